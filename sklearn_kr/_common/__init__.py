@@ -1,0 +1,1 @@
+"""Tools that know nothing of measures: compilation, threads, limits, arguments."""

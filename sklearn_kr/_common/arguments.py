@@ -1,0 +1,80 @@
+"""Checks of scalar arguments. Unlike `check_scalar`, they refuse NaN."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+def check_number(
+    value: Any,
+    name: str,
+    *,
+    low: float = 0.0,
+    strict: bool = False,
+    allow_inf: bool = False,
+) -> float:
+    """Return `value` as a float that is at least `low`, or above it if `strict`."""
+    wanted = f"{'greater than' if strict else 'at least'} {low:g}"
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ValueError(f"{name} must be a number {wanted}; got {name}={value!r}.")
+    number = float(value)
+    if not (number > low if strict else number >= low):
+        raise ValueError(f"{name} must be {wanted}; got {name}={number:g}.")
+    if math.isinf(number) and not allow_inf:
+        raise ValueError(f"{name} must be finite and {wanted}; got {name}=inf.")
+    return number
+
+
+def check_count(value: Any, name: str, *, low: int = 1) -> int:
+    """Return `value` as an integer that is at least `low`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < low:
+        raise ValueError(
+            f"{name} must be an integer of at least {low}; got {name}={value!r}."
+        )
+    return int(value)
+
+
+def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
+    """Return `value` if it is one of the strings in `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} must be one of {listed}; got {name}={value!r}.")
+    return value
+
+
+def check_C(C: Any) -> float:
+    """Return the largest distance that mass may move: positive, possibly infinite."""
+    if isinstance(C, str) and C == "scale":
+        raise ValueError(
+            "C='scale' is for estimators, which derive it from their training data. "
+            "Give C as a number, in the units of the ground distance."
+        )
+    return check_number(C, "C", strict=True, allow_inf=True)
+
+
+def check_p(p: Any) -> float:
+    """Return the exponent of the ground distance."""
+    return check_number(p, "p", low=1.0)
+
+
+def check_n_jobs(n_jobs: Any) -> int | None:
+    """Return `n_jobs` as joblib takes it."""
+    if n_jobs is None:
+        return None
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise ValueError(
+            "n_jobs must be None, a positive integer, or -1 for all cores; "
+            f"got n_jobs={n_jobs!r}."
+        )
+    return int(n_jobs)
+
+
+def check_verbose(verbose: Any) -> int:
+    """Return the verbosity as an integer; booleans count."""
+    is_flag = isinstance(verbose, bool | np.bool_)
+    return check_count(int(verbose) if is_flag else verbose, "verbose", low=0)

@@ -1,0 +1,55 @@
+"""The decorators through which every numba function is compiled.
+
+Python cannot interrupt compiled code, so a kernel does a bounded amount of work (well
+under a second) and a Python loop calls it again, with `checkpoint` in between.
+
+numba notices edits to a kernel's own file only. After editing a kernel that another
+file calls, delete the `__pycache__` folders.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
+    options = {"nogil": True, "error_model": "numpy", **options}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        # No folder is writable, so each process compiles for itself.
+        return numba.njit(**options)(function)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that may allocate arrays."""
+    return _compile(function, no_cfunc_wrapper=True)
+
+
+def lean_kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that neither allocates nor returns arrays.
+
+    It keeps no reference counts, which otherwise cost an atomic operation for each
+    array at each call.
+    """
+    return _compile(function, no_cfunc_wrapper=True, _nrt=False)
+
+
+def step(function: Callable[..., Any]) -> Any:
+    """Compile an allocation-free step that only other kernels may call.
+
+    It has no Python entry point, which saves most of its compile time, and is
+    inlined into its callers.
+    """
+    return (
+        numba.njit(
+            error_model="numpy",
+            forceinline=True,
+            no_cfunc_wrapper=True,
+            no_cpython_wrapper=True,
+            _nrt=False,
+        )(function)
+        if not numba.config.DISABLE_JIT
+        else function
+    )

@@ -1,0 +1,61 @@
+"""Memory limits, checked before anything large is allocated.
+
+Scratch memory is limited by scikit-learn's `working_memory` setting. Results, which
+no leaner method can shrink, are limited by what the process can still get.
+"""
+
+import math
+import os
+import sys
+
+from sklearn import get_config
+
+_MIB = 2**20
+
+# Asking the system costs more than a small solve, and this much is always there.
+_ALWAYS_AVAILABLE = 16 * _MIB
+
+
+def _obtainable_bytes() -> float:
+    """Return the physical memory, or what is left under `ulimit -v` if less."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    page = os.sysconf("SC_PAGE_SIZE")
+    physical = page * os.sysconf("SC_PHYS_PAGES")
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if limit == resource.RLIM_INFINITY:
+        return physical
+    try:
+        with open("/proc/self/statm") as status:
+            used = page * int(status.read().split()[0])
+    except OSError:
+        used = 0
+    return min(physical, max(limit - used, 0))
+
+
+def scratch_limit() -> float:
+    """Return the bytes of scratch memory that one task may use."""
+    obtainable = max(_obtainable_bytes() / 2, _ALWAYS_AVAILABLE)
+    return min(get_config()["working_memory"] * _MIB, obtainable)
+
+
+def require_scratch(n_bytes: float, what: str, advice: str) -> None:
+    """Raise `MemoryError` if `what` needs more scratch memory than allowed."""
+    limit = scratch_limit()
+    if n_bytes > limit:
+        raise MemoryError(
+            f"{what} needs about {n_bytes / _MIB:,.0f} MiB, over the limit of "
+            f"{limit / _MIB:,.0f} MiB. {advice} If the process can have more memory, "
+            "raise the limit with sklearn.set_config(working_memory=<MiB>)."
+        )
+
+
+def require_memory(n_bytes: float, what: str, advice: str) -> None:
+    """Raise `MemoryError` if the process cannot hold `what` at all."""
+    if n_bytes > _ALWAYS_AVAILABLE and n_bytes > (limit := _obtainable_bytes()):
+        raise MemoryError(
+            f"{what} needs about {n_bytes / _MIB:,.0f} MiB, but this process can get "
+            f"only {limit / _MIB:,.0f} MiB. {advice}"
+        )

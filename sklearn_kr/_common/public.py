@@ -1,0 +1,51 @@
+"""What makes a class part of the public, storable interface."""
+
+from typing import Any, NoReturn, Self, TypeVar
+
+import numpy as np
+
+_Class = TypeVar("_Class", bound=type)
+
+
+def public(cls: _Class) -> _Class:
+    """Pickle a class as `sklearn_kr.<name>`, so that private modules may move."""
+    cls.__module__ = "sklearn_kr"
+    return cls
+
+
+def frozen_copy(array: Any) -> Any:
+    """Copy an array into memory that cannot be made writable again."""
+    array = np.asarray(array)
+    return np.frombuffer(array.tobytes(), dtype=array.dtype).reshape(array.shape)
+
+
+class Immutable:
+    """A value that is compared by, and stored as, its constructor's arguments."""
+
+    def _arguments(self) -> tuple[Any, ...]:
+        """Return the positional arguments that build this object again."""
+        raise NotImplementedError
+
+    def _set(self, **attributes: Any) -> None:
+        self.__dict__.update(attributes)
+
+    def __setattr__(self, name: str, value: Any) -> NoReturn:
+        raise AttributeError(f"A {type(self).__name__} is immutable; build a new one.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"A {type(self).__name__} is immutable; build a new one.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._arguments()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, type(self)):
+            return NotImplemented
+        return all(map(np.array_equal, self._arguments(), other._arguments()))
+
+    def __hash__(self) -> int:
+        # Adding zero makes -0.0, which equals 0.0, hash like it.
+        return hash(tuple((np.asarray(a) + 0).tobytes() for a in self._arguments()))

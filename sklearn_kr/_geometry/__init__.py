@@ -1,0 +1,1 @@
+"""Ground spaces, one a file: which pairs lie within C, and at what distance?"""

@@ -1,0 +1,139 @@
+"""Regular grids: images, volumes, hours of the day."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._common.arguments import check_count
+from .._common.memory import require_memory
+from .._common.public import public
+from .._common.types import Floats
+from .._measures.numbers import as_floats, check_finite
+from .metrics import coordinate_space
+from .norm import NormSpace
+from .space import Space, Support
+
+
+def _per_axis(values: Any, name: str, n_axes: int) -> tuple[float, ...]:
+    array = as_floats(values, name)
+    if array.shape not in ((), (n_axes,)):
+        raise ValueError(
+            f"{name} must be one value, or one for each of the {n_axes} axes; got "
+            f"shape {array.shape}. For unevenly spaced bins, pass their coordinates as "
+            "the support."
+        )
+    array = np.broadcast_to(array, n_axes)
+    check_finite(array, name)
+    return tuple(array.tolist())
+
+
+@public
+class Grid(Support):
+    """A regular grid of bins in C order, in any dimension.
+
+    With this support, `X` may have one flat row for each sample or be a stack of shape
+    `(n_samples, *shape)`.
+
+    Parameters
+    ----------
+    shape : int or tuple of int
+        The number of bins along each axis.
+    spacing : float or sequence of float, default=1.0
+        The distance between neighbouring bins, for all axes or for each.
+    origin : float or sequence of float, default=0.0
+        The coordinates of the first bin, for all axes or for each.
+    periodic : bool or sequence of bool, default=False
+        Whether an axis wraps around, so that its last bin is next to its first.
+
+    Attributes
+    ----------
+    shape, spacing, origin, periodic : tuple
+        The arguments, with one entry for each axis.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kr import Grid, kr_distance
+    >>> hours = Grid(24, periodic=True)
+    >>> kr_distance(np.eye(24)[23], np.eye(24)[1], C=6, support=hours)
+    2.0
+    """
+
+    shape: tuple[int, ...]
+    spacing: tuple[float, ...]
+    origin: tuple[float, ...]
+    periodic: tuple[bool, ...]
+
+    def __init__(
+        self,
+        shape: int | Sequence[int],
+        spacing: float | Sequence[float] = 1.0,
+        origin: float | Sequence[float] = 0.0,
+        periodic: bool | Sequence[bool] = False,
+    ) -> None:
+        lengths = list(shape) if np.iterable(shape) else [shape]
+        if not lengths:
+            raise ValueError("shape must have at least one axis; got shape=().")
+        steps = _per_axis(spacing, "spacing", len(lengths))
+        if min(steps) <= 0:
+            raise ValueError(f"spacing must be positive; got spacing={spacing!r}.")
+        wraps = _per_axis(periodic, "periodic", len(lengths))
+        if not set(wraps) <= {0, 1}:
+            raise ValueError(
+                f"periodic must be True or False; got periodic={periodic!r}. The "
+                "period of an axis is its number of bins times its spacing."
+            )
+        self._set(
+            shape=tuple(check_count(n, "shape") for n in lengths),
+            spacing=steps,
+            origin=_per_axis(origin, "origin", len(lengths)),
+            periodic=tuple(map(bool, wraps)),
+        )
+
+    @property
+    def n_bins(self) -> int:
+        """The number of bins."""
+        return math.prod(self.shape)
+
+    @property
+    def points(self) -> Floats:
+        """The coordinates of the bins, of shape `(n_bins, len(shape))`."""
+        return self._offsets() + self.origin
+
+    def _offsets(self) -> Floats:
+        n_axes = len(self.shape)
+        require_memory(8 * n_axes * self.n_bins, repr(self), "Use a coarser grid.")
+        offsets = np.empty((*self.shape, n_axes))
+        for axis, index in enumerate(np.indices(self.shape, sparse=True)):
+            offsets[..., axis] = index * self.spacing[axis]
+        return offsets.reshape(-1, n_axes)
+
+    def _resolve(self, ground_metric: Any) -> tuple[Space, Floats]:
+        space = coordinate_space(ground_metric)
+        if isinstance(space, NormSpace):
+            periods = None
+            if any(self.periodic):
+                lengths = np.multiply(self.shape, self.spacing)
+                periods = np.where(self.periodic, lengths, np.inf)
+            return NormSpace(
+                space.metric, np.array(self.origin), periods
+            ), self._offsets()
+        if any(self.periodic):
+            raise ValueError(
+                f"A periodic Grid cannot wrap ground_metric={ground_metric!r}. Use "
+                "'euclidean', 'cityblock' or 'chebyshev', or set periodic=False."
+            )
+        return space, space.locate(self.points, "the Grid")
+
+    def _arguments(self) -> tuple[Any, ...]:
+        return self.shape, self.spacing, self.origin, self.periodic
+
+    def __repr__(self) -> str:
+        parts = [repr(self.shape)]
+        for name, default in (("spacing", 1.0), ("origin", 0.0), ("periodic", False)):
+            values = getattr(self, name)
+            if set(values) != {default}:
+                parts.append(f"{name}={values[0] if len(set(values)) == 1 else values}")
+        return f"Grid({', '.join(parts)})"

@@ -1,0 +1,217 @@
+"""What every ground space answers.
+
+A new space needs only `distances`. Everything else has a default here that scans it
+in blocks, in bounded memory and quadratic time; a space overrides what it can do
+faster.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._common.parallel import checkpoint
+from .._common.public import Immutable
+from .._common.types import Floats, Ints
+from .._measures.packed import offsets_of
+
+# Entries of one dense block of distances: 2 MiB, so that it stays in cache.
+BLOCK_ENTRIES = 2**18
+
+# The diameter of more locations than this is that of the outermost ones.
+_EXACT_DIAMETER_SIZE = 2048
+
+# Rows that stand for all when a count or a median is estimated.
+_PROBE_SIZE = 512
+
+
+class Arcs(NamedTuple):
+    """Pairs of locations, by rows: `x[i]` with `y[heads[indptr[i]:indptr[i + 1]]]`."""
+
+    indptr: Ints  # int64
+    heads: Ints  # uint32, in no particular order
+    distances: Floats
+
+    @property
+    def tails(self) -> Ints:
+        """The row of each arc."""
+        rows = np.arange(len(self.indptr) - 1, dtype=np.uint32)
+        return np.repeat(rows, np.diff(self.indptr))
+
+
+def join_arcs(blocks: list[tuple[Ints, Ints, Floats]]) -> Arcs:
+    """Join `(arcs in each row, heads, distances)` of consecutive blocks of rows."""
+    if not blocks:
+        return Arcs(np.zeros(1, np.int64), np.zeros(0, np.uint32), np.zeros(0))
+    counts, heads, distances = (np.concatenate(p) for p in zip(*blocks, strict=True))
+    return Arcs(offsets_of(counts), heads.astype(np.uint32, copy=False), distances)
+
+
+@dataclass(frozen=True)
+class Tariff:
+    """What moving unit mass costs: `(d / unit) ** p`, for distances below `reach`.
+
+    `reach` is finite. Destroying or creating unit mass costs `penalty / 2`.
+    """
+
+    reach: float
+    p: float
+    unit: float = 1.0
+
+    @property
+    def penalty(self) -> float:
+        """The cost of destroying unit mass and creating it again."""
+        return float((self.reach / self.unit) ** self.p)
+
+    def costs(self, distances: Floats) -> Floats:
+        """Return the cost of moving unit mass over each distance."""
+        return (distances if self.unit == 1 else distances / self.unit) ** self.p
+
+
+def probe_rows(n: int) -> Ints:
+    """Return a fixed, evenly spread sample of `range(n)` that no lattice aliases."""
+    if n <= _PROBE_SIZE:
+        return np.arange(n)
+    golden = (5**0.5 - 1) / 2
+    return (np.arange(_PROBE_SIZE) * golden % 1 * n).astype(np.int64)
+
+
+class Space(ABC):
+    """A ground space. Its methods take locations: C-contiguous `(n, d)` float64."""
+
+    #: Whether the triangle inequality is known to hold. Shortcuts need it.
+    is_metric = True
+
+    #: Whether locations stand for coordinates, so that a `Measure` can hold them.
+    has_coordinates = True
+
+    @abstractmethod
+    def distances(self, x: Floats, y: Floats) -> Floats:
+        """Return the dense matrix of distances. The caller keeps it small."""
+
+    def locate(self, points: Floats, name: str) -> Floats:
+        """Check a user's coordinates and return them as new locations."""
+        return np.array(points, order="C")
+
+    def coordinates(self, locations: Floats) -> Floats:
+        """Return locations as the user's coordinates: the inverse of `locate`."""
+        return locations
+
+    def blocks(self, x: Floats, y: Floats) -> Iterator[tuple[slice, Floats]]:
+        """Yield the distance matrix a few rows at a time."""
+        height = max(1, BLOCK_ENTRIES // max(len(y), 1))
+        for start in range(0, len(x), height):
+            checkpoint()
+            rows = slice(start, min(start + height, len(x)))
+            empty = np.zeros((rows.stop - start, 0))
+            yield rows, self.distances(x[rows], y) if len(y) else empty
+
+    def paired_distances(self, x: Floats, y: Floats) -> Floats:
+        """Return the distance from each `x[i]` to `y[i]`."""
+        parts = [
+            self.distances(x[start : start + 64], y[start : start + 64]).diagonal()
+            for start in range(0, len(x), 64)
+        ]
+        return np.concatenate([np.zeros(0), *parts])
+
+    def pairs_within(self, x: Floats, y: Floats, radius: float) -> Arcs:
+        """Return the pairs that are closer than `radius`. See `estimate_pairs`."""
+        parts = []
+        for _, block in self.blocks(x, y):
+            near = block < radius
+            parts.append((near.sum(axis=1), np.nonzero(near)[1], block[near]))
+        return join_arcs(parts)
+
+    def count_within(self, x: Floats, y: Floats, radius: float) -> Ints:
+        """Return, for each `x[i]`, how many of `y` are closer than `radius`."""
+        counts = np.zeros(len(x), dtype=np.int64)
+        for rows, block in self.blocks(x, y):
+            counts[rows] = (block < radius).sum(axis=1)
+        return counts
+
+    def estimate_pairs(self, x: Floats, y: Floats, radius: float) -> float:
+        """Estimate quickly how many pairs `pairs_within` would return."""
+        if len(x) == 0:
+            return 0.0
+        return float(
+            self.count_within(x[probe_rows(len(x))], y, radius).mean() * len(x)
+        )
+
+    def cheapest_pairs(
+        self,
+        x: Floats,
+        y: Floats,
+        tariff: Tariff,
+        rebates: Floats,
+        limits: Floats,
+        k: int,
+    ) -> Arcs:
+        """Return, for each `x[i]`, the `k` pairs with the least `cost - rebates[j]`.
+
+        Only pairs within reach, and with that value below `limits[i]`, count. This is
+        how solvers check every arc against their potentials without storing it.
+        """
+        parts = []
+        for rows, block in self.blocks(x, y):
+            values = tariff.costs(np.minimum(block, tariff.reach)) - rebates
+            values[block >= tariff.reach] = np.inf
+            chosen = values < limits[rows, None]
+            crowded = np.flatnonzero(chosen.sum(axis=1) > k)
+            if len(crowded):
+                best = np.argpartition(values[crowded], k - 1, axis=1)[:, :k]
+                chosen[crowded] = False
+                chosen[crowded[:, None], best] = True
+            parts.append((chosen.sum(axis=1), np.nonzero(chosen)[1], block[chosen]))
+        return join_arcs(parts)
+
+    def span(self, x: Floats, y: Floats) -> float:
+        """Return an upper bound on the distance from any of `x` to any of `y`."""
+        if self.is_metric:
+            reaches = self.distances(x[:1], x).max(), self.distances(x[:1], y).max()
+            return float(sum(reaches))
+        return float(max(block.max() for _, block in self.blocks(x, y)))
+
+    def diameter(self, x: Floats) -> float:
+        """Return the largest distance within `x`; for thousands, a close estimate."""
+        if len(x) > _EXACT_DIAMETER_SIZE:
+            probes = x[probe_rows(len(x))[:64]]
+            remoteness = np.zeros(len(x))
+            for rows, block in self.blocks(x, probes):
+                remoteness[rows] = block.max(axis=1)
+            x = x[np.argsort(remoteness, kind="stable")[-_EXACT_DIAMETER_SIZE:]]
+        return float(max((block.max() for _, block in self.blocks(x, x)), default=0.0))
+
+    def median_spacing(self, x: Floats) -> float:
+        """Return the median distance to the nearest other location, or 0 if none.
+
+        Beyond a few hundred locations it is the median over a fixed sample.
+        """
+        gaps = [
+            np.where(block > 0, block, np.inf).min(axis=1)
+            for _, block in self.blocks(x[probe_rows(len(x))], x)
+        ]
+        median = float(np.median(np.concatenate(gaps))) if gaps else np.inf
+        return median if np.isfinite(median) else 0.0
+
+
+class Support(Immutable, ABC):
+    """A public description of where the bins of histograms lie."""
+
+    @property
+    @abstractmethod
+    def n_bins(self) -> int:
+        """The number of bins."""
+
+    @abstractmethod
+    def _resolve(self, ground_metric: Any) -> tuple[Space, Floats]:
+        """Return the ground space and a new array with the location of each bin."""
+
+    def _refuse_ground_metric(self, ground_metric: Any) -> None:
+        """Refuse a metric on coordinates for a support that has its own distances."""
+        if not (isinstance(ground_metric, str) and ground_metric == "euclidean"):
+            raise ValueError(
+                f"ground_metric={ground_metric!r} applies to coordinates, but a "
+                f"{type(self).__name__} has its own distances. Leave ground_metric out."
+            )

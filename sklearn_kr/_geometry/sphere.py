@@ -1,0 +1,92 @@
+"""Latitudes and longitudes on the unit sphere."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._common.parallel import checkpoint
+from .._common.types import Floats, Ints
+from .space import BLOCK_ENTRIES, Arcs, Space, join_arcs
+
+# Chords only preselect pairs; this covers their rounding.
+_CHORD_SLACK = 1e-12
+
+# Angles converted from float32 degrees overshoot a pole by this much.
+_ANGLE_SLACK = 1e-6
+
+
+def _unit_vectors(x: Floats) -> Floats:
+    radius = np.cos(x[:, 0])
+    return np.column_stack(
+        [radius * np.cos(x[:, 1]), radius * np.sin(x[:, 1]), np.sin(x[:, 0])]
+    )
+
+
+def _chord(radius: float) -> float:
+    return float(2 * np.sin(min(radius, np.pi) / 2) + _CHORD_SLACK)
+
+
+def _great_circle(x: Floats, y: Floats) -> Floats:
+    """Apply the haversine formula, in a form that is also accurate at antipodes."""
+    across = np.cos(x[..., 0]) * np.cos(y[..., 0])
+    half = (x - y) / 2
+    near = np.sin(half[..., 0]) ** 2 + across * np.sin(half[..., 1]) ** 2
+    far = np.sin((x[..., 0] + y[..., 0]) / 2) ** 2 + across * np.cos(half[..., 1]) ** 2
+    return 2 * np.arctan2(np.sqrt(np.abs(near)), np.sqrt(np.abs(far)))
+
+
+class SphereSpace(Space):
+    """Great-circle distances, in radians, between `(latitude, longitude)` rows."""
+
+    def locate(self, points: Floats, name: str) -> Floats:
+        """Refuse what cannot be latitudes and longitudes in radians."""
+        if len(points) == 0:
+            return np.zeros((0, 2))
+        if points.shape[1] != 2:
+            raise ValueError(
+                "ground_metric='haversine' needs two coordinates, latitude then "
+                f"longitude, but {name} has {points.shape[1]}."
+            )
+        latitude, longitude = np.abs(points).max(axis=0)
+        if latitude > np.pi / 2 + _ANGLE_SLACK or longitude > 2 * np.pi + _ANGLE_SLACK:
+            raise ValueError(
+                "ground_metric='haversine' needs (latitude, longitude) in radians, but "
+                f"{name} has latitudes up to {latitude:g} and longitudes up to "
+                f"{longitude:g}. If these are degrees, convert them with np.radians; "
+                "C is in radians too (kilometres / 6371 on Earth)."
+            )
+        return np.array(points, order="C")
+
+    def distances(self, x: Floats, y: Floats) -> Floats:
+        """Return the dense matrix of distances."""
+        return _great_circle(x[:, None], y[None])
+
+    def paired_distances(self, x: Floats, y: Floats) -> Floats:
+        """Return the distance from each `x[i]` to `y[i]`."""
+        return _great_circle(x, y)
+
+    def count_within(self, x: Floats, y: Floats, radius: float) -> Ints:
+        """Count by chords, which may include pairs at the radius itself."""
+        if len(x) * len(y) <= BLOCK_ENTRIES:
+            return super().count_within(x, y, radius)
+        tree = KDTree(_unit_vectors(y))
+        return tree.query_ball_point(
+            _unit_vectors(x), _chord(radius), return_length=True
+        )
+
+    def pairs_within(self, x: Floats, y: Floats, radius: float) -> Arcs:
+        """Find close pairs by their chords, with a k-d tree."""
+        if len(x) == 0 or len(y) == 0:
+            return super().pairs_within(x, y, radius)
+        tree, parts = KDTree(_unit_vectors(y)), []
+        for start in range(0, len(x), 1024):
+            checkpoint()
+            block = x[start : start + 1024]
+            found = KDTree(_unit_vectors(block)).sparse_distance_matrix(
+                tree, _chord(radius), output_type="ndarray"
+            )
+            tails, heads = np.divmod(np.sort(found["i"] * len(y) + found["j"]), len(y))
+            distances = _great_circle(block[tails], y[heads])
+            near = distances < radius
+            counts = np.bincount(tails[near], minlength=len(block))
+            parts.append((counts, heads[near], distances[near]))
+        return join_arcs(parts)

@@ -1,0 +1,1 @@
+"""Measures, and the one packed form that both kinds of input become."""

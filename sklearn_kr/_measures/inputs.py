@@ -1,0 +1,153 @@
+"""Telling the two input forms apart, and checking each."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._common.types import Floats
+from .measure import Measure
+from .numbers import as_floats, check_masses, column_names
+
+
+def holds_clouds(X: Any) -> bool:
+    """Tell whether `X` is meant as a collection of `Measure` objects."""
+    if isinstance(X, Measure):
+        return True
+    if not isinstance(X, list | tuple):
+        if str(getattr(X, "dtype", "")).lower() != "object":
+            return False
+        X = np.asarray(X).ravel()
+    return any(isinstance(sample, Measure) for sample in X)
+
+
+def check_clouds(X: Any, name: str) -> list[tuple[Floats, Floats]]:
+    """Return the points and masses of each `Measure`, all of one dimension."""
+    if isinstance(X, Measure):
+        raise ValueError(f"{name} is a single Measure; pass a list of them: [{name}].")
+    samples = list(X)
+    for index, sample in enumerate(samples):
+        if not isinstance(sample, Measure):
+            raise ValueError(
+                f"{name}[{index}] is a {type(sample).__name__}, but other samples are "
+                "Measure objects. Pass a flat list with one Measure for each sample."
+            )
+    filled = [index for index, sample in enumerate(samples) if len(sample.points)]
+    dimension = samples[filled[0] if filled else 0].points.shape[1]
+    for index in filled:
+        if samples[index].points.shape[1] != dimension:
+            raise ValueError(
+                f"The point clouds have mixed dimensions: {name}[{filled[0]}] is "
+                f"{dimension}-D and {name}[{index}] is "
+                f"{samples[index].points.shape[1]}-D. Give every Measure the same "
+                "number of coordinates, with points of shape (n, d)."
+            )
+    return [(s.points.reshape(len(s.masses), dimension), s.masses) for s in samples]
+
+
+def _canonical_rows(X: Any, name: str) -> Any:
+    """Copy any sparse format to CSR with sorted, distinct, non-zero entries."""
+    entries = X.tocoo(copy=True)
+    # Duplicates are summed as floats, since small integer types would wrap.
+    masses = as_floats(entries.data, name)
+    rows = sparse.csr_array((masses, (entries.row, entries.col)), shape=X.shape)
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+
+    def locate(entry: int) -> str:
+        row = np.searchsorted(rows.indptr, entry, side="right") - 1
+        return f"index [{row}, {rows.indices[entry]}]"
+
+    check_masses(rows.data, name, locate)
+    return rows
+
+
+def _flatten_stack(X: Any, name: str, grid_shape: tuple[int, ...] | None) -> Any:
+    """Return `X` with one row a sample, or explain why its shape is unclear."""
+    shape = X.shape
+    if len(shape) == 2:
+        return X
+    if len(shape) < 2:
+        raise ValueError(
+            f"Expected a 2D array of shape (n_samples, n_bins), but {name} has shape "
+            f"{shape}. Reshape your data with {name}.reshape(1, -1) if it is a single "
+            "histogram."
+        )
+    if grid_shape is None:
+        raise ValueError(
+            f"{name} has shape {shape}, which could be a stack of images or a stack of "
+            f"point clouds. For images, pass support=Grid({shape[1:]}). For point "
+            f"clouds, pass [Measure(points) for points in {name}]."
+        )
+    if shape[1:] != grid_shape:
+        raise ValueError(
+            f"{name} is a stack of arrays of shape {shape[1:]}, but the support is a "
+            f"Grid of shape {grid_shape}. Pass support=Grid({shape[1:]})."
+        )
+    return X.reshape((shape[0], int(np.prod(grid_shape))))
+
+
+def check_histograms(X: Any, name: str, grid_shape: tuple[int, ...] | None) -> Any:
+    """Return valid masses with one row a sample, as a dense or canonical CSR array."""
+    is_sparse = sparse.issparse(X)
+    rows = _flatten_stack(X if is_sparse else as_floats(X, name), name, grid_shape)
+    for count, kind in zip(rows.shape, ("sample", "feature"), strict=True):
+        if count == 0:
+            raise ValueError(
+                f"Found array with 0 {kind}(s) (shape={rows.shape}) while a minimum of "
+                f"1 is required. Give {name} at least one histogram and one bin."
+            )
+    if is_sparse:
+        return _canonical_rows(rows, name)
+    columns = column_names(X)
+    if columns is None:
+        check_masses(rows, name)
+    else:
+        n = len(columns)
+        check_masses(rows, name, lambda k: f"row {k // n}, column {columns[k % n]!r}")
+    return rows
+
+
+def as_one_sample(sample: Any, name: str, grid_shape: tuple[int, ...] | None) -> Any:
+    """Wrap one measure or histogram as a collection of one."""
+    if isinstance(sample, Measure):
+        return [sample]
+    if holds_clouds(sample):
+        raise ValueError(
+            f"{name} must be one measure, not a collection of them. For many, use "
+            "pairwise_kr_distances."
+        )
+    masses = sample if sparse.issparse(sample) else as_floats(sample, name)
+    shape = masses.shape
+    if len(shape) == 1 or shape == grid_shape or (len(shape) == 2 and shape[0] == 1):
+        return masses.reshape((1, int(np.prod(shape))))
+    if grid_shape is not None or not shape:
+        raise ValueError(
+            f"{name} has shape {shape}, but must be one histogram: a flat array, or an "
+            f"array of the shape of its Grid (here {grid_shape}). For many histograms, "
+            "use pairwise_kr_distances."
+        )
+    raise ValueError(
+        f"{name} has shape {shape}, which could be an image or a point cloud. For an "
+        f"image, pass support=Grid({shape}). For a point cloud, pass Measure({name}). "
+        "For many histograms, use pairwise_kr_distances."
+    )
+
+
+def _bin_labels(X: Any) -> list[Any] | None:
+    is_series = hasattr(X, "iloc") and X.ndim == 1 and not holds_clouds(X)
+    return list(X.index) if is_series else column_names(X)
+
+
+def check_same_columns(X: Any, Y: Any, names: tuple[str, str]) -> None:
+    """Refuse two labelled inputs whose bins have different names or another order."""
+    first, second = _bin_labels(X), _bin_labels(Y)
+    if first is None or second is None or len(first) != len(second):
+        return
+    for position, (one, other) in enumerate(zip(first, second, strict=True)):
+        if one != other and (isinstance(one, str) or set(first) == set(second)):
+            raise ValueError(
+                f"The columns of {names[0]} and {names[1]} differ: bin {position} is "
+                f"{one!r} in one and {other!r} in the other. Put the same columns in "
+                "the same order."
+            )

@@ -1,0 +1,64 @@
+"""The public point cloud."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._common.public import Immutable, frozen_copy, public
+from .._common.types import Floats
+from .numbers import as_floats, as_points, check_masses
+
+
+@public
+class Measure(Immutable):
+    """A point cloud: non-negative masses at finitely many points.
+
+    A measure copies its input and cannot be changed. It is not a sequence, so
+    scikit-learn's splitters treat each measure in a list as one sample.
+
+    Parameters
+    ----------
+    points : array-like of shape (n, d), or (n,) on a line
+        Coordinates of the points. They may repeat, and `n` may be 0.
+    masses : array-like of shape (n,), default=None
+        Mass at each point; 1 for each by default. Masses are never normalised.
+
+    Attributes
+    ----------
+    points : ndarray of shape (n, d)
+        The coordinates, read-only.
+    masses : ndarray of shape (n,)
+        The masses, read-only.
+    mass : float
+        The total mass.
+
+    Examples
+    --------
+    >>> from sklearn_kr import Measure
+    >>> Measure([[0, 0], [1, 0]], [2, 0.5])
+    Measure(2 points in 2-D, mass=2.5)
+    """
+
+    points: Floats
+    masses: Floats
+    mass: float
+
+    def __init__(self, points: ArrayLike, masses: ArrayLike | None = None) -> None:
+        points = as_points(points, "points")
+        masses = np.ones(len(points)) if masses is None else as_floats(masses, "masses")
+        if masses.shape != (len(points),):
+            raise ValueError(
+                f"masses has shape {masses.shape}, but there are {len(points)} points. "
+                "Give one mass for each row of points."
+            )
+        check_masses(masses, "masses")
+        masses = frozen_copy(masses)
+        self._set(points=frozen_copy(points), masses=masses, mass=float(masses.sum()))
+
+    def _arguments(self) -> tuple[Any, ...]:
+        return self.points, self.masses
+
+    def __repr__(self) -> str:
+        n, d = self.points.shape
+        return f"Measure({n} point{'' if n == 1 else 's'} in {d}-D, mass={self.mass:g})"

@@ -1,0 +1,127 @@
+"""The one representation of many measures that every layer above works on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._common.types import Floats, Ints
+
+
+def concatenated_ranges(starts: Ints, lengths: Ints) -> Ints:
+    """Return `arange(start, start + length)` for each range, end to end."""
+    offsets = np.cumsum(lengths) - lengths
+    return np.repeat(starts - offsets, lengths) + np.arange(lengths.sum())
+
+
+def offsets_of(lengths: Any) -> Ints:
+    """Return where consecutive ranges of these lengths start, and the last ends."""
+    offsets = np.zeros(len(lengths) + 1, dtype=np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
+@dataclass(frozen=True, eq=False)
+class Measures:
+    """Measures as the rows of a sparse matrix whose columns are places.
+
+    Measure `i` has the atoms `indptr[i]:indptr[i + 1]`. Atom `k` has `masses[k] > 0`
+    at `locations[sites[k]]`, and sites ascend within a measure. A location is a row of
+    floats that only a ground space can interpret: coordinates, or the number of a tree
+    node or matrix row. Distinct sites may have the same location.
+
+    Histograms are `shared`: their sites are the bins of one support. Otherwise the
+    sites are the points of all the clouds, end to end.
+
+    The arrays are C-contiguous, writable, int64 or float64, and never the caller's, so
+    each kernel is compiled once. Nothing writes to them.
+    """
+
+    indptr: Ints
+    sites: Ints
+    masses: Floats
+    locations: Floats
+    shared: bool
+
+    @classmethod
+    def from_histograms(cls, histograms: Any, locations: Floats) -> "Measures":
+        """Pack valid rows of masses, dense or canonical CSR, on shared `locations`."""
+        if sparse.issparse(histograms):
+            indptr, sites = histograms.indptr, histograms.indices
+            masses = histograms.data.astype(np.float64)
+            return cls(
+                indptr.astype(np.int64), sites.astype(np.int64), masses, locations, True
+            )
+        occupied = histograms > 0
+        sites = np.flatnonzero(occupied) % histograms.shape[1]
+        indptr = offsets_of(occupied.sum(axis=1))
+        return cls(indptr, sites, histograms[occupied], locations, True)
+
+    @classmethod
+    def from_clouds(cls, clouds: Sequence[tuple[Floats, Floats]]) -> "Measures":
+        """Pack valid `(locations, masses)` pairs of one dimension."""
+        locations = np.ascontiguousarray(np.concatenate([x for x, _ in clouds]))
+        masses = np.concatenate([masses for _, masses in clouds])
+        sites = np.flatnonzero(masses > 0)
+        indptr = np.searchsorted(sites, offsets_of([len(m) for _, m in clouds]))
+        return cls(indptr, sites, masses[sites], locations, False)
+
+    def __len__(self) -> int:
+        return len(self.indptr) - 1
+
+    @property
+    def sizes(self) -> Ints:
+        """The number of atoms of each measure."""
+        return self.indptr[1:] - self.indptr[:-1]
+
+    @property
+    def owners(self) -> Ints:
+        """The measure that each atom belongs to."""
+        return np.repeat(np.arange(len(self)), self.sizes)
+
+    @cached_property
+    def totals(self) -> Floats:
+        """The total mass of each measure."""
+        totals, filled = np.zeros(len(self)), self.sizes > 0
+        totals[filled] = np.add.reduceat(self.masses, self.indptr[:-1][filled])
+        return totals
+
+    def atoms(self, index: int) -> tuple[Floats, Floats]:
+        """Return the locations and masses of one measure's atoms."""
+        own = slice(self.indptr[index], self.indptr[index + 1])
+        return self.locations[self.sites[own]], self.masses[own]
+
+    def take(self, indices: Any) -> "Measures":
+        """Return the measures at these integer indices, with no other cloud's data."""
+        indices = np.asarray(indices, dtype=np.int64)
+        sizes = self.indptr[indices + 1] - self.indptr[indices]
+        atoms = concatenated_ranges(self.indptr[indices], sizes)
+        sites, locations = self.sites[atoms], self.locations
+        if not self.shared:
+            sites, locations = np.arange(len(atoms)), locations[sites]
+        return Measures(
+            offsets_of(sizes), sites, self.masses[atoms], locations, self.shared
+        )
+
+    def occupied_sites(self) -> Ints:
+        """Return the sites at which some measure has mass, ascending."""
+        occupied = np.zeros(len(self.locations), dtype=bool)
+        occupied[self.sites] = True
+        return np.flatnonzero(occupied)
+
+    def shares_sites_with(self, other: "Measures") -> bool:
+        """Tell whether both hold histograms on the same bins."""
+        if not (self.shared and other.shared):
+            return False
+        same = self.locations is other.locations
+        return same or np.array_equal(self.locations, other.locations)
+
+    def to_sparse(self) -> Any:
+        """Return the masses as a CSR array with one column for each site."""
+        shape = (len(self), len(self.locations))
+        return sparse.csr_array(
+            (self.masses, self.sites, self.indptr), shape, copy=True
+        )

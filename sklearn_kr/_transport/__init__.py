@@ -1,0 +1,1 @@
+"""Exact transport between two measures, one solver a file."""

@@ -1,0 +1,236 @@
+"""Exact transport between packed measures: the entry point for every layer above."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._common.memory import require_memory
+from .._common.parallel import progress_bar, run_tasks
+from .._common.types import Floats, Ints
+from .._geometry.space import Space
+from .._measures.packed import Measures
+from .choice import choose_solver, general_solver
+from .lift import DenseLift
+from .solver import Plan, Solver
+from .units import (
+    charged_mass,
+    check_equal_masses,
+    make_tariff,
+    restore_potentials,
+    to_costs,
+    to_distances,
+)
+
+# Microseconds of work in a task: enough to hide its set-up, little enough to balance.
+_TASK_WORK = 100_000
+
+_Convert = Callable[..., Floats]
+
+
+class Coupling(NamedTuple):
+    """An optimal plan in the user's units. Indices count atoms within each measure."""
+
+    cost: float
+    sources: Ints
+    targets: Ints
+    masses: Floats
+    destroyed: Floats
+    created: Floats
+    f: Floats  # f, g <= C^p / 2 and f[i] + g[j] <= d(i, j)^p
+    g: Floats
+
+
+def _block_values(
+    solver: Solver,
+    C: float,
+    X: Measures,
+    Y: Measures,
+    rows: Ints,
+    cols: Ints,
+    convert: _Convert,
+) -> Floats:
+    totals = solver.totals(X, Y, rows, cols)
+    left = np.flatnonzero(np.isnan(totals[:, 0]))
+    if len(left):
+        general = general_solver(solver.space, solver.tariff)
+        totals[left] = general.totals(X, Y, rows[left], cols[left])
+    charged = charged_mass(totals, X.totals[rows] + Y.totals[cols], C)
+    return convert(totals, charged, solver.tariff, C)
+
+
+def _block_couplings(
+    solver: Solver, C: float, X: Measures, Y: Measures, rows: Ints, cols: Ints
+) -> list[Coupling]:
+    found = solver.plans(X, Y, rows, cols)
+    left = [k for k, plan in enumerate(found) if plan is None]
+    if left:
+        general = general_solver(solver.space, solver.tariff)
+        for k, plan in zip(
+            left, general.plans(X, Y, rows[left], cols[left]), strict=True
+        ):
+            found[k] = plan
+    plans: list[Plan] = [plan for plan in found if plan is not None]
+    totals = np.array([plan.totals for plan in plans])
+    charged = charged_mass(totals, X.totals[rows] + Y.totals[cols], C)
+    costs = to_costs(totals, charged, solver.tariff, C)
+    couplings = []
+    for plan, cost, paid in zip(plans, costs.tolist(), charged.tolist(), strict=True):
+        f, g = plan.f, plan.g
+        if solver.tariff.unit != 1 or C > solver.tariff.reach:
+            surplus = plan.destroyed.sum() - plan.created.sum() if paid else 0.0
+            f, g = restore_potentials(f, g, surplus, solver.tariff, C)
+        couplings.append(Coupling(cost, *plan[:5], f, g))
+    return couplings
+
+
+def _own_block(measures: Measures, indices: Ints) -> tuple[Measures, Ints]:
+    """Return only the measures that a task needs, and `indices` among them."""
+    if len(measures) == 1:
+        return measures, indices
+    needed, renumbered = np.unique(indices, return_inverse=True)
+    return measures.take(needed), renumbered
+
+
+@dataclass(frozen=True)
+class Transport:
+    """Exact KR costs, distances and plans for one space, C and p, already checked.
+
+    Work is cut into tasks by size alone, so results do not depend on `n_jobs`.
+    """
+
+    space: Space
+    C: float
+    p: float
+    n_jobs: int | None = None
+    verbose: int = 0
+    dense_lift: bool = False
+
+    def costs(self, X: Measures, Y: Measures, rows: Any, cols: Any) -> Floats:
+        """Return `KR^p` between each `X[rows[k]]` and `Y[cols[k]]`; they broadcast."""
+        return self._listed_values(X, Y, rows, cols, to_costs)
+
+    def distances(self, X: Measures, Y: Measures, rows: Any, cols: Any) -> Floats:
+        """Return KR between each `X[rows[k]]` and `Y[cols[k]]`; they broadcast."""
+        return self._listed_values(X, Y, rows, cols, to_distances)
+
+    def cost_matrix(self, X: Measures, Y: Measures | None = None) -> Floats:
+        """Return `KR^p` between all of `X` and all of `Y`, or within `X`."""
+        return self._matrix(X, Y, to_costs)
+
+    def distance_matrix(self, X: Measures, Y: Measures | None = None) -> Floats:
+        """Return KR between all of `X` and all of `Y`, or within `X`."""
+        return self._matrix(X, Y, to_distances)
+
+    def couplings(
+        self, X: Measures, Y: Measures, rows: Any, cols: Any
+    ) -> list[Coupling]:
+        """Return an optimal plan, with potentials, for each listed pair."""
+        blocks = self._run_listed(_block_couplings, X, Y, rows, cols)
+        return [coupling for block in blocks for coupling in block]
+
+    def _solver(self, X: Measures, Y: Measures) -> Solver:
+        tariff = make_tariff(self.space, self.C, self.p, X, Y)
+        if self.dense_lift:
+            return DenseLift(self.space, tariff)
+        return choose_solver(self.space, tariff, X, Y)
+
+    def _run(
+        self,
+        function: Callable[..., Any],
+        solver: Solver,
+        X: Measures,
+        Y: Measures,
+        blocks: Iterable[tuple[Ints, Ints]],
+        n_pairs: int,
+        *extra: Any,
+    ) -> Iterator[Any]:
+        """Yield the result of `function` on each block of pairs."""
+
+        def tasks() -> Iterator[tuple[Any, ...]]:
+            for rows, cols in blocks:
+                (first, i), (second, j) = _own_block(X, rows), _own_block(Y, cols)
+                yield solver, self.C, first, second, i, j, *extra
+
+        n_jobs = 1 if n_pairs == 1 else self.n_jobs
+        with progress_bar(self.verbose, "KR distances", n_pairs, "pair") as bar:
+            for result in run_tasks(function, tasks(), n_jobs):
+                bar.update(len(result))
+                yield result
+
+    def _run_listed(
+        self,
+        function: Callable[..., Any],
+        X: Measures,
+        Y: Measures,
+        rows: Any,
+        cols: Any,
+        *extra: Any,
+    ) -> Iterator[Any]:
+        rows, cols = (
+            a.astype(np.int64).ravel() for a in np.broadcast_arrays(rows, cols)
+        )
+        if len(rows) == 0:
+            return iter(())
+        if math.isinf(self.C):
+            check_equal_masses(X.totals[rows], Y.totals[cols])
+        solver = self._solver(X, Y)
+        work = solver.work(X.sizes[rows], Y.sizes[cols])
+        task_of_pair = (np.cumsum(work) - work) // _TASK_WORK
+        cuts = np.flatnonzero(task_of_pair[1:] != task_of_pair[:-1]) + 1
+        blocks = zip(np.split(rows, cuts), np.split(cols, cuts), strict=True)
+        return self._run(function, solver, X, Y, blocks, len(rows), *extra)
+
+    def _listed_values(
+        self, X: Measures, Y: Measures, rows: Any, cols: Any, convert: _Convert
+    ) -> Floats:
+        blocks = self._run_listed(_block_values, X, Y, rows, cols, convert)
+        return np.concatenate([np.zeros(0), *blocks])
+
+    def _matrix(self, X: Measures, Y: Measures | None, convert: _Convert) -> Floats:
+        symmetric = Y is None
+        Y = X if Y is None else Y
+        n, m = len(X), len(Y)
+        require_memory(
+            8 * n * m,
+            f"A matrix of {n:,} by {m:,} distances",
+            "Compute it in blocks of rows, or use KRNeighborsTransformer for a sparse "
+            "graph.",
+        )
+        if math.isinf(self.C):
+            check_equal_masses(
+                np.array([X.totals.min(), X.totals.max()]),
+                np.array([Y.totals.max(), Y.totals.min()]),
+            )
+        solver = self._solver(X, Y)
+        work = solver.work(X.sizes.mean(keepdims=True), Y.sizes.mean(keepdims=True))[0]
+        tiling = (n, m, max(1, int(_TASK_WORK / work)), symmetric)
+        n_pairs = n * (n - 1) // 2 if symmetric else n * m
+        matrix = np.zeros((n, m))
+        blocks = self._run(
+            _block_values, solver, X, Y, _tiles(*tiling), n_pairs, convert
+        )
+        for values, (rows, cols) in zip(blocks, _tiles(*tiling), strict=True):
+            matrix[rows, cols] = values
+            if symmetric:
+                matrix[cols, rows] = values
+        return matrix
+
+
+def _tiles(n: int, m: int, size: int, symmetric: bool) -> Iterator[tuple[Ints, Ints]]:
+    """Yield the pairs of a matrix, or of its upper triangle, about `size` at a time.
+
+    Tiles are near square, so that a task needs few measures for its pairs.
+    """
+    width = min(m, max(math.isqrt(size), size // n))
+    height = max(1, size // width)
+    for top in range(0, n, height):
+        for left in range(top if symmetric else 0, m, width):
+            cols, rows = np.mgrid[
+                left : min(left + width, m), top : min(top + height, n)
+            ]
+            keep = rows < cols if symmetric else np.ones(rows.shape, dtype=bool)
+            if keep.any():
+                yield rows[keep], cols[keep]

@@ -1,0 +1,146 @@
+"""From the user's C to a tariff that float64 can solve, and back to results."""
+
+import math
+
+import numpy as np
+
+from .._common.types import Floats
+from .._geometry.space import Space, Tariff
+from .._measures.packed import Measures
+from .solver import MOVED, TRANSPORT, UNMATCHED
+
+# Costs stay in the user's units while the penalty lies between these powers of ten.
+# Otherwise it is put at the upper one, which leaves most room for small costs.
+_PENALTY_EXPONENTS = (-50, 140)
+
+# Squared distances underflow below this.
+_SMALLEST_REACH = 1e-140
+
+# Normalising a histogram leaves its total this close to the intended one.
+_FLOAT64_ROUNDING = 2 * np.finfo(np.float64).eps
+_FLOAT32_ROUNDING = 16 * float(np.finfo(np.float32).eps)
+
+# Unmatched mass can be rounding only if this much more mass really moves.
+_MOVED_PER_ROUNDING = 1e9
+
+_TINY = np.finfo(np.float64).tiny
+
+
+def make_tariff(space: Space, C: float, p: float, X: Measures, Y: Measures) -> Tariff:
+    """Return the tariff whose optimal plans are those of `C` and `p`.
+
+    Once C exceeds every distance, all the mass that can move does, and the plan no
+    longer depends on C. So solvers see C clamped just above the largest distance.
+    """
+    reach = C
+    if len(X.sites) and len(Y.sites):
+        span = space.span(X.locations, Y.locations)
+        reach = min(C, span * 1.125 ** (1 / p) if span > 0 else 1.0)
+    elif math.isinf(C):
+        reach = 1.0
+    if reach < _SMALLEST_REACH:
+        raise ValueError(
+            f"C or the extent of the data is about {reach:g}, too small to compute "
+            "with in float64. Rescale the coordinates and C."
+        )
+    low, high = _PENALTY_EXPONENTS
+    if low <= p * math.log10(reach) <= high:
+        return Tariff(reach, p)
+    return Tariff(reach, p, reach / 10 ** (high / p))
+
+
+def check_equal_masses(first: Floats, second: Floats) -> None:
+    """Refuse `C=inf` unless the totals agree, pair by pair, to float32 rounding."""
+    unequal = np.abs(first - second) > _FLOAT32_ROUNDING * np.maximum(first, second)
+    if unequal.any():
+        k = np.argmax(unequal)
+        raise ValueError(
+            "C=inf is the Wasserstein distance, which needs equal total masses, but "
+            f"two measures have {first[k]:.9g} and {second[k]:.9g}. Use a finite C, or "
+            "normalise the measures."
+        )
+
+
+def charged_mass(totals: Floats, masses: Floats, C: float) -> Floats:
+    """Return the unmatched mass that is paid for; `masses` sums both measures.
+
+    Two normalised histograms rarely have exactly equal totals, and a huge C would
+    magnify that last bit beyond the transport cost. So it is not charged.
+    """
+    unmatched = totals[:, UNMATCHED]
+    if math.isinf(C):
+        return np.zeros_like(unmatched)
+    noise = np.minimum(
+        _FLOAT64_ROUNDING * masses, totals[:, MOVED] / _MOVED_PER_ROUNDING
+    )
+    return np.where(unmatched <= noise, 0.0, unmatched)
+
+
+def _scaled(amounts: Floats, length: float, p: float) -> Floats:
+    """Return `amounts * length**p`, even where the power alone is out of range."""
+    with np.errstate(all="ignore"):
+        power = np.float64(length) ** p
+        if _TINY <= power < np.inf:
+            return amounts * power
+        return np.where(amounts > 0, (amounts ** (1 / p) * length) ** p, 0.0)
+
+
+def _in_range(values: Floats, totals: Floats, charged: Floats) -> Floats:
+    is_zero = (totals[:, TRANSPORT] == 0) & (charged == 0)
+    return is_zero | ((values >= _TINY) & (values < np.inf))
+
+
+def _out_of_range(what: str) -> ValueError:
+    return ValueError(
+        f"The {what} is too large or too small for float64 (overflow or underflow). "
+        "Rescale the masses, or the coordinates and C, or use a smaller p."
+    )
+
+
+def _raw_costs(totals: Floats, charged: Floats, tariff: Tariff, C: float) -> Floats:
+    moving = _scaled(totals[:, TRANSPORT], tariff.unit, tariff.p)
+    with np.errstate(over="ignore"):
+        return moving + _scaled(charged / 2, C, tariff.p)
+
+
+def to_costs(totals: Floats, charged: Floats, tariff: Tariff, C: float) -> Floats:
+    """Return `KR^p` in the user's units, summed from its non-negative terms."""
+    costs = _raw_costs(totals, charged, tariff, C)
+    if not _in_range(costs, totals, charged).all():
+        raise _out_of_range("transport cost, the distance to the power p,")
+    return costs
+
+
+def to_distances(totals: Floats, charged: Floats, tariff: Tariff, C: float) -> Floats:
+    """Return KR in the user's units, even where its p-th power is out of range."""
+    p = tariff.p
+    costs = _raw_costs(totals, charged, tariff, C)
+    distances = costs ** (1 / p)
+    extreme = ~_in_range(costs, totals, charged)
+    if extreme.any():
+        totals, charged = totals[extreme], charged[extreme]
+        with np.errstate(all="ignore"):
+            moving = totals[:, TRANSPORT] ** (1 / p) * tariff.unit
+            staying = np.where(charged > 0, (charged / 2) ** (1 / p) * C, 0.0)
+            larger = np.maximum(moving, staying)
+            ratio = np.minimum(moving, staying) / larger
+            distances[extreme] = larger * (1 + ratio**p) ** (1 / p)
+        if not _in_range(distances[extreme], totals, charged).all():
+            raise _out_of_range("distance")
+    return distances
+
+
+def restore_potentials(
+    f: Floats, g: Floats, surplus: float, tariff: Tariff, C: float
+) -> tuple[Floats, Floats]:
+    """Return potentials for the user's C; `surplus` is the charged `M(mu) - M(nu)`."""
+    if tariff.unit != 1:
+        f, g = (np.sign(h) * _scaled(np.abs(h), tariff.unit, tariff.p) for h in (f, g))
+    if surplus != 0 and C > tariff.reach:
+        # The heavier side, where mass is left over, takes the rest of the penalty.
+        halves = [_scaled(np.array([0.5]), c, tariff.p)[0] for c in (C, tariff.reach)]
+        shift = math.copysign(halves[0] - halves[1], surplus)
+        f, g = f + shift, g - shift
+    if not (np.isfinite(f).all() and np.isfinite(g).all()):
+        raise _out_of_range("largest potential")
+    return f, g

@@ -1,0 +1,19 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    """The folder with `data/` and `cases/`, which are not part of the repository."""
+    folder = os.environ.get("SKLEARN_KR_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("SKLEARN_KR_DATA does not name the folder of reference data")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def load_data(data_folder):
+    return lambda name: dict(np.load(data_folder / "data" / f"{name}.npz"))
