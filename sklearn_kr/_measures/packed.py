@@ -69,6 +69,17 @@ class Measures:
         indptr = np.searchsorted(sites, offsets_of([len(m) for _, m in clouds]))
         return cls(indptr, sites, masses[sites], locations, False)
 
+    @classmethod
+    def concatenate(cls, parts: Sequence["Measures"]) -> "Measures":
+        """Join collections; the result is `shared` if all are on the same bins."""
+        indptr = offsets_of(np.concatenate([part.sizes for part in parts]))
+        masses = np.concatenate([part.masses for part in parts])
+        if all(part.shares_sites_with(parts[0]) for part in parts):
+            sites = np.concatenate([part.sites for part in parts])
+            return cls(indptr, sites, masses, parts[0].locations, True)
+        locations = np.concatenate([part.locations[part.sites] for part in parts])
+        return cls(indptr, np.arange(len(masses)), masses, locations, False)
+
     def __len__(self) -> int:
         return len(self.indptr) - 1
 

@@ -54,5 +54,5 @@ class Solver(ABC):
         return [None] * len(rows)
 
     def work(self, n: Ints, m: Ints) -> Floats:
-        """Guess the microseconds that pairs of `n` and `m` atoms take, to size tasks."""
+        """Guess the microseconds for pairs of `n` and `m` atoms, to size tasks."""
         return 0.1 * (n + m) ** 1.3 + 1.0

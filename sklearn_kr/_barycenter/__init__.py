@@ -1,0 +1,1 @@
+"""Barycenters of many measures: one method a file, and their certificates."""
