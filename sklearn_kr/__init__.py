@@ -1,5 +1,6 @@
 """Estimators for measures of unequal mass, by the Kantorovich-Rubinstein distance."""
 
+from ._estimators.distance import KRDistance
 from ._geometry.grid import Grid
 from ._geometry.matrix import DistanceMatrix
 from ._measures.frame import measures_from_frame
@@ -11,6 +12,7 @@ __version__ = "0.1.0"
 __all__ = [
     "DistanceMatrix",
     "Grid",
+    "KRDistance",
     "KRPlan",
     "Measure",
     "kr_distance",

@@ -1,0 +1,1 @@
+"""The estimators: scikit-learn's conventions, one estimator a file, no numerics."""

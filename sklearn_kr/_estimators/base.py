@@ -1,0 +1,157 @@
+"""What all estimators share: the way in for data, atomic fits, and the stored form.
+
+Fitted attributes, private ones too, end in an underscore and hold only plain arrays,
+scalars and public classes. Only `fit` writes them, so threads can share an estimator.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._common.arguments import check_C, check_n_jobs, check_p, check_verbose
+from .._geometry.door import check_measures, default_C, pack_clouds, resolve_support
+from .._geometry.grid import Grid
+from .._geometry.metrics import coordinate_space
+from .._geometry.space import Space, Support
+from .._measures.inputs import check_histograms, holds_clouds
+from .._measures.numbers import as_points, column_names
+from .._measures.packed import Measures
+from .._transport.engine import Transport
+
+# Raise this when fitted state changes, and convert older states in `__setstate__`.
+FORMAT_VERSION = 1
+
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+def atomic(method: _Method) -> _Method:
+    """Run a fitting method on a copy, whose state is adopted only if it succeeds.
+
+    The copy is shallow, so the method must rebind attributes, not write into them.
+    """
+
+    @functools.wraps(method)
+    def run(self: Any, *args: Any, **kwargs: Any) -> Any:
+        draft = object.__new__(type(self))
+        draft.__dict__.update(self.__dict__)
+        result = method(draft, *args, **kwargs)
+        self.__dict__ = draft.__dict__
+        return self if result is draft else result
+
+    return cast(_Method, run)
+
+
+def _numeric_columns(X: Any) -> Any:
+    """Return numeric column labels, such as hours: scikit-learn checks only text."""
+    labels = np.array(column_names(X) or [None], dtype=object)
+    is_number = (isinstance(label, int | float | np.number) for label in labels)
+    return labels.astype(np.float64) if all(is_number) else None
+
+
+class KREstimator(BaseEstimator):
+    """The base of every estimator on measures.
+
+    A subclass stores these arguments in its own `__init__`, marks `fit` as `atomic`,
+    and gets its data from `_fit_input` there and from `_new_input` everywhere else.
+    """
+
+    C: Any
+    p: Any
+    support: Any
+    ground_metric: Any
+    n_jobs: Any
+    verbose: Any
+
+    def _fit_input(self, X: Any) -> tuple[Measures, Transport]:
+        """Forget any earlier fit, check the shared parameters and `X`, and set `C_`."""
+        for name in [name for name in vars(self) if name.endswith("_")]:
+            delattr(self, name)
+        from_data = isinstance(self.C, str) and self.C == "scale"
+        if isinstance(self.C, str) and not from_data:
+            raise ValueError(f"C must be 'scale' or a number; got C={self.C!r}.")
+        C = None if from_data else check_C(self.C)
+        self._p_ = check_p(self.p)
+        measures, space = check_measures(X, self.support, self.ground_metric)
+        self._ground_metric_ = self.ground_metric
+        self._support_ = self.support
+        if not (self.support is None or isinstance(self.support, Support)):
+            self._support_ = as_points(self.support, "support").copy()
+        if measures.shared:
+            self._check_features(X, len(measures.locations), reset=True)
+        else:
+            # Empty clouds say nothing of the dimension.
+            self._dimension_ = measures.locations.shape[1] if len(measures.sites) else 0
+        self.C_ = default_C(measures, space) if C is None else C
+        return measures, self._transport(space)
+
+    def _new_input(self, X: Any) -> tuple[Measures, Transport]:
+        """Check `X` against the training data, and pack it in the same space."""
+        check_is_fitted(self)
+        forms = "histograms", "point clouds (a list of Measure)"
+        fitted_on_clouds = not hasattr(self, "n_features_in_")
+        if holds_clouds(X) != fitted_on_clouds:
+            raise ValueError(
+                f"{type(self).__name__} was fitted on {forms[fitted_on_clouds]}, but X "
+                f"does not hold {forms[fitted_on_clouds]}. Pass X in that form, or fit "
+                f"on {forms[not fitted_on_clouds]}."
+            )
+        support, ground_metric = self._support_, self._ground_metric_
+        if fitted_on_clouds:
+            space = coordinate_space(ground_metric)
+            like = [(np.zeros((1, self._dimension_)), np.ones(1))]
+            beside = Measures.from_clouds(like) if self._dimension_ else None
+            return pack_clouds(X, space, "X", beside), self._transport(space)
+        if column_names(X):
+            # Wrong names first: selecting by them is what leaves NaN in a frame.
+            self._check_features(X, len(X.columns), reset=False)
+        shape = support.shape if isinstance(support, Grid) else None
+        rows = check_histograms(X, "X", shape)
+        if not column_names(X):
+            self._check_features(X, rows.shape[1], reset=False)
+        space, locations = resolve_support(support, ground_metric, rows.shape[1])
+        return Measures.from_histograms(rows, locations), self._transport(space)
+
+    def _check_features(self, X: Any, n_bins: int, *, reset: bool) -> None:
+        """Record or compare the number of bins and their names."""
+        table = X if column_names(X) else np.empty((0, n_bins))
+        validate_data(self, table, reset=reset, skip_check_array=True)
+        labels = _numeric_columns(X)
+        if reset:
+            self._columns_ = labels
+        elif labels is not None and self._columns_ is not None:
+            moved = np.flatnonzero(labels != self._columns_)
+            if len(moved) and set(labels) == set(self._columns_):
+                raise ValueError(
+                    f"The columns of X were reordered since fit: column {moved[0]} is "
+                    f"{labels[moved[0]]:g}, but was {self._columns_[moved[0]]:g}. Put "
+                    "them in the same order as they were in fit."
+                )
+
+    def _transport(self, space: Space) -> Transport:
+        n_jobs, verbose = check_n_jobs(self.n_jobs), check_verbose(self.verbose)
+        return Transport(space, self.C_, self._p_, n_jobs, verbose)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.positive_only = True
+        tags.input_tags.sparse = True
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop("_format_version")
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"This {type(self).__name__} was stored in format {version}, but this "
+                f"release of sklearn-kr reads formats up to {FORMAT_VERSION}. Upgrade "
+                "sklearn-kr, or fit the estimator again."
+            )
+        super().__setstate__(state)

@@ -1,0 +1,144 @@
+"""Distances to the training samples, as a transformer."""
+
+from typing import Any, Self
+
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+
+from .._common.public import public
+from .._common.types import Floats
+from .._measures.packed import Measures
+from .base import KREstimator, atomic
+from .storage import restore_measures, store_measures
+
+
+@public
+class KRDistance(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimator):
+    """Transform samples into their exact KR distances to the training samples.
+
+    Put it before any step with `metric="precomputed"`. The distance is that of
+    :func:`kr_distance`.
+
+    Parameters
+    ----------
+    C : float or "scale", default="scale"
+        The farthest that mass moves, in the units of the ground distance. `np.inf`
+        gives the Wasserstein distance, and needs equal total masses. "scale" is the
+        larger of a tenth of the training data's diameter and twice its median spacing.
+    p : float, default=2
+        The exponent of the ground distance, at least 1.
+    support : array-like, Grid, Tree or DistanceMatrix, default=None
+        Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates.
+    ground_metric : str or callable, default="euclidean"
+        The distance between coordinates: "euclidean", "cityblock", "chebyshev",
+        "haversine", or a callable `(x, y) -> distance matrix`.
+    n_jobs : int, default=None
+        The number of joblib workers, threads by default; -1 uses all cores. Results do
+        not depend on it.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    n_samples_fit_ : int
+        The number of training samples, and so of output columns.
+    C_ : float
+        The value of `C` in use.
+    n_features_in_ : int
+        The number of bins. Only for histograms.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the bins. Only if `X` has column names that are all strings.
+
+    See Also
+    --------
+    KRNeighborsTransformer : Only the nearest samples, in much less time.
+
+    Examples
+    --------
+    >>> from sklearn_kr import KRDistance
+    >>> KRDistance(C=5).fit([[1, 0, 0], [0, 1, 0]]).transform([[0, 0, 1]])
+    array([[2., 1.]])
+    """
+
+    def __init__(
+        self,
+        *,
+        C: float | str = "scale",
+        p: float = 2,
+        support: Any = None,
+        ground_metric: Any = "euclidean",
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.C = C
+        self.p = p
+        self.support = support
+        self.ground_metric = ground_metric
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _keep(self, measures: Measures) -> None:
+        self._samples_ = store_measures(measures)
+        self.n_samples_fit_ = len(measures)
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_samples_fit_
+
+    @atomic
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Keep a copy of the training samples.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
+            Histograms on `support`, or point clouds. On a `Grid`, histograms may be a
+            stack of shape `(n_samples, *shape)`.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        self._keep(self._fit_input(X)[0])
+        return self
+
+    @atomic
+    def fit_transform(self, X: Any, y: Any = None) -> Floats:
+        """Fit, and compute the distances within `X` at half the work of `transform`.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
+            Histograms on `support`, or point clouds. On a `Grid`, histograms may be a
+            stack of shape `(n_samples, *shape)`.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_samples)
+            The distances: exactly symmetric, with a diagonal of exactly 0.
+        """
+        measures, transport = self._fit_input(X)
+        self._keep(measures)
+        return transport.distance_matrix(measures)
+
+    def transform(self, X: Any) -> Floats:
+        """Compute the distance from each sample to each training sample.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
+            Samples in the same form as the training data.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_samples_fit_)
+            The distances.
+        """
+        measures, transport = self._new_input(X)
+        training = restore_measures(self._samples_, measures.locations)
+        return transport.distance_matrix(measures, training)

@@ -1,0 +1,39 @@
+"""Training samples as a few plain arrays, which is how estimators keep them."""
+
+from typing import Any
+
+import numpy as np
+
+from .._common.types import Floats
+from .._measures.packed import Measures
+
+StoredMeasures = dict[str, Any]
+
+
+def _narrowest(values: Any) -> Any:
+    """Return a copy of non-negative values in the smallest type that holds them."""
+    for dtype in (np.uint8, np.uint16, np.uint32, np.float32):
+        with np.errstate(all="ignore"):
+            narrow = values.astype(dtype)
+        if np.array_equal(narrow, values):
+            return narrow
+    return values.copy()
+
+
+def store_measures(measures: Measures) -> StoredMeasures:
+    """Return the atoms of `measures` without loss, and without their support."""
+    stored = {"indptr": measures.indptr.copy(), "masses": _narrowest(measures.masses)}
+    if measures.shared:
+        return {**stored, "bins": _narrowest(measures.sites)}
+    return {**stored, "points": measures.locations[measures.sites]}
+
+
+def restore_measures(stored: StoredMeasures, locations: Floats) -> Measures:
+    """Undo `store_measures`; `locations` are those of the data to compare them with."""
+    indptr = np.array(stored["indptr"], dtype=np.int64)
+    masses = np.array(stored["masses"], dtype=np.float64)
+    if "bins" in stored:
+        sites = np.array(stored["bins"], dtype=np.int64)
+        return Measures(indptr, sites, masses, locations, True)
+    points = np.array(stored["points"], order="C") if len(masses) else locations[:0]
+    return Measures(indptr, np.arange(len(masses)), masses, points, False)
