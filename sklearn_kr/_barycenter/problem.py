@@ -46,3 +46,4 @@ class Solution:
     n_iter: int
     converged: bool
     state: Any = None  # lets the same method warm-start; never stored on an estimator
+    costs: Floats | None = None  # the exact cost from `center` to each sample, if known

@@ -1,0 +1,188 @@
+"""The linear programme of a barycenter on finitely many candidate locations.
+
+With `P = C^p`, its unknowns are the candidates' masses `b` and a plan for each sample,
+on the pairs closer than C. Its dual, in the potentials of the two-measure problem, is
+
+    maximise    sum_i w_i <g_i, mu_i>
+    subject to  f_i, g_i <= P / 2,   f_i(y) + g_i(x) <= d(x, y)^p,   sum_i w_i f_i >= 0.
+
+`Program` holds it in units in which masses and costs are at most 1. Distances are
+listed between candidates and sites, so histograms on one support share them.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._common.memory import scratch_limit
+from .._common.parallel import checkpoint
+from .._common.types import Floats, Ints
+from .._measures.packed import Measures, offsets_of
+from .problem import Problem
+
+# Solvers see a penalty of at most this many times the largest cost. What is beyond it
+# charges the total mass alone, and is added in closed form.
+_LARGEST_PENALTY = 1e4
+
+# When all totals are equal, any penalty above twice the largest cost is as good.
+_BALANCED_PENALTY = 2.25
+
+# A block lists about this many pairs, and stands for at most this many arcs.
+_BLOCK_PAIRS = 2**20
+_BLOCK_ARCS = 2**25
+
+_EPS = float(np.finfo(np.float64).eps)
+
+# Normalised histograms have totals this close, and transport does not charge for it.
+_MASS_ROUNDING = 8 * _EPS
+
+
+class Atoms(NamedTuple):
+    """The atoms of all samples, grouped by site."""
+
+    indptr: Ints  # site s has the entries indptr[s]:indptr[s + 1]
+    owners: Ints  # uint32: the sample of each entry
+    numbers: Ints  # uint32: its number among the atoms of `Measures`
+
+
+class Pairs(NamedTuple):
+    """The sites within reach of some candidates, by rows, and what a move costs."""
+
+    indptr: Ints
+    sites: Ints  # uint32
+    costs: Floats
+
+
+def median_interval(values: Floats, weights: Floats) -> tuple[float, float]:
+    """Return the least and the largest weighted median; the weights have sum 1."""
+    order = np.argsort(values, kind="stable")
+    slack = len(values) * _EPS
+    ends = np.searchsorted(np.cumsum(weights[order]), [0.5 - slack, 0.5 + slack])
+    low, high = values[order[np.minimum(ends, len(values) - 1)]]
+    return float(low), float(high)
+
+
+def mean_mismatch(problem: Problem, mass: float) -> float:
+    """Return the weighted mean of `abs(M(mu_i) - mass)`, without rounding noise."""
+    gaps = np.abs(problem.measures.totals - mass)
+    return float(problem.weights @ np.where(gaps > _MASS_ROUNDING * mass, gaps, 0.0))
+
+
+def times_power(amount: float, length: float, p: float) -> float:
+    """Return `amount * length**p`, even where the power alone is out of range."""
+    if amount <= 0:
+        return 0.0
+    with np.errstate(all="ignore"):
+        power = np.float64(length) ** p
+        if 1e-300 < power < np.inf:
+            return float(amount * power)
+        return float(np.float64(amount ** (1 / p) * length) ** p)
+
+
+class Program:
+    """The fixed-support programme of a problem with at least one atom and candidate."""
+
+    def __init__(self, problem: Problem, candidates: Floats) -> None:
+        measures, transport = problem.measures, problem.transport
+        self.problem, self.candidates = problem, candidates
+        self.weights = problem.weights
+        self.owners = measures.owners
+        self.mass_unit = float(measures.masses.max())
+        self.masses = measures.masses / self.mass_unit
+        self.median_masses = median_interval(measures.totals, problem.weights)
+
+        counts = np.bincount(measures.sites)
+        occupied = np.flatnonzero(counts)
+        order = np.argsort(measures.sites, kind="stable")
+        self.site_locations = measures.locations[occupied]
+        self.atoms = Atoms(
+            offsets_of(counts[occupied]),
+            self.owners[order].astype(np.uint32),
+            order.astype(np.uint32),
+        )
+
+        C, p = transport.C, transport.p
+        span = transport.space.span(self.site_locations, candidates)
+        #: Costs are `(d / unit) ** p`.
+        self.unit = min(C, span) if span > 0 else min(C, 1.0)
+        balanced = math.isinf(C) or not mean_mismatch(problem, self.median_masses[0])
+        largest = _BALANCED_PENALTY if balanced else _LARGEST_PENALTY
+        #: The C that solvers see.
+        self.reach = min(C, self.unit * largest ** (1 / p))
+        #: The cost of destroying or creating unit mass, and the cap on potentials.
+        self.cap = (self.reach / self.unit) ** p / 2
+
+        n_pairs = float(len(candidates) * len(occupied))
+        if n_pairs > _BLOCK_PAIRS:
+            n_pairs = transport.space.estimate_pairs(
+                candidates, self.site_locations, self.reach
+            )
+        #: An estimate of the number of arcs, from any atom to any candidate.
+        self.n_arcs = n_pairs * len(self.masses) / len(occupied)
+        n_blocks = max(1.0, n_pairs / _BLOCK_PAIRS, self.n_arcs / _BLOCK_ARCS)
+        self._height = math.ceil(len(candidates) / n_blocks)
+        self._stored: dict[int, Pairs] = {}
+        self._stores = n_pairs <= _BLOCK_PAIRS or 12 * n_pairs < scratch_limit() / 2
+
+    def _list_pairs(self, locations: Floats) -> Pairs:
+        transport = self.problem.transport
+        arcs = transport.space.pairs_within(locations, self.site_locations, self.reach)
+        costs = (arcs.distances / self.unit) ** transport.p
+        return Pairs(arcs.indptr, arcs.heads, costs)
+
+    def blocks(self, chosen: Ints | None = None) -> Iterator[tuple[slice, Ints, Pairs]]:
+        """Yield `(part, rows, pairs)`, where `chosen[part]` are these rows of `pairs`.
+
+        `chosen` are ascending candidates, by default all. Pairs are kept between calls
+        if they fit in memory, and are listed again otherwise.
+        """
+        if chosen is None:
+            chosen = np.arange(len(self.candidates))
+        if not self._stores:
+            for first in range(0, len(chosen), self._height):
+                checkpoint()
+                part = slice(first, first + self._height)
+                pairs = self._list_pairs(self.candidates[chosen[part]])
+                yield part, np.arange(len(pairs.indptr) - 1), pairs
+            return
+        for first in range(0, len(self.candidates), self._height):
+            checkpoint()
+            part = slice(*np.searchsorted(chosen, [first, first + self._height]))
+            if part.start == part.stop:
+                continue
+            if first not in self._stored:
+                block = self.candidates[first : first + self._height]
+                self._stored[first] = self._list_pairs(block)
+            yield part, chosen[part] - first, self._stored[first]
+
+    def to_user_bound(self, value: float) -> float:
+        """Turn a lower bound on this programme into one on the user's `F`."""
+        problem = self.problem
+        C, p = problem.transport.C, problem.transport.p
+        value *= self.mass_unit
+        if math.isinf(C):
+            # Totals may differ by rounding, which only the programme charges for.
+            value -= self.cap * float(np.ptp(problem.measures.totals))
+            return times_power(value, self.unit, p)
+        floor = mean_mismatch(problem, self.median_masses[0]) / 2
+        excess = max(value - 2 * self.cap * floor, 0.0)
+        return times_power(excess, self.unit, p) + times_power(floor, C, p)
+
+    def to_center(self, masses: Floats) -> Measures:
+        """Turn the candidates' masses into a measure in the user's units.
+
+        Where C is so large that a median total mass is surely better, it gets one.
+        """
+        masses = masses * self.mass_unit
+        problem, total = self.problem, float(masses.sum())
+        median = float(np.clip(total, *self.median_masses))
+        saving = mean_mismatch(problem, total) - mean_mismatch(problem, median)
+        is_clamped = self.reach < problem.transport.C
+        if is_clamped or self.cap * saving > abs(total - median):
+            if total == 0:
+                masses[0] = total = 1.0
+            masses *= median / total
+            masses[masses.argmax()] += median - math.fsum(masses)
+        return Measures.from_histograms(masses[None], self.candidates)
