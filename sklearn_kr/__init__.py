@@ -1,5 +1,7 @@
 """Estimators for measures of unequal mass, by the Kantorovich-Rubinstein distance."""
 
+from ._barycenter.functions import kr_barycenter, kr_barycenter_path
+from ._barycenter.result import BarycenterPath, BarycenterResult
 from ._estimators.distance import KRDistance
 from ._geometry.grid import Grid
 from ._geometry.matrix import DistanceMatrix
@@ -10,11 +12,15 @@ from ._transport.functions import KRPlan, kr_distance, kr_plan, pairwise_kr_dist
 __version__ = "0.1.0"
 
 __all__ = [
+    "BarycenterPath",
+    "BarycenterResult",
     "DistanceMatrix",
     "Grid",
     "KRDistance",
     "KRPlan",
     "Measure",
+    "kr_barycenter",
+    "kr_barycenter_path",
     "kr_distance",
     "kr_plan",
     "measures_from_frame",

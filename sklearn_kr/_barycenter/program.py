@@ -20,7 +20,7 @@ from .._common.memory import scratch_limit
 from .._common.parallel import checkpoint
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures, offsets_of
-from .problem import Problem
+from .problem import Problem, Solution
 
 # Solvers see a penalty of at most this many times the largest cost. What is beyond it
 # charges the total mass alone, and is added in closed form.
@@ -186,3 +186,11 @@ class Program:
             masses *= median / total
             masses[masses.argmax()] += median - math.fsum(masses)
         return Measures.from_histograms(masses[None], self.candidates)
+
+
+def empty_solution(problem: Problem, candidates: Floats) -> Solution:
+    """Return the empty measure: the optimum if there are no atoms, or no candidates."""
+    center = Measures.from_histograms(np.zeros((1, len(candidates))), candidates)
+    costs = problem.costs(center)
+    objective = float(problem.weights @ costs)
+    return Solution(center, objective, objective, 0, True, costs=costs)

@@ -1,0 +1,163 @@
+"""The user's choice of barycenter method and its settings, checked once."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+from .._common.arguments import check_choice, check_count, check_number
+from .._common.types import Floats
+from .._geometry.grid import Grid
+from .._geometry.space import Space, Support
+from .._measures.numbers import as_points
+from .._measures.packed import Measures
+
+#: Each method's default `max_iter`. An iteration of "free" is a whole round of exact
+#: plans; one of the others is a single pass over some arcs.
+MAX_ITER = {
+    "fixed": 20_000,
+    "free": 100,
+    "exact": 1,
+    "multiscale": 20_000,
+    "scaling": 20_000,
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked settings of a barycenter method."""
+
+    method: str  # never "auto"
+    candidates: Floats | None  # the locations of a fixed support
+    grid: Grid | None  # the `Grid` that they form, if they do
+    tol: float
+    max_iter: int
+    reg: float | None
+    n_init: int
+    certify: bool
+    rng: np.random.RandomState
+
+
+def _locate_grid(grid: Grid, support: Any) -> Floats:
+    wraps = support.periodic if isinstance(support, Grid) else None
+    if any(grid.periodic) and grid.periodic != wraps:
+        raise ValueError(
+            "barycenter_support is periodic along an axis where support is not. "
+            "Distances come from support alone: make it periodic there, or set "
+            "periodic=False."
+        )
+    return grid.points
+
+
+def _locate_nodes(chosen: Any, measures: Measures, support: Any) -> Floats:
+    """Return the locations of some bins, or of other nodes of the same tree."""
+    if isinstance(chosen, Support):
+        # A tree's last argument places the bins, and the others give the distances.
+        shapes = (tree._arguments()[:-1] for tree in (chosen, support))
+        is_tree = type(chosen) is type(support) and hasattr(support, "nodes")
+        if is_tree and all(map(np.array_equal, *shapes)):
+            return chosen._resolve("euclidean")[1]
+    else:
+        bins, n_bins = np.asarray(chosen), len(measures.locations)
+        is_list = bins.ndim == 1 and len(bins) and bins.dtype.kind in "iu"
+        if is_list and bins.min() >= 0 and bins.max() < n_bins:
+            return measures.locations[bins]
+    raise ValueError(
+        f"On a {type(support).__name__}, barycenter_support must list bins by their "
+        f"integer index, from 0 to {len(measures.locations) - 1}. On a Tree it may also "
+        "be a Tree with the same parent and branch_length, and other nodes."
+    )
+
+
+def locate_candidates(
+    barycenter_support: Any, measures: Measures, space: Space, support: Any
+) -> Floats:
+    """Return the locations on which a fixed-support barycenter may have mass."""
+    if barycenter_support is None:
+        if measures.shared:
+            return measures.locations
+        raise ValueError(
+            "Point clouds share no support, so this method needs barycenter_support: "
+            "a Grid, or an array of coordinates."
+        )
+    if isinstance(barycenter_support, Support) and barycenter_support == support:
+        return measures.locations
+    if not space.has_coordinates:
+        return _locate_nodes(barycenter_support, measures, support)
+    if isinstance(barycenter_support, Grid):
+        points = _locate_grid(barycenter_support, support)
+    elif isinstance(barycenter_support, Support):
+        raise ValueError(
+            f"barycenter_support is a {type(barycenter_support).__name__}, but the data "
+            "has coordinates. Give a Grid, or an array of coordinates."
+        )
+    else:
+        points = as_points(barycenter_support, "barycenter_support")
+    if len(points) == 0:
+        raise ValueError("barycenter_support is empty. Give at least one point.")
+    dimension = measures.locations.shape[1]
+    if len(measures.locations) and points.shape[1] != dimension:
+        raise ValueError(
+            f"barycenter_support is {points.shape[1]}-D, but the data is {dimension}-D. "
+            "Give both the same number of coordinates."
+        )
+    return space.locate(points, "barycenter_support")
+
+
+def check_reg(reg: Any) -> float | None:
+    """Return the strength of the entropic smoothing; None asks for the default."""
+    return None if reg is None else check_number(reg, "reg", strict=True)
+
+
+def check_max_iter(max_iter: Any, method: str) -> int:
+    """Return the limit on iterations; None asks for the method's default."""
+    return MAX_ITER[method] if max_iter is None else check_count(max_iter, "max_iter")
+
+
+def check_options(
+    measures: Measures,
+    space: Space,
+    support: Any,
+    *,
+    method: Any = "auto",
+    barycenter_support: Any = None,
+    tol: Any = 1e-3,
+    max_iter: Any = None,
+    reg: Any = None,
+    n_init: Any = 1,
+    certify: Any = False,
+    random_state: Any = None,
+) -> Options:
+    """Check the options of `kr_barycenter` for data packed from the user's `support`."""
+    method = check_choice(method, "method", ("auto", *MAX_ITER))
+    has_support = barycenter_support is not None
+    if method == "auto":
+        method = "fixed" if measures.shared or has_support else "free"
+    if not isinstance(certify, bool | np.bool_):
+        raise ValueError(f"certify must be True or False; got certify={certify!r}.")
+    if method == "free" and (has_support or not space.has_coordinates):
+        cause = "takes no barycenter_support" if has_support else "needs coordinates"
+        raise ValueError(
+            f"method='free' places atoms anywhere, so it {cause}. Use method='fixed'."
+        )
+    grid = barycenter_support if has_support else support
+    if method == "multiscale" and not isinstance(grid, Grid):
+        raise ValueError(
+            "method='multiscale' refines a grid. Give the finest one, such as "
+            "barycenter_support=Grid((128, 128), spacing=1 / 127)."
+        )
+    candidates = None
+    if method not in ("free", "exact") or has_support or not space.has_coordinates:
+        candidates = locate_candidates(barycenter_support, measures, space, support)
+    return Options(
+        method=method,
+        candidates=candidates,
+        grid=grid if isinstance(grid, Grid) else None,
+        tol=check_number(tol, "tol"),
+        max_iter=check_max_iter(max_iter, method),
+        reg=check_reg(reg),
+        n_init=check_count(n_init, "n_init"),
+        certify=bool(certify),
+        rng=check_random_state(random_state),
+    )
