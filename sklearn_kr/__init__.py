@@ -3,6 +3,10 @@
 from ._barycenter.functions import kr_barycenter, kr_barycenter_path
 from ._barycenter.result import BarycenterPath, BarycenterResult
 from ._estimators.distance import KRDistance
+from ._estimators.kmeans import KRKMeans
+from ._estimators.minibatch import KRMiniBatchKMeans
+from ._estimators.nearest_centroid import KRNearestCentroid
+from ._estimators.neighbors import KRNeighborsTransformer
 from ._geometry.grid import Grid
 from ._geometry.matrix import DistanceMatrix
 from ._measures.frame import measures_from_frame
@@ -17,6 +21,10 @@ __all__ = [
     "DistanceMatrix",
     "Grid",
     "KRDistance",
+    "KRKMeans",
+    "KRMiniBatchKMeans",
+    "KRNearestCentroid",
+    "KRNeighborsTransformer",
     "KRPlan",
     "Measure",
     "kr_barycenter",

@@ -1,0 +1,252 @@
+"""The exact graph of nearest samples, as a transformer."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn import get_config
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from .._common.arguments import check_choice, check_count, check_number
+from .._common.public import public
+from .._neighbors.search import Neighbors, find_neighbors
+from .base import KREstimator, atomic
+from .storage import restore_measures, store_measures
+
+
+@public
+class KRNeighborsTransformer(
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimator
+):
+    """Transform samples into the sparse graph of their nearest training samples.
+
+    Put it before a step that takes a sparse graph with `metric="precomputed"`, such as
+    `KNeighborsClassifier`, `DBSCAN`, `Isomap` or `TSNE`. The graph is exact, yet most
+    pairs are never solved: lower bounds prove that they are too far apart. Of samples
+    at equal distances, the earlier ones come first. The distance is that of
+    :func:`kr_distance`.
+
+    Parameters
+    ----------
+    n_neighbors : int, default=5
+        The number of neighbours of each sample. A training sample is its own nearest,
+        so `mode="distance"` keeps one more, as `KNeighborsTransformer` does.
+    mode : {"distance", "connectivity"}, default="distance"
+        Whether the graph holds distances or ones.
+    radius : float, default=None
+        If given, the graph holds every training sample at this KR distance or less,
+        however many there are, as that of `RadiusNeighborsTransformer` does.
+    C : float or "scale", default="scale"
+        The farthest that mass moves, in the units of the ground distance. `np.inf`
+        gives the Wasserstein distance, and needs equal total masses. "scale" is the
+        larger of a tenth of the training data's diameter and twice its median spacing.
+    p : float, default=2
+        The exponent of the ground distance, at least 1.
+    support : array-like, Grid, Tree or DistanceMatrix, default=None
+        Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates.
+    ground_metric : str or callable, default="euclidean"
+        The distance between coordinates: "euclidean", "cityblock", "chebyshev",
+        "haversine", or a callable `(x, y) -> distance matrix`.
+    n_jobs : int, default=None
+        The number of joblib workers, threads by default; -1 uses all cores. Results do
+        not depend on it.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    n_samples_fit_ : int
+        The number of training samples, and so of output columns.
+    C_ : float
+        The value of `C` in use.
+    n_features_in_ : int
+        The number of bins. Only for histograms.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the bins. Only if `X` has column names that are all strings.
+
+    See Also
+    --------
+    KRDistance : The distances to all training samples.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_kr import KRNeighborsTransformer
+    >>> spikes = np.eye(8)[[0, 1, 3, 7]]
+    >>> KRNeighborsTransformer(1, C=5).fit_transform(spikes).toarray()
+    array([[0., 1., 0., 0.],
+           [1., 0., 0., 0.],
+           [0., 2., 0., 0.],
+           [0., 0., 4., 0.]])
+    """
+
+    def __init__(
+        self,
+        n_neighbors: int = 5,
+        *,
+        mode: str = "distance",
+        radius: float | None = None,
+        C: float | str = "scale",
+        p: float = 2,
+        support: Any = None,
+        ground_metric: Any = "euclidean",
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_neighbors = n_neighbors
+        self.mode = mode
+        self.radius = radius
+        self.C = C
+        self.p = p
+        self.support = support
+        self.ground_metric = ground_metric
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_samples_fit_
+
+    def _graph_options(self) -> tuple[int, str, float | None]:
+        n_neighbors = check_count(self.n_neighbors, "n_neighbors")
+        mode = check_choice(self.mode, "mode", ("distance", "connectivity"))
+        if self.radius is None:
+            return n_neighbors, mode, None
+        return n_neighbors, mode, check_number(self.radius, "radius", allow_inf=True)
+
+    def _search(self, X: Any, k: int, radius: float = math.inf) -> Neighbors:
+        """Find the neighbours of `X`, or of the training samples if it is None."""
+        if X is None:
+            training, transport = self._training_input(self._samples_)
+            return find_neighbors(transport, training, training, k, radius)
+        measures, transport = self._new_input(X)
+        training = restore_measures(self._samples_, measures.locations)
+        return find_neighbors(transport, measures, training, k, radius)
+
+    def _count(self, n_neighbors: int, with_self: bool) -> int:
+        """Return how many samples to find, if there are that many."""
+        if n_neighbors + with_self > self.n_samples_fit_:
+            raise ValueError(
+                f"n_neighbors={n_neighbors} needs {n_neighbors + with_self} training "
+                f"samples{', counting each sample itself' if with_self else ''}, but "
+                f"n_samples={self.n_samples_fit_}. Lower n_neighbors."
+            )
+        return n_neighbors + with_self
+
+    @atomic
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Keep a copy of the training samples.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
+            Histograms on `support`, or point clouds. On a `Grid`, histograms may be a
+            stack of shape `(n_samples, *shape)`.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        self._graph_options()
+        measures, _ = self._fit_input(X)
+        self._samples_ = store_measures(measures)
+        self.n_samples_fit_ = len(measures)
+        return self
+
+    @atomic
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Fit, and compute the graph within `X`.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
+            Histograms on `support`, or point clouds. On a `Grid`, histograms may be a
+            stack of shape `(n_samples, *shape)`.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        sparse matrix of shape (n_samples, n_samples)
+            The graph, as from :meth:`transform`.
+        """
+        return self.fit(X).transform(X)
+
+    def transform(self, X: Any) -> Any:
+        """Compute the graph from each sample to its nearest training samples.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
+            Samples in the same form as the training data.
+
+        Returns
+        -------
+        sparse matrix of shape (n_samples, n_samples_fit_)
+            The graph in CSR format, each row sorted by distance. Distances of 0 are
+            stored.
+        """
+        check_is_fitted(self)
+        n_neighbors, mode, radius = self._graph_options()
+        if radius is None:
+            found = self._search(X, self._count(n_neighbors, mode == "distance"))
+        else:
+            found = self._search(X, self.n_samples_fit_, radius)
+        values = found.distances if mode == "distance" else np.ones(len(found.indices))
+        shape = (len(found.indptr) - 1, self.n_samples_fit_)
+        # This type narrows the indices to the 32 bits that scikit-learn needs.
+        graph = sparse.csr_matrix((values, found.indices, found.indptr), shape)
+        wants_array = get_config().get("sparse_interface") == "sparray"
+        return sparse.csr_array(graph) if wants_array else graph
+
+    def kneighbors(
+        self,
+        X: Any = None,
+        n_neighbors: int | None = None,
+        return_distance: bool = True,
+    ) -> Any:
+        """Find the nearest training samples of each sample, whatever `radius` is.
+
+        Parameters
+        ----------
+        X : like the training data, default=None
+            The samples. By default they are the training samples, and none is then
+            its own neighbour.
+        n_neighbors : int, default=None
+            The number of neighbours; by default that of the estimator.
+        return_distance : bool, default=True
+            Whether to return the distances too.
+
+        Returns
+        -------
+        distances : ndarray of shape (n_samples, n_neighbors)
+            The distances, ascending in each row. Only if `return_distance` is true.
+        indices : ndarray of shape (n_samples, n_neighbors)
+            The positions of the neighbours in the training data.
+        """
+        check_is_fitted(self)
+        wanted = self.n_neighbors if n_neighbors is None else n_neighbors
+        k = self._count(check_count(wanted, "n_neighbors"), X is None)
+        if X is None:
+            training, transport = self._training_input()
+            found = find_neighbors(transport, training, training, k)
+        else:
+            found = self._search(X, k)
+        distances, indices = (
+            found.distances.reshape(-1, k),
+            found.indices.reshape(-1, k),
+        )
+        if X is None:
+            others = indices != np.arange(len(indices))[:, None]
+            # Earlier duplicates may have crowded a sample out of its own row.
+            others[others.all(axis=1), -1] = False
+            distances, indices = (
+                a[others].reshape(-1, k - 1) for a in (distances, indices)
+            )
+        return (distances, indices) if return_distance else indices

@@ -1,0 +1,256 @@
+"""Feasible dual values for one histogram against many, in vector lanes.
+
+Costs are in units of the penalty, so any potentials with `f, g <= 1/2` and
+`f[i] + g[j] <= cost(i, j)` prove `KR^p >= <f, a> + <g, b>`. The first guess at `f`
+compares blurred copies of `a` and `b`, and Sinkhorn's iteration may improve it. Neither
+has to be accurate: the last step is always a c-transform, which makes any guess
+feasible.
+
+Work arrays have a row for each cell and a column, or lane, for each candidate. One pass
+over the query's arcs then serves all lanes with vector instructions.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._common.kernel import lean_kernel, step
+from .._common.parallel import checkpoint
+from .._common.types import Floats, Ints
+from .._measures.packed import offsets_of
+
+LANES = 64
+
+# The entropic regularisation of the first guess. Each later stage halves it.
+_FIRST_EPSILON = 0.5
+_STAGES = 2
+
+# Scaled masses stay within this factor of 1, so that float32 cannot overflow.
+_MASS_RANGE = 1e9
+
+# Arcs in one call of the kernel: half a second if no pairs share a pass.
+_ARCS_PER_CALL = 3_000_000
+
+_ONE, _HALF, _TINY = np.float32(1), np.float32(0.5), np.float32(1e-15)
+
+
+class Graph(NamedTuple):
+    """The pairs of cells that cost less than the penalty, by rows, both ways."""
+
+    indptr: Ints
+    heads: Ints
+    costs: Any  # float32
+    weights: Any  # float32 `exp(-cost / epsilon)`, a row for the guess and each stage
+
+
+class Rows(NamedTuple):
+    """Histograms on the cells, as in a CSR matrix."""
+
+    indptr: Ints
+    cells: Ints  # uint32
+    masses: Floats
+
+
+class _Work(NamedTuple):
+    """Scratch arrays of float32: `a` for each cell, the others for each lane too."""
+
+    a: Any  # the query's masses, scaled
+    b: Any  # the candidates' masses, on the same scale
+    f: Any  # potentials, or Sinkhorn's scalings `exp(potential / epsilon)`
+    g: Any
+    blurred: Any
+
+
+def make_graph(distances: Floats, reach: float, p: float) -> Graph:
+    """Return the graph of a symmetric matrix of distances between cells."""
+    near = distances < reach
+    costs = ((distances[near] / reach) ** p).astype(np.float32)
+    epsilons = (_FIRST_EPSILON / 2 ** np.arange(_STAGES + 1)).astype(np.float32)
+    heads = np.nonzero(near)[1].astype(np.uint32)
+    weights = np.exp(-costs / epsilons[:, None])
+    return Graph(offsets_of(near.sum(axis=1)), heads, costs, weights)
+
+
+def count_passes(n_iter: int) -> int:
+    """Return how often `dual_values` goes over a query's arcs."""
+    return 2 + (2 * _STAGES * n_iter + 1 if n_iter else 0)
+
+
+@step
+def _at_most(value: Any, most: Any) -> Any:
+    """Return the smaller, or `most` for NaN, in a form that vectorises."""
+    return value if value < most else most
+
+
+@step
+def _scaled(mass: float, unit: float) -> float:
+    return _at_most(mass / unit + 1 / _MASS_RANGE, _MASS_RANGE)
+
+
+@step
+def _fill(array: Any, value: float) -> None:
+    for cell in range(len(array)):
+        for lane in range(array.shape[1]):
+            array[cell, lane] = value
+
+
+@step
+def _blur(
+    graph: Graph, weights: Any, own: Ints, inward: bool, values: Any, out: Any
+) -> None:
+    """Sum weighted `values` along the arcs into the cells `own`, or out of them."""
+    _fill(out, _TINY)
+    for i in own:
+        for arc in range(graph.indptr[i], graph.indptr[i + 1]):
+            j, weight = graph.heads[arc], weights[arc]
+            source, target = (j, i) if inward else (i, j)
+            for lane in range(out.shape[1]):
+                out[target, lane] += weight * values[source, lane]
+
+
+@step
+def _c_transform(graph: Graph, own: Ints, inward: bool, other: Any, out: Any) -> None:
+    """Find the largest potential that is feasible beside `other`; arcs as `_blur`."""
+    _fill(out, _HALF)
+    for i in own:
+        for arc in range(graph.indptr[i], graph.indptr[i + 1]):
+            j, cost = graph.heads[arc], graph.costs[arc]
+            source, target = (j, i) if inward else (i, j)
+            for lane in range(out.shape[1]):
+                slack = cost - other[source, lane]
+                out[target, lane] = _at_most(slack, out[target, lane])
+
+
+@step
+def _load(X: Rows, Y: Rows, row: int, cols: Ints, work: _Work) -> None:
+    """Spread the masses over the cells, in units of the query's typical atom."""
+    total, unit = 0.0, 0.0
+    for k in range(X.indptr[row], X.indptr[row + 1]):
+        total += X.masses[k]
+    for k in range(X.indptr[row], X.indptr[row + 1]):
+        unit += X.masses[k] / total * X.masses[k]
+    for cell in range(len(work.a)):
+        work.a[cell] = 0
+    for k in range(X.indptr[row], X.indptr[row + 1]):
+        work.a[X.cells[k]] = _scaled(X.masses[k], unit)
+    _fill(work.b, 0.0)
+    for lane in range(len(cols)):
+        for k in range(Y.indptr[cols[lane]], Y.indptr[cols[lane] + 1]):
+            work.b[Y.cells[k], lane] = _scaled(Y.masses[k], unit)
+
+
+@step
+def _guess(graph: Graph, own: Ints, work: _Work) -> None:
+    """Make `f` high where the blurred query exceeds the blurred candidate."""
+    _blur(graph, graph.weights[0], own, True, work.b, work.blurred)
+    for i in own:
+        mine = _TINY
+        for arc in range(graph.indptr[i], graph.indptr[i + 1]):
+            mine += graph.weights[0, arc] * work.a[graph.heads[arc]]
+        for lane in range(work.f.shape[1]):
+            theirs = work.blurred[i, lane]
+            work.f[i, lane] = _at_most((mine - theirs) / (mine + theirs), _HALF)
+
+
+@step
+def _relaxed(old: Any, new: Any, most: Any) -> Any:
+    """Return a Sinkhorn update, over-relaxed by half and capped by the penalty."""
+    return _at_most(new * np.sqrt(new / (old + _TINY)), most)
+
+
+@step
+def _sinkhorn(graph: Graph, own: Ints, n_iter: int, work: _Work) -> None:
+    """Improve `f`. Squaring the scalings halves the regularisation."""
+    a, b, u, v, blurred = work
+    lanes = u.shape[1]
+    for i in own:
+        for lane in range(lanes):
+            u[i, lane] = (_ONE + u[i, lane]) / (_ONE - u[i, lane])
+    epsilon = _FIRST_EPSILON
+    for stage in range(1, _STAGES + 1):
+        epsilon /= 2
+        most = np.float32(math.exp(0.5 / epsilon))
+        for i in own:
+            for lane in range(lanes):
+                u[i, lane] = _at_most(u[i, lane] * u[i, lane], most)
+        for iteration in range(n_iter):
+            _blur(graph, graph.weights[stage], own, False, u, blurred)
+            for j in range(len(b)):
+                for lane in range(lanes):
+                    new = b[j, lane] / blurred[j, lane]
+                    v[j, lane] = _relaxed(v[j, lane] if iteration else new, new, most)
+            _blur(graph, graph.weights[stage], own, True, v, blurred)
+            for i in own:
+                for lane in range(lanes):
+                    u[i, lane] = _relaxed(u[i, lane], a[i] / blurred[i, lane], most)
+    for i in own:
+        for lane in range(lanes):
+            potential = epsilon * math.log(u[i, lane] + _TINY)
+            u[i, lane] = _at_most(potential if potential > -0.5 else -0.5, 0.5)
+
+
+@step
+def _integral(measures: Rows, index: int, potential: Any, lane: int) -> float:
+    total = 0.0
+    for k in range(measures.indptr[index], measures.indptr[index + 1]):
+        total += measures.masses[k] * potential[measures.cells[k], lane]
+    return total
+
+
+@lean_kernel
+def _fill_values(
+    graph: Graph,
+    X: Rows,
+    Y: Rows,
+    rows: Ints,
+    cols: Ints,
+    n_iter: int,
+    work: _Work,
+    out: Floats,
+) -> None:
+    start = 0
+    while start < len(rows):
+        row, stop = rows[start], start + 1
+        while stop < len(rows) and stop < start + LANES and rows[stop] == row:
+            stop += 1
+        own = X.cells[X.indptr[row] : X.indptr[row + 1]]
+        _load(X, Y, row, cols[start:stop], work)
+        _guess(graph, own, work)
+        if n_iter:
+            _sinkhorn(graph, own, n_iter, work)
+        _c_transform(graph, own, False, work.f, work.g)
+        if n_iter:
+            # A cell where the candidate has no mass must not hold `f` down.
+            for j in range(len(work.b)):
+                for lane in range(work.g.shape[1]):
+                    work.g[j, lane] = work.g[j, lane] if work.b[j, lane] else -_HALF
+            _c_transform(graph, own, True, work.g, work.f)
+        for k in range(start, stop):
+            out[k] = _integral(X, row, work.f, k - start)
+            out[k] += _integral(Y, cols[k], work.g, k - start)
+        start = stop
+
+
+def dual_values(
+    graph: Graph, X: Rows, Y: Rows, rows: Ints, cols: Ints, n_iter: int
+) -> Floats:
+    """Return a dual value for each pair, feasible to float32 rounding.
+
+    Pairs with the same row should be adjacent. `n_iter` counts Sinkhorn's iterations
+    in each stage.
+    """
+    n_cells = len(graph.indptr) - 1
+    # Rows that start on a cache line load faster.
+    buffer = np.zeros((4 * n_cells + 1) * LANES, np.float32)
+    aligned = buffer[-buffer.ctypes.data % 64 // 4 :][: 4 * n_cells * LANES]
+    work = _Work(np.zeros(n_cells, np.float32), *aligned.reshape(4, n_cells, LANES))
+    values = np.empty(len(rows))
+    size = max(
+        1, _ARCS_PER_CALL // (len(graph.heads) + n_cells) // count_passes(n_iter)
+    )
+    for start in range(0, len(rows), size * LANES):
+        checkpoint()
+        part = slice(start, start + size * LANES)
+        _fill_values(graph, X, Y, rows[part], cols[part], n_iter, work, values[part])
+    return values

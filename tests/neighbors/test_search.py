@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.datasets import load_digits
+
+from sklearn_kr import Grid
+from sklearn_kr._geometry.door import check_measures
+from sklearn_kr._neighbors import search
+from sklearn_kr._neighbors.search import find_neighbors
+from sklearn_kr._transport.engine import Transport
+from tests.neighbors.problems import PROBLEMS, packed_problem
+
+
+def assert_matches_matrix(found, D, k, radius=np.inf):
+    for i, row in enumerate(D):
+        nearest = np.argsort(row, kind="stable")[: min(k, (row <= radius).sum())]
+        own = slice(*found.indptr[i : i + 2])
+        assert_array_equal(found.indices[own], nearest)
+        assert_allclose(found.distances[own], row[nearest], rtol=1e-12)
+
+
+@pytest.mark.usefixtures("either_cells")
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_search_agrees_with_the_full_matrix(name):
+    X, space = packed_problem(name)
+    Y, transport = X.take(range(2, 14)), Transport(space, 2.0, 2.0)
+    D = transport.distance_matrix(X, Y)
+    # The radius is itself a distance, and must count as within.
+    radius = np.sort(D, axis=None)[D.size // 3]
+    for limits in [(1, np.inf), (4, np.inf), (12, np.inf), (12, radius), (12, 0.0)]:
+        assert_matches_matrix(find_neighbors(transport, X, Y, *limits), D, *limits)
+
+
+@pytest.mark.usefixtures("all_bounds")
+@pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.parametrize("task_pairs", [1, 2**18])
+def test_ties_go_to_the_lower_index(monkeypatch, task_pairs, n_jobs):
+    monkeypatch.setattr(search, "_TASK_PAIRS", task_pairs)
+    bits = np.random.default_rng(0).integers(2, size=(70, 6))
+    X, space = check_measures(bits, Grid((2, 3)), "cityblock")
+    transport = Transport(space, 2.0, 1.0, n_jobs)
+    found = find_neighbors(transport, X, X, 5)
+    assert_matches_matrix(found, transport.distance_matrix(X), 5)
+
+
+def count_solves(monkeypatch, X, shape, C):
+    X, space = check_measures(X, Grid(shape), "euclidean")
+    counts, solve = [], Transport.distances
+
+    def counting(self, X, Y, rows, cols):
+        counts.append(len(rows))
+        return solve(self, X, Y, rows, cols)
+
+    monkeypatch.setattr(Transport, "distances", counting)
+    find_neighbors(Transport(space, C, 2.0), X.take(range(30)), X, 6)
+    return sum(counts) / 30
+
+
+def test_few_digits_are_solved(monkeypatch):
+    assert 6 <= count_solves(monkeypatch, load_digits().data, (8, 8), 2.0) < 40
+
+
+def test_few_mnist_images_are_solved(monkeypatch, load_data):
+    images = load_data("mnist5k")["images"][::3]
+    assert 6 <= count_solves(monkeypatch, images, (28, 28), 4.0) < 40
+
+
+def test_infinite_C_refuses_unequal_masses_even_in_a_far_sample():
+    X, space = check_measures(np.diag([1, 1, 1, 2]), None, "euclidean")
+    with pytest.raises(ValueError, match="equal total masses"):
+        find_neighbors(Transport(space, np.inf, 2.0), X.take([0]), X, 1)
