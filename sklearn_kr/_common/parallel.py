@@ -1,14 +1,16 @@
 """Running tasks through joblib, with progress and prompt cancellation."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
+from itertools import chain, islice
 from typing import Any, TypeVar
 
-from joblib import effective_n_jobs
+from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn import config_context, get_config
 
 _Result = TypeVar("_Result")
 
@@ -28,31 +30,70 @@ def checkpoint() -> None:
         raise CancelledError
 
 
-def _run_task(
-    cancellation: _Cancellation, function: Callable[..., _Result], *arguments: Any
-) -> _Result:
-    outer = getattr(_running, "cancellation", None)
-    _running.cancellation = cancellation
+class _Task:
+    """A call that joblib cannot look into.
+
+    Its Dask backend would put large arguments on one worker ahead of the call, and
+    they would be lost with that worker. Inside the task, the scheduler keeps them.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        arguments: tuple[Any, ...],
+        config: dict[str, Any],
+        cancellation: _Cancellation,
+    ) -> None:
+        self.function = function
+        self.arguments = arguments
+        self.config = config
+        self.cancellation = cancellation
+
+    def run(self) -> Any:
+        """Make the call under the caller's scikit-learn configuration."""
+        outer = getattr(_running, "cancellation", None)
+        _running.cancellation = self.cancellation
+        try:
+            checkpoint()
+            with config_context(**self.config):
+                return self.function(*self.arguments)
+        finally:
+            _running.cancellation = outer
+
+
+def _on_dask_worker() -> bool:
+    if "distributed" not in sys.modules:
+        return False
     try:
-        checkpoint()
-        return function(*arguments)
-    finally:
-        _running.cancellation = outer
+        sys.modules["distributed"].get_worker()
+    except ValueError:
+        return False
+    return True
+
+
+def _shares_memory() -> bool:
+    return bool(getattr(get_active_backend(prefer="threads")[0], "uses_threads", False))
 
 
 def count_workers(n_jobs: int | None) -> int:
     """Return how many workers to use, leaving room for an enclosing joblib loop."""
-    if getattr(_running, "cancellation", None) is not None:
+    if n_jobs == 1 or getattr(_running, "cancellation", None) is not None:
         return 1
-    backend, configured = get_active_backend(prefer="threads")
-    if n_jobs is None and configured == 1:
+    backend, configured = get_active_backend()
+    if n_jobs is None:
+        n_jobs = configured or backend.default_n_jobs
+    if n_jobs == 1 or _on_dask_worker():
         return 1
-    wanted = int(effective_n_jobs(n_jobs))
-    if backend.nesting_level and getattr(backend, "uses_threads", False):
-        # joblib tells each worker process its share of the cores through this variable.
-        share = os.environ.get("OMP_NUM_THREADS", "")
-        return max(1, min(wanted, int(share) if share.isdigit() else 1))
-    return wanted
+    if _shares_memory():
+        wanted = n_jobs if n_jobs > 0 else max(cpu_count() + 1 + n_jobs, 1)
+    else:
+        wanted = int(effective_n_jobs(n_jobs))
+    if not backend.nesting_level:
+        return wanted
+    # joblib tells each worker process its share of the cores through this variable.
+    share = os.environ.get("OMP_NUM_THREADS", "")
+    is_process = threading.current_thread() is threading.main_thread()
+    return max(1, min(wanted, int(share))) if is_process and share.isdigit() else 1
 
 
 def run_tasks(
@@ -63,16 +104,24 @@ def run_tasks(
     """Yield `function(*task)` for each task, in order.
 
     Tasks are drawn lazily, and run on threads unless `joblib.parallel_config` names
-    another backend. Calls from inside a task run serially.
+    another backend. Calls from inside a worker's task run serially.
     """
     n_workers = count_workers(n_jobs)
+    if n_workers > 1 and _shares_memory():
+        # Starting and polling threads takes 10 ms, which a lone task cannot win back.
+        tasks = iter(tasks)
+        first = list(islice(tasks, 2))
+        tasks, n_workers = chain(first, tasks), n_workers if len(first) > 1 else 1
     if n_workers == 1:
         for task in tasks:
             checkpoint()
             yield function(*task)
         return
-    cancellation = _Cancellation()
-    calls = (delayed(_run_task)(cancellation, function, *task) for task in tasks)
+    # scikit-learn's own `delayed` resets the warning filters, which threads share.
+    config, cancellation = get_config(), _Cancellation()
+    calls = (
+        delayed(_Task(function, task, config, cancellation).run)() for task in tasks
+    )
     # Memory-mapped arguments would be read-only, a new type for every kernel.
     options = {"prefer": "threads", "batch_size": 1, "max_nbytes": None}
     if getattr(get_active_backend()[0], "supports_return_generator", False):
