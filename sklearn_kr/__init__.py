@@ -2,6 +2,7 @@
 
 from ._barycenter.functions import kr_barycenter, kr_barycenter_path
 from ._barycenter.result import BarycenterPath, BarycenterResult
+from ._estimators.barycenter import KRBarycenter
 from ._estimators.distance import KRDistance
 from ._estimators.kmeans import KRKMeans
 from ._estimators.minibatch import KRMiniBatchKMeans
@@ -20,6 +21,7 @@ __all__ = [
     "BarycenterResult",
     "DistanceMatrix",
     "Grid",
+    "KRBarycenter",
     "KRDistance",
     "KRKMeans",
     "KRMiniBatchKMeans",

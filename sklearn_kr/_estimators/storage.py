@@ -1,10 +1,12 @@
-"""Training samples as a few plain arrays, which is how estimators keep them."""
+"""Samples and centres as plain arrays or public classes, as estimators keep them."""
 
 from typing import Any
 
 import numpy as np
 
 from .._common.types import Floats
+from .._geometry.door import pack_clouds, unpack_clouds
+from .._geometry.space import Space
 from .._measures.packed import Measures
 
 StoredMeasures = dict[str, Any]
@@ -37,3 +39,20 @@ def restore_measures(stored: StoredMeasures, locations: Floats) -> Measures:
         return Measures(indptr, sites, masses, locations, True)
     points = np.array(stored["points"], order="C") if len(masses) else locations[:0]
     return Measures(indptr, np.arange(len(masses)), masses, points, False)
+
+
+def export_centers(centers: list[Measures], space: Space) -> Any:
+    """Return centres as the user sees them: rows of masses, or `Measure` objects."""
+    joined = Measures.concatenate(centers)
+    return (
+        joined.to_sparse().toarray() if joined.shared else unpack_clouds(joined, space)
+    )
+
+
+def import_centers(centers: Any, beside: Measures, space: Space) -> list[Measures]:
+    """Undo `export_centers`, in the form of the data `beside`."""
+    if beside.shared:
+        joined = Measures.from_histograms(np.asarray(centers), beside.locations)
+    else:
+        joined = pack_clouds(centers, space, "the centres", beside)
+    return [joined.take([j]) for j in range(len(joined))]

@@ -1,0 +1,1 @@
+"""k-means on measures: seeding, assignment, centres, summaries and scores."""

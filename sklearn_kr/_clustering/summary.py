@@ -1,0 +1,142 @@
+"""k-means on a stream, through a bounded, weighted sample of each cluster.
+
+A barycenter cannot be updated as a mean can: it is like a median, and an old centre
+that holds over half the weight would never move. So each cluster keeps some of its
+samples, by priority sampling (Duffield, Lund and Thorup 2007): a sample of weight `w`
+draws the priority `w / uniform`, the highest stay, and one that outlasts a priority
+`t` stands for the weight `max(w, t)`. Weighted sums over the kept samples, such as the
+barycenter objective, are then estimates of those over all.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._common.types import Bools, Floats, Ints
+from .._measures.packed import Measures
+from .._transport.engine import Transport
+from .lloyd import Clustering, Settings, best_of_runs, lloyd
+
+# Centres are solved again once this share of some cluster's kept weight is new. New
+# samples are kept ever more rarely, so n samples cause about log(n) solves.
+_STALE_SHARE = 0.25
+
+# A batch that costs this many times what the kept samples do has something new.
+_SURPRISE = 2.0
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The kept samples. Each array has one entry for each."""
+
+    samples: Measures
+    weights: Floats  # what each stands for
+    priorities: Floats
+    labels: Ints
+    costs: Floats  # to the centre of its label
+    fresh: Bools  # whether it came after the centres were last solved
+
+    @property
+    def arrays(self) -> list[np.ndarray]:
+        """Everything but the samples, in the order of the fields."""
+        return [self.weights, self.priorities, self.labels, self.costs, self.fresh]
+
+    def joined(self, other: "Summary") -> "Summary":
+        """Return the samples of both."""
+        arrays = map(np.concatenate, zip(self.arrays, other.arrays, strict=True))
+        return Summary(Measures.concatenate([self.samples, other.samples]), *arrays)
+
+    def thinned(self, size: int) -> "Summary":
+        """Return the `size` samples of highest priority in each cluster."""
+        weights, kept = self.weights.copy(), np.ones(len(self.samples), dtype=bool)
+        for label in np.flatnonzero(np.bincount(self.labels) > size):
+            members = np.flatnonzero(self.labels == label)
+            ranked = members[np.argsort(-self.priorities[members], kind="stable")]
+            kept[ranked[size:]] = False
+            weights[members] = np.maximum(
+                weights[members], self.priorities[ranked[size]]
+            )
+        arrays = (array[kept] for array in replace(self, weights=weights).arrays)
+        return Summary(self.samples.take(np.flatnonzero(kept)), *arrays)
+
+    def stale_share(self) -> float:
+        """Return the largest share of a cluster's weight that is fresh."""
+        totals = np.bincount(self.labels, self.weights)
+        fresh = np.bincount(self.labels, self.weights * self.fresh)
+        return float((fresh[totals > 0] / totals[totals > 0]).max())
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Centres, and the summary that they were solved on."""
+
+    centers: list[Measures]
+    summary: Summary
+    n_iter: int  # rounds of Lloyd's loop, in all
+
+
+def _summarise(
+    samples: Measures,
+    weights: Floats,
+    assigned: tuple[Ints, Floats],
+    fresh: bool,
+    rng: np.random.RandomState,
+) -> Summary:
+    priorities = weights / (1 - rng.random_sample(len(samples)))
+    return Summary(
+        samples, weights, priorities, *assigned, np.full(len(samples), fresh)
+    )
+
+
+def start_stream(
+    samples: Measures,
+    weights: Floats,
+    found: Clustering,
+    size: int,
+    rng: np.random.RandomState,
+) -> Stream:
+    """Begin with the clustering of a first batch."""
+    summary = _summarise(samples, weights, (found.labels, found.costs), False, rng)
+    return Stream(found.centers, summary.thinned(size), len(found.inertias) - 1)
+
+
+def solve_stream(
+    transport: Transport,
+    stream: Stream,
+    settings: Settings,
+    rng: np.random.RandomState,
+    reseed: bool = False,
+) -> Stream:
+    """Run Lloyd's loop on the summary; with `reseed`, from new seeds as well."""
+    summary = stream.summary
+    data = transport, summary.samples, summary.weights
+    found = lloyd(*data, stream.centers, settings, rng)
+    if reseed:
+        other = best_of_runs(*data, replace(settings, init="k-means++"), rng)
+        found = min(found, other, key=lambda run: run.inertias[-1])
+    fresh = np.zeros_like(summary.fresh)
+    summary = replace(summary, labels=found.labels, costs=found.costs, fresh=fresh)
+    return Stream(found.centers, summary, stream.n_iter + len(found.inertias) - 1)
+
+
+def absorb(
+    transport: Transport,
+    stream: Stream,
+    samples: Measures,
+    weights: Floats,
+    assigned: tuple[Ints, Floats],
+    settings: Settings,
+    size: int,
+    rng: np.random.RandomState,
+) -> Stream:
+    """Add a batch of positive weights, with its nearest centres and costs."""
+    old, batch = stream.summary, _summarise(samples, weights, assigned, True, rng)
+    stream = replace(stream, summary=old.joined(batch).thinned(size))
+    new = stream.summary
+    # The batch must also weigh in the inertia, or each outlier would cause a search.
+    before, added = (float((s.weights * s.costs).sum()) for s in (old, batch))
+    expected = before * (weights.sum() / old.weights.sum())
+    reseed = added > _SURPRISE * expected and added > before / settings.n_clusters
+    if reseed or new.stale_share() >= _STALE_SHARE:
+        return solve_stream(transport, stream, settings, rng, reseed)
+    return stream

@@ -1,0 +1,196 @@
+"""What the two k-means estimators share: their options, and all that follows a fit."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+
+from .._barycenter.problem import Problem
+from .._clustering.assignment import nearest_centers
+from .._clustering.centers import solve_center
+from .._clustering.lloyd import Settings
+from .._clustering.scores import shape_explained
+from .._common.arguments import check_choice, check_count, check_number
+from .._common.types import Floats, Ints
+from .._geometry.door import check_measures, pack_clouds
+from .._geometry.space import Space
+from .._measures.inputs import holds_clouds
+from .._measures.numbers import check_sample_weight
+from .._measures.packed import Measures
+from .._transport.engine import Transport
+from .base import KREstimator
+from .storage import export_centers, import_centers
+
+# The relative gap of the barycenter of all samples, which scores are measured against.
+_SCORE_GAP = 1e-3
+
+
+class KRClusterer(
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, KREstimator
+):
+    """The base of the estimators that have `cluster_centers_`."""
+
+    n_clusters: Any
+    init: Any
+    n_init: Any
+    max_iter: Any
+    tol: Any
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.cluster_centers_)
+
+    def _settings(self, init: str | list[Measures]) -> Settings:
+        return Settings(
+            check_count(self.n_clusters, "n_clusters"),
+            init,
+            check_count(self.n_init, "n_init"),
+            check_count(self.max_iter, "max_iter"),
+            check_number(self.tol, "tol"),
+        )
+
+    def _first_settings(self, samples: Measures, space: Space) -> Settings:
+        """Check the options against the samples that the centres start from."""
+        settings = self._settings("random")
+        if settings.n_clusters > len(samples):
+            raise ValueError(
+                f"There are more clusters than samples: n_samples={len(samples)} "
+                f"should be >= n_clusters={settings.n_clusters}. Ask for fewer."
+            )
+        if isinstance(self.init, str) or callable(self.init) or self.init is None:
+            init = check_choice(self.init, "init", ("k-means++", "random"))
+            return replace(settings, init=init)
+        if holds_clouds(self.init) == samples.shared:
+            raise ValueError(
+                "init must have the form of X: histograms for histograms, and a list "
+                "of Measure for point clouds."
+            )
+        if samples.shared:
+            given = check_measures(self.init, self.support, self.ground_metric, "init")[
+                0
+            ]
+            if not given.shares_sites_with(samples):
+                raise ValueError(
+                    f"init has {len(given.locations)} bins, but X has "
+                    f"{len(samples.locations)}. Give centres on the bins of X."
+                )
+        else:
+            given = pack_clouds(self.init, space, "init", samples)
+        if len(given) != settings.n_clusters:
+            raise ValueError(
+                f"init has {len(given)} centres, but n_clusters={settings.n_clusters}. "
+                "Give one centre for each cluster."
+            )
+        return replace(settings, init=[given.take([j]) for j in range(len(given))])
+
+    def _set_result(
+        self,
+        centers: list[Measures],
+        space: Space,
+        assigned: tuple[Ints, Floats],
+        weights: Floats,
+    ) -> None:
+        self.cluster_centers_ = export_centers(centers, space)
+        self.labels_, costs = assigned
+        with np.errstate(over="ignore"):
+            self.inertia_ = float((weights * costs).sum())
+        if not np.isfinite(self.inertia_):
+            raise ValueError(
+                "The inertia is too large for float64. Rescale sample_weight, the "
+                "masses, or the coordinates and C."
+            )
+
+    def _warn_if_degenerate(
+        self, centers: list[Measures], labels: Ints, costs: Floats, weights: Floats
+    ) -> None:
+        """Name the cause if the clusters of these samples are not worth having."""
+        n_found = len(np.unique(labels))
+        is_empty = np.array([len(center.masses) == 0 for center in centers])
+        if n_found < len(centers):
+            problem = (
+                f"Only {n_found} of the {len(centers)} clusters have samples, because "
+                "X has no more distinct samples than that. Ask for fewer clusters."
+            )
+        elif weights[is_empty[labels] & (costs > 0)].sum() > weights.sum() / 2:
+            problem = (
+                f"Most samples belong to an empty centre: C={self.C_:g} is too small "
+                "for their masses to be matched. Use a larger C."
+            )
+        else:
+            return
+        warnings.warn(problem, ConvergenceWarning, stacklevel=4)
+
+    def _quiet_input(self, X: Any) -> tuple[Measures, list[Measures], Transport]:
+        """Return new samples, the centres, and a transport with no bar of its own."""
+        samples, transport = self._new_input(X)
+        centers = import_centers(self.cluster_centers_, samples, transport.space)
+        return samples, centers, replace(transport, verbose=0)
+
+    def predict(self, X: Any) -> Ints:
+        """Find the nearest centre of each sample; of equally near ones, the first.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
+            Samples in the same form as the training data.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The number of each sample's cluster.
+        """
+        samples, centers, transport = self._quiet_input(X)
+        return nearest_centers(transport, samples, centers)[0]
+
+    def transform(self, X: Any) -> Floats:
+        """Compute the KR distance from each sample to each centre.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
+            Samples in the same form as the training data.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_clusters)
+            The distances, not their p-th powers.
+        """
+        samples, transport = self._new_input(X)
+        centers = import_centers(self.cluster_centers_, samples, transport.space)
+        return transport.distance_matrix(samples, Measures.concatenate(centers))
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Compute the share of the variation in shape that the centres explain.
+
+        The *excess* of a cost is what remains after the part that the difference in
+        total mass forces. The score is `1 - within / total`, where `within` sums the
+        excess from each sample to its centre, and `total` that to the barycenter of
+        all of `X`. Unlike the inertia, it can be compared between values of `C`.
+
+        If `within` is the larger, the score is `total / within - 1`. If `total` is 0,
+        as when `C` is so small that the barycenter is empty, it is -1.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
+            Samples in the same form as the training data.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights of the samples; equal by default.
+
+        Returns
+        -------
+        float
+            The shape explained, from -1 to 1; higher is better.
+        """
+        samples, centers, transport = self._quiet_input(X)
+        weights = check_sample_weight(sample_weight, len(samples))
+        problem = Problem.of(samples, weights, transport)
+        labels, costs = nearest_centers(transport, problem.measures, centers)
+        overall = solve_center(problem, _SCORE_GAP, seed=0).center
+        joined = Measures.concatenate(centers)
+        return shape_explained(problem, joined, labels, costs, overall)

@@ -1,0 +1,179 @@
+"""k-means with KR barycenters as centres."""
+
+import warnings
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import check_random_state
+
+from .._clustering.assignment import nearest_centers
+from .._clustering.lloyd import best_of_runs
+from .._common.parallel import progress_bar
+from .._common.public import public
+from .._measures.numbers import check_sample_weight
+from .base import atomic
+from .clusterer import KRClusterer
+
+
+@public
+class KRKMeans(KRClusterer):
+    """Cluster histograms or point clouds around their KR barycenters.
+
+    It seeks the centres with the least inertia::
+
+        sum_i sample_weight[i] * min_j KR(X[i], center[j]) ** p
+
+    by Lloyd's loop, in which the inertia never rises. Centres of histograms lie on
+    their support; those of point clouds lie anywhere. A cluster that falls empty starts
+    again from the sample that is served worst.
+
+    Parameters
+    ----------
+    n_clusters : int, default=8
+        The number of clusters.
+    init : {"k-means++", "random"}, array-like or list of Measure, default="k-means++"
+        The first centres: samples chosen by greedy k-means++ in the KR distance,
+        samples drawn at random, or `n_clusters` given centres in the form of `X`.
+    n_init : int, default=1
+        The number of runs from different seeds; the least inertia wins. Given centres
+        are run once.
+    max_iter : int, default=100
+        The most rounds of Lloyd's loop in one run.
+    tol : float, default=1e-3
+        A run ends when a round lowers the inertia by less than this share, or changes
+        no label. Centres of histograms are then proven to be within this relative gap
+        of the best for the clusters of that round.
+    C : float or "scale", default="scale"
+        The farthest that mass moves, in the units of the ground distance. `np.inf`
+        gives the Wasserstein distance, and needs equal total masses. "scale" is the
+        larger of a tenth of the training data's diameter and twice its median spacing.
+    p : float, default=2
+        The exponent of the ground distance, at least 1.
+    support : array-like, Grid, Tree or DistanceMatrix, default=None
+        Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates.
+    ground_metric : str or callable, default="euclidean"
+        The distance between coordinates: "euclidean", "cityblock", "chebyshev",
+        "haversine", or a callable `(x, y) -> distance matrix`.
+    random_state : int, RandomState or None, default=None
+        Seeds the random draws. An integer gives the same result on every call.
+    n_jobs : int, default=None
+        The number of joblib workers, threads by default; -1 uses all cores. Results do
+        not depend on it.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    cluster_centers_ : ndarray of shape (n_clusters, n_bins), or list of Measure
+        The centres: histograms on `support`, or point clouds.
+    labels_ : ndarray of shape (n_samples,)
+        The nearest centre of each training sample.
+    inertia_ : float
+        The weighted sum of `KR ** p` from the training samples to their centres.
+    n_iter_ : int
+        The number of rounds in the best run.
+    C_ : float
+        The value of `C` in use.
+    n_features_in_ : int
+        The number of bins. Only for histograms.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the bins. Only if `X` has column names that are all strings.
+
+    See Also
+    --------
+    KRMiniBatchKMeans : For many samples, or data that does not fit in memory.
+
+    Examples
+    --------
+    >>> from sklearn_kr import KRKMeans
+    >>> X = [[2, 0, 0, 0, 0, 0], [0, 2, 0, 0, 0, 0], [0, 0, 0, 0, 1, 1]]
+    >>> labels = KRKMeans(2, C=3, random_state=0).fit_predict(X)
+    >>> (labels == labels[0]).tolist()
+    [True, True, False]
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        init: Any = "k-means++",
+        n_init: int = 1,
+        max_iter: int = 100,
+        tol: float = 1e-3,
+        C: float | str = "scale",
+        p: float = 2,
+        support: Any = None,
+        ground_metric: Any = "euclidean",
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.C = C
+        self.p = p
+        self.support = support
+        self.ground_metric = ground_metric
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    @atomic
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Find the clusters.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
+            Histograms on `support`, or point clouds. On a `Grid`, histograms may be a
+            stack of shape `(n_samples, *shape)`.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights of the samples; equal by default.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        samples, transport = self._fit_input(X)
+        weights = check_sample_weight(sample_weight, len(samples))
+        settings = self._first_settings(samples, transport.space)
+        rng = check_random_state(self.random_state)
+        with progress_bar(transport.verbose, "KRKMeans", None, "round") as bar:
+
+            def report(inertia: float) -> None:
+                bar.set_postfix(inertia=inertia, refresh=False)
+                bar.update()
+
+            transport = replace(transport, verbose=0)
+            kept, left_out = np.flatnonzero(weights), np.flatnonzero(weights == 0)
+            counted = samples.take(kept) if len(left_out) else samples
+            found = best_of_runs(
+                transport, counted, weights[kept], settings, rng, report
+            )
+        labels, costs = np.zeros(len(samples), dtype=np.int64), np.zeros(len(samples))
+        labels[kept], costs[kept] = found.labels, found.costs
+        if len(left_out):
+            others = samples.take(left_out)
+            labels[left_out] = nearest_centers(transport, others, found.centers)[0]
+        self._set_result(found.centers, transport.space, (labels, costs), weights)
+        self.n_iter_ = len(found.inertias) - 1
+        self._warn_if_degenerate(
+            found.centers, found.labels, found.costs, weights[kept]
+        )
+        if not found.converged:
+            warnings.warn(
+                f"KRKMeans stopped after {self.n_iter_} rounds, before reaching "
+                f"tol={settings.tol:g}. Raise max_iter or tol.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+        return self

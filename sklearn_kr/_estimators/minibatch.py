@@ -1,0 +1,298 @@
+"""k-means for many samples, a batch at a time."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils import check_random_state
+
+from .._clustering.assignment import nearest_centers
+from .._clustering.centers import draw_seeds
+from .._clustering.lloyd import Settings, best_of_runs
+from .._clustering.summary import Stream, Summary, absorb, solve_stream, start_stream
+from .._common.arguments import check_count
+from .._common.parallel import progress_bar
+from .._common.public import public
+from .._common.types import Floats, Ints
+from .._geometry.grid import Grid
+from .._measures.inputs import check_histograms
+from .._measures.numbers import check_sample_weight
+from .._measures.packed import Measures
+from .._transport.engine import Transport
+from .base import atomic
+from .clusterer import KRClusterer
+from .storage import restore_measures, store_measures
+
+
+def _is_sliceable(X: Any) -> bool:
+    """Tell whether `X` holds histograms whose rows can be read without a full copy."""
+    if sparse.issparse(X):
+        return X.format == "csr" and X.ndim == 2
+    return isinstance(X, np.ndarray) and X.ndim >= 2 and X.dtype.kind in "biuf"
+
+
+def _batches(indices: Ints, size: int) -> list[Ints]:
+    return [np.sort(indices[k : k + size]) for k in range(0, len(indices), size)]
+
+
+@public
+class KRMiniBatchKMeans(KRClusterer):
+    """Cluster many histograms or point clouds, a batch at a time.
+
+    Each cluster keeps a weighted random sample of all that it has been assigned, and
+    its centre is the KR barycenter of that summary. Whenever a quarter of a summary is
+    new, Lloyd's loop runs on the summaries. So memory is set by `batch_size` and
+    `summary_size`, and most samples cost only the search for their nearest centre.
+
+    Parameters
+    ----------
+    n_clusters : int, default=8
+        The number of clusters.
+    init : {"k-means++", "random"}, array-like or list of Measure, default="k-means++"
+        The first centres: samples chosen by greedy k-means++ in the KR distance,
+        samples drawn at random, or `n_clusters` given centres in the form of `X`.
+    n_init : int, default=1
+        The number of runs from different seeds; the least inertia wins. Given centres
+        are run once.
+    max_iter : int, default=100
+        The most rounds of Lloyd's loop in one run.
+    tol : float, default=1e-3
+        A run ends when a round lowers the inertia by less than this share, or changes
+        no label. Centres of histograms are then proven to be within this relative gap
+        of the best for the clusters of that round.
+    batch_size : int, default=1024
+        The number of samples that `fit` reads at a time.
+    summary_size : int, default=256
+        The number of samples kept for each cluster. More give better centres.
+    C : float or "scale", default="scale"
+        The farthest that mass moves, in the units of the ground distance. `np.inf`
+        gives the Wasserstein distance, and needs equal total masses. "scale" is the
+        larger of a tenth of the training data's diameter and twice its median spacing.
+    p : float, default=2
+        The exponent of the ground distance, at least 1.
+    support : array-like, Grid, Tree or DistanceMatrix, default=None
+        Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates.
+    ground_metric : str or callable, default="euclidean"
+        The distance between coordinates: "euclidean", "cityblock", "chebyshev",
+        "haversine", or a callable `(x, y) -> distance matrix`.
+    random_state : int, RandomState or None, default=None
+        Seeds the random draws. An integer gives the same result on every call.
+    n_jobs : int, default=None
+        The number of joblib workers, threads by default; -1 uses all cores. Results do
+        not depend on it.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    cluster_centers_ : ndarray of shape (n_clusters, n_bins), or list of Measure
+        The centres: histograms on `support`, or point clouds.
+    labels_ : ndarray of shape (n_samples,)
+        The nearest centre of each sample in the last call of `fit` or `partial_fit`.
+    inertia_ : float
+        The weighted sum of `KR ** p` from those samples to their centres.
+    n_iter_ : int
+        The number of rounds of Lloyd's loop so far.
+    n_steps_ : int
+        The number of batches so far.
+    C_ : float
+        The value of `C` in use.
+    n_features_in_ : int
+        The number of bins. Only for histograms.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the bins. Only if `X` has column names that are all strings.
+
+    See Also
+    --------
+    KRKMeans : Every sample counts in every round.
+
+    Examples
+    --------
+    >>> from sklearn_kr import KRMiniBatchKMeans
+    >>> model = KRMiniBatchKMeans(2, C=3, random_state=0)
+    >>> for batch in ([[2, 0, 0, 0, 0], [0, 0, 0, 0, 1]], [[0, 2, 0, 0, 0]]):
+    ...     model = model.partial_fit(batch)
+    >>> sorted(model.cluster_centers_.sum(axis=1).round(1).tolist())
+    [1.0, 2.0]
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        init: Any = "k-means++",
+        n_init: int = 1,
+        max_iter: int = 100,
+        tol: float = 1e-3,
+        batch_size: int = 1024,
+        summary_size: int = 256,
+        C: float | str = "scale",
+        p: float = 2,
+        support: Any = None,
+        ground_metric: Any = "euclidean",
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.batch_size = batch_size
+        self.summary_size = summary_size
+        self.C = C
+        self.p = p
+        self.support = support
+        self.ground_metric = ground_metric
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _open(
+        self, X: Any, size: int
+    ) -> tuple[Callable[..., Measures], int, Transport]:
+        """Check all of `X`; return a reader of rows, their number and a transport."""
+        if not _is_sliceable(X) or X.shape[0] <= size:
+            samples, transport = self._fit_input(X)
+            return samples.take, len(samples), transport
+        shape = self.support.shape if isinstance(self.support, Grid) else None
+        masses = 0.0
+        for start in range(0, X.shape[0], size):
+            name = f"X[{start}:{start + size}]"
+            rows = check_histograms(X[start : start + size], name, shape)
+            masses = masses + (rows > 0).sum(axis=0)
+        # One histogram on the bins that hold mass has the same support and scale as X.
+        transport = self._fit_input(np.reshape(masses, (1, -1)))[1]
+        return lambda rows: self._new_input(X[rows])[0], X.shape[0], transport
+
+    def _step(
+        self,
+        transport: Transport,
+        stream: Stream | None,
+        samples: Measures,
+        weights: Floats,
+        settings: Settings,
+        assigned: tuple[Ints, Floats] | None = None,
+    ) -> Stream:
+        """Take in a batch of positive weights, which may be `assigned` already."""
+        size = check_count(self.summary_size, "summary_size")
+        self.n_steps_: int = 1 if stream is None else self.n_steps_ + 1
+        rng = np.random.RandomState([self._seed_, self.n_steps_])
+        if stream is None:
+            found = best_of_runs(transport, samples, weights, settings, rng)
+            return start_stream(samples, weights, found, size, rng)
+        assigned = assigned or nearest_centers(transport, samples, stream.centers)
+        return absorb(
+            transport, stream, samples, weights, assigned, settings, size, rng
+        )
+
+    def _keep(self, stream: Stream) -> None:
+        self._samples_ = store_measures(stream.summary.samples)
+        self._summary_ = stream.summary.arrays
+        self.n_iter_ = stream.n_iter
+
+    @atomic
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Find the clusters in one shuffled pass, and label the samples in another.
+
+        An array, memory-mapped or not, or a CSR matrix is read a batch at a time.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
+            Histograms on `support`, or point clouds. On a `Grid`, histograms may be a
+            stack of shape `(n_samples, *shape)`.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights of the samples; equal by default.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        size = check_count(self.batch_size, "batch_size")
+        read, n_samples, transport = self._open(X, size)
+        weights = check_sample_weight(sample_weight, n_samples)
+        rng = check_random_state(self.random_state)
+        self._seed_ = draw_seeds(rng, 1)[0]
+        # Seeds come from the first batch, so it has a few samples for each cluster.
+        first = max(size, 3 * check_count(self.n_clusters, "n_clusters"))
+        some = read(np.arange(min(first, n_samples)))
+        settings = self._first_settings(some, transport.space)
+        order = rng.permutation(np.flatnonzero(weights))
+        labels, costs = np.zeros(n_samples, dtype=np.int64), np.zeros(n_samples)
+        total = len(order) + n_samples
+        with progress_bar(
+            transport.verbose, "KRMiniBatchKMeans", total, "sample"
+        ) as bar:
+            transport, stream = replace(transport, verbose=0), None
+            for rows in [np.sort(order[:first]), *_batches(order[first:], size)]:
+                stream = self._step(
+                    transport, stream, read(rows), weights[rows], settings
+                )
+                bar.update(len(rows))
+            assert stream is not None
+            if stream.summary.fresh.any():
+                stream = solve_stream(transport, stream, settings, rng)
+            centers = stream.centers
+            for rows in _batches(np.arange(n_samples), size):
+                labels[rows], costs[rows] = nearest_centers(
+                    transport, read(rows), centers
+                )
+                bar.update(len(rows))
+        self._keep(stream)
+        self._set_result(centers, transport.space, (labels, costs), weights)
+        self._warn_if_degenerate(centers, labels[order], costs[order], weights[order])
+        return self
+
+    @atomic
+    def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Take in one batch.
+
+        The first needs at least `n_clusters` samples, and decides `C="scale"`.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
+            Histograms on `support`, or point clouds. On a `Grid`, histograms may be a
+            stack of shape `(n_samples, *shape)`.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights of the samples; equal by default.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        if hasattr(self, "cluster_centers_"):
+            samples, centers, transport = self._quiet_input(X)
+            settings = replace(self._settings("k-means++"), n_clusters=len(centers))
+            kept = restore_measures(self._samples_, samples.locations)
+            old = Stream(centers, Summary(kept, *self._summary_), self.n_iter_)
+            assigned = nearest_centers(transport, samples, centers)
+            if not samples.shared and len(samples.sites):
+                self._dimension_ = samples.locations.shape[1]
+        else:
+            samples, transport = self._fit_input(X)
+            transport, old, assigned = replace(transport, verbose=0), None, None
+            settings = self._first_settings(samples, transport.space)
+            self._seed_ = draw_seeds(check_random_state(self.random_state), 1)[0]
+        weights = check_sample_weight(sample_weight, len(samples))
+        rows = np.flatnonzero(weights)
+        known = assigned and (assigned[0][rows], assigned[1][rows])
+        stream = self._step(
+            transport, old, samples.take(rows), weights[rows], settings, known
+        )
+        if old is None or assigned is None or stream.centers is not old.centers:
+            assigned = nearest_centers(transport, samples, stream.centers)
+        self._keep(stream)
+        self._set_result(stream.centers, transport.space, assigned, weights)
+        return self

@@ -1,0 +1,184 @@
+"""Classification by the nearest class barycenter."""
+
+import warnings
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import ClassifierMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags, check_random_state
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import assert_all_finite, column_or_1d
+
+from .._clustering.assignment import nearest_centers
+from .._clustering.centers import class_centers
+from .._common.arguments import check_number
+from .._common.parallel import progress_bar
+from .._common.public import public
+from .._measures.numbers import check_sample_weight
+from .base import KREstimator, atomic
+from .storage import export_centers, import_centers
+
+
+def _check_labels(y: Any, n_samples: int) -> Any:
+    if y is None:
+        raise ValueError(
+            "KRNearestCentroid requires y to be passed, but the target y is None."
+        )
+    y = column_or_1d(y, warn=True)
+    if len(y) != n_samples:
+        raise ValueError(
+            f"X has {n_samples} samples, but y has {len(y)}. Give one label for each."
+        )
+    assert_all_finite(y, input_name="y")
+    check_classification_targets(y)
+    return y
+
+
+@public
+class KRNearestCentroid(ClassifierMixin, KREstimator):
+    """Classify histograms or point clouds by the nearest class barycenter.
+
+    With labels at hand, its cross-validated accuracy is a quick way to choose `C`.
+
+    Parameters
+    ----------
+    tol : float, default=1e-3
+        The relative gap to the optimum at which a barycenter of histograms is done.
+    C : float or "scale", default="scale"
+        The farthest that mass moves, in the units of the ground distance. `np.inf`
+        gives the Wasserstein distance, and needs equal total masses. "scale" is the
+        larger of a tenth of the training data's diameter and twice its median spacing.
+    p : float, default=2
+        The exponent of the ground distance, at least 1.
+    support : array-like, Grid, Tree or DistanceMatrix, default=None
+        Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates.
+    ground_metric : str or callable, default="euclidean"
+        The distance between coordinates: "euclidean", "cityblock", "chebyshev",
+        "haversine", or a callable `(x, y) -> distance matrix`.
+    random_state : int, RandomState or None, default=None
+        Seeds the random draws. An integer gives the same result on every call.
+    n_jobs : int, default=None
+        The number of joblib workers, threads by default; -1 uses all cores. Results do
+        not depend on it.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    centroids_ : ndarray of shape (n_classes, n_bins), or list of Measure
+        The barycenter of each class: histograms on `support`, or point clouds.
+    classes_ : ndarray of shape (n_classes,)
+        The labels that have samples of positive weight, sorted.
+    C_ : float
+        The value of `C` in use.
+    n_features_in_ : int
+        The number of bins. Only for histograms.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the bins. Only if `X` has column names that are all strings.
+
+    Examples
+    --------
+    >>> from sklearn_kr import KRNearestCentroid
+    >>> X, y = [[1, 0, 0, 0, 0], [0, 0, 0, 0, 1]], ["early", "late"]
+    >>> KRNearestCentroid(C=3).fit(X, y).predict([[0, 1, 0, 0, 0]]).tolist()
+    ['early']
+    """
+
+    def __init__(
+        self,
+        *,
+        tol: float = 1e-3,
+        C: float | str = "scale",
+        p: float = 2,
+        support: Any = None,
+        ground_metric: Any = "euclidean",
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.tol = tol
+        self.C = C
+        self.p = p
+        self.support = support
+        self.ground_metric = ground_metric
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    @atomic
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Compute the barycenter of each class.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
+            Histograms on `support`, or point clouds. On a `Grid`, histograms may be a
+            stack of shape `(n_samples, *shape)`.
+        y : array-like of shape (n_samples,)
+            The class of each sample.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Non-negative weights of the samples; equal by default.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        samples, transport = self._fit_input(X)
+        y, tol = _check_labels(y, len(samples)), check_number(self.tol, "tol")
+        weights = check_sample_weight(sample_weight, len(samples))
+        self.classes_ = np.unique(y[weights > 0])
+        classes = [np.flatnonzero(y == label) for label in self.classes_]
+        quiet, rng = (
+            replace(transport, verbose=0),
+            check_random_state(self.random_state),
+        )
+        solutions = []
+        with progress_bar(transport.verbose, "Centroids", len(classes), "class") as bar:
+            for solution in class_centers(quiet, samples, weights, classes, tol, rng):
+                solutions.append(replace(solution, state=None))
+                bar.update()
+        centers = [solution.center for solution in solutions]
+        self.centroids_ = export_centers(centers, transport.space)
+        if sum(len(center.masses) == 0 for center in centers) > 1:
+            warnings.warn(
+                "Several classes have an empty centroid, and cannot be told apart. "
+                f"Unless their samples are empty, C={self.C_:g} is too small for their "
+                "masses to be matched: use a larger C.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+        if not all(solution.converged for solution in solutions):
+            warnings.warn(
+                f"Some centroids stopped short of tol={tol:g}. Raise tol.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+        return self
+
+    def predict(self, X: Any) -> Any:
+        """Find the class of the nearest centroid; of equally near ones, the first.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
+            Samples in the same form as the training data.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The class of each sample.
+        """
+        samples, transport = self._new_input(X)
+        centers = import_centers(self.centroids_, samples, transport.space)
+        quiet = replace(transport, verbose=0)
+        return self.classes_[nearest_centers(quiet, samples, centers)[0]]
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        # The checks' accuracy is that on Gaussian blobs, which are not histograms.
+        tags.classifier_tags.poor_score = True
+        return tags
