@@ -11,7 +11,11 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._common.arguments import check_choice, check_count, check_number
 from .._common.public import public
+from .._geometry.door import resolve_support
+from .._geometry.metrics import coordinate_space
+from .._measures.packed import Measures
 from .._neighbors.search import Neighbors, find_neighbors
+from .._transport.engine import Transport
 from .base import KREstimator, atomic
 from .storage import restore_measures, store_measures
 
@@ -118,13 +122,19 @@ class KRNeighborsTransformer(
         return n_neighbors, mode, check_number(self.radius, "radius", allow_inf=True)
 
     def _search(self, X: Any, k: int, radius: float = math.inf) -> Neighbors:
-        """Find the neighbours of `X`, or of the training samples if it is None."""
-        if X is None:
-            training, transport = self._training_input(self._samples_)
-            return find_neighbors(transport, training, training, k, radius)
         measures, transport = self._new_input(X)
         training = restore_measures(self._samples_, measures.locations)
         return find_neighbors(transport, measures, training, k, radius)
+
+    def _training_input(self) -> tuple[Measures, Transport]:
+        n_bins = getattr(self, "n_features_in_", None)
+        if n_bins is None:
+            space, locations = coordinate_space(self._ground_metric_), np.zeros((0, 1))
+        else:
+            space, locations = resolve_support(
+                self._support_, self._ground_metric_, n_bins
+            )
+        return restore_measures(self._samples_, locations), self._transport(space)
 
     def _count(self, n_neighbors: int, with_self: bool) -> int:
         """Return how many samples to find, if there are that many."""

@@ -67,8 +67,8 @@ def test_graph_is_laid_out_as_scikit_learn_does(digits, mode):
 
 def test_radius_graph_is_laid_out_as_scikit_learn_does(digits):
     X, _, D = digits
-    theirs = neighbors.RadiusNeighborsTransformer(radius=17, metric="precomputed")
-    graph = KRNeighborsTransformer(radius=17, **PIXELS).fit_transform(X)
+    theirs = neighbors.RadiusNeighborsTransformer(radius=13, metric="precomputed")
+    graph = KRNeighborsTransformer(radius=13, **PIXELS).fit_transform(X)
     assert 2 * len(X) < graph.nnz < D.size / 2
     assert_same_graph(graph, theirs.fit_transform(D))
 
@@ -102,10 +102,10 @@ def test_feeds_a_classifier(digits):
 
 def test_feeds_dbscan(digits):
     X, _, D = digits
-    dbscan = DBSCAN(eps=15, min_samples=3, metric="precomputed")
+    dbscan = DBSCAN(eps=12, min_samples=3, metric="precomputed")
     expected = dbscan.fit_predict(D)
     assert expected.max() > 2
-    pipeline = make_pipeline(KRNeighborsTransformer(radius=15, **PIXELS), dbscan)
+    pipeline = make_pipeline(KRNeighborsTransformer(radius=12, **PIXELS), dbscan)
     assert_array_equal(pipeline.fit_predict(X), expected)
 
 
