@@ -10,6 +10,7 @@ from ._estimators.nearest_centroid import KRNearestCentroid
 from ._estimators.neighbors import KRNeighborsTransformer
 from ._geometry.grid import Grid
 from ._geometry.matrix import DistanceMatrix
+from ._geometry.tree import Tree
 from ._measures.frame import measures_from_frame
 from ._measures.measure import Measure
 from ._transport.functions import KRPlan, kr_distance, kr_plan, pairwise_kr_distances
@@ -29,6 +30,7 @@ __all__ = [
     "KRNeighborsTransformer",
     "KRPlan",
     "Measure",
+    "Tree",
     "kr_barycenter",
     "kr_barycenter_path",
     "kr_distance",
