@@ -1,5 +1,6 @@
 """Estimators for measures of unequal mass, by the Kantorovich-Rubinstein distance."""
 
+from ._barycenter.centroids import centroid_set
 from ._barycenter.functions import kr_barycenter, kr_barycenter_path
 from ._barycenter.result import BarycenterPath, BarycenterResult
 from ._estimators.barycenter import KRBarycenter
@@ -31,6 +32,7 @@ __all__ = [
     "KRPlan",
     "Measure",
     "Tree",
+    "centroid_set",
     "kr_barycenter",
     "kr_barycenter_path",
     "kr_distance",

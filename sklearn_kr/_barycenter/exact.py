@@ -1,0 +1,100 @@
+"""The free-support barycenter to proven optimality, by the paper's two programmes."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._common.types import Floats
+from .._transport.units import check_equal_masses
+from .centroids import Tuples, distinct_centers, list_tuples
+from .groups import merge_copies
+from .lp import LARGEST_LP, solve_lp
+from .matching import single_measure
+from .multimarginal import solve_multimarginal
+from .problem import Problem, Solution
+from .program import Program
+
+# The relative gap that HiGHS's tolerances leave.
+_GAP = 1e-8
+
+# Centres are found, and told apart, to better than this relative error in their cost.
+_CENTER_ERROR = 1e-11
+
+
+def evaluate(problem: Problem, positions: Floats, masses: Floats) -> Solution:
+    """Return atoms as a solution with its exact objective, and no proof yet."""
+    positions, masses = positions[masses > 0], masses[masses > 0]
+    measures, transport = problem.measures, problem.transport
+    if len(masses) and len(measures.masses):
+        positions, places = np.unique(positions, axis=0, return_inverse=True)
+        masses = np.bincount(places, masses)
+        if transport.C > transport.space.span(positions, measures.locations):
+            # A huge C would magnify the rounding in the total mass.
+            program = Program(problem, positions)
+            positions, masses = program.to_center(masses / program.mass_unit).atoms(0)
+    center = single_measure(positions, masses)
+    costs = problem.costs(center)
+    return Solution(center, float(problem.weights @ costs), 0.0, 0, True, costs=costs)
+
+
+def bounding_program(problem: Problem) -> Program:
+    """Return a programme whose units and clamped C suit atoms anywhere among the points."""
+    measures = problem.measures
+    return Program(problem, measures.locations[measures.occupied_sites()])
+
+
+def solve_on_tuples(program: Program, tuples: Tuples) -> tuple[Floats, Floats, float]:
+    """Solve the multi-marginal programme; return positions, masses and a lower bound."""
+    weights, p = program.weights, program.problem.transport.p
+    moves = (tuples.distances / program.unit) ** p
+    costs = np.where(tuples.members >= 0, moves, program.cap) @ weights
+    leftover_costs = program.cap * weights[program.owners]
+    masses, bound = solve_multimarginal(
+        tuples.members, costs, program.masses, leftover_costs
+    )
+    return tuples.centers, masses * program.mass_unit, program.to_user_bound(bound)
+
+
+def solve_on_centroids(
+    problem: Problem, centers: Floats
+) -> tuple[Floats, Floats, float]:
+    """Solve the fixed-support programme on the centroid set; return the same."""
+    solution = solve_lp(problem, centers)
+    return *solution.center.atoms(0), solution.lower_bound
+
+
+def solve_exact(problem: Problem) -> Solution:
+    """Minimise `F` over all measures; without coordinates, over those on the bins."""
+    space, p = problem.transport.space, problem.transport.p
+    if not space.has_coordinates:
+        return solve_lp(problem, problem.measures.locations)
+    merged = merge_copies(problem)
+    measures = merged.measures
+    if len(measures) == 1:
+        return replace(evaluate(problem, *measures.atoms(0)), n_iter=1)
+    if math.isinf(problem.transport.C):
+        totals = measures.totals
+        check_equal_masses(totals.min(keepdims=True), totals.max(keepdims=True))
+    program = bounding_program(merged)
+    tuples = list_tuples(measures, merged.weights, space, program.reach, p)
+    centers = distinct_centers(tuples)
+    n_tuples = len(tuples.members)
+    if len(centers) == 0:
+        empty = evaluate(problem, centers, np.zeros(0))
+        return replace(empty, lower_bound=empty.objective, n_iter=1)
+
+    def proven(positions: Floats, masses: Floats, bound: float) -> Solution:
+        found = evaluate(problem, positions, masses)
+        bound = min(bound * (1 - _CENTER_ERROR), found.objective)
+        converged = found.objective - bound <= _GAP * found.objective
+        return replace(found, lower_bound=bound, n_iter=1, converged=converged)
+
+    # The centroid programme is the smaller only where many tuples share a centre.
+    if len(centers) < n_tuples and Program(merged, centers).n_arcs < min(
+        n_tuples, LARGEST_LP
+    ):
+        solution = proven(*solve_on_centroids(merged, centers))
+        if solution.converged:
+            return solution
+    return proven(*solve_on_tuples(program, tuples))

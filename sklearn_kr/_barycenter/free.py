@@ -1,0 +1,149 @@
+"""The barycenter with atoms anywhere, by local search, with a proof of its quality."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._common.parallel import run_tasks
+from .._common.types import Floats
+from .._measures.packed import Measures
+from .._transport.units import check_equal_masses
+from .centroids import has_exact_centers
+from .exact import evaluate, solve_exact
+from .groups import independent_parts, merge_copies
+from .local_search import LocalSearch
+from .matching import single_measure
+from .pair_bound import pair_bound
+from .problem import Problem, Solution
+
+# With no more tuples of points than this, the optimum is as quick to find as a guess.
+_FEW_TUPLES = 1500
+_FEW_DIMENSIONS = 3
+
+# A search that gains less than this share may have lost, by rounding.
+_CLEAR_GAIN = 1e-9
+
+
+class Run(NamedTuple):
+    """Where a local search ended."""
+
+    positions: Floats
+    masses: Floats
+    cost: float  # comparable between runs on the same problem
+    n_iter: int
+    converged: bool
+    gained: bool  # whether it is surely better than its start
+
+
+def search(
+    problem: Problem,
+    seed: int,
+    tol: float,
+    max_iter: int,
+    start: Measures | None = None,
+) -> Run:
+    """Run one local search, from nothing or from the measure `start`."""
+    searcher = LocalSearch.of(problem, np.random.RandomState(seed), tol)
+    first, slopes = searcher.begin(start)
+    last, n_iter, converged = searcher.run(first, slopes, max_iter)
+    is_clamped = searcher.transport.C < problem.transport.C
+    gained = last.cost < (1 - _CLEAR_GAIN) * first.cost and not is_clamped
+    return Run(last.positions, last.masses, last.cost, n_iter, converged, gained)
+
+
+def _is_tiny(problem: Problem) -> bool:
+    measures, space = problem.measures, problem.transport.space
+    return (
+        has_exact_centers(space)
+        and measures.locations.shape[1] <= _FEW_DIMENSIONS
+        and np.log1p(measures.sizes).sum() <= math.log(_FEW_TUPLES)
+        and len(measures) <= math.log2(_FEW_TUPLES)
+    )
+
+
+def _solution(problem: Problem, runs: list[Run]) -> Solution:
+    """Join the results for independent parts."""
+    nowhere = problem.measures.locations[:0]
+    positions = np.concatenate([nowhere, *(run.positions for run in runs)])
+    masses = np.concatenate([np.zeros(0), *(run.masses for run in runs)])
+    return replace(
+        evaluate(problem, positions, masses),
+        n_iter=max((run.n_iter for run in runs), default=1),
+        converged=all(run.converged for run in runs),
+    )
+
+
+def _solve_cold(
+    problem: Problem, merged: Problem, seeds: list[int], tol: float, max_iter: int
+) -> Solution:
+    tasks = [
+        (part, seed, tol, max_iter)
+        for part in independent_parts(merged)
+        for seed in seeds
+    ]
+    # A single search shares out its plans instead.
+    runs = list(run_tasks(search, tasks, problem.transport.n_jobs if tasks[1:] else 1))
+    tries = (runs[k : k + len(seeds)] for k in range(0, len(runs), len(seeds)))
+    return _solution(problem, [min(own, key=lambda run: run.cost) for own in tries])
+
+
+def _no_worse_than(problem: Problem, found: Solution, start: Measures) -> Solution:
+    totals = problem.measures.totals
+    if (
+        math.isinf(problem.transport.C)
+        and not totals.min() <= start.totals[0] <= totals.max()
+    ):
+        return found
+    costs = problem.costs(start)
+    objective = float(problem.weights @ costs)
+    if objective >= found.objective:
+        return found
+    bound = min(found.lower_bound, objective)
+    center = single_measure(*start.atoms(0))
+    return replace(
+        found, center=center, objective=objective, lower_bound=bound, costs=costs
+    )
+
+
+def solve_free(
+    problem: Problem,
+    *,
+    n_init: int,
+    rng: np.random.RandomState,
+    tol: float,
+    max_iter: int,
+    certify: bool,
+    start: Solution | None = None,
+) -> Solution:
+    """Minimise `F` over all measures. The result is never worse than `start`.
+
+    Only the centre of `start` is read; it takes the place of one of `n_init` starts. A
+    search ends when a round gains much less than `tol`. With `certify`, `converged`
+    says instead whether the proven gap is within `tol`.
+    """
+    merged = merge_copies(problem)
+    seeds = rng.randint(2**31 - 1, size=n_init).tolist()
+    if math.isinf(problem.transport.C):
+        totals = problem.measures.totals
+        check_equal_masses(totals.min(keepdims=True), totals.max(keepdims=True))
+    if len(merged.measures) == 1 or _is_tiny(merged):
+        best = solve_exact(problem)
+        if best.converged:
+            return (
+                best if start is None else _no_worse_than(problem, best, start.center)
+            )
+
+    found = []
+    if start is not None:
+        run = search(merged, seeds.pop(), tol, max_iter, start.center)
+        warm = _solution(problem, [run])
+        found.append(
+            warm if run.gained else _no_worse_than(problem, warm, start.center)
+        )
+    if seeds:
+        found.append(_solve_cold(problem, merged, seeds, tol, max_iter))
+    best = min(found, key=lambda solution: solution.objective)
+    best = replace(best, lower_bound=min(pair_bound(merged), best.objective))
+    return best

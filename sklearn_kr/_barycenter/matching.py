@@ -1,0 +1,298 @@
+"""A free-support centre with a feasible plan to every sample, and steps that cheapen it.
+
+The cost of the plans bounds `F` of the centre from above. No step here solves a
+transport problem, and none raises that cost.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._common.kernel import kernel
+from .._common.parallel import checkpoint
+from .._common.types import Floats, Ints
+from .._geometry.space import Space, Tariff
+from .._measures.packed import Measures
+from .centers import group_argmin, group_sums, improve_centers, offsets_from
+from .program import median_interval
+
+# A share of a mass below this is rounding.
+ROUNDING = 1e-12
+
+_POWER_STEPS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The measures of a problem point by point, and what it costs to serve them."""
+
+    measures: Measures
+    weights: Floats
+    space: Space
+    tariff: Tariff
+
+    @cached_property
+    def owners(self) -> Ints:
+        """The sample of each point."""
+        return self.measures.owners
+
+    @cached_property
+    def points(self) -> Floats:
+        """The location of each point."""
+        return self.measures.locations[self.measures.sites]
+
+    @cached_property
+    def point_weights(self) -> Floats:
+        """The weight of each point's sample."""
+        return self.weights[self.owners]
+
+
+def single_measure(positions: Floats, masses: Floats) -> Measures:
+    """Pack atoms of positive mass as one measure."""
+    n = len(masses)
+    positions = np.ascontiguousarray(positions)
+    return Measures(np.array([0, n]), np.arange(n), masses, positions, False)
+
+
+@kernel
+def _running_sums(values: Floats, runs: Ints) -> Floats:
+    """Return cumulative sums that restart wherever `runs` changes."""
+    sums = values.copy()
+    for k in range(1, len(sums)):
+        if runs[k] == runs[k - 1]:
+            sums[k] += sums[k - 1]
+    return sums
+
+
+@dataclass(frozen=True, eq=False)
+class Matching:
+    """Atoms, and links: link `k` moves `flows[k]` from `atoms[k]` to `targets[k]`."""
+
+    samples: Samples
+    positions: Floats
+    masses: Floats
+    atoms: Ints
+    targets: Ints  # among the points of all samples
+    flows: Floats
+
+    @classmethod
+    def unlinked(
+        cls, samples: Samples, positions: Floats, masses: Floats
+    ) -> "Matching":
+        """Return atoms that are linked to nothing."""
+        none = np.zeros(0, np.int64)
+        return cls(samples, positions, masses, none, none, np.zeros(0))
+
+    @property
+    def center(self) -> Measures:
+        """The atoms as a measure."""
+        return single_measure(self.positions, self.masses)
+
+    @cached_property
+    def ends(self) -> Floats:
+        """The location of each link's point."""
+        return self.samples.points.take(self.targets, axis=0)
+
+    @cached_property
+    def loads(self) -> Floats:
+        """The flow of each link, times the weight of its sample."""
+        return self.flows * self.samples.point_weights[self.targets]
+
+    @cached_property
+    def link_costs(self) -> Floats:
+        """The cost of unit flow on each link."""
+        starts = self.positions.take(self.atoms, axis=0)
+        lengths = self.samples.space.paired_distances(starts, self.ends)
+        return self.samples.tariff.costs(lengths)
+
+    @cached_property
+    def leftovers(self) -> Floats:
+        """The mass of each point that no link brings."""
+        masses = self.samples.measures.masses
+        left = masses - group_sums(self.targets, self.flows, len(masses))
+        return np.where(left > ROUNDING * masses, left, 0.0)
+
+    @cached_property
+    def idle(self) -> Floats:
+        """The mass of each atom that no link takes, averaged over the samples."""
+        left = self.masses - self.by_atom(self.loads)
+        return np.where(left > ROUNDING * self.masses, left, 0.0)
+
+    @property
+    def transport_cost(self) -> float:
+        """The part of `cost` that pays for moving mass."""
+        return float(self.loads @ self.link_costs)
+
+    @cached_property
+    def cost(self) -> float:
+        """The weighted cost of all the plans."""
+        unmatched = self.idle.sum() + self.leftovers @ self.samples.point_weights
+        return self.transport_cost + float(self.samples.tariff.penalty / 2 * unmatched)
+
+    def by_atom(self, values: Floats) -> Floats:
+        """Sum values over the links of each atom."""
+        return group_sums(self.atoms, values, len(self.masses))
+
+    def with_links(self, kept: np.ndarray) -> "Matching":
+        """Keep only these links."""
+        atoms, targets, flows = self.atoms[kept], self.targets[kept], self.flows[kept]
+        return replace(self, atoms=atoms, targets=targets, flows=flows)
+
+    def joined(self, other: "Matching") -> "Matching":
+        """Add the atoms and links of another matching."""
+        return Matching(
+            self.samples,
+            np.concatenate([self.positions, other.positions]),
+            np.concatenate([self.masses, other.masses]),
+            np.concatenate([self.atoms, other.atoms + len(self.masses)]),
+            np.concatenate([self.targets, other.targets]),
+            np.concatenate([self.flows, other.flows]),
+        )
+
+    def resized(self, masses: Floats, flows: Floats) -> "Matching":
+        """Set masses and flows, and remove the atoms and links that have none left."""
+        alive = masses > ROUNDING * self.masses
+        kept = alive[self.atoms] & (flows > ROUNDING * self.flows)
+        atoms = (np.cumsum(alive) - 1)[self.atoms[kept]]
+        links = atoms, self.targets[kept], flows[kept]
+        return Matching(self.samples, self.positions[alive], masses[alive], *links)
+
+    def recentered(self) -> "Matching":
+        """Move each atom to the centre of the points it is linked to."""
+        space, p = self.samples.space, self.samples.tariff.p
+        links = self.atoms, self.ends, self.loads
+        return replace(
+            self, positions=improve_centers(space, p, self.positions, *links)
+        )
+
+    def _stacked(self, keys: Floats) -> tuple[Floats, Floats]:
+        """Stack the links of each atom to each sample in the order of `keys`.
+
+        Return the bottom and top of each link, as shares of its atom's mass.
+        """
+        runs = (
+            self.atoms * len(self.samples.weights) + self.samples.owners[self.targets]
+        )
+        order = np.lexsort((keys, runs))
+        shares = self.flows / self.masses[self.atoms]
+        tops = np.empty(len(order))
+        tops[order] = _running_sums(shares[order], runs[order])
+        return tops - shares, tops
+
+    def shrunk(self) -> "Matching":
+        """Remove the mass that costs more than it saves.
+
+        With each sample's cheapest links at the bottom of an atom, a thin layer saves
+        `sum w_i (C^p - d_i^p)` over the links through it, and costs `C^p / 2`. Higher
+        layers save less, so the atom is cut where the two meet.
+        """
+        penalty = self.samples.tariff.penalty
+        if (self.link_costs >= penalty).any():
+            return self.with_links(self.link_costs < penalty).shrunk()
+        bottoms, tops = self._stacked(self.link_costs)
+        savings = self.samples.point_weights[self.targets] * (
+            1 - self.link_costs / penalty
+        )
+        # Going down an atom, a link starts to count at its top and stops at its bottom.
+        raised = bottoms > ROUNDING
+        atoms = np.concatenate([self.atoms, self.atoms[raised]])
+        levels = np.concatenate([tops, bottoms[raised] + ROUNDING])
+        changes = np.concatenate([savings, -savings[raised]])
+        order = np.lexsort((-levels, atoms))
+        atoms, levels = atoms[order], levels[order]
+        pays = _running_sums(changes[order], atoms) > 0.5 + ROUNDING
+        cuts = np.zeros(len(self.masses))
+        np.maximum.at(cuts, atoms[pays], levels[pays])
+        cuts[cuts > 1 - ROUNDING] = 1.0
+        if (cuts == 1).all():
+            return self
+        return self.resized(cuts * self.masses, self._flows_below(cuts, bottoms))
+
+    def surplus(self, slopes: Floats) -> Floats:
+        """Guess how much of each atom could go if the plans were solved again.
+
+        Samples may all leave mass idle in a region, yet each at different atoms, so that
+        `shrunk` finds none. The median of that idle mass is taken from the atoms with
+        the largest `slopes`, the derivatives of `F` by their masses.
+        """
+        samples, surplus = self.samples, np.zeros(len(self.masses))
+        suspects = np.flatnonzero(slopes > 0)
+        suspects = suspects[np.argsort(-slopes[suspects], kind="stable")]
+        n, n_samples = len(self.masses), len(samples.weights)
+        pairs = self.atoms * n_samples + samples.owners[self.targets]
+        taken = group_sums(pairs, self.flows, n * n_samples).reshape(n, n_samples)
+        unseen = np.ones(n, dtype=bool)
+        while len(suspects):
+            checkpoint()
+            distances = samples.space.distances(
+                self.positions[suspects[:1]], self.positions
+            )
+            region = unseen & (distances[0] < samples.tariff.reach)
+            region[suspects[0]] = True
+            mass = self.masses[region].sum()
+            idle = mass - taken[region].sum(axis=0)
+            amount = median_interval(idle, samples.weights)[0]
+            own, suspects = suspects[region[suspects]], suspects[~region[suspects]]
+            if amount > ROUNDING * mass:
+                before = np.cumsum(self.masses[own]) - self.masses[own]
+                surplus[own] = np.clip(amount - before, 0, self.masses[own])
+                unseen &= ~region
+        return surplus
+
+    def _flows_below(self, cuts: Floats, bottoms: Floats) -> Floats:
+        masses = self.masses[self.atoms]
+        room = cuts[self.atoms] - bottoms
+        whole = room * masses > self.flows - ROUNDING * masses
+        return np.where(whole, self.flows, room * masses * (room > ROUNDING))
+
+    def split(
+        self, n_most: int, least_gain: float, rng: np.random.RandomState
+    ) -> "Matching":
+        """Halve up to `n_most` atoms that serve several points of one sample.
+
+        Links are stacked along the direction in which those points spread, and the atom
+        is cut between two of them. Each part then has its own centre.
+        """
+        n = len(self.masses)
+        if len(self.flows) == 0:
+            return self
+        offsets = offsets_from(
+            self.samples.space, self.positions[self.atoms], self.ends
+        )
+        runs = (
+            self.atoms * len(self.samples.weights) + self.samples.owners[self.targets]
+        )
+        runs = np.unique(runs, return_inverse=True)[1]
+        shares = self.flows / np.bincount(runs, self.flows)[runs]
+        spreads = offsets - group_sums(runs, offsets * shares[:, None], 0)[runs]
+        spreads /= self.samples.tariff.unit
+        axes = rng.standard_normal(self.positions.shape)
+        for _ in range(_POWER_STEPS):
+            along = (spreads * axes[self.atoms]).sum(axis=1) * self.loads
+            axes = self.by_atom(spreads * along[:, None])
+            lengths = np.abs(axes).max(axis=1, keepdims=True)
+            axes /= np.where(lengths > 0, lengths, 1.0)
+        bottoms, tops = self._stacked((spreads * axes[self.atoms]).sum(axis=1))
+        middle = group_argmin(self.atoms, np.abs(tops - 0.5))
+        cuts = np.ones(n)
+        cuts[self.atoms[middle]] = tops[middle]
+        cuts[cuts > 1 - ROUNDING] = 1.0
+
+        def parts(cuts: Floats) -> tuple["Matching", "Matching"]:
+            masses, flows = cuts * self.masses, self._flows_below(cuts, bottoms)
+            lower = self.resized(masses, flows)
+            upper = self.resized(self.masses - masses, self.flows - flows)
+            return lower.recentered(), upper.recentered()
+
+        gains = self.by_atom(self.loads * self.link_costs)
+        for part, own in zip(parts(cuts), (cuts > ROUNDING, cuts < 1), strict=True):
+            gains[own] -= part.by_atom(part.loads * part.link_costs)
+        gains[cuts == 1] = 0
+        best = np.argsort(-gains, kind="stable")[:n_most]
+        best = best[gains[best] * n > least_gain]
+        if gains[best].sum() <= least_gain:
+            return self
+        chosen = np.ones(n)
+        chosen[best] = cuts[best]
+        return Matching.joined(*parts(chosen))

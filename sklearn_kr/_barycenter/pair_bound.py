@@ -1,0 +1,47 @@
+"""A cheap lower bound on the free-support optimum, from plans between samples.
+
+An atom that serves two points `d` apart pays at least `2^(1-p) d^p` for them, and a
+point that is left out, or whose atom serves none of the other sample, costs `C^p / 2`.
+So for any `b`, in a metric space,
+
+    cost_C(b, mu) + cost_C(b, nu) >= 2^(1-p) cost_D(mu, nu),   D = 2^(1-1/p) C.
+
+Pairing the lightest samples with the heaviest makes the sum at least the least mean
+mass floor. For two samples of equal weight in a normed space it is the optimum.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._transport.solver import ACCURACY
+from .problem import Problem
+from .program import mean_mismatch, median_interval, times_power
+
+
+def mass_floor(problem: Problem) -> float:
+    """Return the least mean mass floor, a bound that holds for any ground cost."""
+    C, p = problem.transport.C, problem.transport.p
+    median = median_interval(problem.measures.totals, problem.weights)[0]
+    return 0.0 if np.isinf(C) else times_power(mean_mismatch(problem, median) / 2, C, p)
+
+
+def pair_bound(problem: Problem) -> float:
+    """Return a proof from at most one transport problem for each sample."""
+    measures, transport = problem.measures, problem.transport
+    bound = mass_floor(problem)
+    if transport.space.is_metric:
+        order = np.argsort(measures.totals, kind="stable")
+        ends = np.cumsum(problem.weights[order])
+        cuts = np.unique(np.minimum(ends, 1 - ends).clip(0).tolist() + [0.0, 0.5])
+        shares, middles = np.diff(cuts), (cuts[:-1] + cuts[1:]) / 2
+        middles, shares = middles[shares > ACCURACY], shares[shares > ACCURACY]
+        light, heavy = (order[np.searchsorted(ends, t)] for t in (middles, 1 - middles))
+        stretch = 2 ** (1 - 1 / transport.p)
+        wider = replace(transport, C=transport.C * stretch)
+        distances = wider.distances(measures, measures, light, heavy) / stretch
+        largest = distances.max()
+        if largest > 0:
+            mean = float(shares @ (distances / largest) ** transport.p)
+            bound = max(bound, times_power(mean, largest, transport.p))
+    return bound * (1 - ACCURACY)
