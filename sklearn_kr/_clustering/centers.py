@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._barycenter.fixed import solve_fixed
+from .._barycenter.free import solve_free
 from .._barycenter.options import MAX_ITER
 from .._barycenter.problem import Problem, Solution
 from .._common.parallel import run_tasks
@@ -25,10 +26,12 @@ def solve_center(
     seed: int,
     start: Solution | None = None,
     sample_ids: Ints | None = None,
+    start_costs: Floats | None = None,
 ) -> Solution:
     """Return a barycenter, with its `costs`, to a relative `gap`.
 
-    `sample_ids` tell which of the samples `start` was solved for too.
+    `sample_ids` tell which of the samples `start` was solved for too, and
+    `start_costs` are the exact costs from its centre to each sample.
     """
     measures = problem.measures
     if measures.shared:
@@ -39,10 +42,9 @@ def solve_center(
             max_iter=MAX_ITER["fixed"],
             start=start,
             sample_ids=sample_ids,
+            start_costs=start_costs,
         )
     else:
-        from .._barycenter.free import solve_free
-
         solution = solve_free(
             problem,
             n_init=1,

@@ -76,9 +76,8 @@ def _assign_all_clusters(table: CostTable, weights: Floats) -> tuple[Ints, Float
 
 def _warm_start(center: Measures, last: _Solved | None) -> Solution:
     """Return where to start; a seed has no solver state behind it."""
-    if last is not None and last.solution.center is center:
-        return last.solution
-    return Solution(center, np.inf, 0.0, 0, False)
+    state = None if last is None else last.solution.state
+    return Solution(center, np.inf, 0.0, 0, False, state)
 
 
 def _update_centers(
@@ -104,6 +103,7 @@ def _update_centers(
             seeds[j],
             _warm_start(table.centers[j], solved.get(j)),
             members,
+            table.values[members, j],
         )
         for j, members in stale.items()
     )

@@ -1,0 +1,60 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.datasets import load_digits
+
+from sklearn_kr import DistanceMatrix, Grid, KRKMeans
+from sklearn_kr._clustering import assignment, seeding
+from sklearn_kr._clustering.assignment import CostTable
+from sklearn_kr._geometry.door import check_measures
+from sklearn_kr._measures.packed import Measures
+from sklearn_kr._transport.engine import Transport
+
+
+def crooked_matrix(n_bins):
+    """Distances that break the triangle inequality badly."""
+    upper = np.triu(np.random.default_rng(0).choice([0.01, 5.0], (n_bins, n_bins)), 1)
+    return DistanceMatrix(upper + upper.T)
+
+
+@pytest.mark.parametrize("p", [1, 2, 3])
+@pytest.mark.parametrize("support", [None, Grid((3, 4)), crooked_matrix(12)], ids=repr)
+def test_labels_are_those_of_the_full_matrix_as_centres_move(support, p):
+    rng = np.random.default_rng(p)
+    X = np.eye(12)[rng.integers(12, size=(30, 2))].sum(axis=1)
+    samples, space = check_measures(X, support, "euclidean")
+    transport = Transport(space, 3.0, p)
+    table = CostTable.of(transport, samples, [samples.take([j]) for j in range(4)])
+    for _ in range(6):
+        labels, costs = table.assign()
+        lift = replace(transport, dense_lift=True)
+        full = lift.cost_matrix(samples, Measures.concatenate(table.centers))
+        assert_array_equal(labels, np.round(full, 9).argmin(axis=1))
+        assert_allclose(costs, full.min(axis=1), rtol=1e-9)
+        assert (table.values <= full * (1 + 1e-9)).all()
+        table.move({int(rng.integers(4)): samples.take(rng.integers(30, size=1))})
+
+
+def test_pruning_saves_solves_and_changes_nothing(monkeypatch):
+    X = load_digits().data[:80]
+    model = KRKMeans(4, C=2, support=Grid((8, 8)), tol=0.02, random_state=0)
+    solved, record = [], CostTable.record
+
+    def counting(self, rows, columns, costs):
+        solved.append(len(rows))
+        record(self, rows, columns, costs)
+
+    monkeypatch.setattr(CostTable, "record", counting)
+    pruned, n_pruned = dict(vars(model.fit(X))), sum(solved)
+    for module in (assignment, seeding):
+        monkeypatch.setattr(module, "obeys_triangle", lambda transport: False)
+        monkeypatch.setattr(
+            module, "cost_lower_bounds", lambda _, X, Y: np.zeros((len(X), len(Y)))
+        )
+    solved.clear()
+    model.fit(X)
+    assert n_pruned < sum(solved)
+    assert_array_equal(model.labels_, pruned["labels_"])
+    assert_array_equal(model.cluster_centers_, pruned["cluster_centers_"])
