@@ -1,1 +1,1 @@
-"""Ground spaces, one a file: which pairs lie within C, and at what distance?"""
+"""Ground spaces, one a file: the pairs that lie within C, and their distances."""

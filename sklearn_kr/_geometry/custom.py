@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._common.types import Floats
-from .space import Space
+from .space import Space, probe_rows
+
+# Distances from dot products, as many libraries compute them, keep half their digits.
+_ROUNDING = 1e-6
 
 
 class CustomSpace(Space):
@@ -16,6 +19,19 @@ class CustomSpace(Space):
 
     def __init__(self, function: Callable[[Floats, Floats], Any]) -> None:
         self.function = function
+
+    def locate(self, points: Floats, name: str) -> Floats:
+        """Try the function on a few points, for the rules that solvers rely on."""
+        sample = points[probe_rows(len(points))[:32]]
+        D = self.distances(sample, sample)
+        worst = max(np.abs(D - D.T).max(initial=0), D.diagonal().max(initial=0))
+        if worst > _ROUNDING * max(D.max(initial=0), np.abs(sample).max(initial=0)):
+            raise ValueError(
+                "ground_metric must be symmetric, and zero from a point to itself, but "
+                f"on the points of {name} it is off by up to {worst:g}. Return "
+                "distances, not similarities or directed costs."
+            )
+        return super().locate(points, name)
 
     def distances(self, x: Floats, y: Floats) -> Floats:
         """Call the function on copies, and check what it returns."""

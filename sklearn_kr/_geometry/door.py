@@ -36,7 +36,7 @@ def _check_length(n_given: int, n_bins: int, name: str, support: Any) -> None:
     ):
         fix = f"For images of that shape, pass support=Grid({support})."
     elif n_given == n_bins + 1 and not isinstance(support, Support):
-        fix = "If these are bin edges, pass the bin centres: (edges[:-1] + edges[1:]) / 2."
+        fix = "If these are bin edges, pass the centres: (edges[:-1] + edges[1:]) / 2."
     raise ValueError(f"support has {n_given} bins, but {name} has {n_bins}. {fix}")
 
 

@@ -1,12 +1,37 @@
 """Coordinates under the Euclidean, city-block or Chebyshev norm, possibly periodic."""
 
+from collections.abc import Callable, Iterator
+from typing import Any
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._common.types import Floats
-from .space import Space
+from .._common.parallel import checkpoint
+from .._common.types import Floats, Ints
+from .._measures.packed import concatenated_ranges, offsets_of
+from .norm_kernels import (
+    Nearby,
+    Norm,
+    bounding_boxes,
+    scan_ranges,
+    search_boxes,
+    split_runs,
+)
+from .norm_pricing import Ceilings, Prices, Shortlist, fit_ceilings, search_cheapest
+from .space import GROUP, Arcs, Space, Tariff, join_arcs
 
 NORM_ORDERS = {"euclidean": 2.0, "cityblock": 1.0, "chebyshev": np.inf}
+
+# Below this many pairs, or this many points to search, a scan beats building a tree.
+_SCANNED_PAIRS = 2**20
+_SCANNED_POINTS = 256
+
+# Pairs that a kernel lists before it returns to Python.
+_CHUNK = 2**17
+
+
+def _worth_scanning(x: Floats, y: Floats) -> bool:
+    return len(x) * len(y) <= _SCANNED_PAIRS or min(len(x), len(y)) <= _SCANNED_POINTS
 
 
 class NormSpace(Space):
@@ -43,6 +68,8 @@ class NormSpace(Space):
         gaps = np.abs(differences)
         if self.periods is not None:
             gaps = np.minimum(gaps, self.periods - gaps)
+        if self.order == 2:
+            return np.sqrt(np.einsum("...k,...k", gaps, gaps))
         return np.linalg.norm(gaps, ord=self.order, axis=-1)
 
     def distances(self, x: Floats, y: Floats) -> Floats:
@@ -61,3 +88,125 @@ class NormSpace(Space):
         if self.periods is not None:
             gaps = np.minimum(gaps, self.periods / 2)
         return float(np.linalg.norm(gaps, ord=self.order))
+
+    def _norm(self, x: Floats) -> Norm:
+        open_axes = np.full(x.shape[1], np.inf)
+        return Norm(self.order, open_axes if self.periods is None else self.periods)
+
+    def _gauge(self, distance: float) -> float:
+        return float(distance) * float(distance) if self.order == 2 else float(distance)
+
+    def _chunks(
+        self,
+        search: Callable[..., int],
+        x: Floats,
+        y: Floats,
+        longest: int,
+        *arguments: Any,
+    ) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Run a search kernel over all rows; `longest` bounds the pairs of one row."""
+        x, axes = np.ascontiguousarray(x), np.ascontiguousarray(y.T)
+        capacity = min(len(x) * longest, _CHUNK + longest)
+        counts, scratch = np.empty(len(x), np.int64), np.empty(longest + GROUP)
+        heads, gauges = np.empty(capacity, np.uint32), np.empty(capacity)
+        norm, row = self._norm(x), 0
+        while row < len(x):
+            checkpoint()
+            stop = search(
+                norm, x, axes, *arguments, scratch, row, counts, heads, gauges
+            )
+            n = counts[row:stop].sum()
+            distances = np.sqrt(gauges[:n]) if self.order == 2 else gauges[:n].copy()
+            yield counts[row:stop], heads[:n].copy(), distances
+            row = stop
+
+    def _near_chunks(
+        self, x: Floats, y: Floats, radius: float, scan: bool
+    ) -> Iterator[tuple[Ints, Ints, Floats]]:
+        limit, m = self._gauge(radius), len(y)
+        if scan:
+            starts = np.zeros(len(x), np.int64)
+            return self._chunks(scan_ranges, x, y, m, starts, starts + m, limit)
+        near = Nearby(np.empty(m, np.uint32), np.empty((y.shape[1], m)))
+        trees = bounding_boxes(x), bounding_boxes(y)
+        return self._chunks(search_boxes, x, y, m, *trees, limit, near)
+
+    def ordered_pairs_within(self, x: Floats, y: Floats, radius: float) -> Arcs:
+        """Return the pairs closer than `radius`, by k-d trees if there are many."""
+        return join_arcs(list(self._near_chunks(x, y, radius, _worth_scanning(x, y))))
+
+    def pairs_within(self, x: Floats, y: Floats, radius: float) -> Arcs:
+        """Return the pairs closer than `radius`, by k-d trees if there are many."""
+        if _worth_scanning(x, y):
+            return self.ordered_pairs_within(x, y, radius)
+        rows, cols = self.spatial_order(x), self.spatial_order(y)
+        found = self.ordered_pairs_within(x[rows], y[cols], radius)
+        rank = np.argsort(rows)
+        counts = np.diff(found.indptr)[rank]
+        arcs = concatenated_ranges(found.indptr[rank], counts)
+        heads = cols.astype(np.uint32)[found.heads[arcs]]
+        return Arcs(offsets_of(counts), heads, found.distances[arcs])
+
+    def count_within(self, x: Floats, y: Floats, radius: float) -> Ints:
+        """Return, for each `x[i]`, how many of `y` are closer than `radius`."""
+        scan, rows = _worth_scanning(x, y), np.arange(len(x))
+        if not scan:
+            rows, y = self.spatial_order(x), y[self.spatial_order(y)]
+        parts = [counts for counts, _, _ in self._near_chunks(x[rows], y, radius, scan)]
+        counts = np.zeros(len(x), np.int64)
+        counts[rows] = np.concatenate([counts[:0], *parts])
+        return counts
+
+    def pairs_in_ranges(
+        self, x: Floats, y: Floats, starts: Ints, stops: Ints, radius: float
+    ) -> Arcs:
+        """Scan each row's own range of `y` for the pairs closer than `radius`."""
+        longest, limit = int((stops - starts).max(initial=0)), self._gauge(radius)
+        return join_arcs(
+            list(self._chunks(scan_ranges, x, y, longest, starts, stops, limit))
+        )
+
+    def cheapest_groups(
+        self,
+        x: Floats,
+        y: Floats,
+        tariff: Tariff,
+        rebates: Floats,
+        limits: Floats,
+        k: int,
+    ) -> Arcs:
+        """Return the pairs in each row's `k` cheapest groups, by branch and bound."""
+        boxes = bounding_boxes(y)
+        n_nodes = len(boxes.lower)
+        ceilings = Ceilings(*np.zeros((2, n_nodes)), np.zeros_like(boxes.lower))
+        fit_ceilings(np.ascontiguousarray(y.T), rebates, boxes, ceilings)
+        reach = self._gauge(tariff.reach)
+        prices = Prices(
+            float(tariff.p), float(tariff.unit), reach, self.periods is None
+        )
+        depth = n_nodes.bit_length() + 1
+        best = Shortlist(
+            np.empty(k),
+            np.empty(k, np.int64),
+            np.empty(depth, np.int64),
+            np.empty(depth),
+        )
+        arguments = boxes, prices, ceilings, rebates, limits, best
+        return join_arcs(
+            list(self._chunks(search_cheapest, x, y, k * GROUP, *arguments))
+        )
+
+    def spatial_order(self, x: Floats) -> Ints:
+        """Return the order of a k-d tree whose splits fall on powers of two."""
+        order, keys = np.arange(len(x)), np.empty(len(x))
+        for level in range(max(len(x) - 1, 0).bit_length(), 0, -1):
+            checkpoint()
+            split_runs(np.ascontiguousarray(x), order, keys, 1 << level)
+        return order
+
+    def merge_runs(self, x: Floats, masses: Floats, starts: Ints) -> Floats:
+        """Return the centre of mass of each run."""
+        lengths = np.diff(starts, append=len(x))
+        shares = masses / np.repeat(np.add.reduceat(masses, starts), lengths)
+        offsets = x - np.repeat(x[starts], lengths, axis=0)
+        return x[starts] + np.add.reduceat(offsets * shares[:, None], starts)

@@ -8,6 +8,7 @@ faster.
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,11 +21,16 @@ from .._measures.packed import offsets_of
 # Entries of one dense block of distances: 2 MiB, so that it stays in cache.
 BLOCK_ENTRIES = 2**18
 
+#: How many consecutive locations `cheapest_groups` takes or leaves together.
+GROUP = 8
+
 # The diameter of more locations than this is that of the outermost ones.
 _EXACT_DIAMETER_SIZE = 2048
 
+_LEAST_COST = np.finfo(np.float64).tiny
+
 # Rows that stand for all when a count or a median is estimated.
-_PROBE_SIZE = 512
+_PROBE_SIZE = 256
 
 
 class Arcs(NamedTuple):
@@ -67,7 +73,11 @@ class Tariff:
 
     def costs(self, distances: Floats) -> Floats:
         """Return the cost of moving unit mass over each distance."""
-        return (distances if self.unit == 1 else distances / self.unit) ** self.p
+        costs = (distances if self.unit == 1 else distances / self.unit) ** self.p
+        if self.p <= 2:
+            return costs
+        # A move that underflows must not look free.
+        return np.maximum(costs, _LEAST_COST * (distances > 0))
 
 
 def probe_rows(n: int) -> Ints:
@@ -124,6 +134,25 @@ class Space(ABC):
             parts.append((near.sum(axis=1), np.nonzero(near)[1], block[near]))
         return join_arcs(parts)
 
+    def ordered_pairs_within(self, x: Floats, y: Floats, radius: float) -> Arcs:
+        """Return `pairs_within` for locations that are already in `spatial_order`."""
+        return self.pairs_within(x, y, radius)
+
+    def pairs_in_ranges(
+        self, x: Floats, y: Floats, starts: Ints, stops: Ints, radius: float
+    ) -> Arcs:
+        """Return the pairs closer than `radius` of each `x[i]` and its range of `y`.
+
+        That is `y[starts[i]:stops[i]]`, and heads count from its start.
+        """
+        changes = (np.diff(starts, prepend=-1) != 0) | (np.diff(stops, prepend=-1) != 0)
+        runs = np.append(np.flatnonzero(changes), len(x))
+        found = (
+            self.pairs_within(x[first:end], y[starts[first] : stops[first]], radius)
+            for first, end in pairwise(runs)
+        )
+        return join_arcs([(np.diff(a.indptr), a.heads, a.distances) for a in found])
+
     def count_within(self, x: Floats, y: Floats, radius: float) -> Ints:
         """Return, for each `x[i]`, how many of `y` are closer than `radius`."""
         counts = np.zeros(len(x), dtype=np.int64)
@@ -150,21 +179,71 @@ class Space(ABC):
     ) -> Arcs:
         """Return, for each `x[i]`, the `k` pairs with the least `cost - rebates[j]`.
 
-        Only pairs within reach, and with that value below `limits[i]`, count. This is
+        Only pairs within reach, and with that price below `limits[i]`, count. This is
         how solvers check every arc against their potentials without storing it.
         """
-        parts = []
+        return self._scan_cheapest(x, y, tariff, rebates, limits, k, 1)
+
+    def cheapest_groups(
+        self,
+        x: Floats,
+        y: Floats,
+        tariff: Tariff,
+        rebates: Floats,
+        limits: Floats,
+        k: int,
+    ) -> Arcs:
+        """Return `cheapest_pairs` by whole groups, each priced as its cheapest pair.
+
+        A group is `GROUP` consecutive rows of `y`, which should be in `spatial_order`.
+        """
+        return self._scan_cheapest(x, y, tariff, rebates, limits, k, GROUP)
+
+    def _scan_cheapest(
+        self,
+        x: Floats,
+        y: Floats,
+        tariff: Tariff,
+        rebates: Floats,
+        limits: Floats,
+        k: int,
+        group: int,
+    ) -> Arcs:
+        parts, starts = [], np.arange(0, len(y), group)
         for rows, block in self.blocks(x, y):
-            values = tariff.costs(np.minimum(block, tariff.reach)) - rebates
-            values[block >= tariff.reach] = np.inf
-            chosen = values < limits[rows, None]
-            crowded = np.flatnonzero(chosen.sum(axis=1) > k)
-            if len(crowded):
-                best = np.argpartition(values[crowded], k - 1, axis=1)[:, :k]
-                chosen[crowded] = False
-                chosen[crowded[:, None], best] = True
-            parts.append((chosen.sum(axis=1), np.nonzero(chosen)[1], block[chosen]))
+            near = block < tariff.reach
+            prices = tariff.costs(np.minimum(block, tariff.reach)) - rebates
+            prices[~near] = np.inf
+            if group > 1:
+                prices = np.minimum.reduceat(prices, starts, axis=1)
+            chosen = prices < limits[rows, None]
+            if k < len(starts):
+                crowded = np.flatnonzero(chosen.sum(axis=1) > k)
+                dearer = np.argpartition(prices[crowded], k, axis=1)[:, k:]
+                chosen[crowded[:, None], dearer] = False
+            near &= np.repeat(chosen, group, axis=1)[:, : len(y)]
+            parts.append((near.sum(axis=1), np.nonzero(near)[1], block[near]))
         return join_arcs(parts)
+
+    def spatial_order(self, x: Floats) -> Ints:
+        """Return an order in which aligned runs of 2, 4, 8, ... rows are compact."""
+        order, width = np.arange(len(x)), 1 << max(len(x) - 1, 0).bit_length()
+        while width > GROUP:
+            for start in range(0, len(x) - width // 2, width):
+                checkpoint()
+                run = order[start : start + width]
+                # Sort between two far-apart members.
+                points = x[run]
+                one = self.distances(points[:1], points).argmax()
+                from_one = self.distances(points[[one]], points)[0]
+                from_other = self.distances(points[[from_one.argmax()]], points)[0]
+                run[:] = run[np.argsort(from_one - from_other, kind="stable")]
+            width //= 2
+        return order
+
+    def merge_runs(self, x: Floats, masses: Floats, starts: Ints) -> Floats:
+        """Return one location to stand for each run of `x` that begins at `starts`."""
+        return x[starts]
 
     def span(self, x: Floats, y: Floats) -> float:
         """Return an upper bound on the distance from any of `x` to any of `y`."""

@@ -2,13 +2,13 @@
 
 from .._geometry.space import Space, Tariff
 from .._measures.packed import Measures
-from .lift import DenseLift
+from .simplex.solver import NetworkSimplex
 from .solver import Solver
 
 
 def general_solver(space: Space, tariff: Tariff) -> Solver:
     """Return the solver that takes any pair in any space."""
-    return DenseLift(space, tariff)
+    return NetworkSimplex(space, tariff)
 
 
 def choose_solver(space: Space, tariff: Tariff, X: Measures, Y: Measures) -> Solver:

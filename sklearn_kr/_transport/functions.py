@@ -87,7 +87,8 @@ def kr_distance(
         the grid's shape.
     solver : {"auto", "lift"}, default="auto"
         "auto" picks the fastest exact method. "lift" is the paper's dense problem,
-        solved by POT: slow, and useful as a cross-check.
+        solved by POT: slow, and useful as a cross-check. Where POT's rounding would
+        spoil the ninth digit, "lift" returns the result of "auto".
     C : float
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses.

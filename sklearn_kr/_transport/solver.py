@@ -10,6 +10,9 @@ from .._measures.packed import Measures
 # A solver that cannot vouch for this relative accuracy hands the pair on.
 ACCURACY = 2e-10
 
+#: Normalising a histogram leaves its total this close to the intended one.
+MASS_ROUNDING = 2.0**-51
+
 #: The columns of `Solver.totals`.
 TRANSPORT, UNMATCHED, MOVED = range(3)
 

@@ -7,7 +7,7 @@ import numpy as np
 from .._common.types import Floats
 from .._geometry.space import Space, Tariff
 from .._measures.packed import Measures
-from .solver import MOVED, TRANSPORT, UNMATCHED
+from .solver import MASS_ROUNDING, MOVED, TRANSPORT, UNMATCHED
 
 # Costs stay in the user's units while the penalty lies between these powers of ten.
 # Otherwise it is put at the upper one, which leaves most room for small costs.
@@ -16,12 +16,14 @@ _PENALTY_EXPONENTS = (-50, 140)
 # Squared distances underflow below this.
 _SMALLEST_REACH = 1e-140
 
-# Normalising a histogram leaves its total this close to the intended one.
-_FLOAT64_ROUNDING = 2 * np.finfo(np.float64).eps
+# Histograms normalised in float32 have totals this close.
 _FLOAT32_ROUNDING = 16 * float(np.finfo(np.float32).eps)
 
 # Unmatched mass can be rounding only if this much more mass really moves.
 _MOVED_PER_ROUNDING = 1e9
+
+# A mean cost this small is made of powers that have underflowed.
+_UNDERFLOW = 1e-285
 
 _TINY = np.finfo(np.float64).tiny
 
@@ -70,9 +72,7 @@ def charged_mass(totals: Floats, masses: Floats, C: float) -> Floats:
     unmatched = totals[:, UNMATCHED]
     if math.isinf(C):
         return np.zeros_like(unmatched)
-    noise = np.minimum(
-        _FLOAT64_ROUNDING * masses, totals[:, MOVED] / _MOVED_PER_ROUNDING
-    )
+    noise = np.minimum(MASS_ROUNDING * masses, totals[:, MOVED] / _MOVED_PER_ROUNDING)
     return np.where(unmatched <= noise, 0.0, unmatched)
 
 
@@ -98,6 +98,12 @@ def _out_of_range(what: str) -> ValueError:
 
 
 def _raw_costs(totals: Floats, charged: Floats, tariff: Tariff, C: float) -> Floats:
+    if ((totals[:, TRANSPORT] < _UNDERFLOW * totals[:, MOVED]) & (charged == 0)).any():
+        raise ValueError(
+            f"With p={tariff.p:g}, the costs d**p span more than float64 can hold "
+            "(underflow). Use a smaller p, or a C nearer to the distances that mass "
+            "moves."
+        )
     moving = _scaled(totals[:, TRANSPORT], tariff.unit, tariff.p)
     with np.errstate(over="ignore"):
         return moving + _scaled(charged / 2, C, tariff.p)

@@ -1,0 +1,58 @@
+"""Import time, and the first call with and without compiled kernels in the cache."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+
+from .harness import Result, Row
+
+SCRIPT = """
+import time
+import numpy as np
+import sklearn.base
+start = time.perf_counter()
+import sklearn_kr as kr
+imported = time.perf_counter()
+rng = np.random.default_rng(0)
+small, large = rng.random((20, 8, 8)), rng.random((2, 64, 64))
+{call}
+print(imported - start, time.perf_counter() - imported)
+"""
+
+CALLS = {
+    "distance on a line": "kr.kr_distance(large[0, 0], large[1, 0], C=3)",
+    "distance of small images": "kr.kr_distance(*small[:2], C=3, support=kr.Grid((8, 8)))",
+    "distance of large images": "kr.kr_distance(*large, C=30, support=kr.Grid((64, 64)))",
+    "`KRKMeans` fit": "kr.KRKMeans(2, C=3, support=kr.Grid((8, 8))).fit(small)",
+    "free barycenter": "kr.kr_barycenter([kr.Measure(x[:, :2]) for x in small], C=1)",
+}
+
+
+def seconds(call, cache):
+    """Return the import time and the call's time in a new process."""
+    printed = subprocess.check_output(
+        [sys.executable, "-c", SCRIPT.format(call=call)],
+        env=os.environ | {"NUMBA_CACHE_DIR": cache},
+    )
+    return tuple(map(float, printed.split()))
+
+
+def importing():
+    with tempfile.TemporaryDirectory() as cache:
+        best = min(seconds("", cache)[0] for _ in range(3))
+    return Result(best, note="target 0.5 s", ok=best <= 0.5)
+
+
+def first_call(call):
+    with tempfile.TemporaryDirectory() as cache:
+        cold, warm = seconds(call, cache)[1], seconds(call, cache)[1]
+    note = f"target 20 s; from the cache {warm:.2f} s, target 2 s"
+    return Result(cold, note=note, ok=cold <= 20 and warm <= 2)
+
+
+def rows():
+    yield Row("`import sklearn_kr` after scikit-learn", importing)
+    for name, call in CALLS.items():
+        yield Row(f"first call ever: {name}", partial(first_call, call))

@@ -1,0 +1,232 @@
+"""Branch and bound for the pairs with the least `cost(x, y) - rebate(y)`.
+
+Optimal potentials rise as fast as the cost does, so a box's largest rebate is a poor
+bound. Each box therefore also has a plane that lies above its rebates. The cost is
+convex, so the cost less that plane has a cheap lower bound over the box, and a search
+opens only the few boxes around the best pairs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._common.kernel import lean_kernel, step
+from .._common.types import Floats, Ints
+from .norm_kernels import Boxes, Norm, accumulate, gauge_box, gauge_range, keep_near
+from .space import GROUP
+
+
+class Ceilings(NamedTuple):
+    """In each box, `rebate(y) <= min(peak, base + slope @ (y - lower))`."""
+
+    peak: Floats
+    base: Floats
+    slope: Floats
+
+
+class Prices(NamedTuple):
+    """A tariff in terms of gauges."""
+
+    p: float
+    unit: float
+    reach: float  # as a gauge
+    convex: bool  # false on a torus
+
+
+class Shortlist(NamedTuple):
+    """Scratch for one search: its best leaves, best first, and its stack of nodes."""
+
+    values: Floats
+    leaves: Ints
+    nodes: Ints
+    bounds: Floats
+
+
+@lean_kernel
+def fit_ceilings(axes: Floats, rebates: Floats, boxes: Boxes, out: Ceilings) -> None:
+    """Fit each box's slopes by least squares, axis by axis, and raise the plane."""
+    n_axes, m = axes.shape
+    first, width = len(boxes.lower) // 2, GROUP
+    while first:
+        for start in range(0, m, width):
+            node, stop = first + start // width, min(start + width, m)
+            for axis in range(n_axes):
+                s = ss = r = sr = 0.0
+                for j in range(start, stop):
+                    offset, rise = (
+                        axes[axis, j] - boxes.lower[node, axis],
+                        rebates[j] - rebates[start],
+                    )
+                    s, ss = s + offset, ss + offset * offset
+                    r, sr = r + rise, sr + offset * rise
+                spread = ss - s * s / (stop - start)
+                slope = (sr - s * r / (stop - start)) / spread
+                out.slope[node, axis] = slope if abs(slope) < np.inf else 0.0
+            peak = base = -np.inf
+            for j in range(start, stop):
+                height = rebates[j]
+                for axis in range(n_axes):
+                    height -= out.slope[node, axis] * (
+                        axes[axis, j] - boxes.lower[node, axis]
+                    )
+                peak, base = max(peak, rebates[j]), max(base, height)
+            out.peak[node], out.base[node] = peak, base
+        first, width = first // 2, width * 2
+
+
+@step
+def _cost(norm: Norm, prices: Prices, gauge: float) -> float:
+    if norm.order == 2 and prices.p == 2 and prices.unit == 1:
+        return gauge
+    distance = (np.sqrt(gauge) if norm.order == 2 else gauge) / prices.unit
+    if prices.p == 2:
+        return distance * distance
+    return distance if prices.p == 1 else distance**prices.p
+
+
+@step
+def _bound_quadratic(
+    x: Floats, i: int, boxes: Boxes, ceilings: Ceilings, node: int
+) -> float:
+    """Minimise the squared distance less the plane exactly, one axis at a time."""
+    bound = -ceilings.base[node]
+    for axis in range(x.shape[1]):
+        lower, slope = boxes.lower[node, axis], ceilings.slope[node, axis]
+        offset = x[i, axis] - lower
+        best = min(max(offset + slope / 2, 0.0), boxes.upper[node, axis] - lower)
+        bound += (offset - best) ** 2 - slope * best
+    return bound
+
+
+@step
+def _bound_tangent(
+    norm: Norm,
+    prices: Prices,
+    x: Floats,
+    i: int,
+    boxes: Boxes,
+    ceilings: Ceilings,
+    node: int,
+) -> float:
+    """Replace the cost by its tangent plane at the middle of the box."""
+    gauge = 0.0
+    for axis in range(x.shape[1]):
+        lower = boxes.lower[node, axis]
+        gap = lower - x[i, axis] + (boxes.upper[node, axis] - lower) / 2
+        gauge = accumulate(norm.order, gauge, abs(gap))
+    if gauge == 0 or gauge >= prices.reach:
+        return -np.inf
+    cost = _cost(norm, prices, gauge)
+    bound, rate = cost - ceilings.base[node], prices.p * cost / gauge
+    for axis in range(x.shape[1]):
+        lower, slope = boxes.lower[node, axis], ceilings.slope[node, axis]
+        half = (boxes.upper[node, axis] - lower) / 2
+        gap = lower - x[i, axis] + half
+        gradient = 0.0
+        if norm.order == 2:
+            gradient = rate * gap
+        elif norm.order == 1:
+            gradient = rate * np.sign(gap)
+        elif abs(gap) == gauge:
+            gradient, rate = rate * np.sign(gap), 0.0
+        bound -= (abs(gradient - slope) + slope) * half
+    return bound
+
+
+@step
+def _bound(
+    norm: Norm,
+    prices: Prices,
+    x: Floats,
+    i: int,
+    boxes: Boxes,
+    ceilings: Ceilings,
+    node: int,
+) -> float:
+    gauge = gauge_box(norm, x, x, i, boxes, node)
+    if not gauge < prices.reach:
+        return np.inf
+    bound = _cost(norm, prices, gauge) - ceilings.peak[node]
+    if not prices.convex:
+        return bound
+    if norm.order == 2 and prices.p == 2 and prices.unit == 1:
+        return max(bound, _bound_quadratic(x, i, boxes, ceilings, node))
+    return max(bound, _bound_tangent(norm, prices, x, i, boxes, ceilings, node))
+
+
+@step
+def _shortlist_leaf(best: Shortlist, n_best: int, leaf: int, value: float) -> int:
+    """Insert a leaf in order, dropping the worst if the list is full."""
+    place = min(n_best, len(best.values) - 1)
+    while place > 0 and best.values[place - 1] > value:
+        best.values[place], best.leaves[place] = (
+            best.values[place - 1],
+            best.leaves[place - 1],
+        )
+        place -= 1
+    best.values[place], best.leaves[place] = value, leaf
+    return min(n_best + 1, len(best.values))
+
+
+@lean_kernel
+def search_cheapest(
+    norm: Norm,
+    x: Floats,
+    axes: Floats,
+    boxes: Boxes,
+    prices: Prices,
+    ceilings: Ceilings,
+    rebates: Floats,
+    limits: Floats,
+    best: Shortlist,
+    scratch: Floats,
+    row: int,
+    counts: Ints,
+    heads: Ints,
+    gauges: Floats,
+) -> int:
+    """List the points of each row's best leaves, until the output might overflow."""
+    n, m, n_leaves, k = 0, axes.shape[1], len(boxes.lower) // 2, len(best.values)
+    budget = 2**22
+    while row < len(x) and n + k * GROUP <= len(heads) and budget > 0:
+        limit, n_best, depth = limits[row], 0, 1
+        best.nodes[0], best.bounds[0] = 1, -np.inf
+        while depth:
+            depth, budget = depth - 1, budget - x.shape[1]
+            node = best.nodes[depth]
+            if best.bounds[depth] >= limit:
+                continue
+            if node < n_leaves:
+                for side in range(2):
+                    best.bounds[depth + side] = _bound(
+                        norm, prices, x, row, boxes, ceilings, 2 * node + side
+                    )
+                left, right = best.bounds[depth], best.bounds[depth + 1]
+                best.bounds[depth], best.bounds[depth + 1] = (
+                    max(left, right),
+                    min(left, right),
+                )
+                best.nodes[depth] = 2 * node + (left <= right)
+                best.nodes[depth + 1] = 2 * node + (left > right)
+                depth += 2
+                continue
+            first, value = (node - n_leaves) * GROUP, np.inf
+            count = min(GROUP, m - first)
+            gauge_range(norm, x, row, axes, first, count, scratch)
+            for j in range(count):
+                if scratch[j] < prices.reach:
+                    value = min(
+                        value, _cost(norm, prices, scratch[j]) - rebates[first + j]
+                    )
+            if value < limit:
+                n_best = _shortlist_leaf(best, n_best, first, value)
+                limit = best.values[k - 1] if n_best == k else limit
+        before = n
+        for place in range(n_best):
+            first = best.leaves[place]
+            count = min(GROUP, m - first)
+            gauge_range(norm, x, row, axes, first, count, scratch)
+            n = keep_near(scratch, count, prices.reach, first, heads, gauges, n)
+        counts[row] = n - before
+        row += 1
+    return row

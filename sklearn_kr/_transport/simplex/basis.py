@@ -1,0 +1,136 @@
+"""The spanning tree of the network simplex, and how to build the first one.
+
+Each node but the root hangs from its parent by one arc. A source's arc points up and a
+sink's points down, so no direction is stored. The tree is *strongly feasible*: arcs
+without flow point up (Cunningham 1976), which is what rules out cycling.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._common.kernel import lean_kernel, step
+from ..._common.types import Ints
+from .exact import value
+from .strips import LANES, aligned_integers
+
+
+class Basis(NamedTuple):
+    """One entry for each node. Unsigned indices spare numba its wraparound checks."""
+
+    parent: Ints
+    arc: Ints  # where in the network's costs the arc to the parent is
+    flow: Any  # on that arc, in two parts
+    potential: Ints  # an arc's reduced cost is cost - potential[tail] + potential[head]
+    size: Ints  # of the subtree
+    following: Ints  # the circular preorder
+    preceding: Ints
+    last: Ints  # of the subtree, in preorder
+    tail_path: Ints  # scratch
+    head_path: Ints  # scratch
+
+
+def new_basis(n_nodes: int) -> Basis:
+    """Allocate a basis for up to `n_nodes` nodes, the root included."""
+    parent, arc, *rest = np.zeros((8, n_nodes), dtype=np.uint32)
+    potential = aligned_integers(n_nodes + LANES)
+    return Basis(parent, arc, np.zeros(n_nodes, np.complex128), potential, *rest)
+
+
+@step
+def link(basis: Basis, first: int, second: int) -> None:
+    """Make `second` follow `first` in the preorder."""
+    basis.following[first] = second
+    basis.preceding[second] = first
+
+
+@lean_kernel
+def open_basis(basis: Basis, root: int) -> None:
+    """Hang every node from the root. `basis.flow` must hold the nodes' masses."""
+    for node in range(root + 1):
+        basis.parent[node] = root
+        basis.size[node] = 1
+    # Strips read a few potentials past the root.
+    for node in range(root, root + LANES):
+        basis.potential[node] = 0
+
+
+@step
+def fill_arc(
+    basis: Basis, root: int, source: int, sink: int, arc: int, n_hung: int
+) -> int:
+    """Move all that an arc can, and hang the exhausted end from the other.
+
+    Both ends must still hang from the root, or nothing happens. `tail_path` lists the
+    `n_hung` nodes that no longer do, children before parents; returns their new number.
+    """
+    if basis.parent[source] != root or basis.parent[sink] != root:
+        return n_hung
+    # On a tie the sink goes, so the arc without flow is the source's and points up.
+    sink_goes = value(basis.flow[sink] - basis.flow[source]) <= 0
+    child, parent = (sink, source) if sink_goes else (source, sink)
+    basis.flow[parent] -= basis.flow[child]
+    basis.parent[child], basis.arc[child] = parent, arc
+    basis.potential[child] = 0
+    basis.size[parent] += basis.size[child]
+    basis.tail_path[n_hung] = child
+    return n_hung + 1
+
+
+@step
+def _insert_leaf(basis: Basis, node: int) -> None:
+    parent = basis.parent[node]
+    link(basis, node, basis.following[parent])
+    link(basis, parent, node)
+    basis.potential[node] += basis.potential[parent]
+    basis.last[node] = node
+
+
+@lean_kernel
+def close_basis(
+    basis: Basis, m: int, root: int, half_penalty: int, n_hung: int
+) -> None:
+    """Derive the preorder of the tree that `fill_arc` left.
+
+    The potentials are right if the filled arcs cost nothing; otherwise `reprice`.
+    """
+    link(basis, root, root)
+    basis.size[root] = root + 1
+    for node in range(root):
+        if basis.parent[node] == root:
+            basis.potential[node] = -half_penalty if node < m else half_penalty
+            _insert_leaf(basis, node)
+    for k in range(n_hung - 1, -1, -1):
+        _insert_leaf(basis, basis.tail_path[k])
+    # Children are inserted in front, so a node's last child is the one hung last.
+    for k in range(n_hung):
+        node = basis.tail_path[k]
+        basis.last[basis.parent[node]] = basis.last[node]
+    basis.last[root] = basis.preceding[root]
+
+
+@lean_kernel
+def fill_arcs(basis: Basis, root: int, sources: Ints, sinks: Ints) -> int:
+    """Fill arcs in turn, and return how many nodes that hung."""
+    n_hung = 0
+    for k in range(len(sources)):
+        n_hung = fill_arc(basis, root, sources[k], sinks[k], 0, n_hung)
+    return n_hung
+
+
+@lean_kernel
+def reprice(basis: Basis, costs: Ints, m: int, root: int) -> None:
+    """Set the potentials for a tree whose arcs cost `costs[node]`."""
+    basis.potential[root], node = 0, np.uint32(root)
+    for _ in range(root):
+        node = basis.following[node]
+        rise = -costs[node] if node < m else costs[node]
+        basis.potential[node] = basis.potential[basis.parent[node]] + rise
+
+
+@lean_kernel
+def list_preorder(following: Ints, root: int, out: Ints) -> None:
+    """List the nodes below the root, parents before children."""
+    node = np.uint32(root)
+    for place in range(root):
+        node = out[place] = following[node]

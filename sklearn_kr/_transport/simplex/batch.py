@@ -1,0 +1,313 @@
+"""Many small pairs in one compiled loop, on one table of arcs and one set of buffers.
+
+The table lists the arcs between sites. Consecutive pairs with the same second measure
+also share their strips, so a source's arcs are packed once for all of them.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._common.kernel import lean_kernel, step
+from ..._common.parallel import checkpoint
+from ..._common.types import Floats, Ints
+from ..._geometry.space import Arcs, Tariff
+from ..._measures.packed import offsets_of
+from ..solver import Plan
+from .basis import Basis, close_basis, fill_arc, new_basis, open_basis
+from .exact import cost_scale, split_mass, splitter, value
+from .outcome import read_plan, sum_up
+from .packing import Pool, Table, clear_strips, new_pool, pack_row
+from .pivot import WORK_SLICE, optimise
+from .strips import LANES, Network
+
+#: The most nodes of a pair here. All such pairs have one scale of integer costs.
+MOST_NODES = 4000
+
+# Strips kept for later pairs, beyond those of one pair: what fits the second cache.
+_SHARED_STRIPS = 2**14
+
+# The pool starts with the strips of the root's arcs, which all cost half the penalty.
+# Strip k has k lanes in use.
+_FIRST_FREE_STRIP = LANES + 1
+
+# A pair that takes more work than this moves on to the solver that can be interrupted.
+_PAIR_BUDGET = 4 * WORK_SLICE
+
+
+class Side(NamedTuple):
+    """One measure a pair: the atoms `starts[k]:stops[k]`, at sites of the table."""
+
+    starts: Ints
+    stops: Ints
+    sites: Ints
+    masses: Floats
+
+
+class Batch(NamedTuple):
+    """Pairs of measures, and the arcs from the sites of `X` to the sites of `Y`."""
+
+    X: Side
+    Y: Side
+    arcs: Arcs
+    n_columns: int
+    same_sites: bool  # whether a row and a column of one number are one place
+
+
+class _Packed(NamedTuple):
+    """What is known about each site of the table for the present sinks."""
+
+    sink_of: Ints  # by column
+    first: Ints  # by row: its first strip, or 0 if it is not packed yet
+    stop: Ints
+    twin: Ints  # by row: the cell of its free arc, or 0
+    rows: Ints  # the rows that are packed
+
+
+class _Pair(NamedTuple):
+    """Scratch for the present pair, by node."""
+
+    sites: Ints
+    costs: Floats
+
+
+class _Trees(NamedTuple):
+    """The optimal bases of all pairs, end to end, when plans are wanted."""
+
+    offsets: Ints
+    parents: Ints
+    flows: Floats
+    potentials: Floats
+
+
+@step
+def _load_masses(
+    basis: Basis, pair: _Pair, X: Side, Y: Side, k: int, cancel: bool
+) -> tuple[int, int]:
+    """Number a pair's sinks, then its sources; return where each kind ends.
+
+    With `cancel`, mass that both measures have at a site is left out.
+    """
+    total = 0.0
+    for own in (Y, X):
+        for atom in range(own.starts[k], own.stops[k]):
+            total += own.masses[atom]
+    split = splitter(total, X.stops[k] - X.starts[k] + Y.stops[k] - Y.starts[k])
+    m = node = 0
+    for own, other in ((Y, X), (X, Y)):
+        m, rival = node, other.starts[k]
+        for atom in range(own.starts[k], own.stops[k]):
+            site, mass = own.sites[atom], split_mass(own.masses[atom], split)
+            if cancel:
+                while rival < other.stops[k] and other.sites[rival] < site:
+                    rival += 1
+                if rival < other.stops[k] and other.sites[rival] == site:
+                    mass -= split_mass(other.masses[rival], split)
+            pair.sites[node], basis.flow[node] = site, mass
+            node += value(mass) > 0
+    return m, node
+
+
+@step
+def _add_strip(network: Network, strip: int, tail: int, head: int, pooled: int) -> int:
+    place = np.uint64(strip)
+    network.tails[place], network.heads[place] = tail, head
+    network.cells[place] = LANES * pooled
+    return strip + 1
+
+
+@step
+def _free_arc(pool: Pool, first: int, stop: int) -> int:
+    """Return the cell of an arc that costs nothing among some strips, or 0."""
+    found = 0
+    for cell in range(LANES * first, LANES * stop):
+        found = max(found, cell if pool.costs[np.uint64(cell)] == 0 else 0)
+    return found
+
+
+@step
+def _start_pair(
+    basis: Basis,
+    network: Network,
+    pool: Pool,
+    packed: _Packed,
+    pair: _Pair,
+    m: int,
+    root: int,
+    half_penalty: int,
+) -> int:
+    """List a pair's strips, and build a basis that leaves shared mass in place."""
+    open_basis(basis, root)
+    n_strips = n_hung = 0
+    for source in range(m, root):
+        row = pair.sites[source]
+        for pooled in range(packed.first[row], packed.stop[row]):
+            head = pool.heads[np.uint64(pooled)]
+            n_strips = _add_strip(network, n_strips, source, head, pooled)
+        n_strips = _add_strip(network, n_strips, source, root, 1)
+        cell = packed.twin[row]
+        if cell:
+            sink = pool.heads[cell // LANES] + cell % LANES
+            n_hung = fill_arc(basis, root, source, sink, cell, n_hung)
+    for sink in range(0, m, LANES):
+        n_strips = _add_strip(network, n_strips, root, sink, min(LANES, m - sink))
+    close_basis(basis, m, root, half_penalty, n_hung)
+    return n_strips
+
+
+@step
+def _store_tree(basis: Basis, trees: _Trees, k: int, root: int, scale: float) -> None:
+    for node in range(root):
+        place = trees.offsets[k] + node
+        trees.parents[place] = basis.parent[node]
+        trees.flows[place] = value(basis.flow[node])
+        trees.potentials[place] = (
+            basis.potential[node] - basis.potential[root]
+        ) / scale
+
+
+@lean_kernel
+def _solve_pairs(
+    X: Side,
+    Y: Side,
+    table: Table,
+    true_costs: Floats,
+    penalty: float,
+    scale: float,
+    cancel: bool,
+    basis: Basis,
+    network: Network,
+    pool: Pool,
+    packed: _Packed,
+    pair: _Pair,
+    trees: _Trees,
+    totals: Floats,
+    k: int,
+) -> int:
+    """Solve pairs from the k-th on for one slice of work; return the next pair."""
+    half_penalty, absent = round(penalty * scale / 2), LANES * (len(pool.latest) - 1)
+    for cell in range(LANES, LANES * _FIRST_FREE_STRIP):
+        if cell % LANES == 0:
+            clear_strips(pool, cell // LANES, cell // LANES + 1)
+        if cell % LANES < cell // LANES:
+            pool.costs[cell] = half_penalty
+    spent = count = clear = n_packed = 0
+    while k < len(totals) and spent < WORK_SLICE:
+        m, root = _load_masses(basis, pair, X, Y, k, cancel)
+        if count == 0:
+            count = clear = _FIRST_FREE_STRIP
+            for sink in range(m):
+                packed.sink_of[pair.sites[sink]] = sink
+        for source in range(m, root):
+            row = pair.sites[source]
+            if packed.first[row] == 0:
+                length = table.indptr[row + 1] - table.indptr[row]
+                needed = count + min(length, m // LANES + 1)
+                clear_strips(pool, clear, needed)
+                packed.first[row], clear = count, max(clear, needed)
+                count = pack_row(pool, table, row, packed.sink_of, count)
+                packed.stop[row] = count
+                packed.twin[row] = (
+                    0 if cancel else _free_arc(pool, packed.first[row], count)
+                )
+                packed.rows[n_packed] = row
+                n_packed, spent = n_packed + 1, spent + length
+
+        n_strips = _start_pair(
+            basis, network, pool, packed, pair, m, root, half_penalty
+        )
+        resume, left = optimise(
+            basis, network, root + 1, n_strips, np.int64(0), np.int64(_PAIR_BUDGET)
+        )
+        spent += _PAIR_BUDGET - left + 16 * (root + 1)
+        for node in range(root):
+            if basis.parent[node] != root:
+                pair.costs[node] = true_costs[pool.entries[basis.arc[node]]]
+        if (
+            not sum_up(basis, pair.costs, m, root, penalty, 1 / scale, totals[k])
+            or resume >= 0
+        ):
+            totals[k, 0] = np.nan
+        if len(trees.offsets):
+            _store_tree(basis, trees, k, root, scale)
+
+        k += 1
+        goes_on = k < len(totals) and spent < WORK_SLICE and count <= _SHARED_STRIPS
+        same = (
+            goes_on and Y.starts[k] == Y.starts[k - 1] and Y.stops[k] == Y.stops[k - 1]
+        )
+        if cancel or not same:
+            for sink in range(m):
+                packed.sink_of[pair.sites[sink]] = absent
+            for place in range(n_packed):
+                packed.first[packed.rows[place]] = 0
+            for group in range(m // LANES + 1):
+                pool.latest[group] = 0
+            count = n_packed = 0
+    return k
+
+
+def solve_batch(
+    batch: Batch, tariff: Tariff, *, cancel: bool = False, keep_plans: bool = False
+) -> tuple[Floats, list[Plan | None]]:
+    """Return the totals of each pair, and its plan if asked, as a `Solver` does.
+
+    `cancel` lets it leave out mass that both measures have at a site, which is right
+    for p = 1 in a metric, and gives no plans.
+    """
+    X, Y, arcs, n_columns, same_sites = batch
+    cancel = cancel and same_sites
+    n, m = X.stops - X.starts, Y.stops - Y.starts
+    most_sources, most_sinks = int(n.max()), int(m.max())
+    n_nodes, n_rows = most_sources + most_sinks + 1, len(arcs.indptr) - 1
+    scale, true_costs = (
+        cost_scale(tariff.penalty, MOST_NODES),
+        tariff.costs(arcs.distances),
+    )
+    table = Table(arcs.indptr, arcs.heads, np.rint(true_costs * scale).astype(np.int64))
+
+    n_entries = len(true_costs)
+    most_strips = min(n_entries, most_sources * (most_sinks // LANES + 1))
+    pool = new_pool(
+        _FIRST_FREE_STRIP + min(n_entries, most_strips + _SHARED_STRIPS), most_sinks
+    )
+    tails, heads, cells = np.empty((3, most_strips + n_nodes), np.uint32)
+    sink_of = np.full(n_columns, LANES * (len(pool.latest) - 1), np.uint32)
+    offsets = offsets_of(n + m) if keep_plans else np.zeros(0, np.int64)
+    n_kept = offsets[-1] if keep_plans else 0
+    trees = _Trees(offsets, np.empty(n_kept, np.int64), *np.empty((2, n_kept)))
+    totals = np.empty((len(n), 3))
+    buffers: tuple[Any, ...] = (
+        new_basis(n_nodes),
+        Network(tails, heads, cells, pool.costs),
+        pool,
+        _Packed(sink_of, *np.zeros((4, n_rows), np.uint32)),
+        _Pair(np.empty(n_nodes, np.uint32), np.zeros(n_nodes)),
+    )
+    k = 0
+    while k < len(totals):
+        checkpoint()
+        k = _solve_pairs(
+            X,
+            Y,
+            table,
+            true_costs,
+            tariff.penalty,
+            scale,
+            cancel,
+            *buffers,
+            trees,
+            totals,
+            k,
+        )
+    if not keep_plans:
+        return totals, []
+    plans = [
+        None
+        if np.isnan(sums[0])
+        else read_plan(*(part[start:stop] for part in trees[1:]), sinks, sums)
+        for start, stop, sinks, sums in zip(
+            offsets, offsets[1:], m, totals, strict=False
+        )
+    ]
+    return totals, plans

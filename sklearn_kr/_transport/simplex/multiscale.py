@@ -1,0 +1,114 @@
+"""Solving a large pair on few arcs: coarse to fine, with column generation.
+
+Runs of four neighbouring atoms are merged, and that smaller pair is solved first. Its
+plan, split again, is the first basis, and its potentials pick the first arcs. Then all
+other arcs are checked against the potentials without being stored, the violated ones
+join, and the simplex goes on from the same basis until none is left. The coarse levels
+only guide: the last check is what makes the result exact.
+"""
+
+import numpy as np
+
+from ..._common.memory import scratch_limit
+from ..._common.types import Floats
+from ..._geometry.space import Space, Tariff
+from .exact import two_part_masses
+from .pair import Pair
+
+_RUN = 4
+
+# A measure with no more atoms than this is not made coarser.
+_COARSEST = 64
+
+# Every arc is listed if a node has no more than this many, and they are a small share
+# of all pairs. Mass then moves only a few steps, and a coarse plan says little.
+_LISTED_DEGREE = 40
+_LISTED_DENSITY = 1 / 16
+
+# The worst case, in which each arc has a strip to itself, while strips are joined.
+_BYTES_PER_LISTED_ARC = 200
+
+# Strips for each source: at first, added in one round, and kept before starting afresh.
+_FIRST_STRIPS = 3
+_ADDED_STRIPS = (4, 256)
+_KEPT_STRIPS = 12
+
+
+def _lists_every_arc(pair: Pair) -> bool:
+    if max(pair.n, pair.m) <= _COARSEST or pair.m == 0:
+        return True
+    n_arcs = pair.space.estimate_pairs(pair.x, pair.y, pair.tariff.reach)
+    return n_arcs <= min(
+        _LISTED_DEGREE * pair.root,
+        _LISTED_DENSITY * pair.n * pair.m,
+        scratch_limit() / _BYTES_PER_LISTED_ARC,
+    )
+
+
+def _solve_listed(pair: Pair) -> None:
+    arcs = pair.space.ordered_pairs_within(pair.x, pair.y, pair.tariff.reach)
+    free = np.flatnonzero(arcs.distances == 0)
+    pair.start(arcs.tails[free], arcs.heads[free])
+    if len(arcs.heads):
+        pair.optimise_by_regions(pair.join([pair.strips(arcs), pair.root_strips()]))
+
+
+def _coarsen(space: Space, x: Floats, masses: Floats) -> tuple[Floats, Floats, int]:
+    run = _RUN if len(x) > _COARSEST else 1
+    starts = np.arange(0, len(x), run)
+    return space.merge_runs(x, masses, starts), np.add.reduceat(masses, starts), run
+
+
+def _start_from_coarse(pair: Pair) -> Floats:
+    """Build the basis from a coarser pair's plan; return a guess of `g`."""
+    space, tariff, masses = pair.space, pair.tariff, pair.flows()
+    x, a, x_run = _coarsen(space, pair.x, masses[pair.m :])
+    y, b, y_run = _coarsen(space, pair.y, masses[: pair.m])
+    coarse = solve_pair(space, tariff, x, y, two_part_masses(np.append(b, a)))
+
+    # Filling the arcs under each coarse arc, leaves first, moves the same masses.
+    _, sources, sinks = coarse.tree_arcs(coarse.preorder()[::-1])
+    steps = np.indices((x_run, y_run)).reshape(2, -1)
+    pair.start(
+        np.minimum(x_run * sources[:, None] + steps[0], pair.n - 1).ravel(),
+        np.minimum(y_run * sinks[:, None] + steps[1], pair.m - 1).ravel(),
+    )
+
+    f, g = coarse.potentials()[coarse.m :], np.full(pair.m, tariff.penalty / 2)
+    best = space.cheapest_groups(pair.y, x, tariff, f, g, 1)
+    np.minimum.at(g, best.tails, tariff.costs(best.distances) - f[best.heads])
+    return g
+
+
+def _solve_by_generation(pair: Pair) -> None:
+    g, no_limits = _start_from_coarse(pair), np.full(pair.n, np.inf)
+    arcs = pair.space.cheapest_groups(
+        pair.x, pair.y, pair.tariff, g, no_limits, _FIRST_STRIPS
+    )
+    parts = [pair.root_strips(), pair.strips(arcs)]
+    pair.optimise_by_regions(pair.join(parts))
+    k, most = _ADDED_STRIPS
+    while len((arcs := pair.cheapest_arcs(k, -1)).heads):
+        parts.append(pair.strips(arcs))
+        if sum(len(part.tails) for part in parts) > _KEPT_STRIPS * pair.n:
+            parts[1:-1] = [pair.strips(pair.cheapest_arcs(_FIRST_STRIPS, np.inf))]
+        if not pair.optimise(pair.join(parts)):
+            return  # They were violated only by rounding.
+        # A few heavy sources may each need many arcs.
+        n_violated = np.count_nonzero(np.diff(arcs.indptr))
+        k = max(_ADDED_STRIPS[0], min(2 * k, most, pair.n // n_violated))
+
+
+def solve_pair(
+    space: Space, tariff: Tariff, x: Floats, y: Floats, masses: np.ndarray
+) -> Pair:
+    """Return a `Pair` with no reduced cost more than two quanta below zero.
+
+    Arcs are generated source by source, so `x` should be the side with more atoms.
+    """
+    pair = Pair(space, tariff, x, y, masses)
+    if _lists_every_arc(pair):
+        _solve_listed(pair)
+    else:
+        _solve_by_generation(pair)
+    return pair

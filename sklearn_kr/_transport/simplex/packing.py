@@ -1,0 +1,94 @@
+"""Packing listed arcs into strips."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._common.kernel import lean_kernel, step
+from ..._common.types import Ints
+from .strips import LANES, NO_ARC, Network, aligned_integers
+
+
+class Table(NamedTuple):
+    """Arcs by rows, as in `Arcs`, with integer costs."""
+
+    indptr: Ints
+    heads: Ints
+    costs: Ints
+
+
+class Pool(NamedTuple):
+    """Strips that have their costs, but not yet a tail. Strip 0 takes unwanted arcs."""
+
+    heads: Ints
+    costs: Ints  # `LANES` for each strip
+    entries: Ints  # where in the table each of those costs is from
+    latest: Ints  # for each group of `LANES` sinks, its latest strip
+
+
+def new_pool(n_strips: int, m: int) -> Pool:
+    """Allocate room for strips into at most `m` sinks."""
+    return Pool(
+        np.empty(n_strips + 1, np.uint32),
+        aligned_integers(LANES * (n_strips + 1)),
+        np.empty(LANES * (n_strips + 1), np.uint32),
+        np.zeros(m // LANES + 2, np.int64),
+    )
+
+
+@step
+def clear_strips(pool: Pool, start: int, stop: int) -> None:
+    """Mark every lane of some strips as holding no arc."""
+    for cell in range(LANES * start, LANES * stop):
+        pool.costs[np.uint64(cell)] = NO_ARC
+
+
+@step
+def pack_row(pool: Pool, table: Table, row: int, sink_of: Ints, count: int) -> int:
+    """Append a row's arcs to the first `count` strips, and return the new count.
+
+    `sink_of` numbers the table's heads; arcs into the last group of `pool.latest` are
+    dropped. The strips to come must be clear.
+    """
+    first, absent = count, len(pool.latest) - 1
+    for entry in range(table.indptr[row], table.indptr[row + 1]):
+        sink = sink_of[table.heads[np.uint64(entry)]]
+        group, lane = np.uint64(sink // LANES), sink % LANES
+        is_new = (pool.latest[group] < first) & (group != absent)
+        strip = count if is_new else pool.latest[group]
+        count += is_new
+        pool.latest[group] = strip
+        pool.heads[np.uint64(strip)] = sink - lane
+        cell = np.uint64(LANES * strip + lane)
+        pool.costs[cell], pool.entries[cell] = table.costs[np.uint64(entry)], entry
+    return count
+
+
+@lean_kernel
+def _count_strips(table: Table, last_row: Ints, counts: Ints) -> None:
+    for row in range(len(counts)):
+        for entry in range(table.indptr[row], table.indptr[row + 1]):
+            group = table.heads[entry] // LANES
+            counts[row] += last_row[group] != row
+            last_row[group] = row
+
+
+@lean_kernel
+def _pack_rows(pool: Pool, table: Table, sink_of: Ints) -> None:
+    count = 1
+    clear_strips(pool, 0, len(pool.heads))
+    for row in range(len(table.indptr) - 1):
+        count = pack_row(pool, table, row, sink_of, count)
+
+
+def pack_table(table: Table, m: int) -> tuple[Network, Ints]:
+    """Return the strips of a table from sources to `m` sinks, and each lane's entry."""
+    counts = np.zeros(len(table.indptr) - 1, np.int64)
+    _count_strips(table, np.full(m // LANES + 1, -1), counts)
+    pool = new_pool(int(counts.sum()), m)
+    _pack_rows(pool, table, np.arange(m, dtype=np.uint32))
+    tails = np.repeat(np.arange(m, m + len(counts), dtype=np.uint32), counts)
+    cells = np.arange(0, LANES * len(tails), LANES, dtype=np.uint32)
+    return Network(tails, pool.heads[1:], cells, pool.costs[LANES:]), pool.entries[
+        LANES:
+    ]

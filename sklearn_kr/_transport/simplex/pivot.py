@@ -1,0 +1,183 @@
+"""The pivots of the primal network simplex (Ahuja, Magnanti and Orlin, chapter 11).
+
+An arc of negative reduced cost closes a cycle in the tree. Flow is pushed round it, the
+last arc to run empty leaves, and the subtree that it held is hung from the new arc.
+That choice keeps the tree strongly feasible, and all arithmetic is exact, so the method
+ends at the optimum of the integer costs without a tolerance or an iteration cap.
+"""
+
+import numpy as np
+
+from ..._common.kernel import lean_kernel, step
+from ..._common.types import Ints
+from .basis import Basis, link
+from .exact import value
+from .strips import LANES, LARGEST_BLOCK, Network, find_entering_arc
+
+#: Strips priced and nodes visited before returning to Python: some 0.1 seconds.
+WORK_SLICE = 2**25
+
+# Larger blocks find better arcs, so fewer pivots, but take longer to search.
+_SMALLEST_BLOCK = 4
+_BLOCK_FACTOR = 0.7
+
+
+@step
+def trace_cycle(basis: Basis, tail: int, head: int) -> tuple[int, int]:
+    """List the nodes from each end up to their common ancestor; return the counts."""
+    n_tail = n_head = 0
+    while tail != head:
+        basis.tail_path[np.uint64(n_tail)] = tail
+        basis.head_path[np.uint64(n_head)] = head
+        tail_climbs = basis.size[tail] < basis.size[head]
+        above_tail, above_head = basis.parent[tail], basis.parent[head]
+        tail = above_tail if tail_climbs else tail
+        head = head if tail_climbs else above_head
+        n_tail += tail_climbs
+        n_head += not tail_climbs
+    return n_tail, n_head
+
+
+@step
+def find_leaving_arc(
+    basis: Basis, n_tail: int, n_head: int
+) -> tuple[bool, int, complex]:
+    """Return the side and place of the last arc to run empty, and its flow.
+
+    Sources and sinks alternate along a path, and flow falls on every other arc,
+    starting with the first of each side.
+    """
+    least = complex(np.inf, 0.0)
+    tail_place = head_place = -1
+    for place in range(0, n_tail, 2):
+        flow = basis.flow[basis.tail_path[np.uint64(place)]]
+        if value(flow - least) < 0:
+            least, tail_place = flow, place
+    for place in range(0, n_head, 2):
+        flow = basis.flow[basis.head_path[np.uint64(place)]]
+        if value(flow - least) <= 0:
+            least, head_place = flow, place
+    return head_place >= 0, head_place if head_place >= 0 else tail_place, least
+
+
+@step
+def push_flow(
+    basis: Basis, path: Ints, count: int, amount: complex, first: int, growth: int
+) -> None:
+    """Push flow along one side of the cycle, and resize subtrees from `first` up."""
+    for place in range(count):
+        node = path[np.uint64(place)]
+        basis.flow[node] -= amount
+        basis.size[node] += growth if place >= first else 0
+        amount = -amount
+
+
+@step
+def _replace_last(basis: Basis, node: int, old: int, new: int) -> None:
+    # The root is its own parent, so this stops there.
+    while basis.last[node] == old and old != new:
+        basis.last[node] = new
+        node = basis.parent[node]
+
+
+@step
+def rehang_subtree(
+    basis: Basis, stem: Ints, top: int, anchor: int, arc: int, flow: complex
+) -> None:
+    """Cut off the subtree of `stem[top]` and hang it by `stem[0]` from `anchor`."""
+    cut = stem[np.uint64(top)]
+    total, before = basis.size[cut], basis.preceding[cut]
+    link(basis, before, basis.following[basis.last[cut]])
+    _replace_last(basis, basis.parent[cut], basis.last[cut], before)
+
+    # Each stem node follows its former child, with what it had before and after it.
+    child = stem[0]
+    end = child_last = basis.last[child]
+    before, after = basis.preceding[child], basis.following[end]
+    for place in range(1, top + 1):
+        node = stem[np.uint64(place)]
+        node_before, node_last = basis.preceding[node], basis.last[node]
+        link(basis, end, node)
+        end = before
+        if node_last != child_last:
+            link(basis, end, after)
+            end, after = node_last, basis.following[node_last]
+        before, child_last = node_before, node_last
+
+    parent, size = anchor, np.int64(total)
+    for place in range(top + 1):
+        node = stem[np.uint64(place)]
+        basis.parent[node], basis.last[node], parent = parent, end, node
+        basis.arc[node], arc = arc, np.int64(basis.arc[node])
+        basis.flow[node], flow = flow, basis.flow[node]
+        basis.size[node], size = size, np.int64(total) - np.int64(basis.size[node])
+
+    link(basis, end, basis.following[anchor])
+    link(basis, anchor, stem[0])
+    _replace_last(basis, anchor, anchor, end)
+
+
+@step
+def shift_potentials(basis: Basis, node: int, n_nodes: int, shift: int) -> int:
+    """Shift a subtree's potentials, or the others' back; return how many moved.
+
+    Only differences matter, and they survive int64 wraparound.
+    """
+    count, last = np.int64(basis.size[node]), basis.last[node]
+    if 2 * count > n_nodes:
+        node, last = basis.following[last], basis.preceding[node]
+        count, shift = n_nodes - count, -shift
+    # Walking in from both ends overlaps two chains of dependent loads.
+    for _ in range(count >> 1):
+        basis.potential[node] += shift
+        basis.potential[last] += shift
+        node, last = basis.following[node], basis.preceding[last]
+    basis.potential[node] += shift * (count & 1)
+    return count
+
+
+@step
+def pivot(basis: Basis, network: Network, entering: int, n_nodes: int) -> int:
+    """Bring an arc into the tree, and return the work that took."""
+    strip, lane = np.uint64(entering // LANES), entering % LANES
+    tail, head = network.tails[strip], np.uint32(network.heads[strip] + lane)
+    arc = network.cells[strip] + lane
+    reduced = network.costs[arc] - basis.potential[tail] + basis.potential[head]
+    n_tail, n_head = trace_cycle(basis, tail, head)
+    on_head_side, top, amount = find_leaving_arc(basis, n_tail, n_head)
+    if on_head_side:
+        stem, n_stem, other, n_other = basis.head_path, n_head, basis.tail_path, n_tail
+        anchor, shift = tail, -reduced
+    else:
+        stem, n_stem, other, n_other = basis.tail_path, n_tail, basis.head_path, n_head
+        anchor, shift = head, reduced
+    moved = np.int64(basis.size[stem[np.uint64(top)]])
+    push_flow(basis, stem, n_stem, amount, top + 1, -moved)
+    push_flow(basis, other, n_other, amount, 0, moved)
+    rehang_subtree(basis, stem, top, anchor, arc, amount)
+    return n_tail + n_head + shift_potentials(basis, stem[0], n_nodes, shift)
+
+
+@lean_kernel
+def optimise(
+    basis: Basis, network: Network, n_nodes: int, n_strips: int, start: int, budget: int
+) -> tuple[int, int]:
+    """Pivot on the first `n_strips` strips, searching them in blocks from `start`.
+
+    Returns where to resume, or -1 if no arc has a negative reduced cost, and what is
+    left of the `budget` of work, which it stops to keep.
+    """
+    block = min(_SMALLEST_BLOCK + int(_BLOCK_FACTOR * np.sqrt(n_strips)), LARGEST_BLOCK)
+    unchecked = n_strips
+    while unchecked > 0:
+        stop = min(start + block, n_strips)
+        entering = find_entering_arc(network, basis.potential, start, stop)
+        unchecked -= stop - start
+        budget -= stop - start
+        start = 0 if stop == n_strips else stop
+        if entering >= 0:
+            budget -= pivot(basis, network, entering, n_nodes)
+            unchecked = n_strips
+            if budget <= 0:
+                return start, budget
+    return -1, budget

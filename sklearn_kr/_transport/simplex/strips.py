@@ -1,0 +1,128 @@
+"""Arcs in strips of eight, so that one vector instruction prices them all.
+
+A strip holds the arcs from one node to eight consecutive nodes, whose potentials are
+then one load instead of eight gathers. Only strips with at least one arc exist; their
+other lanes cost `NO_ARC`. Nearby sinks have nearby numbers, so strips are well filled.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from ..._common.kernel import step
+from ..._common.types import Ints
+from ..._geometry.space import GROUP
+
+LANES = GROUP
+
+#: Dearer than any path of real arcs, and still safe to add potentials to.
+NO_ARC = 2**61
+
+# An arc's place in its block rides in the low bits of its reduced cost, so that the
+# search is a plain minimum without branches. The sign is unaffected.
+_PLACES = 2**13
+LARGEST_BLOCK = _PLACES // LANES
+
+
+class Network(NamedTuple):
+    """Strip `s` leads from `tails[s]` to `heads[s] + lane`, for each lane.
+
+    That arc costs `costs[cells[s] + lane]`, so strips can share their costs and be
+    reordered cheaply. Node numbers and cells are uint32, and costs int64.
+    """
+
+    tails: Ints
+    heads: Ints
+    cells: Ints
+    costs: Ints
+
+
+def aligned_integers(length: int) -> Ints:
+    """Allocate int64 on a cache-line boundary, so that no strip straddles two lines."""
+    buffer = np.empty(length + LANES, dtype=np.int64)
+    start = -buffer.ctypes.data % 64 // 8
+    return buffer[start : start + length]
+
+
+def _emit_least_key(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Write the loop of `_least_key` in portable LLVM vectors, which numba lacks."""
+    arrays = [
+        context.make_array(kind)(context, builder, array).data
+        for kind, array in zip(signature.args[:5], arguments[:5], strict=True)
+    ]
+    tails, heads, cells, costs, potential = arrays
+    start, stop = arguments[5:]
+    integer = ir.IntType(64)
+    vector = ir.VectorType(integer, LANES)
+    zero = ir.Constant(vector, [0] * LANES)
+
+    def index(array: Any) -> Any:
+        return builder.zext(builder.load(builder.gep(array, [strip])), integer)
+
+    def load_lanes(array: Any, offset: Any) -> Any:
+        pointer = builder.bitcast(builder.gep(array, [offset]), vector.as_pointer())
+        return builder.load(pointer, align=8)
+
+    def smaller(first: Any, second: Any) -> Any:
+        return builder.select(builder.icmp_signed("<", first, second), first, second)
+
+    def shuffle(lanes: Any, order: list[int]) -> Any:
+        mask = ir.Constant(ir.VectorType(ir.IntType(32), LANES), order)
+        return builder.shuffle_vector(lanes, zero, mask)
+
+    entry, loop, done = builder.block, *(builder.append_basic_block() for _ in range(2))
+    builder.branch(loop)
+    builder.position_at_end(loop)
+    strip, places, best = builder.phi(integer), builder.phi(vector), builder.phi(vector)
+    at_tail = builder.load(builder.gep(potential, [index(tails)]))
+    at_tail = shuffle(builder.insert_element(zero, at_tail, integer(0)), [0] * LANES)
+    reduced = builder.add(
+        builder.sub(load_lanes(costs, index(cells)), at_tail),
+        load_lanes(potential, index(heads)),
+    )
+    cleared = builder.and_(reduced, ir.Constant(vector, [-_PLACES] * LANES))
+    least = smaller(builder.or_(cleared, places), best)
+    next_places = builder.add(places, ir.Constant(vector, [LANES] * LANES))
+    next_strip = builder.add(strip, integer(1))
+    for variable, first, following in (
+        (strip, start, next_strip),
+        (places, ir.Constant(vector, list(range(LANES))), next_places),
+        (best, zero, least),
+    ):
+        variable.add_incoming(first, entry)
+        variable.add_incoming(following, loop)
+    builder.cbranch(builder.icmp_signed("<", next_strip, stop), loop, done)
+    builder.position_at_end(done)
+    for width in (4, 2, 1):
+        least = smaller(least, shuffle(least, [lane ^ width for lane in range(LANES)]))
+    return builder.extract_element(least, integer(0))
+
+
+@intrinsic
+def _least_key(
+    _: Any,
+    tails: Any,
+    heads: Any,
+    cells: Any,
+    costs: Any,
+    potential: Any,
+    start: Any,
+    stop: Any,
+) -> Any:
+    """Return `min(0, reduced cost with its place in the low bits)` over some strips."""
+    arrays = (tails, heads, cells, costs, potential)
+    return types.int64(*arrays, types.int64, types.int64), _emit_least_key
+
+
+@step
+def find_entering_arc(network: Network, potential: Ints, start: int, stop: int) -> int:
+    """Return `LANES * strip + lane` of the most negative reduced cost, or -1.
+
+    The strips `start:stop` must be at least one and at most `LARGEST_BLOCK`.
+    """
+    tails, heads, cells, costs = network
+    key = _least_key(tails, heads, cells, costs, potential, start, stop)
+    return LANES * start + (key & (_PLACES - 1)) if key < 0 else -1

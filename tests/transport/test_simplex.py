@@ -1,0 +1,177 @@
+"""The general solver against a plain LP, POT and exact rational arithmetic."""
+
+from fractions import Fraction
+from itertools import permutations
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+from sklearn import config_context
+from sklearn.metrics.pairwise import haversine_distances
+
+from sklearn_kr import (
+    DistanceMatrix,
+    Grid,
+    Measure,
+    kr_distance,
+    kr_plan,
+    pairwise_kr_distances,
+)
+from sklearn_kr._transport.simplex import multiscale, solver
+from tests.checks import assert_optimal_plan, lp_cost
+
+
+@pytest.fixture(params=["batch", "listed", "multiscale"])
+def route(request, monkeypatch):
+    """Send small inputs down each of the routes that sizes choose between."""
+    if request.param != "batch":
+        monkeypatch.setattr(solver, "_SMALL_PAIR", -1)
+    if request.param == "multiscale":
+        monkeypatch.setattr(multiscale, "_COARSEST", 2)
+        monkeypatch.setattr(multiscale, "_LISTED_DEGREE", 0)
+        monkeypatch.setattr(multiscale, "_KEPT_STRIPS", 4)
+        monkeypatch.setattr(multiscale, "_FIRST_STRIPS", 1)
+
+
+def draw(rng, kind):
+    n, m = rng.integers(1, 40, size=2)
+    x, y, a, b = rng.random((n, 2)), rng.random((m, 2)), rng.random(n), rng.random(m)
+    if kind == "tied":
+        x, y, a, b = np.round(3 * x) / 3, np.round(3 * y) / 3, np.ones(n), np.ones(m)
+    elif kind == "identical":
+        y, b = x, a
+    elif kind == "disjoint":
+        y += 2
+    elif kind == "empty":
+        a = np.zeros(n)
+    elif kind == "balanced":
+        a, b = a / a.sum(), b / b.sum()
+    return x, a, y, b
+
+
+@pytest.mark.parametrize("p", [1, 1.5, 2, 3])
+@pytest.mark.parametrize(
+    "kind", ["random", "tied", "identical", "disjoint", "empty", "balanced"]
+)
+def test_clouds_match_the_lp(route, kind, p):
+    rng = np.random.default_rng(0)
+    for C in (0.05, 0.3, 0.7, 5):
+        x, a, y, b = draw(rng, kind)
+        mu, nu, D = Measure(x, a), Measure(y, b), cdist(x, y)
+        expected = lp_cost(a, b, D, C, p)
+        assert_allclose(kr_distance(mu, nu, C=C, p=p) ** p, expected, 1e-9)
+        assert_optimal_plan(kr_plan(mu, nu, C=C, p=p), a, b, D, C, p)
+
+
+def torus_distances(grid, order):
+    gaps = np.abs(grid.points[:, None] - grid.points)
+    around = np.multiply(grid.shape, grid.spacing) - gaps
+    gaps = np.where(grid.periodic, np.minimum(gaps, around), gaps)
+    return np.linalg.norm(gaps, order, axis=2)
+
+
+def supports():
+    rng = np.random.default_rng(1)
+    points, angles = 4 * rng.random((50, 3)), rng.uniform(-1.5, 1.5, (50, 2)) * [1, 2]
+    rough = np.triu(5 * rng.random((50, 50)), 1)
+    box, torus = Grid((3, 4, 5), (1, 0.5, 2), -7), Grid((7, 8), periodic=(False, True))
+
+    def squared(x, y):
+        return cdist(x, y, "sqeuclidean")
+
+    for metric, order in (("euclidean", 2), ("cityblock", 1), ("chebyshev", np.inf)):
+        yield pytest.param(points, metric, cdist(points, points, metric), id=metric)
+        yield pytest.param(torus, metric, torus_distances(torus, order), id="torus")
+    yield pytest.param(box, "euclidean", cdist(box.points, box.points), id="box")
+    yield pytest.param(angles, "haversine", haversine_distances(angles), id="sphere")
+    yield pytest.param(points, squared, squared(points, points), id="callable")
+    for name, D in (("matrix", cdist(points, points)), ("no-metric", rough + rough.T)):
+        yield pytest.param(DistanceMatrix(D), "euclidean", D, id=name)
+
+
+@pytest.mark.parametrize("p", [1, 2, 2.5])
+@pytest.mark.parametrize(("support", "metric", "D"), list(supports()))
+def test_every_support_matches_the_lp(route, support, metric, D, p):
+    rng = np.random.default_rng(2)
+    for C in (1.3, 30):
+        a, b = rng.random((2, len(D))) * (rng.random((2, len(D))) < 0.8)
+        options = {"C": C, "p": p, "support": support, "ground_metric": metric}
+        result = kr_plan(a, b, **options)
+        assert_optimal_plan(result, a, b, D, C, p)
+        assert_allclose(kr_distance(a, b, **options), result.distance, 1e-9)
+    assert_allclose(result.cost, lp_cost(a, b, D, C, p), 1e-9)
+
+
+@pytest.mark.parametrize(("C", "p"), [(2.5, 1), (2.5, 2), (9, 1.5), (80, 1), (80, 2)])
+def test_large_images_close_their_duality_gap(C, p):
+    grid = Grid((37, 41))
+    a, b = np.random.default_rng(3).random((2, grid.n_bins)) ** 4
+    result = kr_plan(a, b, C=C, p=p, support=grid)
+    assert_optimal_plan(result, a, b, cdist(grid.points, grid.points), C, p)
+    assert_allclose(kr_distance(a, b, C=C, p=p, support=grid), result.distance, 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("n", "m", "d", "C"),
+    [(5, 1000, 2, 2), (6000, 7, 2, 2), (2500, 2000, 2, 0.04), (700, 600, 6, 0.7)],
+)
+def test_large_clouds_close_their_duality_gap(n, m, d, C):
+    rng = np.random.default_rng(4)
+    x, y = rng.random((n, d)), rng.random((m, d))
+    a, b = rng.random(n) ** 8 / n, rng.random(m) / m / 4
+    result = kr_plan(Measure(x, a), Measure(y, b), C=C)
+    assert_optimal_plan(result, a, b, cdist(x, y), C, 2)
+
+
+@pytest.mark.parametrize("p", [1, 2])
+def test_heavy_ties_end_at_the_best_assignment(p):
+    rng = np.random.default_rng(5)
+    x, y = rng.integers(0, 4, (2, 900, 2))
+    costs = cdist(x, y, "cityblock") ** p
+    expected = costs[linear_sum_assignment(costs)].sum()
+    for C in (50, np.inf):
+        found = kr_distance(Measure(x), Measure(y), C=C, p=p, ground_metric="cityblock")
+        assert_allclose(found**p, expected, 1e-12)
+
+
+@pytest.mark.parametrize("p", [2, 20, 60])
+@pytest.mark.parametrize("far", [1e3, 1e4])
+def test_costs_far_below_the_penalty_are_exact(route, p, far):
+    """A shared far point makes the penalty huge; the oracle tries every assignment."""
+    rng = np.random.default_rng(6)
+    x, y = rng.random((2, 6, 2))
+    costs = [[Fraction(d) ** p for d in row] for row in cdist(x, y)]
+    best = min(
+        sum(costs[i][j] for i, j in enumerate(s)) for s in permutations(range(6))
+    )
+    mu, nu = (Measure(np.vstack([z, [far, 0]])) for z in (x, y))
+    for C in (1e6, np.inf):
+        assert_allclose(kr_distance(mu, nu, C=C, p=p) ** p, float(best), 1e-11)
+
+
+@pytest.mark.parametrize("p", [2, 8])
+def test_refinement_alone_finds_the_best_assignment(route, monkeypatch, p):
+    monkeypatch.setattr("sklearn_kr._transport.simplex.single._WORTH_SHRINKING", np.inf)
+    x, y = np.random.default_rng(7).random((2, 150, 2))
+    costs = cdist(x, y) ** p
+    mu, nu = (Measure(np.vstack([z, [1e9, 0]])) for z in (x, y))
+    expected = costs[linear_sum_assignment(costs)].sum()
+    assert_allclose(kr_distance(mu, nu, C=np.inf, p=p) ** p, expected, 1e-10)
+
+
+@pytest.mark.parametrize("p", [1, 2])
+@pytest.mark.parametrize("working_memory", [1024, 0.02])
+@pytest.mark.parametrize("form", ["histograms", "clouds"])
+def test_a_batch_equals_its_pairs(form, working_memory, p):
+    rng = np.random.default_rng(8)
+    grid = Grid((6, 7))
+    X = rng.random((9, 42)) * (rng.random((9, 42)) < np.linspace(0, 1, 9)[:, None])
+    D = cdist(grid.points, grid.points)
+    expected = [[lp_cost(a, b, D, 2.5, p) for b in X[::2]] for a in X]
+    if form == "clouds":
+        X, grid = [Measure(grid.points[a > 0], a[a > 0]) for a in X], None
+    with config_context(working_memory=working_memory):
+        found = pairwise_kr_distances(X, X[::2], C=2.5, p=p, support=grid)
+    assert_allclose(found**p, expected, 1e-9)
