@@ -41,7 +41,7 @@ def has_exact_centers(space: Space) -> bool:
     return isinstance(space, NormSpace) or not space.has_coordinates
 
 
-def _tuple_limit(measures: Measures, space: Space, p: float) -> int:
+def tuple_limit(measures: Measures, space: Space, p: float) -> int:
     """Return how many tuples may be listed: fewer where a centre takes more work."""
     n, d, work = len(measures), measures.locations.shape[1], 1.0
     if not isinstance(space, NormSpace):
@@ -56,10 +56,10 @@ def _tuple_limit(measures: Measures, space: Space, p: float) -> int:
 
 def _refuse(count: float, limit: int) -> NoReturn:
     raise ValueError(
-        f"The exact barycenter and the centroid set need at least {count:,.0f} tuples of "
-        f"points here, over the limit of {limit:,}; their number grows exponentially "
-        "with the samples. Use method='free', with certify=True for a proven gap, or "
-        "method='fixed'."
+        f"The exact barycenter and the centroid set would list {count:,.0f} or more "
+        f"tuples of points, over the limit of {limit:,} for this input. Their number "
+        "grows exponentially with the samples. Use method='free', with certify=True "
+        "for a proven gap, or method='fixed'."
     )
 
 
@@ -186,7 +186,7 @@ def list_tuples(
     if space.is_metric:
         width = min(width, 2 * C * (1 + _ROUNDING))
     listed = _list_members(
-        measures, weights, space, width, _tuple_limit(measures, space, p)
+        measures, weights, space, width, tuple_limit(measures, space, p)
     )
     height = 1 + BLOCK_ENTRIES // (
         n_samples * (d if space.has_coordinates else len(bins))
@@ -226,9 +226,9 @@ def centroid_set(
 ) -> Any:
     """List the points on which a barycenter of equally weighted samples can have mass.
 
-    Take one point `x_l` from each of `L` out of `J` samples, with `L >= J / 2`. The full
-    centroid set holds a centre `y = argmin sum d(x_l, y)**p` of each such choice. The
-    restricted set keeps those with::
+    Take one point `x_l` from each of `L` out of `J` samples, with `L >= J / 2`. The
+    full centroid set holds a centre `y = argmin sum d(x_l, y)**p` of each such choice.
+    The restricted set keeps those with::
 
         d(x_l, y) <= C    and    sum d(x_l, y)**p <= C**p * (L - J / 2)
 

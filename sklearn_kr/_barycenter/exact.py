@@ -1,12 +1,10 @@
 """The free-support barycenter to proven optimality, by the paper's two programmes."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
-from .._common.types import Floats
-from .._transport.units import check_equal_masses
+from .._common.types import Floats, Ints
 from .centroids import Tuples, distinct_centers, list_tuples
 from .groups import merge_copies
 from .lp import LARGEST_LP, solve_lp
@@ -39,19 +37,22 @@ def evaluate(problem: Problem, positions: Floats, masses: Floats) -> Solution:
 
 
 def bounding_program(problem: Problem) -> Program:
-    """Return a programme whose units and clamped C suit atoms anywhere among the points."""
+    """Return a programme whose units and C suit atoms anywhere among the points."""
     measures = problem.measures
     return Program(problem, measures.locations[measures.occupied_sites()])
 
 
+def tuple_costs(program: Program, members: Ints, distances: Floats) -> Floats:
+    """Return the `F` of a unit atom against the points of each tuple."""
+    moves = (distances / program.unit) ** program.problem.transport.p
+    return np.where(members >= 0, moves, program.cap) @ program.weights
+
+
 def solve_on_tuples(program: Program, tuples: Tuples) -> tuple[Floats, Floats, float]:
-    """Solve the multi-marginal programme; return positions, masses and a lower bound."""
-    weights, p = program.weights, program.problem.transport.p
-    moves = (tuples.distances / program.unit) ** p
-    costs = np.where(tuples.members >= 0, moves, program.cap) @ weights
-    leftover_costs = program.cap * weights[program.owners]
-    masses, bound = solve_multimarginal(
-        tuples.members, costs, program.masses, leftover_costs
+    """Solve the multi-marginal programme; return positions, masses and a bound."""
+    costs = tuple_costs(program, tuples.members, tuples.distances)
+    masses, bound, _ = solve_multimarginal(
+        tuples.members, costs, program.masses, program.cap * program.shares
     )
     return tuples.centers, masses * program.mass_unit, program.to_user_bound(bound)
 
@@ -73,9 +74,6 @@ def solve_exact(problem: Problem) -> Solution:
     measures = merged.measures
     if len(measures) == 1:
         return replace(evaluate(problem, *measures.atoms(0)), n_iter=1)
-    if math.isinf(problem.transport.C):
-        totals = measures.totals
-        check_equal_masses(totals.min(keepdims=True), totals.max(keepdims=True))
     program = bounding_program(merged)
     tuples = list_tuples(measures, merged.weights, space, program.reach, p)
     centers = distinct_centers(tuples)

@@ -10,17 +10,19 @@ from .._common.parallel import run_tasks
 from .._common.types import Floats
 from .._measures.packed import Measures
 from .._transport.units import check_equal_masses
-from .centroids import has_exact_centers
+from .centroids import has_exact_centers, tuple_limit
 from .exact import evaluate, solve_exact
 from .groups import independent_parts, merge_copies
 from .local_search import LocalSearch
 from .matching import single_measure
 from .pair_bound import pair_bound
 from .problem import Problem, Solution
+from .space_certificate import can_certify, is_closed, tighten
+from .tuple_search import LARGEST_SEARCH, search_tuples
 
 # With no more tuples of points than this, the optimum is as quick to find as a guess.
-_FEW_TUPLES = 1500
-_FEW_DIMENSIONS = 3
+_FEW_TUPLES = 2000
+_FEW_SHARE = 0.02  # of the limit of the exact method, where that is less
 
 # A search that gains less than this share may have lost, by rounding.
 _CLEAR_GAIN = 1e-9
@@ -54,13 +56,11 @@ def search(
 
 
 def _is_tiny(problem: Problem) -> bool:
-    measures, space = problem.measures, problem.transport.space
-    return (
-        has_exact_centers(space)
-        and measures.locations.shape[1] <= _FEW_DIMENSIONS
-        and np.log1p(measures.sizes).sum() <= math.log(_FEW_TUPLES)
-        and len(measures) <= math.log2(_FEW_TUPLES)
-    )
+    measures, space, p = problem.measures, problem.transport.space, problem.transport.p
+    if not has_exact_centers(space):
+        return False
+    most = min(_FEW_TUPLES, tuple_limit(measures, space, p) * _FEW_SHARE)
+    return most >= 1 and np.log1p(measures.sizes).sum() <= math.log(most)
 
 
 def _solution(problem: Problem, runs: list[Run]) -> Solution:
@@ -86,7 +86,13 @@ def _solve_cold(
     # A single search shares out its plans instead.
     runs = list(run_tasks(search, tasks, problem.transport.n_jobs if tasks[1:] else 1))
     tries = (runs[k : k + len(seeds)] for k in range(0, len(runs), len(seeds)))
-    return _solution(problem, [min(own, key=lambda run: run.cost) for own in tries])
+    found = _solution(problem, [min(own, key=lambda run: run.cost) for own in tries])
+    if 0 < len(merged.measures.masses) <= LARGEST_SEARCH:
+        rng = np.random.RandomState(seeds[0])
+        atoms = search_tuples(merged, found.center.atoms(0)[0], rng, tol)
+        if (other := evaluate(problem, *atoms)).objective < found.objective:
+            return replace(other, n_iter=found.n_iter, converged=found.converged)
+    return found
 
 
 def _no_worse_than(problem: Problem, found: Solution, start: Measures) -> Solution:
@@ -124,7 +130,7 @@ def solve_free(
     says instead whether the proven gap is within `tol`.
     """
     merged = merge_copies(problem)
-    seeds = rng.randint(2**31 - 1, size=n_init).tolist()
+    seed, *seeds = rng.randint(2**31 - 1, size=1 + n_init).tolist()
     if math.isinf(problem.transport.C):
         totals = problem.measures.totals
         check_equal_masses(totals.min(keepdims=True), totals.max(keepdims=True))
@@ -137,7 +143,7 @@ def solve_free(
 
     found = []
     if start is not None:
-        run = search(merged, seeds.pop(), tol, max_iter, start.center)
+        run = search(merged, seeds.pop(0), tol, max_iter, start.center)
         warm = _solution(problem, [run])
         found.append(
             warm if run.gained else _no_worse_than(problem, warm, start.center)
@@ -146,4 +152,14 @@ def solve_free(
         found.append(_solve_cold(problem, merged, seeds, tol, max_iter))
     best = min(found, key=lambda solution: solution.objective)
     best = replace(best, lower_bound=min(pair_bound(merged), best.objective))
-    return best
+    if certify and can_certify(merged):
+
+        def improve(center: Measures) -> Solution:
+            return _solution(problem, [search(merged, seed, tol, max_iter, center)])
+
+        best = tighten(
+            merged, best, improve, np.random.RandomState(seed), tol, max_iter
+        )
+    return replace(
+        best, converged=is_closed(best, tol) or (best.converged and not certify)
+    )

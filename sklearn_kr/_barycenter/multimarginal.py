@@ -25,11 +25,11 @@ _REFINEMENTS = 40
 
 def solve_multimarginal(
     members: Ints, costs: Floats, masses: Floats, leftover_costs: Floats
-) -> tuple[Floats, float]:
-    """Return the mass of each tuple, and a lower bound on the optimum.
+) -> tuple[Floats, float, Floats]:
+    """Return the mass of each tuple, a lower bound, and each point's dual value.
 
-    `members` numbers the points of each tuple, with -1 for none. Costs are for unit mass
-    and not negative, and the largest of `masses` is about 1.
+    `members` numbers the points of each tuple, with -1 for none. Costs are for unit
+    mass and not negative, and the largest of `masses` is about 1.
     """
     n = len(masses)
     columns, rows = np.nonzero(members >= 0)[0], members[members >= 0]
@@ -91,4 +91,4 @@ def solve_multimarginal(
         unplaced[np.abs(unplaced) <= _ROUNDING * masses] = 0.0
         if not unplaced.any():
             break
-    return amounts[n:], float(bound)
+    return amounts[n:], float(bound), cost_unit * duals

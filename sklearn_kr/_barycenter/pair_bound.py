@@ -33,7 +33,7 @@ def pair_bound(problem: Problem) -> float:
     if transport.space.is_metric:
         order = np.argsort(measures.totals, kind="stable")
         ends = np.cumsum(problem.weights[order])
-        cuts = np.unique(np.minimum(ends, 1 - ends).clip(0).tolist() + [0.0, 0.5])
+        cuts = np.unique(np.append(np.minimum(ends, 1 - ends).clip(0), [0.0, 0.5]))
         shares, middles = np.diff(cuts), (cuts[:-1] + cuts[1:]) / 2
         middles, shares = middles[shares > ACCURACY], shares[shares > ACCURACY]
         light, heavy = (order[np.searchsorted(ends, t)] for t in (middles, 1 - middles))

@@ -1,0 +1,214 @@
+"""The least slack of given potentials over all of Euclidean space.
+
+The slack at `y` is `sum_i w_i min(cap, min_x d(x, y)^p - g_i(x))`, as in
+`certificate.py`. Two bounds hold on a box. One takes each point's distance to the box.
+The other replaces each convex `d(x, y)^p` by its tangent at the middle; what results is
+concave, so it is least at a corner, and its error falls with the square of the size.
+
+Boxes are halved level by level. Each keeps only the points that can attain their
+sample's minimum somewhere in it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._common.kernel import kernel
+from .._common.memory import scratch_limit
+from .._common.parallel import checkpoint
+from .._common.types import Floats, Ints
+from .._measures.packed import offsets_of
+from .program import Program
+
+LARGEST_DIMENSION = 3
+
+# A box is settled once its bound is within this factor of its own slack, or below this
+# share of the least slack known.
+_SHARPNESS = 1.25
+_SHALLOW = 0.25
+
+# Points that one kernel call visits, and that one level may visit.
+_CALL_ENTRIES = 2**21
+_LEVEL_ENTRIES = 2**24
+_BYTES_PER_ENTRY = 16
+_BOX_ENTRIES = 16  # what a box itself counts for
+
+# Each term of a bound is rounded a few times, at the scale of the cap.
+_ROUNDING = 64 * float(np.finfo(np.float64).eps)
+
+
+class Terms(NamedTuple):
+    """What the slack is made of; costs are `(d / unit) ** p`."""
+
+    points: Floats
+    owners: Ints
+    g: Floats
+    weights: Floats
+    cap: float
+    p: float
+    unit: float
+
+
+class Boxes(NamedTuple):
+    """Box `k` looks at the points `entries[starts[k]:stops[k]]`, which ascend."""
+
+    lows: Floats
+    highs: Floats
+    starts: Ints
+    stops: Ints
+
+
+class Minimum(NamedTuple):
+    """A proof about the slack, and where it was found to be negative."""
+
+    bound: float
+    points: Floats
+    slacks: Floats
+
+
+@kernel
+def _bound_boxes(
+    terms: Terms,
+    boxes: Boxes,
+    entries: Ints,
+    bounds: Floats,
+    slacks: Floats,
+    kept: Ints,
+) -> Ints:
+    """Write each box's bound, the slack at its middle and its points; count those."""
+    points, owners, g, weights, cap, p, unit = terms
+    d, scale = points.shape[1], 1 / unit
+    counts, n_kept = np.zeros(len(bounds), np.int64), 0
+    half, at_corners, corners = np.zeros(3), np.empty(8), np.empty(8)
+    # For each point of one sample: its value at the middle, and how it tilts by axis.
+    tangents = np.zeros((len(g), 4))
+    for box in range(len(bounds)):
+        low, high = boxes.lows[box], boxes.highs[box]
+        for a in range(d):
+            half[a] = (high[a] - low[a]) * scale / 2
+        at_corners[:] = by_distance = at_middle = cap
+        first = boxes.starts[box]
+        while first < boxes.stops[box]:
+            owner, last = owners[entries[first]], first
+            corners[:] = least = nearest = ceiling = cap
+            while last < boxes.stops[box] and owners[entries[last]] == owner:
+                x, own = entries[last], tangents[last - first]
+                middle = near = far = 0.0
+                for a in range(d):
+                    gap = (low[a] - points[x, a]) * scale + half[a]
+                    middle += gap * gap
+                    near += max(abs(gap) - half[a], 0.0) ** 2
+                    far += (abs(gap) + half[a]) ** 2
+                    own[1 + a] = gap * half[a]
+                slope = 2.0
+                if p != 2:
+                    cost = middle ** (p / 2)
+                    slope = p * cost / middle if middle > 0 else 0.0
+                    middle, near, far = cost, near ** (p / 2), far ** (p / 2)
+                own[0] = near - g[x]
+                nearest = min(nearest, own[0])
+                ceiling = min(ceiling, far - g[x])
+                least = min(least, middle - g[x])
+                for corner in range(1 << d):
+                    value = middle - g[x]
+                    for a in range(d):
+                        value += slope * (
+                            own[1 + a] if corner >> a & 1 else -own[1 + a]
+                        )
+                    if not value >= corners[corner]:
+                        corners[corner] = value if value < math.inf else -math.inf
+                last += 1
+            weight = weights[owner]
+            by_distance += weight * (nearest - cap)
+            at_middle += weight * (least - cap)
+            for corner in range(1 << d):
+                at_corners[corner] += weight * (corners[corner] - cap)
+            for k in range(first, last):
+                if tangents[k - first, 0] <= ceiling and tangents[k - first, 0] < cap:
+                    kept[n_kept] = entries[k]
+                    n_kept += 1
+                    counts[box] += 1
+            first = last
+        by_tangents = math.inf
+        for corner in range(1 << d):
+            by_tangents = min(by_tangents, at_corners[corner])
+        bounds[box], slacks[box] = max(by_distance, by_tangents), at_middle
+    return counts
+
+
+def _bound_level(
+    terms: Terms, boxes: Boxes, entries: Ints
+) -> tuple[Floats, Floats, Boxes, Ints]:
+    """Return bounds, slacks, and the same boxes with their own shorter lists."""
+    sizes = boxes.stops - boxes.starts
+    bounds, slacks = np.empty(len(sizes)), np.empty(len(sizes))
+    cuts = np.flatnonzero(np.diff(np.cumsum(sizes) // _CALL_ENTRIES)) + 1
+    counts, lists = [], []
+    for part in map(slice, [0, *cuts], [*cuts, len(sizes)]):
+        checkpoint()
+        some, kept = (
+            Boxes(*(a[part] for a in boxes)),
+            np.empty(sizes[part].sum(), np.int32),
+        )
+        counts.append(
+            _bound_boxes(terms, some, entries, bounds[part], slacks[part], kept)
+        )
+        lists.append(kept[: counts[-1].sum()])
+    ends = offsets_of(np.concatenate(counts))
+    return (
+        bounds,
+        slacks,
+        boxes._replace(starts=ends[:-1], stops=ends[1:]),
+        np.concatenate(lists),
+    )
+
+
+def _halve(boxes: Boxes) -> Boxes:
+    lows, highs, starts, stops = (np.repeat(a, 2, axis=0) for a in boxes)
+    axis = np.argmax(highs[0] - lows[0])
+    highs[::2, axis] = lows[1::2, axis] = (
+        boxes.lows[:, axis] + boxes.highs[:, axis]
+    ) / 2
+    return Boxes(lows, highs, starts, stops)
+
+
+def least_slack(program: Program, g: Floats, precision: float) -> Minimum:
+    """Bound the slack of `g` from below, everywhere.
+
+    The bound is within `precision` and a modest factor of the least slack, unless the
+    boxes grow too many. It is a proof either way. Outside the points' bounding box the
+    slack is no less than on it.
+    """
+    measures, p = program.problem.measures, program.problem.transport.p
+    points, n = measures.locations[measures.sites], len(g)
+    g = np.minimum(g, program.cap)
+    terms = Terms(
+        points, program.owners, g, program.weights, program.cap, p, program.unit
+    )
+    corners = points.min(axis=0, keepdims=True), points.max(axis=0, keepdims=True)
+    boxes, entries = (
+        Boxes(*corners, np.array([0]), np.array([n])),
+        np.arange(n, dtype=np.int32),
+    )
+    most_entries = min(_LEVEL_ENTRIES, scratch_limit() / _BYTES_PER_ENTRY)
+    bound = least = 0.0
+    found, values = [points[:0]], [np.zeros(0)]
+    while True:
+        bounds, slacks, boxes, entries = _bound_level(terms, boxes, entries)
+        least = min(least, slacks.min())
+        middles = (boxes.lows + boxes.highs) / 2
+        is_open = bounds < np.minimum(_SHARPNESS * slacks, _SHALLOW * least) - precision
+        axis = np.argmax(boxes.highs[0] - boxes.lows[0])
+        is_open &= (boxes.lows < middles)[:, axis] & (middles < boxes.highs)[:, axis]
+        # Where there is no room for all, the boxes with the lowest bounds go on.
+        order = np.flatnonzero(is_open)[np.argsort(bounds[is_open], kind="stable")]
+        loads = 2 * np.cumsum((boxes.stops - boxes.starts)[order] + _BOX_ENTRIES)
+        is_open[order[loads > most_entries]] = False
+        bound = min(bound, bounds[~is_open].min(initial=0.0))
+        found.append(middles[~is_open & (slacks < 0)])
+        values.append(slacks[~is_open & (slacks < 0)])
+        if not is_open.any():
+            noise = _ROUNDING * (len(program.weights) + p) * max(program.cap, -g.min())
+            return Minimum(bound - noise, np.concatenate(found), np.concatenate(values))
+        boxes = _halve(Boxes(*(a[is_open] for a in boxes)))
