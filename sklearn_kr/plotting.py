@@ -45,6 +45,13 @@ __all__ = [
 
 _BLUE, _ORANGE, _VERMILION, _GREY = "#0072B2", "#E69F00", "#D55E00", "#999999"
 
+_MARKS: dict[str, dict[str, Any]] = {
+    "mu": {"color": _BLUE, "lw": 0},
+    "nu": {"color": _ORANGE, "lw": 0, "marker": "s", "alpha": 0.8},
+    "destroyed": {"color": "black", "lw": 1, "marker": "x"},
+    "created": {"color": "black", "lw": 1, "marker": "+"},
+}
+
 
 class _Sample(NamedTuple):
     """A measure with its points in the order (across, up), empty bins included."""
@@ -269,21 +276,16 @@ def plot_plan(
         zorder=0.9,
     )
     ax.add_collection(lines)
-    cross = {"color": "black", "lw": 1}
-    style: dict[str, Any]
-    for points, masses, label, style in (
-        (x, first.masses, "mu", {"color": _BLUE, "lw": 0}),
-        (
-            y,
-            second.masses,
-            "nu",
-            {"color": _ORANGE, "lw": 0, "marker": "s", "alpha": 0.8},
-        ),
-        (x, plan.destroyed, "destroyed", {**cross, "marker": "x"}),
-        (y, plan.created, "created", {**cross, "marker": "+"}),
+    for points, masses, label in (
+        (x, first.masses, "mu"),
+        (y, second.masses, "nu"),
+        (x, plan.destroyed, "destroyed"),
+        (y, plan.created, "created"),
     ):
         across, up = points[masses > 0].T
-        ax.scatter(across, up, masses[masses > 0] / top * area, label=label, **style)
+        ax.scatter(
+            across, up, masses[masses > 0] / top * area, label=label, **_MARKS[label]
+        )
     _label(ax, names)
     if len(names) == 1:
         ax.set(ylabel="", ylim=(-0.3, 1.3), yticks=[0, 1], yticklabels=["nu", "mu"])

@@ -1,0 +1,50 @@
+"""Sphinx settings. Build with `sphinx-build -W docs docs/_build`."""
+
+from pathlib import Path
+
+import sklearn_kr
+
+project = "sklearn-kr"
+release = version = sklearn_kr.__version__
+
+extensions = [
+    "myst_parser",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["_build", "_templates"]
+templates_path = ["_templates"]
+default_role = "literal"
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "gallery",
+    "within_subsection_order": "FileNameSortKey",
+    "download_all_examples": False,
+    "capture_repr": (),
+    "remove_config_comments": True,
+    "write_computation_times": False,
+}
+
+html_theme = "pydata_sphinx_theme"
+html_title = project
+html_show_copyright = False
+html_show_sourcelink = False
+html_theme_options = {"navbar_align": "left", "header_links_before_dropdown": 6}
+
+
+def remove_saved_picture(app, exception):
+    """The gallery runs examples in their own folder, where one saves a picture."""
+    Path(app.srcdir, "../examples/digit_centers.png").unlink(missing_ok=True)
+
+
+def setup(app):
+    app.connect("build-finished", remove_saved_picture)

@@ -1,0 +1,44 @@
+"""
+Nested ellipses
+===============
+
+Each measure has one, two or three nested ellipses. The KR barycenter shows two, which
+is the median. The Wasserstein barycenter needs equal masses, and for the normalised
+measures it is a broad ring.
+
+The paper's Wasserstein barycenter is of all 100 measures; ours is of the first 30.
+"""
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+from sklearn_kr import Measure, kr_barycenter
+from sklearn_kr.datasets import make_nested_ellipses
+from sklearn_kr.plotting import plot_barycenter, plot_measure
+
+X = make_nested_ellipses(100, random_state=0)
+normalised = [Measure(m.points, m.masses / m.mass) for m in X[:30]]
+results = {
+    "KR, C = 1.5": kr_barycenter(X, C=1.5, random_state=0),
+    "Wasserstein, normalised": kr_barycenter(normalised, C=np.inf, random_state=0),
+}
+
+fig, axes = plt.subplot_mosaic(
+    "abKKWW;cdKKWW", figsize=(10, 3.7), sharex=True, sharey=True, layout="constrained"
+)
+for key, sample in zip("abcd", X, strict=False):
+    plot_measure(sample, max_mass=4, ax=axes[key]).set_title("a sample")
+for key, (name, result) in zip("KW", results.items(), strict=True):
+    found = result.measure
+    radii = np.linalg.norm(found.points - 0.5, axis=1)
+    shares = np.histogram(radii, [0, 0.25, 0.32, 1], weights=found.masses / found.mass)[
+        0
+    ]
+    print(
+        f"{name}: mass {found.mass:.3g} on {len(radii)} atoms; {shares[0]:.0%} inner, "
+        f"{shares[2]:.0%} outer, {shares[1]:.0%} between the two"
+    )
+    plot_barycenter(result, ax=axes[key]).set_title(name)
+for ax in axes.values():
+    ax.label_outer()
+plt.show()
