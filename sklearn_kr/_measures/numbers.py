@@ -58,6 +58,8 @@ def as_floats(values: Any, name: str) -> Floats:
         values = values.astype(np.float64, copy=True).toarray()
     try:
         array = np.asarray(_unwrap(values))
+        if array.dtype == object and array.ndim == 1:
+            array = np.asarray(array.tolist())  # It may hold one row in each element.
     except ValueError as error:
         raise ValueError(
             f"{name} has rows of different lengths. Histograms need one value for each "

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.extending import intrinsic
 
 from ..._common.kernel import step
@@ -25,6 +25,8 @@ NO_ARC = 2**61
 # search is a plain minimum without branches. The sign is unaffected.
 _PLACES = 2**13
 LARGEST_BLOCK = _PLACES // LANES
+
+_CHECK_BOUNDS = bool(config.BOUNDSCHECK)
 
 
 class Network(NamedTuple):
@@ -124,5 +126,10 @@ def find_entering_arc(network: Network, potential: Ints, start: int, stop: int) 
     The strips `start:stop` must be at least one and at most `LARGEST_BLOCK`.
     """
     tails, heads, cells, costs = network
+    if _CHECK_BOUNDS:
+        # numba cannot see the vector loads, so these reads stand in for them.
+        for strip in range(start, stop):
+            _ = costs[cells[strip] + LANES - 1], potential[heads[strip] + LANES - 1]
+            _ = potential[tails[strip]]
     key = _least_key(tails, heads, cells, costs, potential, start, stop)
     return LANES * start + (key & (_PLACES - 1)) if key < 0 else -1
