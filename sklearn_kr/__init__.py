@@ -2,6 +2,7 @@
 
 from ._barycenter.centroids import centroid_set
 from ._barycenter.functions import kr_barycenter, kr_barycenter_path
+from ._barycenter.hellinger import ghk_barycenter, hk_barycenter
 from ._barycenter.result import BarycenterPath, BarycenterResult
 from ._estimators.barycenter import KRBarycenter
 from ._estimators.distance import KRDistance
@@ -33,6 +34,8 @@ __all__ = [
     "Measure",
     "Tree",
     "centroid_set",
+    "ghk_barycenter",
+    "hk_barycenter",
     "kr_barycenter",
     "kr_barycenter_path",
     "kr_distance",

@@ -108,6 +108,6 @@ def certify(program: Program, g: Floats) -> Certificate:
         _price(rows, pairs, atoms, weights, cap, by_site, f, slack[part], lowered)
     feasible = np.empty(len(g))
     feasible[atoms.numbers] = lowered
-    terms = weights[program.owners] * program.masses * feasible
+    terms = program.shares * program.masses * feasible
     value = terms.sum() - _ROUNDING * np.abs(terms).sum()
     return Certificate(float(value), feasible, slack)

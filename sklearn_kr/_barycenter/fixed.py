@@ -1,24 +1,182 @@
-"""The barycenter on a fixed support, with a proof of how near the optimum it is."""
+"""The barycenter on a fixed support, with a proof of how near the optimum it is.
 
-from dataclasses import dataclass
+Each round prices every arc of the programme (`certificate.py`), which gives a lower
+bound; renews the set of arcs worth working on (`working_set.py`); and runs an epoch of
+primal-dual iterations on them (`halpern.py`). The upper bound is the exact `F` of the
+masses so far. It is dear, so it is computed only when the gap looks closed.
+"""
+
+import math
+from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
+from .._common.parallel import progress_bar
 from .._common.types import Floats, Ints
-from .._measures.packed import Measures, concatenated_ranges
+from .._measures.packed import Measures
 from .certificate import certify
-from .halpern import Point, run_epoch
+from .halpern import run_epoch, shift_potentials
 from .problem import Problem, Solution
-from .program import Program, times_power
-from .working_set import Flows, select_arcs
+from .program import MASS_ROUNDING, Program, empty_solution, times_power
+from .warm_start import WarmState, cold_iterate, gather, snap, warm_iterate
+from .working_set import Iterate, renew
 
-_FIRST_EPOCH = 30
-_GROWTH = 0.2
-_MARGIN = 1.0
-_ADAPT = 0.5
-_BIAS = 1.0
+# An epoch has this many iterations, or this share of all so far if more. Short epochs
+# keep the working set fresh, and long ones converge on it.
+_SHORTEST_EPOCH = 30
+_EPOCH_SHARE = 0.2
+
+# Pricing its own result again tightens a bound by about a fifth, so it is done when the
+# gap is within this factor of closing.
+_NEARLY = 1.4
+
+#: A smaller relative gap than this is lost in rounding.
+LEAST_TOL = 1e-12
+
+# Relative differences of mass below this are rounding.
 _ROUNDING = 1e-12
-DEBUG = False
+
+# Totals this close count as equal where C=inf asks for that.
+_SAME_TOTAL = 1e-6
+
+# After an exact F that leaves the gap open, the next waits for this many times the
+# iterations.
+_PATIENCE = 1.3
+
+# At a large C nearly all of F is the charge for unequal totals, and any measure of the
+# right mass closes the gap. So that it has the right shape too, iteration goes on until
+# the gap is within this many times `tol` of the rest of F, or for this long.
+_SHAPE_FACTOR = 100
+_SHAPE_ITERATIONS = 1000
+
+# Potentials jump only for this share of the gap, so that ties do not unsettle them.
+_SHIFT_GAIN = 0.05
+
+
+class _Bracket:
+    """The best measure so far, and the best lower bound, in the user's units."""
+
+    def __init__(self, program: Program, tol: float) -> None:
+        self.program, self.tol = program, max(tol, LEAST_TOL)
+        self.objective, self.bound = math.inf, 0.0
+
+    def closes_at(self, objective: float, factor: float = 1.0) -> bool:
+        """Tell whether this objective is within `factor * tol` of the bound."""
+        return abs(objective - self.bound) <= factor * self.tol * objective < math.inf
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether the best measure is proven to be within `tol` of the optimum."""
+        return self.objective <= self.bound or self.closes_at(self.objective)
+
+    def offer(self, center: Measures, costs: Floats | None = None) -> None:
+        """Keep a measure if it is the best so far."""
+        problem = self.program.problem
+        costs = problem.costs(center) if costs is None else costs
+        if (objective := float(problem.weights @ costs)) <= self.objective:
+            self.center, self.costs, self.objective = center, costs, objective
+
+    def offer_iterate(self, iterate: Iterate) -> None:
+        """Evaluate the masses of an iterate."""
+        program = self.program
+        b = gather(program, iterate.active, iterate.b)
+        b[b < _ROUNDING * program.masses.min()] = 0.0
+        # The iteration is slow to find the total mass, which a large C magnifies.
+        likely = program.to_center(b, min(iterate.price, 1.0))
+        self.offer(likely)
+        if not self.is_closed:
+            plain = program.to_center(b)
+            if not np.array_equal(plain.masses, likely.masses):
+                self.offer(plain)
+
+    def offer_nothing(self) -> None:
+        """Evaluate the empty measure, if it can be the best so far."""
+        problem = self.program.problem
+        C, p = problem.transport.C, problem.transport.p
+        mass = float(problem.weights @ problem.measures.totals)
+        if times_power(mass / 2, C, p) <= self.objective * (1 + LEAST_TOL):
+            self.offer(self.program.to_center(np.zeros(len(self.program.candidates))))
+
+    def raise_bound(self, value: float) -> None:
+        """Take note of the value of a feasible dual solution."""
+        self.bound = max(self.bound, self.program.to_user_bound(value))
+
+    def solution(self, n_iter: int, state: WarmState | None) -> Solution:
+        """Return the best measure."""
+        bound = min(self.bound, self.objective)
+        return Solution(
+            self.center,
+            self.objective,
+            bound,
+            n_iter,
+            self.is_closed,
+            state,
+            self.costs,
+        )
+
+
+def _solve_unanimous(program: Program, places: Ints, costs: Floats) -> Solution | None:
+    """Return the optimum if every sample, taken alone, has the same one.
+
+    Alone, a sample moves each atom to its nearest candidate, unless destroying it is
+    cheaper. No iteration could close a relative gap on an optimum of zero.
+    """
+    problem, moves = program.problem, costs < program.cap
+    masses, owners = problem.measures.masses, program.owners
+    totals = np.bincount(owners, masses * moves, len(program.weights))
+    if np.ptp(totals) > _ROUNDING * totals.max():
+        return None
+    shape = (len(totals), len(program.candidates))
+    own = sparse.csr_array((masses[moves], (owners[moves], places[moves])), shape)
+    if np.ptp(np.diff(own.indptr)):
+        return None
+    sites, rows = (a.reshape(len(totals), -1) for a in (own.indices, own.data))
+    if (sites != sites[0]).any() or (
+        np.ptp(rows, axis=0) > MASS_ROUNDING * rows[0]
+    ).any():
+        return None
+    b = gather(program, sites[0], np.median(rows, axis=0))
+    center = Measures.from_histograms(b[None], program.candidates)
+    to_samples = problem.costs(center)
+    objective = float(problem.weights @ to_samples)
+    least = (program.shares * program.masses) @ np.minimum(costs, program.cap)
+    bound = min(program.to_user_bound(float(least)), objective)
+    return Solution(center, objective, bound, 1, True, costs=to_samples)
+
+
+def _iterate_to_gap(
+    program: Program, bracket: _Bracket, iterate: Iterate, max_iter: int, verbose: int
+) -> tuple[Iterate, int]:
+    """Run rounds until the bracket closes; return the last iterate and the count."""
+    n_iter, due, value, estimate = 0, 0, math.inf, math.inf
+    floor = 2 * program.cap * program.unmatched / program.mass_unit
+    with progress_bar(verbose, "KR barycenter", None, "iteration") as bar:
+        while True:
+            proof = certify(program, iterate.g)
+            bracket.raise_bound(proof.value)
+            if bracket.closes_at(estimate, _NEARLY) and not bracket.closes_at(estimate):
+                bracket.raise_bound(certify(program, proof.g).value)
+            gap, is_last = abs(value - proof.value), n_iter >= max_iter
+            is_masked = floor > (1 - 1 / _SHAPE_FACTOR) * max(proof.value, 0.0)
+            has_shape = gap <= _SHAPE_FACTOR * bracket.tol * (proof.value - floor)
+            if is_last or not is_masked or has_shape or n_iter >= _SHAPE_ITERATIONS:
+                is_due = is_last or (n_iter >= due and bracket.closes_at(estimate))
+                if is_due and (is_masked or not bracket.is_closed):
+                    bracket.offer_iterate(iterate)
+                    due = int(_PATIENCE * n_iter)
+                if is_last or bracket.is_closed:
+                    return iterate, n_iter
+            length = max(_SHORTEST_EPOCH, int(_EPOCH_SHARE * n_iter))
+            length = min(length, max_iter - n_iter)
+            iterate = renew(program, iterate, proof.slack)
+            iterate, value = run_epoch(program, iterate, length)
+            estimate = program.to_user_bound(value)
+            gap = max(abs(value - proof.value), bracket.tol * abs(value - floor))
+            iterate = shift_potentials(program, iterate, _SHIFT_GAIN * gap)
+            n_iter += length
+            bar.update(length)
+            bar.set_postfix(lower_bound=bracket.bound, estimate=estimate)
 
 
 def solve_fixed(
@@ -29,99 +187,49 @@ def solve_fixed(
     max_iter: int,
     start: Solution | None = None,
     sample_ids: Ints | None = None,
+    start_costs: Floats | None = None,
 ) -> Solution:
-    """Minimise `F` over the masses on `candidates`, to a relative gap of `tol`."""
-    measures = problem.measures
+    """Minimise `F` over the masses on `candidates`, to a relative gap of `tol`.
+
+    `start` may have been solved for another C, other samples or other candidates, or
+    hold only a centre. If that centre is on `candidates`, the result is no worse; a
+    caller who knows its cost to each sample saves work by giving `start_costs`.
+    `sample_ids` tell which samples `start` had too; by default those in the same place.
+    """
+    measures, verbose = problem.measures, problem.transport.verbose
+    if verbose:
+        problem = replace(problem, transport=replace(problem.transport, verbose=0))
     if len(measures.masses) == 0 or len(candidates) == 0:
-        center = Measures.from_histograms(np.zeros((1, len(candidates))), candidates)
-        costs = problem.costs(center)
-        value = float(problem.weights @ costs)
-        return Solution(center, value, value, 0, True, None, costs)
+        return empty_solution(problem, candidates)
     program = Program(problem, candidates)
-    best = [np.inf, None, None]
-
-    def offer(center):
-        costs = problem.costs(center)
-        value = float(problem.weights @ costs)
-        if value < best[0]:
-            best[:] = value, center, costs
-        return value
-
-    n = len(problem.weights)
-    nearest = np.zeros(len(program.site_locations), np.int64)
-    for rows, block in problem.transport.space.blocks(
-        program.site_locations, candidates
-    ):
-        nearest[rows] = block.argmin(axis=1)
-    weighted = (problem.weights[program.owners] * program.masses)[program.atoms.numbers]
-    b = np.bincount(
-        np.repeat(nearest, np.diff(program.atoms.indptr)), weighted, len(candidates)
-    )
-    if start is not None and np.array_equal(start.center.locations, candidates):
-        b = np.zeros(len(candidates))
-        b[start.center.sites] = start.center.masses / program.mass_unit
-        offer(Measures.from_histograms(start.center.to_sparse(), candidates))
-    g = np.zeros(len(program.masses))
-    active = np.flatnonzero(b)
-    f = np.zeros((len(active), n))
-    kept = Flows(
-        np.zeros(0, np.uint32), np.zeros(0, np.uint32), np.zeros(0), np.zeros(0)
-    )
-    price, n_iter, bound, due = None, 0, 0.0, 0
-    while True:
-        arcs = select_arcs(
-            program, active, f, g, kept, np.inf if price is None else _MARGIN * price
+    ids = np.arange(len(measures)) if sample_ids is None else sample_ids
+    bracket, iterate = _Bracket(program, tol), None
+    if start is not None:
+        given = start.center
+        # With C=inf, a centre of another total mass has no objective.
+        has_objective = problem.transport.C < math.inf or np.allclose(
+            given.totals, measures.totals, _SAME_TOTAL, 0
         )
-        if price is None:
-            price = (arcs.costs.mean() if len(arcs.costs) else 0) or 1.0
-        length = min(max(_FIRST_EPOCH, int(_GROWTH * n_iter)), max_iter - n_iter)
-        epoch = run_epoch(
-            program, arcs, Point(arcs.masses, b[active], f.ravel(), g), price, length
-        )
-        n_iter += length
-        price *= np.clip(epoch.travel * _BIAS, 0.1, 10) ** _ADAPT
-        g = epoch.point.g
-        b = np.zeros(len(candidates))
-        b[active] = np.maximum(epoch.point.b, 0)
-        proof = certify(program, g)
-        bound = max(bound, program.to_user_bound(proof.value))
-        estimate = program.to_user_bound(epoch.value)
-        if DEBUG:
-            print(
-                n_iter,
-                len(active),
-                len(arcs.costs),
-                f"price {price:.3g} lb {program.to_user_bound(proof.value):.4f} est {estimate:.4f}",
-                offer(program.to_center(b)) if DEBUG > 1 else "",
+        if has_objective and np.array_equal(given.locations, candidates):
+            bracket.offer(
+                replace(given, locations=candidates, shared=True), start_costs
             )
-        done = lambda value: value - bound <= max(tol, _ROUNDING) * value < np.inf
-        if not done(best[0]) and (n_iter >= max_iter or done(estimate)):
-            offer(program.to_center(b))
-        if done(best[0]) or n_iter >= max_iter:
-            break
-        held = active[epoch.used_candidates]
-        slack = proof.slack.copy()
-        slack[held] = np.inf
-        entering = np.argsort(slack, kind="stable")[: max(16, len(held) // 4)]
-        entering = entering[slack[entering] < _MARGIN * price]
-        following = np.union1d(held[proof.slack[held] < np.inf], entering)
-        place = np.full(len(candidates), -1)
-        place[following] = np.arange(len(following))
-        place = place[active]
-        f = np.full((len(following), n), np.nan)
-        stays = epoch.used_candidates & (place >= 0)
-        f[place[stays]] = epoch.point.f.reshape(-1, n)[stays]
-        kept = arcs._replace(masses=np.maximum(epoch.point.plan, 0)).take(
-            np.flatnonzero(epoch.used_arcs & (place[arcs.candidates] >= 0))
-        )
-        kept = kept._replace(candidates=place[kept.candidates].astype(np.uint32))
-        active = following
-    return Solution(
-        best[1],
-        best[0],
-        min(bound, best[0]),
-        n_iter,
-        bool(done(best[0])),
-        None,
-        best[2],
-    )
+        if isinstance(start.state, WarmState):
+            iterate = warm_iterate(program, start.state, ids)
+        elif len(given.sites):
+            places = snap(program, given.locations, given.sites)[0]
+            b = gather(program, places, given.masses / program.mass_unit)
+            iterate = cold_iterate(program, b)
+    if iterate is None or np.ptp(measures.totals) <= _ROUNDING * measures.totals[0]:
+        places, costs = snap(program, measures.locations, measures.sites)
+        if (found := _solve_unanimous(program, places, costs)) is not None:
+            if found.objective <= bracket.objective:
+                return found
+            bracket.bound = found.lower_bound
+            return replace(bracket.solution(1, None), converged=True)
+        if iterate is None:
+            mean = gather(program, places, program.shares * program.masses)
+            iterate = cold_iterate(program, mean)
+    iterate, n_iter = _iterate_to_gap(program, bracket, iterate, max_iter, verbose)
+    bracket.offer_nothing()
+    return bracket.solution(max(n_iter, 1), WarmState.of(program, iterate, ids))

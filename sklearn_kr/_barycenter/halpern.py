@@ -16,17 +16,18 @@ import numpy as np
 
 from .._common.kernel import lean_kernel
 from .._common.parallel import checkpoint
-from .._common.types import Bools, Floats, Ints
+from .._common.types import Floats, Ints
 from .program import Program
-from .working_set import Flows
+from .working_set import Flows, Iterate
 
 # Arc updates in one call of the kernel: a small fraction of a second.
 _CALL_WORK = 2**25
 
 # An empty arc steps as if it had this share of its atom's mass.
 _IDLE_SHARE = 0.2
-_B = 1.0
-_X = 1.0
+
+# The most that one epoch may change the price by, as a factor.
+_PRICE_CHANGE = 3.0
 
 
 class Point(NamedTuple):
@@ -36,16 +37,6 @@ class Point(NamedTuple):
     b: Floats  # one for each active candidate
     f: Floats  # (active candidates * samples,)
     g: Floats  # one for each atom
-
-
-class Epoch(NamedTuple):
-    """The end of a run of iterations."""
-
-    point: Point
-    used_arcs: Bools  # whether each had flow at some time
-    used_candidates: Bools
-    value: float  # of the saddle function: an estimate of the optimum
-    travel: float  # how far the dual variables moved, over how far the primal ones did
 
 
 @lean_kernel
@@ -62,12 +53,12 @@ def _iterate(
     z: Point,
     anchor: Point,
     steps: Point,
-    out: Point,
+    at_rows: Floats,
+    at_atoms: Floats,
 ) -> None:
     """Run iterations `first:last` of an epoch; the final one leaves `T(z)` in `z`.
 
-    `out` is scratch, with `f` and `g` zero. The epoch's final iteration leaves the
-    last primal iterate in it.
+    `at_rows` and `at_atoms` are scratch for the plan's marginals, and are left zero.
     """
     plan, b, f, g = z
     n_samples = len(weights)
@@ -80,8 +71,8 @@ def _iterate(
             reduced = costs[arc] - f[rows[arc]] - g[atoms[arc]]
             moved = max(plan[arc] - steps.plan[arc] * reduced, 0.0)
             reflected = 2 * moved - plan[arc]
-            out.f[rows[arc]] += reflected
-            out.g[atoms[arc]] += reflected
+            at_rows[rows[arc]] += reflected
+            at_atoms[atoms[arc]] += reflected
             plan[arc] = share * reflected + (1 - share) * base.plan[arc]
         for y in range(len(b)):
             offset, slack = np.uint64(y * n_samples), 0.0
@@ -90,13 +81,13 @@ def _iterate(
             reflected = 2 * max(b[y] - steps.b[y] * slack, 0.0) - b[y]
             b[y] = share * reflected + (1 - share) * base.b[y]
             for row in range(offset, offset + np.uint64(n_samples)):
-                moved = min(f[row] + steps.f[row] * (reflected - out.f[row]), cap)
+                moved = min(f[row] + steps.f[row] * (reflected - at_rows[row]), cap)
                 f[row] = share * (2 * moved - f[row]) + (1 - share) * base.f[row]
-                out.f[row] = 0.0
+                at_rows[row] = 0.0
         for atom in range(len(g)):
-            moved = min(g[atom] + steps.g[atom] * (masses[atom] - out.g[atom]), cap)
+            moved = min(g[atom] + steps.g[atom] * (masses[atom] - at_atoms[atom]), cap)
             g[atom] = share * (2 * moved - g[atom]) + (1 - share) * base.g[atom]
-            out.g[atom] = 0.0
+            at_atoms[atom] = 0.0
 
 
 def _step_sizes(
@@ -104,44 +95,94 @@ def _step_sizes(
 ) -> Point:
     """Return steps for which a reduced cost of `price` about doubles a flow."""
     n_samples = len(program.weights)
-    plan = (_X * start.plan + _IDLE_SHARE * program.masses[arcs.atoms]) / price
+    plan = (start.plan + _IDLE_SHARE * program.masses[arcs.atoms]) / price
     at_rows = np.bincount(rows, plan, len(start.f)).reshape(-1, n_samples)
     at_atoms = np.bincount(arcs.atoms, plan, len(start.g))
     least = _IDLE_SHARE * program.masses / price
-    b = _B * np.maximum(at_rows @ program.weights, least.min())
+    b = np.maximum(at_rows @ program.weights, least.min())
     f = 1 / (2 * at_rows + b[:, None])
     return Point(plan, b, f.ravel(), 0.5 / np.maximum(at_atoms, least))
 
 
-def run_epoch(
-    program: Program, arcs: Flows, start: Point, price: float, length: int
-) -> Epoch:
-    """Iterate `length` times from `start`, which is also the anchor."""
-    weights, masses = program.weights, program.masses
-    owners = program.owners[arcs.atoms]
-    rows = (arcs.candidates.astype(np.int64) * len(weights) + owners).astype(np.uint32)
-    steps = _step_sizes(program, arcs, rows, start, price)
-    z, out = Point(*map(np.copy, start)), Point(*map(np.zeros_like, start))
+def _next_price(
+    price: float, start: Point, end: Point, steps: Point, weights: Point
+) -> float:
+    """Move the price halfway to where primal and dual variables travel equally far."""
+    plan, b, f, g = (
+        weight @ ((last - first) ** 2 / size)
+        for first, last, size, weight in zip(start, end, steps, weights, strict=True)
+    )
+    if plan + b == 0 or f + g == 0:
+        return price
+    change = ((f + g) / (plan + b)) ** 0.25
+    return price * min(max(change, 1 / _PRICE_CHANGE), _PRICE_CHANGE)
 
-    def iterate(first: int, last: int) -> None:
-        checkpoint()
-        fixed = (rows, arcs.atoms, arcs.costs, masses, weights, program.cap)
-        _iterate(first, last, length, *fixed, z, start, steps, out)
+
+def run_epoch(program: Program, last: Iterate, length: int) -> tuple[Iterate, float]:
+    """Iterate `length` times, anchored at `last`.
+
+    Return the result, without the arcs and candidates that never had mass, and the
+    saddle function's value there: an estimate of the optimum, and no bound.
+    """
+    weights, masses, arcs = program.weights, program.masses, last.flows
+    owners = program.owners[arcs.atoms]
+    rows = (arcs.candidates * np.int64(len(weights)) + owners).astype(np.uint32)
+    start = Point(arcs.masses, last.b, last.f.ravel(), last.g)
+    steps = _step_sizes(program, arcs, rows, start, last.price)
+    z = Point(*map(np.copy, start))
+    data = (rows, arcs.atoms, arcs.costs, masses, weights, program.cap)
+    scratch = np.zeros_like(z.f), np.zeros_like(z.g)
 
     stride = max(1, _CALL_WORK // sum(map(len, start)))
     for first in range(0, length - 1, stride):
-        iterate(first, min(first + stride, length - 1))
-    used_arcs, used_candidates = z.plan != 0, z.b != 0
-    iterate(length - 1, length)
+        checkpoint()
+        stop = min(first + stride, length - 1)
+        _iterate(first, stop, length, *data, z, start, steps, *scratch)
+    # Until the final iteration, z remembers the whole epoch.
+    used_arcs, used = z.plan != 0, z.b != 0
+    _iterate(length - 1, length, length, *data, z, start, steps, *scratch)
 
-    f = z.f.reshape(-1, len(weights))
-    of_arcs, of_atoms = weights[owners], weights[program.owners]
-    reduced = arcs.costs - z.f[rows] - z.g[arcs.atoms]
-    value = of_arcs @ (reduced * z.plan) + z.b @ f @ weights + of_atoms @ (z.g * masses)
-    moves = Point(*((a - b) ** 2 / s for a, b, s in zip(z, start, steps, strict=True)))
-    primal = of_arcs @ moves.plan + moves.b.sum()
-    dual = (moves.f.reshape(f.shape) @ weights).sum() + of_atoms @ moves.g
-    travel = np.sqrt(dual / primal) if primal > 0 and dual > 0 else 1.0
-    return Epoch(
-        z, used_arcs | (z.plan > 0), used_candidates | (z.b > 0), float(value), travel
+    shares = Point(
+        weights[owners], np.ones_like(z.b), np.tile(weights, len(z.b)), program.shares
     )
+    f = z.f.reshape(last.f.shape)
+    reduced = arcs.costs - z.f[rows] - z.g[arcs.atoms]
+    value = shares.plan @ (reduced * z.plan) + z.b @ f @ weights
+    value += shares.g @ (z.g * masses)
+
+    used_arcs |= z.plan > 0
+    used |= z.b > 0
+    used[arcs.candidates[z.plan > 0]] = True
+    kept = np.flatnonzero(used_arcs & used[arcs.candidates])
+    places = (np.cumsum(used) - 1).astype(np.uint32)
+    flows = Flows(
+        arcs.atoms[kept], places[arcs.candidates[kept]], arcs.costs[kept], z.plan[kept]
+    )
+    price = _next_price(last.price, start, z, steps, shares)
+    return Iterate(last.active[used], z.b[used], f[used], z.g, flows, price), value
+
+
+def shift_potentials(program: Program, last: Iterate, least_gain: float) -> Iterate:
+    """Raise `g` and lower `f` on heavy samples, and the reverse on light ones.
+
+    No reduced cost changes. For large C the potentials have far to go in this
+    direction, which the iteration would only creep along; here they go in one step as
+    far as their caps allow, if the dual objective gains at least `least_gain`.
+    """
+    measures, weights, cap = program.problem.measures, program.weights, program.cap
+    if len(last.active) == 0:
+        return last
+    filled = measures.sizes > 0
+    highest = np.full(len(weights), cap)
+    highest[filled] = np.maximum.reduceat(last.g, measures.indptr[:-1][filled])
+    up, down = cap - highest, cap - last.f.max(axis=0)
+    # Lower every sample in full, then raise the heaviest until the mean shift is zero.
+    # Samples of one mass rise together, or the jump would tear them apart for nothing.
+    ranks = np.unique(-measures.totals, return_inverse=True)[1]
+    room = np.bincount(ranks, weights * (up + down))
+    raised = np.clip(weights @ down - (np.cumsum(room) - room), 0, room)
+    share = np.divide(raised, room, out=np.zeros_like(room), where=room > 0)
+    shifts = share[ranks] * (up + down) - down
+    if (weights * shifts) @ measures.totals <= least_gain * program.mass_unit:
+        return last
+    return last._replace(f=last.f - shifts, g=last.g + shifts[program.owners])

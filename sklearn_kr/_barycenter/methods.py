@@ -1,10 +1,14 @@
 """The one place that runs the barycenter method that the options name."""
 
+from .exact import solve_exact
 from .fixed import solve_fixed
+from .free import solve_free
 from .lp import solve_lp
+from .multiscale import solve_multiscale
 from .options import Options, check_options
 from .problem import Problem, Solution
 from .result import to_result
+from .scaling import solve_scaling
 
 __all__ = ["Options", "check_options", "solve_barycenter", "to_result"]
 
@@ -16,11 +20,7 @@ def solve_barycenter(
     method, candidates = options.method, options.candidates
     tol, max_iter = options.tol, options.max_iter
     if candidates is None:
-        from .free import solve_free
-
         if method == "exact":
-            from .exact import solve_exact
-
             return solve_exact(problem)
         return solve_free(
             problem,
@@ -33,4 +33,17 @@ def solve_barycenter(
         )
     if method == "exact":
         return solve_lp(problem, candidates)
+    if method == "multiscale" and options.grid is not None:
+        return solve_multiscale(
+            problem,
+            candidates,
+            options.grid.shape,
+            tol=tol,
+            max_iter=max_iter,
+            start=start,
+        )
+    if method == "scaling":
+        return solve_scaling(
+            problem, candidates, reg=options.reg, tol=tol, max_iter=max_iter
+        )
     return solve_fixed(problem, candidates, tol=tol, max_iter=max_iter, start=start)

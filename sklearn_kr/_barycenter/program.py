@@ -20,6 +20,7 @@ from .._common.memory import scratch_limit
 from .._common.parallel import checkpoint
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures, offsets_of
+from .._transport.units import check_equal_masses
 from .problem import Problem, Solution
 
 # Solvers see a penalty of at most this many times the largest cost. What is beyond it
@@ -35,8 +36,8 @@ _BLOCK_ARCS = 2**25
 
 _EPS = float(np.finfo(np.float64).eps)
 
-# Normalised histograms have totals this close, and transport does not charge for it.
-_MASS_ROUNDING = 8 * _EPS
+#: Normalised histograms have totals this close, and transport does not charge for it.
+MASS_ROUNDING = 8 * _EPS
 
 
 class Atoms(NamedTuple):
@@ -67,7 +68,7 @@ def median_interval(values: Floats, weights: Floats) -> tuple[float, float]:
 def mean_mismatch(problem: Problem, mass: float) -> float:
     """Return the weighted mean of `abs(M(mu_i) - mass)`, without rounding noise."""
     gaps = np.abs(problem.measures.totals - mass)
-    return float(problem.weights @ np.where(gaps > _MASS_ROUNDING * mass, gaps, 0.0))
+    return float(problem.weights @ np.where(gaps > MASS_ROUNDING * mass, gaps, 0.0))
 
 
 def times_power(amount: float, length: float, p: float) -> float:
@@ -86,12 +87,21 @@ class Program:
 
     def __init__(self, problem: Problem, candidates: Floats) -> None:
         measures, transport = problem.measures, problem.transport
+        if math.isinf(transport.C):
+            totals = measures.totals
+            check_equal_masses(totals.min(keepdims=True), totals.max(keepdims=True))
         self.problem, self.candidates = problem, candidates
         self.weights = problem.weights
         self.owners = measures.owners
+        #: The weight of each atom's sample.
+        self.shares = problem.weights[self.owners]
         self.mass_unit = float(measures.masses.max())
         self.masses = measures.masses / self.mass_unit
         self.median_masses = median_interval(measures.totals, problem.weights)
+        #: Half the least mean difference of totals: `F` is at least `C^p` times this.
+        self.unmatched = 0.0
+        if transport.C < math.inf:
+            self.unmatched = mean_mismatch(problem, self.median_masses[0]) / 2
 
         counts = np.bincount(measures.sites)
         occupied = np.flatnonzero(counts)
@@ -107,8 +117,7 @@ class Program:
         span = transport.space.span(self.site_locations, candidates)
         #: Costs are `(d / unit) ** p`.
         self.unit = min(C, span) if span > 0 else min(C, 1.0)
-        balanced = math.isinf(C) or not mean_mismatch(problem, self.median_masses[0])
-        largest = _BALANCED_PENALTY if balanced else _LARGEST_PENALTY
+        largest = _LARGEST_PENALTY if self.unmatched else _BALANCED_PENALTY
         #: The C that solvers see.
         self.reach = min(C, self.unit * largest ** (1 / p))
         #: The cost of destroying or creating unit mass, and the cap on potentials.
@@ -166,21 +175,23 @@ class Program:
             # Totals may differ by rounding, which only the programme charges for.
             value -= self.cap * float(np.ptp(problem.measures.totals))
             return times_power(value, self.unit, p)
-        floor = mean_mismatch(problem, self.median_masses[0]) / 2
-        excess = max(value - 2 * self.cap * floor, 0.0)
-        return times_power(excess, self.unit, p) + times_power(floor, C, p)
+        excess = max(value - 2 * self.cap * self.unmatched, 0.0)
+        return times_power(excess, self.unit, p) + times_power(self.unmatched, C, p)
 
-    def to_center(self, masses: Floats) -> Measures:
+    def to_center(self, masses: Floats, price: float = 1.0) -> Measures:
         """Turn the candidates' masses into a measure in the user's units.
 
-        Where C is so large that a median total mass is surely better, it gets one.
+        It is scaled to a median total mass if that saves more, in mass destroyed and
+        created, than moving the difference at `price` would cost. No move costs more
+        than 1, so by default it is scaled only where that is surely better.
         """
         masses = masses * self.mass_unit
         problem, total = self.problem, float(masses.sum())
-        median = float(np.clip(total, *self.median_masses))
+        median = min(max(total, self.median_masses[0]), self.median_masses[1])
         saving = mean_mismatch(problem, total) - mean_mismatch(problem, median)
+        change = abs(total - median)
         is_clamped = self.reach < problem.transport.C
-        if is_clamped or self.cap * saving > abs(total - median):
+        if change and (is_clamped or self.cap * saving > price * change):
             if total == 0:
                 masses[0] = total = 1.0
             masses *= median / total

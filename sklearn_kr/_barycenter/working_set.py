@@ -19,7 +19,11 @@ from .program import Atoms, Pairs, Program
 _NOMINEES = 3
 
 # Bytes for each nominee, from here to the end of the iteration.
-_BYTES_PER_ARC = 100
+_BYTES_PER_ARC = 80
+
+# Candidates that may enter at once: this many, or this share of those in use if more.
+_LEAST_ENTERING = 16
+_ENTERING_SHARE = 0.25
 
 
 class Flows(NamedTuple):
@@ -33,6 +37,19 @@ class Flows(NamedTuple):
     def take(self, kept: Ints) -> "Flows":
         """Return some of the arcs."""
         return Flows(*(column[kept] for column in self))
+
+
+class Iterate(NamedTuple):
+    """A primal and dual point, on the candidates that are in use."""
+
+    active: (
+        Ints  # those candidates, ascending; all else numbers them by their place here
+    )
+    b: Floats
+    f: Floats  # (active candidates, samples)
+    g: Floats
+    flows: Flows
+    price: float  # the scale of reduced costs, which sets the step sizes; 0 if unknown
 
 
 class _Nominees(NamedTuple):
@@ -118,20 +135,14 @@ def _merge(arcs: Flows, starts: Ints, order: Ints, seen: Ints, out: Flows) -> in
     return size
 
 
-def select_arcs(
+def _select_arcs(
     program: Program, active: Ints, f: Floats, g: Floats, kept: Flows, margin: float
 ) -> Flows:
     """Return `kept` and the nominated arcs whose reduced cost is below `margin`.
 
-    Arcs number the candidates by their place in `active`. `f` has a row for each of
-    these; rows of NaN are filled in from `g`.
+    Rows of NaN in `f` are filled in from `g`.
     """
     atoms, n_samples = program.atoms, len(program.weights)
-    require_memory(
-        _BYTES_PER_ARC * _NOMINEES * (f.size + len(g)),
-        f"A barycenter of {n_samples:,} samples on {len(active):,} points",
-        "Use fewer samples, or a coarser barycenter_support.",
-    )
     of_atoms, of_rows = _no_nominees(len(g)), _no_nominees(f.size)
     by_site = g[atoms.numbers]
     shared = (atoms, program.weights, program.cap, by_site, f, of_atoms, of_rows)
@@ -154,3 +165,39 @@ def select_arcs(
     order, seen = np.empty(len(arcs.atoms), np.int64), np.full(len(active), -1)
     size = _merge(arcs, np.cumsum(counts) - counts, order, seen, merged)
     return Flows(*(column[:size] for column in merged))
+
+
+def require_room(program: Program, n_active: int) -> None:
+    """Refuse a working set on this many candidates if it cannot be held."""
+    n_samples = len(program.weights)
+    require_memory(
+        _BYTES_PER_ARC * _NOMINEES * (n_active * n_samples + len(program.masses)),
+        f"A barycenter of {n_samples:,} samples on {n_active:,} points",
+        "Use fewer samples, or a coarser barycenter_support.",
+    )
+
+
+def renew(program: Program, last: Iterate, slack: Floats) -> Iterate:
+    """Add the candidates and arcs that come nearest to paying, by the given slack."""
+    margin = last.price or np.inf
+    stays = slack[last.active] < np.inf
+    outside = slack.copy()
+    outside[last.active] = np.inf
+    n_entering = max(_LEAST_ENTERING, int(_ENTERING_SHARE * len(last.active)))
+    entering = np.argsort(outside, kind="stable")[:n_entering]
+    active = np.union1d(last.active[stays], entering[outside[entering] < margin])
+    require_room(program, len(active))
+
+    places = np.searchsorted(active, last.active)
+    b, f = np.zeros(len(active)), np.full((len(active), len(program.weights)), np.nan)
+    b[places[stays]], f[places[stays]] = last.b[stays], last.f[stays]
+    kept = last.flows
+    if not stays.all():
+        kept = kept.take(np.flatnonzero(stays[kept.candidates]))
+    kept = kept._replace(candidates=places[kept.candidates])
+    flows = _select_arcs(program, active, f, last.g, kept, margin)
+    price = last.price
+    if not price:
+        paid = flows.costs[flows.costs > 0]
+        price = float(np.median(paid)) if len(paid) else program.cap
+    return Iterate(active, b, f, last.g, flows, price)

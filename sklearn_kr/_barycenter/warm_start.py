@@ -1,0 +1,119 @@
+"""Where the fixed-support iteration begins: at a mean, a measure, or an earlier solve.
+
+A start is only a guess. A poor one costs iterations, and never correctness.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._common.types import Floats, Ints
+from .._geometry.space import Tariff
+from .._measures.packed import concatenated_ranges
+from .program import Program
+from .working_set import Flows, Iterate, require_room
+
+
+class WarmState(NamedTuple):
+    """The last iterate of a solve, with what it takes to reuse it in another."""
+
+    iterate: Iterate
+    candidates: Floats
+    sample_ids: Ints
+    indptr: Ints  # of the samples' atoms
+    mass_unit: float
+    unit: float
+
+    @classmethod
+    def of(cls, program: Program, iterate: Iterate, sample_ids: Ints) -> "WarmState":
+        """Record an iterate of `program`."""
+        indptr = program.problem.measures.indptr
+        units = program.mass_unit, program.unit
+        return cls(iterate, program.candidates, sample_ids, indptr, *units)
+
+
+def snap(program: Program, locations: Floats, sites: Ints) -> tuple[Ints, Floats]:
+    """Return the candidate nearest to each of `locations[sites]`, and its cost.
+
+    Out of reach they are -1 and infinity.
+    """
+    candidates, transport = program.candidates, program.problem.transport
+    if locations is candidates or np.array_equal(locations, candidates):
+        return sites, np.zeros(len(sites))
+    distinct, inverse = np.unique(sites, return_inverse=True)
+    n = len(distinct)
+    arcs = transport.space.cheapest_pairs(
+        locations[distinct],
+        candidates,
+        Tariff(program.reach, 1.0),
+        np.zeros(len(candidates)),
+        np.full(n, np.inf),
+        1,
+    )
+    nearest, costs = np.full(n, -1), np.full(n, np.inf)
+    nearest[arcs.tails] = arcs.heads
+    costs[arcs.tails] = (arcs.distances / program.unit) ** transport.p
+    return nearest[inverse], costs[inverse]
+
+
+def gather(program: Program, places: Ints, masses: Floats) -> Floats:
+    """Add up masses at candidates, leaving out those placed at -1."""
+    sums = np.bincount(places + 1, masses, len(program.candidates) + 1)
+    return sums[1:].astype(np.float64, copy=False)
+
+
+def cold_iterate(program: Program, b: Floats) -> Iterate:
+    """Return the iterate with these masses on the candidates, and all else zero."""
+    active, none = np.flatnonzero(b), np.zeros(0, np.uint32)
+    require_room(program, len(active))
+    f = np.zeros((len(active), len(program.weights)))
+    flows = Flows(none, none, np.zeros(0), np.zeros(0))
+    return Iterate(active, b[active], f, np.zeros(len(program.masses)), flows, 0.0)
+
+
+def _match_samples(state: WarmState, sizes: Ints, ids: Ints) -> tuple[Ints, Ints]:
+    """Return the old and the new index of each sample that both solves have."""
+    _, old, new = np.intersect1d(state.sample_ids, ids, return_indices=True)
+    same = np.diff(state.indptr)[old] == sizes[new]
+    return old[same], new[same]
+
+
+def warm_iterate(program: Program, state: WarmState, sample_ids: Ints) -> Iterate:
+    """Carry an iterate over to other samples, other candidates or another C."""
+    measures, transport = program.problem.measures, program.problem.transport
+    last = state.iterate
+    old, new = _match_samples(state, measures.sizes, sample_ids)
+    old_atoms = concatenated_ranges(state.indptr[old], measures.sizes[new])
+    new_atoms = concatenated_ranges(measures.indptr[new], measures.sizes[new])
+    per_mass = state.mass_unit / program.mass_unit
+    # Potentials that would change by more than this say nothing about the new ones.
+    per_cost = np.exp(np.clip(transport.p * np.log(state.unit / program.unit), -30, 30))
+
+    moved = snap(program, state.candidates, last.active)[0]
+    stays = moved >= 0
+    active = np.unique(moved[stays])
+    places = np.where(stays, np.searchsorted(active, moved), -1)
+    b = gather(program, moved, last.b * per_mass)[active]
+    f = np.zeros((len(active), len(measures)))
+    f[np.ix_(places[stays], new)] = last.f[np.ix_(stays, old)] * per_cost
+    g = np.zeros(len(program.masses))
+    g[new_atoms] = last.g[old_atoms] * per_cost
+
+    renumbered = np.full(len(last.g), -1)
+    renumbered[old_atoms] = new_atoms
+    atoms, ends = renumbered[last.flows.atoms], places[last.flows.candidates]
+    kept = np.flatnonzero((atoms >= 0) & (ends >= 0) & (last.flows.masses > 0))
+    distances = transport.space.paired_distances(
+        program.candidates[active[ends[kept]]],
+        measures.locations[measures.sites[atoms[kept]]],
+    )
+    near = distances < program.reach
+    kept = kept[near]
+    flows = Flows(
+        atoms[kept].astype(np.uint32),
+        ends[kept].astype(np.uint32),
+        (distances[near] / program.unit) ** transport.p,
+        last.flows.masses[kept] * per_mass,
+    )
+    f, g = np.minimum(f, program.cap), np.minimum(g, program.cap)
+    return Iterate(active, b, f, g, flows, min(last.price * per_cost, program.cap))
