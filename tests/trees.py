@@ -19,7 +19,7 @@ def random_tree(rng, n_nodes, shape="random", n_bins=None, tied=False):
     }[shape]
     numbers = rng.permutation(n_nodes)
     shuffled = np.empty(n_nodes, int)
-    shuffled[numbers] = np.where(k > 0, numbers[parent], -1)
+    shuffled[numbers] = np.where(k > 0, numbers[parent.clip(0)], -1)
     lengths = rng.integers(0, 3, n_nodes) if tied else rng.exponential(size=n_nodes)
     nodes = None if n_bins is None else rng.integers(n_nodes, size=n_bins)
     return Tree(shuffled, lengths, nodes)
