@@ -1,6 +1,5 @@
 """The exact graph of nearest samples, as a transformer."""
 
-import math
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +13,7 @@ from .._common.public import public
 from .._geometry.door import resolve_support
 from .._geometry.metrics import coordinate_space
 from .._measures.packed import Measures
-from .._neighbors.search import Neighbors, find_neighbors
+from .._neighbors.search import find_neighbors
 from .._transport.engine import Transport
 from .base import KREstimator, atomic
 from .storage import restore_measures, store_measures
@@ -121,12 +120,13 @@ class KRNeighborsTransformer(
             return n_neighbors, mode, None
         return n_neighbors, mode, check_number(self.radius, "radius", allow_inf=True)
 
-    def _search(self, X: Any, k: int, radius: float = math.inf) -> Neighbors:
+    def _operands(self, X: Any) -> tuple[Transport, Measures, Measures]:
+        """Return what a search takes, to find the neighbours of `X`."""
         measures, transport = self._new_input(X)
-        training = restore_measures(self._samples_, measures.locations)
-        return find_neighbors(transport, measures, training, k, radius)
+        return transport, measures, restore_measures(self._samples_, measures.locations)
 
-    def _training_input(self) -> tuple[Measures, Transport]:
+    def _own_operands(self) -> tuple[Transport, Measures, Measures]:
+        """Return the same for the neighbours of the training samples."""
         n_bins = getattr(self, "n_features_in_", None)
         if n_bins is None:
             space, locations = coordinate_space(self._ground_metric_), np.zeros((0, 1))
@@ -134,7 +134,8 @@ class KRNeighborsTransformer(
             space, locations = resolve_support(
                 self._support_, self._ground_metric_, n_bins
             )
-        return restore_measures(self._samples_, locations), self._transport(space)
+        training = restore_measures(self._samples_, locations)
+        return self._transport(space), training, training
 
     def _count(self, n_neighbors: int, with_self: bool) -> int:
         """Return how many samples to find, if there are that many."""
@@ -145,6 +146,21 @@ class KRNeighborsTransformer(
                 f"n_samples={self.n_samples_fit_}. Lower n_neighbors."
             )
         return n_neighbors + with_self
+
+    def _graph(self, operands: tuple[Transport, Measures, Measures]) -> Any:
+        n_neighbors, mode, radius = self._graph_options()
+        if radius is None:
+            found = find_neighbors(
+                *operands, self._count(n_neighbors, mode == "distance")
+            )
+        else:
+            found = find_neighbors(*operands, self.n_samples_fit_, radius)
+        values = found.distances if mode == "distance" else np.ones(len(found.indices))
+        shape = (len(found.indptr) - 1, self.n_samples_fit_)
+        # This type narrows the indices to the 32 bits that scikit-learn needs.
+        graph = sparse.csr_matrix((values, found.indices, found.indptr), shape)
+        wants_array = get_config().get("sparse_interface") == "sparray"
+        return sparse.csr_array(graph) if wants_array else graph
 
     @atomic
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -186,7 +202,7 @@ class KRNeighborsTransformer(
         sparse matrix of shape (n_samples, n_samples)
             The graph, as from :meth:`transform`.
         """
-        return self.fit(X).transform(X)
+        return self.fit(X)._graph(self._own_operands())
 
     def transform(self, X: Any) -> Any:
         """Compute the graph from each sample to its nearest training samples.
@@ -202,18 +218,7 @@ class KRNeighborsTransformer(
             The graph in CSR format, each row sorted by distance. Distances of 0 are
             stored.
         """
-        check_is_fitted(self)
-        n_neighbors, mode, radius = self._graph_options()
-        if radius is None:
-            found = self._search(X, self._count(n_neighbors, mode == "distance"))
-        else:
-            found = self._search(X, self.n_samples_fit_, radius)
-        values = found.distances if mode == "distance" else np.ones(len(found.indices))
-        shape = (len(found.indptr) - 1, self.n_samples_fit_)
-        # This type narrows the indices to the 32 bits that scikit-learn needs.
-        graph = sparse.csr_matrix((values, found.indices, found.indptr), shape)
-        wants_array = get_config().get("sparse_interface") == "sparray"
-        return sparse.csr_array(graph) if wants_array else graph
+        return self._graph(self._operands(X))
 
     def kneighbors(
         self,
@@ -243,11 +248,8 @@ class KRNeighborsTransformer(
         check_is_fitted(self)
         wanted = self.n_neighbors if n_neighbors is None else n_neighbors
         k = self._count(check_count(wanted, "n_neighbors"), X is None)
-        if X is None:
-            training, transport = self._training_input()
-            found = find_neighbors(transport, training, training, k)
-        else:
-            found = self._search(X, k)
+        operands = self._own_operands() if X is None else self._operands(X)
+        found = find_neighbors(*operands, k)
         distances, indices = (
             found.distances.reshape(-1, k),
             found.indices.reshape(-1, k),

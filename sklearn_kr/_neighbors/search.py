@@ -7,6 +7,7 @@ far. It must exceed it strictly, so ties are all solved, and the lower index win
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,12 +21,17 @@ from .._transport.engine import Transport
 from .._transport.units import check_equal_masses
 from .bounds import LowerBounds
 from .duals import LANES
+from .pivots import N_PIVOTS, Pivots, make_pivots
 
 # A task has at most this many queries, and this many pairs unless one query has more.
 _TASK_QUERIES, _TASK_PAIRS = 64, 2**18
 
 # For each pair that a round solves, this many reach the quick and the tight bound.
 _BREADTHS = (48, 5)
+
+# The first few queries show how many solves the bounds fail to save. Pivots are
+# bought if those outnumber the pivots' own solves by this factor.
+_TRIAL_QUERIES, _WASTE_PER_PRICE = 8, 6
 
 # An index and a distance, held twice while the tasks' results are joined.
 _BYTES_PER_NEIGHBOR = 32
@@ -39,6 +45,15 @@ class Neighbors(NamedTuple):
     distances: Floats
 
 
+class _Block(NamedTuple):
+    """The neighbours of some queries, and how many pairs were solved to find them."""
+
+    counts: Ints
+    indices: Ints
+    distances: Floats
+    n_solved: int
+
+
 def _least(values: Floats, among: Bools, count: int) -> tuple[Ints, ...]:
     """Return the positions of each row's `count` least values `among` some."""
     crowded = np.flatnonzero(among.sum(axis=1) > count)
@@ -50,11 +65,17 @@ def _least(values: Floats, among: Bools, count: int) -> tuple[Ints, ...]:
 
 
 def _search_block(
-    transport: Transport, bounds: LowerBounds, queries: Ints, k: int, radius: float
-) -> tuple[Ints, Ints, Floats]:
-    """Return the number of neighbours of each query, their indices and distances."""
+    transport: Transport,
+    bounds: LowerBounds,
+    pivots: Pivots | None,
+    queries: Ints,
+    k: int,
+    radius: float,
+) -> _Block:
     X, Y, top = bounds.X, bounds.Y, len(bounds.efforts)
     values = bounds.floor(queries[:, None], np.arange(len(Y)))
+    if pivots is not None:
+        values = np.maximum(values, pivots.bounds(queries))
     rungs = np.zeros(values.shape, dtype=np.int8)
     limits = np.full((len(queries), 1), radius)
     width = k
@@ -75,7 +96,30 @@ def _search_block(
     order = np.lexsort((values[rows, cols], rows))
     order = order[np.arange(len(rows)) - np.searchsorted(rows, rows) < k]
     rows, cols = rows[order], cols[order]
-    return np.bincount(rows, minlength=len(queries)), cols, values[rows, cols]
+    counts = np.bincount(rows, minlength=len(queries))
+    return _Block(counts, cols, values[rows, cols], int((rungs > top).sum()))
+
+
+def _search_blocks(
+    transport: Transport, X: Measures, Y: Measures, k: int, radius: float
+) -> Iterator[_Block]:
+    """Yield the neighbours of consecutive blocks of queries."""
+    bounds = LowerBounds(transport, X, Y)
+    height = int(np.clip(_TASK_PAIRS // len(Y), 1, _TASK_QUERIES))
+    trial, rest = np.split(np.arange(len(X)), [min(height, _TRIAL_QUERIES)])
+    first = _search_block(transport, bounds, None, trial, k, radius)
+    yield first
+    wasted = (first.n_solved - len(first.indices)) / len(trial) * len(rest)
+    price = N_PIVOTS * (len(Y) if X is Y else len(X) + len(Y))
+    pays = transport.space.is_metric and wasted > _WASTE_PER_PRICE * price
+    pivots = make_pivots(transport, X, Y) if pays else None
+    blocks = [rest[start : start + height] for start in range(0, len(rest), height)]
+    # The workers share out the blocks, or else the pairs of the only block.
+    n_jobs = transport.n_jobs if len(blocks) > 1 else 1
+    if n_jobs != 1:
+        transport = replace(transport, n_jobs=1)
+    tasks = ((transport, bounds, pivots, queries, k, radius) for queries in blocks)
+    yield from run_tasks(_search_block, tasks, n_jobs)
 
 
 def find_neighbors(
@@ -89,19 +133,15 @@ def find_neighbors(
     what, advice = "The neighbour graph", "Lower n_neighbors or radius."
     if math.isinf(radius):
         require_memory(_BYTES_PER_NEIGHBOR * len(X) * k, what, advice)
-    bounds = LowerBounds(transport, X, Y)
-    height = int(np.clip(_TASK_PAIRS // len(Y), 1, _TASK_QUERIES))
-    blocks = np.array_split(np.arange(len(X)), math.ceil(len(X) / height))
-    # The workers share out the blocks, or else the pairs of the only block.
-    outer, inner = (transport.n_jobs, 1) if len(blocks) > 1 else (1, transport.n_jobs)
-    quiet = replace(transport, n_jobs=inner, verbose=0)
-    tasks = ((quiet, bounds, queries, k, radius) for queries in blocks)
     parts, n_found = [], 0
     with progress_bar(transport.verbose, "KR neighbours", len(X), "sample") as bar:
-        for part in run_tasks(_search_block, tasks, outer):
+        for part in _search_blocks(replace(transport, verbose=0), X, Y, k, radius):
             parts.append(part)
-            n_found += len(part[1])
+            n_found += len(part.indices)
             require_memory(_BYTES_PER_NEIGHBOR * n_found, what, advice)
-            bar.update(len(part[0]))
-    counts, indices, distances = map(np.concatenate, zip(*parts, strict=True))
-    return Neighbors(offsets_of(counts), indices, distances)
+            bar.update(len(part.counts))
+    return Neighbors(
+        offsets_of(np.concatenate([part.counts for part in parts])),
+        np.concatenate([part.indices for part in parts]),
+        np.concatenate([part.distances for part in parts]),
+    )

@@ -9,6 +9,7 @@ from sklearn_kr import Grid, Measure
 from sklearn_kr._geometry.door import check_measures
 from sklearn_kr._neighbors.bounds import LowerBounds, cost_lower_bounds
 from sklearn_kr._neighbors.cells import make_cells
+from sklearn_kr._neighbors.pivots import make_pivots
 from sklearn_kr._transport.engine import Transport
 from tests.checks import lp_cost
 from tests.neighbors.problems import PROBLEMS, packed_problem
@@ -19,6 +20,9 @@ def assert_bounded(transport, X):
     exact = transport.distances(X, X, rows, cols)
     bounds = LowerBounds(transport, X, X)
     duals = [bounds.dual(rows, cols, effort) for effort in bounds.efforts]
+    if transport.space.is_metric:
+        triangle = make_pivots(transport, X, X).bounds(np.arange(len(X)))
+        assert (triangle.ravel() <= exact).all()
     for lower in [bounds.floor(rows, cols), *duals]:
         assert ((lower >= 0) & (lower <= exact)).all()
     return bounds

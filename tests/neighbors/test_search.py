@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import load_digits
 
-from sklearn_kr import Grid
+from sklearn_kr import Grid, Measure
 from sklearn_kr._geometry.door import check_measures
-from sklearn_kr._neighbors import search
+from sklearn_kr._neighbors import bounds, search
 from sklearn_kr._neighbors.search import find_neighbors
 from sklearn_kr._transport.engine import Transport
 from tests.neighbors.problems import PROBLEMS, packed_problem
@@ -20,8 +20,10 @@ def assert_matches_matrix(found, D, k, radius=np.inf):
 
 
 @pytest.mark.usefixtures("either_cells")
+@pytest.mark.parametrize("with_pivots", [False, True])
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_search_agrees_with_the_full_matrix(name):
+def test_search_agrees_with_the_full_matrix(monkeypatch, name, with_pivots):
+    monkeypatch.setattr(search, "_WASTE_PER_PRICE", -1 if with_pivots else np.inf)
     X, space = packed_problem(name)
     Y, transport = X.take(range(2, 14)), Transport(space, 2.0, 2.0)
     D = transport.distance_matrix(X, Y)
@@ -43,26 +45,33 @@ def test_ties_go_to_the_lower_index(monkeypatch, task_pairs, n_jobs):
     assert_matches_matrix(found, transport.distance_matrix(X), 5)
 
 
-def count_solves(monkeypatch, X, shape, C):
-    X, space = check_measures(X, Grid(shape), "euclidean")
+def count_solves(monkeypatch, X, support, C, n_queries=30):
+    X, space = check_measures(X, support, "euclidean")
     counts, solve = [], Transport.distances
 
     def counting(self, X, Y, rows, cols):
-        counts.append(len(rows))
+        counts.append(len(cols))
         return solve(self, X, Y, rows, cols)
 
     monkeypatch.setattr(Transport, "distances", counting)
-    find_neighbors(Transport(space, C, 2.0), X.take(range(30)), X, 6)
-    return sum(counts) / 30
+    find_neighbors(Transport(space, C, 2.0), X.take(range(n_queries)), X, 6)
+    return sum(counts) / n_queries
 
 
 def test_few_digits_are_solved(monkeypatch):
-    assert 6 <= count_solves(monkeypatch, load_digits().data, (8, 8), 2.0) < 40
+    assert 6 <= count_solves(monkeypatch, load_digits().data, Grid((8, 8)), 2.0) < 40
 
 
 def test_few_mnist_images_are_solved(monkeypatch, load_data):
     images = load_data("mnist5k")["images"][::3]
-    assert 6 <= count_solves(monkeypatch, images, (28, 28), 4.0) < 40
+    assert 6 <= count_solves(monkeypatch, images, Grid((28, 28)), 4.0) < 40
+
+
+def test_pivots_save_solves_on_spread_clouds_in_many_dimensions(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = [Measure(rng.normal(size=(6, 10)) + np.eye(10)[0] * i / 4) for i in range(400)]
+    monkeypatch.setattr(bounds, "_AFFORDABLE", 0)
+    assert count_solves(monkeypatch, X, None, 200.0, len(X)) < 120
 
 
 def test_infinite_C_refuses_unequal_masses_even_in_a_far_sample():
