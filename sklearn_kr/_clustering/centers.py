@@ -14,6 +14,9 @@ from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .._transport.engine import Transport
 
+# The iterations of a solve that is not thorough.
+_BRIEF = {"fixed": 30, "free": 1}
+
 
 def draw_seeds(rng: np.random.RandomState, n_seeds: int) -> list[int]:
     """Draw a seed for each task, so that none depends on when the others run."""
@@ -27,11 +30,13 @@ def solve_center(
     start: Solution | None = None,
     sample_ids: Ints | None = None,
     start_costs: Floats | None = None,
+    thorough: bool = True,
 ) -> Solution:
     """Return a barycenter, with its `costs`, to a relative `gap`.
 
     `sample_ids` tell which of the samples `start` was solved for too, and
-    `start_costs` are the exact costs from its centre to each sample.
+    `start_costs` are the exact costs from its centre to each sample. Unless it is
+    `thorough`, the solver stops after a few iterations.
     """
     measures = problem.measures
     if measures.shared:
@@ -39,7 +44,7 @@ def solve_center(
             problem,
             measures.locations,
             tol=gap,
-            max_iter=MAX_ITER["fixed"],
+            max_iter=(MAX_ITER if thorough else _BRIEF)["fixed"],
             start=start,
             sample_ids=sample_ids,
             start_costs=start_costs,
@@ -50,7 +55,7 @@ def solve_center(
             n_init=1,
             rng=np.random.RandomState(seed),
             tol=gap,
-            max_iter=MAX_ITER["free"],
+            max_iter=(MAX_ITER if thorough else _BRIEF)["free"],
             certify=False,
             start=start,
         )

@@ -1,8 +1,9 @@
 """Lloyd's loop: assign samples to centres, and move centres to their barycenters.
 
 The inertia never rises, because a centre moves only if exact transport shows that it
-serves its cluster better. While labels still change much, an accurate barycenter would
-be wasted, so the gap asked of the solver follows the progress of the loop.
+serves its cluster better. While labels still change, an accurate barycenter would be
+wasted. So the loop has three stages, each run until the labels settle: a few warm
+iterations of the solver a round, then solves to a loose gap, then to the final one.
 """
 
 from collections.abc import Callable
@@ -19,8 +20,8 @@ from .assignment import CostTable
 from .centers import draw_seeds, solve_center
 from .seeding import greedy_seeds, random_seeds
 
-# The relative gap to which centres are solved at first.
-_LOOSEST_GAP = 0.1
+# The gap of the middle stage, in units of `tol`.
+_LOOSE_FACTOR = 5
 
 Report = Callable[[float], None]
 
@@ -56,7 +57,7 @@ class _Solved:
     """The last barycenter problem of a cluster, and what the solver made of it."""
 
     members: Ints
-    gap: float
+    gap: float  # to which it was solved; infinite if the solver was cut short
     solution: Solution
 
 
@@ -86,6 +87,7 @@ def _update_centers(
     labels: Ints,
     solved: dict[int, _Solved],
     gap: float,
+    thorough: bool,
     rng: np.random.RandomState,
 ) -> None:
     """Improve the centre of each cluster not yet solved to `gap` for these members."""
@@ -104,13 +106,15 @@ def _update_centers(
             _warm_start(table.centers[j], solved.get(j)),
             members,
             table.values[members, j],
+            thorough,
         )
         for j, members in stale.items()
     )
     results = list(run_tasks(solve_center, tasks, table.transport.n_jobs))
     better = {}
     for (j, members), solution in zip(stale.items(), results, strict=True):
-        solved[j], costs = _Solved(members, gap, solution), solution.costs
+        reached = gap if thorough or solution.converged else np.inf
+        solved[j], costs = _Solved(members, reached, solution), solution.costs
         assert costs is not None
         if (weights[members] * (costs - table.values[members, j])).sum() < 0:
             better[j] = solution.center, costs
@@ -128,7 +132,7 @@ def lloyd(
     rng: np.random.RandomState,
     report: Report = _ignore,
 ) -> Clustering:
-    """Improve `centers` until a round at the gap `tol` gains less than `tol`.
+    """Improve `centers` until, solved to the gap `tol`, new labels gain under `tol`.
 
     All `weights` are positive. `report` is told the inertia after each round.
     """
@@ -137,19 +141,21 @@ def lloyd(
     labels, costs = _assign_all_clusters(table, weights)
     inertias = [float((weights * costs).sum())]
     solved: dict[int, _Solved] = {}
-    gap, converged = max(tol, _LOOSEST_GAP), False
-    while not converged and len(inertias) <= max_iter:
+    stages = [(tol, False), (_LOOSE_FACTOR * tol, True), (tol, True)]
+    while stages and len(inertias) <= max_iter:
         if len(inertias) == max_iter:
-            gap = tol
-        _update_centers(table, weights, labels, solved, gap, rng)
+            stages = stages[-1:]
+        gap, thorough = stages[0]
+        _update_centers(table, weights, labels, solved, gap, thorough, rng)
+        updated = float((weights * table.values[np.arange(len(labels)), labels]).sum())
         previous, (labels, costs) = labels, _assign_all_clusters(table, weights)
         inertias.append(float((weights * costs).sum()))
         report(inertias[-1])
-        gain = 1 - inertias[-1] / inertias[-2] if inertias[-2] else 0.0
-        settled = gain <= tol or np.array_equal(labels, previous)
-        converged = settled and gap == tol
-        gap = tol if settled else max(tol, min(gap, 3 * gain))
-    return Clustering(table.centers, labels, costs, inertias, converged)
+        # After a thorough round, all that is left to gain comes from the labels.
+        before = updated if thorough else inertias[-2]
+        if inertias[-1] >= (1 - tol) * before or np.array_equal(labels, previous):
+            del stages[0]
+    return Clustering(table.centers, labels, costs, inertias, not stages)
 
 
 def best_of_runs(

@@ -6,9 +6,8 @@ import numpy as np
 
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
-from .._neighbors.bounds import cost_lower_bounds
 from .._transport.engine import Transport
-from .assignment import SLACK, obeys_triangle, triangle_bound
+from .pruning import obeys_triangle, settle, triangle_bound
 
 
 def random_seeds(weights: Floats, n_clusters: int, rng: np.random.RandomState) -> Ints:
@@ -27,15 +26,13 @@ def _costs_with_each(
 ) -> Floats:
     """Return each sample's cost to its nearest seed if one of `trials` joins them."""
     candidates = samples.take(trials)
-    bounds = cost_lower_bounds(transport, samples, candidates) * (1 - SLACK)
+    values = np.zeros((len(samples), len(trials)))
     if obeys_triangle(transport):
         apart = transport.cost_matrix(samples.take(seeds), candidates)[nearest]
-        bounds = np.maximum(bounds, triangle_bound(apart, costs[:, None], transport.p))
-    rows, columns = np.nonzero(bounds < costs[:, None])
-    lowered = np.repeat(costs[:, None], len(trials), axis=1)
-    found = transport.costs(samples, candidates, rows, columns)
-    lowered[rows, columns] = np.minimum(found, costs[rows])
-    return lowered
+        values = triangle_bound(apart, costs[:, None], transport.p)
+    exact = np.zeros(values.shape, dtype=bool)
+    settle(transport, samples, candidates, values, exact, costs)
+    return np.minimum(np.where(exact, values, np.inf), costs[:, None])
 
 
 def greedy_seeds(

@@ -123,11 +123,11 @@ class KRClusterer(
             return
         warnings.warn(problem, ConvergenceWarning, stacklevel=4)
 
-    def _quiet_input(self, X: Any) -> tuple[Measures, list[Measures], Transport]:
-        """Return new samples, the centres, and a transport with no bar of its own."""
+    def _with_centers(self, X: Any) -> tuple[Measures, list[Measures], Transport]:
+        """Return new samples, the centres, and the transport between them."""
         samples, transport = self._new_input(X)
         centers = import_centers(self.cluster_centers_, samples, transport.space)
-        return samples, centers, replace(transport, verbose=0)
+        return samples, centers, transport
 
     def predict(self, X: Any) -> Ints:
         """Find the nearest centre of each sample; of equally near ones, the first.
@@ -142,7 +142,7 @@ class KRClusterer(
         ndarray of shape (n_samples,)
             The number of each sample's cluster.
         """
-        samples, centers, transport = self._quiet_input(X)
+        samples, centers, transport = self._with_centers(X)
         return nearest_centers(transport, samples, centers)[0]
 
     def transform(self, X: Any) -> Floats:
@@ -158,8 +158,7 @@ class KRClusterer(
         ndarray of shape (n_samples, n_clusters)
             The distances, not their p-th powers.
         """
-        samples, transport = self._new_input(X)
-        centers = import_centers(self.cluster_centers_, samples, transport.space)
+        samples, centers, transport = self._with_centers(X)
         return transport.distance_matrix(samples, Measures.concatenate(centers))
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
@@ -187,9 +186,9 @@ class KRClusterer(
         float
             The shape explained, from -1 to 1; higher is better.
         """
-        samples, centers, transport = self._quiet_input(X)
+        samples, centers, transport = self._with_centers(X)
         weights = check_sample_weight(sample_weight, len(samples))
-        problem = Problem.of(samples, weights, transport)
+        problem = Problem.of(samples, weights, replace(transport, verbose=0))
         labels, costs = nearest_centers(transport, problem.measures, centers)
         overall = solve_center(problem, _SCORE_GAP, seed=0).center
         joined = Measures.concatenate(centers)

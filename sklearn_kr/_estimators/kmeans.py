@@ -42,9 +42,8 @@ class KRKMeans(KRClusterer):
     max_iter : int, default=100
         The most rounds of Lloyd's loop in one run.
     tol : float, default=1e-3
-        A run ends when a round lowers the inertia by less than this share, or changes
-        no label. Centres of histograms are then proven to be within this relative gap
-        of the best for the clusters of that round.
+        A run ends when the centres are solved to this relative gap, and assigning the
+        samples again lowers the inertia by less than this share.
     C : float or "scale", default="scale"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "scale" is the

@@ -59,9 +59,8 @@ class KRMiniBatchKMeans(KRClusterer):
     max_iter : int, default=100
         The most rounds of Lloyd's loop in one run.
     tol : float, default=1e-3
-        A run ends when a round lowers the inertia by less than this share, or changes
-        no label. Centres of histograms are then proven to be within this relative gap
-        of the best for the clusters of that round.
+        A run ends when the centres are solved to this relative gap, and assigning the
+        samples again lowers the inertia by less than this share.
     batch_size : int, default=1024
         The number of samples that `fit` reads at a time.
     summary_size : int, default=256
@@ -273,7 +272,7 @@ class KRMiniBatchKMeans(KRClusterer):
             The fitted estimator.
         """
         if hasattr(self, "cluster_centers_"):
-            samples, centers, transport = self._quiet_input(X)
+            samples, centers, transport = self._with_centers(X)
             settings = replace(self._settings("k-means++"), n_clusters=len(centers))
             kept = restore_measures(self._samples_, samples.locations)
             old = Stream(centers, Summary(kept, *self._summary_), self.n_iter_)
@@ -282,14 +281,15 @@ class KRMiniBatchKMeans(KRClusterer):
                 self._dimension_ = samples.locations.shape[1]
         else:
             samples, transport = self._fit_input(X)
-            transport, old, assigned = replace(transport, verbose=0), None, None
+            old, assigned = None, None
             settings = self._first_settings(samples, transport.space)
             self._seed_ = draw_seeds(check_random_state(self.random_state), 1)[0]
         weights = check_sample_weight(sample_weight, len(samples))
         rows = np.flatnonzero(weights)
         known = assigned and (assigned[0][rows], assigned[1][rows])
+        quiet = replace(transport, verbose=0)
         stream = self._step(
-            transport, old, samples.take(rows), weights[rows], settings, known
+            quiet, old, samples.take(rows), weights[rows], settings, known
         )
         if old is None or assigned is None or stream.centers is not old.centers:
             assigned = nearest_centers(transport, samples, stream.centers)

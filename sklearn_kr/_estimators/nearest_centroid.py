@@ -174,8 +174,7 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
         """
         samples, transport = self._new_input(X)
         centers = import_centers(self.centroids_, samples, transport.space)
-        quiet = replace(transport, verbose=0)
-        return self.classes_[nearest_centers(quiet, samples, centers)[0]]
+        return self.classes_[nearest_centers(transport, samples, centers)[0]]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

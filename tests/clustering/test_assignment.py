@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import load_digits
 
 from sklearn_kr import DistanceMatrix, Grid, KRKMeans
-from sklearn_kr._clustering import assignment, seeding
+from sklearn_kr._clustering import pruning
 from sklearn_kr._clustering.assignment import CostTable
 from sklearn_kr._geometry.door import check_measures
 from sklearn_kr._measures.packed import Measures
@@ -38,23 +38,22 @@ def test_labels_are_those_of_the_full_matrix_as_centres_move(support, p):
 
 
 def test_pruning_saves_solves_and_changes_nothing(monkeypatch):
-    X = load_digits().data[:80]
-    model = KRKMeans(4, C=2, support=Grid((8, 8)), tol=0.02, random_state=0)
-    solved, record = [], CostTable.record
+    X = load_digits().data[:400]
+    model = KRKMeans(10, C=2, support=Grid((8, 8)), tol=0.02, random_state=0)
+    solved, costs = [], Transport.costs
 
-    def counting(self, rows, columns, costs):
-        solved.append(len(rows))
-        record(self, rows, columns, costs)
+    def counting(self, *pairs):
+        solved.append(len(found := costs(self, *pairs)))
+        return found
 
-    monkeypatch.setattr(CostTable, "record", counting)
+    def solve_all(values, exact, ceilings):
+        return ~exact
+
+    monkeypatch.setattr(Transport, "costs", counting)
     pruned, n_pruned = dict(vars(model.fit(X))), sum(solved)
-    for module in (assignment, seeding):
-        monkeypatch.setattr(module, "obeys_triangle", lambda transport: False)
-        monkeypatch.setattr(
-            module, "cost_lower_bounds", lambda _, X, Y: np.zeros((len(X), len(Y)))
-        )
+    monkeypatch.setattr(pruning, "_undecided", solve_all)
     solved.clear()
     model.fit(X)
-    assert n_pruned < sum(solved)
+    assert n_pruned < 0.7 * sum(solved)
     assert_array_equal(model.labels_, pruned["labels_"])
     assert_array_equal(model.cluster_centers_, pruned["cluster_centers_"])

@@ -14,6 +14,7 @@ from sklearn.datasets import load_digits
 from sklearn.model_selection import GridSearchCV
 
 from sklearn_kr import Grid, KRKMeans, KRMiniBatchKMeans, pairwise_kr_distances
+from sklearn_kr._clustering import pruning
 from sklearn_kr._common.parallel import checkpoint, count_workers, run_tasks
 from sklearn_kr._transport import engine
 from tests.samples import bumps, clouds
@@ -24,6 +25,7 @@ GROUND = {"C": 2, "support": Grid((8, 8))}
 @pytest.fixture(autouse=True)
 def small_tasks(monkeypatch):
     monkeypatch.setattr(engine, "_TASK_WORK", 3000)
+    monkeypatch.setattr(pruning, "_BLOCK_SIZE", 2000)
 
 
 def everything(n_jobs):

@@ -21,6 +21,7 @@ from sklearn_kr import (
     kr_distance,
 )
 from sklearn_kr._clustering import lloyd
+from sklearn_kr._clustering.assignment import CostTable
 from sklearn_kr._geometry.door import check_measures
 from sklearn_kr._transport.engine import Transport
 from tests.samples import bumps, clouds
@@ -117,13 +118,24 @@ def test_inertia_never_rises(form):
 def test_clusters_that_did_not_change_are_not_solved_again(monkeypatch):
     solved, solve = [], lloyd.solve_center
 
-    def spy(problem, gap, seed, start, members, costs):
-        solved.append((gap, *members))
-        return solve(problem, gap, seed, start, members, costs)
+    def spy(problem, gap, seed, start, members, costs, thorough):
+        if thorough:
+            solved.append((gap, *members))
+        return solve(problem, gap, seed, start, members, costs, thorough)
 
     monkeypatch.setattr(lloyd, "solve_center", spy)
-    model = KRKMeans(6, C=3, init="random", random_state=1).fit(bumps(60)[0])
-    assert len(set(solved)) == len(solved) < 6 * model.n_iter_
+    samples, space = check_measures(bumps(30)[0], None, "euclidean")
+    centers = [samples.take([j]) for j in range(3)]
+    table = CostTable.of(Transport(space, 3, 2), samples, centers)
+    labels, known, rng = table.assign()[0], {}, np.random.RandomState(0)
+    weights = np.ones(30)
+    for _ in range(2):
+        lloyd._update_centers(table, weights, labels, known, 0.01, True, rng)
+    assert len(solved) == 3
+    labels[0] = 1
+    table.record([0], 1, table.transport.costs(samples, table.centers[1], 0, 0))
+    lloyd._update_centers(table, weights, labels, known, 0.01, True, rng)
+    assert len(solved) == 5
 
 
 @both

@@ -1,0 +1,121 @@
+"""Exact costs from samples to centres, for only the pairs that can matter.
+
+A pair is skipped only if a proven lower bound puts it out of the running. Bounds come
+from total masses, from feasible duals, and from the triangle inequality. A task takes a
+block of samples through bounds and exact solves alike.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._common.parallel import progress_bar, run_tasks
+from .._common.types import Bools, Floats
+from .._measures.packed import Measures
+from .._neighbors.bounds import LowerBounds
+from .._transport.engine import Transport
+
+#: Costs within this ratio are equal but for rounding.
+TIE = 1 + 1e-12
+
+# Bounds give way by this much, which is more than the error of any solver.
+_SLACK = 1e-8
+
+# The atoms of a task's samples times its centres: about a tenth of a second of work.
+_BLOCK_SIZE = 2**18
+
+
+def obeys_triangle(transport: Transport) -> bool:
+    """Tell whether the triangle inequality holds between KR distances."""
+    # With an infinite C, totals may differ by float32 rounding that no one pays for.
+    return transport.space.is_metric and math.isfinite(transport.C)
+
+
+def triangle_bound(far: Floats, near: Floats, p: float) -> Floats:
+    """Bound the cost of a triangle's third side by the costs of the other two."""
+    gap = far ** (1 / p) * (1 - _SLACK) - near ** (1 / p) * (1 + _SLACK)
+    return np.maximum(gap, 0.0) ** p
+
+
+def _undecided(values: Floats, exact: Bools, ceilings: Floats | None) -> Bools:
+    if ceilings is None:
+        ceilings = np.where(exact, values, np.inf).min(axis=1)
+    return ~exact & (values <= ceilings[:, None] * TIE)
+
+
+def _settle_block(
+    transport: Transport,
+    samples: Measures,
+    centers: Measures,
+    values: Floats,
+    exact: Bools,
+    ceilings: Floats | None,
+) -> tuple[Floats, Bools]:
+    values, exact = values.copy(), exact.copy()
+
+    def tighten(bound: Any, *effort: int) -> None:
+        columns, rows = np.nonzero(_undecided(values, exact, ceilings).T)
+        if len(rows):
+            with np.errstate(over="ignore"):
+                costs = bound(columns, rows, *effort) ** transport.p * (1 - _SLACK)
+            values[rows, columns] = np.maximum(values[rows, columns], costs)
+
+    def solve(pairs: Bools, width: int) -> None:
+        """Solve the `width` most promising of these pairs for each sample."""
+        order = np.lexsort((values, ~pairs), axis=1)[:, :width]
+        picked = np.take_along_axis(pairs, order, axis=1)
+        rows, columns = np.nonzero(picked)[0], order[picked]
+        values[rows, columns] = transport.costs(samples, centers, rows, columns)
+        exact[rows, columns] = True
+
+    bounds = LowerBounds(transport, centers, samples)
+    tighten(bounds.floor)
+    for effort in bounds.efforts[:1]:
+        tighten(bounds.dual, effort)
+    if ceilings is None:
+        # Finer bounds are of use only once there is a cost to compare them with.
+        solve(~exact & ~exact.any(axis=1, keepdims=True), 1)
+    for effort in bounds.efforts[1:]:
+        tighten(bounds.dual, effort)
+    width = 1 if ceilings is None else len(centers)
+    while (pairs := _undecided(values, exact, ceilings)).any():
+        solve(pairs, width)
+        width *= 2
+    return values, exact
+
+
+def settle(
+    transport: Transport,
+    samples: Measures,
+    centers: Measures,
+    values: Floats,
+    exact: Bools,
+    ceilings: Floats | None = None,
+) -> None:
+    """Make exact, in place, every cost that may be under its sample's ceiling.
+
+    `values` has a row for each sample and a column for each centre. It holds the cost
+    where `exact`, and a lower bound on it elsewhere. By default a sample's ceiling is
+    its least cost.
+    """
+    rows = np.flatnonzero(_undecided(values, exact, ceilings).any(axis=1))
+    if len(rows) == 0:
+        return
+    work = np.cumsum((samples.sizes[rows] + 1) * len(centers))
+    task_of_row = (work - 1) * -(-work[-1] // _BLOCK_SIZE) // work[-1]
+    blocks = np.split(rows, np.flatnonzero(np.diff(task_of_row)) + 1)
+    quiet = replace(transport, verbose=0)
+
+    def tasks() -> Iterator[tuple[Any, ...]]:
+        for block in blocks:
+            own = None if ceilings is None else ceilings[block]
+            yield quiet, samples.take(block), centers, values[block], exact[block], own
+
+    results = run_tasks(_settle_block, tasks(), transport.n_jobs)
+    with progress_bar(transport.verbose, "Nearest centres", len(rows), "sample") as bar:
+        for result, block in zip(results, blocks, strict=True):
+            values[block], exact[block] = result
+            bar.update(len(block))
