@@ -10,15 +10,15 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from .._common.parallel import progress_bar
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .certificate import certify
 from .halpern import run_epoch, shift_potentials
-from .problem import Problem, Solution
-from .program import MASS_ROUNDING, Program, empty_solution, times_power
+from .problem import Problem, Solution, dot
+from .program import Program, empty_solution, times_power
+from .unanimous import solve_unanimous
 from .warm_start import WarmState, cold_iterate, gather, snap, warm_iterate
 from .working_set import Iterate, renew
 
@@ -50,6 +50,9 @@ _PATIENCE = 1.3
 _SHAPE_FACTOR = 100
 _SHAPE_ITERATIONS = 1000
 
+# The rest of F may be zero, so it counts as at least this share of the charge.
+_NO_SHAPE = 1e-9
+
 # Potentials jump only for this share of the gap, so that ties do not unsettle them.
 _SHIFT_GAIN = 0.05
 
@@ -74,7 +77,7 @@ class _Bracket:
         """Keep a measure if it is the best so far."""
         problem = self.program.problem
         costs = problem.costs(center) if costs is None else costs
-        if (objective := float(problem.weights @ costs)) <= self.objective:
+        if (objective := float(dot(costs, problem.weights))) <= self.objective:
             self.center, self.costs, self.objective = center, costs, objective
 
     def offer_iterate(self, iterate: Iterate) -> None:
@@ -94,7 +97,7 @@ class _Bracket:
         """Evaluate the empty measure, if it can be the best so far."""
         problem = self.program.problem
         C, p = problem.transport.C, problem.transport.p
-        mass = float(problem.weights @ problem.measures.totals)
+        mass = float(dot(problem.measures.totals, problem.weights))
         if times_power(mass / 2, C, p) <= self.objective * (1 + LEAST_TOL):
             self.offer(self.program.to_center(np.zeros(len(self.program.candidates))))
 
@@ -116,35 +119,6 @@ class _Bracket:
         )
 
 
-def _solve_unanimous(program: Program, places: Ints, costs: Floats) -> Solution | None:
-    """Return the optimum if every sample, taken alone, has the same one.
-
-    Alone, a sample moves each atom to its nearest candidate, unless destroying it is
-    cheaper. No iteration could close a relative gap on an optimum of zero.
-    """
-    problem, moves = program.problem, costs < program.cap
-    masses, owners = problem.measures.masses, program.owners
-    totals = np.bincount(owners, masses * moves, len(program.weights))
-    if np.ptp(totals) > _ROUNDING * totals.max():
-        return None
-    shape = (len(totals), len(program.candidates))
-    own = sparse.csr_array((masses[moves], (owners[moves], places[moves])), shape)
-    if np.ptp(np.diff(own.indptr)):
-        return None
-    sites, rows = (a.reshape(len(totals), -1) for a in (own.indices, own.data))
-    if (sites != sites[0]).any() or (
-        np.ptp(rows, axis=0) > MASS_ROUNDING * rows[0]
-    ).any():
-        return None
-    b = gather(program, sites[0], np.median(rows, axis=0))
-    center = Measures.from_histograms(b[None], program.candidates)
-    to_samples = problem.costs(center)
-    objective = float(problem.weights @ to_samples)
-    least = (program.shares * program.masses) @ np.minimum(costs, program.cap)
-    bound = min(program.to_user_bound(float(least)), objective)
-    return Solution(center, objective, bound, 1, True, costs=to_samples)
-
-
 def _iterate_to_gap(
     program: Program, bracket: _Bracket, iterate: Iterate, max_iter: int, verbose: int
 ) -> tuple[Iterate, int]:
@@ -159,7 +133,8 @@ def _iterate_to_gap(
                 bracket.raise_bound(certify(program, proof.g).value)
             gap, is_last = abs(value - proof.value), n_iter >= max_iter
             is_masked = floor > (1 - 1 / _SHAPE_FACTOR) * max(proof.value, 0.0)
-            has_shape = gap <= _SHAPE_FACTOR * bracket.tol * (proof.value - floor)
+            rest = max(proof.value - floor, _NO_SHAPE * floor)
+            has_shape = gap <= _SHAPE_FACTOR * bracket.tol * rest
             if is_last or not is_masked or has_shape or n_iter >= _SHAPE_ITERATIONS:
                 is_due = is_last or (n_iter >= due and bracket.closes_at(estimate))
                 if is_due and (is_masked or not bracket.is_closed):
@@ -222,7 +197,7 @@ def solve_fixed(
             iterate = cold_iterate(program, b)
     if iterate is None or np.ptp(measures.totals) <= _ROUNDING * measures.totals[0]:
         places, costs = snap(program, measures.locations, measures.sites)
-        if (found := _solve_unanimous(program, places, costs)) is not None:
+        if (found := solve_unanimous(program, places, costs)) is not None:
             if found.objective <= bracket.objective:
                 return found
             bracket.bound = found.lower_bound

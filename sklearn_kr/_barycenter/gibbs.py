@@ -120,7 +120,7 @@ class _Factor:
 
 
 def _lattice_axes(locations: Floats) -> list[Floats] | None:
-    """Return the coordinates along each axis, if the locations are a grid in C order."""
+    """Return the coordinates along each axis, if these form a grid in C order."""
     axes = [np.unique(column) for column in locations.T]
     if math.prod(map(len, axes)) != len(locations):
         return None

@@ -17,6 +17,7 @@ import numpy as np
 from .._common.kernel import lean_kernel
 from .._common.parallel import checkpoint
 from .._common.types import Floats, Ints
+from .problem import dot
 from .program import Program
 from .working_set import Flows, Iterate
 
@@ -99,7 +100,7 @@ def _step_sizes(
     at_rows = np.bincount(rows, plan, len(start.f)).reshape(-1, n_samples)
     at_atoms = np.bincount(arcs.atoms, plan, len(start.g))
     least = _IDLE_SHARE * program.masses / price
-    b = np.maximum(at_rows @ program.weights, least.min())
+    b = np.maximum(dot(at_rows, program.weights), least.min())
     f = 1 / (2 * at_rows + b[:, None])
     return Point(plan, b, f.ravel(), 0.5 / np.maximum(at_atoms, least))
 
@@ -109,7 +110,7 @@ def _next_price(
 ) -> float:
     """Move the price halfway to where primal and dual variables travel equally far."""
     plan, b, f, g = (
-        weight @ ((last - first) ** 2 / size)
+        float(dot((last - first) ** 2 / size, weight))
         for first, last, size, weight in zip(start, end, steps, weights, strict=True)
     )
     if plan + b == 0 or f + g == 0:
@@ -147,8 +148,8 @@ def run_epoch(program: Program, last: Iterate, length: int) -> tuple[Iterate, fl
     )
     f = z.f.reshape(last.f.shape)
     reduced = arcs.costs - z.f[rows] - z.g[arcs.atoms]
-    value = shares.plan @ (reduced * z.plan) + z.b @ f @ weights
-    value += shares.g @ (z.g * masses)
+    value = dot(reduced * z.plan, shares.plan) + dot(dot(f, weights), z.b)
+    value += dot(z.g * masses, shares.g)
 
     used_arcs |= z.plan > 0
     used |= z.b > 0
@@ -180,9 +181,9 @@ def shift_potentials(program: Program, last: Iterate, least_gain: float) -> Iter
     # Samples of one mass rise together, or the jump would tear them apart for nothing.
     ranks = np.unique(-measures.totals, return_inverse=True)[1]
     room = np.bincount(ranks, weights * (up + down))
-    raised = np.clip(weights @ down - (np.cumsum(room) - room), 0, room)
+    raised = np.clip(dot(down, weights) - (np.cumsum(room) - room), 0, room)
     share = np.divide(raised, room, out=np.zeros_like(room), where=room > 0)
     shifts = share[ranks] * (up + down) - down
-    if (weights * shifts) @ measures.totals <= least_gain * program.mass_unit:
+    if dot(shifts * measures.totals, weights) <= least_gain * program.mass_unit:
         return last
     return last._replace(f=last.f - shifts, g=last.g + shifts[program.owners])

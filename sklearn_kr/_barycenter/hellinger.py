@@ -23,7 +23,7 @@ from .._measures.numbers import check_sample_weight
 from .._measures.packed import Measures
 from .gibbs import Gibbs
 from .options import Options, check_options
-from .problem import Solution
+from .problem import Solution, dot
 from .result import BarycenterResult, to_result
 from .scaling import LEAST_REG, Scaled, default_reg, run_scaling
 
@@ -76,11 +76,11 @@ def _bracket(
     received = np.exp((f + gibbs.to_candidates(g + reg * np.log(masses), reg)) / reg)
     received[b == 0] = 0.0
     at_candidates = lam * kl_div(received, b[:, None]).sum(axis=0)
-    objective = float(shares @ at_atoms + weights @ at_candidates)
+    objective = float(dot(at_atoms, shares) + dot(at_candidates, weights))
     # A soft maximum is never below the maximum, so these potentials are feasible.
     feasible = -gibbs.to_atoms(f, LEAST_REG * reg)
     with np.errstate(over="ignore"):
-        bound = -lam * float((shares * masses) @ np.expm1(-feasible / lam))
+        bound = -lam * float(dot(np.expm1(-feasible / lam), shares * masses))
     return objective, min(max(bound, 0.0), objective)
 
 

@@ -10,6 +10,7 @@ from .._common.arguments import check_choice, check_count, check_number
 from .._common.types import Floats
 from .._geometry.grid import Grid
 from .._geometry.space import Space, Support
+from .._geometry.tree import Tree
 from .._measures.numbers import as_points
 from .._measures.packed import Measures
 
@@ -39,7 +40,7 @@ class Options:
     rng: np.random.RandomState
 
 
-def _locate_grid(grid: Grid, support: Any) -> Floats:
+def _grid_points(grid: Grid, support: Any) -> Floats:
     wraps = support.periodic if isinstance(support, Grid) else None
     if any(grid.periodic) and grid.periodic != wraps:
         raise ValueError(
@@ -53,10 +54,12 @@ def _locate_grid(grid: Grid, support: Any) -> Floats:
 def _locate_nodes(chosen: Any, measures: Measures, support: Any) -> Floats:
     """Return the locations of some bins, or of other nodes of the same tree."""
     if isinstance(chosen, Support):
-        # A tree's last argument places the bins, and the others give the distances.
-        shapes = (tree._arguments()[:-1] for tree in (chosen, support))
-        is_tree = type(chosen) is type(support) and hasattr(support, "nodes")
-        if is_tree and all(map(np.array_equal, *shapes)):
+        if (
+            isinstance(chosen, Tree)
+            and isinstance(support, Tree)
+            and np.array_equal(chosen.parent, support.parent)
+            and np.array_equal(chosen.branch_length, support.branch_length)
+        ):
             return chosen._resolve("euclidean")[1]
     else:
         bins, n_bins = np.asarray(chosen), len(measures.locations)
@@ -65,8 +68,8 @@ def _locate_nodes(chosen: Any, measures: Measures, support: Any) -> Floats:
             return measures.locations[bins]
     raise ValueError(
         f"On a {type(support).__name__}, barycenter_support must list bins by their "
-        f"integer index, from 0 to {len(measures.locations) - 1}. On a Tree it may also "
-        "be a Tree with the same parent and branch_length, and other nodes."
+        f"integer index, from 0 to {len(measures.locations) - 1}. On a Tree it may "
+        "also be a Tree with the same parent and branch_length, and other nodes."
     )
 
 
@@ -86,11 +89,11 @@ def locate_candidates(
     if not space.has_coordinates:
         return _locate_nodes(barycenter_support, measures, support)
     if isinstance(barycenter_support, Grid):
-        points = _locate_grid(barycenter_support, support)
+        points = _grid_points(barycenter_support, support)
     elif isinstance(barycenter_support, Support):
         raise ValueError(
-            f"barycenter_support is a {type(barycenter_support).__name__}, but the data "
-            "has coordinates. Give a Grid, or an array of coordinates."
+            f"barycenter_support is a {type(barycenter_support).__name__}, but the "
+            "data has coordinates. Give a Grid, or an array of coordinates."
         )
     else:
         points = as_points(barycenter_support, "barycenter_support")
@@ -99,8 +102,8 @@ def locate_candidates(
     dimension = measures.locations.shape[1]
     if len(measures.locations) and points.shape[1] != dimension:
         raise ValueError(
-            f"barycenter_support is {points.shape[1]}-D, but the data is {dimension}-D. "
-            "Give both the same number of coordinates."
+            f"barycenter_support is {points.shape[1]}-D, but the data is "
+            f"{dimension}-D. Give both the same number of coordinates."
         )
     return space.locate(points, "barycenter_support")
 
@@ -129,7 +132,7 @@ def check_options(
     certify: Any = False,
     random_state: Any = None,
 ) -> Options:
-    """Check the options of `kr_barycenter` for data packed from the user's `support`."""
+    """Check the options of `kr_barycenter`, for data packed from `support`."""
     method = check_choice(method, "method", ("auto", *MAX_ITER))
     has_support = barycenter_support is not None
     if method == "auto":

@@ -10,6 +10,11 @@ from .._measures.packed import Measures
 from .._transport.engine import Transport
 
 
+def dot(values: Any, weights: Floats) -> Any:
+    """Return `values @ weights` without BLAS, whose sums depend on its thread count."""
+    return np.einsum("...i,i", values, weights)
+
+
 @dataclass(frozen=True)
 class Problem:
     """Minimise `F(b) = sum_i weights[i] * cost(b, measures[i])` over measures `b`."""
@@ -33,7 +38,7 @@ class Problem:
 
     def objective(self, center: Measures) -> float:
         """Return `F` of a single measure, by exact transport."""
-        return float(self.weights @ self.costs(center))
+        return float(dot(self.costs(center), self.weights))
 
 
 @dataclass(frozen=True)

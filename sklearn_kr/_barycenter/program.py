@@ -21,7 +21,7 @@ from .._common.parallel import checkpoint
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures, offsets_of
 from .._transport.units import check_equal_masses
-from .problem import Problem, Solution
+from .problem import Problem, Solution, dot
 
 # Solvers see a penalty of at most this many times the largest cost. What is beyond it
 # charges the total mass alone, and is added in closed form.
@@ -68,7 +68,7 @@ def median_interval(values: Floats, weights: Floats) -> tuple[float, float]:
 def mean_mismatch(problem: Problem, mass: float) -> float:
     """Return the weighted mean of `abs(M(mu_i) - mass)`, without rounding noise."""
     gaps = np.abs(problem.measures.totals - mass)
-    return float(problem.weights @ np.where(gaps > MASS_ROUNDING * mass, gaps, 0.0))
+    return float(dot(gaps * (gaps > MASS_ROUNDING * mass), problem.weights))
 
 
 def times_power(amount: float, length: float, p: float) -> float:
@@ -203,5 +203,5 @@ def empty_solution(problem: Problem, candidates: Floats) -> Solution:
     """Return the empty measure: the optimum if there are no atoms, or no candidates."""
     center = Measures.from_histograms(np.zeros((1, len(candidates))), candidates)
     costs = problem.costs(center)
-    objective = float(problem.weights @ costs)
+    objective = float(dot(costs, problem.weights))
     return Solution(center, objective, objective, 0, True, costs=costs)

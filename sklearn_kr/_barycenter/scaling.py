@@ -6,8 +6,8 @@ masses (Chizat, Peyré, Schmitzer and Vialard, 2018). Only those two steps depen
 the marginals are penalised, so one iteration serves the KR barycenter here and the two
 in `hellinger.py`.
 
-It works on potentials, never on their exponentials. `reg` falls in stages from the scale
-of the costs, and each stage has Nesterov's momentum, restarted when it overshoots.
+It works on potentials, never on their exponentials. `reg` falls in stages from the
+scale of the costs, and each stage has Nesterov's momentum, reset when it overshoots.
 """
 
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ from .._common.types import Floats
 from .._geometry.space import Space
 from .certificate import certify
 from .gibbs import NEGLIGIBLE, Gibbs
-from .problem import Problem, Solution
+from .problem import Problem, Solution, dot
 from .program import Program, empty_solution
 
 # Each stage has this share of the smoothing of the one before.
@@ -67,8 +67,8 @@ class _Shortfall:
         free = reached > -np.inf
         finite = np.where(free, reached, 0.0)
         while True:
-            share = free @ weights
-            total = (finite * free) @ weights - self.cap * (~free @ weights)
+            share = dot(free, weights)
+            total = dot(finite * free, weights) - self.cap * dot(~free, weights)
             level = total / np.where(share > 0, share, 1.0)
             still = free & (level[:, None] - finite <= self.cap)
             if np.array_equal(still, free):
@@ -113,7 +113,7 @@ def run_scaling(
     weight of each atom's sample.
     """
     reg, last_reg = max(regs), regs[1]
-    log_masses, importance = np.log(masses), shares * masses / (shares @ masses)
+    log_masses, importance = np.log(masses), shares * masses / dot(masses, shares)
     g = previous = np.zeros(len(masses))
     n_iter, streak, converged = 0, 0, False
     with progress_bar(verbose, "Scaling", None, "iteration") as bar:
@@ -122,11 +122,11 @@ def run_scaling(
             reached = gibbs.to_candidates(ahead + reg * log_masses, reg)
             f = marginals.at_candidates(reached, weights, reg)[0]
             previous, g = g, marginals.at_atoms(gibbs.to_atoms(f, reg), reg)
-            overshot = importance @ ((g - ahead) * (g - previous)) < 0
+            overshot = dot((g - ahead) * (g - previous), importance) < 0
             streak = 0 if overshot else streak + 1
             n_iter += 1
             bar.update()
-            if importance @ np.abs(g - ahead) <= tol * reg:
+            if dot(np.abs(g - ahead), importance) <= tol * reg:
                 converged = reg == last_reg
                 if n_iter < max_iter:
                     reg, streak = max(_COOLING * reg, last_reg), 0
@@ -172,7 +172,7 @@ def solve_scaling(
     )
     center = program.to_center(found.b)
     costs = problem.costs(center)
-    objective = float(problem.weights @ costs)
+    objective = float(dot(costs, problem.weights))
     proof = certify(program, certify(program, found.g).g)
     bound = min(program.to_user_bound(proof.value), objective)
     return Solution(

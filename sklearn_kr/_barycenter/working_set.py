@@ -34,9 +34,9 @@ class Flows(NamedTuple):
     costs: Floats
     masses: Floats
 
-    def take(self, kept: Ints) -> "Flows":
+    def take(self, kept: Ints | slice) -> "Flows":
         """Return some of the arcs."""
-        return Flows(*(column[kept] for column in self))
+        return Flows._make(column[kept] for column in self)
 
 
 class Iterate(NamedTuple):
@@ -161,10 +161,10 @@ def _select_arcs(
         np.concatenate([kept.masses, np.zeros(len(entries))]),
     )
     counts = np.bincount(arcs.atoms, minlength=len(g))
-    merged = Flows(*map(np.empty_like, arcs))
+    merged = Flows._make(map(np.empty_like, arcs))
     order, seen = np.empty(len(arcs.atoms), np.int64), np.full(len(active), -1)
     size = _merge(arcs, np.cumsum(counts) - counts, order, seen, merged)
-    return Flows(*(column[:size] for column in merged))
+    return merged.take(slice(size))
 
 
 def require_room(program: Program, n_active: int) -> None:
