@@ -84,7 +84,9 @@ class NormSpace(Space):
 
     def span(self, x: Floats, y: Floats) -> float:
         """Return the largest distance between the two bounding boxes."""
-        gaps = np.maximum(x.max(axis=0) - y.min(axis=0), y.max(axis=0) - x.min(axis=0))
+        # numpy reduces along a long, contiguous axis many times faster.
+        x, y = x.T.copy(), y.T.copy()
+        gaps = np.maximum(x.max(axis=1) - y.min(axis=1), y.max(axis=1) - x.min(axis=1))
         if self.periods is not None:
             gaps = np.minimum(gaps, self.periods / 2)
         return float(np.linalg.norm(gaps, ord=self.order))

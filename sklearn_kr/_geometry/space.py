@@ -51,7 +51,8 @@ def join_arcs(blocks: list[tuple[Ints, Ints, Floats]]) -> Arcs:
     """Join `(arcs in each row, heads, distances)` of consecutive blocks of rows."""
     if not blocks:
         return Arcs(np.zeros(1, np.int64), np.zeros(0, np.uint32), np.zeros(0))
-    counts, heads, distances = (np.concatenate(p) for p in zip(*blocks, strict=True))
+    parts = zip(*blocks, strict=True)
+    counts, heads, distances = map(np.concatenate, parts) if blocks[1:] else blocks[0]
     return Arcs(offsets_of(counts), heads.astype(np.uint32, copy=False), distances)
 
 

@@ -15,6 +15,8 @@ def holds_clouds(X: Any) -> bool:
     if isinstance(X, Measure):
         return True
     if not isinstance(X, list | tuple):
+        if isinstance(X, np.ndarray) and X.dtype != object:
+            return False
         if str(getattr(X, "dtype", "")).lower() != "object":
             return False
         X = np.asarray(X).ravel()

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,15 @@ def offsets_of(lengths: Any) -> Ints:
     offsets = np.zeros(len(lengths) + 1, dtype=np.int64)
     np.cumsum(lengths, out=offsets[1:])
     return offsets
+
+
+def slices_by_load(loads: Any, capacity: float) -> list[slice]:
+    """Cut items into runs whose load, without their last item, is under `capacity`."""
+    if len(loads) == 1:
+        return [slice(0, 1)]
+    runs = (np.cumsum(loads) - loads) // capacity
+    cuts = [0, *(np.flatnonzero(runs[1:] != runs[:-1]) + 1).tolist(), len(loads)]
+    return [slice(start, stop) for start, stop in pairwise(cuts)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from .._common.memory import require_memory
 from .._common.parallel import progress_bar, run_tasks
 from .._common.types import Floats, Ints
 from .._geometry.space import Space
-from .._measures.packed import Measures
+from .._measures.packed import Measures, slices_by_load
 from .choice import choose_solver, general_solver
 from .lift import DenseLift
 from .solver import Plan, Solver
@@ -178,9 +178,7 @@ class Transport:
             check_equal_masses(X.totals[rows], Y.totals[cols])
         solver = self._solver(X, Y)
         work = solver.work(X.sizes[rows], Y.sizes[cols])
-        task_of_pair = (np.cumsum(work) - work) // _TASK_WORK
-        cuts = np.flatnonzero(task_of_pair[1:] != task_of_pair[:-1]) + 1
-        blocks = zip(np.split(rows, cuts), np.split(cols, cuts), strict=True)
+        blocks = ((rows[part], cols[part]) for part in slices_by_load(work, _TASK_WORK))
         return self._run(function, solver, X, Y, blocks, len(rows), *extra)
 
     def _listed_values(

@@ -5,8 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._common.memory import scratch_limit
-from ..._common.types import Floats, Ints
-from ..._measures.packed import Measures, concatenated_ranges, offsets_of
+from ..._common.types import Bools, Floats, Ints
+from ..._measures.packed import (
+    Measures,
+    concatenated_ranges,
+    offsets_of,
+    slices_by_load,
+)
 from ..solver import Plan, Solver
 from .batch import MOST_NODES, Batch, Side, solve_batch
 from .single import solve_single
@@ -41,7 +46,7 @@ class NetworkSimplex(Solver):
         # For p = 1 in a metric, mass that both measures have in a bin stays there.
         cancel = self.tariff.p == 1 and self.space.is_metric and X.shares_sites_with(Y)
         totals = np.full((len(rows), 3), np.nan)
-        for pairs, batch in self._batches(X, Y, rows, cols):
+        for pairs, batch in self._batches(X, Y, rows, cols, cancel):
             totals[pairs], _ = solve_batch(batch, self.tariff, cancel=cancel)
         for k in np.flatnonzero(np.isnan(totals[:, 0])):
             i, j = rows[k], cols[k]
@@ -71,7 +76,7 @@ class NetworkSimplex(Solver):
         return 0.03 * (n + m) ** 1.4 + 0.5
 
     def _batches(
-        self, X: Measures, Y: Measures, rows: Ints, cols: Ints
+        self, X: Measures, Y: Measures, rows: Ints, cols: Ints, cancel: bool = False
     ) -> Iterator[tuple[Ints, Batch]]:
         """Yield the small pairs with their tables, sorted by their second measure."""
         n, m = X.sizes[rows], Y.sizes[cols]
@@ -79,35 +84,32 @@ class NetworkSimplex(Solver):
         if len(small) == 0:
             return
         pairs = small[np.argsort(cols[small], kind="stable")]
-        scans = np.cumsum((n * (m + 1))[pairs])
+        scans = (n * (m + 1))[pairs]
         most_arcs = min(_TABLE_ARCS, scratch_limit() / _BYTES_PER_ARC)
-        if X.shares_sites_with(Y):
-            batch = self._on_bins(X, Y, rows[pairs], cols[pairs], scans[-1], most_arcs)
-            if batch is not None:
-                yield pairs, batch
+        if (cancel or len(pairs) > 1) and X.shares_sites_with(Y):
+            used = np.zeros(len(X.locations), dtype=bool)
+            used[X.sites] = used[Y.sites] = True
+            x, worth = X.locations[used], min(most_arcs, scans.sum())
+            if (
+                len(x) ** 2 <= most_arcs
+                or self.space.estimate_pairs(x, x, self.tariff.reach) <= worth
+            ):
+                yield pairs, self._on_bins(X, Y, rows[pairs], cols[pairs], used)
                 return
-        for part in np.split(pairs, np.flatnonzero(np.diff(scans // most_arcs)) + 1):
-            yield part, self._on_atoms(X, Y, rows[part], cols[part])
+        for part in slices_by_load(scans, most_arcs):
+            yield (
+                pairs[part],
+                self._on_atoms(X, Y, rows[pairs[part]], cols[pairs[part]]),
+            )
 
     def _on_bins(
-        self,
-        X: Measures,
-        Y: Measures,
-        rows: Ints,
-        cols: Ints,
-        n_scanned: int,
-        most_arcs: float,
-    ) -> Batch | None:
-        """Use one table between all occupied bins, unless it is too large to pay."""
-        used = np.zeros(len(X.locations), dtype=bool)
-        used[X.sites] = used[Y.sites] = True
-        x, number, reach = X.locations[used], np.cumsum(used) - 1, self.tariff.reach
-        if len(x) ** 2 > most_arcs and self.space.estimate_pairs(x, x, reach) > min(
-            most_arcs, n_scanned
-        ):
-            return None
+        self, X: Measures, Y: Measures, rows: Ints, cols: Ints, used: Bools
+    ) -> Batch:
+        """Give all pairs one table, between the bins that are in use."""
+        x, number = X.locations[used], np.cumsum(used) - 1
         first, second = _side(X, rows, number[X.sites]), _side(Y, cols, number[Y.sites])
-        return Batch(first, second, self.space.pairs_within(x, x, reach), len(x), True)
+        arcs = self.space.pairs_within(x, x, self.tariff.reach)
+        return Batch(first, second, arcs, len(x), True)
 
     def _on_atoms(self, X: Measures, Y: Measures, rows: Ints, cols: Ints) -> Batch:
         """Give each pair its own rows of the table, whose columns are its sinks."""
