@@ -1,4 +1,4 @@
-"""Import time, and the first call with and without compiled kernels in the cache."""
+"""Import time, the first call with and without cached kernels, and Ctrl-C."""
 
 import os
 import subprocess
@@ -7,6 +7,8 @@ import tempfile
 from functools import partial
 
 from .harness import Result, Row
+from .interrupts import CALLS as LONG_CALLS
+from .interrupts import Child
 
 SCRIPT = """
 import time
@@ -52,7 +54,19 @@ def first_call(call):
     return Result(cold, note=note, ok=cold <= 20 and warm <= 2)
 
 
+def interrupts():
+    with Child() as child:
+        waits = {
+            name: max(child.interrupt(name, after, 60) for after in (0.5, 3))
+            for name in LONG_CALLS
+        }
+    worst = max(waits, key=waits.get)
+    note = f"target 2 s; the slowest of {len(waits)} long calls: {worst}"
+    return Result(waits[worst], note=note, ok=waits[worst] <= 2)
+
+
 def rows():
     yield Row("`import sklearn_kr` after scikit-learn", importing)
     for name, call in CALLS.items():
         yield Row(f"first call ever: {name}", partial(first_call, call))
+    yield Row("from Ctrl-C to the end of a call and its threads", interrupts)

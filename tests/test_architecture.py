@@ -1,0 +1,77 @@
+"""The shape of the package: its layers, and what is public."""
+
+import ast
+import subprocess
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+import sklearn_kr
+
+PACKAGE = Path(sklearn_kr.__file__).parent
+
+LAYERS = [
+    "_common",
+    "_measures",
+    "_geometry",
+    "_transport",
+    "_barycenter",
+    "_neighbors",
+    "_clustering",
+    "_estimators",
+    "datasets",
+    "plotting",
+]
+
+
+def imports(path):
+    """Yield the dotted name of everything that a module imports."""
+    package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def test_every_module_is_in_a_layer():
+    tops = {path.relative_to(PACKAGE).parts[0] for path in PACKAGE.rglob("*.py")}
+    assert {Path(top).stem for top in tops} == {"__init__", *LAYERS}
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_point_down(layer):
+    allowed = LAYERS[: LAYERS.index(layer) + 1]
+    for path in [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]:
+        for name in imports(path):
+            top, *rest = name.split(".")
+            assert top != "sklearn_kr" or rest[0] in allowed, (path, name)
+            assert top != "matplotlib" or layer == "plotting", path
+            assert top != "sklearn" or not any(p[0] == "_" for p in rest), (path, name)
+
+
+def test_the_public_names():
+    expected = """
+        BarycenterPath BarycenterResult DistanceMatrix Grid KRBarycenter KRDistance
+        KRKMeans KRMiniBatchKMeans KRNearestCentroid KRNeighborsTransformer KRPlan
+        Measure Tree centroid_set ghk_barycenter hk_barycenter kr_barycenter
+        kr_barycenter_path kr_distance kr_plan measures_from_frame pairwise_kr_distances
+    """
+    assert set(sklearn_kr.__all__) == set(expected.split())
+    visible = {name for name in dir(sklearn_kr) if name[0] != "_"}
+    assert visible - {"datasets", "plotting"} == set(sklearn_kr.__all__)
+
+
+def test_classes_are_stored_under_their_public_path():
+    for name in sklearn_kr.__all__:
+        if isinstance(cls := getattr(sklearn_kr, name), type):
+            assert cls.__module__ == "sklearn_kr", name
+
+
+def test_importing_loads_no_optional_or_slow_library():
+    code = "import sys, sklearn_kr; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"ot", "matplotlib", "dask", "distributed", "tqdm"} & set(loaded)
