@@ -44,7 +44,7 @@ print(f"\n{len(cells)} cells on {len(slides)} slides")
 print(pd.crosstab(found["kind"], found["cluster"]))
 
 # %%
-# The centres keep what most slides of a cluster share, and leave out the strays.
+# The centres keep what most slides of a cluster share, and leave out nearly all strays.
 
 fig, axes = plt.subplots(
     2, 3, figsize=(8, 5.6), sharex=True, sharey=True, layout="constrained"

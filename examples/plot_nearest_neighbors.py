@@ -3,8 +3,8 @@ A nearest-neighbour pipeline
 ============================
 
 The peaks of these spectra shift from sample to sample, so that two samples of a class
-seldom share a bin. The Euclidean distance sees no likeness between them. The KR
-distance does, once C covers the shifts.
+seldom share a bin. The Euclidean distance sees little likeness between them. The
+KR distance sees more, once C covers the shifts.
 
 `KRNeighborsTransformer` gives the classifier the exact neighbours, and C is a
 hyperparameter like any other.

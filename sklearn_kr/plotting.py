@@ -112,7 +112,7 @@ def _label(ax: Axes, names: tuple[str, ...]) -> None:
 
 def _largest_area(n_atoms: Any) -> float:
     """Return the square points for the heaviest disc: less, the more there are."""
-    return float(np.clip(1500 / max(n_atoms, 1), 6, 120))
+    return float(np.clip(1200 / max(n_atoms, 1), 6, 120))
 
 
 def _draw(
@@ -371,8 +371,9 @@ def _draw_behind(ax: Axes, total: _Sample, X: Any) -> None:
         mean = total._replace(masses=total.masses / np.shape(X)[0])
         _draw(ax, mean, _GREY, "samples", _heaviest(mean), 0)
     else:
-        area = _largest_area(np.count_nonzero(total.masses)) / 4
-        _draw(ax, total._replace(image=None), (_GREY, 0.35), "samples", top, area)
+        n_atoms = max(1, int(np.count_nonzero(total.masses)))
+        grey, area = (_GREY, np.clip(1500 / n_atoms, 0.03, 0.6)), _largest_area(n_atoms)
+        _draw(ax, total._replace(image=None), grey, "samples", top, area / 4)
 
 
 def plot_cluster_centers(estimator: Any, *, axes: Any = None) -> Any:

@@ -7,7 +7,7 @@ reweighted. The KR barycenter recovers the points of the original, and its mass.
 Wasserstein barycenter of the normalised copies has the rough shape, on many more atoms,
 and says nothing of the mass.
 
-The paper's Wasserstein barycenter is of all 100 copies; ours is of the first 30.
+The paper reports about as many atoms as the original has. Ours splits some of them.
 """
 
 import matplotlib.pyplot as plt
@@ -19,7 +19,7 @@ from sklearn_kr.datasets import make_distorted_measures
 from sklearn_kr.plotting import plot_measure
 
 X, original = make_distorted_measures(100, random_state=0)
-normalised = [Measure(m.points, m.masses / m.mass) for m in X[:30] if m.mass]
+normalised = [Measure(m.points, m.masses / m.mass) for m in X if m.mass]
 barycenters = {
     "KR, C = 1.5": kr_barycenter(X, C=1.5, random_state=0).measure,
     "Wasserstein, normalised": kr_barycenter(
@@ -49,6 +49,8 @@ fig, axes = plt.subplots(
 )
 for ax, (title, measure) in zip(axes.flat, panels.items(), strict=True):
     color = "#D55E00" if title in barycenters else "#0072B2"
-    plot_measure(measure, color=color, ax=ax).set_title(title)
+    # Discs are to scale with the total, which is 100 or 1.
+    top = 0.012 if "Wasserstein" in title else 1.2
+    plot_measure(measure, color=color, max_mass=top, ax=ax).set_title(title)
     ax.label_outer()
 plt.show()

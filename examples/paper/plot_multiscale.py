@@ -7,8 +7,7 @@ paper refines only the cells that have mass, which can miss the optimum. Here th
 finest grid is priced too, so the result comes with a proof for that grid.
 
 Each panel is the result for one finest grid. The free-support barycenter beside them is
-what they approach. These draws have 15 measures of 25 points an ellipse, where the
-paper has 100 of 50.
+what they approach. These draws have 31 measures, where the paper has 100.
 """
 
 import matplotlib.pyplot as plt
@@ -18,8 +17,8 @@ from sklearn_kr.datasets import make_clustered_ellipses, make_nested_ellipses
 from sklearn_kr.plotting import plot_barycenter, plot_measure
 
 problems = {
-    "nested": (make_nested_ellipses(15, n_points=25, random_state=0), 1.5),
-    "clustered": (make_clustered_ellipses(15, n_points=25, random_state=0), 0.2),
+    "nested": (make_nested_ellipses(31, random_state=0), 1.5),
+    "clustered": (make_clustered_ellipses(31, random_state=0), 0.2),
 }
 fig, axes = plt.subplots(
     2, 5, figsize=(12, 5.2), sharex=True, sharey=True, layout="constrained"
@@ -34,7 +33,10 @@ for row, (name, (X, C)) in zip(axes, problems.items(), strict=True):
         )
         # The rows of an image are the first coordinate, so transpose to have x across.
         image = result.histogram.reshape(n, n).T
-        plot_measure(image, support=grid, color="black", ax=ax).set_title(f"{n} x {n}")
+        # Fine cells hold little mass each, so they turn black sooner.
+        black = image.max() * 16 / n
+        plot_measure(image, support=grid, color="black", max_mass=black, ax=ax)
+        ax.set_title(f"{n} x {n}")
     free = kr_barycenter(X, C=C, random_state=0)
     print(f"{name}, free support: objective {free.objective:.4f}")
     plot_barycenter(free, ax=row[-1]).set_title("free support")
