@@ -17,6 +17,10 @@ from .rooted import RootedTree, Subtree, climb, distances_below, induce
 from .space import BLOCK_ENTRIES, Arcs, Space
 from .tree_search import RadiusSearch
 
+# A sample of this many locations stands for all, if a search finds this many in it.
+_SAMPLE_SIZE = 16_384
+_ENOUGH_FINDS = 16
+
 
 @kernel
 def _distance_rows(subtree: Subtree, starts: Ints, ends: Ints) -> Floats:
@@ -160,6 +164,20 @@ class TreeSpace(Space):
         """Return, for each `x[i]`, how many of `y` are closer than `radius`."""
         subtree, starts, ends = self._induce(x, y)
         return RadiusSearch(subtree, ends, radius).count(starts)
+
+    def estimate_pairs(self, x: Floats, y: Floats, radius: float) -> float:
+        """Estimate quickly how many pairs `pairs_within` would return."""
+        # A search takes as long as it has finds, so many are counted on a sample.
+        if len(y) > _SAMPLE_SIZE:
+            sample = y[np.random.default_rng(0).integers(len(y), size=_SAMPLE_SIZE)]
+            estimate = super().estimate_pairs(x, sample, radius)
+            if estimate >= _ENOUGH_FINDS * len(x):
+                return estimate * len(y) / _SAMPLE_SIZE
+        return super().estimate_pairs(x, y, radius)
+
+    def spatial_order(self, x: Floats) -> Ints:
+        """Return the preorder, in which each subtree is one run."""
+        return np.argsort(self.ranks(x), kind="stable")
 
     def span(self, x: Floats, y: Floats) -> float:
         """Return the largest distance from any of `x` to any of `y`."""

@@ -230,7 +230,7 @@ def solve_flow(
     potentials = functions.peak
     del points, functions
     totals, dropped = _find_flow(forest, costs, lengths, potentials)
-    return totals, dropped, potentials * (penalty / _PENALTY)
+    return totals, dropped, potentials.astype(np.float64) * (penalty / _PENALTY)
 
 
 class TreeFlow(ForestSolver):

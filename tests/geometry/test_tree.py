@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.cluster.hierarchy import cophenet, linkage
 from scipy.spatial.distance import squareform
 
-from sklearn_kr import Measure, Tree, kr_distance
+from sklearn_kr import Measure, Tree, kr_distance, kr_plan
+from tests.checks import assert_optimal_plan
 from tests.trees import SHAPES, bin_distances, random_tree
 
 
@@ -53,6 +54,22 @@ def test_short_branches_deep_in_a_tree_keep_their_digits():
     assert_allclose(space.distances(x, x)[0, 1], 3e-20, 1e-15)
     assert_allclose(space.paired_distances(x[:1], x[1:2]), 3e-20, 1e-15)
     assert_allclose(space.pairs_within(x[:1], x[1:], 1).distances, [3e-20], 1e-15)
+
+
+@pytest.mark.parametrize("radius", [2.5, 200.5, np.inf])
+def test_pairs_of_a_large_tree_are_estimated(radius):
+    k = np.arange(20_000)
+    space, x = Tree(k - 1, np.ones(len(k)), k)._resolve("euclidean")
+    expected = len(k) * min(2 * radius, len(k))
+    assert_allclose(space.estimate_pairs(x, x, radius), expected, 0.05)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_any_tree_takes_any_p(shape):
+    rng = np.random.default_rng(1)
+    tree, (a, b) = random_tree(rng, 900, shape, 600), rng.random((2, 600))
+    result = kr_plan(a, b, C=8, p=2, support=tree)
+    assert_optimal_plan(result, a, b, bin_distances(tree), 8, 2)
 
 
 @pytest.mark.slow
