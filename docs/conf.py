@@ -1,5 +1,6 @@
 """Sphinx settings. Build with `sphinx-build -W docs docs/_build`."""
 
+import re
 from pathlib import Path
 
 import sklearn_kr
@@ -46,5 +47,13 @@ def remove_saved_picture(app, exception):
     Path(app.srcdir, "../examples/digit_centers.png").unlink(missing_ok=True)
 
 
+def drop_false_links(app, what, name, obj, options, lines):
+    """Keep `n_features_in_` in a shape, and scikit-learn's labels, as plain text."""
+    for k, line in enumerate(lines):
+        line = re.sub(r":ref:`(.*?) <.*?>`", r"\1", line)
+        lines[k] = re.sub(r"(shape \(.*\w)_(?=,?\))", r"\1\\_", line)
+
+
 def setup(app):
+    app.connect("autodoc-process-docstring", drop_false_links, priority=900)
     app.connect("build-finished", remove_saved_picture)

@@ -21,13 +21,14 @@ print(f"Clustering {len(X)} images. The first run also compiles the solvers.")
 
 kmeans = KRKMeans(10, support=Grid((8, 8)), random_state=0)
 folds = KFold(2, shuffle=True, random_state=0)
-search = GridSearchCV(kmeans, {"C": [1, 2, 4]}, cv=folds).fit(X)
+search = GridSearchCV(kmeans, {"C": [1, 2, 4]}, cv=folds, refit=False)
+search.fit(X[::3])  # a third of the images is enough to choose C
 
 results = search.cv_results_
 for C, score in zip(results["param_C"], results["mean_test_score"], strict=True):
-    print(f"C = {C} pixels: shape explained on held-out images {score:.3f}")
-best = search.best_estimator_
-print(f"Chosen: C = {best.C_:g}")
+    print(f"C = {C}: shape explained on held-out images {score:.3f}")
+best = kmeans.set_params(**search.best_params_).fit(X)
+print(f"Chosen: C = {best.C_:g} pixels")
 agreement = adjusted_rand_score(digits, best.labels_)
 print(f"Adjusted Rand index against the true digits: {agreement:.2f}")
 

@@ -3,13 +3,14 @@ Three unbalanced barycenters
 ============================
 
 The KR barycenter beside the Hellinger-Kantorovich (HK) and the Gaussian
-Hellinger-Kantorovich (GHK) ones. For a large parameter the three are alike. For a
-small one, KR is empty, HK starts from the samples where they lie, and GHK smears them.
+Hellinger-Kantorovich (GHK) ones. For a small parameter, KR is empty or in
+fragments, HK starts from the samples where they lie, and GHK smears them. For a large
+one, the three agree if the samples have equal masses.
 
 The grids are 32 x 32, where the paper has 64 x 64 and 50 x 50, and its KR barycenter is
-entropic where ours is not, and so smoother. The HK cost is rescaled, so that `sigma` is the farthest
-that mass moves. The C at which KR fills up depends on where the squares lie, which the
-paper does not say; it reports 0.1 to 0.3.
+entropic where ours is not, and so smoother. The HK cost is rescaled, so that `sigma` is
+the farthest that mass moves. The C at which KR fills up depends on where the squares
+lie, which the paper does not say; it reports 0.1 to 0.3.
 """
 
 import matplotlib.pyplot as plt
@@ -57,10 +58,13 @@ for square, (top, left) in zip(
     squares, [(8, 8), (8, 18), (18, 8), (18, 18)], strict=True
 ):
     square[top : top + 6, left : left + 6] = 1
-compare(squares, [0.1, 0.25, 0.3, 0.4], [0.03, 0.2, 0.3, 1.5], [0.005, 0.02, 0.1, 2])
+compare(squares, [0.1, 0.25, 0.3, 0.5], [0.03, 0.2, 0.3, 1.5], [0.005, 0.02, 0.1, 2])
 
 # %%
-# Ten threes, rescaled and shifted. They are scikit-learn's digits, not MNIST.
+# Ten threes, rescaled and shifted. They are scikit-learn's digits, not MNIST. The paper
+# finds the three nearly identical for large parameters. Here the masses differ widely,
+# and KR gives a rougher three: it destroys the far parts of a heavy sample, where the
+# other two thin it out evenly.
 
 rng = np.random.default_rng(0)
 digits = load_digits()

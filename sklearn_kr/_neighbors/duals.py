@@ -30,7 +30,7 @@ _STAGES = 2
 _MASS_RANGE = 1e9
 
 # Arcs in one call of the kernel: half a second if no pairs share a pass.
-_ARCS_PER_CALL = 3_000_000
+_ARCS_PER_CALL = 600_000
 
 _ONE, _HALF, _TINY = np.float32(1), np.float32(0.5), np.float32(1e-15)
 
