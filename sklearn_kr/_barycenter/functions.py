@@ -143,9 +143,15 @@ def kr_barycenter_path(
     p: float = 2,
     support: Any = None,
     ground_metric: Any = "euclidean",
+    barycenter_support: Any = None,
+    tol: float = 1e-3,
+    max_iter: int | None = None,
+    reg: float | None = None,
+    n_init: int = 1,
+    certify: bool = False,
+    random_state: Any = None,
     n_jobs: int | None = None,
     verbose: int = 0,
-    **options: Any,
 ) -> BarycenterPath:
     """Compute the barycenter for each of several values of C.
 
@@ -170,14 +176,30 @@ def kr_barycenter_path(
     ground_metric : str or callable, default="euclidean"
         The distance between coordinates: "euclidean", "cityblock", "chebyshev",
         "haversine", or a callable `(x, y) -> distance matrix`.
+    barycenter_support : array-like, Grid or Tree, default=None
+        Where the barycenter may have mass; by default the histograms' own bins. Give a
+        `Grid` or coordinates. On a `Tree` or `DistanceMatrix`, give the indices of some
+        bins, or the same tree with other `nodes`.
+    tol : float, default=1e-3
+        The relative gap between the objective and its lower bound at which to stop.
+        For "scaling" it is the relative error of the marginals.
+    max_iter : int, default=None
+        The limit on iterations: by default 100 for "free", and otherwise 20,000.
+    reg : float, default=None
+        The strength of the smoothing of "scaling", in the units of `C ** p`. By default
+        it blurs over about one bin, and less if C is only a few bins.
+    n_init : int, default=1
+        The number of starts of "free". The best result is kept.
+    certify : bool, default=False
+        Whether "free" works toward a gap of `tol` over all of space, which takes
+        longer. Otherwise its lower bound is a cheap one.
+    random_state : int, RandomState or None, default=None
+        Seeds the starts of "free".
     n_jobs : int, default=None
         The number of joblib workers, threads by default; -1 uses all cores. Results do
         not depend on it.
     verbose : int, default=0
         1 shows a progress bar.
-    **options : dict
-        `barycenter_support`, `tol`, `max_iter`, `reg`, `n_init`, `certify` and
-        `random_state`, as in :func:`kr_barycenter`.
 
     Returns
     -------
@@ -199,7 +221,19 @@ def kr_barycenter_path(
     n_jobs, verbose = check_n_jobs(n_jobs), check_verbose(verbose)
     measures, space = check_measures(X, support, ground_metric)
     weights = check_sample_weight(sample_weight, len(measures))
-    checked = check_options(measures, space, support, method=method, **options)
+    options = check_options(
+        measures,
+        space,
+        support,
+        method=method,
+        barycenter_support=barycenter_support,
+        tol=tol,
+        max_iter=max_iter,
+        reg=reg,
+        n_init=n_init,
+        certify=certify,
+        random_state=random_state,
+    )
     distinct = np.unique(Cs).tolist()
     problems = [
         Problem.of(measures, weights, Transport(space, C, p, n_jobs)) for C in distinct
@@ -208,7 +242,7 @@ def kr_barycenter_path(
     last: Solution | None = None
     with progress_bar(verbose, "KR barycenters", len(distinct), "C") as bar:
         for problem in problems:
-            found = solve_barycenter(problem, checked, last)
+            found = solve_barycenter(problem, options, last)
             if last is not None and np.isfinite(problem.transport.C):
                 # The optimum does not fall as C grows, so earlier bounds still hold.
                 bound = min(max(found.lower_bound, last.lower_bound), found.objective)

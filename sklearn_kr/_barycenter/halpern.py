@@ -28,7 +28,10 @@ _CALL_WORK = 2**25
 _IDLE_SHARE = 0.2
 
 # The most that one epoch may change the price by, as a factor.
-_PRICE_CHANGE = 3.0
+_PRICE_CHANGE = 10.0
+
+# The relative errors that rounding leaves in the marginals, summed over an epoch.
+_MARGINAL_ROUNDING = 1e-12
 
 
 class Point(NamedTuple):
@@ -113,6 +116,9 @@ def _next_price(
         float(dot((last - first) ** 2 / size, weight))
         for first, last, size, weight in zip(start, end, steps, weights, strict=True)
     )
+    if f + g < price * _MARGINAL_ROUNDING**2 * dot(start.plan, weights.plan):
+        # Only rounding moves the potentials, and a high price magnifies it.
+        return price / _PRICE_CHANGE
     if plan + b == 0 or f + g == 0:
         return price
     change = ((f + g) / (plan + b)) ** 0.25

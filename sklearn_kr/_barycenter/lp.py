@@ -17,7 +17,7 @@ from .._measures.packed import concatenated_ranges
 from .certificate import certify
 from .fixed import solve_fixed
 from .problem import Problem, Solution, dot
-from .program import Program, empty_solution
+from .program import MASS_ROUNDING, Program, empty_solution, times_power
 from .unanimous import solve_unanimous
 from .warm_start import snap
 
@@ -27,6 +27,9 @@ LARGEST_LP = 50_000
 # The tightest that HiGHS accepts, and the relative gap that it then leaves.
 _TOLERANCE = 1e-10
 _GAP = 1e-8
+
+# A gap that rounding explains is accepted up to this share of the objective.
+_LARGEST_NOISE = 1e-4
 
 # The iterations allowed for closing a gap that HiGHS has left.
 _MAX_ITER = 20_000
@@ -87,6 +90,15 @@ def _run_highs(program: Program) -> tuple[Floats, Floats] | None:
     return None
 
 
+def _rounding(program: Program) -> float:
+    """Return how much of a gap, in the user's units, rounded masses can explain."""
+    totals, transport = program.problem.measures.totals, program.problem.transport
+    mass = MASS_ROUNDING * totals.max() + (
+        np.ptp(totals) if transport.C == np.inf else 0
+    )
+    return times_power(4 * mass, program.reach, transport.p)
+
+
 def solve_lp(problem: Problem, candidates: Floats) -> Solution:
     """Minimise `F` over the masses on `candidates`, to optimality."""
     measures = problem.measures
@@ -110,7 +122,8 @@ def solve_lp(problem: Problem, candidates: Floats) -> Solution:
             program.to_user_bound(certify(program, optimum[1]).value), objective
         )
         found = Solution(center, objective, bound, 1, True, costs=costs)
-        if objective - bound <= _GAP * objective:
+        noise = min(_rounding(program), _LARGEST_NOISE * objective)
+        if objective - bound <= _GAP * objective + noise:
             return found
     # HiGHS's tolerances are absolute, so it misses an optimum that is tiny beside the
     # largest cost or mass. The iteration adapts to any scale.

@@ -34,6 +34,9 @@ _BALANCED_PENALTY = 2.25
 _BLOCK_PAIRS = 2**20
 _BLOCK_ARCS = 2**25
 
+# A stored pair has a site and a cost.
+_PAIR_BYTES = 12
+
 _EPS = float(np.finfo(np.float64).eps)
 
 #: Normalised histograms have totals this close, and transport does not charge for it.
@@ -113,8 +116,8 @@ class Program:
             order.astype(np.uint32),
         )
 
-        C, p = transport.C, transport.p
-        span = transport.space.span(self.site_locations, candidates)
+        space, C, p = transport.space, transport.C, transport.p
+        span = space.span(self.site_locations, candidates)
         #: Costs are `(d / unit) ** p`.
         self.unit = min(C, span) if span > 0 else min(C, 1.0)
         largest = _LARGEST_PENALTY if self.unmatched else _BALANCED_PENALTY
@@ -123,17 +126,22 @@ class Program:
         #: The cost of destroying or creating unit mass, and the cap on potentials.
         self.cap = (self.reach / self.unit) ** p / 2
 
-        n_pairs = float(len(candidates) * len(occupied))
-        if n_pairs > _BLOCK_PAIRS:
-            n_pairs = transport.space.estimate_pairs(
-                candidates, self.site_locations, self.reach
-            )
-        #: An estimate of the number of arcs, from any atom to any candidate.
-        self.n_arcs = n_pairs * len(self.masses) / len(occupied)
+        self._stored: dict[int, Pairs] = {}
+        if len(candidates) * len(occupied) <= _BLOCK_PAIRS:
+            pairs = self._list_pairs(candidates)
+            n_pairs = float(len(pairs.sites))
+            #: The number of arcs from atoms to candidates; if large, an estimate.
+            self.n_arcs = float(counts[occupied][pairs.sites].sum())
+            if self.n_arcs <= _BLOCK_ARCS:
+                self._stored[0] = pairs
+        else:
+            n_pairs = space.estimate_pairs(candidates, self.site_locations, self.reach)
+            self.n_arcs = n_pairs * len(self.masses) / len(occupied)
         n_blocks = max(1.0, n_pairs / _BLOCK_PAIRS, self.n_arcs / _BLOCK_ARCS)
         self._height = math.ceil(len(candidates) / n_blocks)
-        self._stored: dict[int, Pairs] = {}
-        self._stores = n_pairs <= _BLOCK_PAIRS or 12 * n_pairs < scratch_limit() / 2
+        self._stores = (
+            n_pairs <= _BLOCK_PAIRS or _PAIR_BYTES * n_pairs < scratch_limit() / 2
+        )
 
     def _list_pairs(self, locations: Floats) -> Pairs:
         transport = self.problem.transport

@@ -37,6 +37,9 @@ _LEAST_DEFAULT = 1e-7
 # Entropic masses are never zero. Those below this share of the largest atom become so.
 _DUST = 1e-15
 
+# A KR barycenter with less than this share of the samples' mean mass is the empty one.
+_EMPTY = 1e-8
+
 
 class Marginals(Protocol):
     """A penalty on the marginals of the plans, as the two steps of the iteration."""
@@ -170,7 +173,8 @@ def solve_scaling(
         max_iter,
         transport.verbose,
     )
-    center = program.to_center(found.b)
+    is_empty = found.b.sum() < _EMPTY * dot(program.masses, program.shares)
+    center = program.to_center(0 * found.b if is_empty else found.b)
     costs = problem.costs(center)
     objective = float(dot(costs, problem.weights))
     proof = certify(program, certify(program, found.g).g)

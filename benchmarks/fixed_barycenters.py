@@ -1,0 +1,100 @@
+"""Barycenters on a fixed support, against HiGHS and against the paper's times.
+
+The paper's times are from another machine: one core of an i7-12700K.
+"""
+
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+from scipy.spatial.distance import cdist
+
+import sklearn_kr as kr
+
+from .harness import Result, Row, load, peak_mib, timed
+
+GAP = 1e-3
+PIXELS = kr.Grid((28, 28))
+
+
+def threes(n):
+    data = load("mnist5k")
+    return data["images"][data["labels"] == 3][:n].reshape(n, -1) / 255
+
+
+def clouds(name):
+    data = load(name)
+    own = [data["pattern"] == i for i in range(data["pattern"].max() + 1)]
+    return [kr.Measure(data["points"][k], data["weights"][k]) for k in own]
+
+
+def highs_optimum(X, points, C):
+    """Solve the LP for p = 2 on the arcs shorter than C, by HiGHS's interior point."""
+    (n, m), costs = X.shape, cdist(points, points, "sqeuclidean")
+    near = costs < C**2
+    # Points that half the samples cannot reach carry no mass, and are left out.
+    near[((X > 0) @ near).mean(axis=0) <= 0.5] = False
+    samples, ends, starts = np.nonzero(near & (X > 0)[:, None])
+
+    def incidence(keys):
+        distinct, rows = np.unique(keys, return_inverse=True)
+        entries = np.ones(len(keys)), (rows, np.arange(len(keys)))
+        return distinct, sparse.csr_array(entries)
+
+    atoms, sent = incidence(samples * m + starts)
+    pairs, received = incidence(samples * m + ends)
+    used, capacities = incidence(pairs % m)
+    result = linprog(
+        np.r_[(costs[ends, starts] - C**2) / n, np.full(len(used), C**2 / 2)],
+        A_ub=sparse.block_array([[sent, None], [received, -capacities.T]]),
+        b_ub=np.r_[X.ravel()[atoms], np.zeros(len(pairs))],
+        method="highs-ipm",
+    )
+    assert result.status == 0, result.message
+    return result.fun + C**2 / 2 * X.sum() / n
+
+
+def proven_gap(result):
+    gap = 1 - result.lower_bound / result.objective
+    assert result.converged
+    assert gap <= GAP
+    return f"F = {result.objective:.6g}, proven gap {gap:.1e}"
+
+
+def against_highs(n):
+    X = threes(n)
+    ours = partial(kr.kr_barycenter, X, C=4, support=PIXELS, tol=GAP)
+    ours()
+    result, seconds = timed(ours, repeat=3)
+    memory = peak_mib()
+    optimum, peer = timed(partial(highs_optimum, X, PIXELS.points, 4))
+    assert result.lower_bound <= optimum * (1 + 1e-8) <= result.objective * (1 + 2e-8)
+    note = f"HiGHS, optimum {optimum:.6f}; {proven_gap(result)}"
+    return Result(seconds, peer, memory, note)
+
+
+def whole_image(n):
+    ours = partial(kr.kr_barycenter, C=40, support=PIXELS, tol=GAP)
+    ours(threes(3))
+    result, seconds = timed(partial(ours, threes(n)))
+    note = f"{proven_gap(result)}; at most 2 GiB"
+    return Result(seconds, note=note, ok=(peak_mib() or 0) <= 2048)
+
+
+def multiscale(name, C, paper_minutes, width=128):
+    X, grid = clouds(name), kr.Grid((width, width), 1 / (width - 1))
+    ours = partial(kr.kr_barycenter, method="multiscale", C=C, barycenter_support=grid)
+    ours(X[:3])
+    result, seconds = timed(partial(ours, X))
+    note = f"the paper, on another machine; {proven_gap(result)}"
+    return Result(seconds, 60 * paper_minutes, note=note)
+
+
+def rows():
+    for n, target in ((100, 60), (10, 15)):
+        yield Row(f"fixed, {n} MNIST threes, C = 4", partial(against_highs, n), target)
+    yield Row("fixed, 100 MNIST threes, C = 40", partial(whole_image, 100))
+    for name, C, minutes in (("nested", 1.5, 159), ("clustered", 0.2, 26)):
+        run = partial(multiscale, f"paper_{name}", C, minutes)
+        yield Row(f"multiscale to 128 x 128, {name}, C = {C}", run, 100)
