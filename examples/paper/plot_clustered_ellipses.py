@@ -47,8 +47,7 @@ for ax in axes.values():
 
 # %%
 # The paper finds the five clusters stable for C from 0.1 to 0.275. Here they last a
-# little longer, perhaps because each C starts from the last one's result. Then ellipses
-# of different clusters begin to meet halfway.
+# little longer. Then ellipses of different clusters begin to meet halfway.
 
 path = kr_barycenter_path(X, [0.1, 0.2, 0.275, 0.35, 0.45, 0.6], random_state=0)
 fig, axes = plt.subplots(

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from sklearn_kr import DistanceMatrix, Grid, Measure
+from sklearn_kr import DistanceMatrix, Grid, Measure, Tree
 from sklearn_kr._geometry.door import check_measures
 
 
@@ -21,6 +21,11 @@ def _clouds(rng, dimension, scale=6.0, n=14):
 def _no_metric(rng):
     D = np.triu(rng.random((20, 20)) ** 3 * 9, 1)
     return DistanceMatrix(D + D.T)
+
+
+def _tree(rng):
+    parent = [-1, *(rng.integers(node) for node in range(1, 24))]
+    return Tree(parent, rng.random(24), nodes=np.arange(24))
 
 
 def _squared(x, y):
@@ -42,6 +47,7 @@ PROBLEMS = {
         "chebyshev",
     ),
     "no metric": lambda rng: (_histograms(rng, 20), _no_metric(rng), "euclidean"),
+    "tree": lambda rng: (_histograms(rng, 24), _tree(rng), "euclidean"),
     "clouds": lambda rng: (_clouds(rng, 2), None, "euclidean"),
     "sphere": lambda rng: (_clouds(rng, 2, scale=1.5), None, "haversine"),
     "callable": lambda rng: (_clouds(rng, 3, scale=3), None, _squared),
