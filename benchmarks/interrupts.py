@@ -99,7 +99,7 @@ class Child:
         return bool(ready) and self.process.stdout.readline().strip() == word
 
     def interrupt(self, name, after, patience):
-        """Return the seconds until a call and its threads end, or None if they don't."""
+        """Return the seconds until a call and its threads end; None if they don't."""
         self.process.stdin.write(f"{name}\n".encode())
         assert self._hears(b"started", 300), f"{name} did not start"
         time.sleep(after)

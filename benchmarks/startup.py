@@ -24,9 +24,9 @@ print(imported - start, time.perf_counter() - imported)
 """
 
 CALLS = {
-    "distance on a line": "kr.kr_distance(large[0, 0], large[1, 0], C=3)",
-    "distance of small images": "kr.kr_distance(*small[:2], C=3, support=kr.Grid((8, 8)))",
-    "distance of large images": "kr.kr_distance(*large, C=30, support=kr.Grid((64, 64)))",
+    "a line": "kr.kr_distance(large[0, 0], large[1, 0], C=3)",
+    "small images": "kr.kr_distance(*small[:2], C=3, support=kr.Grid((8, 8)))",
+    "large images": "kr.kr_distance(*large, C=30, support=kr.Grid((64, 64)))",
     "`KRKMeans` fit": "kr.KRKMeans(2, C=3, support=kr.Grid((8, 8))).fit(small)",
     "free barycenter": "kr.kr_barycenter([kr.Measure(x[:, :2]) for x in small], C=1)",
 }

@@ -13,18 +13,22 @@ from typing import Any
 import numba
 
 
+def _njit(function: Callable[..., Any], **options: Any) -> Any:
+    options.update(error_model="numpy", no_cfunc_wrapper=True)
+    return numba.njit(**options)(function)
+
+
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    options = {"nogil": True, "error_model": "numpy", **options}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return _njit(function, nogil=True, cache=True, **options)
     except RuntimeError:
         # No folder is writable, so each process compiles for itself.
-        return numba.njit(**options)(function)
+        return _njit(function, nogil=True, **options)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that may allocate arrays."""
-    return _compile(function, no_cfunc_wrapper=True)
+    return _compile(function)
 
 
 def lean_kernel(function: Callable[..., Any]) -> Any:
@@ -33,7 +37,7 @@ def lean_kernel(function: Callable[..., Any]) -> Any:
     It keeps no reference counts, which otherwise cost an atomic operation for each
     array at each call.
     """
-    return _compile(function, no_cfunc_wrapper=True, _nrt=False)
+    return _compile(function, _nrt=False)
 
 
 def step(function: Callable[..., Any]) -> Any:
@@ -42,14 +46,4 @@ def step(function: Callable[..., Any]) -> Any:
     It has no Python entry point, which saves most of its compile time, and is
     inlined into its callers.
     """
-    return (
-        numba.njit(
-            error_model="numpy",
-            forceinline=True,
-            no_cfunc_wrapper=True,
-            no_cpython_wrapper=True,
-            _nrt=False,
-        )(function)
-        if not numba.config.DISABLE_JIT
-        else function
-    )
+    return _njit(function, forceinline=True, no_cpython_wrapper=True, _nrt=False)

@@ -26,6 +26,9 @@ NORM_ORDERS = {"euclidean": 2.0, "cityblock": 1.0, "chebyshev": np.inf}
 _SCANNED_PAIRS = 2**20
 _SCANNED_POINTS = 256
 
+# In more dimensions nearly every box is close to every point.
+_MOST_BOX_AXES = 12
+
 # Pairs that a kernel lists before it returns to Python.
 _CHUNK = 2**17
 
@@ -151,7 +154,8 @@ class NormSpace(Space):
 
     def count_within(self, x: Floats, y: Floats, radius: float) -> Ints:
         """Return, for each `x[i]`, how many of `y` are closer than `radius`."""
-        scan, rows = _worth_scanning(x, y), np.arange(len(x))
+        scan = _worth_scanning(x, y)
+        rows: Ints = np.arange(len(x))
         if not scan:
             rows, y = self.spatial_order(x), y[self.spatial_order(y)]
         parts = [counts for counts, _, _ in self._near_chunks(x[rows], y, radius, scan)]
@@ -168,6 +172,10 @@ class NormSpace(Space):
             list(self._chunks(scan_ranges, x, y, longest, starts, stops, limit))
         )
 
+    def prunes_pricing(self, x: Floats) -> bool:
+        """Tell whether there are few enough axes for boxes to be of use."""
+        return x.shape[1] <= _MOST_BOX_AXES
+
     def cheapest_groups(
         self,
         x: Floats,
@@ -178,9 +186,13 @@ class NormSpace(Space):
         k: int,
     ) -> Arcs:
         """Return the pairs in each row's `k` cheapest groups, by branch and bound."""
+        if not self.prunes_pricing(x):
+            return super().cheapest_groups(x, y, tariff, rebates, limits, k)
         boxes = bounding_boxes(y)
         n_nodes = len(boxes.lower)
-        ceilings = Ceilings(*np.zeros((2, n_nodes)), np.zeros_like(boxes.lower))
+        ceilings = Ceilings(
+            np.zeros(n_nodes), np.zeros(n_nodes), np.zeros_like(boxes.lower)
+        )
         fit_ceilings(np.ascontiguousarray(y.T), rebates, boxes, ceilings)
         reach = self._gauge(tariff.reach)
         prices = Prices(

@@ -6,7 +6,7 @@ faster.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -47,7 +47,7 @@ class Arcs(NamedTuple):
         return np.repeat(rows, np.diff(self.indptr))
 
 
-def join_arcs(blocks: list[tuple[Ints, Ints, Floats]]) -> Arcs:
+def join_arcs(blocks: Sequence[tuple[Ints, Ints, Floats]]) -> Arcs:
     """Join `(arcs in each row, heads, distances)` of consecutive blocks of rows."""
     if not blocks:
         return Arcs(np.zeros(1, np.int64), np.zeros(0, np.uint32), np.zeros(0))
@@ -199,6 +199,10 @@ class Space(ABC):
         A group is `GROUP` consecutive rows of `y`, which should be in `spatial_order`.
         """
         return self._scan_cheapest(x, y, tariff, rebates, limits, k, GROUP)
+
+    def prunes_pricing(self, x: Floats) -> bool:
+        """Tell whether `cheapest_groups` skips most pairs of locations like these."""
+        return False
 
     def _scan_cheapest(
         self,

@@ -2,13 +2,18 @@
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from .._common.parallel import checkpoint
 from .._common.types import Floats, Ints
+from .norm import NormSpace
 from .space import BLOCK_ENTRIES, Arcs, Space, join_arcs
 
 # Chords only preselect pairs; this covers their rounding.
 _CHORD_SLACK = 1e-12
+
+# Between these, an angle computed from its chord has fourteen digits.
+_GOOD_HALF_CHORDS = (0.01, 0.99)
 
 # Angles converted from float32 degrees overshoot a pole by this much.
 _ANGLE_SLACK = 1e-6
@@ -58,7 +63,18 @@ class SphereSpace(Space):
 
     def distances(self, x: Floats, y: Floats) -> Floats:
         """Return the dense matrix of distances."""
-        return _great_circle(x[:, None], y[None])
+        # Chords need no trigonometry for each pair, but lose digits at both ends.
+        halves = cdist(_unit_vectors(x), _unit_vectors(y)) / 2
+        i, j = np.nonzero(
+            (halves < _GOOD_HALF_CHORDS[0]) | (halves > _GOOD_HALF_CHORDS[1])
+        )
+        angles = 2 * np.arcsin(np.minimum(halves, 1, out=halves), out=halves)
+        angles[i, j] = _great_circle(x[i], y[j])
+        return angles
+
+    def spatial_order(self, x: Floats) -> Ints:
+        """Return the order of a k-d tree of the points in space."""
+        return NormSpace("euclidean").spatial_order(_unit_vectors(x))
 
     def paired_distances(self, x: Floats, y: Floats) -> Floats:
         """Return the distance from each `x[i]` to `y[i]`."""

@@ -3,11 +3,11 @@
 from .._geometry.space import Space, Tariff
 from .._geometry.tree_space import TreeSpace
 from .._measures.packed import Measures
-from .line import LineSolver, has_few_arcs, is_line
+from .line.solver import LineSolver, has_few_arcs, is_line
 from .simplex.solver import NetworkSimplex
 from .solver import Solver
-from .tree_flow import TreeFlow
-from .ultrametric import Ultrametric, is_ultrametric
+from .tree.flow import TreeFlow
+from .tree.ultrametric import Ultrametric, is_ultrametric
 
 
 def general_solver(space: Space, tariff: Tariff) -> Solver:

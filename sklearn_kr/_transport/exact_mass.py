@@ -1,6 +1,6 @@
-"""Masses that add and subtract without rounding, for the solvers on lines and trees.
+"""Masses that add and subtract without rounding.
 
-These solvers compare sums of many masses, where float64 would lose a small atom beside
+Solvers compare sums of many masses, where float64 would lose a small atom beside
 a large one. So the masses of a pair are scaled to a total below 1, and each is split
 into a coarse and a fine part that are multiples of two fixed steps. Sums of either part
 are exact. The two are held as one complex number, whose `+` and `-` act on both.
@@ -12,7 +12,7 @@ import numpy as np
 
 from .._common.kernel import step
 from .._common.types import Floats
-from .solver import ACCURACY, MOVED, TRANSPORT, UNMATCHED
+from .solver import ACCURACY, MAYBE_FREE, MOVED, TRANSPORT, UNMATCHED
 
 Masses = np.ndarray[tuple[int, ...], np.dtype[np.complex128]]
 
@@ -24,9 +24,6 @@ FINE = 1.5 * 2.0**-46
 
 # Choices between destroying one atom or another are right to this share of the penalty.
 _PENALTY_ROUNDING = 1e-15
-
-# Unmatched mass below this share may be the rounding of a normalisation, and go free.
-_MAYBE_FREE = 2e-6
 
 # Costs this small have lost digits to underflow.
 _UNDERFLOW = 1e-300
@@ -97,7 +94,7 @@ def vouch_for(totals: Floats, scale: float, lost: float, penalty: float) -> None
     """
     transport, unmatched, moved = totals[TRANSPORT], totals[UNMATCHED], totals[MOVED]
     doubt, cost = lost * penalty, transport + unmatched * penalty / 2
-    if moved > 0 and unmatched < _MAYBE_FREE:
+    if moved > 0 and unmatched < MAYBE_FREE:
         doubt += _PENALTY_ROUNDING * unmatched * penalty + _UNDERFLOW
         cost = transport
     # A C beyond the tariff's reach magnifies the error of the unmatched mass.

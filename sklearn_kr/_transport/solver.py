@@ -13,6 +13,11 @@ ACCURACY = 2e-10
 #: Normalising a histogram leaves its total this close to the intended one.
 MASS_ROUNDING = 2.0**-51
 
+#: Totals within this share of each other count as equal for `C=np.inf`, as those of
+#: histograms normalised in float32 are. So little unmatched mass may go uncharged, and
+#: a solver's accuracy must not rest on its cost.
+MAYBE_FREE = 2e-6
+
 #: The columns of `Solver.totals`.
 TRANSPORT, UNMATCHED, MOVED = range(3)
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from .._common.types import Floats
+from .._common.types import Bools, Floats
 from .._geometry.space import Space, Tariff
 from .._measures.packed import Measures
-from .solver import MASS_ROUNDING, MOVED, TRANSPORT, UNMATCHED
+from .solver import MASS_ROUNDING, MAYBE_FREE, MOVED, TRANSPORT, UNMATCHED
 
 # Costs stay in the user's units while the penalty lies between these powers of ten.
 # Otherwise it is put at the upper one, which leaves most room for small costs.
@@ -16,8 +16,6 @@ _PENALTY_EXPONENTS = (-50, 140)
 # Squared distances underflow below this.
 _SMALLEST_REACH = 1e-140
 
-# Histograms normalised in float32 have totals this close.
-_FLOAT32_ROUNDING = 16 * float(np.finfo(np.float32).eps)
 
 # Unmatched mass can be rounding only if this much more mass really moves.
 _MOVED_PER_ROUNDING = 1e9
@@ -53,7 +51,7 @@ def make_tariff(space: Space, C: float, p: float, X: Measures, Y: Measures) -> T
 
 def check_equal_masses(first: Floats, second: Floats) -> None:
     """Refuse `C=inf` unless the totals agree, pair by pair, to float32 rounding."""
-    unequal = np.abs(first - second) > _FLOAT32_ROUNDING * np.maximum(first, second)
+    unequal = np.abs(first - second) > MAYBE_FREE * np.maximum(first, second)
     if unequal.any():
         k = np.argmax(unequal)
         raise ValueError(
@@ -85,7 +83,7 @@ def _scaled(amounts: Floats, length: float, p: float) -> Floats:
         return np.where(amounts > 0, (amounts ** (1 / p) * length) ** p, 0.0)
 
 
-def _in_range(values: Floats, totals: Floats, charged: Floats) -> Floats:
+def _in_range(values: Floats, totals: Floats, charged: Floats) -> Bools:
     is_zero = (totals[:, TRANSPORT] == 0) & (charged == 0)
     return is_zero | ((values >= _TINY) & (values < np.inf))
 

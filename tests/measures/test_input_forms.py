@@ -40,7 +40,7 @@ def messy_csr(X, index_type):
 FORMS = {
     **{
         name: lambda X, name=name: X.astype(name)
-        for name in "i1 u1 i2 u2 i4 u4 i8 u8 f2 f4 g >f8 >i4 O".split()
+        for name in [*"bBhHiIqQefgO", ">f8", ">i4"]
     },
     **{
         f"{layout}_{kind}": getattr(sparse, f"{layout}_{kind}")

@@ -37,7 +37,8 @@ with open("/proc/self/statm") as status:
     limit = int(status.read().split()[0]) * resource.getpagesize() + 300 * 2**20
 resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
 
-assert np.allclose([kr.kr_distance(a, b, C=C, support=grid) for C in (4, 200)], expected)
+found = [kr.kr_distance(a, b, C=C, support=grid) for C in (4, 200)]
+assert np.allclose(found, expected, rtol=1e-12)
 assert kr.kr_barycenter(digits, C=40, support=pixels, tol=0.1).converged
 with pytest.raises(MemoryError, match="Use solver='auto'"):
     kr.kr_distance(a, b, "lift", C=4, support=grid)

@@ -167,7 +167,9 @@ def test_a_grid_far_from_zero_keeps_its_spacing():
 
 @pytest.mark.parametrize("p", [1, 2])
 @pytest.mark.parametrize("C", [0.3, 50])
-@pytest.mark.parametrize(("heavy", "light"), [(1e15, 1), (1, 1e-15), (3e7, 1e-8)])
+@pytest.mark.parametrize(
+    ("heavy", "light"), [(1e15, 1), (1, 1e-15), (3e7, 1e-8), (1, 1e-60)]
+)
 def test_light_atoms_count_beside_a_heavy_one(distance, heavy, light, C, p):
     x, a, y, b = draw(4)
     expected = light * lp_cost(a, b, np.abs(x[:, None] - y), C, p)
@@ -177,9 +179,19 @@ def test_light_atoms_count_beside_a_heavy_one(distance, heavy, light, C, p):
 
 
 @pytest.mark.parametrize("p", [1, 2])
-def test_a_heavy_atom_passes_light_mass_on(distance, p):
-    found = distance([0, 1], [0.3, 1e15], [1, 2], [1e15, 0.3], C=10, p=p)
+@pytest.mark.parametrize("heavy", [1e15, 1e60])
+def test_a_heavy_atom_passes_light_mass_on(distance, heavy, p):
+    found = distance([0, 1], [0.3, heavy], [1, 2], [heavy, 0.3], C=10, p=p)
     assert_allclose(found**p, 0.6, 1e-9)
+
+
+@pytest.mark.parametrize("light", [0, 1e-60])
+def test_a_plan_keeps_the_heavy_mass_that_was_set_aside(light):
+    a, b = np.array([light, 7, 1e-70, 0]), np.array([0, 7, 1e-70, light])
+    result = kr_plan(a.reshape(2, 2), b.reshape(2, 2), C=9, support=Grid((2, 2)))
+    assert_allclose(result.cost, 2 * light, 1e-9)
+    assert_allclose(result.plan.sum(axis=1), a, 1e-9)
+    assert_allclose(result.plan.sum(axis=0), b, 1e-9)
 
 
 @pytest.mark.parametrize("p", [1, 2, 20])

@@ -8,7 +8,9 @@ from scipy.cluster.hierarchy import linkage
 
 from sklearn_kr import Grid, Measure, Tree, kr_distance, kr_plan, pairwise_kr_distances
 from sklearn_kr._geometry.door import check_measures
-from sklearn_kr._transport import choice, engine, line, tree_flow
+from sklearn_kr._transport import choice, engine
+from sklearn_kr._transport.line import solver as line
+from sklearn_kr._transport.tree import flow as tree_flow
 from sklearn_kr._transport.units import make_tariff
 from tests.checks import assert_optimal_plan, lp_cost
 from tests.trees import SHAPES, bin_distances, random_tree

@@ -31,6 +31,7 @@ def route(request, monkeypatch):
     if request.param == "multiscale":
         monkeypatch.setattr(multiscale, "_COARSEST", 2)
         monkeypatch.setattr(multiscale, "_LISTED_DEGREE", 0)
+        monkeypatch.setattr(multiscale, "_LISTED_IF_SCANNED", 0)
         monkeypatch.setattr(multiscale, "_KEPT_STRIPS", 4)
         monkeypatch.setattr(multiscale, "_FIRST_STRIPS", 1)
 
@@ -115,7 +116,13 @@ def test_large_images_close_their_duality_gap(C, p):
 
 @pytest.mark.parametrize(
     ("n", "m", "d", "C"),
-    [(5, 1000, 2, 2), (6000, 7, 2, 2), (2500, 2000, 2, 0.04), (700, 600, 6, 0.7)],
+    [
+        (5, 1000, 2, 2),
+        (6000, 7, 2, 2),
+        (2500, 2000, 2, 0.04),
+        (700, 600, 6, 0.7),
+        (700, 600, 20, 2),
+    ],
 )
 def test_large_clouds_close_their_duality_gap(n, m, d, C):
     rng = np.random.default_rng(4)

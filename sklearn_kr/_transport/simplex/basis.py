@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._common.kernel import lean_kernel, step
 from ..._common.types import Ints
-from .exact import value
+from ..exact_mass import value
 from .strips import LANES, aligned_integers
 
 

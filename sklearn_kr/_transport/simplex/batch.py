@@ -13,9 +13,10 @@ from ..._common.parallel import checkpoint
 from ..._common.types import Floats, Ints
 from ..._geometry.space import Arcs, Tariff
 from ..._measures.packed import offsets_of
-from ..solver import Plan
+from ..exact_mass import value
+from ..solver import MOVED, UNMATCHED, Plan
 from .basis import Basis, close_basis, fill_arc, new_basis, open_basis
-from .exact import cost_scale, split_mass, splitter, value
+from .exact import Split, cost_scale, resolves_masses, split_mass, splitter
 from .outcome import read_plan, sum_up
 from .packing import Pool, Table, clear_strips, new_pool, pack_row
 from .pivot import WORK_SLICE, optimise
@@ -81,18 +82,24 @@ class _Trees(NamedTuple):
 
 
 @step
+def _weigh(X: Side, Y: Side, k: int) -> tuple[float, float, int]:
+    """Return a pair's lightest mass, its total mass and its number of atoms."""
+    lightest, total, count = np.inf, 0.0, 0
+    for own in (Y, X):
+        for atom in range(own.starts[k], own.stops[k]):
+            lightest, total = min(lightest, own.masses[atom]), total + own.masses[atom]
+            count += 1
+    return lightest, total, count
+
+
+@step
 def _load_masses(
-    basis: Basis, pair: _Pair, X: Side, Y: Side, k: int, cancel: bool
+    basis: Basis, pair: _Pair, X: Side, Y: Side, k: int, split: Split, cancel: bool
 ) -> tuple[int, int]:
     """Number a pair's sinks, then its sources; return where each kind ends.
 
     With `cancel`, mass that both measures have at a site is left out.
     """
-    total = 0.0
-    for own in (Y, X):
-        for atom in range(own.starts[k], own.stops[k]):
-            total += own.masses[atom]
-    split = splitter(total, X.stops[k] - X.starts[k] + Y.stops[k] - Y.starts[k])
     m = node = 0
     for own, other in ((Y, X), (X, Y)):
         m, rival = node, other.starts[k]
@@ -193,7 +200,8 @@ def _solve_pairs(
             pool.costs[cell] = half_penalty
     spent = count = clear = n_packed = 0
     while k < len(totals) and spent < WORK_SLICE:
-        m, root = _load_masses(basis, pair, X, Y, k, cancel)
+        lightest, mass, n_atoms = _weigh(X, Y, k)
+        m, root = _load_masses(basis, pair, X, Y, k, splitter(mass, n_atoms), cancel)
         if count == 0:
             count = clear = _FIRST_FREE_STRIP
             for sink in range(m):
@@ -223,9 +231,10 @@ def _solve_pairs(
         for node in range(root):
             if basis.parent[node] != root:
                 pair.costs[node] = true_costs[pool.entries[basis.arc[node]]]
-        if (
-            not sum_up(basis, pair.costs, m, root, penalty, 1 / scale, totals[k])
-            or resume >= 0
+        accurate = sum_up(basis, pair.costs, m, root, penalty, 1 / scale, totals[k])
+        changed = totals[k, MOVED] + totals[k, UNMATCHED]
+        if resume >= 0 or not (
+            accurate and resolves_masses(lightest, mass, n_atoms, changed)
         ):
             totals[k, 0] = np.nan
         if len(trees.offsets):
@@ -302,12 +311,9 @@ def solve_batch(
         )
     if not keep_plans:
         return totals, []
-    plans = [
-        None
-        if np.isnan(sums[0])
-        else read_plan(*(part[start:stop] for part in trees[1:]), sinks, sums)
-        for start, stop, sinks, sums in zip(
-            offsets, offsets[1:], m, totals, strict=False
-        )
-    ]
+    plans: list[Plan | None] = [None] * len(totals)
+    for k in np.flatnonzero(~np.isnan(totals[:, 0])).tolist():
+        own = slice(offsets[k], offsets[k + 1])
+        tree = trees.parents[own], trees.flows[own], trees.potentials[own]
+        plans[k] = read_plan(*tree, m[k], totals[k])
     return totals, plans

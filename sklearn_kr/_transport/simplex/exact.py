@@ -1,9 +1,8 @@
 """Number formats in which the simplex never rounds.
 
-Costs are integers: multiples of a quantum of about 2^-48 of the penalty. A mass is two
-floats, held as one complex number: a multiple of a coarse quantum, and a remainder that
-is a multiple of a fine one. Every flow is a signed sum of masses, so both parts add
-exactly without a carry, which gives about 100 bits at the price of one addition.
+Costs are integers: multiples of a quantum of about 2^-48 of the penalty. Masses have
+the two parts of `exact_mass`. Every flow is a signed sum of the nodes' masses, so with
+a fine quantum chosen for their number, both parts add exactly and never need a carry.
 """
 
 import math
@@ -21,6 +20,11 @@ INTEGER_BITS = 60
 
 _SMALLEST_FLOAT = 5e-324
 
+# What rounding may take from the mass that is moved, destroyed or created.
+_MASS_ACCURACY = 1e-12
+
+Split = tuple[float, float, float]
+
 
 def cost_scale(penalty: float, n_nodes: int) -> float:
     """Return the power of two that turns costs into integers."""
@@ -29,7 +33,7 @@ def cost_scale(penalty: float, n_nodes: int) -> float:
 
 
 @step
-def splitter(total: float, n_nodes: int) -> tuple[float, float, float]:
+def splitter(total: float, n_nodes: int) -> Split:
     """Return the constants that split the masses of `n_nodes` nodes with this total."""
     exponent = math.frexp(total)[1]
     fine = exponent - 102 + math.frexp(float(n_nodes))[1]
@@ -39,7 +43,7 @@ def splitter(total: float, n_nodes: int) -> tuple[float, float, float]:
 
 
 @step
-def split_mass(mass: float, split: tuple[float, float, float]) -> complex:
+def split_mass(mass: float, split: Split) -> complex:
     """Return a positive mass in two parts."""
     coarse_shift, fine_shift, least = split
     # Every node needs some mass, or the first basis is not strongly feasible.
@@ -62,7 +66,12 @@ def two_part_masses(masses: Floats) -> np.ndarray:
     return parts
 
 
-@step
-def value(mass: complex) -> float:
-    """Round a two-part mass to one float, which has its exact sign."""
-    return mass.real + mass.imag
+@lean_kernel
+def resolves_masses(
+    lightest: float, total: float, n_nodes: int, changed: float
+) -> bool:
+    """Tell whether splitting is exact, or negligible beside the mass that changes."""
+    quantum = splitter(total, n_nodes)[2]
+    return (
+        lightest >= 2.0**53 * quantum or n_nodes * quantum <= _MASS_ACCURACY * changed
+    )

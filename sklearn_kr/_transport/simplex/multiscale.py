@@ -14,6 +14,7 @@ from ..._common.types import Floats
 from ..._geometry.space import Space, Tariff
 from .exact import two_part_masses
 from .pair import Pair
+from .strips import LANES
 
 _RUN = 4
 
@@ -25,8 +26,12 @@ _COARSEST = 64
 _LISTED_DEGREE = 40
 _LISTED_DENSITY = 1 / 16
 
-# The worst case, in which each arc has a strip to itself, while strips are joined.
-_BYTES_PER_LISTED_ARC = 200
+# Where each check scans all pairs, listing this many arcs once is quicker.
+_LISTED_IF_SCANNED = 2**22
+
+# While arcs are packed and strips are joined.
+_BYTES_PER_ARC = 40
+_BYTES_PER_STRIP = 160
 
 # Strips for each source: at first, added in one round, and kept before starting afresh.
 _FIRST_STRIPS = 3
@@ -38,11 +43,13 @@ def _lists_every_arc(pair: Pair) -> bool:
     if max(pair.n, pair.m) <= _COARSEST or pair.m == 0:
         return True
     n_arcs = pair.space.estimate_pairs(pair.x, pair.y, pair.tariff.reach)
-    return n_arcs <= min(
-        _LISTED_DEGREE * pair.root,
-        _LISTED_DENSITY * pair.n * pair.m,
-        scratch_limit() / _BYTES_PER_LISTED_ARC,
-    )
+    limit = min(_LISTED_DEGREE * pair.root, _LISTED_DENSITY * pair.n * pair.m)
+    if not pair.space.prunes_pricing(pair.x):
+        limit = max(limit, _LISTED_IF_SCANNED)
+    # At worst each arc has a strip to itself.
+    n_strips = min(n_arcs, pair.n * (pair.m // LANES + 1))
+    n_bytes = _BYTES_PER_ARC * n_arcs + _BYTES_PER_STRIP * n_strips
+    return n_arcs <= limit and n_bytes <= scratch_limit()
 
 
 def _solve_listed(pair: Pair) -> None:
@@ -50,7 +57,7 @@ def _solve_listed(pair: Pair) -> None:
     free = np.flatnonzero(arcs.distances == 0)
     pair.start(arcs.tails[free], arcs.heads[free])
     if len(arcs.heads):
-        pair.optimise_by_regions(pair.join([pair.strips(arcs), pair.root_strips()]))
+        pair.optimise(pair.join([pair.strips(arcs), pair.root_strips()]))
 
 
 def _coarsen(space: Space, x: Floats, masses: Floats) -> tuple[Floats, Floats, int]:
@@ -86,7 +93,7 @@ def _solve_by_generation(pair: Pair) -> None:
         pair.x, pair.y, pair.tariff, g, no_limits, _FIRST_STRIPS
     )
     parts = [pair.root_strips(), pair.strips(arcs)]
-    pair.optimise_by_regions(pair.join(parts))
+    pair.optimise(pair.join(parts))
     k, most = _ADDED_STRIPS
     while len((arcs := pair.cheapest_arcs(k, -1)).heads):
         parts.append(pair.strips(arcs))
@@ -95,7 +102,7 @@ def _solve_by_generation(pair: Pair) -> None:
         if not pair.optimise(pair.join(parts)):
             return  # They were violated only by rounding.
         # A few heavy sources may each need many arcs.
-        n_violated = np.count_nonzero(np.diff(arcs.indptr))
+        n_violated = int(np.count_nonzero(np.diff(arcs.indptr)))
         k = max(_ADDED_STRIPS[0], min(2 * k, most, pair.n // n_violated))
 
 

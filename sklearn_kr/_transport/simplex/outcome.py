@@ -4,13 +4,9 @@ import numpy as np
 
 from ..._common.kernel import lean_kernel
 from ..._common.types import Floats, Ints
-from ..solver import ACCURACY, MOVED, TRANSPORT, UNMATCHED, Plan
+from ..exact_mass import value
+from ..solver import ACCURACY, MAYBE_FREE, MOVED, TRANSPORT, UNMATCHED, Plan
 from .basis import Basis
-from .exact import value
-
-# Unmatched mass below this share of the total may go uncharged (see `units`), so the
-# accuracy must not rest on its cost.
-_SURELY_CHARGED = 2e-6
 
 
 @lean_kernel
@@ -44,7 +40,7 @@ def sum_up(
     if moved == 0 and min(destroyed, created) == 0:
         return True
     mass = 2 * matched + unmatched
-    charged = unmatched if unmatched > _SURELY_CHARGED * mass else 0.0
+    charged = unmatched if unmatched > MAYBE_FREE * mass else 0.0
     return error * mass <= ACCURACY * (transport + charged * penalty / 2)
 
 

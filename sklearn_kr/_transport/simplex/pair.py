@@ -14,10 +14,6 @@ from .packing import Table, pack_table
 from .pivot import WORK_SLICE, optimise
 from .strips import LANES, NO_ARC, Network, aligned_integers
 
-# Strips in the first windows, which fit the cache with their nodes, and the growth.
-_FIRST_WINDOW = 2048
-_WINDOW_GROWTH = 4
-
 
 class Pair:
     """Two measures with atoms at `x` and `y`, and a feasible basis between them."""
@@ -109,7 +105,12 @@ class Pair:
         costs[: LANES * self.n : LANES] = self.half_penalty
         costs[LANES * self.n :][: self.m] = self.half_penalty
         cells = LANES * np.arange(len(tails))
-        return Network(*(a.astype(np.uint32) for a in (tails, heads, cells)), costs)
+        return Network(
+            tails.astype(np.uint32),
+            heads.astype(np.uint32),
+            cells.astype(np.uint32),
+            costs,
+        )
 
     def join(self, parts: Sequence[Network]) -> Network:
         """Join freshly packed strips, ordered so that neighbours are close in space."""
@@ -133,20 +134,6 @@ class Pair:
             )
             spent += WORK_SLICE - left
         return spent > n_strips
-
-    def optimise_by_regions(self, network: Network) -> None:
-        """Optimise ever larger windows of a joined network, and at last all of it.
-
-        A window is a region of space. Independent parts of the problem are thus solved
-        on their own and in cache, and only what crosses a border is left for later.
-        """
-        width = _FIRST_WINDOW
-        while 2 * width < len(network.tails):
-            for start in range(0, len(network.tails), width):
-                window = (part[start : start + width] for part in network[:3])
-                self.optimise(Network(*window, network.costs))
-            width *= _WINDOW_GROWTH
-        self.optimise(network)
 
     def sum_up(self, error: float) -> tuple[Floats, bool]:
         """Return the totals, and whether costs wrong by `error` leave them accurate."""

@@ -10,16 +10,19 @@ import numpy as np
 
 from ..._common.kernel import lean_kernel, step
 from ..._common.types import Ints
+from ..exact_mass import value
 from .basis import Basis, link
-from .exact import value
-from .strips import LANES, LARGEST_BLOCK, Network, find_entering_arc
+from .strips import LANES, Network, find_entering_arc
 
 #: Strips priced and nodes visited before returning to Python: some 0.1 seconds.
 WORK_SLICE = 2**25
 
-# Larger blocks find better arcs, so fewer pivots, but take longer to search.
-_SMALLEST_BLOCK = 4
-_BLOCK_FACTOR = 0.7
+# Strips in a block. Larger blocks find better arcs, but take longer to search.
+_BLOCKS = (12, 32)
+
+# In a network of more strips than this, the search stays near the last pivot. Regions,
+# and so independent components, are then solved one after the other, in cache.
+_LOCAL_SEARCH = 2**13
 
 
 @step
@@ -108,7 +111,7 @@ def rehang_subtree(
     for place in range(top + 1):
         node = stem[np.uint64(place)]
         basis.parent[node], basis.last[node], parent = parent, end, node
-        basis.arc[node], arc = arc, np.int64(basis.arc[node])
+        basis.arc[node], arc = arc, int(np.int64(basis.arc[node]))
         basis.flow[node], flow = flow, basis.flow[node]
         basis.size[node], size = size, np.int64(total) - np.int64(basis.size[node])
 
@@ -133,7 +136,7 @@ def shift_potentials(basis: Basis, node: int, n_nodes: int, shift: int) -> int:
         basis.potential[last] += shift
         node, last = basis.following[node], basis.preceding[last]
     basis.potential[node] += shift * (count & 1)
-    return count
+    return int(count)
 
 
 @step
@@ -167,7 +170,7 @@ def optimise(
     Returns where to resume, or -1 if no arc has a negative reduced cost, and what is
     left of the `budget` of work, which it stops to keep.
     """
-    block = min(_SMALLEST_BLOCK + int(_BLOCK_FACTOR * np.sqrt(n_strips)), LARGEST_BLOCK)
+    block = min(max(_BLOCKS[0], int(np.sqrt(n_strips / 3))), _BLOCKS[1])
     unchecked = n_strips
     while unchecked > 0:
         stop = min(start + block, n_strips)
@@ -178,6 +181,8 @@ def optimise(
         if entering >= 0:
             budget -= pivot(basis, network, entering, n_nodes)
             unchecked = n_strips
+            if n_strips > _LOCAL_SEARCH:
+                start = max(0, entering // LANES - block // 2)
             if budget <= 0:
                 return start, budget
     return -1, budget

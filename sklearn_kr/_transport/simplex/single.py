@@ -7,8 +7,8 @@ import numpy as np
 from ..._common.memory import require_memory
 from ..._common.types import Floats, Ints
 from ..._geometry.space import Space, Tariff
-from ..solver import MASS_ROUNDING, Plan
-from .exact import two_part_masses
+from ..solver import MASS_ROUNDING, MOVED, UNMATCHED, Plan
+from .exact import resolves_masses, two_part_masses
 from .multiscale import solve_pair
 from .outcome import read_plan
 from .pair import Pair
@@ -91,6 +91,59 @@ def _solve(
     )
 
 
+def _coinciding_atoms(x: Floats, a: Floats, y: Floats, b: Floats) -> tuple[Ints, Ints]:
+    """Pair up atoms at equal locations, the heaviest with the heaviest."""
+    places = np.unique(np.vstack([x, y]), axis=0, return_inverse=True)[1].ravel()
+    orders, keys = [], []
+    for place, masses in ((places[: len(x)], a), (places[len(x) :], b)):
+        orders.append(np.lexsort((-masses, place)))
+        place = place[orders[-1]]
+        keys.append(
+            place * len(places) + np.arange(len(place)) - np.searchsorted(place, place)
+        )
+    _, i, j = np.intersect1d(keys[0], keys[1], assume_unique=True, return_indices=True)
+    return orders[0][i], orders[1][j]
+
+
+def _is_resolved(plan: Plan, masses: Floats) -> bool:
+    changed = plan.totals[MOVED] + plan.totals[UNMATCHED]
+    return bool(
+        resolves_masses(masses.min(initial=np.inf), masses.sum(), len(masses), changed)
+    )
+
+
+def _solve_lightened(
+    space: Space, tariff: Tariff, x: Floats, a: Floats, y: Floats, b: Floats
+) -> Plan:
+    """Solve a pair whose difference is lost beside the mass that it shares.
+
+    No more mass passes through a place than the measures differ by, so shared mass
+    beyond that stays where it is, and can be set aside.
+    """
+    i, j = _coinciding_atoms(x, a, y, b)
+    shared, masses = np.minimum(a[i], b[j]), np.append(a, b)
+    both = np.append(i, len(a) + j)
+    masses[both] -= np.tile(shared, 2)
+    difference = masses.sum()
+    kept = np.minimum(shared, difference) if difference else np.ones(len(shared))
+    masses[both] += np.tile(kept, 2)
+    parts = two_part_masses(masses)
+    plan = _solve(space, tariff, x, parts[: len(a)], y, parts[len(a) :])
+    if not _is_resolved(plan, masses):
+        raise ValueError(
+            "The two measures differ by less than 1e-15 of the mass that they share at "
+            "distance zero, which float64 cannot resolve. Merge the bins that coincide."
+        )
+    if not difference:
+        return plan._replace(sources=i, targets=j, masses=shared)
+    aside = shared > kept
+    return plan._replace(
+        sources=np.append(plan.sources, i[aside]),
+        targets=np.append(plan.targets, j[aside]),
+        masses=np.append(plan.masses, (shared - kept)[aside]),
+    )
+
+
 def solve_single(
     space: Space,
     tariff: Tariff,
@@ -105,10 +158,17 @@ def solve_single(
     `common` lists atoms of each measure that coincide, and whose shared mass is known
     to stay in place. It is left out, and then only the plan's totals are meaningful.
     """
-    first, second = np.split(two_part_masses(np.append(a, b)), [len(a)])
-    if common is not None:
+    masses = np.append(a, b)
+    first, second = np.split(two_part_masses(masses), [len(a)])
+    if common is None:
+        plan = _solve(space, tariff, x, first, y, second)
+    else:
         surplus = first[common[0]] - second[common[1]]
         first[common[0]], second[common[1]] = surplus, -surplus
         left, right = first.real + first.imag > 0, second.real + second.imag > 0
-        x, first, y, second = x[left], first[left], y[right], second[right]
-    return _solve(space, tariff, x, first, y, second)
+        plan = _solve(space, tariff, x[left], first[left], y[right], second[right])
+    return (
+        plan
+        if _is_resolved(plan, masses)
+        else _solve_lightened(space, tariff, x, a, y, b)
+    )

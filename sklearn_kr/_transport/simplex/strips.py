@@ -23,10 +23,9 @@ NO_ARC = 2**61
 
 # An arc's place in its block rides in the low bits of its reduced cost, so that the
 # search is a plain minimum without branches. The sign is unaffected.
-_PLACES = 2**13
-LARGEST_BLOCK = _PLACES // LANES
+_PLACES = 2**9
 
-_CHECK_BOUNDS = bool(config.BOUNDSCHECK)
+_CHECK_BOUNDS = bool(getattr(config, "BOUNDSCHECK", False))
 
 
 class Network(NamedTuple):
@@ -103,8 +102,7 @@ def _emit_least_key(context: Any, builder: Any, signature: Any, arguments: Any) 
     return builder.extract_element(least, integer(0))
 
 
-@intrinsic
-def _least_key(
+def _type_least_key(
     _: Any,
     tails: Any,
     heads: Any,
@@ -119,11 +117,14 @@ def _least_key(
     return types.int64(*arrays, types.int64, types.int64), _emit_least_key
 
 
+_least_key: Any = intrinsic(_type_least_key)
+
+
 @step
 def find_entering_arc(network: Network, potential: Ints, start: int, stop: int) -> int:
     """Return `LANES * strip + lane` of the most negative reduced cost, or -1.
 
-    The strips `start:stop` must be at least one and at most `LARGEST_BLOCK`.
+    The strips `start:stop` must be at least one and at most `_PLACES // LANES`.
     """
     tails, heads, cells, costs = network
     if _CHECK_BOUNDS:

@@ -1,6 +1,6 @@
 """The cost on a line for p = 1, in one pass each way.
 
-In the terms of `line_offsets`, it is the least value of::
+In the terms of `offsets`, it is the least value of::
 
     sum gap[k] * |surplus[k] - offset[k]| + penalty / 2 * |offset[k] - offset[k - 1]|
 
@@ -10,11 +10,11 @@ its gap at its surplus, and trims the gap from the rises at either end. The rise
 kept in order in a short ring; where they do not fit, bisection is the faster method.
 """
 
-from .._common.kernel import step
-from .._common.types import Floats, Ints
-from .exact_mass import Masses, greater, lesser, value
-from .line_offsets import Prices, Sweep
-from .solver import MOVED, TRANSPORT, UNMATCHED
+from ..._common.kernel import step
+from ..._common.types import Floats, Ints
+from ..exact_mass import Masses, greater, lesser, value
+from ..solver import MOVED, TRANSPORT, UNMATCHED
+from .offsets import Prices, Sweep
 
 #: The most rises at a time, a power of two.
 RING_SIZE = 128

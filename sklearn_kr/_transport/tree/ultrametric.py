@@ -11,14 +11,14 @@ p = 1 finds plans and potentials.
 
 import numpy as np
 
-from .._common.kernel import kernel
-from .._common.types import Floats, Ints
-from .._geometry.space import Space
-from .._geometry.tree_space import TreeSpace
-from .exact_mass import Masses, value
+from ..._common.kernel import kernel
+from ..._common.types import Floats, Ints
+from ..._geometry.space import Space
+from ..._geometry.tree_space import TreeSpace
+from ..exact_mass import Masses, value
+from ..solver import ACCURACY, MOVED, TRANSPORT, UNMATCHED
+from .flow import solve_flow
 from .forest import Forest, ForestSolver
-from .solver import ACCURACY, MOVED, TRANSPORT, UNMATCHED
-from .tree_flow import solve_flow
 
 # The relative error of a cost, which is p times that of a distance. It is well within
 # the accuracy of results, so that the potentials of a plan are feasible too.

@@ -8,9 +8,9 @@ on the potential of each match's source, which one pass narrows and a second sol
 
 import numpy as np
 
-from .._common.kernel import kernel, step
-from .._common.types import Floats, Ints
-from .line_offsets import Prices, cost_of
+from ..._common.kernel import kernel, step
+from ..._common.types import Floats, Ints
+from .offsets import Prices, cost_of
 
 # Positions, unmatched masses, the atom of each match, and the potentials to fill in.
 _Side = tuple[Floats, Floats, Ints, Floats]

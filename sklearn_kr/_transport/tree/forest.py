@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.kernel import kernel, lean_kernel, step
-from .._common.memory import require_memory
-from .._common.parallel import checkpoint
-from .._common.types import Floats, Ints
-from .._geometry.rooted import RootedTree, induce
-from .._geometry.tree_space import TreeSpace
-from .._measures.packed import Measures
-from .exact_mass import (
+from ..._common.kernel import kernel, lean_kernel, step
+from ..._common.memory import require_memory
+from ..._common.parallel import checkpoint
+from ..._common.types import Floats, Ints
+from ..._geometry.rooted import RootedTree, induce
+from ..._geometry.tree_space import TreeSpace
+from ..._measures.packed import Measures
+from ..exact_mass import (
     FINE,
     Masses,
     are_equal,
@@ -29,8 +29,8 @@ from .exact_mass import (
     value,
     vouch_for,
 )
-from .ordered import Ordered, sort_atoms, unsort_plan
-from .solver import Plan, Solver
+from ..ordered import Ordered, sort_atoms, unsort_plan
+from ..solver import Plan, Solver
 
 # Atoms in one forest, unless a single pair has more: few enough to stay in cache.
 _BATCH_ATOMS = 8192

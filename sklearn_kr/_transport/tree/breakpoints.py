@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._common.kernel import step
-from .exact_mass import value
+from ..._common.kernel import step
+from ..exact_mass import value
 
 #: One breakpoint, in one cache line. `drop` is the slope before it less that after it.
 BREAKPOINT = np.dtype(

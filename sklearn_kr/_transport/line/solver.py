@@ -1,21 +1,21 @@
 """Exact transport on a line, for any p and C, in quasi-linear time.
 
-`line_offsets` finds the mass to destroy and to create, and the rest is matched in
-order. For p = 1 and no plan, `line_flat` is a faster way to the cost.
+`offsets` finds the mass to destroy and to create, and the rest is matched in
+order. For p = 1 and no plan, `flat` is a faster way to the cost.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .._common.kernel import lean_kernel, step
-from .._common.memory import require_memory
-from .._common.parallel import checkpoint
-from .._common.types import Floats, Ints
-from .._geometry.norm import NormSpace
-from .._geometry.space import Space, Tariff
-from .._measures.packed import Measures
-from .exact_mass import (
+from ..._common.kernel import lean_kernel, step
+from ..._common.memory import require_memory
+from ..._common.parallel import checkpoint
+from ..._common.types import Floats, Ints
+from ..._geometry.norm import NormSpace
+from ..._geometry.space import Space, Tariff
+from ..._measures.packed import Measures
+from ..exact_mass import (
     FINE,
     are_equal,
     carried,
@@ -26,11 +26,11 @@ from .exact_mass import (
     value,
     vouch_for,
 )
-from .line_flat import RING_SIZE, flat_totals
-from .line_offsets import Prices, Sweep, allocate_sweep, bisect, cost_of, start_pieces
-from .line_potentials import set_potentials
-from .ordered import Ordered, sort_atoms, unsort_plan
-from .solver import MOVED, TRANSPORT, UNMATCHED, Plan, Solver
+from ..ordered import Ordered, sort_atoms, unsort_plan
+from ..solver import MOVED, TRANSPORT, UNMATCHED, Plan, Solver
+from .flat import RING_SIZE, flat_totals
+from .offsets import Prices, Sweep, allocate_sweep, bisect, cost_of, start_pieces
+from .potentials import set_potentials
 
 #: With fewer atoms than this, the simplex has a plan sooner than one is assembled here.
 SMALLEST_PLAN = 200

@@ -19,9 +19,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.kernel import kernel, lean_kernel, step
-from .._common.parallel import checkpoint
-from .._common.types import Floats, Ints
+from ..._common.kernel import kernel, lean_kernel, step
+from ..._common.parallel import checkpoint
+from ..._common.types import Floats, Ints
+from ..exact_mass import Masses, greater, lesser, value
+from ..solver import MOVED, TRANSPORT, UNMATCHED
 from .breakpoints import (
     BREAKPOINT,
     NONE,
@@ -33,9 +35,7 @@ from .breakpoints import (
     insert,
     make_root,
 )
-from .exact_mass import Masses, greater, lesser, value
 from .forest import Forest, ForestSolver
-from .solver import MOVED, TRANSPORT, UNMATCHED
 
 _PENALTY = 2**60
 _BOUND = _PENALTY // 2

@@ -23,9 +23,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.kernel import step
-from .._common.types import Floats, Ints
-from .exact_mass import FINE, Masses, greater, lesser, split, value
+from ..._common.kernel import step
+from ..._common.types import Floats, Ints
+from ..exact_mass import FINE, Masses, greater, lesser, split, value
 
 
 class Prices(NamedTuple):
