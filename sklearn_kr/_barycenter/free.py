@@ -24,8 +24,14 @@ from .tuple_search import LARGEST_SEARCH, search_tuples
 _FEW_TUPLES = 2000
 _FEW_SHARE = 0.02  # of the limit of the exact method, where that is less
 
+# Up to this many pairs of an atom and a point, a sweep takes a small part of a second,
+# and the search can afford twice the atoms.
+_CHEAP_PAIRS = 4e6
+
 # A search that gains less than this share may have lost, by rounding.
 _CLEAR_GAIN = 1e-9
+
+_ROUNDING = 1e-12
 
 
 class Run(NamedTuple):
@@ -45,11 +51,15 @@ def search(
     tol: float,
     max_iter: int,
     start: Measures | None = None,
+    twins: bool = False,
 ) -> Run:
     """Run one local search, from nothing or from the measure `start`."""
     searcher = LocalSearch.of(problem, np.random.RandomState(seed), tol)
     first, slopes = searcher.begin(start)
-    last, n_iter, converged = searcher.run(first, slopes, max_iter)
+    outcome = searcher.run(first, slopes, max_iter)
+    if twins:
+        outcome = searcher.run_twins(outcome, max_iter)
+    last, n_iter, converged = outcome
     is_clamped = searcher.transport.C < problem.transport.C
     gained = last.cost < (1 - _CLEAR_GAIN) * first.cost and not is_clamped
     return Run(last.positions, last.masses, last.cost, n_iter, converged, gained)
@@ -78,21 +88,25 @@ def _solution(problem: Problem, runs: list[Run]) -> Solution:
 def _solve_cold(
     problem: Problem, merged: Problem, seeds: list[int], tol: float, max_iter: int
 ) -> Solution:
+    """Search each independent part once for each seed, and join the best results."""
+    parts, elsewhere = independent_parts(merged)
+    n_samples, n_points = len(merged.measures), len(merged.measures.masses)
+    # For two samples, a search starts at the optimum.
+    twins = n_samples > 2 and n_points**2 / n_samples <= _CHEAP_PAIRS
     tasks = [
-        (part, seed, tol, max_iter)
-        for part in independent_parts(merged)
-        for seed in seeds
+        (part, seed, tol, max_iter, None, twins) for part in parts for seed in seeds
     ]
     # A single search shares out its plans instead.
     runs = list(run_tasks(search, tasks, problem.transport.n_jobs if tasks[1:] else 1))
     tries = (runs[k : k + len(seeds)] for k in range(0, len(runs), len(seeds)))
     found = _solution(problem, [min(own, key=lambda run: run.cost) for own in tries])
-    if 0 < len(merged.measures.masses) <= LARGEST_SEARCH:
+    if n_samples > 2 and 0 < n_samples * n_points <= LARGEST_SEARCH:
         rng = np.random.RandomState(seeds[0])
         atoms = search_tuples(merged, found.center.atoms(0)[0], rng, tol)
         if (other := evaluate(problem, *atoms)).objective < found.objective:
-            return replace(other, n_iter=found.n_iter, converged=found.converged)
-    return found
+            found = replace(other, n_iter=found.n_iter, converged=found.converged)
+    bound = (1 - _ROUNDING) * elsewhere + sum(map(pair_bound, parts))
+    return replace(found, lower_bound=bound)
 
 
 def _no_worse_than(problem: Problem, found: Solution, start: Measures) -> Solution:
@@ -151,7 +165,8 @@ def solve_free(
     if seeds:
         found.append(_solve_cold(problem, merged, seeds, tol, max_iter))
     best = min(found, key=lambda solution: solution.objective)
-    best = replace(best, lower_bound=min(pair_bound(merged), best.objective))
+    bound = found[-1].lower_bound if seeds else pair_bound(merged)
+    best = replace(best, lower_bound=min(bound, best.objective))
     if certify and can_certify(merged):
 
         def improve(center: Measures) -> Solution:

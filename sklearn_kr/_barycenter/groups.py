@@ -11,6 +11,7 @@ from .._common.types import Floats, Ints
 from .._geometry.space import Space
 from .._measures.packed import Measures, offsets_of
 from .problem import Problem
+from .program import times_power
 
 # The most pairs that are listed to find the groups.
 _LARGEST_GRAPH = 10**6
@@ -59,17 +60,18 @@ def label_groups(space: Space, points: Floats, gap: float) -> Ints:
     return connected_components(graph, directed=False)[1][cells]
 
 
-def independent_parts(problem: Problem) -> list[Problem]:
+def independent_parts(problem: Problem) -> tuple[list[Problem], float]:
     """Split a problem at gaps of 2C, across which no atom can serve two points.
 
-    Groups that at most half of the weight visits hold no mass, and are left out.
+    Groups that at most half of the weight visits hold no mass. They are left out, and
+    what they add to `F` is returned too.
     """
     measures, space, C = problem.measures, problem.transport.space, problem.transport.C
     if not space.is_metric or math.isinf(C):
-        return [problem]
+        return [problem], 0.0
     points, owners = measures.locations[measures.sites], measures.owners
     if space.span(points, points) < 2 * C:
-        return [problem]
+        return [problem], 0.0
     labels = label_groups(space, points, 2 * C).astype(np.int64)
     groups, visitors = np.divmod(
         np.unique(labels * len(measures) + owners), len(measures)
@@ -85,4 +87,5 @@ def independent_parts(problem: Problem) -> list[Problem]:
             indptr, np.arange(len(own)), measures.masses[own], points[own], False
         )
         parts.append(replace(problem, measures=part))
-    return parts
+    lost = float(problem.weights[owners] @ (measures.masses * (tasks < 0)))
+    return parts, times_power(lost / 2, C, problem.transport.p)

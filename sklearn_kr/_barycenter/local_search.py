@@ -1,13 +1,14 @@
 """One run of the local search for a free-support barycenter.
 
-A *sweep* solves the plans to a few samples at a time, and moves the atoms to the centres
-of their points in between. After it the search changes the atoms themselves: it removes
-mass that does not pay, adds atoms where unmatched mass gathers, and splits atoms that
-serve several points of one sample. A cold run starts from nothing, and adds its first
-atoms in the same way. The cost of the matching never rises.
+A *sweep* solves the plans to a few samples at a time, and moves the atoms to the
+centres of their points in between. After it the search changes the atoms themselves: it
+removes mass that does not pay, adds atoms where unmatched mass gathers, and splits
+atoms that serve several points of one sample. A cold run starts from nothing, and adds
+its first atoms in the same way. The cost of the matching never rises.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from .._common.types import Floats, Ints
 from .._geometry.space import Tariff
 from .._measures.packed import Measures
 from .._transport.engine import Transport
+from .centers import displace, offsets_from
 from .matching import ROUNDING, Matching, Samples
 from .problem import Problem
 from .program import median_interval
@@ -26,14 +28,30 @@ _LARGEST_PENALTY = 1e5
 # A sweep moves the atoms this many times.
 _BLOCKS = 10
 
-# Each try to add atoms finds any one gap with a chance above 1/2.
+# More than half of the samples have a point wherever an atom pays, so seeds from this
+# many seldom miss such a place.
+_SEED_SAMPLES = 6
+
+# The search stops adding atoms, or trimming them, after this many failures in a row.
 _GROWTH_TRIES = 4
+_TRIM_TRIES = 2
 
 # A move counts as progress if it gains this share of `tol`.
 _PROGRESS = 0.05
 
+# Atoms are placed as carefully as if transport were at least this share of F.
+_TRANSPORT_SHARE = 0.1
+
 # Atoms are split up to this many times the number in a mean sample.
 _ATOMS_PER_POINT = 6
+
+
+class Outcome(NamedTuple):
+    """Where a run ended, and whether it had stopped making progress."""
+
+    matching: Matching
+    n_iter: int
+    converged: bool
 
 
 @dataclass(frozen=True)
@@ -104,18 +122,32 @@ class LocalSearch:
             Matching.unlinked(self.samples, positions, masses), None, supply
         )
 
+    def _widened(self, share: float) -> "LocalSearch":
+        """Reach the points that pay once an atom has come `share` of the way."""
+        C = self.transport.C / (1 - share) ** (1 - 1 / self.transport.p)
+        return replace(self, transport=replace(self.transport, C=C))
+
     def sweep(self, matching: Matching) -> tuple[Matching, Floats]:
-        """Solve every plan again, and return the slopes too."""
+        """Solve every plan again, and return the slopes too.
+
+        A block's plans go to the centres of the other samples' points, since atoms that
+        its own points have pulled closer would only confirm its old plans. Should that
+        cost more, they go to the atoms as they are.
+        """
         n_samples, slopes = len(self.samples.weights), np.zeros(len(matching.masses))
         blocks = self.rng.permutation(n_samples) % _BLOCKS
         for block in range(min(_BLOCKS, n_samples)):
             rest = matching.with_links(
                 blocks[self.samples.owners[matching.targets]] != block
             )
-            trial, part = self.link(rest.recentered(), np.flatnonzero(blocks == block))
-            trial, slopes = trial.recentered(), slopes + part
-            if trial.cost <= matching.cost:
-                matching = trial
+            members = np.flatnonzero(blocks == block)
+            share = min(self.samples.weights[members].sum(), 0.5)
+            trial, part = self._widened(share).link(rest.recentered(), members)
+            trial = trial.recentered().within_reach()
+            if trial.cost > matching.cost * (1 + ROUNDING):
+                trial, part = self.link(rest, members)
+                trial = trial.recentered()
+            matching, slopes = trial, slopes + part
         return matching, slopes
 
     def trim(
@@ -142,16 +174,28 @@ class LocalSearch:
         return matching
 
     def _seeds(self, leftovers: Floats, typical: bool) -> Ints:
-        """Return the unmatched points of a random sample, or of one of median mass."""
-        samples = self.samples
+        """Return the unmatched points of a random sample, or of one of median mass.
+
+        Where it has none, those of a few other samples are added.
+        """
+        samples, seeds = self.samples, np.zeros(0, np.int64)
         totals = np.bincount(samples.owners, leftovers, len(samples.weights))
-        chances = samples.weights * (totals > 0)
-        if chances.sum() <= 0.5 + ROUNDING:
-            return np.zeros(0, np.int64)
+        if samples.weights @ (totals > 0) <= 0.5 + ROUNDING:
+            return seeds
+        ranks = self.rng.exponential(size=len(totals)) / samples.weights
+        ranks[totals == 0] = np.inf
+        order = np.argsort(ranks)
         if typical:
-            chances *= np.isin(totals, median_interval(totals, samples.weights))
-        chosen = self.rng.choice(len(totals), p=chances / chances.sum())
-        return np.flatnonzero((samples.owners == chosen) & (leftovers > 0))
+            is_median = np.isin(totals[order], median_interval(totals, samples.weights))
+            order = np.roll(order, -np.argmax(is_median))
+        for i in order[:_SEED_SAMPLES]:
+            own = np.arange(*samples.measures.indptr[i : i + 2])
+            own = own[leftovers[own] > 0]
+            if len(seeds) and len(own):
+                pair = samples.points[own], samples.points[seeds]
+                own = own[samples.space.count_within(*pair, self.transport.C / 2) == 0]
+            seeds = np.append(seeds, own)
+        return seeds
 
     def grow(self, matching: Matching, least: float, attempt: int) -> Matching:
         """Seed atoms at one sample's unmatched points, and keep those that pay."""
@@ -161,56 +205,100 @@ class LocalSearch:
             return matching
         positions, masses = self.samples.points[seeds], leftovers[seeds]
         if attempt % 2 and p > 1:
-            # Two points this far apart can still share an atom half-way.
-            wider = replace(self.transport, C=self.transport.C * 2 ** (1 - 1 / p))
-            new = replace(self, transport=wider).match(positions, masses, leftovers)[0]
+            new = self._widened(0.5).match(positions, masses, leftovers)[0]
             positions = new.recentered().positions
         new, slopes = self.match(positions, masses, leftovers)
         new = self.trim(new.recentered(), slopes, least, leftovers).shrunk()
         return matching.joined(new.recentered()) if len(new.masses) else matching
 
+    def _between_two(self) -> tuple[Floats, Floats]:
+        """Return the optimum for two samples, where straight lines are shortest.
+
+        Each pair of points in one plan gets an atom, a share of the way from the
+        heavier sample's point. What that sample has left over stays where it is.
+        """
+        measures, space, p = self.samples.measures, self.samples.space, self.transport.p
+        light, heavy = np.argsort(self.samples.weights)
+        ratio = self.samples.weights[light] / self.samples.weights[heavy]
+        odds = ratio ** (1 / (p - 1)) if p > 1 else 0.0
+        share = odds / (1 + odds)
+        transport = self._widened(share).transport
+        (plan,) = transport.couplings(measures, measures, heavy, light)
+        own, other = measures.atoms(heavy)[0], measures.atoms(light)[0]
+        offsets = offsets_from(space, own[plan.sources], other[plan.targets])
+        between = displace(space, own[plan.sources], share * offsets)
+        masses = np.concatenate([plan.masses, plan.destroyed])
+        return np.concatenate([between, own])[masses > 0], masses[masses > 0]
+
     def begin(self, start: Measures | None) -> tuple[Matching, Floats]:
         """Return the first matching and its slopes; by default it has no atoms."""
+        if start is None and len(self.samples.weights) == 2:
+            return self.match(*self._between_two())
         if start is None or len(start.masses) == 0:
             return self.match(self.samples.points[:0], np.zeros(0))
         return self.match(*start.atoms(0))
 
-    def run(
-        self, matching: Matching, slopes: Floats, max_iter: int
-    ) -> tuple[Matching, int, bool]:
-        """Search from the result of `begin`; return the rounds taken and if it settled."""
-        n_points = self.samples.measures.sizes
-        most_atoms = min(
-            n_points.sum(), int(_ATOMS_PER_POINT * self.samples.weights @ n_points)
-        )
-        failures = 0
+    def _least_gains(self, matching: Matching) -> tuple[float, float]:
+        """Return the gains that count as progress: for F, and for the atoms' places.
+
+        Unmatched mass can make up nearly all of F, wherever the atoms lie.
+        """
+        coarse = _PROGRESS * self.tol * matching.cost
+        fine = _PROGRESS * self.tol * matching.transport_cost / _TRANSPORT_SHARE
+        floor = ROUNDING * matching.cost
+        return max(coarse, floor), max(min(coarse, fine), floor)
+
+    def run(self, matching: Matching, slopes: Floats, max_iter: int) -> Outcome:
+        """Search from atoms with optimal plans, until a round makes no progress."""
+        sizes = self.samples.measures.sizes
+        mean_size = self.samples.weights @ sizes
+        most_atoms = min(sizes.sum(), int(_ATOMS_PER_POINT * mean_size))
+        failures = idle_trims = 0
         for n_iter in range(1, max_iter + 1):
             first = matching.cost
             if n_iter == 1:
                 matching = matching.recentered()
             else:
                 matching, slopes = self.sweep(matching)
-            swept = first - matching.cost
-            # Unmatched mass can make up nearly all the cost, wherever the atoms lie.
-            coarse = _PROGRESS * self.tol * matching.cost
-            least = min(coarse, 10 * _PROGRESS * self.tol * matching.transport_cost)
-            least = max(least, ROUNDING * matching.cost)
+            swept, before = first - matching.cost, matching.cost
+            coarse, fine = self._least_gains(matching)
 
-            before = matching.cost
-            matching = self.trim(matching, slopes, least).shrunk()
+            if idle_trims < _TRIM_TRIES:
+                matching = self.trim(matching, slopes, coarse)
+            matching, idle_trims = matching.shrunk(), idle_trims + 1
             if matching.cost < before - coarse:
-                failures = 0
-            for attempt in range(_GROWTH_TRIES):
-                if failures == _GROWTH_TRIES or (
-                    attempt and failures and swept > least
-                ):
-                    break
+                failures = idle_trims = 0
+            for _ in range(_GROWTH_TRIES - failures):
                 before = matching.cost
-                matching = self.grow(matching, least, failures)
-                failures = 0 if matching.cost < before - least else failures + 1
+                matching = self.grow(matching, coarse, failures)
+                failures = 0 if matching.cost < before - coarse else failures + 1
+                idle_trims *= failures > 0
+                if failures and first - matching.cost > fine:
+                    break
+
             room = most_atoms - len(matching.masses)
-            if room > 0 and first - matching.cost < 20 * coarse:
-                matching = matching.split(room, max(coarse, 2 * swept), self.rng)
-            if first - matching.cost <= least and failures == _GROWTH_TRIES:
-                return matching, n_iter, True
-        return matching, max_iter, False
+            if room > 0 and first - matching.cost < coarse / _PROGRESS:
+                # New plans for the parts gain about as much again.
+                matching = matching.split(room, max(coarse / 2, 2 * swept), self.rng)
+            if first - matching.cost <= fine and failures == _GROWTH_TRIES:
+                return Outcome(matching, n_iter, True)
+        return Outcome(matching, max_iter, False)
+
+    def run_twins(self, last: Outcome, max_iter: int) -> Outcome:
+        """Go on with twinned atoms, and keep a clear gain.
+
+        With equal masses everywhere, a search stays among one-to-one matchings, but the
+        optimum is seldom one of them.
+        """
+        matching, n_left = last.matching, max_iter - last.n_iter
+        if n_left == 0 or len(matching.masses) == 0:
+            return last
+        positions, masses = matching.twinned(self.rng)
+        if len(masses) < 1.5 * len(matching.masses):
+            return last
+        # Twins part slowly at first, so smaller gains count as progress.
+        patient = replace(self, tol=self.tol / 3)
+        twins = patient.run(*self.match(positions, masses), n_left)
+        if twins.matching.cost < matching.cost - patient._least_gains(matching)[1]:
+            matching = twins.matching
+        return Outcome(matching, last.n_iter + twins.n_iter, last.converged)

@@ -1,9 +1,10 @@
-"""A free-support centre with a feasible plan to every sample, and steps that cheapen it.
+"""A free-support centre with a feasible plan to every sample, and ways to improve it.
 
 The cost of the plans bounds `F` of the centre from above. No step here solves a
 transport problem, and none raises that cost.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,13 +15,20 @@ from .._common.parallel import checkpoint
 from .._common.types import Floats, Ints
 from .._geometry.space import Space, Tariff
 from .._measures.packed import Measures
-from .centers import group_argmin, group_sums, improve_centers, offsets_from
+from .centers import displace, group_argmin, group_sums, improve_centers, offsets_from
 from .program import median_interval
 
 # A share of a mass below this is rounding.
 ROUNDING = 1e-12
 
+# Steps of the power iteration for the direction in which to split an atom.
 _POWER_STEPS = 3
+
+# The most pairs of atoms that are listed at once.
+_REGION_PAIRS = 2**20
+
+# The share of the way to one of its points by which a twin is moved.
+_NUDGE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,6 +147,11 @@ class Matching:
         atoms, targets, flows = self.atoms[kept], self.targets[kept], self.flows[kept]
         return replace(self, atoms=atoms, targets=targets, flows=flows)
 
+    def within_reach(self) -> "Matching":
+        """Remove the links that cost more than destroying and creating their mass."""
+        pays = self.link_costs < self.samples.tariff.penalty
+        return self if pays.all() else self.with_links(pays)
+
     def joined(self, other: "Matching") -> "Matching":
         """Add the atoms and links of another matching."""
         return Matching(
@@ -188,8 +201,8 @@ class Matching:
         layers save less, so the atom is cut where the two meet.
         """
         penalty = self.samples.tariff.penalty
-        if (self.link_costs >= penalty).any():
-            return self.with_links(self.link_costs < penalty).shrunk()
+        if (reachable := self.within_reach()) is not self:
+            return reachable.shrunk()
         bottoms, tops = self._stacked(self.link_costs)
         savings = self.samples.point_weights[self.targets] * (
             1 - self.link_costs / penalty
@@ -209,35 +222,43 @@ class Matching:
             return self
         return self.resized(cuts * self.masses, self._flows_below(cuts, bottoms))
 
+    def _regions(self, leaders: Ints) -> Iterator[Ints]:
+        """Yield the atoms within reach of each leader that is in no earlier region."""
+        space, reach = self.samples.space, self.samples.tariff.reach
+        covered = np.zeros(len(self.masses), dtype=bool)
+        while len(leaders := leaders[~covered[leaders]]):
+            checkpoint()
+            some = leaders[: 1 + _REGION_PAIRS // len(self.masses)]
+            arcs = space.pairs_within(self.positions[some], self.positions, reach)
+            for k, leader in enumerate(some):
+                if not covered[leader]:
+                    region = np.sort(arcs.heads[arcs.indptr[k] : arcs.indptr[k + 1]])
+                    covered[region] = True
+                    yield region
+            covered[some] = True
+
     def surplus(self, slopes: Floats) -> Floats:
         """Guess how much of each atom could go if the plans were solved again.
 
-        Samples may all leave mass idle in a region, yet each at different atoms, so that
-        `shrunk` finds none. The median of that idle mass is taken from the atoms with
-        the largest `slopes`, the derivatives of `F` by their masses.
+        Samples may all leave mass idle in a region, yet each at different atoms, so
+        that `shrunk` finds none. The median of that idle mass is taken from the atoms
+        with the largest `slopes`, the derivatives of `F` by their masses.
         """
-        samples, surplus = self.samples, np.zeros(len(self.masses))
-        suspects = np.flatnonzero(slopes > 0)
-        suspects = suspects[np.argsort(-slopes[suspects], kind="stable")]
-        n, n_samples = len(self.masses), len(samples.weights)
-        pairs = self.atoms * n_samples + samples.owners[self.targets]
-        taken = group_sums(pairs, self.flows, n * n_samples).reshape(n, n_samples)
-        unseen = np.ones(n, dtype=bool)
-        while len(suspects):
-            checkpoint()
-            distances = samples.space.distances(
-                self.positions[suspects[:1]], self.positions
-            )
-            region = unseen & (distances[0] < samples.tariff.reach)
-            region[suspects[0]] = True
-            mass = self.masses[region].sum()
-            idle = mass - taken[region].sum(axis=0)
-            amount = median_interval(idle, samples.weights)[0]
-            own, suspects = suspects[region[suspects]], suspects[~region[suspects]]
-            if amount > ROUNDING * mass:
-                before = np.cumsum(self.masses[own]) - self.masses[own]
-                surplus[own] = np.clip(amount - before, 0, self.masses[own])
-                unseen &= ~region
+        samples, n = self.samples, len(self.masses)
+        pairs = self.atoms * len(samples.weights) + samples.owners[self.targets]
+        taken = group_sums(pairs, self.flows, n * len(samples.weights))
+        idle = self.masses[:, None] - taken.reshape(n, len(samples.weights))
+        surplus, is_free = np.zeros(n), np.ones(n, dtype=bool)
+        for region in self._regions(
+            np.argsort(-slopes, kind="stable")[: np.sum(slopes > 0)]
+        ):
+            region = region[is_free[region]]
+            amount = median_interval(idle[region].sum(axis=0), samples.weights)[0]
+            if amount > ROUNDING * self.masses[region].sum():
+                worst = region[np.argsort(-slopes[region], kind="stable")]
+                masses = self.masses[worst] * (slopes[worst] > 0)
+                surplus[worst] = np.clip(amount - np.cumsum(masses) + masses, 0, masses)
+                is_free[region] = False
         return surplus
 
     def _flows_below(self, cuts: Floats, bottoms: Floats) -> Floats:
@@ -251,8 +272,8 @@ class Matching:
     ) -> "Matching":
         """Halve up to `n_most` atoms that serve several points of one sample.
 
-        Links are stacked along the direction in which those points spread, and the atom
-        is cut between two of them. Each part then has its own centre.
+        Links are stacked along the direction in which those points spread, and the
+        atom is cut between two of them. Each part then has its own centre.
         """
         n = len(self.masses)
         if len(self.flows) == 0:
@@ -296,3 +317,22 @@ class Matching:
         chosen = np.ones(n)
         chosen[best] = cuts[best]
         return Matching.joined(*parts(chosen))
+
+    def twinned(self, rng: np.random.RandomState) -> tuple[Floats, Floats]:
+        """Return the atoms, with each that serves only whole points cut in two.
+
+        `split` sees no gain there, and equal halves would get the same plans. So each
+        half is nudged toward a random one of its points.
+        """
+        is_part = self.flows < (1 - ROUNDING) * self.masses[self.atoms]
+        is_whole = (self.by_atom(is_part) == 0) & (self.by_atom(self.flows) > 0)
+        space, origins = self.samples.space, self.positions[is_whole]
+        positions = [self.positions[~is_whole]]
+        for _ in range(2):
+            links = group_argmin(self.atoms, rng.random_sample(len(self.atoms)))
+            ends = self.ends[links[is_whole[self.atoms[links]]]]
+            offsets = offsets_from(space, origins, ends)
+            positions.append(displace(space, origins, _NUDGE * offsets))
+        halves = self.masses[is_whole] / 2
+        masses = np.concatenate([self.masses[~is_whole], halves, halves])
+        return np.concatenate(positions), masses

@@ -19,9 +19,10 @@ from .._common.types import Floats
 from .._geometry.norm import NormSpace
 from .._measures.packed import Measures
 from .branch_and_bound import LARGEST_DIMENSION, Minimum, least_slack
-from .certificate import certify
+from .certificate import Certificate, certify
 from .exact import bounding_program
 from .fixed import solve_fixed
+from .matching import single_measure
 from .problem import Problem, Solution
 from .program import Program
 from .warm_start import WarmState
@@ -32,16 +33,23 @@ _SHARE = 0.25
 # A gap this small is rounding. It is also the least `tol`.
 _LEAST_GAP = 1e-9
 
-_ITERATIONS_PER_ROUND = 250
+# A round has between these many iterations, as many as this much work allows. An
+# iteration visits each point, and each pair of candidate and sample.
+_STEPS = (250, 4000)
+_ROUND_WORK = 2e7
 
-# A round adds this many candidates, or one for each atom if more. Those of so many
-# rounds are kept.
+# A round adds at least this many candidates, or this share of those it has.
 _LEAST_ENTERING = 100
-_KEPT_ROUNDS = 10
+_ENTERING_SHARE = 0.3
+
+# Candidates are kept up to this many for each atom of the first measure, or this many
+# pairs with a point if that allows more.
+_CANDIDATES_PER_ATOM = 10
+_CANDIDATE_PAIRS = 10**7
 
 # Work stops when this many rounds have not closed this share of the gap.
-_PATIENCE = 8
-_PROGRESS = 0.05
+_PATIENCE = 6
+_PROGRESS = 0.15
 
 # The bound is a sum of terms of both signs, each rounded a few times.
 _ROUNDING = 16 * float(np.finfo(np.float64).eps)
@@ -73,6 +81,48 @@ def bound_everywhere(program: Program, g: Floats, tol: float) -> tuple[float, Mi
     return program.to_user_bound(value + minimum.bound * most_mass), minimum
 
 
+def _thinned(program: Program, center: Measures, n_most: int) -> Measures:
+    """Move all mass to the heaviest atoms: an iteration leaves some everywhere."""
+    positions, masses = center.atoms(0)
+    if len(masses) <= n_most:
+        return center
+    kept, nearest = np.argsort(-masses)[:n_most], np.zeros(len(masses), np.int64)
+    for rows, block in program.problem.transport.space.blocks(
+        positions, positions[kept]
+    ):
+        nearest[rows] = block.argmin(axis=1)
+    sums = np.bincount(nearest, masses, n_most)
+    return single_measure(positions[kept][sums > 0], sums[sums > 0])
+
+
+def _solve_on(
+    problem: Problem, candidates: Floats, last: Solution, tol: float
+) -> tuple[Solution, Program, Certificate]:
+    """Iterate on the candidates for a while, and return feasible potentials too."""
+    n_points = len(problem.measures.masses)
+    if len(candidates) == 0:
+        program = bounding_program(problem)
+        return (
+            last,
+            program,
+            Certificate(0.0, np.full(n_points, program.cap), np.zeros(0)),
+        )
+    work = n_points + len(candidates) * len(problem.weights)
+    n_steps = int(np.clip(_ROUND_WORK / work, *_STEPS))
+    found = solve_fixed(problem, candidates, tol=tol, max_iter=n_steps, start=last)
+    program = Program(problem, candidates)
+    g = np.full(n_points, program.cap)
+    if isinstance(found.state, WarmState):
+        g = found.state.iterate.g
+    return found, program, certify(program, g)
+
+
+def _draw(
+    points: Floats, chances: Floats, n: int, rng: np.random.RandomState
+) -> Floats:
+    return points[np.argsort(rng.exponential(size=len(points)) / chances)[:n]]
+
+
 def tighten(
     problem: Problem,
     best: Solution,
@@ -85,45 +135,31 @@ def tighten(
 
     `improve` turns a promising measure on the candidates into a solution.
     """
-    verbose = problem.transport.verbose
+    verbose, n_points = problem.transport.verbose, len(problem.measures.masses)
     problem = replace(problem, transport=replace(problem.transport, verbose=0))
     candidates, fixed = best.center.atoms(0)[0], replace(best, state=None)
-    n_entering = max(_LEAST_ENTERING, len(candidates))
+    least_entering = max(_LEAST_ENTERING, len(candidates))
+    n_kept = max(_CANDIDATES_PER_ATOM * least_entering, _CANDIDATE_PAIRS // n_points)
     given, proven = best.lower_bound, 0.0
     gaps: list[float] = []
     with progress_bar(verbose, "KR certificate", None, "round") as bar:
         while len(gaps) < max_iter and not is_closed(best, tol):
-            if len(candidates):
-                fixed = solve_fixed(
-                    problem,
-                    candidates,
-                    tol=_SHARE * tol,
-                    max_iter=_ITERATIONS_PER_ROUND,
-                    start=fixed,
-                )
-                program = Program(problem, candidates)
-                g = np.full(len(program.masses), program.cap)
-                if isinstance(fixed.state, WarmState):
-                    g = fixed.state.iterate.g
-                _, g, slack = certify(program, g)
-                slack[fixed.center.sites] = -np.inf
-                n_kept = max(_KEPT_ROUNDS * n_entering, len(fixed.center.sites))
-                candidates = candidates[np.argsort(slack, kind="stable")[:n_kept]]
-            else:
-                program = bounding_program(problem)
-                g = np.full(len(program.masses), program.cap)
-            bound, minimum = bound_everywhere(program, g, _SHARE * tol)
-            # A draw by depth spreads the new candidates over all the dips.
-            keys = rng.exponential(size=len(minimum.slacks)) / -minimum.slacks
-            entering = minimum.points[np.argsort(keys)[:n_entering]]
+            fixed, program, proof = _solve_on(problem, candidates, fixed, _SHARE * tol)
+            bound, minimum = bound_everywhere(program, proof.g, _SHARE * tol)
             proven = max(proven, bound)
-            if fixed.objective < best.objective:
-                better = improve(fixed.center)
+            n_entering = max(least_entering, int(_ENTERING_SHARE * len(candidates)))
+            # A draw by depth spreads the new candidates over all the dips.
+            following = [
+                candidates[np.argsort(proof.slack, kind="stable")[:n_kept]],
+                _draw(minimum.points, -minimum.slacks, n_entering, rng),
+            ]
+            if fixed.objective < (1 - _SHARE * tol / 2) * best.objective:
+                better = improve(_thinned(program, fixed.center, n_points))
                 if better.objective < best.objective:
                     best = replace(better, n_iter=best.n_iter)
-                    entering = np.concatenate([entering, best.center.atoms(0)[0]])
+                    following.append(_draw(*best.center.atoms(0), n_entering, rng))
+            candidates = np.unique(np.concatenate(following), axis=0)
             best = replace(best, lower_bound=min(max(proven, given), best.objective))
-            candidates = np.unique(np.concatenate([candidates, entering]), axis=0)
             gaps.append(best.objective - proven)
             bar.update()
             bar.set_postfix(lower_bound=best.lower_bound, objective=best.objective)

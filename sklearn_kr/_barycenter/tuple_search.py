@@ -14,12 +14,13 @@ from .multimarginal import solve_multimarginal
 from .problem import Problem
 from .program import Program
 
-#: The most points, of all samples together, for which this is quick.
-LARGEST_SEARCH = 100
+#: The most points in all, times the number of samples, for which this is quick.
+LARGEST_SEARCH = 2000
 
 _ROUNDS = 30
 _DESCENT_STEPS = 2
 _MIDPOINTS_PER_POINT = 4
+_TUPLES_PER_POINT = 4  # that the programme keeps
 
 # Work stops when new tuples could gain no more than this share of `tol`.
 _SHARE = 0.5
@@ -51,6 +52,11 @@ def _descend(
     return members[used], centers[used], costs[used]
 
 
+def _gains(program: Program, g: Floats, members: Ints, costs: Floats) -> Floats:
+    """Return what unit mass on each tuple would save, at the potentials `g`."""
+    return np.where(members >= 0, g[members], 0.0) @ program.weights - costs
+
+
 def search_tuples(
     problem: Problem, positions: Floats, rng: np.random.RandomState, tol: float
 ) -> tuple[Floats, Floats]:
@@ -67,7 +73,7 @@ def search_tuples(
         midpoints = displace(space, x, offsets_from(space, x, y) / 2)
         starts = np.concatenate([centers[masses > 0], positions, points, midpoints])
         found = _descend(program, g, starts)
-        gains = np.where(found[0] >= 0, g[found[0]], 0.0) @ program.weights - found[2]
+        gains = _gains(program, g, found[0], found[2])
         mean_mass = program.shares @ program.masses
         if gains.max(initial=0.0) * mean_mass <= _SHARE * tol * value:
             break
@@ -75,6 +81,12 @@ def search_tuples(
             np.concatenate([old, new[gains > 0]])
             for old, new in zip((members, centers, costs), found, strict=True)
         )
+        worth = _gains(program, g, members, costs)
+        worth[np.flatnonzero(masses)] = np.inf
+        kept = np.argsort(-worth, kind="stable")[
+            : _TUPLES_PER_POINT * len(points) + 100
+        ]
+        members, centers, costs = members[kept], centers[kept], costs[kept]
         masses, value, duals = solve_multimarginal(
             members, costs, program.masses, program.cap * program.shares
         )
