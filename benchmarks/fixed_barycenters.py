@@ -1,4 +1,4 @@
-"""Barycenters on a fixed support, against HiGHS and against the paper's times.
+"""Barycenters on a fixed support and along C, against HiGHS and the paper's times.
 
 The paper's times are from another machine: one core of an i7-12700K.
 """
@@ -91,6 +91,14 @@ def multiscale(name, C, paper_minutes, width=128):
     return Result(seconds, 60 * paper_minutes, note=note)
 
 
+def path(n_samples=100):
+    X, Cs = clouds("paper_clustered")[:n_samples], np.linspace(0.1, 0.6, 12)
+    kr.kr_barycenter_path(X[:8], Cs[:2], random_state=0)
+    found, seconds = timed(partial(kr.kr_barycenter_path, X, Cs, random_state=0))
+    assert (found.lower_bounds <= found.objectives).all()
+    return Result(seconds, 16 * 3600, note="the paper, on another machine")
+
+
 def rows():
     for n, target in ((100, 60), (10, 15)):
         yield Row(f"fixed, {n} MNIST threes, C = 4", partial(against_highs, n), target)
@@ -98,3 +106,4 @@ def rows():
     for name, C, minutes in (("nested", 1.5, 159), ("clustered", 0.2, 26)):
         run = partial(multiscale, f"paper_{name}", C, minutes)
         yield Row(f"multiscale to 128 x 128, {name}, C = {C}", run, 100)
+    yield Row("path over twelve C from 0.1 to 0.6, clustered, free", path, 1000)

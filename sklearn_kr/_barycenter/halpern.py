@@ -119,8 +119,8 @@ def _next_price(
     if f + g < price * _MARGINAL_ROUNDING**2 * dot(start.plan, weights.plan):
         # Only rounding moves the potentials, and a high price magnifies it.
         return price / _PRICE_CHANGE
-    if plan + b == 0 or f + g == 0:
-        return price
+    if plan + b == 0:
+        return price * _PRICE_CHANGE if f + g else price
     change = ((f + g) / (plan + b)) ** 0.25
     return price * min(max(change, 1 / _PRICE_CHANGE), _PRICE_CHANGE)
 

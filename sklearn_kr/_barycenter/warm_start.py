@@ -9,9 +9,13 @@ import numpy as np
 
 from .._common.types import Floats, Ints
 from .._geometry.space import Tariff
-from .._measures.packed import concatenated_ranges
+from .._measures.packed import Measures, concatenated_ranges
+from .problem import dot
 from .program import Program
 from .working_set import Flows, Iterate, require_room
+
+# A solve that reached rounding leaves its price below this, too low to start from.
+_STALE_PRICE = 1e-8
 
 
 class WarmState(NamedTuple):
@@ -21,15 +25,17 @@ class WarmState(NamedTuple):
     candidates: Floats
     sample_ids: Ints
     indptr: Ints  # of the samples' atoms
+    totals: Floats  # of their masses
     mass_unit: float
     unit: float
 
     @classmethod
     def of(cls, program: Program, iterate: Iterate, sample_ids: Ints) -> "WarmState":
         """Record an iterate of `program`."""
-        indptr = program.problem.measures.indptr
+        measures = program.problem.measures
+        samples = sample_ids, measures.indptr, measures.totals
         units = program.mass_unit, program.unit
-        return cls(iterate, program.candidates, sample_ids, indptr, *units)
+        return cls(iterate, program.candidates, *samples, *units)
 
 
 def snap(program: Program, locations: Floats, sites: Ints) -> tuple[Ints, Floats]:
@@ -62,19 +68,29 @@ def gather(program: Program, places: Ints, masses: Floats) -> Floats:
     return sums[1:].astype(np.float64, copy=False)
 
 
+def _plausible(program: Program, b: Floats) -> Floats:
+    """Scale masses down to twice the samples' mean total, which no optimum exceeds."""
+    most = 2 * dot(program.masses, program.shares)
+    return b if b.sum() <= most else b * (most / b.sum())
+
+
 def cold_iterate(program: Program, b: Floats) -> Iterate:
     """Return the iterate with these masses on the candidates, and all else zero."""
     active, none = np.flatnonzero(b), np.zeros(0, np.uint32)
     require_room(program, len(active))
     f = np.zeros((len(active), len(program.weights)))
     flows = Flows(none, none, np.zeros(0), np.zeros(0))
-    return Iterate(active, b[active], f, np.zeros(len(program.masses)), flows, 0.0)
+    b, g = _plausible(program, b[active]), np.zeros(len(program.masses))
+    return Iterate(active, b, f, g, flows, 0.0)
 
 
-def _match_samples(state: WarmState, sizes: Ints, ids: Ints) -> tuple[Ints, Ints]:
+def _match_samples(
+    state: WarmState, measures: Measures, ids: Ints
+) -> tuple[Ints, Ints]:
     """Return the old and the new index of each sample that both solves have."""
     _, old, new = np.intersect1d(state.sample_ids, ids, return_indices=True)
-    same = np.diff(state.indptr)[old] == sizes[new]
+    same = np.diff(state.indptr)[old] == measures.sizes[new]
+    same &= state.totals[old] == measures.totals[new]
     return old[same], new[same]
 
 
@@ -82,7 +98,7 @@ def warm_iterate(program: Program, state: WarmState, sample_ids: Ints) -> Iterat
     """Carry an iterate over to other samples, other candidates or another C."""
     measures, transport = program.problem.measures, program.problem.transport
     last = state.iterate
-    old, new = _match_samples(state, measures.sizes, sample_ids)
+    old, new = _match_samples(state, measures, sample_ids)
     old_atoms = concatenated_ranges(state.indptr[old], measures.sizes[new])
     new_atoms = concatenated_ranges(measures.indptr[new], measures.sizes[new])
     per_mass = state.mass_unit / program.mass_unit
@@ -93,7 +109,7 @@ def warm_iterate(program: Program, state: WarmState, sample_ids: Ints) -> Iterat
     stays = moved >= 0
     active = np.unique(moved[stays])
     places = np.where(stays, np.searchsorted(active, moved), -1)
-    b = gather(program, moved, last.b * per_mass)[active]
+    b = _plausible(program, gather(program, moved, last.b * per_mass)[active])
     f = np.zeros((len(active), len(measures)))
     f[np.ix_(places[stays], new)] = last.f[np.ix_(stays, old)] * per_cost
     g = np.zeros(len(program.masses))
@@ -116,4 +132,5 @@ def warm_iterate(program: Program, state: WarmState, sample_ids: Ints) -> Iterat
         last.flows.masses[kept] * per_mass,
     )
     f, g = np.minimum(f, program.cap), np.minimum(g, program.cap)
-    return Iterate(active, b, f, g, flows, min(last.price * per_cost, program.cap))
+    price = min(last.price * per_cost, program.cap)
+    return Iterate(active, b, f, g, flows, price if price > _STALE_PRICE else 0.0)

@@ -192,6 +192,12 @@ def test_result_is_never_worse_than_its_start(threes, first, C, keeps_state, max
     assert found.center.locations is problem.measures.locations
 
 
+@pytest.mark.parametrize(("C", "tol"), [(0.5, 0), (3, 0), (1e12, 1e-3)])
+def test_a_misleading_start_still_converges(threes, C, tol):
+    start = solve(problem_of(threes[:3] * 1e6, C), tol)
+    assert solve(problem_of(threes[:3, ::-1], 2), max_iter=3000, start=start).converged
+
+
 @pytest.mark.parametrize(
     ("n", "optimum"),
     [(10, 351.96549), pytest.param(100, 352.975326, marks=pytest.mark.slow)],

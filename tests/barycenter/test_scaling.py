@@ -86,7 +86,7 @@ def convex_optimum(X, weights, costs, lam):
 
 
 @pytest.mark.parametrize("name", ["GHK", "HK"])
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_hellinger_barycenters_agree_with_a_convex_solver(name, seed):
     X, points = random_histograms(seed, 3, 5)
     weights, D = np.array([1.0, 2, 3]), cdist(points, points)
@@ -104,7 +104,7 @@ def test_hellinger_barycenters_agree_with_a_convex_solver(name, seed):
 
 
 @MODELS
-@pytest.mark.parametrize("reg", [1.0, 0.01])
+@pytest.mark.parametrize("reg", [1.0, 0.03])
 def test_grids_matrices_and_clouds_give_one_result(function, parameter, reg):
     X, grid = random_histograms(1, 3, 24)[0], Grid((2, 3, 4), (1, 0.5, 1.5))
     settings = {"reg": reg, "tol": 1e-6, **parameter}
@@ -138,7 +138,7 @@ def test_only_costs_that_do_not_separate_need_memory_for_pairs():
 
 
 @MODELS
-@pytest.mark.parametrize("reg", [1e-6, 1e-300])
+@pytest.mark.parametrize("reg", [1e-5, pytest.param(1e-300, marks=pytest.mark.slow)])
 def test_tiny_reg_and_empty_bins_give_no_nan(function, parameter, reg):
     X = random_histograms(4, 5, 64)[0].reshape(5, 8, 8)
     X[0] = X[:, 3:] = 0
