@@ -25,6 +25,9 @@ from .base import atomic
 from .clusterer import KRClusterer
 from .storage import restore_measures, store_measures
 
+# Until its last batch, `fit` solves to this many times `tol`.
+_INTERIM_FACTOR = 10
+
 
 def _is_sliceable(X: Any) -> bool:
     """Tell whether `X` holds histograms whose rows can be read without a full copy."""
@@ -225,6 +228,9 @@ class KRMiniBatchKMeans(KRClusterer):
         some = read(np.arange(min(first, n_samples)))
         settings = self._first_settings(some, transport.space)
         order = rng.permutation(np.flatnonzero(weights))
+        interim = settings
+        if len(order) > first:
+            interim = replace(settings, tol=_INTERIM_FACTOR * settings.tol)
         labels, costs = np.zeros(n_samples, dtype=np.int64), np.zeros(n_samples)
         total = len(order) + n_samples
         with progress_bar(
@@ -233,11 +239,11 @@ class KRMiniBatchKMeans(KRClusterer):
             transport, stream = replace(transport, verbose=0), None
             for rows in [np.sort(order[:first]), *_batches(order[first:], size)]:
                 stream = self._step(
-                    transport, stream, read(rows), weights[rows], settings
+                    transport, stream, read(rows), weights[rows], interim
                 )
                 bar.update(len(rows))
             assert stream is not None
-            if stream.summary.fresh.any():
+            if interim is not settings:
                 stream = solve_stream(transport, stream, settings, rng)
             centers = stream.centers
             for rows in _batches(np.arange(n_samples), size):
