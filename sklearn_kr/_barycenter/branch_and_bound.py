@@ -10,7 +10,7 @@ sample's minimum somewhere in it.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,6 +58,10 @@ class Boxes(NamedTuple):
     starts: Ints
     stops: Ints
 
+    def take(self, chosen: Any) -> "Boxes":
+        """Return some of the boxes."""
+        return Boxes._make(column[chosen] for column in self)
+
 
 class Minimum(NamedTuple):
     """A proof about the slack, and where it was found to be negative."""
@@ -80,9 +84,10 @@ def _bound_boxes(
     points, owners, g, weights, cap, p, unit = terms
     d, scale = points.shape[1], 1 / unit
     counts, n_kept = np.zeros(len(bounds), np.int64), 0
-    half, at_corners, corners = np.zeros(3), np.empty(8), np.empty(8)
-    # For each point of one sample: its value at the middle, and how it tilts by axis.
-    tangents = np.zeros((len(g), 4))
+    half, tilts = np.empty(d), np.empty(d)
+    at_corners, corners = np.empty(1 << d), np.empty(1 << d)
+    # The least value on the box of each point of one sample.
+    floors = np.empty(len(g))
     for box in range(len(bounds)):
         low, high = boxes.lows[box], boxes.highs[box]
         for a in range(d):
@@ -93,29 +98,27 @@ def _bound_boxes(
             owner, last = owners[entries[first]], first
             corners[:] = least = nearest = ceiling = cap
             while last < boxes.stops[box] and owners[entries[last]] == owner:
-                x, own = entries[last], tangents[last - first]
+                x = entries[last]
                 middle = near = far = 0.0
                 for a in range(d):
                     gap = (low[a] - points[x, a]) * scale + half[a]
                     middle += gap * gap
                     near += max(abs(gap) - half[a], 0.0) ** 2
                     far += (abs(gap) + half[a]) ** 2
-                    own[1 + a] = gap * half[a]
+                    tilts[a] = gap * half[a]
                 slope = 2.0
                 if p != 2:
                     cost = middle ** (p / 2)
                     slope = p * cost / middle if middle > 0 else 0.0
                     middle, near, far = cost, near ** (p / 2), far ** (p / 2)
-                own[0] = near - g[x]
-                nearest = min(nearest, own[0])
+                floors[last - first] = near - g[x]
+                nearest = min(nearest, floors[last - first])
                 ceiling = min(ceiling, far - g[x])
                 least = min(least, middle - g[x])
                 for corner in range(1 << d):
                     value = middle - g[x]
                     for a in range(d):
-                        value += slope * (
-                            own[1 + a] if corner >> a & 1 else -own[1 + a]
-                        )
+                        value += slope * (tilts[a] if corner >> a & 1 else -tilts[a])
                     if not value >= corners[corner]:
                         corners[corner] = value if value < math.inf else -math.inf
                 last += 1
@@ -125,7 +128,7 @@ def _bound_boxes(
             for corner in range(1 << d):
                 at_corners[corner] += weight * (corners[corner] - cap)
             for k in range(first, last):
-                if tangents[k - first, 0] <= ceiling and tangents[k - first, 0] < cap:
+                if floors[k - first] <= ceiling and floors[k - first] < cap:
                     kept[n_kept] = entries[k]
                     n_kept += 1
                     counts[box] += 1
@@ -148,7 +151,7 @@ def _bound_level(
     for part in map(slice, [0, *cuts], [*cuts, len(sizes)]):
         checkpoint()
         some, kept = (
-            Boxes(*(a[part] for a in boxes)),
+            boxes.take(part),
             np.empty(sizes[part].sum(), np.int32),
         )
         counts.append(
@@ -165,7 +168,7 @@ def _bound_level(
 
 
 def _halve(boxes: Boxes) -> Boxes:
-    lows, highs, starts, stops = (np.repeat(a, 2, axis=0) for a in boxes)
+    lows, highs, starts, stops = boxes.take(np.arange(2 * len(boxes.lows)) // 2)
     axis = np.argmax(highs[0] - lows[0])
     highs[::2, axis] = lows[1::2, axis] = (
         boxes.lows[:, axis] + boxes.highs[:, axis]
@@ -187,10 +190,8 @@ def least_slack(program: Program, g: Floats, precision: float) -> Minimum:
         points, program.owners, g, program.weights, program.cap, p, program.unit
     )
     corners = points.min(axis=0, keepdims=True), points.max(axis=0, keepdims=True)
-    boxes, entries = (
-        Boxes(*corners, np.array([0]), np.array([n])),
-        np.arange(n, dtype=np.int32),
-    )
+    boxes = Boxes(*corners, np.array([0]), np.array([n]))
+    entries: Ints = np.arange(n, dtype=np.int32)
     most_entries = min(_LEVEL_ENTRIES, scratch_limit() / _BYTES_PER_ENTRY)
     bound = least = 0.0
     found, values = [points[:0]], [np.zeros(0)]
@@ -211,4 +212,4 @@ def least_slack(program: Program, g: Floats, precision: float) -> Minimum:
         if not is_open.any():
             noise = _ROUNDING * (len(program.weights) + p) * max(program.cap, -g.min())
             return Minimum(bound - noise, np.concatenate(found), np.concatenate(values))
-        boxes = _halve(Boxes(*(a[is_open] for a in boxes)))
+        boxes = _halve(boxes.take(is_open))

@@ -17,6 +17,7 @@ from .._geometry.norm import NormSpace
 from .._geometry.space import BLOCK_ENTRIES, Space
 from .._measures.packed import Measures, concatenated_ranges
 from .centers import EXACT, displace, has_formula, norm_centers
+from .problem import dot
 
 #: The most entries, one for each tuple and sample, that are listed.
 LARGEST_LISTING = 4_000_000
@@ -77,7 +78,7 @@ def _list_members(
         anchors, rows = np.unique(anchors[begun], return_inverse=True)
         pair = points[anchors], points[first:last]
         counts = np.zeros(len(begun), np.int64)
-        heads = np.zeros(0, np.int64)
+        heads: Ints = np.zeros(0, np.int64)
         if len(anchors) and last > first:
             if (count := space.estimate_pairs(*pair, width)) > 2 * limit:
                 _refuse(count, limit)
@@ -204,7 +205,7 @@ def list_tuples(
         distances = _distances(space, centers, own) * present
         shares = np.minimum(distances / C, 1.0)
         kept = (distances <= C * (1 + _ROUNDING)).all(axis=1)
-        kept &= (present - shares**p) @ weights >= 0.5 - _ROUNDING
+        kept &= dot(present - shares**p, weights) >= 0.5 - _ROUNDING
         parts.append(Tuples(members[kept], centers[kept], distances[kept]))
     return Tuples(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -212,7 +213,7 @@ def list_tuples(
 def distinct_centers(tuples: Tuples) -> Floats:
     """Return the centres in lexical order, each once."""
     centers, step = tuples.centers, _RESOLUTION * tuples.distances.max(initial=0.0)
-    keys = np.round((centers - centers[0]) / step) if step > 0 else centers
+    keys = np.round(centers / step) if step > 0 else centers
     return centers[np.unique(keys, axis=0, return_index=True)[1]]
 
 

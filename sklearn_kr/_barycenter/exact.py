@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from .._common.types import Floats, Ints
+from .centers import group_sums
 from .centroids import Tuples, distinct_centers, list_tuples
 from .groups import merge_copies
 from .lp import LARGEST_LP, solve_lp
 from .matching import single_measure
 from .multimarginal import solve_multimarginal
-from .problem import Problem, Solution
+from .problem import Problem, Solution, dot
 from .program import Program
 
 # The relative gap that HiGHS's tolerances leave.
@@ -26,14 +27,16 @@ def evaluate(problem: Problem, positions: Floats, masses: Floats) -> Solution:
     measures, transport = problem.measures, problem.transport
     if len(masses) and len(measures.masses):
         positions, places = np.unique(positions, axis=0, return_inverse=True)
-        masses = np.bincount(places, masses)
+        masses = group_sums(places, masses, len(positions))
         if transport.C > transport.space.span(positions, measures.locations):
             # A huge C would magnify the rounding in the total mass.
             program = Program(problem, positions)
             positions, masses = program.to_center(masses / program.mass_unit).atoms(0)
     center = single_measure(positions, masses)
     costs = problem.costs(center)
-    return Solution(center, float(problem.weights @ costs), 0.0, 0, True, costs=costs)
+    return Solution(
+        center, float(dot(costs, problem.weights)), 0.0, 0, True, costs=costs
+    )
 
 
 def bounding_program(problem: Problem) -> Program:
@@ -45,7 +48,7 @@ def bounding_program(problem: Problem) -> Program:
 def tuple_costs(program: Program, members: Ints, distances: Floats) -> Floats:
     """Return the `F` of a unit atom against the points of each tuple."""
     moves = (distances / program.unit) ** program.problem.transport.p
-    return np.where(members >= 0, moves, program.cap) @ program.weights
+    return dot(np.where(members >= 0, moves, program.cap), program.weights)
 
 
 def solve_on_tuples(program: Program, tuples: Tuples) -> tuple[Floats, Floats, float]:

@@ -16,7 +16,7 @@ from .groups import independent_parts, merge_copies
 from .local_search import LocalSearch
 from .matching import single_measure
 from .pair_bound import pair_bound
-from .problem import Problem, Solution
+from .problem import Problem, Solution, dot
 from .space_certificate import can_certify, is_closed, tighten
 from .tuple_search import LARGEST_SEARCH, search_tuples
 
@@ -117,7 +117,7 @@ def _no_worse_than(problem: Problem, found: Solution, start: Measures) -> Soluti
     ):
         return found
     costs = problem.costs(start)
-    objective = float(problem.weights @ costs)
+    objective = float(dot(costs, problem.weights))
     if objective >= found.objective:
         return found
     bound = min(found.lower_bound, objective)

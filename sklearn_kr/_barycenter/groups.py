@@ -10,7 +10,8 @@ from scipy.sparse.csgraph import connected_components
 from .._common.types import Floats, Ints
 from .._geometry.space import Space
 from .._measures.packed import Measures, offsets_of
-from .problem import Problem
+from .centers import group_sums
+from .problem import Problem, dot
 from .program import times_power
 
 # The most pairs that are listed to find the groups.
@@ -32,7 +33,7 @@ def merge_copies(problem: Problem) -> Problem:
     )
     firsts = [seen.setdefault(key, i) for i, key in enumerate(keys)]
     distinct = list(seen.values())
-    weights = np.bincount(firsts, problem.weights)[distinct]
+    weights = group_sums(np.array(firsts), problem.weights, 0)[distinct]
     return Problem(measures.take(distinct), weights, problem.transport)
 
 
@@ -87,5 +88,5 @@ def independent_parts(problem: Problem) -> tuple[list[Problem], float]:
             indptr, np.arange(len(own)), measures.masses[own], points[own], False
         )
         parts.append(replace(problem, measures=part))
-    lost = float(problem.weights[owners] @ (measures.masses * (tasks < 0)))
+    lost = float(dot(measures.masses * (tasks < 0), problem.weights[owners]))
     return parts, times_power(lost / 2, C, problem.transport.p)

@@ -16,9 +16,9 @@ from .._common.types import Floats, Ints
 from .._geometry.space import Tariff
 from .._measures.packed import Measures
 from .._transport.engine import Transport
-from .centers import displace, offsets_from
+from .centers import displace, group_sums, offsets_from
 from .matching import ROUNDING, Matching, Samples
-from .problem import Problem
+from .problem import Problem, dot
 from .program import median_interval
 
 # The search sees a penalty of at most this many times the largest cost. A larger one
@@ -35,6 +35,9 @@ _SEED_SAMPLES = 6
 # The search stops adding atoms, or trimming them, after this many failures in a row.
 _GROWTH_TRIES = 4
 _TRIM_TRIES = 2
+
+# The share of the mass that is first tried as an addition to the atoms.
+_FIRST_SWELL = 0.01
 
 # A move counts as progress if it gains this share of `tol`.
 _PROGRESS = 0.05
@@ -111,7 +114,7 @@ class LocalSearch:
             targets=np.concatenate([matching.targets, *targets]),
             flows=np.concatenate([matching.flows, *(plan.masses for plan in plans)]),
         )
-        slopes = samples.weights[block] @ np.array([plan.f for plan in plans])
+        slopes = dot(np.array([plan.f for plan in plans]).T, samples.weights[block])
         return linked, slopes / samples.tariff.unit**samples.tariff.p
 
     def match(
@@ -161,7 +164,7 @@ class LocalSearch:
         surplus = matching.surplus(slopes)
         for _ in range(2):
             # F is convex in the masses, so this bounds the gain.
-            if surplus @ slopes <= least:
+            if dot(surplus, slopes) <= least:
                 break
             masses = matching.masses - surplus
             kept = masses > ROUNDING * matching.masses
@@ -173,14 +176,44 @@ class LocalSearch:
             surplus = surplus * (slopes > np.median(slopes[surplus > 0]))
         return matching
 
+    def swell(self, matching: Matching, slopes: Floats, least: float) -> Matching:
+        """Double the atoms with the most negative slopes, more of them while it pays.
+
+        Their samples make room by passing points along a chain of atoms, so this finds
+        gains that `grow`, which leaves the plans alone, does not.
+        """
+        samples, share = self.samples, _FIRST_SWELL
+        while True:
+            totals = group_sums(
+                samples.owners, matching.leftovers, len(samples.weights)
+            )
+            amount = median_interval(totals, samples.weights)[0]
+            order = np.argsort(slopes, kind="stable")
+            masses = matching.masses[order] * (slopes[order] < 0)
+            before = np.cumsum(masses) - masses
+            masses[before >= share * matching.masses.sum()] = 0.0
+            added = np.zeros(len(order))
+            added[order] = np.clip(amount - before, 0, masses)
+            if -dot(added, slopes) <= least:
+                return matching
+            doubled = np.flatnonzero(added > ROUNDING * matching.masses)
+            trial, slopes = self.match(
+                np.concatenate([matching.positions, matching.positions[doubled]]),
+                np.concatenate([matching.masses, added[doubled]]),
+            )
+            trial = trial.recentered()
+            if trial.cost >= matching.cost - least:
+                return matching
+            matching, share = trial, 2 * share
+
     def _seeds(self, leftovers: Floats, typical: bool) -> Ints:
         """Return the unmatched points of a random sample, or of one of median mass.
 
         Where it has none, those of a few other samples are added.
         """
         samples, seeds = self.samples, np.zeros(0, np.int64)
-        totals = np.bincount(samples.owners, leftovers, len(samples.weights))
-        if samples.weights @ (totals > 0) <= 0.5 + ROUNDING:
+        totals = group_sums(samples.owners, leftovers, len(samples.weights))
+        if samples.weights[totals > 0].sum() <= 0.5 + ROUNDING:
             return seeds
         ranks = self.rng.exponential(size=len(totals)) / samples.weights
         ranks[totals == 0] = np.inf
@@ -251,9 +284,9 @@ class LocalSearch:
     def run(self, matching: Matching, slopes: Floats, max_iter: int) -> Outcome:
         """Search from atoms with optimal plans, until a round makes no progress."""
         sizes = self.samples.measures.sizes
-        mean_size = self.samples.weights @ sizes
+        mean_size = dot(sizes, self.samples.weights)
         most_atoms = min(sizes.sum(), int(_ATOMS_PER_POINT * mean_size))
-        failures = idle_trims = 0
+        failures, idle_trims, may_swell = 0, 0, True
         for n_iter in range(1, max_iter + 1):
             first = matching.cost
             if n_iter == 1:
@@ -265,6 +298,10 @@ class LocalSearch:
 
             if idle_trims < _TRIM_TRIES:
                 matching = self.trim(matching, slopes, coarse)
+            is_calm = matching.cost == before and swept < coarse / _PROGRESS
+            if may_swell and is_calm and n_iter < max_iter and len(slopes):
+                matching = self.swell(matching, slopes, coarse)
+                may_swell = matching.cost < before
             matching, idle_trims = matching.shrunk(), idle_trims + 1
             if matching.cost < before - coarse:
                 failures = idle_trims = 0

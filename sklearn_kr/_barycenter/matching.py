@@ -16,6 +16,7 @@ from .._common.types import Floats, Ints
 from .._geometry.space import Space, Tariff
 from .._measures.packed import Measures
 from .centers import displace, group_argmin, group_sums, improve_centers, offsets_from
+from .problem import dot
 from .program import median_interval
 
 # A share of a mass below this is rounding.
@@ -130,12 +131,12 @@ class Matching:
     @property
     def transport_cost(self) -> float:
         """The part of `cost` that pays for moving mass."""
-        return float(self.loads @ self.link_costs)
+        return float(dot(self.loads, self.link_costs))
 
     @cached_property
     def cost(self) -> float:
         """The weighted cost of all the plans."""
-        unmatched = self.idle.sum() + self.leftovers @ self.samples.point_weights
+        unmatched = self.idle.sum() + dot(self.leftovers, self.samples.point_weights)
         return self.transport_cost + float(self.samples.tariff.penalty / 2 * unmatched)
 
     def by_atom(self, values: Floats) -> Floats:
@@ -325,7 +326,9 @@ class Matching:
         half is nudged toward a random one of its points.
         """
         is_part = self.flows < (1 - ROUNDING) * self.masses[self.atoms]
-        is_whole = (self.by_atom(is_part) == 0) & (self.by_atom(self.flows) > 0)
+        is_whole = (self.by_atom(self.flows * is_part) == 0) & (
+            self.by_atom(self.flows) > 0
+        )
         space, origins = self.samples.space, self.positions[is_whole]
         positions = [self.positions[~is_whole]]
         for _ in range(2):

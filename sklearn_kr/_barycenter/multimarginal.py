@@ -5,12 +5,16 @@ tuples that have priced out so far, so each call is short. Its tolerances are ab
 so costs and the unplaced mass are magnified until what is left is rounding.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from .._common.interrupt import interruptible
 from .._common.parallel import checkpoint
 from .._common.types import Floats, Ints
+from .problem import dot
 
 # The tightest that HiGHS accepts, and the widest range that it is then given.
 _TOLERANCE = 1e-10
@@ -21,6 +25,9 @@ _ROUNDING = 1e-14
 
 # Rounds after the tuples have priced out; each gains a factor of `_RANGE` or more.
 _REFINEMENTS = 40
+
+# With no more points than this, HiGHS returns too soon to need a thread.
+_QUICK_POINTS = 200
 
 
 def solve_multimarginal(
@@ -52,7 +59,8 @@ def solve_multimarginal(
         prices = np.minimum(costs / cost_unit, _RANGE)
         mass_unit = np.abs(unplaced).max()
         lowest = -np.minimum(amounts[active] / mass_unit, _RANGE)
-        result = linprog(
+        solve = partial(
+            linprog,
             prices[active],
             A_eq=uses[:, active],
             b_eq=unplaced / mass_unit,
@@ -63,6 +71,7 @@ def solve_multimarginal(
                 "dual_feasibility_tolerance": _TOLERANCE,
             },
         )
+        result = interruptible(solve) if n > _QUICK_POINTS else solve()
         if result.status != 0:
             raise RuntimeError(
                 f"HiGHS could not solve the exact programme: {result.message} Use "
@@ -76,13 +85,13 @@ def solve_multimarginal(
             continue
         n_refinements += 1
         shortfall = min(
-            -np.minimum(reduced, 0) @ caps, -reduced.min(initial=0) * masses.sum()
+            -dot(np.minimum(reduced, 0), caps), -reduced.min(initial=0) * masses.sum()
         )
-        noise = _ROUNDING * np.abs(duals) @ masses
-        bound = max(bound, cost_unit * (duals @ masses - shortfall - noise))
+        noise = _ROUNDING * dot(np.abs(duals), masses)
+        bound = max(bound, cost_unit * (dot(duals, masses) - shortfall - noise))
         amounts[active] += mass_unit * result.x
         amounts[amounts < _ROUNDING * caps] = 0.0
-        mean_cost = costs @ amounts / masses.sum()
+        mean_cost = dot(costs, amounts) / masses.sum()
         if 0 < mean_cost < cost_unit / 1e3:
             cost_unit = max(mean_cost, cost_unit / _RANGE**2)
             amounts[:], unplaced = 0.0, masses

@@ -15,7 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._transport.solver import ACCURACY
-from .problem import Problem
+from .problem import Problem, dot
 from .program import mean_mismatch, median_interval, times_power
 
 
@@ -42,6 +42,6 @@ def pair_bound(problem: Problem) -> float:
         distances = wider.distances(measures, measures, light, heavy) / stretch
         largest = distances.max()
         if largest > 0:
-            mean = float(shares @ (distances / largest) ** transport.p)
+            mean = float(dot((distances / largest) ** transport.p, shares))
             bound = max(bound, times_power(mean, largest, transport.p))
     return bound * (1 - ACCURACY)

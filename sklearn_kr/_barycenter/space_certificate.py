@@ -19,11 +19,12 @@ from .._common.types import Floats
 from .._geometry.norm import NormSpace
 from .._measures.packed import Measures
 from .branch_and_bound import LARGEST_DIMENSION, Minimum, least_slack
+from .centers import group_sums
 from .certificate import Certificate, certify
 from .exact import bounding_program
 from .fixed import solve_fixed
 from .matching import single_measure
-from .problem import Problem, Solution
+from .problem import Problem, Solution, dot
 from .program import Program
 from .warm_start import WarmState
 
@@ -73,7 +74,7 @@ def can_certify(problem: Problem) -> bool:
 def bound_everywhere(program: Program, g: Floats, tol: float) -> tuple[float, Minimum]:
     """Return the bound that any potentials prove over all of space, in user's units."""
     masses = program.shares * program.masses
-    value = float(masses @ g - _ROUNDING * masses @ np.abs(g))
+    value = float(dot(g - _ROUNDING * np.abs(g), masses))
     # No optimum is heavier than twice the mean, and beyond the other limit the mass
     # floor alone exceeds the value.
     most_mass = masses.sum() + min(masses.sum(), max(value, 0.0) / program.cap)
@@ -91,7 +92,7 @@ def _thinned(program: Program, center: Measures, n_most: int) -> Measures:
         positions, positions[kept]
     ):
         nearest[rows] = block.argmin(axis=1)
-    sums = np.bincount(nearest, masses, n_most)
+    sums = group_sums(nearest, masses, n_most)
     return single_measure(positions[kept][sums > 0], sums[sums > 0])
 
 

@@ -11,7 +11,7 @@ from .._common.types import Floats, Ints
 from .centers import displace, improve_centers, offsets_from
 from .exact import bounding_program, tuple_costs
 from .multimarginal import solve_multimarginal
-from .problem import Problem
+from .problem import Problem, dot
 from .program import Program
 
 #: The most points in all, times the number of samples, for which this is quick.
@@ -54,7 +54,7 @@ def _descend(
 
 def _gains(program: Program, g: Floats, members: Ints, costs: Floats) -> Floats:
     """Return what unit mass on each tuple would save, at the potentials `g`."""
-    return np.where(members >= 0, g[members], 0.0) @ program.weights - costs
+    return dot(np.where(members >= 0, g[members], 0.0), program.weights) - costs
 
 
 def search_tuples(
@@ -63,7 +63,7 @@ def search_tuples(
     """Return atoms and their masses, looking also at these good `positions`."""
     program, space = bounding_program(problem), problem.transport.space
     points = problem.measures.locations[problem.measures.sites]
-    members = np.zeros((0, len(program.weights)), np.int64)
+    members: Ints = np.zeros((0, len(program.weights)), np.int64)
     centers, costs, masses = points[:0], np.zeros(0), np.zeros(0)
     g, value = np.full(len(points), program.cap), 0.0
     for _ in range(_ROUNDS):
@@ -74,13 +74,12 @@ def search_tuples(
         starts = np.concatenate([centers[masses > 0], positions, points, midpoints])
         found = _descend(program, g, starts)
         gains = _gains(program, g, found[0], found[2])
-        mean_mass = program.shares @ program.masses
+        mean_mass = dot(program.masses, program.shares)
         if gains.max(initial=0.0) * mean_mass <= _SHARE * tol * value:
             break
-        members, centers, costs = (
-            np.concatenate([old, new[gains > 0]])
-            for old, new in zip((members, centers, costs), found, strict=True)
-        )
+        members = np.concatenate([members, found[0][gains > 0]])
+        centers = np.concatenate([centers, found[1][gains > 0]])
+        costs = np.concatenate([costs, found[2][gains > 0]])
         worth = _gains(program, g, members, costs)
         worth[np.flatnonzero(masses)] = np.inf
         kept = np.argsort(-worth, kind="stable")[
