@@ -6,8 +6,6 @@ A hundred copies of two ellipses lose points, gain strays, and are jittered and
 reweighted. The KR barycenter recovers the points of the original, and its mass. The
 Wasserstein barycenter of the normalised copies has the rough shape, on many more atoms,
 and says nothing of the mass.
-
-The paper reports about as many atoms as the original has. Ours splits some of them.
 """
 
 import matplotlib.pyplot as plt

@@ -24,7 +24,7 @@ plot_plan(kr_plan(*normalised, C=np.inf), *normalised, legend=False, ax=axes[0, 
 axes[0, 0].set_title("Wasserstein, normalised")
 
 earlier = None
-for ax, C in zip(axes.flat[1:], [1.5, 0.4, 0.3, 0.2, 0.1], strict=True):
+for ax, C in zip(axes.flat[1:], [1.5, 0.3, 0.2, 0.1, 0.075], strict=True):
     result = kr_plan(mu, nu, C=C)
     rows, cols = result.plan.nonzero()
     longest = np.linalg.norm(mu.points[rows] - nu.points[cols], axis=1).max(initial=0)
