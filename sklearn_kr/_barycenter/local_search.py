@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._common.memory import require_memory
 from .._common.types import Floats, Ints
 from .._geometry.space import Tariff
 from .._measures.packed import Measures
@@ -24,6 +25,9 @@ from .program import median_interval
 # The search sees a penalty of at most this many times the largest cost. A larger one
 # would only drown the cost of transport in rounding.
 _LARGEST_PENALTY = 1e5
+
+# For each atom and sample: the plan's dense vectors, and their copies here.
+_BYTES_PER_PAIR = 40
 
 # A sweep moves the atoms this many times.
 _BLOCKS = 10
@@ -103,6 +107,11 @@ class LocalSearch:
             measures = replace(
                 measures, indptr=indptr, sites=sites, masses=supply[points]
             )
+        require_memory(
+            _BYTES_PER_PAIR * len(matching.masses) * len(block),
+            f"Linking {len(matching.masses):,} atoms to {len(block):,} samples",
+            "Use fewer samples, or method='fixed' on a coarse barycenter_support.",
+        )
         plans = self.transport.couplings(matching.center, measures, 0, block)
         starts = measures.indptr[block]
         targets = [

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._common.kernel import kernel
 from .._common.parallel import checkpoint
-from .._common.types import Floats, Ints
+from .._common.types import Bools, Floats, Ints
 from .._geometry.space import Space, Tariff
 from .._measures.packed import Measures
 from .centers import displace, group_argmin, group_sums, improve_centers, offsets_from
@@ -128,6 +128,11 @@ class Matching:
         left = self.masses - self.by_atom(self.loads)
         return np.where(left > ROUNDING * self.masses, left, 0.0)
 
+    @cached_property
+    def is_part(self) -> Bools:
+        """Whether each link takes only a part of its atom."""
+        return self.flows < (1 - ROUNDING) * self.masses[self.atoms]
+
     @property
     def transport_cost(self) -> float:
         """The part of `cost` that pays for moving mass."""
@@ -143,7 +148,7 @@ class Matching:
         """Sum values over the links of each atom."""
         return group_sums(self.atoms, values, len(self.masses))
 
-    def with_links(self, kept: np.ndarray) -> "Matching":
+    def with_links(self, kept: Bools) -> "Matching":
         """Keep only these links."""
         atoms, targets, flows = self.atoms[kept], self.targets[kept], self.flows[kept]
         return replace(self, atoms=atoms, targets=targets, flows=flows)
@@ -204,10 +209,13 @@ class Matching:
         penalty = self.samples.tariff.penalty
         if (reachable := self.within_reach()) is not self:
             return reachable.shrunk()
-        bottoms, tops = self._stacked(self.link_costs)
         savings = self.samples.point_weights[self.targets] * (
             1 - self.link_costs / penalty
         )
+        if not self.is_part.any():
+            pays = self.by_atom(savings) > 0.5 + ROUNDING
+            return self if pays.all() else self.resized(self.masses * pays, self.flows)
+        bottoms, tops = self._stacked(self.link_costs)
         # Going down an atom, a link starts to count at its top and stops at its bottom.
         raised = bottoms > ROUNDING
         atoms = np.concatenate([self.atoms, self.atoms[raised]])
@@ -277,7 +285,7 @@ class Matching:
         atom is cut between two of them. Each part then has its own centre.
         """
         n = len(self.masses)
-        if len(self.flows) == 0:
+        if not self.is_part.any():
             return self
         offsets = offsets_from(
             self.samples.space, self.positions[self.atoms], self.ends
@@ -325,8 +333,7 @@ class Matching:
         `split` sees no gain there, and equal halves would get the same plans. So each
         half is nudged toward a random one of its points.
         """
-        is_part = self.flows < (1 - ROUNDING) * self.masses[self.atoms]
-        is_whole = (self.by_atom(self.flows * is_part) == 0) & (
+        is_whole = (self.by_atom(self.flows * self.is_part) == 0) & (
             self.by_atom(self.flows) > 0
         )
         space, origins = self.samples.space, self.positions[is_whole]

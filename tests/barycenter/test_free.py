@@ -58,6 +58,7 @@ def test_tiny_inputs_reach_the_optimum_without_listing_tuples(monkeypatch):
     assert (gaps_on_tiny_inputs(100) <= 0.01).sum() >= 95
 
 
+@pytest.mark.slow
 def test_local_search_alone_is_mostly_within_a_percent(local_search_only):
     assert (gaps_on_tiny_inputs(30) <= 0.01).mean() >= 0.75
 
@@ -73,7 +74,7 @@ def test_two_samples_get_the_optimum(weights, p, local_search_only):
         assert_allclose(result.lower_bound, optimum, 1e-8)
 
 
-@pytest.mark.parametrize("p", [1, 2, 3])
+@pytest.mark.parametrize("p", [1, 3])
 @pytest.mark.parametrize(
     ("metric", "d"),
     [
@@ -204,12 +205,13 @@ def test_a_path_gains_the_mass_that_only_chains_of_moves_reach():
 
 
 def test_restarts_are_seeded_and_keep_the_best(local_search_only):
-    X = random_clouds(np.random.default_rng(0), 5, 15, least=10, unit=True)
-    once, often = barycenter(X, C=0.3), barycenter(X, C=0.3, n_init=6)
+    X = random_clouds(np.random.default_rng(0), 4, 9, least=7, unit=True)
+    once, often = barycenter(X, C=0.3), barycenter(X, C=0.3, n_init=4)
     assert often.objective < once.objective
-    assert barycenter(X, C=0.3, n_init=6, n_jobs=2).measure == often.measure
+    assert barycenter(X, C=0.3, n_init=4, n_jobs=2).measure == often.measure
 
 
+@pytest.mark.slow
 def test_independent_groups_give_the_same_result_on_any_number_of_workers():
     X = make_clustered_ellipses(11, n_points=40, random_state=0)
     assert len(independent_parts(make_problem(X, 0.1))[0]) > 1

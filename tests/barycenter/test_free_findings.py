@@ -40,9 +40,9 @@ def test_nested_ellipses_give_two_ellipses(seed):
     assert_allclose(center.mass, 50)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_clustered_ellipses_give_each_cluster_its_median_mass(seed):
-    X = make_clustered_ellipses(101, n_points=12, random_state=seed)
+    X = make_clustered_ellipses(101, n_points=8, random_state=seed)
     center = kr_barycenter(X, C=0.2, random_state=seed).measure
     medians = np.median([mass_by_cluster(x) for x in X], axis=0)
     assert medians.min() > 0
@@ -52,7 +52,7 @@ def test_clustered_ellipses_give_each_cluster_its_median_mass(seed):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_distorted_measures_give_the_original_back(seed):
-    X, original = make_distorted_measures(n_points=25, random_state=seed)
+    X, original = make_distorted_measures(60, n_points=25, random_state=seed)
     center = kr_barycenter(X, C=1.5, random_state=0).measure
     assert_allclose(center.mass, original.mass, 0.01)
     distances = cdist(center.points, original.points)

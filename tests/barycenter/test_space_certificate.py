@@ -17,7 +17,7 @@ def slack_at(program, g, y):
     return np.minimum(least, program.cap) @ program.weights
 
 
-@pytest.mark.parametrize("p", [1, 1.5, 2, 6])
+@pytest.mark.parametrize("p", [1, 2, 4.5])
 @pytest.mark.parametrize("d", [1, 2, 3])
 @pytest.mark.parametrize("crowded", [False, True])
 def test_no_point_has_less_slack_than_the_bound(crowded, d, p, monkeypatch):
