@@ -43,11 +43,8 @@ _TRIM_TRIES = 2
 # The share of the mass that is first tried as an addition to the atoms.
 _FIRST_SWELL = 0.01
 
-# A move counts as progress if it gains this share of `tol`.
+# A move counts as progress if it gains this share of `tol` times F.
 _PROGRESS = 0.05
-
-# Atoms are placed as carefully as if transport were at least this share of F.
-_TRANSPORT_SHARE = 0.1
 
 # Atoms are split up to this many times the number in a mean sample.
 _ATOMS_PER_POINT = 6
@@ -286,7 +283,7 @@ class LocalSearch:
         Unmatched mass can make up nearly all of F, wherever the atoms lie.
         """
         coarse = _PROGRESS * self.tol * matching.cost
-        fine = _PROGRESS * self.tol * matching.transport_cost / _TRANSPORT_SHARE
+        fine = self.tol * matching.transport_cost
         floor = ROUNDING * matching.cost
         return max(coarse, floor), max(min(coarse, fine), floor)
 
@@ -295,6 +292,10 @@ class LocalSearch:
         sizes = self.samples.measures.sizes
         mean_size = dot(sizes, self.samples.weights)
         most_atoms = min(sizes.sum(), int(_ATOMS_PER_POINT * mean_size))
+        # The more samples there are, the less one try differs from the next.
+        n_tries = (
+            _GROWTH_TRIES if len(sizes) <= 4 * _SEED_SAMPLES else _GROWTH_TRIES // 2
+        )
         failures, idle_trims, may_swell = 0, 0, True
         for n_iter in range(1, max_iter + 1):
             first = matching.cost
@@ -314,7 +315,7 @@ class LocalSearch:
             matching, idle_trims = matching.shrunk(), idle_trims + 1
             if matching.cost < before - coarse:
                 failures = idle_trims = 0
-            for _ in range(_GROWTH_TRIES - failures):
+            for _ in range(n_tries - failures):
                 before = matching.cost
                 matching = self.grow(matching, coarse, failures)
                 failures = 0 if matching.cost < before - coarse else failures + 1
@@ -326,7 +327,7 @@ class LocalSearch:
             if room > 0 and first - matching.cost < coarse / _PROGRESS:
                 # New plans for the parts gain about as much again.
                 matching = matching.split(room, max(coarse / 2, 2 * swept), self.rng)
-            if first - matching.cost <= fine and failures == _GROWTH_TRIES:
+            if first - matching.cost <= fine and failures == n_tries:
                 return Outcome(matching, n_iter, True)
         return Outcome(matching, max_iter, False)
 
@@ -343,7 +344,7 @@ class LocalSearch:
         if len(masses) < 1.5 * len(matching.masses):
             return last
         # Twins part slowly at first, so smaller gains count as progress.
-        patient = replace(self, tol=self.tol / 3)
+        patient = replace(self, tol=self.tol / 5)
         twins = patient.run(*self.match(positions, masses), n_left)
         if twins.matching.cost < matching.cost - patient._least_gains(matching)[1]:
             matching = twins.matching
