@@ -33,7 +33,9 @@ def data(request):
 
 @pytest.mark.filterwarnings("ignore:Most samples belong to an empty centre")
 @pytest.mark.filterwarnings("error::UserWarning:sklearn", "error::RuntimeWarning")
-@pytest.mark.parametrize("Search", [GridSearchCV, HalvingGridSearchCV])
+@pytest.mark.parametrize(
+    "Search", [GridSearchCV, pytest.param(HalvingGridSearchCV, marks=pytest.mark.slow)]
+)
 def test_a_search_passes_over_a_C_that_matches_nothing(data, Search):
     X, y = data
     model = KRKMeans(3, tol=0.05, random_state=0)
