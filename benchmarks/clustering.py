@@ -20,6 +20,7 @@ from sklearn.model_selection import GridSearchCV, KFold
 
 import sklearn_kr as kr
 from sklearn_kr._common import parallel
+from sklearn_kr._transport import engine
 from sklearn_kr.datasets import make_shifted_peaks
 
 from .harness import Result, Row, load, peak_mib, timed
@@ -149,9 +150,8 @@ def search(name, n=None):
     clone(model).fit(X[:100])
     folds = KFold(3, shuffle=True, random_state=0)
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", ConvergenceWarning
-        )  # the smallest C is too small
+        # The smallest C is too small.
+        warnings.simplefilter("ignore", ConvergenceWarning)
         found, seconds = timed(lambda: GridSearchCV(model, {"C": Cs}, cv=folds).fit(X))
         indices = {
             C: adjusted_rand_score(y, model.set_params(C=C).fit_predict(X)) for C in Cs
@@ -237,6 +237,12 @@ def on_dask(job, n):
         on_100 += own[:, 2].sum() / np.clip(len(own) / rounds, 1, 100)
     parts.append(f"client and scheduler {1000 * central / len(tasks):.1f} ms a task")
     parts.append(f"estimate for 100 workers: {serial / on_100:.1f}x one thread")
+    if job == "pairwise":
+        many = 20_000
+        work = serial * (many / n) ** 2
+        n_tasks = work / (np.mean([task[3] for task in tasks]) * engine._LONGEST_TASK)
+        gain = work / (work / 100 + n_tasks * central / len(tasks))
+        parts.append(f"{gain:.0f}x for {many:,} images")
     return Result(seconds, serial, note="against one thread; " + "; ".join(parts))
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._barycenter.problem import Problem
+from .._barycenter.problem import Problem, dot
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 
@@ -31,12 +31,14 @@ def _penalty_on(masses: Floats, problem: Problem) -> Floats:
 def _mean_excess(problem: Problem, costs: Floats, center_masses: Floats) -> float:
     """Return the mean cost beyond what the differences in total mass explain."""
     if math.isinf(problem.transport.C):
-        return float(problem.weights @ costs)
+        return float(dot(costs, problem.weights))
     masses = problem.measures.totals
     gaps = np.abs(masses - center_masses)
     gaps[gaps <= _EQUAL_TOTALS * masses] = 0.0
     excess = costs - _penalty_on(gaps, problem)
-    return float(problem.weights @ np.where(excess > _ROUNDING * costs, excess, 0.0))
+    return float(
+        dot(np.where(excess > _ROUNDING * costs, excess, 0.0), problem.weights)
+    )
 
 
 def shape_explained(
@@ -79,5 +81,5 @@ def structure_explained(problem: Problem, center: Measures, places: Floats) -> f
         np.full((1, len(places)), mass / len(places)), places
     )
     gain = problem.objective(even) - problem.objective(center)
-    most = problem.weights @ _penalty_on(problem.measures.totals + mass, problem)
+    most = dot(_penalty_on(problem.measures.totals + mass, problem), problem.weights)
     return float(gain / most)

@@ -69,9 +69,8 @@ class KRClusterer(
                 "of Measure for point clouds."
             )
         if samples.shared:
-            given = check_measures(self.init, self.support, self.ground_metric, "init")[
-                0
-            ]
+            ground = self.support, self.ground_metric
+            given, _ = check_measures(self.init, *ground, "init")
             if not given.shares_sites_with(samples):
                 raise ValueError(
                     f"init has {len(given.locations)} bins, but X has "

@@ -27,6 +27,14 @@ from .units import (
 # Microseconds of work in a task: enough to hide its set-up, little enough to balance.
 _TASK_WORK = 100_000
 
+# A job of more tasks than this has longer ones, up to this factor, so that a cluster's
+# scheduler keeps up with its workers.
+_ENOUGH_TASKS = 512
+_LONGEST_TASK = 30
+
+# The lists of one task's pairs take some 100 bytes for each.
+_MOST_PAIRS = 2**18
+
 _Convert = Callable[..., Floats]
 
 
@@ -84,6 +92,12 @@ def _block_couplings(
             f, g = restore_potentials(f, g, surplus, solver.tariff, C)
         couplings.append(Coupling(cost, *plan[:5], f, g))
     return couplings
+
+
+def _task_work(total: float, n_pairs: int) -> float:
+    """Return the microseconds of work for one task of a job."""
+    longest = min(_LONGEST_TASK * _TASK_WORK, _MOST_PAIRS * total / max(n_pairs, 1))
+    return max(_TASK_WORK, min(total / _ENOUGH_TASKS, longest))
 
 
 def _own_block(measures: Measures, indices: Ints) -> tuple[Measures, Ints]:
@@ -178,7 +192,8 @@ class Transport:
             check_equal_masses(X.totals[rows], Y.totals[cols])
         solver = self._solver(X, Y)
         work = solver.work(X.sizes[rows], Y.sizes[cols])
-        blocks = ((rows[part], cols[part]) for part in slices_by_load(work, _TASK_WORK))
+        parts = slices_by_load(work, _task_work(work.sum(), len(work)))
+        blocks = ((rows[part], cols[part]) for part in parts)
         return self._run(function, solver, X, Y, blocks, len(rows), *extra)
 
     def _listed_values(
@@ -204,8 +219,9 @@ class Transport:
             )
         solver = self._solver(X, Y)
         work = solver.work(X.sizes.mean(keepdims=True), Y.sizes.mean(keepdims=True))[0]
-        tiling = (n, m, max(1, int(_TASK_WORK / work)), symmetric)
         n_pairs = n * (n - 1) // 2 if symmetric else n * m
+        size = max(1, int(_task_work(work * n_pairs, n_pairs) / work))
+        tiling = (n, m, size, symmetric)
         matrix = np.zeros((n, m))
         blocks = self._run(
             _block_values, solver, X, Y, _tiles(*tiling), n_pairs, convert

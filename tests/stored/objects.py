@@ -1,0 +1,91 @@
+"""One small instance of everything that users store, with what it should give.
+
+`python -m tests.stored.objects` writes the files of the present format, once. They are
+never written again: every later release must open them.
+"""
+
+import pickle
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+
+import sklearn_kr as kr
+from sklearn_kr._estimators.base import FORMAT_VERSION
+
+FOLDER = Path(__file__).parent
+
+LABELS = [0, 0, 0, 1, 1, 1]
+HISTOGRAMS = np.array(
+    [
+        [5.0, 1, 0, 0],
+        [4, 2, 0, 0.5],
+        [6, 0, 1, 0],
+        [0, 0, 2, 7],
+        [0, 1, 1, 6],
+        [0.5, 0, 3, 6],
+    ]
+)
+FRAME = pd.DataFrame(HISTOGRAMS, columns=list("abcd"))
+CLOUDS = [
+    kr.Measure([[5 * label + k / 8, 0], [5 * label, 1 + k / 4]], [1, 2])
+    for k, label in enumerate(LABELS)
+]
+DATA = {"histograms": HISTOGRAMS, "frame": FRAME, "clouds": CLOUDS}
+
+SUPPORTS = {
+    "grid": kr.Grid((2, 2), spacing=(1, 0.5), origin=3, periodic=(False, True)),
+    "tree": kr.Tree([4, 4, 5, 5, 6, 6, -1], [1, 2, 1, 1, 0.5, 0.25, 0]),
+    "matrix": kr.DistanceMatrix(np.abs(np.arange(4)[:, None] - np.arange(4)) ** 0.5),
+}
+VALUES = {**SUPPORTS, "measure": CLOUDS[4], "empty": kr.Measure([])}
+
+
+def estimators():
+    yield kr.KRDistance()
+    yield kr.KRNeighborsTransformer(n_neighbors=2)
+    yield kr.KRBarycenter(random_state=0)
+    yield kr.KRKMeans(2, random_state=0)
+    yield kr.KRMiniBatchKMeans(2, batch_size=3, random_state=0)
+    yield kr.KRNearestCentroid()
+
+
+def outputs(model: BaseEstimator, X):
+    """Return what a fitted estimator makes of its training data, as plain lists."""
+    methods = [name for name in ("predict", "transform") if hasattr(model, name)]
+    results = {name: getattr(model, name)(X) for name in methods}
+    dense = {k: v.toarray() if hasattr(v, "toarray") else v for k, v in results.items()}
+    return {name: result.tolist() for name, result in dense.items()}
+
+
+def build():
+    fitted = []
+    for form, support in (
+        ("histograms", SUPPORTS["grid"]),
+        ("histograms", SUPPORTS["tree"]),
+        ("histograms", SUPPORTS["matrix"]),
+        ("frame", np.array([0, 1, 3, 4.0])),
+        ("clouds", None),
+    ):
+        for model in estimators():
+            model.set_params(C=3, support=support).fit(DATA[form], LABELS)
+            fitted.append((model, form, outputs(model, DATA[form])))
+    results = {
+        "plan": kr.kr_plan([3, 0], [0, 1], C=2),
+        "barycenter": kr.kr_barycenter([[1, 0, 0], [0, 0, 1]], C=5, tol=1e-9),
+        "path": kr.kr_barycenter_path([[1, 0], [1, 0]], [1, 2]),
+    }
+    return {"values": VALUES, "fitted": fitted, "results": results}
+
+
+def write(stem, stored):
+    with stem.with_suffix(".pickle").open("xb") as file:
+        pickle.dump(stored, file, protocol=5)
+    with stem.with_suffix(".joblib").open("xb") as file:
+        joblib.dump(stored, file, compress=3)
+
+
+if __name__ == "__main__":
+    write(FOLDER / f"format_{FORMAT_VERSION}", build())

@@ -1,0 +1,71 @@
+"""What any release has stored opens whole in this one."""
+
+import copy
+import pickle
+import subprocess
+import sys
+
+import joblib
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+
+from sklearn_kr._estimators.base import FORMAT_VERSION
+from tests.stored.objects import DATA, FOLDER, LABELS, VALUES, build, outputs, write
+
+FILES = [
+    FOLDER / f"format_{version}.{kind}"
+    for version in range(1, FORMAT_VERSION + 1)
+    for kind in ("pickle", "joblib")
+]
+
+
+def load(path):
+    return (
+        joblib.load(path)
+        if path.suffix == ".joblib"
+        else pickle.loads(path.read_bytes())
+    )
+
+
+def check(stored):
+    assert stored["values"] == VALUES
+    for model, form, expected in stored["fitted"]:
+        X = DATA[form]
+        assert model.C_ == model.C == 3
+        for method, found in outputs(model, X).items():
+            assert_allclose(found, expected[method], 1e-9, err_msg=repr(model))
+        if hasattr(model, "partial_fit"):
+            continued = copy.deepcopy(model).partial_fit(X)
+            assert continued.predict(X).tolist() == expected["predict"]
+        assert not hasattr(clone(model), "C_")
+        assert outputs(clone(model).fit(X, LABELS), X).keys() == expected.keys()
+    results = stored["results"]
+    assert results["plan"].cost == 5
+    assert results["plan"].plan.toarray().tolist() == [[0, 1], [0, 0]]
+    assert_allclose(results["barycenter"].histogram, [0, 1, 0], atol=1e-6)
+    assert_allclose(results["path"].masses, [1, 1])
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
+def test_every_released_format_opens(path):
+    check(load(path))
+
+
+def test_fitted_state_has_not_changed_without_a_new_format():
+    pairs = zip(build()["fitted"], load(FILES[-1])["fitted"], strict=True)
+    for (fresh, _, _), (stored, _, _) in pairs:
+        assert vars(fresh).keys() == vars(stored).keys()
+
+
+@pytest.mark.slow
+def test_what_is_stored_now_opens_in_a_new_process(tmp_path):
+    write(tmp_path / "now", build())
+    code = (
+        "import pathlib, sys; from tests.stored.test_stored import check, load\n"
+        "for name in sys.argv[1:]: check(load(pathlib.Path(name)))"
+    )
+    paths = [tmp_path / "now.pickle", tmp_path / "now.joblib"]
+    subprocess.run(
+        [sys.executable, "-c", code, *paths], check=True, cwd=FOLDER.parents[1]
+    )
