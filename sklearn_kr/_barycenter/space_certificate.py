@@ -154,7 +154,8 @@ def tighten(
                 candidates[np.argsort(proof.slack, kind="stable")[:n_kept]],
                 _draw(minimum.points, -minimum.slacks, n_entering, rng),
             ]
-            if fixed.objective < (1 - _SHARE * tol / 2) * best.objective:
+            has_room = fixed.lower_bound < (1 - 2 * _SHARE * tol) * best.objective
+            if has_room and fixed.objective < (1 + tol) * best.objective:
                 better = improve(_thinned(program, fixed.center, n_points))
                 if better.objective < best.objective:
                     best = replace(better, n_iter=best.n_iter)
