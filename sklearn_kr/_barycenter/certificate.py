@@ -13,8 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common.kernel import lean_kernel, step
+from .._common.memory import require_memory
 from .._common.types import Floats, Ints
 from .program import Atoms, Pairs, Program
+from .tree_paths import TreePaths
 
 # The bound is a sum of terms of both signs, each rounded a few times.
 _ROUNDING = 16 * float(np.finfo(np.float64).eps)
@@ -98,16 +100,60 @@ def _price(
                 feasible[entry] = min(feasible[entry], cost - f[atoms.owners[entry]])
 
 
-def certify(program: Program, g: Floats) -> Certificate:
-    """Price every candidate against any potentials `g`, one for each atom."""
+@lean_kernel
+def _balance_rows(f: Floats, weights: Floats, cap: float, slack: Floats) -> None:
+    for y in range(len(f)):
+        slack[y] = balance(f[y], weights, cap)
+
+
+def tree_potentials(
+    program: Program, paths: TreePaths, chosen: Ints, g: Floats
+) -> tuple[Floats, Floats]:
+    """Return the balanced `f`, and the slack, at some candidates."""
+    nodes = paths.candidates[chosen]
+    shape = (len(nodes), len(program.weights))
+    require_memory(
+        8 * shape[0] * shape[1],
+        f"A barycenter of {shape[1]:,} samples on {shape[0]:,} points",
+        "Use fewer samples, or a coarser barycenter_support.",
+    )
+    f, slack = np.empty(shape), np.empty(len(nodes))
+    for i, own in program.samples():
+        least = paths.cheapest(nodes, paths.atoms[own], g[own]).values
+        f[:, i] = np.where(program.reaches[i, chosen], least[:, 0], np.inf)
+    _balance_rows(f, program.weights, program.cap, slack)
+    return f, slack
+
+
+def _price_tree(program: Program, paths: TreePaths, g: Floats) -> tuple[Floats, Floats]:
+    f, slack = tree_potentials(program, paths, np.arange(len(paths.candidates)), g)
+    paying = np.flatnonzero(slack < np.inf)
+    nodes, feasible = paths.candidates[paying], np.empty(len(g))
+    for i, own in program.samples():
+        least = paths.cheapest(paths.atoms[own], nodes, f[paying, i]).values
+        feasible[own] = np.minimum(least[:, 0], program.cap)
+    return feasible, slack
+
+
+def _price_arcs(program: Program, g: Floats) -> tuple[Floats, Floats]:
     atoms, weights, cap = program.atoms, program.weights, program.cap
-    by_site = np.minimum(g, cap)[atoms.numbers]
+    by_site = g[atoms.numbers]
     slack = np.empty(len(program.candidates))
     lowered, f = np.full(len(g), cap), np.empty(len(weights))
     for part, rows, pairs in program.blocks():
         _price(rows, pairs, atoms, weights, cap, by_site, f, slack[part], lowered)
     feasible = np.empty(len(g))
     feasible[atoms.numbers] = lowered
+    return feasible, slack
+
+
+def certify(program: Program, g: Floats) -> Certificate:
+    """Price every candidate against any potentials `g`, one for each atom."""
+    g = np.minimum(g, program.cap)
+    if program.paths is None:
+        feasible, slack = _price_arcs(program, g)
+    else:
+        feasible, slack = _price_tree(program, program.paths, g)
     terms = program.shares * program.masses * feasible
     value = terms.sum() - _ROUNDING * np.abs(terms).sum()
     return Certificate(float(value), feasible, slack)

@@ -12,16 +12,20 @@ listed between candidates and sites, so histograms on one support share them.
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
 
 from .._common.memory import scratch_limit
 from .._common.parallel import checkpoint
-from .._common.types import Floats, Ints
+from .._common.types import Bools, Floats, Ints
+from .._geometry.tree_space import TreeSpace
 from .._measures.packed import Measures, offsets_of
 from .._transport.units import check_equal_masses
 from .problem import Problem, Solution, dot
+from .tree_paths import TreePaths
 
 # Solvers see a penalty of at most this many times the largest cost. What is beyond it
 # charges the total mass alone, and is added in closed form.
@@ -33,6 +37,9 @@ _BALANCED_PENALTY = 2.25
 # A block lists about this many pairs, and stands for at most this many arcs.
 _BLOCK_PAIRS = 2**20
 _BLOCK_ARCS = 2**25
+
+# A pass over a tree takes as long, for each sample and point, as this many arcs.
+_ARCS_PER_NODE = 50
 
 # A stored pair has a site and a cost.
 _PAIR_BYTES = 12
@@ -142,6 +149,27 @@ class Program:
         self._stores = (
             n_pairs <= _BLOCK_PAIRS or _PAIR_BYTES * n_pairs < scratch_limit() / 2
         )
+        #: Finds the cheapest arcs where that is quicker than a scan of `blocks`.
+        self.paths: TreePaths | None = None
+        passes = _ARCS_PER_NODE * len(measures) * (len(candidates) + len(occupied))
+        if isinstance(space, TreeSpace) and p == 1 and self.n_arcs > passes:
+            locations = measures.locations[measures.sites]
+            self.paths = TreePaths(space, candidates, locations, self.unit)
+
+    @cached_property
+    def reaches(self) -> Bools:
+        """Whether each sample is within reach of each candidate, by `paths`."""
+        assert self.paths is not None
+        paths, rows = self.paths, []
+        for _, own in self.samples():
+            rebates = np.zeros(own.stop - own.start)
+            nearest = paths.cheapest(paths.candidates, paths.atoms[own], rebates)
+            rows.append(nearest.values[:, 0] < 2 * self.cap)
+        return np.array(rows)
+
+    def samples(self) -> Iterator[tuple[int, slice]]:
+        """Yield the number of each sample, and its atoms."""
+        return enumerate(starmap(slice, pairwise(self.problem.measures.indptr)))
 
     def _list_pairs(self, locations: Floats) -> Pairs:
         transport = self.problem.transport

@@ -12,8 +12,9 @@ import numpy as np
 from .._common.kernel import lean_kernel, step
 from .._common.memory import require_memory
 from .._common.types import Floats, Ints
-from .certificate import balance, largest_potentials
+from .certificate import balance, largest_potentials, tree_potentials
 from .program import Atoms, Pairs, Program
+from .tree_paths import TreePaths
 
 # How many arcs each atom, and each pair of sample and candidate, may nominate.
 _NOMINEES = 3
@@ -118,6 +119,35 @@ def _scan(
                     _nominate(of_rows, offset + i, cost - g[entry], entry, cost)
 
 
+def _scan_tree(
+    program: Program,
+    paths: TreePaths,
+    active: Ints,
+    g: Floats,
+    f: Floats,
+    of_atoms: _Nominees,
+    of_rows: _Nominees,
+) -> None:
+    """Do as `_scan` does, for all active candidates, by passes over a tree."""
+    nodes, new = paths.candidates[active], np.isnan(f[:, 0])
+    if new.any():
+        f[new] = tree_potentials(program, paths, active[new], g)[0]
+    entries = np.empty(len(g), np.int64)
+    entries[program.atoms.numbers] = np.arange(len(g))
+    for i, own in program.samples():
+        if own.start == own.stop:
+            continue
+        inward = paths.cheapest(paths.atoms[own], nodes, f[:, i], _NOMINEES)
+        outward = paths.cheapest(nodes, paths.atoms[own], g[own], _NOMINEES)
+        for best, holders, found, ends in (
+            (of_atoms, entries[own], inward, inward.ends),
+            (of_rows, slice(i, None, f.shape[1]), outward, entries[own][outward.ends]),
+        ):
+            is_near = found.costs < 2 * program.cap
+            best.values[holders] = np.where(is_near, found.values, np.inf)
+            best.ends[holders], best.costs[holders] = ends, found.costs
+
+
 @lean_kernel
 def _merge(arcs: Flows, starts: Ints, order: Ints, seen: Ints, out: Flows) -> int:
     """Sort arcs by atom, keeping the first of duplicates, and return their number."""
@@ -145,9 +175,12 @@ def _select_arcs(
     atoms, n_samples = program.atoms, len(program.weights)
     of_atoms, of_rows = _no_nominees(len(g)), _no_nominees(f.size)
     by_site = g[atoms.numbers]
-    shared = (atoms, program.weights, program.cap, by_site, f, of_atoms, of_rows)
-    for part, rows, pairs in program.blocks(active):
-        _scan(int(part.start), rows, pairs, *shared)
+    if program.paths is None:
+        shared = (atoms, program.weights, program.cap, by_site, f, of_atoms, of_rows)
+        for part, rows, pairs in program.blocks(active):
+            _scan(int(part.start), rows, pairs, *shared)
+    else:
+        _scan_tree(program, program.paths, active, g, f, of_atoms, of_rows)
 
     first = np.flatnonzero(of_atoms.values < (by_site + margin)[:, None])
     second = np.flatnonzero(of_rows.values < (f.ravel() + margin)[:, None])

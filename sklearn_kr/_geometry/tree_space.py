@@ -102,7 +102,7 @@ class TreeSpace(Space):
     def __init__(self, tree: RootedTree, ranks: Ints, bins: Floats) -> None:
         self.tree = tree
         self._ranks, self._bins = ranks, bins
-        subtree, nodes, _ = self._induce(bins, bins[:0])
+        subtree, nodes, _ = self.induce_pair(bins, bins[:0])
         self._diameter = float(_longest_path(subtree, nodes, nodes))
         nearest, farthest = distances_below(subtree, nodes)
         spread = (farthest - nearest)[farthest > 0] / farthest[farthest > 0]
@@ -114,7 +114,7 @@ class TreeSpace(Space):
         """Return the numbers that `tree` has for these locations."""
         return self._ranks[x[:, 0].astype(np.intp)]
 
-    def _induce(self, x: Floats, y: Floats) -> tuple[Subtree, Ints, Ints]:
+    def induce_pair(self, x: Floats, y: Floats) -> tuple[Subtree, Ints, Ints]:
         """Return the subtree that `x` and `y` induce, and their nodes in it."""
         ranks = np.concatenate([self.ranks(x), self.ranks(y)])
         order = np.argsort(ranks)
@@ -127,14 +127,14 @@ class TreeSpace(Space):
         """Return the dense matrix of distances."""
         if len(x) > 2 * len(y):
             return np.ascontiguousarray(self.distances(y, x).T)
-        return _distance_rows(*self._induce(x, y))
+        return _distance_rows(*self.induce_pair(x, y))
 
     def blocks(self, x: Floats, y: Floats) -> Iterator[tuple[slice, Floats]]:
         """Yield the distance matrix a few rows at a time."""
         if len(x) > 2 * len(y):
             yield from super().blocks(x, y)
             return
-        subtree, starts, ends = self._induce(x, y)
+        subtree, starts, ends = self.induce_pair(x, y)
         height = max(1, BLOCK_ENTRIES // max(len(y), 1))
         for start in range(0, len(x), height):
             checkpoint()
@@ -153,7 +153,7 @@ class TreeSpace(Space):
 
     def pairs_within(self, x: Floats, y: Floats, radius: float) -> Arcs:
         """Return the pairs that are closer than `radius`."""
-        subtree, starts, ends = self._induce(x, y)
+        subtree, starts, ends = self.induce_pair(x, y)
         search = RadiusSearch(subtree, ends, radius)
         indptr = offsets_of(search.count(starts))
         total = int(indptr[-1])
@@ -162,7 +162,7 @@ class TreeSpace(Space):
 
     def count_within(self, x: Floats, y: Floats, radius: float) -> Ints:
         """Return, for each `x[i]`, how many of `y` are closer than `radius`."""
-        subtree, starts, ends = self._induce(x, y)
+        subtree, starts, ends = self.induce_pair(x, y)
         return RadiusSearch(subtree, ends, radius).count(starts)
 
     def estimate_pairs(self, x: Floats, y: Floats, radius: float) -> float:
@@ -183,15 +183,15 @@ class TreeSpace(Space):
         """Return the largest distance from any of `x` to any of `y`."""
         if np.array_equal(x, self._bins) and np.array_equal(y, self._bins):
             return self._diameter  # every call on histograms asks for this one
-        return float(_longest_path(*self._induce(x, y)))
+        return float(_longest_path(*self.induce_pair(x, y)))
 
     def diameter(self, x: Floats) -> float:
         """Return the largest distance within `x`."""
-        subtree, nodes, _ = self._induce(x, x[:0])
+        subtree, nodes, _ = self.induce_pair(x, x[:0])
         return float(_longest_path(subtree, nodes, nodes))
 
     def median_spacing(self, x: Floats) -> float:
         """Return the median distance to the nearest other location, or 0 if none."""
-        gaps = _gaps_to_others(self._induce(x, x[:0])[0])
+        gaps = _gaps_to_others(self.induce_pair(x, x[:0])[0])
         median = float(np.median(gaps)) if len(gaps) else np.inf
         return median if np.isfinite(median) else 0.0
