@@ -18,6 +18,7 @@ from .certificate import certify
 from .halpern import run_epoch, shift_potentials
 from .problem import Problem, Solution, dot
 from .program import Program, empty_solution, times_power
+from .rescue import balance_groups, shorter_reaches, without_heavy_atom
 from .unanimous import solve_unanimous
 from .warm_start import WarmState, cold_iterate, gather, snap, warm_iterate
 from .working_set import Iterate, renew
@@ -55,6 +56,13 @@ _NO_SHAPE = 1e-9
 
 # Potentials jump only for this share of the gap, so that ties do not unsettle them.
 _SHIFT_GAIN = 0.05
+
+# An open gap is blamed on rounding if the bound, less the charge for unequal totals, is
+# below this share of the penalty on the largest mass.
+_TINY = 1e-5
+
+# An easier problem is solved to these shares of `tol`, since its centre changes after.
+_INNER_TOL, _PRECISE_TOL = 0.1, 1e-3
 
 
 class _Bracket:
@@ -154,6 +162,40 @@ def _iterate_to_gap(
             bar.set_postfix(lower_bound=bracket.bound, estimate=estimate)
 
 
+def _masses(center: Measures) -> Floats:
+    return center.to_sparse().toarray()[0]
+
+
+def _try_shorter_reaches(program: Program, bracket: _Bracket, max_iter: int) -> None:
+    """Narrow the bracket with the solutions at smaller values of C."""
+    transport, candidates = program.problem.transport, program.candidates
+    floor = times_power(program.unmatched, transport.C, transport.p)
+    scale = times_power(_TINY * program.mass_unit, program.unit, transport.p)
+    if bracket.bound - floor > scale:
+        return
+    unmatched = program.unmatched
+    if math.isinf(transport.C):
+        # Totals may differ by rounding, which only a finite C charges for.
+        unmatched = float(np.ptp(program.problem.measures.totals)) / 2
+    for easier in shorter_reaches(program):
+        tol = _INNER_TOL * bracket.tol
+        found = _solve(easier, candidates, tol, max_iter, rescues=False)
+        own_floor = times_power(unmatched, easier.transport.C, transport.p)
+        bracket.bound = max(bracket.bound, found.lower_bound - own_floor + floor)
+        center = balance_groups(Program(easier, candidates), _masses(found.center))
+        if _has_objective(program.problem, center):
+            bracket.offer(center)
+        if bracket.is_closed or not found.converged:
+            return
+
+
+def _has_objective(problem: Problem, center: Measures) -> bool:
+    """Tell whether `F` is defined: with C=inf, only at the samples' total mass."""
+    return problem.transport.C < math.inf or np.allclose(
+        center.totals, problem.measures.totals, _SAME_TOTAL, 0
+    )
+
+
 def solve_fixed(
     problem: Problem,
     candidates: Floats,
@@ -171,6 +213,20 @@ def solve_fixed(
     caller who knows its cost to each sample saves work by giving `start_costs`.
     `sample_ids` tell which samples `start` had too; by default those in the same place.
     """
+    return _solve(problem, candidates, tol, max_iter, start, sample_ids, start_costs)
+
+
+def _solve(
+    problem: Problem,
+    candidates: Floats,
+    tol: float,
+    max_iter: int,
+    start: Solution | None = None,
+    sample_ids: Ints | None = None,
+    start_costs: Floats | None = None,
+    *,
+    rescues: bool = True,
+) -> Solution:
     measures, verbose = problem.measures, problem.transport.verbose
     if verbose:
         problem = replace(problem, transport=replace(problem.transport, verbose=0))
@@ -181,10 +237,7 @@ def solve_fixed(
     bracket, iterate = _Bracket(program, tol), None
     if start is not None:
         given = start.center
-        # With C=inf, a centre of another total mass has no objective.
-        has_objective = problem.transport.C < math.inf or np.allclose(
-            given.totals, measures.totals, _SAME_TOTAL, 0
-        )
+        has_objective = _has_objective(problem, given)
         if has_objective and np.array_equal(given.locations, candidates):
             bracket.offer(
                 replace(given, locations=candidates, shared=True), start_costs
@@ -205,6 +258,19 @@ def solve_fixed(
         if iterate is None:
             mean = gather(program, places, program.shares * program.masses)
             iterate = cold_iterate(program, mean)
+    if (split := without_heavy_atom(program)) is not None:
+        lighter, aside = split
+        # Adding the mass back rounds the centre, which only a precise one survives.
+        for inner in (tol, tol * _PRECISE_TOL):
+            light = _solve(lighter, candidates, inner, max_iter, rescues=rescues)
+            masses = _masses(light.center) + aside
+            bracket.offer(Measures.from_histograms(masses[None], candidates))
+            bracket.bound = max(bracket.bound, light.lower_bound)
+            if bracket.is_closed or not light.converged:
+                break
+        return bracket.solution(light.n_iter, None)
     iterate, n_iter = _iterate_to_gap(program, bracket, iterate, max_iter, verbose)
     bracket.offer_nothing()
+    if rescues and n_iter >= _SHAPE_ITERATIONS and not bracket.is_closed:
+        _try_shorter_reaches(program, bracket, max_iter)
     return bracket.solution(max(n_iter, 1), WarmState.of(program, iterate, ids))

@@ -1,0 +1,44 @@
+"""Barycenters whose optimum is tiny beside the penalty on their mass."""
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from sklearn_kr import Measure, kr_barycenter
+from tests.barycenter.fixed_checks import assert_brackets, lp_optimum, random_histograms
+
+
+@pytest.mark.parametrize("p", [1, 2])
+@pytest.mark.parametrize("C", [1e20, np.inf])
+def test_a_far_point_that_all_samples_share_changes_nothing(C, p):
+    X, points = random_histograms(0)
+    X /= X.sum(axis=1, keepdims=True)
+    optimum = lp_optimum(X, None, cdist(points, points), 4, p)
+    support = np.vstack([points, [1e16, 0]])
+    result = kr_barycenter(np.c_[X, np.ones(5)], C=C, p=p, support=support)
+    assert_brackets(result, optimum, 1e-3)
+    assert result.histogram[-1] == 1
+
+
+@pytest.mark.parametrize("C", [100, 1e9, np.inf])
+def test_equal_masses_at_a_high_power(C):
+    # Each atom has to move by one bin, to the middle of its pair.
+    X = np.zeros((2, 40))
+    X[0, 0::5] = X[1, 2::5] = np.arange(1, 9)
+    assert_brackets(kr_barycenter(X, C=C, p=20), 36, 1e-3)
+
+
+@pytest.mark.parametrize("C", [0.5, 3])
+@pytest.mark.parametrize("heavy", [1e9, 1e12, 1e15])
+def test_a_heavy_bin_that_all_samples_share_changes_nothing(heavy, C):
+    X, points = random_histograms(1)
+    X = np.round(8 * X)
+    optimum = lp_optimum(X + 1e3 * np.eye(10)[0], None, cdist(points, points), C, 2)
+    X[:, 0] += heavy
+    assert_brackets(kr_barycenter(X, C=C, support=points), optimum, 1e-3)
+
+
+def test_a_heavy_point_that_all_clouds_share_changes_nothing():
+    clouds = [Measure([[0.0], [x]], [1e13, 1]) for x in (5, 7)]
+    result = kr_barycenter(clouds, C=3, barycenter_support=np.arange(8.0))
+    assert_brackets(result, 1, 1e-3)
