@@ -6,13 +6,14 @@ stays cheap when C spans the whole support.
 """
 
 import math
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from .._common.types import Floats, Ints
-from .._measures.packed import Measures
+from .._measures.packed import Measures, concatenated_ranges, offsets_of
 from .._transport.choice import choose_solver
 from .._transport.engine import Transport
 from .._transport.units import make_tariff
@@ -34,8 +35,8 @@ _LANE_WORK = 2e-4
 # What a float32 dual may overstate for each unit of mass: ten times its rounding.
 _DUAL_ROUNDING = 1e-6
 
-# Bounds give way by this share, which is more than the solvers' error.
-_SOLVER_ROUNDING = 1e-9
+#: Bounds give way by this share, which is more than the solvers' error.
+SOLVER_ROUNDING = 1e-9
 
 _EPS, _HUGE = np.finfo(np.float64).eps, np.finfo(np.float64).max
 
@@ -50,7 +51,7 @@ def _mass_gaps(X: Measures, Y: Measures, rows: Ints, cols: Ints) -> Floats:
 def _distances(length: float, amounts: Floats, p: float) -> Floats:
     """Return a little less than the p-th root of `amounts * length**p`."""
     with np.errstate(over="ignore"):
-        roots = length * (1 - _SOLVER_ROUNDING) * amounts ** (1 / p)
+        roots = length * (1 - SOLVER_ROUNDING) * amounts ** (1 / p)
     return np.minimum(roots, _HUGE)
 
 
@@ -133,6 +134,18 @@ class LowerBounds:
         arcs = np.diff(graph.indptr)[self._duals.X.cells].sum() / len(X)
         one_pass = _LANE_WORK * (arcs + n_cells)
         self.efforts = [n for n in _EFFORTS if count_passes(n) * one_pass <= budget]
+
+    def of_rows(self, rows: Ints) -> "LowerBounds":
+        """Return the bounds for `X[rows]`, holding nothing of the other rows."""
+        part = copy(self)
+        part.X = self.X.take(rows)
+        if hasattr(self, "_duals"):
+            indptr, cells, masses = self._duals.X
+            sizes = indptr[rows + 1] - indptr[rows]
+            kept = concatenated_ranges(indptr[rows], sizes)
+            own = Rows(offsets_of(sizes), cells[kept], masses[kept])
+            part._duals = replace(self._duals, X=own)
+        return part
 
     def floor(self, rows: Ints, cols: Ints) -> Floats:
         """Return the bound from total masses alone. The indices broadcast."""

@@ -27,6 +27,10 @@ class Pivots(NamedTuple):
     second: Floats
     slack: float
 
+    def of_rows(self, rows: Ints) -> "Pivots":
+        """Return the pivots for `X[rows]`."""
+        return self._replace(first=self.first[rows])
+
     def bounds(self, rows: Ints) -> Floats:
         """Return a bound between each of `X[rows]` and all of `Y`."""
         return cdist(self.first[rows], self.second, "chebyshev") - self.slack

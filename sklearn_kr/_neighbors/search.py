@@ -4,22 +4,23 @@ Every pair starts at its mass floor and climbs a ladder of dearer, tighter bound
 top is the exact distance. Each round lifts a query's most promising pairs one rung. A
 pair drops out once its bound exceeds the radius, or the k-th least distance found so
 far. It must exceed it strictly, so ties are all solved, and the lower index wins.
+Where bounds save less than symmetry does, half the full matrix takes their place.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._common.memory import require_memory
+from .._common.memory import require_memory, scratch_limit
 from .._common.parallel import progress_bar, run_tasks
 from .._common.types import Bools, Floats, Ints
 from .._measures.packed import Measures, offsets_of
 from .._transport.engine import Transport
 from .._transport.units import check_equal_masses
-from .bounds import LowerBounds
+from .bounds import SOLVER_ROUNDING, LowerBounds
 from .duals import LANES
 from .pivots import N_PIVOTS, Pivots, make_pivots
 
@@ -32,6 +33,9 @@ _BREADTHS = (48, 5)
 # The first few queries show how many solves the bounds fail to save. Pivots are
 # bought if those outnumber the pivots' own solves by this factor.
 _TRIAL_QUERIES, _WASTE_PER_PRICE = 8, 6
+
+# An entry of the full matrix, held twice while its parts are joined.
+_BYTES_PER_ENTRY = 16
 
 # An index and a distance, held twice while the tasks' results are joined.
 _BYTES_PER_NEIGHBOR = 32
@@ -54,6 +58,21 @@ class _Block(NamedTuple):
     n_solved: int
 
 
+class _Known(NamedTuple):
+    """Lower bounds between all of `Y` and each of `X` from `offset` on."""
+
+    values: Floats
+    offset: int
+
+    def of_rows(self, rows: Ints) -> "_Known":
+        """Return the bounds for `X[rows]`."""
+        return _Known(self.bounds(rows), 0)
+
+    def bounds(self, rows: Ints) -> Floats:
+        """Return a bound between each of `X[rows]` and all of `Y`."""
+        return self.values[rows - self.offset]
+
+
 def _least(values: Floats, among: Bools, count: int) -> tuple[Ints, ...]:
     """Return the positions of each row's `count` least values `among` some."""
     crowded = np.flatnonzero(among.sum(axis=1) > count)
@@ -67,15 +86,15 @@ def _least(values: Floats, among: Bools, count: int) -> tuple[Ints, ...]:
 def _search_block(
     transport: Transport,
     bounds: LowerBounds,
-    pivots: Pivots | None,
-    queries: Ints,
+    known: _Known | Pivots | None,
     k: int,
     radius: float,
 ) -> _Block:
     X, Y, top = bounds.X, bounds.Y, len(bounds.efforts)
+    queries = np.arange(len(X))
     values = bounds.floor(queries[:, None], np.arange(len(Y)))
-    if pivots is not None:
-        values = np.maximum(values, pivots.bounds(queries))
+    if known is not None:
+        values = np.maximum(values, known.bounds(queries))
     rungs = np.zeros(values.shape, dtype=np.int8)
     limits = np.full((len(queries), 1), radius)
     width = k
@@ -100,25 +119,55 @@ def _search_block(
     return _Block(counts, cols, values[rows, cols], int((rungs > top).sum()))
 
 
+def _wasted(block: _Block) -> float:
+    """Return how many pairs a query solved, on average, that were not neighbours."""
+    return (block.n_solved - len(block.indices)) / len(block.counts)
+
+
+def _symmetric_bounds(transport: Transport, X: Measures, rest: Ints) -> Floats:
+    """Return almost the distances from `X[rest]`, its last rows, to all of `X`.
+
+    They only serve as bounds, so that no result depends on a pair's direction.
+    """
+    done, others = X.take(np.arange(rest[0])), X.take(rest)
+    matrix = np.hstack(
+        [transport.distance_matrix(others, done), transport.distance_matrix(others)]
+    )
+    matrix *= 1 - SOLVER_ROUNDING
+    return matrix
+
+
 def _search_blocks(
     transport: Transport, X: Measures, Y: Measures, k: int, radius: float
 ) -> Iterator[_Block]:
     """Yield the neighbours of consecutive blocks of queries."""
-    bounds = LowerBounds(transport, X, Y)
+    bounds, pivots = LowerBounds(transport, X, Y), None
     height = int(np.clip(_TASK_PAIRS // len(Y), 1, _TASK_QUERIES))
-    trial, rest = np.split(np.arange(len(X)), [min(height, _TRIAL_QUERIES)])
-    first = _search_block(transport, bounds, None, trial, k, radius)
-    yield first
-    wasted = (first.n_solved - len(first.indices)) / len(trial) * len(rest)
+    n_trials = min(height, _TRIAL_QUERIES)
+
+    def task(queries: Ints, known: _Known | Pivots | None) -> tuple[Any, ...]:
+        own = None if known is None else known.of_rows(queries)
+        return transport, bounds.of_rows(queries), own, k, radius
+
+    trial, rest = np.split(np.arange(len(X)), [n_trials])
+    yield (last := _search_block(*task(trial, None)))
     price = N_PIVOTS * (len(Y) if X is Y else len(X) + len(Y))
-    pays = transport.space.is_metric and wasted > _WASTE_PER_PRICE * price
-    pivots = make_pivots(transport, X, Y) if pays else None
+    pays = _wasted(last) * len(rest) > _WASTE_PER_PRICE * price
+    if transport.space.is_metric and pays and len(rest):
+        pivots = make_pivots(transport, X, Y)
+        trial, rest = np.split(rest, [n_trials])
+        yield (last := _search_block(*task(trial, pivots)))
+    known: _Known | Pivots | None = pivots
+    is_futile = _wasted(last) > len(Y) - len(rest) / 2
+    if X is Y and is_futile and _BYTES_PER_ENTRY * len(X) ** 2 < scratch_limit():
+        known = _Known(_symmetric_bounds(transport, X, rest), int(rest[0]))
+        bounds.efforts = []
     blocks = [rest[start : start + height] for start in range(0, len(rest), height)]
     # The workers share out the blocks, or else the pairs of the only block.
     n_jobs = transport.n_jobs if len(blocks) > 1 else 1
     if n_jobs != 1:
         transport = replace(transport, n_jobs=1)
-    tasks = ((transport, bounds, pivots, queries, k, radius) for queries in blocks)
+    tasks = (task(queries, known) for queries in blocks)
     yield from run_tasks(_search_block, tasks, n_jobs)
 
 

@@ -78,3 +78,36 @@ def test_infinite_C_refuses_unequal_masses_even_in_a_far_sample():
     X, space = check_measures(np.diag([1, 1, 1, 2]), None, "euclidean")
     with pytest.raises(ValueError, match="equal total masses"):
         find_neighbors(Transport(space, np.inf, 2.0), X.take([0]), X, 1)
+
+
+@pytest.mark.parametrize("limits", [(3, np.inf), (150, 0.0)])
+def test_symmetry_is_used_where_bounds_prune_nothing(monkeypatch, limits):
+    rng = np.random.default_rng(0)
+    clouds = [Measure(rng.normal(size=(6, 8))) for _ in range(140)]
+    X, space = check_measures(clouds + clouds[:10], None, "euclidean")
+    transport, counts, run = Transport(space, 50.0, 2.0), [], Transport._run
+    D = transport.distance_matrix(X, X)
+
+    def counting(self, function, solver, X, Y, blocks, n_pairs, *extra):
+        counts.append(n_pairs)
+        return run(self, function, solver, X, Y, blocks, n_pairs, *extra)
+
+    monkeypatch.setattr(Transport, "_run", counting)
+    monkeypatch.setattr(bounds, "_AFFORDABLE", 0)
+    monkeypatch.setattr(search, "_WASTE_PER_PRICE", np.inf)
+    assert_matches_matrix(find_neighbors(transport, X, X, *limits), D, *limits)
+    assert sum(counts) < 0.6 * D.size
+
+
+@pytest.mark.usefixtures("all_bounds")
+def test_a_task_carries_only_its_own_queries(monkeypatch):
+    X, space = check_measures(load_digits().data[:200], Grid((8, 8)), "euclidean")
+    sizes, search_block = [], search._search_block
+
+    def recording(transport, own, *rest):
+        sizes.append((len(own.X), len(own._duals.X.indptr) - 1))
+        return search_block(transport, own, *rest)
+
+    monkeypatch.setattr(search, "_search_block", recording)
+    find_neighbors(Transport(space, 2.0, 2.0), X, X.take(range(20)), 2)
+    assert np.sum(sizes, axis=0).tolist() == [200, 200]
