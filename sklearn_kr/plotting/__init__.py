@@ -1,0 +1,29 @@
+"""Pictures of measures, plans, barycenters, cluster centres and paths.
+
+Measures on a line are drawn as stems, histograms on a 2-D `Grid` as images, and other
+planar measures as discs whose area is their mass. Bins without coordinates, as on a
+`Tree`, are drawn on a line by their number. The colours are Okabe and Ito's, which stay
+distinct under colour blindness.
+
+Every function draws on the axes it is given, or on a new figure, and returns the axes.
+This module needs the `plot` extra.
+"""
+
+try:
+    import matplotlib  # noqa: F401
+except ImportError as error:
+    raise ImportError(
+        "sklearn_kr.plotting needs matplotlib. Install sklearn-kr with its extra "
+        "'plot', or run: pip install matplotlib"
+    ) from error
+
+from ._centers import plot_barycenter, plot_cluster_centers, plot_path
+from ._measures import plot_measure, plot_plan
+
+__all__ = [
+    "plot_barycenter",
+    "plot_cluster_centers",
+    "plot_measure",
+    "plot_path",
+    "plot_plan",
+]
