@@ -166,21 +166,3 @@ class LowerBounds:
         ratios = np.divide(smaller, larger, out=smaller, where=larger > 0)
         with np.errstate(over="ignore"):
             return np.minimum(larger * (1 + ratios**self.p) ** (1 / self.p), _HUGE)
-
-
-def cost_lower_bounds(transport: Transport, X: Measures, Y: Measures) -> Floats:
-    """Return a lower bound on `KR^p` between each of `X` and each of `Y`.
-
-    It suits many samples against a few centres, in either order.
-    """
-    if len(X) > len(Y):
-        # The longer side fills the lanes. Bounds do not depend on the direction.
-        return np.ascontiguousarray(cost_lower_bounds(transport, Y, X).T)
-    bounds = LowerBounds(transport, X, Y)
-    rows, cols = np.divmod(np.arange(len(X) * len(Y)), len(Y))
-    if bounds.efforts:
-        distances = bounds.dual(rows, cols, bounds.efforts[-1])
-    else:
-        distances = bounds.floor(rows, cols)
-    with np.errstate(over="ignore", under="ignore"):
-        return np.minimum(distances**transport.p, _HUGE).reshape(len(X), len(Y))

@@ -7,12 +7,23 @@ from sklearn.datasets import load_digits
 
 from sklearn_kr import Grid, Measure
 from sklearn_kr._geometry.door import check_measures
-from sklearn_kr._neighbors.bounds import LowerBounds, cost_lower_bounds
+from sklearn_kr._neighbors.bounds import LowerBounds
 from sklearn_kr._neighbors.cells import make_cells
 from sklearn_kr._neighbors.pivots import make_pivots
 from sklearn_kr._transport.engine import Transport
 from tests.checks import lp_cost
 from tests.neighbors.problems import PROBLEMS, packed_problem
+
+
+def cost_lower_bounds(transport, X, Y):
+    """Return the tightest bound on `KR^p` between each of `X` and each of `Y`."""
+    lower = LowerBounds(transport, X, Y)
+    pairs = np.divmod(np.arange(len(X) * len(Y)), len(Y))
+    if lower.efforts:
+        distances = lower.dual(*pairs, lower.efforts[-1])
+    else:
+        distances = lower.floor(*pairs)
+    return (distances**transport.p).reshape(len(X), len(Y))
 
 
 def assert_bounded(transport, X):
