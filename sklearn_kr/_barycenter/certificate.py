@@ -154,6 +154,8 @@ def certify(program: Program, g: Floats) -> Certificate:
         feasible, slack = _price_arcs(program, g)
     else:
         feasible, slack = _price_tree(program, program.paths, g)
-    terms = program.shares * program.masses * feasible
-    value = terms.sum() - _ROUNDING * np.abs(terms).sum()
+    masses = program.shares * program.masses
+    # Balancing cancels the given potentials, and their rounding stays behind.
+    sizes = np.abs(feasible) + np.abs(g) - slack.min(initial=0.0)
+    value = (masses * feasible).sum() - _ROUNDING * (masses * sizes).sum()
     return Certificate(float(value), feasible, slack)

@@ -18,7 +18,7 @@ from .certificate import certify
 from .halpern import run_epoch, shift_potentials
 from .problem import Problem, Solution, dot
 from .program import Program, empty_solution, times_power
-from .rescue import balance_groups, shorter_reaches, without_heavy_atom
+from .rescue import add_back, balance_groups, shorter_reaches, without_heavy_atom
 from .unanimous import solve_unanimous
 from .warm_start import WarmState, cold_iterate, gather, snap, warm_iterate
 from .working_set import Iterate, renew
@@ -263,8 +263,8 @@ def _solve(
         # Adding the mass back rounds the centre, which only a precise one survives.
         for inner in (tol, tol * _PRECISE_TOL):
             light = _solve(lighter, candidates, inner, max_iter, rescues=rescues)
-            masses = _masses(light.center) + aside
-            bracket.offer(Measures.from_histograms(masses[None], candidates))
+            for center in add_back(program, _masses(light.center), aside):
+                bracket.offer(center)
             bracket.bound = max(bracket.bound, light.lower_bound)
             if bracket.is_closed or not light.converged:
                 break

@@ -63,6 +63,22 @@ def without_heavy_atom(program: Program) -> tuple[Problem, Floats] | None:
     return replace(problem, measures=lighter), gather(program, place, np.array([aside]))
 
 
+def add_back(program: Program, b: Floats, aside: Floats) -> Iterator[Measures]:
+    """Yield `b + aside`, and the same with what rounding lost put on a neighbour.
+
+    At a large C, the total mass matters more than where that remainder lies.
+    """
+    candidates, heavy, masses = program.candidates, int(aside.argmax()), b + aside
+    yield Measures.from_histograms(masses[None], candidates)
+    lost = b[heavy] - (masses[heavy] - aside[heavy])
+    others = np.flatnonzero((b > abs(lost)) & (aside == 0))
+    if lost and len(others):
+        space = program.problem.transport.space
+        distances = space.distances(candidates[[heavy]], candidates[others])
+        masses[others[distances.argmin()]] += lost
+        yield Measures.from_histograms(masses[None], candidates)
+
+
 def shorter_reaches(program: Program) -> Iterator[Problem]:
     """Yield the problem at ascending values of C, all below the programme's reach.
 

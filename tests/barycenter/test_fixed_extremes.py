@@ -5,6 +5,11 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from sklearn_kr import Measure, kr_barycenter
+from sklearn_kr._barycenter.certificate import certify
+from sklearn_kr._barycenter.problem import Problem
+from sklearn_kr._barycenter.program import Program
+from sklearn_kr._geometry.door import check_measures
+from sklearn_kr._transport.engine import Transport
 from tests.barycenter.fixed_checks import assert_brackets, lp_optimum, random_histograms
 
 
@@ -42,3 +47,26 @@ def test_a_heavy_point_that_all_clouds_share_changes_nothing():
     clouds = [Measure([[0.0], [x]], [1e13, 1]) for x in (5, 7)]
     result = kr_barycenter(clouds, C=3, barycenter_support=np.arange(8.0))
     assert_brackets(result, 1, 1e-3)
+
+
+def test_rounding_in_the_potentials_never_raises_the_bound():
+    X, points = random_histograms(2)
+    X = np.tile(X[0], (5, 1))  # so the optimum is zero
+    measures, space = check_measures(X, points, "euclidean")
+    for weights in np.random.default_rng(0).random((30, 5)):
+        problem = Problem.of(measures, weights, Transport(space, 9.0, 2.0))
+        program = Program(problem, points)
+        for level in (-0.7, 0.7):
+            assert certify(program, np.full(len(measures.masses), level)).value <= 0
+
+
+@pytest.mark.parametrize("C", [1e20, np.inf])
+def test_a_heavy_bin_together_with_a_far_point(C):
+    X, points = random_histograms(3)
+    X = np.round(8 * X)
+    X[:, 0] += 1e3 - X.sum(axis=1)
+    optimum = lp_optimum(X, None, cdist(points, points), 4, 2)
+    X[:, 0] += 1e9
+    support = np.vstack([points, [1e16, 0]])
+    result = kr_barycenter(np.c_[X, np.ones(5)], C=C, support=support)
+    assert_brackets(result, optimum, 1e-3)
