@@ -13,7 +13,6 @@ from benchmarks.interrupts import CALLS, Child
 pytestmark = [
     pytest.mark.slow,
     pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals"),
-    pytest.mark.xdist_group("interrupts"),
 ]
 
 
