@@ -61,12 +61,14 @@ def test_rounding_in_the_potentials_never_raises_the_bound():
 
 
 @pytest.mark.parametrize("C", [1e20, np.inf])
-def test_a_heavy_bin_together_with_a_far_point(C):
-    X, points = random_histograms(3)
-    X = np.round(8 * X)
-    X[:, 0] += 1e3 - X.sum(axis=1)
-    optimum = lp_optimum(X, None, cdist(points, points), 4, 2)
-    X[:, 0] += 1e9
-    support = np.vstack([points, [1e16, 0]])
-    result = kr_barycenter(np.c_[X, np.ones(5)], C=C, support=support)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_heavy_bin_together_with_a_far_point(seed, C):
+    rng = np.random.default_rng(seed)
+    points, weights = rng.random((9, 2)), rng.random(4) + 0.2
+    X = rng.integers(6, size=(4, 9)).astype(float)
+    X[:, 0] += 50 - X.sum(axis=1)
+    optimum = lp_optimum(X + 1e3 * np.eye(9)[1], weights, cdist(points, points), 4, 2)
+    X[:, 1] += 1e9
+    X, support = np.c_[X, np.ones(4)], np.vstack([points, [1e16, 0]])
+    result = kr_barycenter(X, C=C, support=support, sample_weight=weights)
     assert_brackets(result, optimum, 1e-3)
