@@ -1,9 +1,9 @@
 """Estimators for measures of unequal mass, by the Kantorovich-Rubinstein distance."""
 
-from ._barycenter.centroids import centroid_set
+from ._barycenter.free.centroids import centroid_set
 from ._barycenter.functions import kr_barycenter, kr_barycenter_path
-from ._barycenter.hellinger import ghk_barycenter, hk_barycenter
 from ._barycenter.result import BarycenterPath, BarycenterResult
+from ._barycenter.scaling.hellinger import ghk_barycenter, hk_barycenter
 from ._estimators.barycenter import KRBarycenter
 from ._estimators.distance import KRDistance
 from ._estimators.kmeans import KRKMeans

@@ -1,1 +1,1 @@
-"""Barycenters of many measures: one method a file, and their certificates."""
+"""Barycenters of many measures: a folder for each family of methods."""

@@ -1,14 +1,14 @@
 """The one place that runs the barycenter method that the options name."""
 
-from .exact import solve_exact
-from .fixed import solve_fixed
-from .free import solve_free
-from .lp import solve_lp
-from .multiscale import solve_multiscale
+from .fixed.lp import solve_lp
+from .fixed.multiscale import solve_multiscale
+from .fixed.solver import solve_fixed
+from .free.exact import solve_exact
+from .free.solver import solve_free
 from .options import Options, check_options
 from .problem import Problem, Solution
 from .result import to_result
-from .scaling import solve_scaling
+from .scaling.solver import solve_scaling
 
 __all__ = ["Options", "check_options", "solve_barycenter", "to_result"]
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._barycenter.fixed import solve_fixed
-from .._barycenter.free import solve_free
+from .._barycenter.fixed.solver import solve_fixed
+from .._barycenter.free.solver import solve_free
 from .._barycenter.options import MAX_ITER
 from .._barycenter.problem import Problem, Solution
 from .._common.parallel import run_tasks

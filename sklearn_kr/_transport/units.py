@@ -74,7 +74,7 @@ def charged_mass(totals: Floats, masses: Floats, C: float) -> Floats:
     return np.where(unmatched <= noise, 0.0, unmatched)
 
 
-def _scaled(amounts: Floats, length: float, p: float) -> Floats:
+def scale_by_power(amounts: Floats, length: float, p: float) -> Floats:
     """Return `amounts * length**p`, even where the power alone is out of range."""
     with np.errstate(all="ignore"):
         power = np.float64(length) ** p
@@ -102,9 +102,9 @@ def _raw_costs(totals: Floats, charged: Floats, tariff: Tariff, C: float) -> Flo
             "(underflow). Use a smaller p, or a C nearer to the distances that mass "
             "moves."
         )
-    moving = _scaled(totals[:, TRANSPORT], tariff.unit, tariff.p)
+    moving = scale_by_power(totals[:, TRANSPORT], tariff.unit, tariff.p)
     with np.errstate(over="ignore"):
-        return moving + _scaled(charged / 2, C, tariff.p)
+        return moving + scale_by_power(charged / 2, C, tariff.p)
 
 
 def to_costs(totals: Floats, charged: Floats, tariff: Tariff, C: float) -> Floats:
@@ -139,10 +139,15 @@ def restore_potentials(
 ) -> tuple[Floats, Floats]:
     """Return potentials for the user's C; `surplus` is the charged `M(mu) - M(nu)`."""
     if tariff.unit != 1:
-        f, g = (np.sign(h) * _scaled(np.abs(h), tariff.unit, tariff.p) for h in (f, g))
+        f, g = (
+            np.sign(h) * scale_by_power(np.abs(h), tariff.unit, tariff.p)
+            for h in (f, g)
+        )
     if surplus != 0 and C > tariff.reach:
         # The heavier side, where mass is left over, takes the rest of the penalty.
-        halves = [_scaled(np.array([0.5]), c, tariff.p)[0] for c in (C, tariff.reach)]
+        halves = [
+            scale_by_power(np.array([0.5]), c, tariff.p)[0] for c in (C, tariff.reach)
+        ]
         shift = math.copysign(halves[0] - halves[1], surplus)
         f, g = f + shift, g - shift
     if not (np.isfinite(f).all() and np.isfinite(g).all()):

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_kr import DistanceMatrix, Grid, Measure, Tree, centroid_set, kr_barycenter
-from sklearn_kr._barycenter import exact
-from sklearn_kr._barycenter.centroids import distinct_centers, list_tuples
+from sklearn_kr._barycenter.free import exact
+from sklearn_kr._barycenter.free.centroids import distinct_centers, list_tuples
 from sklearn_kr.datasets import make_nested_ellipses
 from tests.barycenter.free_checks import (
     brute_force,

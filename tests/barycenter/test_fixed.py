@@ -10,11 +10,11 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics.pairwise import haversine_distances
 
 from sklearn_kr import DistanceMatrix, Grid, Measure, Tree, kr_barycenter
-from sklearn_kr._barycenter import program as program_module
-from sklearn_kr._barycenter.certificate import certify
-from sklearn_kr._barycenter.fixed import solve_fixed
+from sklearn_kr._barycenter.fixed import program as program_module
+from sklearn_kr._barycenter.fixed.certificate import certify
+from sklearn_kr._barycenter.fixed.program import Program
+from sklearn_kr._barycenter.fixed.solver import solve_fixed
 from sklearn_kr._barycenter.problem import Problem
-from sklearn_kr._barycenter.program import Program
 from sklearn_kr._geometry.door import check_measures
 from sklearn_kr._transport.engine import Transport
 from tests.barycenter.fixed_checks import (

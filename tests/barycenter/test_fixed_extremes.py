@@ -5,9 +5,9 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from sklearn_kr import Measure, kr_barycenter
-from sklearn_kr._barycenter.certificate import certify
+from sklearn_kr._barycenter.fixed.certificate import certify
+from sklearn_kr._barycenter.fixed.program import Program
 from sklearn_kr._barycenter.problem import Problem
-from sklearn_kr._barycenter.program import Program
 from sklearn_kr._geometry.door import check_measures
 from sklearn_kr._transport.engine import Transport
 from tests.barycenter.fixed_checks import assert_brackets, lp_optimum, random_histograms

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_kr import kr_barycenter
-from sklearn_kr._barycenter import program
-from sklearn_kr._barycenter.certificate import certify
+from sklearn_kr._barycenter.fixed import program
+from sklearn_kr._barycenter.fixed.certificate import certify
 from sklearn_kr._barycenter.problem import Problem
 from sklearn_kr._geometry.door import check_measures
 from sklearn_kr._transport.engine import Transport

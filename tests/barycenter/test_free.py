@@ -7,9 +7,9 @@ from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_kr import Grid, Measure, kr_barycenter, kr_barycenter_path
-from sklearn_kr._barycenter import free
-from sklearn_kr._barycenter.groups import independent_parts, label_groups
-from sklearn_kr._barycenter.matching import single_measure
+from sklearn_kr._barycenter.free import solver as free
+from sklearn_kr._barycenter.free.groups import independent_parts, label_groups
+from sklearn_kr._barycenter.free.matching import single_measure
 from sklearn_kr._barycenter.problem import Solution
 from sklearn_kr._geometry.norm import NormSpace
 from sklearn_kr.datasets import make_clustered_ellipses

@@ -4,9 +4,10 @@ from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_kr import Measure, kr_barycenter
-from sklearn_kr._barycenter import branch_and_bound, free
-from sklearn_kr._barycenter.exact import bounding_program
-from sklearn_kr._barycenter.pair_bound import mass_floor, pair_bound
+from sklearn_kr._barycenter.free import branch_and_bound
+from sklearn_kr._barycenter.free import solver as free
+from sklearn_kr._barycenter.free.exact import bounding_program
+from sklearn_kr._barycenter.free.pair_bound import mass_floor, pair_bound
 from tests.barycenter.free_checks import lifted_objective, make_problem, random_clouds
 
 

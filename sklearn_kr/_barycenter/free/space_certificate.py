@@ -14,19 +14,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._common.parallel import progress_bar
-from .._common.types import Floats
-from .._geometry.norm import NormSpace
-from .._measures.packed import Measures
+from ..._common.parallel import progress_bar
+from ..._common.types import Floats
+from ..._geometry.norm import NormSpace
+from ..._measures.packed import Measures
+from ..fixed.certificate import Certificate, certify
+from ..fixed.program import Program
+from ..fixed.solver import solve_fixed
+from ..fixed.warm_start import WarmState
+from ..problem import Problem, Solution, dot
 from .branch_and_bound import LARGEST_DIMENSION, Minimum, least_slack
 from .centers import group_sums
-from .certificate import Certificate, certify
 from .exact import bounding_program
-from .fixed import solve_fixed
 from .matching import single_measure
-from .problem import Problem, Solution, dot
-from .program import Program
-from .warm_start import WarmState
 
 # The fixed-support solve and the branch and bound may each use this share of `tol`.
 _SHARE = 0.25

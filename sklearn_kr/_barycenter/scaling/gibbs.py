@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._common.kernel import lean_kernel, step
-from .._common.memory import require_scratch
-from .._common.parallel import checkpoint
-from .._common.types import Floats, Ints
-from .._geometry.norm import NormSpace
-from .._geometry.space import Space
-from .._measures.packed import Measures
+from ..._common.kernel import lean_kernel, step
+from ..._common.memory import require_scratch
+from ..._common.parallel import checkpoint
+from ..._common.types import Floats, Ints
+from ..._geometry.norm import NormSpace
+from ..._geometry.space import Space
+from ..._measures.packed import Measures
 
 # Smaller factors count as zero, so that no product of two is subnormal, which is slow.
 _LEAST_EXPONENT = -345.0

@@ -15,13 +15,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._common.parallel import progress_bar
-from .._common.types import Floats
-from .._geometry.space import Space
-from .certificate import certify
+from ..._common.parallel import progress_bar
+from ..._common.types import Floats
+from ..._geometry.space import Space
+from ..fixed.certificate import certify
+from ..fixed.program import Program, empty_solution
+from ..problem import Problem, Solution, dot
 from .gibbs import NEGLIGIBLE, Gibbs
-from .problem import Problem, Solution, dot
-from .program import Program, empty_solution
 
 # Each stage has this share of the smoothing of the one before.
 _COOLING = 0.25

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.parallel import run_tasks
-from .._common.types import Floats
-from .._measures.packed import Measures
-from .._transport.units import check_equal_masses
+from ..._common.parallel import run_tasks
+from ..._common.types import Floats
+from ..._measures.packed import Measures
+from ..._transport.units import check_equal_masses
+from ..problem import Problem, Solution, dot
 from .centroids import has_exact_centers, tuple_limit
 from .exact import evaluate, solve_exact
 from .groups import independent_parts, merge_copies
 from .local_search import LocalSearch
 from .matching import single_measure
 from .pair_bound import pair_bound
-from .problem import Problem, Solution, dot
 from .space_certificate import can_certify, is_closed, tighten
 from .tuple_search import LARGEST_SEARCH, search_tuples
 

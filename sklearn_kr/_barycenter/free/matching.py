@@ -10,14 +10,14 @@ from functools import cached_property
 
 import numpy as np
 
-from .._common.kernel import kernel
-from .._common.parallel import checkpoint
-from .._common.types import Bools, Floats, Ints
-from .._geometry.space import Space, Tariff
-from .._measures.packed import Measures
+from ..._common.kernel import kernel
+from ..._common.parallel import checkpoint
+from ..._common.types import Bools, Floats, Ints
+from ..._geometry.space import Space, Tariff
+from ..._measures.packed import Measures
+from ..problem import dot
+from ..totals import median_interval
 from .centers import displace, group_argmin, group_sums, improve_centers, offsets_from
-from .problem import dot
-from .program import median_interval
 
 # A share of a mass below this is rounding.
 ROUNDING = 1e-12

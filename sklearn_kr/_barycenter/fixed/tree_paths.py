@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.kernel import lean_kernel, step
-from .._common.parallel import checkpoint
-from .._common.types import Floats, Ints
-from .._geometry.tree_space import TreeSpace
+from ..._common.kernel import lean_kernel, step
+from ..._common.parallel import checkpoint
+from ..._common.types import Floats, Ints
+from ..._geometry.tree_space import TreeSpace
 
 
 class Cheapest(NamedTuple):

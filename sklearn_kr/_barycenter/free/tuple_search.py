@@ -7,12 +7,12 @@ come from a descent on the slack, so the result comes with no proof.
 
 import numpy as np
 
-from .._common.types import Floats, Ints
+from ..._common.types import Floats, Ints
+from ..fixed.program import Program
+from ..problem import Problem, dot
 from .centers import displace, improve_centers, offsets_from
 from .exact import bounding_program, tuple_costs
 from .multimarginal import solve_multimarginal
-from .problem import Problem, dot
-from .program import Program
 
 #: The most points in all, times the number of samples, for which this is quick.
 LARGEST_SEARCH = 2000

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from .._common.interrupt import interruptible
-from .._common.parallel import checkpoint
-from .._common.types import Floats, Ints
-from .problem import dot
+from ..._common.interrupt import interruptible
+from ..._common.parallel import checkpoint
+from ..._common.types import Floats, Ints
+from ..problem import dot
 
 # The tightest that HiGHS accepts, and the widest range that it is then given.
 _TOLERANCE = 1e-10

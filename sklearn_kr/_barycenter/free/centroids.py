@@ -9,15 +9,15 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from .._common.arguments import check_C, check_p
-from .._common.parallel import checkpoint
-from .._common.types import Floats, Ints
-from .._geometry.door import check_measures
-from .._geometry.norm import NormSpace
-from .._geometry.space import BLOCK_ENTRIES, Space
-from .._measures.packed import Measures, concatenated_ranges
+from ..._common.arguments import check_C, check_p
+from ..._common.parallel import checkpoint
+from ..._common.types import Floats, Ints
+from ..._geometry.door import check_measures
+from ..._geometry.norm import NormSpace
+from ..._geometry.space import BLOCK_ENTRIES, Space
+from ..._measures.packed import Measures, concatenated_ranges
+from ..problem import dot
 from .centers import EXACT, displace, has_formula, norm_centers
-from .problem import dot
 
 #: The most entries, one for each tuple and sample, that are listed.
 LARGEST_LISTING = 4_000_000

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.kernel import lean_kernel, step
-from .._common.memory import require_memory
-from .._common.types import Floats, Ints
+from ..._common.kernel import lean_kernel, step
+from ..._common.memory import require_memory
+from ..._common.types import Floats, Ints
 from .certificate import balance, largest_potentials, tree_potentials
 from .program import Atoms, Pairs, Program
 from .tree_paths import TreePaths

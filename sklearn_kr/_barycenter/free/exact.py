@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._common.types import Floats, Ints
+from ..._common.types import Floats, Ints
+from ..fixed.lp import LARGEST_LP, solve_lp
+from ..fixed.program import Program
+from ..problem import Problem, Solution, dot
 from .centers import group_sums
 from .centroids import Tuples, distinct_centers, list_tuples
 from .groups import merge_copies
-from .lp import LARGEST_LP, solve_lp
 from .matching import single_measure
 from .multimarginal import solve_multimarginal
-from .problem import Problem, Solution, dot
-from .program import Program
 
 # The relative gap that HiGHS's tolerances leave.
 _GAP = 1e-8

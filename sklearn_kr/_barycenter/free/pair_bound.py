@@ -14,9 +14,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._transport.solver import ACCURACY
-from .problem import Problem, dot
-from .program import mean_mismatch, median_interval, times_power
+from ..._transport.solver import ACCURACY
+from ..problem import Problem, dot
+from ..totals import mean_mismatch, median_interval, times_power
 
 
 def mass_floor(problem: Problem) -> float:

@@ -11,10 +11,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._common.types import Floats
-from .._measures.packed import Measures
-from .problem import Problem
-from .program import Program, median_interval
+from ..._common.types import Floats
+from ..._measures.packed import Measures
+from ..problem import Problem
+from ..totals import median_interval
+from .program import Program
 from .warm_start import gather, snap
 
 # Shared mass is set aside once it is this many times what must stay.

@@ -12,15 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.memory import require_memory
-from .._common.types import Floats, Ints
-from .._geometry.space import Tariff
-from .._measures.packed import Measures
-from .._transport.engine import Transport
+from ..._common.memory import require_memory
+from ..._common.types import Floats, Ints
+from ..._geometry.space import Tariff
+from ..._measures.packed import Measures
+from ..._transport.engine import Transport
+from ..problem import Problem, dot
+from ..totals import median_interval
 from .centers import displace, group_sums, offsets_from
 from .matching import ROUNDING, Matching, Samples
-from .problem import Problem, dot
-from .program import median_interval
 
 # The search sees a penalty of at most this many times the largest cost. A larger one
 # would only drown the cost of transport in rounding.

@@ -18,13 +18,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.memory import scratch_limit
-from .._common.parallel import checkpoint
-from .._common.types import Bools, Floats, Ints
-from .._geometry.tree_space import TreeSpace
-from .._measures.packed import Measures, offsets_of
-from .._transport.units import check_equal_masses
-from .problem import Problem, Solution, dot
+from ..._common.memory import scratch_limit
+from ..._common.parallel import checkpoint
+from ..._common.types import Bools, Floats, Ints
+from ..._geometry.tree_space import TreeSpace
+from ..._measures.packed import Measures, offsets_of
+from ..._transport.units import check_equal_masses
+from ..problem import Problem, Solution, dot
+from ..totals import mean_mismatch, median_interval, times_power
 from .tree_paths import TreePaths
 
 # Solvers see a penalty of at most this many times the largest cost. What is beyond it
@@ -44,11 +45,6 @@ _ARCS_PER_NODE = 50
 # A stored pair has a site and a cost.
 _PAIR_BYTES = 12
 
-_EPS = float(np.finfo(np.float64).eps)
-
-#: Normalised histograms have totals this close, and transport does not charge for it.
-MASS_ROUNDING = 8 * _EPS
-
 
 class Atoms(NamedTuple):
     """The atoms of all samples, grouped by site."""
@@ -64,32 +60,6 @@ class Pairs(NamedTuple):
     indptr: Ints
     sites: Ints  # uint32
     costs: Floats
-
-
-def median_interval(values: Floats, weights: Floats) -> tuple[float, float]:
-    """Return the least and the largest weighted median; the weights have sum 1."""
-    order = np.argsort(values, kind="stable")
-    slack = len(values) * _EPS
-    ends = np.searchsorted(np.cumsum(weights[order]), [0.5 - slack, 0.5 + slack])
-    low, high = values[order[np.minimum(ends, len(values) - 1)]]
-    return float(low), float(high)
-
-
-def mean_mismatch(problem: Problem, mass: float) -> float:
-    """Return the weighted mean of `abs(M(mu_i) - mass)`, without rounding noise."""
-    gaps = np.abs(problem.measures.totals - mass)
-    return float(dot(gaps * (gaps > MASS_ROUNDING * mass), problem.weights))
-
-
-def times_power(amount: float, length: float, p: float) -> float:
-    """Return `amount * length**p`, even where the power alone is out of range."""
-    if amount <= 0:
-        return 0.0
-    with np.errstate(all="ignore"):
-        power = np.float64(length) ** p
-        if 1e-300 < power < np.inf:
-            return float(amount * power)
-        return float(np.float64(amount ** (1 / p) * length) ** p)
 
 
 class Program:

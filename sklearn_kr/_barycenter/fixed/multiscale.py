@@ -14,11 +14,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from .._common.types import Bools, Floats, Ints
+from ..._common.types import Bools, Floats, Ints
+from ..problem import Problem, Solution
 from .certificate import certify
-from .fixed import LEAST_TOL, solve_fixed
-from .problem import Problem, Solution
 from .program import Program
+from .solver import LEAST_TOL, solve_fixed
 from .warm_start import WarmState, warm_iterate
 
 # The first grid has at least this many points along each axis that has them.

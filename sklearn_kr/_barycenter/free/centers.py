@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
-from .._common.kernel import kernel
-from .._common.parallel import checkpoint
-from .._common.types import Floats, Ints
-from .._geometry.norm import NormSpace
-from .._geometry.space import Space
-from .._geometry.sphere import SphereSpace
-from .._measures.packed import offsets_of
+from ..._common.kernel import kernel
+from ..._common.parallel import checkpoint
+from ..._common.types import Floats, Ints
+from ..._geometry.norm import NormSpace
+from ..._geometry.space import Space
+from ..._geometry.sphere import SphereSpace
+from ..._measures.packed import offsets_of
 
 # The relative error in a group's cost, for proofs and for a local search.
 EXACT, ROUGH = 1e-13, 1e-5

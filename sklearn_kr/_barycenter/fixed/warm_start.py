@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.types import Floats, Ints
-from .._geometry.space import Tariff
-from .._measures.packed import Measures, concatenated_ranges
-from .problem import dot
+from ..._common.types import Floats, Ints
+from ..._geometry.space import Tariff
+from ..._measures.packed import Measures, concatenated_ranges
+from ..problem import dot
 from .program import Program
 from .working_set import Flows, Iterate, require_room
 

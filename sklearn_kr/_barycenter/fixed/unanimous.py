@@ -8,10 +8,11 @@ numerical solver closes a relative gap there.
 import numpy as np
 from scipy import sparse
 
-from .._common.types import Floats, Ints
-from .._measures.packed import Measures
-from .problem import Solution, dot
-from .program import MASS_ROUNDING, Program
+from ..._common.types import Floats, Ints
+from ..._measures.packed import Measures
+from ..problem import Solution, dot
+from ..totals import TOTAL_ROUNDING
+from .program import Program
 from .warm_start import gather
 
 
@@ -20,7 +21,7 @@ def solve_unanimous(program: Program, places: Ints, costs: Floats) -> Solution |
     problem, moves = program.problem, costs < program.cap
     masses, owners = problem.measures.masses, program.owners
     totals = np.bincount(owners, masses * moves, len(program.weights))
-    if np.ptp(totals) > MASS_ROUNDING * len(masses) * totals.max():
+    if np.ptp(totals) > TOTAL_ROUNDING * len(masses) * totals.max():
         return None
     shape = (len(totals), len(program.candidates))
     own = sparse.csr_array((masses[moves], (owners[moves], places[moves])), shape)
@@ -28,7 +29,7 @@ def solve_unanimous(program: Program, places: Ints, costs: Floats) -> Solution |
         return None
     sites, rows = (a.reshape(len(totals), -1) for a in (own.indices, own.data))
     if (sites != sites[0]).any() or (
-        np.ptp(rows, axis=0) > MASS_ROUNDING * rows[0]
+        np.ptp(rows, axis=0) > TOTAL_ROUNDING * rows[0]
     ).any():
         return None
     b = gather(program, sites[0], np.median(rows, axis=0))

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .._common.types import Floats, Ints
-from .._geometry.space import Space
-from .._measures.packed import Measures, offsets_of
+from ..._common.types import Floats, Ints
+from ..._geometry.space import Space
+from ..._measures.packed import Measures, offsets_of
+from ..problem import Problem, dot
+from ..totals import times_power
 from .centers import group_sums
-from .problem import Problem, dot
-from .program import times_power
 
 # The most pairs that are listed to find the groups.
 _LARGEST_GRAPH = 10**6

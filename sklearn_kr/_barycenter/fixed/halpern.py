@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.kernel import lean_kernel
-from .._common.parallel import checkpoint
-from .._common.types import Floats, Ints
-from .problem import dot
+from ..._common.kernel import lean_kernel
+from ..._common.parallel import checkpoint
+from ..._common.types import Floats, Ints
+from ..problem import dot
 from .program import Program
 from .working_set import Flows, Iterate
 

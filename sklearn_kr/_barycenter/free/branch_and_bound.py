@@ -1,7 +1,7 @@
 """The least slack of given potentials over all of Euclidean space.
 
 The slack at `y` is `sum_i w_i min(cap, min_x d(x, y)^p - g_i(x))`, as in
-`certificate.py`. Two bounds hold on a box. One takes each point's distance to the box.
+`fixed/certificate.py`. A box has two bounds. One takes each point's distance to it.
 The other replaces each convex `d(x, y)^p` by its tangent at the middle; what results is
 concave, so it is least at a corner, and its error falls with the square of the size.
 
@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._common.kernel import kernel
-from .._common.memory import scratch_limit
-from .._common.parallel import checkpoint
-from .._common.types import Floats, Ints
-from .._measures.packed import offsets_of
-from .program import Program
+from ..._common.kernel import kernel
+from ..._common.memory import scratch_limit
+from ..._common.parallel import checkpoint
+from ..._common.types import Floats, Ints
+from ..._measures.packed import offsets_of
+from ..fixed.program import Program
 
 LARGEST_DIMENSION = 3
 

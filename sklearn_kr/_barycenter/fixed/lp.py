@@ -1,6 +1,6 @@
 """The fixed-support programme written out in full, and solved by HiGHS.
 
-It is exact, and much slower than `fixed.py` on all but tiny problems.
+It is exact, and much slower than `solver.py` on all but tiny problems.
 """
 
 from dataclasses import replace
@@ -11,13 +11,14 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from .._common.interrupt import interruptible
-from .._common.types import Floats, Ints
-from .._measures.packed import concatenated_ranges
+from ..._common.interrupt import interruptible
+from ..._common.types import Floats, Ints
+from ..._measures.packed import concatenated_ranges
+from ..problem import Problem, Solution, dot
+from ..totals import TOTAL_ROUNDING, times_power
 from .certificate import certify
-from .fixed import solve_fixed
-from .problem import Problem, Solution, dot
-from .program import MASS_ROUNDING, Program, empty_solution, times_power
+from .program import Program, empty_solution
+from .solver import solve_fixed
 from .unanimous import solve_unanimous
 from .warm_start import snap
 
@@ -93,7 +94,7 @@ def _run_highs(program: Program) -> tuple[Floats, Floats] | None:
 def _rounding(program: Program) -> float:
     """Return how much of a gap, in the user's units, rounded masses can explain."""
     totals, transport = program.problem.measures.totals, program.problem.transport
-    mass = MASS_ROUNDING * totals.max() + (
+    mass = TOTAL_ROUNDING * totals.max() + (
         np.ptp(totals) if transport.C == np.inf else 0
     )
     return times_power(4 * mass, program.reach, transport.p)

@@ -11,13 +11,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._common.parallel import progress_bar
-from .._common.types import Floats, Ints
-from .._measures.packed import Measures
+from ..._common.parallel import progress_bar
+from ..._common.types import Floats, Ints
+from ..._measures.packed import Measures
+from ..problem import Problem, Solution, dot
+from ..totals import times_power
 from .certificate import certify
 from .halpern import run_epoch, shift_potentials
-from .problem import Problem, Solution, dot
-from .program import Program, empty_solution, times_power
+from .program import Program, empty_solution
 from .rescue import add_back, balance_groups, shorter_reaches, without_heavy_atom
 from .unanimous import solve_unanimous
 from .warm_start import WarmState, cold_iterate, gather, snap, warm_iterate

@@ -15,17 +15,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import kl_div, logsumexp
 
-from .._common.arguments import check_number, check_verbose
-from .._common.types import Floats
-from .._geometry.door import check_measures
-from .._geometry.space import Space
-from .._measures.numbers import check_sample_weight
-from .._measures.packed import Measures
+from ..._common.arguments import check_number, check_verbose
+from ..._common.types import Floats
+from ..._geometry.door import check_measures
+from ..._geometry.space import Space
+from ..._measures.numbers import check_sample_weight
+from ..._measures.packed import Measures
+from ..options import Options, check_options
+from ..problem import Solution, dot
+from ..result import BarycenterResult, to_result
 from .gibbs import Gibbs
-from .options import Options, check_options
-from .problem import Solution, dot
-from .result import BarycenterResult, to_result
-from .scaling import LEAST_REG, Scaled, default_reg, run_scaling
+from .solver import LEAST_REG, Scaled, default_reg, run_scaling
 
 # Smoothing below this share of the largest cost cannot be seen in a result.
 _INVISIBLE_REG = 1e-6

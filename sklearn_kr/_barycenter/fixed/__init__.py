@@ -1,0 +1,1 @@
+"""Barycenters on given candidate points: the methods "fixed" and "multiscale"."""

@@ -1,0 +1,1 @@
+"""Barycenters with atoms anywhere: the methods "free" and "exact"."""

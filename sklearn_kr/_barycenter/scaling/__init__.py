@@ -1,0 +1,1 @@
+"""Entropic barycenters: the method "scaling", and its two Hellinger relatives."""

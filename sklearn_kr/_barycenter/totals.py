@@ -1,0 +1,32 @@
+"""What the samples' total masses alone say about a barycenter."""
+
+import numpy as np
+
+from .._common.types import Floats
+from .._transport.units import scale_by_power
+from .problem import Problem, dot
+
+_EPS = float(np.finfo(np.float64).eps)
+
+#: Totals this close to a barycenter's differ by rounding, which is not charged for.
+TOTAL_ROUNDING = 8 * _EPS
+
+
+def median_interval(values: Floats, weights: Floats) -> tuple[float, float]:
+    """Return the least and the largest weighted median; the weights have sum 1."""
+    order = np.argsort(values, kind="stable")
+    slack = len(values) * _EPS
+    ends = np.searchsorted(np.cumsum(weights[order]), [0.5 - slack, 0.5 + slack])
+    low, high = values[order[np.minimum(ends, len(values) - 1)]]
+    return float(low), float(high)
+
+
+def mean_mismatch(problem: Problem, mass: float) -> float:
+    """Return the weighted mean of `abs(M(mu_i) - mass)`, without rounding noise."""
+    gaps = np.abs(problem.measures.totals - mass)
+    return float(dot(gaps * (gaps > TOTAL_ROUNDING * mass), problem.weights))
+
+
+def times_power(amount: float, length: float, p: float) -> float:
+    """Return `amount * length**p`, or 0 if the amount is not positive."""
+    return float(scale_by_power(np.array(amount), length, p)) if amount > 0 else 0.0
