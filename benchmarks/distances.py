@@ -75,7 +75,9 @@ def dotmark(C):
     def ours():
         return [kr.kr_distance(a, b, C=C, support=grid) ** 2 for a, b in pairs]
 
-    return race(ours, DENSE | SPARSE, problems)
+    # Once C spans the image, the sparse lift is the dense one in a slower form.
+    spans = C > 64 * 2**0.5
+    return race(ours, DENSE if spans else DENSE | SPARSE, problems)
 
 
 def dotmark_published(width, n_pairs):
@@ -178,7 +180,7 @@ def phylogeny():
     data, C = load("globalpatterns"), 0.5
     arrays = data["parent"], data["branch_length"], data["leaf_index"]
     tree, distances = kr.Tree(*arrays), leaf_distances(*arrays)
-    X, pairs = data["X"].astype(float), [(0, 1), (4, 17), (9, 22)]
+    X, pairs = data["X"].astype(float), [(4, 17)]
 
     def lift(dense, a, b):
         from . import pot

@@ -22,7 +22,7 @@ class CustomSpace(Space):
 
     def locate(self, points: Floats, name: str) -> Floats:
         """Try the function on a few points, for the rules that solvers rely on."""
-        sample = points[probe_rows(len(points))[:32]]
+        sample = points[probe_rows(len(points), 32)]
         D = self.distances(sample, sample)
         worst = max(np.abs(D - D.T).max(initial=0), D.diagonal().max(initial=0))
         if worst > _ROUNDING * max(D.max(initial=0), np.abs(sample).max(initial=0)):

@@ -213,7 +213,7 @@ class NormSpace(Space):
     def spatial_order(self, x: Floats) -> Ints:
         """Return the order of a k-d tree whose splits fall on powers of two."""
         order, keys = np.arange(len(x)), np.empty(len(x))
-        for level in range(max(len(x) - 1, 0).bit_length(), 0, -1):
+        for level in range(max(len(x) - 1, 0).bit_length(), 2, -1):
             checkpoint()
             split_runs(np.ascontiguousarray(x), order, keys, 1 << level)
         return order

@@ -31,6 +31,7 @@ _LEAST_COST = np.finfo(np.float64).tiny
 
 # Rows that stand for all when a count or a median is estimated.
 _PROBE_SIZE = 256
+_FEW_PROBES = 64
 
 
 class Arcs(NamedTuple):
@@ -81,12 +82,12 @@ class Tariff:
         return np.maximum(costs, _LEAST_COST * (distances > 0))
 
 
-def probe_rows(n: int) -> Ints:
+def probe_rows(n: int, size: int = _PROBE_SIZE) -> Ints:
     """Return a fixed, evenly spread sample of `range(n)` that no lattice aliases."""
-    if n <= _PROBE_SIZE:
+    if n <= size:
         return np.arange(n)
     golden = (5**0.5 - 1) / 2
-    return (np.arange(_PROBE_SIZE) * golden % 1 * n).astype(np.int64)
+    return (np.arange(size) * golden % 1 * n).astype(np.int64)
 
 
 class Space(ABC):
@@ -166,7 +167,8 @@ class Space(ABC):
         if len(x) == 0:
             return 0.0
         return float(
-            self.count_within(x[probe_rows(len(x))], y, radius).mean() * len(x)
+            self.count_within(x[probe_rows(len(x), _FEW_PROBES)], y, radius).mean()
+            * len(x)
         )
 
     def cheapest_pairs(
@@ -231,7 +233,7 @@ class Space(ABC):
         return join_arcs(parts)
 
     def spatial_order(self, x: Floats) -> Ints:
-        """Return an order in which aligned runs of 2, 4, 8, ... rows are compact."""
+        """Return an order in which aligned runs of 4, 8, 16, ... rows are compact."""
         order, width = np.arange(len(x)), 1 << max(len(x) - 1, 0).bit_length()
         while width > GROUP:
             for start in range(0, len(x) - width // 2, width):
@@ -260,7 +262,7 @@ class Space(ABC):
     def diameter(self, x: Floats) -> float:
         """Return the largest distance within `x`; for thousands, a close estimate."""
         if len(x) > _EXACT_DIAMETER_SIZE:
-            probes = x[probe_rows(len(x))[:64]]
+            probes = x[probe_rows(len(x), _FEW_PROBES)]
             remoteness = np.zeros(len(x))
             for rows, block in self.blocks(x, probes):
                 remoteness[rows] = block.max(axis=1)

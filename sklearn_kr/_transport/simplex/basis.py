@@ -92,7 +92,7 @@ def close_basis(
 ) -> None:
     """Derive the preorder of the tree that `fill_arc` left.
 
-    The potentials are right if the filled arcs cost nothing; otherwise `reprice`.
+    A hung node's potential must hold its rise over its parent's; `fill_arc` leaves 0.
     """
     link(basis, root, root)
     basis.size[root] = root + 1

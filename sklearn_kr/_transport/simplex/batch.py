@@ -17,8 +17,9 @@ from ..exact_mass import value
 from ..solver import MOVED, UNMATCHED, Plan
 from .basis import Basis, close_basis, fill_arc, new_basis, open_basis
 from .exact import Split, cost_scale, resolves_masses, split_mass, splitter
+from .greedy import Buckets, file_row, fill_cheapest, new_buckets
 from .outcome import read_plan, sum_up
-from .packing import Pool, Table, clear_strips, new_pool, pack_row
+from .packing import ABSENT, Pool, Table, clear_strips, new_pool, pack_row
 from .pivot import WORK_SLICE, optimise
 from .strips import LANES, Network
 
@@ -138,14 +139,15 @@ def _start_pair(
     network: Network,
     pool: Pool,
     packed: _Packed,
+    buckets: Buckets,
     pair: _Pair,
     m: int,
     root: int,
     half_penalty: int,
 ) -> int:
-    """List a pair's strips, and build a basis that leaves shared mass in place."""
+    """List a pair's strips, and start from its filed arcs, or from its free ones."""
     open_basis(basis, root)
-    n_strips = n_hung = 0
+    n_strips, n_hung = 0, fill_cheapest(basis, buckets, pool, m, root)
     for source in range(m, root):
         row = pair.sites[source]
         for pooled in range(packed.first[row], packed.stop[row]):
@@ -186,13 +188,14 @@ def _solve_pairs(
     network: Network,
     pool: Pool,
     packed: _Packed,
+    buckets: Buckets,
     pair: _Pair,
     trees: _Trees,
     totals: Floats,
     k: int,
 ) -> int:
     """Solve pairs from the k-th on for one slice of work; return the next pair."""
-    half_penalty, absent = round(penalty * scale / 2), LANES * (len(pool.latest) - 1)
+    half_penalty = round(penalty * scale / 2)
     for cell in range(LANES, LANES * _FIRST_FREE_STRIP):
         if cell % LANES == 0:
             clear_strips(pool, cell // LANES, cell // LANES + 1)
@@ -213,16 +216,25 @@ def _solve_pairs(
                 needed = count + min(length, m // LANES + 1)
                 clear_strips(pool, clear, needed)
                 packed.first[row], clear = count, max(clear, needed)
-                count = pack_row(pool, table, row, packed.sink_of, count)
+                count, n_arcs = pack_row(pool, table, row, packed.sink_of, count)
                 packed.stop[row] = count
-                packed.twin[row] = (
-                    0 if cancel else _free_arc(pool, packed.first[row], count)
-                )
+                if cancel:
+                    file_row(
+                        buckets,
+                        pool,
+                        table,
+                        packed.sink_of,
+                        n_arcs,
+                        source,
+                        half_penalty,
+                    )
+                else:
+                    packed.twin[row] = _free_arc(pool, packed.first[row], count)
                 packed.rows[n_packed] = row
                 n_packed, spent = n_packed + 1, spent + length
 
         n_strips = _start_pair(
-            basis, network, pool, packed, pair, m, root, half_penalty
+            basis, network, pool, packed, buckets, pair, m, root, half_penalty
         )
         resume, left = optimise(
             basis, network, root + 1, n_strips, np.int64(0), np.int64(_PAIR_BUDGET)
@@ -247,7 +259,7 @@ def _solve_pairs(
         )
         if cancel or not same:
             for sink in range(m):
-                packed.sink_of[pair.sites[sink]] = absent
+                packed.sink_of[pair.sites[sink]] = ABSENT
             for place in range(n_packed):
                 packed.first[packed.rows[place]] = 0
             for group in range(m // LANES + 1):
@@ -281,7 +293,7 @@ def solve_batch(
         _FIRST_FREE_STRIP + min(n_entries, most_strips + _SHARED_STRIPS), most_sinks
     )
     tails, heads, cells = np.empty((3, most_strips + n_nodes), np.uint32)
-    sink_of = np.full(n_columns, LANES * (len(pool.latest) - 1), np.uint32)
+    sink_of = np.full(n_columns, ABSENT, np.uint32)
     offsets = offsets_of(n + m) if keep_plans else np.zeros(0, np.int64)
     n_kept = offsets[-1] if keep_plans else 0
     trees = _Trees(offsets, np.empty(n_kept, np.int64), *np.empty((2, n_kept)))
@@ -291,6 +303,7 @@ def solve_batch(
         Network(tails, heads, cells, pool.costs),
         pool,
         _Packed(sink_of, *np.zeros((4, n_rows), np.uint32)),
+        new_buckets(pool),
         _Pair(np.empty(n_nodes, np.uint32), np.zeros(n_nodes)),
     )
     k = 0

@@ -11,10 +11,9 @@ import numpy as np
 
 from ..._common.memory import scratch_limit
 from ..._common.types import Floats
-from ..._geometry.space import Space, Tariff
+from ..._geometry.space import Space, Tariff, probe_rows
 from .exact import two_part_masses
 from .pair import Pair
-from .strips import LANES
 
 _RUN = 4
 
@@ -46,16 +45,22 @@ def _lists_every_arc(pair: Pair) -> bool:
     limit = min(_LISTED_DEGREE * pair.root, _LISTED_DENSITY * pair.n * pair.m)
     if not pair.space.prunes_pricing(pair.x):
         limit = max(limit, _LISTED_IF_SCANNED)
-    # At worst each arc has a strip to itself.
-    n_strips = min(n_arcs, pair.n * (pair.m // LANES + 1))
-    n_bytes = _BYTES_PER_ARC * n_arcs + _BYTES_PER_STRIP * n_strips
-    return n_arcs <= limit and n_bytes <= scratch_limit()
+    return n_arcs <= limit and _listing_fits(pair, n_arcs)
+
+
+def _listing_fits(pair: Pair, n_arcs: float) -> bool:
+    for_strips = scratch_limit() - _BYTES_PER_ARC * n_arcs
+    if _BYTES_PER_STRIP * n_arcs <= for_strips:
+        return True  # even with a strip for each arc
+    probes = pair.x[probe_rows(pair.n)]
+    strips = pair.strips(pair.space.pairs_within(probes, pair.y, pair.tariff.reach))
+    return _BYTES_PER_STRIP * len(strips.tails) * pair.n / len(probes) <= for_strips
 
 
 def _solve_listed(pair: Pair) -> None:
     arcs = pair.space.ordered_pairs_within(pair.x, pair.y, pair.tariff.reach)
     free = np.flatnonzero(arcs.distances == 0)
-    pair.start(arcs.tails[free], arcs.heads[free])
+    pair.start(np.searchsorted(arcs.indptr, free, "right") - 1, arcs.heads[free])
     if len(arcs.heads):
         pair.optimise(pair.join([pair.strips(arcs), pair.root_strips()]))
 

@@ -8,6 +8,9 @@ from ..._common.kernel import lean_kernel, step
 from ..._common.types import Ints
 from .strips import LANES, NO_ARC, Network, aligned_integers
 
+#: The sink number of a place where the second measure has no mass.
+ABSENT = 2**32 - 1
+
 
 class Table(NamedTuple):
     """Arcs by rows, as in `Arcs`, with integer costs."""
@@ -18,12 +21,13 @@ class Table(NamedTuple):
 
 
 class Pool(NamedTuple):
-    """Strips that have their costs, but not yet a tail. Strip 0 takes unwanted arcs."""
+    """Strips that have their costs, but not yet a tail. Strip 0 stays unused."""
 
     heads: Ints
     costs: Ints  # `LANES` for each strip
     entries: Ints  # where in the table each of those costs is from
     latest: Ints  # for each group of `LANES` sinks, its latest strip
+    present: Ints  # scratch: the entries of one row that lead to a sink
 
 
 def new_pool(n_strips: int, m: int) -> Pool:
@@ -32,7 +36,8 @@ def new_pool(n_strips: int, m: int) -> Pool:
         np.empty(n_strips + 1, np.uint32),
         aligned_integers(LANES * (n_strips + 1)),
         np.empty(LANES * (n_strips + 1), np.uint32),
-        np.zeros(m // LANES + 2, np.int64),
+        np.zeros(m // LANES + 1, np.int64),
+        np.empty(m + 1, np.uint32),
     )
 
 
@@ -44,24 +49,29 @@ def clear_strips(pool: Pool, start: int, stop: int) -> None:
 
 
 @step
-def pack_row(pool: Pool, table: Table, row: int, sink_of: Ints, count: int) -> int:
-    """Append a row's arcs to the first `count` strips, and return the new count.
+def pack_row(
+    pool: Pool, table: Table, row: int, sink_of: Ints, count: int
+) -> tuple[int, int]:
+    """Append a row's arcs to the first `count` strips; return the strips and arcs.
 
-    `sink_of` numbers the table's heads; arcs into the last group of `pool.latest` are
-    dropped. The strips to come must be clear.
+    `sink_of` numbers the table's heads, or is `ABSENT`. Strips to come must be clear.
     """
-    first, absent = count, len(pool.latest) - 1
+    first, n_present = count, 0
     for entry in range(table.indptr[row], table.indptr[row + 1]):
-        sink = sink_of[table.heads[np.uint64(entry)]]
+        pool.present[np.uint64(n_present)] = entry
+        n_present += sink_of[table.heads[np.uint64(entry)]] != ABSENT
+    for place in range(n_present):
+        entry = pool.present[np.uint64(place)]
+        sink = sink_of[table.heads[entry]]
         group, lane = np.uint64(sink // LANES), sink % LANES
-        is_new = (pool.latest[group] < first) & (group != absent)
+        is_new = pool.latest[group] < first
         strip = count if is_new else pool.latest[group]
         count += is_new
         pool.latest[group] = strip
         pool.heads[np.uint64(strip)] = sink - lane
         cell = np.uint64(LANES * strip + lane)
-        pool.costs[cell], pool.entries[cell] = table.costs[np.uint64(entry)], entry
-    return count
+        pool.costs[cell], pool.entries[cell] = table.costs[entry], entry
+    return count, n_present
 
 
 @lean_kernel
@@ -78,7 +88,7 @@ def _pack_rows(pool: Pool, table: Table, sink_of: Ints) -> None:
     count = 1
     clear_strips(pool, 0, len(pool.heads))
     for row in range(len(table.indptr) - 1):
-        count = pack_row(pool, table, row, sink_of, count)
+        count, _ = pack_row(pool, table, row, sink_of, count)
 
 
 def pack_table(table: Table, m: int) -> tuple[Network, Ints]:

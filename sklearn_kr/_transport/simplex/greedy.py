@@ -1,0 +1,72 @@
+"""A first basis that fills the cheapest arcs first.
+
+Once shared mass is cancelled for p = 1, this leaves about a third of the pivots. Arcs
+are only sorted roughly, into buckets, which is as good and takes one pass.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._common.kernel import step
+from ..._common.types import Ints
+from .basis import Basis, fill_arc
+from .packing import Pool, Table
+from .strips import LANES
+
+_N_BUCKETS = 32
+
+
+class Buckets(NamedTuple):
+    """Arcs as linked lists of their cells in the pool; cell 0 ends a list."""
+
+    first: Ints  # by bucket
+    following: Ints  # by cell
+    sources: Ints  # by strip
+
+
+def new_buckets(pool: Pool) -> Buckets:
+    """Allocate empty buckets for the arcs of a pool."""
+    first = np.zeros(_N_BUCKETS + 1, np.uint32)
+    return Buckets(first, np.empty_like(pool.entries), np.empty_like(pool.heads))
+
+
+@step
+def file_row(
+    buckets: Buckets,
+    pool: Pool,
+    table: Table,
+    sink_of: Ints,
+    n_arcs: int,
+    source: int,
+    half_penalty: int,
+) -> None:
+    """Put the arcs that `pack_row` has just packed into the buckets of their costs."""
+    per_cost = _N_BUCKETS / (2 * half_penalty)
+    for place in range(n_arcs):
+        entry = pool.present[np.uint64(place)]
+        sink = sink_of[table.heads[entry]]
+        strip = np.uint64(pool.latest[np.uint64(sink // LANES)])
+        cell = LANES * np.int64(strip) + sink % LANES
+        bucket = np.uint64(table.costs[entry] * per_cost)
+        buckets.following[np.uint64(cell)] = buckets.first[bucket]
+        buckets.first[bucket], buckets.sources[strip] = cell, source
+
+
+@step
+def fill_cheapest(basis: Basis, buckets: Buckets, pool: Pool, m: int, root: int) -> int:
+    """Fill the filed arcs and empty the buckets; return how many nodes that hung."""
+    n_hung = 0
+    for bucket in range(_N_BUCKETS + 1):
+        cell = buckets.first[bucket]
+        while cell:
+            strip = np.uint64(cell // LANES)
+            sink = np.uint32(pool.heads[strip] + cell % LANES)
+            n_hung = fill_arc(basis, root, buckets.sources[strip], sink, cell, n_hung)
+            cell = buckets.following[cell]
+        buckets.first[bucket] = 0
+    for place in range(n_hung):
+        node = basis.tail_path[place]
+        cost = pool.costs[basis.arc[node]]
+        basis.potential[node] = -cost if node < m else cost
+    return n_hung
