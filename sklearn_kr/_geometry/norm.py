@@ -30,7 +30,7 @@ _SCANNED_POINTS = 256
 _MOST_BOX_AXES = 12
 
 # Pairs that a kernel lists before it returns to Python.
-_CHUNK = 2**17
+_CHUNK = 2**18
 
 
 def _worth_scanning(x: Floats, y: Floats) -> bool:

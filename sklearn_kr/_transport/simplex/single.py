@@ -76,7 +76,8 @@ def _solve(
         f"Transport between {len(x):,} and {len(y):,} points",
         "Merge nearby points, or use a coarser grid.",
     )
-    rows, cols = space.spatial_order(x), space.spatial_order(y)
+    rows = space.spatial_order(x)
+    cols = rows if np.array_equal(x, y) else space.spatial_order(y)
     ordered = x.take(rows, axis=0), y.take(cols, axis=0)
     plan = _solve_ordered(space, tariff, *ordered, np.append(b[cols], a[rows]))
     row_of, col_of = np.empty_like(rows), np.empty_like(cols)
