@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from .._common.parallel import checkpoint
 from .._common.types import Floats, Ints
 from .._measures.packed import concatenated_ranges, offsets_of
+from .many_axes import euclidean_distances, has_many_axes
 from .norm_kernels import (
     Nearby,
     Norm,
@@ -26,15 +27,20 @@ NORM_ORDERS = {"euclidean": 2.0, "cityblock": 1.0, "chebyshev": np.inf}
 _SCANNED_PAIRS = 2**20
 _SCANNED_POINTS = 256
 
-# In more dimensions nearly every box is close to every point.
-_MOST_BOX_AXES = 12
-
 # Pairs that a kernel lists before it returns to Python.
 _CHUNK = 2**18
 
 
 def _worth_scanning(x: Floats, y: Floats) -> bool:
-    return len(x) * len(y) <= _SCANNED_PAIRS or min(len(x), len(y)) <= _SCANNED_POINTS
+    few = len(x) * len(y) <= _SCANNED_PAIRS or min(len(x), len(y)) <= _SCANNED_POINTS
+    return few or has_many_axes(x)
+
+
+def _corners(x: Floats) -> tuple[Floats, Floats]:
+    """Return the least and the largest coordinate along each axis."""
+    # numpy reduces many times faster if the contiguous axis is long.
+    axes = x.T if has_many_axes(x) else x.T.copy()
+    return axes.min(axis=1), axes.max(axis=1)
 
 
 class NormSpace(Space):
@@ -75,8 +81,14 @@ class NormSpace(Space):
             return np.sqrt(np.einsum("...k,...k", gaps, gaps))
         return np.linalg.norm(gaps, ord=self.order, axis=-1)
 
+    def _is_tiled(self, x: Floats) -> bool:
+        """Tell whether whole blocks of distances beat a search row by row."""
+        return self.order == 2 and self.periods is None and has_many_axes(x)
+
     def distances(self, x: Floats, y: Floats) -> Floats:
         """Return the dense matrix of distances."""
+        if self._is_tiled(x):
+            return euclidean_distances(x, y)
         if self.periods is None:
             return cdist(x, y, self.metric)
         return self._lengths(x[:, None] - y[None])
@@ -87,9 +99,9 @@ class NormSpace(Space):
 
     def span(self, x: Floats, y: Floats) -> float:
         """Return the largest distance between the two bounding boxes."""
-        # numpy reduces along a long, contiguous axis many times faster.
-        x, y = x.T.copy(), y.T.copy()
-        gaps = np.maximum(x.max(axis=1) - y.min(axis=1), y.max(axis=1) - x.min(axis=1))
+        x_low, x_high = _corners(x)
+        y_low, y_high = (x_low, x_high) if y is x else _corners(y)
+        gaps = np.maximum(x_high - y_low, y_high - x_low)
         if self.periods is not None:
             gaps = np.minimum(gaps, self.periods / 2)
         return float(np.linalg.norm(gaps, ord=self.order))
@@ -138,6 +150,8 @@ class NormSpace(Space):
 
     def ordered_pairs_within(self, x: Floats, y: Floats, radius: float) -> Arcs:
         """Return the pairs closer than `radius`, by k-d trees if there are many."""
+        if self._is_tiled(x):
+            return super().pairs_within(x, y, radius)
         return join_arcs(list(self._near_chunks(x, y, radius, _worth_scanning(x, y))))
 
     def pairs_within(self, x: Floats, y: Floats, radius: float) -> Arcs:
@@ -154,6 +168,8 @@ class NormSpace(Space):
 
     def count_within(self, x: Floats, y: Floats, radius: float) -> Ints:
         """Return, for each `x[i]`, how many of `y` are closer than `radius`."""
+        if self._is_tiled(x):
+            return super().count_within(x, y, radius)
         scan = _worth_scanning(x, y)
         rows: Ints = np.arange(len(x))
         if not scan:
@@ -167,6 +183,8 @@ class NormSpace(Space):
         self, x: Floats, y: Floats, starts: Ints, stops: Ints, radius: float
     ) -> Arcs:
         """Scan each row's own range of `y` for the pairs closer than `radius`."""
+        if self._is_tiled(x):
+            return super().pairs_in_ranges(x, y, starts, stops, radius)
         longest, limit = int((stops - starts).max(initial=0)), self._gauge(radius)
         return join_arcs(
             list(self._chunks(scan_ranges, x, y, longest, starts, stops, limit))
@@ -174,7 +192,7 @@ class NormSpace(Space):
 
     def prunes_pricing(self, x: Floats) -> bool:
         """Tell whether there are few enough axes for boxes to be of use."""
-        return x.shape[1] <= _MOST_BOX_AXES
+        return not has_many_axes(x)
 
     def cheapest_groups(
         self,

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._common.parallel import checkpoint
 from .._common.public import Immutable
-from .._common.types import Floats, Ints
+from .._common.types import Bools, Floats, Ints
 from .._measures.packed import offsets_of
 
 # Entries of one dense block of distances: 2 MiB, so that it stays in cache.
@@ -55,6 +55,12 @@ def join_arcs(blocks: Sequence[tuple[Ints, Ints, Floats]]) -> Arcs:
     parts = zip(*blocks, strict=True)
     counts, heads, distances = map(np.concatenate, parts) if blocks[1:] else blocks[0]
     return Arcs(offsets_of(counts), heads.astype(np.uint32, copy=False), distances)
+
+
+def _select(block: Floats, chosen: Bools) -> tuple[Ints, Ints, Floats]:
+    """Return the chosen entries of a block of distances, as `join_arcs` takes them."""
+    heads = np.broadcast_to(np.arange(block.shape[1], dtype=np.uint32), block.shape)
+    return chosen.sum(axis=1), heads[chosen], block[chosen]
 
 
 @dataclass(frozen=True)
@@ -130,11 +136,7 @@ class Space(ABC):
 
     def pairs_within(self, x: Floats, y: Floats, radius: float) -> Arcs:
         """Return the pairs that are closer than `radius`. See `estimate_pairs`."""
-        parts = []
-        for _, block in self.blocks(x, y):
-            near = block < radius
-            parts.append((near.sum(axis=1), np.nonzero(near)[1], block[near]))
-        return join_arcs(parts)
+        return join_arcs([_select(b, b < radius) for _, b in self.blocks(x, y)])
 
     def ordered_pairs_within(self, x: Floats, y: Floats, radius: float) -> Arcs:
         """Return `pairs_within` for locations that are already in `spatial_order`."""
@@ -229,7 +231,7 @@ class Space(ABC):
                 dearer = np.argpartition(prices[crowded], k, axis=1)[:, k:]
                 chosen[crowded[:, None], dearer] = False
             near &= np.repeat(chosen, group, axis=1)[:, : len(y)]
-            parts.append((near.sum(axis=1), np.nonzero(near)[1], block[near]))
+            parts.append(_select(block, near))
         return join_arcs(parts)
 
     def spatial_order(self, x: Floats) -> Ints:

@@ -26,6 +26,13 @@ _UNDERFLOW = 1e-285
 _TINY = np.finfo(np.float64).tiny
 
 
+def _locations_in_use(measures: Measures) -> Floats:
+    """Return the atoms' locations, or all there are if those are fewer."""
+    if len(measures.sites) < len(measures.locations):
+        return measures.locations.take(measures.sites, axis=0)
+    return measures.locations
+
+
 def make_tariff(space: Space, C: float, p: float, X: Measures, Y: Measures) -> Tariff:
     """Return the tariff whose optimal plans are those of `C` and `p`.
 
@@ -34,7 +41,7 @@ def make_tariff(space: Space, C: float, p: float, X: Measures, Y: Measures) -> T
     """
     reach = C
     if len(X.sites) and len(Y.sites):
-        span = space.span(X.locations, Y.locations)
+        span = space.span(_locations_in_use(X), _locations_in_use(Y))
         reach = min(C, span * 1.125 ** (1 / p) if span > 0 else 1.0)
     elif math.isinf(C):
         reach = 1.0

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._common.memory import scratch_limit
 from ..._common.types import Bools, Floats, Ints
+from ..._geometry.many_axes import has_many_axes
 from ..._measures.packed import (
     Measures,
     concatenated_ranges,
@@ -22,6 +23,10 @@ _SMALL_PAIR = 2**18
 # Arcs in one table, at most; and the bytes that each takes while it is built.
 _TABLE_ARCS = 2**21
 _BYTES_PER_ARC = 48
+
+# A coordinate that is copied for a table counts as this many arcs, so that the copy
+# stays in cache when there are hundreds of axes.
+_ARCS_PER_COORDINATE = 4
 
 
 def _side(measures: Measures, indices: Ints, sites: Ints) -> Side:
@@ -89,18 +94,31 @@ class NetworkSimplex(Solver):
         if (cancel or len(pairs) > 1) and X.shares_sites_with(Y):
             used = np.zeros(len(X.locations), dtype=bool)
             used[X.sites] = used[Y.sites] = True
-            x, worth = X.locations[used], min(most_arcs, scans.sum())
-            if (
-                len(x) ** 2 <= most_arcs
-                or self.space.estimate_pairs(x, x, self.tariff.reach) <= worth
-            ):
+            if self._table_of_bins_pays(X.locations, used, scans.sum(), most_arcs):
                 yield pairs, self._on_bins(X, Y, rows[pairs], cols[pairs], used)
                 return
-        for part in slices_by_load(scans, most_arcs):
+        copied = n[pairs] * X.locations.shape[1]
+        for part in slices_by_load(scans + _ARCS_PER_COORDINATE * copied, most_arcs):
             yield (
                 pairs[part],
                 self._on_atoms(X, Y, rows[pairs[part]], cols[pairs[part]]),
             )
+
+    def _table_of_bins_pays(
+        self, bins: Floats, used: Bools, n_scanned: int, most_arcs: float
+    ) -> bool:
+        """Tell whether one table between the `used` bins beats one for each pair.
+
+        The pairs' own tables would take `n_scanned` distances.
+        """
+        n_entries, worth = np.count_nonzero(used) ** 2, min(most_arcs, n_scanned)
+        if has_many_axes(bins):
+            # Every distance is dear, and no search can skip those out of reach.
+            return bool(n_entries <= worth)
+        if n_entries <= most_arcs:
+            return True
+        x = bins[used]
+        return self.space.estimate_pairs(x, x, self.tariff.reach) <= worth
 
     def _on_bins(
         self, X: Measures, Y: Measures, rows: Ints, cols: Ints, used: Bools
@@ -116,6 +134,8 @@ class NetworkSimplex(Solver):
         n, m = X.sizes[rows], Y.sizes[cols]
         atoms, offsets = concatenated_ranges(X.indptr[rows], n), offsets_of(n)
         first = Side(offsets[:-1], offsets[1:], np.arange(len(atoms)), X.masses[atoms])
+        needed, cols = np.unique(cols, return_inverse=True)
+        Y = Y if len(needed) == len(Y) else Y.take(needed)
         second = _side(Y, cols, np.arange(len(Y.sites)) - Y.indptr[Y.owners])
         arcs = self.space.pairs_in_ranges(
             X.locations.take(X.sites[atoms], axis=0),
