@@ -6,11 +6,15 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from itertools import chain, islice
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 from sklearn import config_context, get_config
+
+from .cluster import run_on_cluster
+from .constants import is_on_workers
+from .constants import sent_once as sent_once
 
 _Result = TypeVar("_Result")
 
@@ -30,12 +34,44 @@ def checkpoint() -> None:
         raise CancelledError
 
 
-class _Task:
-    """A call that joblib cannot look into.
+class _Part(NamedTuple):
+    """An argument that is yet to be cut from a constant."""
 
-    Its Dask backend would put large arguments on one worker ahead of the call, and
-    they would be lost with that worker. Inside the task, the scheduler keeps them.
+    whole: Any
+    cut: Callable[..., Any]
+    arguments: tuple[Any, ...]
+
+
+def part_of(whole: Any, cut: Callable[..., Any], *arguments: Any) -> Any:
+    """Stand for `cut(whole, *arguments)`, as one of a task's own arguments.
+
+    On Dask, if `whole` is inside `sent_once`, the worker cuts the part from its copy.
+    Otherwise it is cut here, so that a process is sent no more than it needs::
+
+        with sent_once(samples):
+            tasks = ((part_of(samples, Measures.take, rows), gap) for rows in blocks)
+            results = list(run_tasks(solve, tasks, n_jobs))
+
+    Only `run_tasks` may be given the result, and not inside another object.
     """
+    if _dask_backend() is None or _on_dask_worker():
+        return cut(whole, *arguments)
+    return _Part(whole, cut, arguments)
+
+
+def _cut_parts(task: tuple[Any, ...], client: Any = None) -> tuple[Any, ...]:
+    """Cut out a task's parts, but for those that the workers of `client` can cut."""
+    return tuple(
+        item.cut(item.whole, *item.arguments)
+        if isinstance(item, _Part)
+        and (client is None or not is_on_workers(item.whole, client))
+        else item
+        for item in task
+    )
+
+
+class _Task:
+    """A call, with what it needs to know of its caller."""
 
     def __init__(
         self,
@@ -56,7 +92,7 @@ class _Task:
         try:
             checkpoint()
             with config_context(**self.config):
-                return self.function(*self.arguments)
+                return self.function(*_cut_parts(self.arguments))
         finally:
             _running.cancellation = outer
 
@@ -69,6 +105,15 @@ def _on_dask_worker() -> bool:
     except ValueError:
         return False
     return True
+
+
+def _dask_backend() -> Any:
+    """Return joblib's active backend if it is Dask's, or else None."""
+    if "distributed" not in sys.modules:
+        return None
+    backend = get_active_backend()[0]
+    client = getattr(backend, "client", None)
+    return backend if isinstance(client, sys.modules["distributed"].Client) else None
 
 
 def _shares_memory() -> bool:
@@ -104,7 +149,8 @@ def run_tasks(
     """Yield `function(*task)` for each task, in order.
 
     Tasks are drawn lazily, and run on threads unless `joblib.parallel_config` names
-    another backend. Calls from inside a worker's task run serially.
+    another backend. Calls from inside a worker's task run serially. See `sent_once`
+    for large arguments that many tasks share.
     """
     n_workers = count_workers(n_jobs)
     if n_workers > 1 and _shares_memory():
@@ -115,19 +161,23 @@ def run_tasks(
     if n_workers == 1:
         for task in tasks:
             checkpoint()
-            yield function(*task)
+            yield function(*_cut_parts(task))
         return
     # scikit-learn's own `delayed` resets the warning filters, which threads share.
     config, cancellation = get_config(), _Cancellation()
-    calls = (
-        delayed(_Task(function, task, config, cancellation).run)() for task in tasks
-    )
+    dask = _dask_backend()
+    if dask is not None:
+        tasks = (_cut_parts(task, dask.client) for task in tasks)
+    calls = (_Task(function, task, config, cancellation).run for task in tasks)
+    if dask is not None:
+        yield from run_on_cluster(calls, dask, n_workers)
+        return
     # Memory-mapped arguments would be read-only, a new type for every kernel.
     options = {"prefer": "threads", "batch_size": 1, "max_nbytes": None}
     if getattr(get_active_backend()[0], "supports_return_generator", False):
         options["return_as"] = "generator"
     try:
-        yield from Parallel(n_workers, **options)(calls)
+        yield from Parallel(n_workers, **options)(delayed(call)() for call in calls)
     finally:
         cancellation.requested = True
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._common.memory import require_memory, scratch_limit
-from .._common.parallel import progress_bar, run_tasks
+from .._common.parallel import part_of, progress_bar, run_tasks, sent_once
 from .._common.types import Bools, Floats, Ints
 from .._measures.packed import Measures, offsets_of
 from .._transport.engine import Transport
@@ -145,18 +145,22 @@ def _search_blocks(
     height = int(np.clip(_TASK_PAIRS // len(Y), 1, _TASK_QUERIES))
     n_trials = min(height, _TRIAL_QUERIES)
 
-    def task(queries: Ints, known: _Known | Pivots | None) -> tuple[Any, ...]:
+    def search_here(queries: Ints, known: Pivots | None) -> _Block:
         own = None if known is None else known.of_rows(queries)
-        return transport, bounds.of_rows(queries), own, k, radius
+        return _search_block(transport, bounds.of_rows(queries), own, k, radius)
+
+    def task(queries: Ints) -> tuple[Any, ...]:
+        own = None if known is None else known.of_rows(queries)
+        return transport, part_of(bounds, LowerBounds.of_rows, queries), own, k, radius
 
     trial, rest = np.split(np.arange(len(X)), [n_trials])
-    yield (last := _search_block(*task(trial, None)))
+    yield (last := search_here(trial, None))
     price = N_PIVOTS * (len(Y) if X is Y else len(X) + len(Y))
     pays = _wasted(last) * len(rest) > _WASTE_PER_PRICE * price
     if transport.space.is_metric and pays and len(rest):
         pivots = make_pivots(transport, X, Y)
         trial, rest = np.split(rest, [n_trials])
-        yield (last := _search_block(*task(trial, pivots)))
+        yield (last := search_here(trial, pivots))
     known: _Known | Pivots | None = pivots
     is_futile = _wasted(last) > len(Y) - len(rest) / 2
     if X is Y and is_futile and _BYTES_PER_ENTRY * len(X) ** 2 < scratch_limit():
@@ -167,8 +171,8 @@ def _search_blocks(
     n_jobs = transport.n_jobs if len(blocks) > 1 else 1
     if n_jobs != 1:
         transport = replace(transport, n_jobs=1)
-    tasks = (task(queries, known) for queries in blocks)
-    yield from run_tasks(_search_block, tasks, n_jobs)
+    with sent_once(bounds, *([] if pivots is None else [pivots.second])):
+        yield from run_tasks(_search_block, map(task, blocks), n_jobs)
 
 
 def find_neighbors(
@@ -183,7 +187,10 @@ def find_neighbors(
     if math.isinf(radius):
         require_memory(_BYTES_PER_NEIGHBOR * len(X) * k, what, advice)
     parts, n_found = [], 0
-    with progress_bar(transport.verbose, "KR neighbours", len(X), "sample") as bar:
+    with (
+        sent_once(transport.space, X, Y),
+        progress_bar(transport.verbose, "KR neighbours", len(X), "sample") as bar,
+    ):
         for part in _search_blocks(replace(transport, verbose=0), X, Y, k, radius):
             parts.append(part)
             n_found += len(part.indices)

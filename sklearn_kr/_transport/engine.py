@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._common.memory import require_memory
-from .._common.parallel import progress_bar, run_tasks
+from .._common.parallel import part_of, progress_bar, run_tasks, sent_once
 from .._common.types import Floats, Ints
 from .._geometry.space import Space
 from .._measures.packed import Measures, slices_by_load
@@ -100,12 +100,12 @@ def _task_work(total: float, n_pairs: int) -> float:
     return max(_TASK_WORK, min(total / _ENOUGH_TASKS, longest))
 
 
-def _own_block(measures: Measures, indices: Ints) -> tuple[Measures, Ints]:
-    """Return only the measures that a task needs, and `indices` among them."""
+def _own_block(measures: Measures, indices: Ints) -> tuple[Any, Ints]:
+    """Return a task's argument for only the measures it needs, and their indices."""
     if len(measures) == 1:
         return measures, indices
     needed, renumbered = np.unique(indices, return_inverse=True)
-    return measures.take(needed), renumbered
+    return part_of(measures, Measures.take, needed), renumbered
 
 
 @dataclass(frozen=True)
@@ -169,7 +169,12 @@ class Transport:
                 yield solver, self.C, first, second, i, j, *extra
 
         n_jobs = 1 if n_pairs == 1 else self.n_jobs
-        with progress_bar(self.verbose, "KR distances", n_pairs, "pair") as bar:
+        bins = [side.locations for side in (X, Y) if side.shared]
+        lone = [side for side in (X, Y) if len(side) == 1]
+        with (
+            sent_once(self.space, solver, *bins, *lone),
+            progress_bar(self.verbose, "KR distances", n_pairs, "pair") as bar,
+        ):
             for result in run_tasks(function, tasks(), n_jobs):
                 bar.update(len(result))
                 yield result
@@ -226,20 +231,25 @@ class Transport:
         blocks = self._run(
             _block_values, solver, X, Y, _tiles(*tiling), n_pairs, convert
         )
-        for values, (rows, cols) in zip(blocks, _tiles(*tiling), strict=True):
-            matrix[rows, cols] = values
-            if symmetric:
-                matrix[cols, rows] = values
+        height, width = _tile_shape(n, m, size)
+        in_many_tiles = [X] * (m > width) + [Y] * (n > height)
+        with sent_once(*in_many_tiles):
+            for values, (rows, cols) in zip(blocks, _tiles(*tiling), strict=True):
+                matrix[rows, cols] = values
+                if symmetric:
+                    matrix[cols, rows] = values
         return matrix
 
 
-def _tiles(n: int, m: int, size: int, symmetric: bool) -> Iterator[tuple[Ints, Ints]]:
-    """Yield the pairs of a matrix, or of its upper triangle, about `size` at a time.
-
-    Tiles are near square, so that a task needs few measures for its pairs.
-    """
+def _tile_shape(n: int, m: int, size: int) -> tuple[int, int]:
+    """Return a near-square tile, so that a task needs few measures for its pairs."""
     width = min(m, max(math.isqrt(size), size // n))
-    height = max(1, size // width)
+    return max(1, size // width), width
+
+
+def _tiles(n: int, m: int, size: int, symmetric: bool) -> Iterator[tuple[Ints, Ints]]:
+    """Yield the pairs of a matrix, or of its upper triangle, about `size` at a time."""
+    height, width = _tile_shape(n, m, size)
     for top in range(0, n, height):
         for left in range(top if symmetric else 0, m, width):
             cols, rows = np.mgrid[
