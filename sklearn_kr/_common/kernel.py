@@ -2,28 +2,32 @@
 
 Python cannot interrupt compiled code, so a kernel does a bounded amount of work (well
 under a second) and a Python loop calls it again, with `checkpoint` in between.
-
-numba notices edits to a kernel's own file only. After editing a kernel that another
-file calls, delete the `__pycache__` folders.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
+import numpy as np
+
+from .kernel_cache import KernelCache
 
 
 def _njit(function: Callable[..., Any], **options: Any) -> Any:
+    if getattr(numba.config, "DISABLE_JIT", False):
+        # Compiled arithmetic overflows and divides by zero in silence.
+        return np.errstate(all="ignore")(function)
     options.update(error_model="numpy", no_cfunc_wrapper=True)
     return numba.njit(**options)(function)
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    try:
-        return _njit(function, nogil=True, cache=True, **options)
-    except RuntimeError:
-        # No folder is writable, so each process compiles for itself.
-        return _njit(function, nogil=True, **options)
+    compiled = _njit(function, nogil=True, **options)
+    # Where nothing can be cached, each process compiles for itself.
+    with suppress(OSError, RuntimeError):
+        compiled._cache = KernelCache(function)
+    return compiled
 
 
 def kernel(function: Callable[..., Any]) -> Any:

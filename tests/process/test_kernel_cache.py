@@ -1,0 +1,128 @@
+"""The disk cache of kernels, on a small package that compiles in a moment."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from sklearn_kr._common.sources import dependencies
+from tests.test_architecture import PACKAGE, imports
+
+SOURCES = {
+    "__init__.py": "",
+    "constants.py": "SCALE = 2\n",
+    "steps.py": """
+from .constants import SCALE
+from .kernel import step
+
+@step
+def scale(x):
+    return SCALE * x
+""",
+    "main.py": """
+from . import (
+    steps,
+)
+from .kernel import kernel
+
+@kernel
+def answer(x):
+    return steps.scale(x)
+""",
+    "unrelated.py": "",
+}
+
+CALL = "print(answer(10), 'loaded' if answer.stats.cache_hits else 'compiled')"
+
+
+class Installed:
+    def __init__(self, folder):
+        self.folder = folder / "small"
+        self.folder.mkdir()
+        for name, source in SOURCES.items():
+            (self.folder / name).write_text(source)
+        for name in ("kernel.py", "kernel_cache.py", "sources.py"):
+            shutil.copy(PACKAGE / "_common" / name, self.folder)
+
+    def run(self, before="", **variables):
+        env = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")}
+        code = f"from small.main import answer\n{before}\n{CALL}"
+        return subprocess.check_output(
+            [sys.executable, "-B", "-c", code],
+            cwd=self.folder.parent,
+            env=env | variables,
+            text=True,
+        ).strip()
+
+    def edit(self, name, old, new):
+        (self.folder / name).write_text(SOURCES[name].replace(old, new))
+
+    def entries(self):
+        return list(self.folder.glob("__pycache__/*"))
+
+
+@pytest.fixture
+def package(tmp_path):
+    return Installed(tmp_path)
+
+
+def test_an_upgrade_of_a_constant_or_a_step_in_another_file(package):
+    assert package.run() == "20 compiled"
+    package.edit("unrelated.py", "", "EDITED = True")
+    assert package.run() == "20 loaded"
+    package.edit("constants.py", "2", "3")
+    assert package.run() == "30 compiled"
+    for name in ("main.answer-7.py311.nbi", "main.answer-7.py311.1.nbc", "gone.f.nbc"):
+        (package.folder / "__pycache__" / name).touch()
+    package.edit("steps.py", "*", "+")
+    assert package.run() == "13 compiled"
+    assert len(package.entries()) == 1
+
+
+@pytest.mark.slow
+def test_an_upgrade_while_python_runs(package):
+    upgrade = "open('small/constants.py', 'w').write('SCALE = 3')"
+    assert package.run(upgrade) == "20 compiled"
+    assert package.run() == "30 compiled"
+
+
+@pytest.mark.slow
+def test_a_damaged_entry_is_a_miss(package):
+    package.run()
+    (entry,) = package.entries()
+    sound = entry.read_bytes()
+    middle = len(sound) // 2
+    for damaged in (b"", sound[:middle], sound[:middle] + b"?!" + sound[middle + 2 :]):
+        entry.write_bytes(damaged)
+        assert package.run() == "20 compiled"
+    assert package.run() == "20 loaded"
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX limits")
+def test_a_full_disk_is_a_miss(package):
+    fill = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    assert package.run(fill) == "20 compiled"
+    assert not package.entries()
+
+
+@pytest.mark.slow
+def test_processors_and_types_have_entries_of_their_own(package):
+    machines = [{}, {"NUMBA_CPU_NAME": "generic"}, {"NUMBA_BOUNDSCHECK": "1"}]
+    for outcome in ("20 compiled", "20 loaded"):
+        assert {package.run("answer(0.5)", **env) for env in machines} == {outcome}
+    assert len(package.entries()) == 2 * len(machines)
+
+
+def test_the_fingerprint_covers_every_import_within_the_package():
+    for path in PACKAGE.rglob("*.py"):
+        covered = set(map(Path, dependencies(str(path))))
+        for name in imports(path):
+            stem = PACKAGE.parent.joinpath(*name.split("."))
+            files = {stem.with_suffix(".py"), stem.parent.with_suffix(".py")}
+            assert set(filter(Path.is_file, files)) <= covered, (path, name)
+    kernels = dependencies(str(PACKAGE / "_transport" / "simplex" / "pivot.py"))
+    assert str(PACKAGE / "_transport" / "engine.py") not in kernels
