@@ -1,5 +1,7 @@
 """What makes a class part of the public, storable interface."""
 
+import linecache
+import sys
 from typing import Any, NoReturn, Self, TypeVar
 
 import numpy as np
@@ -9,8 +11,30 @@ _Class = TypeVar("_Class", bound=type)
 
 def public(cls: _Class) -> _Class:
     """Pickle a class as `sklearn_kr.<name>`, so that private modules may move."""
+    home, first_line = cls.__module__, vars(cls).get("__firstlineno__")
     cls.__module__ = "sklearn_kr"
+    offset = _lend_source(home, cls.__module__)
+    if first_line is not None:  # from Python 3.13, `inspect` finds a class by this
+        setattr(cls, "__firstlineno__", offset + first_line)  # noqa: B010
     return cls
+
+
+def _lend_source(home: str, package: str) -> int:
+    """Let `inspect.getsource` find the classes of `home`; return the lines' offset.
+
+    It looks for a class in the lines that `linecache` holds for its `__module__`, the
+    name that pickle writes too. So the lines of `home` are put after the package's.
+    """
+    lender, borrower = vars(sys.modules[home]), vars(sys.modules[package])
+    own, lent = (
+        linecache.getlines(module.get("__file__", ""), module)
+        for module in (borrower, lender)
+    )
+    if own:
+        # Without a time of modification, the entry is never taken for outdated.
+        path = borrower["__file__"]
+        linecache.cache[path] = (0, None, own + lent, path)
+    return len(own)
 
 
 def frozen_copy(array: Any) -> Any:

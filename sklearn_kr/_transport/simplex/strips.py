@@ -117,7 +117,27 @@ def _type_least_key(
     return types.int64(*arrays, types.int64, types.int64), _emit_least_key
 
 
-_least_key: Any = intrinsic(_type_least_key)
+def _interpreted_least_key(
+    tails: Ints,
+    heads: Ints,
+    cells: Ints,
+    costs: Ints,
+    potential: Ints,
+    start: int,
+    stop: int,
+) -> int:
+    """Do in numpy what `_emit_least_key` does, for `NUMBA_DISABLE_JIT=1`."""
+    strips, lanes = np.s_[start:stop, None], np.arange(LANES)
+    reduced = costs[cells[strips] + lanes] - potential[tails[strips]]
+    reduced += potential[heads[strips] + lanes]
+    return min(0, ((reduced.ravel() & -_PLACES) | np.arange(reduced.size)).min())
+
+
+_least_key: Any = (
+    _interpreted_least_key
+    if getattr(config, "DISABLE_JIT", False)
+    else intrinsic(_type_least_key)
+)
 
 
 @step

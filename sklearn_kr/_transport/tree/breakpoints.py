@@ -13,17 +13,18 @@ import numpy as np
 from ..._common.kernel import step
 from ..exact_mass import value
 
+_FIELDS = [
+    ("left", np.int64),
+    ("right", np.int64),
+    ("up", np.int64),
+    ("position", np.int64),
+    ("slope", np.complex128),
+    ("drop", np.complex128),
+]
+
 #: One breakpoint, in one cache line. `drop` is the slope before it less that after it.
-BREAKPOINT = np.dtype(
-    [
-        ("left", np.int64),
-        ("right", np.int64),
-        ("up", np.int64),
-        ("position", np.int64),
-        ("slope", np.complex128),
-        ("drop", np.complex128),
-    ]
-)
+#: As a record, its fields are attributes in interpreted code too.
+BREAKPOINT = np.dtype((np.record, _FIELDS))
 NONE = -1
 
 Breakpoints = Any  # an array of BREAKPOINT, which kernels read by attribute
