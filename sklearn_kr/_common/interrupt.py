@@ -1,8 +1,12 @@
 """Keeping Ctrl-C working during a long call into another library."""
 
+import atexit
+import ctypes
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from .parallel import checkpoint
@@ -10,6 +14,23 @@ from .parallel import checkpoint
 _Result = TypeVar("_Result")
 
 _POLL_SECONDS = 0.1
+
+_unfinished: set[Future[Any]] = set()
+
+
+@atexit.register
+def _park_abandoned_calls() -> None:
+    """Make a call that returns while Python shuts down wait, instead of aborting it.
+
+    Python ends such a thread with `pthread_exit`. On Linux that unwinds its stack,
+    which HiGHS's C++ forbids, so `std::terminate` is called. With `pause` as its
+    handler, the thread sleeps until the process ends, as it does from Python 3.14 on.
+    Joining the thread instead could hold up the exit for hours.
+    """
+    if _unfinished and sys.platform == "linux":
+        with suppress(OSError, AttributeError):
+            set_terminate = ctypes.CDLL("libstdc++.so.6")["_ZSt13set_terminatePFvvE"]
+            set_terminate(ctypes.CDLL(None).pause)
 
 
 def interruptible(function: Callable[..., _Result], *arguments: Any) -> _Result:
@@ -19,6 +40,8 @@ def interruptible(function: Callable[..., _Result], *arguments: Any) -> _Result:
     once. The abandoned call runs on until it finishes or the process exits.
     """
     future: Future[_Result] = Future()
+    _unfinished.add(future)
+    future.add_done_callback(_unfinished.discard)
 
     def run() -> None:
         try:
