@@ -7,6 +7,9 @@ no leaner method can shrink, are limited by what the process can still get.
 import math
 import os
 import sys
+from contextlib import suppress
+from functools import cache
+from pathlib import Path, PurePosixPath
 
 from sklearn import get_config
 
@@ -15,15 +18,47 @@ _MIB = 2**20
 # Asking the system costs more than a small solve, and this much is always there.
 _ALWAYS_AVAILABLE = 16 * _MIB
 
+# Where Linux shows `proc` and `sys`.
+_SYSTEM = Path("/")
+
+
+@cache
+def _container_bytes(system: Path) -> float:
+    """Return the least memory limit of the process's control group and its parents.
+
+    A container may see its own group as the root, so missing folders are passed over.
+    """
+    try:
+        lines = (system / "proc/self/cgroup").read_text(errors="replace").splitlines()
+    except OSError:
+        return math.inf
+    least, mount = math.inf, system / "sys/fs/cgroup"
+    for line in lines:
+        controllers, _, path = line.partition(":")[2].partition(":")
+        if not controllers:  # version 2
+            name = "memory.max"
+        elif "memory" in controllers.split(","):  # version 1
+            name = "memory.limit_in_bytes"
+        else:
+            continue
+        group = PurePosixPath(path.lstrip("/"))
+        for folder in (group, *group.parents):
+            # Without a limit, version 2 writes "max" and version 1 a huge number.
+            with suppress(OSError, ValueError):
+                least = min(
+                    least, int((mount / controllers / folder / name).read_text())
+                )
+    return least
+
 
 def _obtainable_bytes() -> float:
-    """Return the physical memory, or what is left under `ulimit -v` if less."""
+    """Return the machine's or container's memory, or what `ulimit -v` leaves."""
     if sys.platform == "win32":
         return math.inf
     import resource
 
     page = os.sysconf("SC_PAGE_SIZE")
-    physical = page * os.sysconf("SC_PHYS_PAGES")
+    physical = min(page * os.sysconf("SC_PHYS_PAGES"), _container_bytes(_SYSTEM))
     limit = resource.getrlimit(resource.RLIMIT_AS)[0]
     if limit == resource.RLIM_INFINITY:
         return physical

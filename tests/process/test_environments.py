@@ -12,6 +12,7 @@ from sklearn import config_context
 
 import sklearn_kr
 from sklearn_kr import Grid, kr_distance, pairwise_kr_distances
+from sklearn_kr._common import memory
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 
@@ -76,6 +77,33 @@ def test_an_impossible_matrix_is_refused():
         pairwise_kr_distances(np.ones((10**6, 1)), C=1)
 
 
+V1, NO_LIMIT = "memory.limit_in_bytes", 2**63 - 4096
+
+
+@linux_only
+@pytest.mark.parametrize(
+    ("groups", "limits"),
+    [
+        ("0::/", {"memory.max": 2**25}),
+        ("0::/a/b", {"a/b/memory.max": "max", "a/memory.max": 2**25}),
+        ("0::/a/b", {"a/b/memory.max": 2**25, "a/memory.max": 2**30}),
+        ("5:cpu:/c\n4:memory:/docker/a\n0::/", {f"memory/{V1}": 2**25}),
+        ("4:memory:/a:b", {f"memory/a:b/{V1}": 2**25, f"memory/{V1}": NO_LIMIT}),
+    ],
+)
+def test_a_containers_memory_limit(groups, limits, tmp_path, monkeypatch):
+    files = {f"sys/fs/cgroup/{name}": limit for name, limit in limits.items()}
+    for name, content in (files | {"proc/self/cgroup": groups}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{content}\n")
+    monkeypatch.setattr(memory, "_SYSTEM", tmp_path)
+    with pytest.raises(MemoryError, match="can get only 32 MiB"):
+        pairwise_kr_distances(np.ones((3000, 1)), C=1)
+    assert memory.scratch_limit() == 2**24
+    monkeypatch.setattr(memory, "_SYSTEM", tmp_path / "no control groups")
+    assert memory.scratch_limit() > 2**25
+
+
 @linux_only
 @pytest.mark.slow
 def test_under_a_limit_on_address_space():
@@ -99,7 +127,7 @@ def test_with_no_folder_to_write_to(tmp_path):
     code = DISTANCE + "print(kr.__file__)"
     distance, path = output(start(code, env=env, cwd=tmp_path))
     assert (distance, Path(path).parent) == ("1.0", package)
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.nb?"))
 
 
 @pytest.mark.slow
