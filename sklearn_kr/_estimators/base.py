@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numpy as np
+from sklearn import config_context
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -24,7 +25,8 @@ from .._measures.packed import Measures
 from .._transport.engine import Transport
 
 # Raise this when fitted state changes, and convert older states in `__setstate__`.
-FORMAT_VERSION = 1
+# Format 2 holds what `set_fit_request` and its relatives set as plain data.
+FORMAT_VERSION = 2
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -51,6 +53,19 @@ def _numeric_columns(X: Any) -> Any:
     labels = np.array(column_names(X) or [None], dtype=object)
     is_number = (isinstance(label, int | float | np.number) for label in labels)
     return labels.astype(np.float64) if all(is_number) else None
+
+
+def _plain_requests(state: dict[str, Any]) -> dict[str, Any]:
+    """Replace scikit-learn's record of requested metadata, whose class is private."""
+    state = dict(state)
+    if "_metadata_request" in state:
+        methods = vars(state.pop("_metadata_request"))
+        state["_requested_metadata"] = {
+            method: dict(record.requests)
+            for method, record in methods.items()
+            if hasattr(type(record), "requests") and record.requests
+        }
+    return state
 
 
 class KREstimator(BaseEstimator):
@@ -143,10 +158,11 @@ class KREstimator(BaseEstimator):
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
+        state = _plain_requests(super().__getstate__())
+        return {**state, "_format_version": FORMAT_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
+        state = _plain_requests(state)  # format 1 holds scikit-learn's record
         version = state.pop("_format_version")
         if version > FORMAT_VERSION:
             raise ValueError(
@@ -154,4 +170,8 @@ class KREstimator(BaseEstimator):
                 f"release of sklearn-kr reads formats up to {FORMAT_VERSION}. Upgrade "
                 "sklearn-kr, or fit the estimator again."
             )
+        requested = state.pop("_requested_metadata", {})
         super().__setstate__(state)
+        with config_context(enable_metadata_routing=True):
+            for method, requests in requested.items():
+                getattr(self, f"set_{method}_request")(**requests)

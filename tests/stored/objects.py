@@ -10,6 +10,7 @@ from pathlib import Path
 import joblib
 import numpy as np
 import pandas as pd
+from sklearn import config_context
 from sklearn.base import BaseEstimator
 
 import sklearn_kr as kr
@@ -60,6 +61,14 @@ def outputs(model: BaseEstimator, X):
     return {name: result.tolist() for name, result in dense.items()}
 
 
+def requesting():
+    """Return an estimator that asks for metadata."""
+    with config_context(enable_metadata_routing=True):
+        model = kr.KRKMeans(2, C=3, random_state=0)
+        model.set_fit_request(sample_weight="counts")
+        return model.set_score_request(sample_weight=False).fit(HISTOGRAMS)
+
+
 def build():
     fitted = []
     for form, support in (
@@ -77,7 +86,8 @@ def build():
         "barycenter": kr.kr_barycenter([[1, 0, 0], [0, 0, 1]], C=5, tol=1e-9),
         "path": kr.kr_barycenter_path([[1, 0], [1, 0]], [1, 2]),
     }
-    return {"values": VALUES, "fitted": fitted, "results": results}
+    stored = {"values": VALUES, "fitted": fitted, "results": results}
+    return stored | {"requesting": requesting()}
 
 
 def write(stem, stored):

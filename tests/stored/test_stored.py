@@ -11,7 +11,16 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 from sklearn_kr._estimators.base import FORMAT_VERSION
-from tests.stored.objects import DATA, FOLDER, LABELS, VALUES, build, outputs, write
+from tests.stored.objects import (
+    DATA,
+    FOLDER,
+    LABELS,
+    VALUES,
+    build,
+    outputs,
+    requesting,
+    write,
+)
 
 FILES = [
     FOLDER / f"format_{version}.{kind}"
@@ -28,7 +37,16 @@ def load(path):
     )
 
 
+def check_requests(model):
+    for kept in (model, clone(model)):
+        routing = kept.get_metadata_routing()
+        assert routing.fit.requests == {"sample_weight": "counts"}
+        assert routing.score.requests == {"sample_weight": False}
+
+
 def check(stored):
+    if "requesting" in stored:
+        check_requests(stored["requesting"])
     assert stored["values"] == VALUES
     for model, form, expected in stored["fitted"]:
         X = DATA[form]
@@ -50,6 +68,18 @@ def check(stored):
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
 def test_every_released_format_opens(path):
     check(load(path))
+
+
+def test_requests_for_metadata_are_stored_as_plain_data():
+    model = requesting()
+    stored = pickle.dumps(model)
+    assert b"sklearn.utils" not in stored
+    check_requests(pickle.loads(stored))
+    check_requests(model)
+
+
+def test_requests_that_format_1_stored_in_a_private_class_open():
+    check_requests(load(FOLDER / "format_1_requesting.pickle"))
 
 
 def test_fitted_state_has_not_changed_without_a_new_format():
