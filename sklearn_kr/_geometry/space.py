@@ -187,7 +187,7 @@ class Space(ABC):
         Only pairs within reach, and with that price below `limits[i]`, count. This is
         how solvers check every arc against their potentials without storing it.
         """
-        return self._scan_cheapest(x, y, tariff, rebates, limits, k, 1)
+        return self._cheapest(x, y, tariff, rebates, limits, k, 1)
 
     def cheapest_groups(
         self,
@@ -202,13 +202,13 @@ class Space(ABC):
 
         A group is `GROUP` consecutive rows of `y`, which should be in `spatial_order`.
         """
-        return self._scan_cheapest(x, y, tariff, rebates, limits, k, GROUP)
+        return self._cheapest(x, y, tariff, rebates, limits, k, GROUP)
 
     def prunes_pricing(self, x: Floats) -> bool:
         """Tell whether `cheapest_groups` skips most pairs of locations like these."""
         return False
 
-    def _scan_cheapest(
+    def _cheapest(
         self,
         x: Floats,
         y: Floats,
@@ -251,8 +251,14 @@ class Space(ABC):
         return order
 
     def merge_runs(self, x: Floats, masses: Floats, starts: Ints) -> Floats:
-        """Return one location to stand for each run of `x` that begins at `starts`."""
-        return x[starts]
+        """Return one location to stand for each run of `x` that begins at `starts`.
+
+        By default it is the first of the run's heaviest.
+        """
+        lengths = np.diff(starts, append=len(x))
+        heaviest = np.repeat(np.maximum.reduceat(masses, starts), lengths)
+        candidates = np.flatnonzero(masses == heaviest)
+        return x[candidates[np.searchsorted(candidates, starts)]]
 
     def span(self, x: Floats, y: Floats) -> float:
         """Return an upper bound on the distance from any of `x` to any of `y`."""

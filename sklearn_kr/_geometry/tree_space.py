@@ -14,7 +14,8 @@ from .._common.parallel import checkpoint
 from .._common.types import Floats, Ints
 from .._measures.packed import offsets_of
 from .rooted import RootedTree, Subtree, climb, distances_below, induce
-from .space import BLOCK_ENTRIES, Arcs, Space
+from .space import BLOCK_ENTRIES, Arcs, Space, Tariff
+from .tree_pricing import cheapest_on_tree
 from .tree_search import RadiusSearch
 
 # A sample of this many locations stands for all, if a search finds this many in it.
@@ -117,7 +118,7 @@ class TreeSpace(Space):
     def induce_pair(self, x: Floats, y: Floats) -> tuple[Subtree, Ints, Ints]:
         """Return the subtree that `x` and `y` induce, and their nodes in it."""
         ranks = np.concatenate([self.ranks(x), self.ranks(y)])
-        order = np.argsort(ranks)
+        order = np.argsort(ranks, kind="stable")  # quick if both are in preorder
         subtree = induce(self.tree, ranks[order])
         nodes = np.empty_like(order)
         nodes[order] = subtree.nodes
@@ -174,6 +175,23 @@ class TreeSpace(Space):
             if estimate >= _ENOUGH_FINDS * len(x):
                 return estimate * len(y) / _SAMPLE_SIZE
         return super().estimate_pairs(x, y, radius)
+
+    def prunes_pricing(self, x: Floats) -> bool:
+        """Tell that `cheapest_groups` skips most pairs."""
+        return True
+
+    def _cheapest(
+        self,
+        x: Floats,
+        y: Floats,
+        tariff: Tariff,
+        rebates: Floats,
+        limits: Floats,
+        k: int,
+        group: int,
+    ) -> Arcs:
+        nodes = self.induce_pair(x, y)
+        return cheapest_on_tree(*nodes, tariff, rebates, limits, k, group)
 
     def spatial_order(self, x: Floats) -> Ints:
         """Return the preorder, in which each subtree is one run."""

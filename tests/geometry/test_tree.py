@@ -7,6 +7,7 @@ from scipy.cluster.hierarchy import cophenet, linkage
 from scipy.spatial.distance import squareform
 
 from sklearn_kr import Measure, Tree, kr_distance, kr_plan
+from sklearn_kr._geometry.space import GROUP, Tariff
 from tests.checks import assert_optimal_plan
 from tests.trees import SHAPES, bin_distances, random_tree
 
@@ -36,6 +37,32 @@ def test_space_agrees_with_summed_branches(shape, tied):
             assert_allclose(found, np.where(D < radius, D, -1), 1e-14)
             assert len(arcs.heads) == (D < radius).sum()
             assert_array_equal(space.count_within(x, y, radius), (D < radius).sum(1))
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("p", [1, 2, 3.5])
+@pytest.mark.parametrize("group", [1, GROUP])
+def test_pricing_agrees_with_all_prices(shape, p, group):
+    rng = np.random.default_rng(0)
+    for trial in range(20):
+        tree = random_tree(rng, rng.integers(1, 150), shape, 120, tied=trial % 3 == 0)
+        space, bins = tree._resolve("euclidean")
+        D, k = bin_distances(tree)[:40, 40:], rng.integers(1, 5)
+        tariff = Tariff(rng.uniform(0.2, 1.2) * D.max() + 0.1, p, rng.choice([1, 3]))
+        # Potentials that rise as fast as the cost does leave no sink dominated.
+        potentials = tariff.costs(D[0]) * rng.uniform(rng.choice([0, 1]), 1.1, 80)
+        potentials += 1e-3 * tariff.penalty * rng.random(80)
+        prices = np.where(D < tariff.reach, tariff.costs(D) - potentials, np.inf)
+        prices = prices.reshape(40, -1, group).min(axis=2)
+        limits = rng.choice([np.inf, 0, -0.01 * tariff.penalty], 40)
+        chosen = (prices <= np.sort(prices)[:, [k - 1]]) & (prices < limits[:, None])
+        expected = chosen.repeat(group, axis=1) & (D < tariff.reach)
+        search = space.cheapest_pairs if group == 1 else space.cheapest_groups
+        arcs = search(bins[:40], bins[40:], tariff, potentials, limits, k)
+        assert len(arcs.heads) == expected.sum()
+        found = np.full(D.shape, -1.0)
+        found[arcs.tails, arcs.heads] = arcs.distances
+        assert_allclose(found, np.where(expected, D, -1), 1e-13)
 
 
 def test_space_takes_no_locations():

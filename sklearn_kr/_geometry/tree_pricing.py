@@ -1,0 +1,279 @@
+"""Branch and bound on a tree for the pairs with the least `cost(x, y) - potential(y)`.
+
+Call that the *price* of the sink `y`. Seen from a node, a sink is dominated by a nearer
+one whose price there is no higher: the cost is convex, so the nearer one stays cheaper
+for every source that comes by way of the node. The few sinks that nothing dominates are
+the node's *front*. One pass up the tree gives the front of the sinks below each node,
+and one pass down gives the front of all sinks. A front that grows too long is shortened
+in a way that can only lower its prices, so it still bounds them from below.
+
+A search climbs from its source for as long as the front of all sinks promises a price
+under the limit, and descends into the side branches whose own fronts do.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._common.kernel import lean_kernel, step
+from .._common.parallel import checkpoint
+from .._common.types import Floats, Ints
+from .rooted import Subtree
+from .shortlist import Shortlist, new_shortlist, shortlist_group
+from .space import Arcs, Tariff, join_arcs
+
+# The most sinks in a front.
+_FRONT = 4
+
+# Nodes visited, and pairs listed, between two returns to Python.
+_VISITS_PER_CALL = 2**23
+_PAIRS_PER_CALL = 2**18
+
+
+class _Cost(NamedTuple):
+    """The fields of a `Tariff`, in a form that kernels take."""
+
+    reach: float
+    p: float
+    unit: float
+
+
+class _Sinks(NamedTuple):
+    """The sinks, and the ways to find them from a node."""
+
+    nodes: Ints
+    potentials: Floats
+    group: int  # how many consecutive sinks are taken or left together
+    first: Ints  # by node: one of its sinks, or -1
+    following: Ints  # by sink: another on the same node, or -1
+    lowest: Ints  # by node: the least node of its subtree
+
+
+class _Fronts(NamedTuple):
+    """Row `v` is the front below node `v`, and row `n + v` its front of all sinks.
+
+    Sinks are listed nearest first.
+    """
+
+    sizes: Ints
+    sinks: Floats  # [_FRONT * row + place] is (distance, potential)
+
+
+class _Walk(NamedTuple):
+    """The distances from the present source to the nodes that it has reached."""
+
+    source: Ints  # by node: the row of the last source that reached it
+    distance: Floats
+
+
+@step
+def _cost(cost: _Cost, distance: float) -> float:
+    scaled = distance if cost.unit == 1 else distance / cost.unit
+    if cost.p == 2:
+        return scaled * scaled
+    return scaled if cost.p == 1 else scaled**cost.p
+
+
+@step
+def _least_price(fronts: _Fronts, row: int, cost: _Cost, offset: float) -> float:
+    """Bound the prices of a front's sinks for a source `offset` from its node."""
+    least = np.inf
+    for place in range(fronts.sizes[np.uint64(row)]):
+        entry = np.uint64(_FRONT * row + place)
+        distance = offset + fronts.sinks[entry, 0]
+        if distance < cost.reach:
+            least = min(least, _cost(cost, distance) - fronts.sinks[entry, 1])
+    return least
+
+
+@step
+def _shorten(merged: Floats, size: int, cost: _Cost) -> None:
+    """Join two neighbours into a sink as near as the first, as cheap as the second."""
+    best, least = 0, np.inf
+    for k in range(size - 1):
+        loss = (merged[k + 1, 0] - merged[k, 0]) * (merged[k, 2] - merged[k + 1, 2])
+        if loss < least:
+            best, least = k, loss
+    merged[best, 2] = merged[best + 1, 2]
+    merged[best, 1] = _cost(cost, merged[best, 0]) - merged[best, 2]
+    for k in range(best + 1, size - 1):
+        for column in range(3):
+            merged[k, column] = merged[k + 1, column]
+
+
+@lean_kernel
+def _merge(
+    fronts: _Fronts, row: int, other: int, offset: float, cost: _Cost, merged: Floats
+) -> None:
+    """Add to the front `row` the front `other`, whose node lies `offset` away.
+
+    `merged` is scratch for the distance, potential and price of both fronts' sinks.
+    """
+    i, j, size, cheapest = _FRONT * row, _FRONT * other, 0, np.inf
+    i_stop, j_stop = i + fronts.sizes[row], j + fronts.sizes[other]
+    while i < i_stop or j < j_stop:
+        own = fronts.sinks[i, 0] if i < i_stop else np.inf
+        distance = fronts.sinks[j, 0] + offset if j < j_stop else np.inf
+        if own <= distance:
+            distance, potential, i = own, fronts.sinks[i, 1], i + 1
+        else:
+            potential, j = fronts.sinks[j, 1], j + 1
+        if distance >= cost.reach:
+            break
+        price = _cost(cost, distance) - potential
+        if price < cheapest:
+            merged[size, 0], merged[size, 1] = distance, potential
+            merged[size, 2] = cheapest = price
+            size += 1
+    while size > _FRONT:
+        _shorten(merged, size, cost)
+        size -= 1
+    fronts.sizes[row] = size
+    for k in range(size):
+        fronts.sinks[_FRONT * row + k, 0] = merged[k, 0]
+        fronts.sinks[_FRONT * row + k, 1] = merged[k, 1]
+
+
+@lean_kernel
+def _build_fronts(
+    tree: Subtree, sinks: _Sinks, cost: _Cost, fronts: _Fronts, merged: Floats
+) -> None:
+    """Fill `fronts`, which start as zeros, and the ways to find `sinks`."""
+    n = len(tree.parent)
+    for sink in range(len(sinks.nodes)):
+        node, potential = sinks.nodes[sink], sinks.potentials[sink]
+        sinks.following[sink], sinks.first[node] = sinks.first[node], sink
+        if fronts.sizes[node] == 0 or potential > fronts.sinks[_FRONT * node, 1]:
+            fronts.sizes[node], fronts.sinks[_FRONT * node, 1] = 1, potential
+    for node in range(n - 1):
+        above = tree.parent[node]
+        sinks.lowest[above] = min(sinks.lowest[above], sinks.lowest[node])
+        if fronts.sizes[node]:
+            _merge(fronts, above, node, tree.length[node], cost, merged)
+    for node in range(n - 1, -1, -1):
+        fronts.sizes[n + node] = fronts.sizes[node]
+        for k in range(_FRONT * node, _FRONT * node + fronts.sizes[node]):
+            fronts.sinks[_FRONT * n + k, 0] = fronts.sinks[k, 0]
+            fronts.sinks[_FRONT * n + k, 1] = fronts.sinks[k, 1]
+        if node < n - 1:
+            above = n + tree.parent[node]
+            _merge(fronts, n + node, above, tree.length[node], cost, merged)
+
+
+@step
+def _distance_to(
+    tree: Subtree, sinks: _Sinks, walk: _Walk, row: int, top: int, node: int
+) -> tuple[float, int]:
+    """Return a node's distance from the source, and the new `top`.
+
+    `top` is the highest ancestor that the source has reached.
+    """
+    while not sinks.lowest[top] <= node <= top:
+        above = tree.parent[top]
+        walk.source[above] = row
+        walk.distance[above] = walk.distance[top] + tree.length[top]
+        top = above
+    climbed = 0.0
+    while walk.source[np.uint64(node)] != row:
+        climbed += tree.length[np.uint64(node)]
+        node = tree.parent[np.uint64(node)]
+    return walk.distance[node] + climbed, top
+
+
+@lean_kernel
+def _search(
+    tree: Subtree,
+    sinks: _Sinks,
+    fronts: _Fronts,
+    cost: _Cost,
+    sources: Ints,
+    limits: Floats,
+    best: Shortlist,
+    walk: _Walk,
+    row: int,
+    out: tuple[Ints, Ints, Floats],
+) -> int:
+    """List the best groups of the sources from `row` on; return where it stopped.
+
+    `sources` holds nodes, and `limits` the price that each must beat. `out` takes the
+    number of pairs of each source, their sinks, and their distances.
+    """
+    counts, heads, distances = out
+    n, n_pairs, visits = len(tree.parent), 0, 0
+    room = len(heads) - len(best.values) * sinks.group
+    while row < len(sources) and n_pairs <= room and visits < _VISITS_PER_CALL:
+        top, came_from, limit, n_best = sources[row], -1, limits[row], 0
+        walk.source[top], walk.distance[top] = row, 0.0
+        while _least_price(fronts, n + top, cost, walk.distance[top]) < limit:
+            # Counting down from a node visits its subtree, parents first.
+            node, distance = top, walk.distance[top]
+            while node >= sinks.lowest[top]:
+                visits += 1
+                if node < top:
+                    above = np.uint64(tree.parent[np.uint64(node)])
+                    distance = walk.distance[above] + tree.length[np.uint64(node)]
+                    if node == came_from or not (
+                        _least_price(fronts, node, cost, distance) < limit
+                    ):
+                        node = sinks.lowest[np.uint64(node)] - 1
+                        continue
+                    walk.source[node], walk.distance[node] = row, distance
+                sink = sinks.first[node]
+                while sink >= 0:
+                    price = _cost(cost, distance) - sinks.potentials[sink]
+                    if price < limit:
+                        group = sink // sinks.group
+                        n_best, limit = shortlist_group(
+                            best, n_best, group, price, limit
+                        )
+                    sink, visits = sinks.following[sink], visits + 1
+                node -= 1
+            if top == n - 1:
+                break
+            came_from, top = top, tree.parent[top]
+            walk.source[top] = row
+            walk.distance[top] = walk.distance[came_from] + tree.length[came_from]
+        before = n_pairs
+        for place in range(n_best):
+            start = best.groups[place] * sinks.group
+            for sink in range(start, min(start + sinks.group, len(sinks.nodes))):
+                distance, top = _distance_to(
+                    tree, sinks, walk, row, top, sinks.nodes[sink]
+                )
+                heads[n_pairs], distances[n_pairs] = sink, distance
+                n_pairs += distance < cost.reach
+        counts[row] = n_pairs - before
+        row += 1
+    return row
+
+
+def cheapest_on_tree(
+    tree: Subtree,
+    sources: Ints,
+    nodes: Ints,
+    tariff: Tariff,
+    potentials: Floats,
+    limits: Floats,
+    k: int,
+    group: int,
+) -> Arcs:
+    """Return `Space.cheapest_groups` from the nodes `sources` to the nodes `nodes`."""
+    n, k = len(tree.parent), max(1, min(k, len(nodes)))
+    cost = _Cost(float(tariff.reach), float(tariff.p), float(tariff.unit))
+    links = np.full(n, -1), np.empty(len(nodes), np.int64), np.arange(n)
+    sinks = _Sinks(nodes, np.ascontiguousarray(potentials), group, *links)
+    fronts = _Fronts(np.zeros(2 * n, np.int64), np.zeros((2 * n * _FRONT, 2)))
+    _build_fronts(tree, sinks, cost, fronts, np.empty((2 * _FRONT, 3)))
+
+    capacity = min(len(sources) * k * group, _PAIRS_PER_CALL + k * group)
+    counts = np.empty(len(sources), np.int64)
+    out = counts, np.empty(capacity, np.uint32), np.empty(capacity)
+    scratch = new_shortlist(k), _Walk(np.full(n, -1), np.empty(n))
+    limits, row, parts = np.ascontiguousarray(limits), 0, []
+    while row < len(sources):
+        checkpoint()
+        stop = _search(tree, sinks, fronts, cost, sources, limits, *scratch, row, out)
+        found = slice(counts[row:stop].sum())
+        parts.append((counts[row:stop], out[1][found].copy(), out[2][found].copy()))
+        row = stop
+    return join_arcs(parts)
