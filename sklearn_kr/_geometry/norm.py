@@ -18,7 +18,8 @@ from .norm_kernels import (
     search_boxes,
     split_runs,
 )
-from .norm_pricing import Ceilings, Prices, Shortlist, fit_ceilings, search_cheapest
+from .norm_pricing import Ceilings, Prices, Sinks, Stack, fit_ceilings, search_cheapest
+from .shortlist import new_shortlist
 from .space import GROUP, Arcs, Space, Tariff, join_arcs
 
 NORM_ORDERS = {"euclidean": 2.0, "cityblock": 1.0, "chebyshev": np.inf}
@@ -29,6 +30,10 @@ _SCANNED_POINTS = 256
 
 # Pairs that a kernel lists before it returns to Python.
 _CHUNK = 2**18
+
+# Points in a leaf of the pricing tree, where vector instructions price them: they do so
+# in the time of a few bounds.
+_WIDE_LEAF = 128
 
 
 def _worth_scanning(x: Floats, y: Floats) -> bool:
@@ -206,24 +211,24 @@ class NormSpace(Space):
         """Return the pairs in each row's `k` cheapest groups, by branch and bound."""
         if not self.prunes_pricing(x):
             return super().cheapest_groups(x, y, tariff, rebates, limits, k)
-        boxes = bounding_boxes(y)
-        n_nodes = len(boxes.lower)
-        ceilings = Ceilings(
-            np.zeros(n_nodes), np.zeros(n_nodes), np.zeros_like(boxes.lower)
-        )
-        fit_ceilings(np.ascontiguousarray(y.T), rebates, boxes, ceilings)
         reach = self._gauge(tariff.reach)
         prices = Prices(
             float(tariff.p), float(tariff.unit), reach, self.periods is None
         )
-        depth = n_nodes.bit_length() + 1
-        best = Shortlist(
-            np.empty(k),
-            np.empty(k, np.int64),
-            np.empty(depth, np.int64),
-            np.empty(depth),
+        is_quadratic = (
+            self.order == tariff.p == 2 and tariff.unit == 1 and prices.convex
         )
-        arguments = boxes, prices, ceilings, rebates, limits, best
+        width = _WIDE_LEAF if is_quadratic else GROUP
+        boxes = bounding_boxes(y, width)
+        n_nodes = len(boxes.lower)
+        ceilings = Ceilings(
+            np.zeros(n_nodes), np.zeros(n_nodes), np.zeros_like(boxes.lower)
+        )
+        sinks = Sinks(np.ascontiguousarray(y.T), rebates, width, boxes, ceilings)
+        fit_ceilings(sinks)
+        depth = n_nodes.bit_length() + 1
+        stack = Stack(np.empty(depth, np.int64), np.empty(depth), np.empty(width))
+        arguments = sinks, prices, limits, new_shortlist(k), stack
         return join_arcs(
             list(self._chunks(search_cheapest, x, y, k * GROUP, *arguments))
         )

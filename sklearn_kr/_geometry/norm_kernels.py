@@ -1,6 +1,6 @@
 """Compiled searches among coordinates: plain scans, and a k-d tree of boxes.
 
-The tree is implicit. Points are in k-d order, each leaf is `GROUP` consecutive points,
+The tree is implicit. Points are in k-d order, each leaf is a run of consecutive points,
 and node `k` has the children `2k` and `2k + 1`, with the root at 1.
 """
 
@@ -34,9 +34,9 @@ class Nearby(NamedTuple):
     axes: Floats
 
 
-def bounding_boxes(y: Floats) -> Boxes:
+def bounding_boxes(y: Floats, leaf_size: int = GROUP) -> Boxes:
     """Build the tree over at least one point, in the order given."""
-    starts = np.arange(0, len(y), GROUP)
+    starts = np.arange(0, len(y), leaf_size)
     n_leaves = 1 << (len(starts) - 1).bit_length()
     corners = []
     for combine, empty in ((np.minimum, np.inf), (np.maximum, -np.inf)):

@@ -3,7 +3,8 @@
 Optimal potentials rise as fast as the cost does, so a box's largest rebate is a poor
 bound. Each box therefore also has a plane that lies above its rebates. The cost is
 convex, so the cost less that plane has a cheap lower bound over the box, and a search
-opens only the few boxes around the best pairs.
+opens only the few boxes around the best pairs. For the squared Euclidean distance the
+leaves are wide, and a quick scan of one tells which of its groups to price exactly.
 """
 
 from typing import NamedTuple
@@ -13,6 +14,7 @@ import numpy as np
 from .._common.kernel import lean_kernel, step
 from .._common.types import Floats, Ints
 from .norm_kernels import Boxes, Norm, accumulate, gauge_box, gauge_range, keep_near
+from .shortlist import Shortlist, shortlist_group
 from .space import GROUP
 
 
@@ -33,20 +35,29 @@ class Prices(NamedTuple):
     convex: bool  # false on a torus
 
 
-class Shortlist(NamedTuple):
-    """Scratch for one search: its best leaves, best first, and its stack of nodes."""
+class Sinks(NamedTuple):
+    """The points that are searched, in a tree whose leaves hold `width` of them."""
 
-    values: Floats
-    leaves: Ints
+    axes: Floats  # one row for each axis
+    rebates: Floats
+    width: int
+    boxes: Boxes
+    ceilings: Ceilings
+
+
+class Stack(NamedTuple):
+    """Scratch for one search: the nodes still to open, and the prices in a leaf."""
+
     nodes: Ints
     bounds: Floats
+    rough: Floats
 
 
 @lean_kernel
-def fit_ceilings(axes: Floats, rebates: Floats, boxes: Boxes, out: Ceilings) -> None:
+def fit_ceilings(sinks: Sinks) -> None:
     """Fit each box's slopes by least squares, axis by axis, and raise the plane."""
-    n_axes, m = axes.shape
-    first, width = len(boxes.lower) // 2, GROUP
+    axes, rebates, width, boxes, out = sinks
+    (n_axes, m), first = axes.shape, len(boxes.lower) // 2
     while first:
         for start in range(0, m, width):
             node, stop = first + start // width, min(start + width, m)
@@ -155,17 +166,38 @@ def _bound(
 
 
 @step
-def _shortlist_leaf(best: Shortlist, n_best: int, leaf: int, value: float) -> int:
-    """Insert a leaf in order, dropping the worst if the list is full."""
-    place = min(n_best, len(best.values) - 1)
-    while place > 0 and best.values[place - 1] > value:
-        best.values[place], best.leaves[place] = (
-            best.values[place - 1],
-            best.leaves[place - 1],
-        )
-        place -= 1
-    best.values[place], best.leaves[place] = value, leaf
-    return min(n_best + 1, len(best.values))
+def _rough_prices(
+    x: Floats, i: int, sinks: Sinks, start: int, count: int, limit: float, out: Floats
+) -> int:
+    """Write `squared distance - rebate` for a run of sinks; count those under `limit`.
+
+    These plain loops become vector instructions.
+    """
+    for k in range(count):
+        out[k] = -sinks.rebates[np.uint64(start + k)]
+    for axis in range(x.shape[1]):
+        own = x[i, axis]
+        for k in range(count):
+            gap = own - sinks.axes[axis, np.uint64(start + k)]
+            out[k] += gap * gap
+    n_under = 0
+    for k in range(count):
+        n_under += out[k] < limit
+    return n_under
+
+
+@step
+def _least_price(
+    norm: Norm, prices: Prices, x: Floats, i: int, sinks: Sinks, group: int, out: Floats
+) -> float:
+    """Return the least price from `x[i]` to a group's sinks; `out` is scratch."""
+    first, least = group * GROUP, np.inf
+    count = min(GROUP, len(sinks.rebates) - first)
+    gauge_range(norm, x, i, sinks.axes, first, count, out)
+    for j in range(count):
+        if out[j] < prices.reach:
+            least = min(least, _cost(norm, prices, out[j]) - sinks.rebates[first + j])
+    return least
 
 
 @lean_kernel
@@ -173,57 +205,66 @@ def search_cheapest(
     norm: Norm,
     x: Floats,
     axes: Floats,
-    boxes: Boxes,
+    sinks: Sinks,
     prices: Prices,
-    ceilings: Ceilings,
-    rebates: Floats,
     limits: Floats,
     best: Shortlist,
+    stack: Stack,
     scratch: Floats,
     row: int,
     counts: Ints,
     heads: Ints,
     gauges: Floats,
 ) -> int:
-    """List the points of each row's best leaves, until the output might overflow."""
-    n, m, n_leaves, k = 0, axes.shape[1], len(boxes.lower) // 2, len(best.values)
-    budget = 2**22
+    """List the points of each row's best groups, until the output might overflow."""
+    n, m, k = 0, axes.shape[1], len(best.values)
+    n_leaves, budget = len(sinks.boxes.lower) // 2, 2**23
     while row < len(x) and n + k * GROUP <= len(heads) and budget > 0:
         limit, n_best, depth = limits[row], 0, 1
-        best.nodes[0], best.bounds[0] = 1, -np.inf
+        stack.nodes[0], stack.bounds[0] = 1, -np.inf
         while depth:
             depth, budget = depth - 1, budget - x.shape[1]
-            node = best.nodes[depth]
-            if best.bounds[depth] >= limit:
+            node = stack.nodes[depth]
+            if stack.bounds[depth] >= limit:
                 continue
             if node < n_leaves:
                 for side in range(2):
-                    best.bounds[depth + side] = _bound(
-                        norm, prices, x, row, boxes, ceilings, 2 * node + side
+                    stack.bounds[depth + side] = _bound(
+                        norm,
+                        prices,
+                        x,
+                        row,
+                        sinks.boxes,
+                        sinks.ceilings,
+                        2 * node + side,
                     )
-                left, right = best.bounds[depth], best.bounds[depth + 1]
-                best.bounds[depth], best.bounds[depth + 1] = (
-                    max(left, right),
-                    min(left, right),
-                )
-                best.nodes[depth] = 2 * node + (left <= right)
-                best.nodes[depth + 1] = 2 * node + (left > right)
+                left, right = stack.bounds[depth], stack.bounds[depth + 1]
+                stack.bounds[depth] = max(left, right)
+                stack.bounds[depth + 1] = min(left, right)
+                stack.nodes[depth] = 2 * node + (left <= right)
+                stack.nodes[depth + 1] = 2 * node + (left > right)
                 depth += 2
                 continue
-            first, value = (node - n_leaves) * GROUP, np.inf
-            count = min(GROUP, m - first)
-            gauge_range(norm, x, row, axes, first, count, scratch)
-            for j in range(count):
-                if scratch[j] < prices.reach:
-                    value = min(
-                        value, _cost(norm, prices, scratch[j]) - rebates[first + j]
-                    )
-            if value < limit:
-                n_best = _shortlist_leaf(best, n_best, first, value)
-                limit = best.values[k - 1] if n_best == k else limit
+            first = (node - n_leaves) * sinks.width
+            count, is_wide = min(sinks.width, m - first), sinks.width > GROUP
+            if is_wide and not _rough_prices(
+                x, row, sinks, first, count, limit, stack.rough
+            ):
+                continue
+            for start in range(0, count, GROUP):
+                group = (first + start) // GROUP
+                if is_wide:
+                    price = np.inf
+                    for j in range(start, min(start + GROUP, count)):
+                        price = min(price, stack.rough[np.uint64(j)])
+                    if price >= limit:
+                        continue
+                price = _least_price(norm, prices, x, row, sinks, group, scratch)
+                if price < limit:
+                    n_best, limit = shortlist_group(best, n_best, group, price, limit)
         before = n
         for place in range(n_best):
-            first = best.leaves[place]
+            first = best.groups[place] * GROUP
             count = min(GROUP, m - first)
             gauge_range(norm, x, row, axes, first, count, scratch)
             n = keep_near(scratch, count, prices.reach, first, heads, gauges, n)

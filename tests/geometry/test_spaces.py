@@ -50,12 +50,12 @@ def test_pairs_within(name, n, m):
 @pytest.mark.parametrize("reach", [0.15, 3])
 def test_cheapest_groups(name, p, reach):
     space, rng, k = SPACES[name], np.random.default_rng(1), 3
-    x, y = rng.random((70, 2)), rng.random((40 * GROUP, 2))
+    x, y = rng.random((70, 2)), rng.random((90 * GROUP, 2))
     y = y[space.spatial_order(y)]
     rebates = reach**p * (np.sin(3 * y[:, 0]) + y[:, 1] + 0.05 * rng.random(len(y))) / 9
     D = space.distances(x, y)
     prices = (
-        np.where(D < reach, D**p - rebates, np.inf).reshape(70, 40, GROUP).min(axis=2)
+        np.where(D < reach, D**p - rebates, np.inf).reshape(70, 90, GROUP).min(axis=2)
     )
     limits = rng.choice([np.inf, -0.1 * reach**p], 70)
     chosen = (prices <= np.sort(prices)[:, [k - 1]]) & (prices < limits[:, None])

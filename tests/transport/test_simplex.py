@@ -21,6 +21,7 @@ from sklearn_kr import (
 )
 from sklearn_kr._transport.simplex import multiscale, solver
 from tests.checks import assert_optimal_plan, lp_cost
+from tests.trees import bin_distances, random_tree
 
 
 @pytest.fixture(params=["batch", "listed", "multiscale"])
@@ -90,6 +91,9 @@ def supports():
     yield pytest.param(points, squared, squared(points, points), id="callable")
     for name, D in (("matrix", cdist(points, points)), ("no-metric", rough + rough.T)):
         yield pytest.param(DistanceMatrix(D), "euclidean", D, id=name)
+    for shape in ("random", "caterpillar"):
+        tree = random_tree(rng, 60, shape, 50)
+        yield pytest.param(tree, "euclidean", bin_distances(tree), id=shape)
 
 
 @pytest.mark.parametrize("p", [1, 2, 2.5])
@@ -130,6 +134,16 @@ def test_large_clouds_close_their_duality_gap(n, m, d, C):
     a, b = rng.random(n) ** 8 / n, rng.random(m) / m / 4
     result = kr_plan(Measure(x, a), Measure(y, b), C=C)
     assert_optimal_plan(result, a, b, cdist(x, y), C, 2)
+
+
+@pytest.mark.parametrize("shape", ["random", "star", "caterpillar"])
+@pytest.mark.parametrize(("share", "p"), [(0.5, 2), (2, 2), (0.7, 1.5)])
+def test_large_trees_close_their_duality_gap(shape, share, p):
+    rng = np.random.default_rng(9)
+    tree = random_tree(rng, 900, shape, 700)
+    D, (a, b) = bin_distances(tree), rng.random((2, 700)) ** 6
+    C = share * D.max()
+    assert_optimal_plan(kr_plan(a, b, C=C, p=p, support=tree), a, b, D, C, p)
 
 
 @pytest.mark.parametrize("p", [1, 2])

@@ -10,8 +10,8 @@ only guide: the last check is what makes the result exact.
 import numpy as np
 
 from ..._common.memory import scratch_limit
-from ..._common.types import Floats
-from ..._geometry.space import Space, Tariff, probe_rows
+from ..._common.types import Bools, Floats
+from ..._geometry.space import Arcs, Space, Tariff, probe_rows
 from .exact import two_part_masses
 from .pair import Pair
 
@@ -33,9 +33,12 @@ _BYTES_PER_ARC = 40
 _BYTES_PER_STRIP = 160
 
 # Strips for each source: at first, added in one round, and kept before starting afresh.
-_FIRST_STRIPS = 3
+_FIRST_STRIPS = 4
 _ADDED_STRIPS = (4, 256)
 _KEPT_STRIPS = 12
+
+# Pricing checks all arcs in one search if more than this share of them may be violated.
+_WORTH_SKIPPING = 0.6
 
 
 def _lists_every_arc(pair: Pair) -> bool:
@@ -92,6 +95,38 @@ def _start_from_coarse(pair: Pair) -> Floats:
     return g
 
 
+class _Pricing:
+    """Finds violated arcs, and skips those that cannot have become so since last time.
+
+    The reduced cost of an arc falls only if its source's potential rises by more than
+    its sink's. Late rounds change few potentials, and so leave few arcs to check.
+    """
+
+    def __init__(self, pair: Pair) -> None:
+        self.pair = pair
+        self.checked = pair.basis.potential[: pair.root].copy()
+        #: The sources that may have had violated arcs at the `checked` potentials.
+        self.open: Bools = np.ones(pair.n, dtype=bool)
+
+    def violated_arcs(self, k: int) -> list[Arcs]:
+        """Return the best `k` violated strips of each source that has any."""
+        pair, potentials = self.pair, self.pair.basis.potential[: self.pair.root].copy()
+        rises = potentials - self.checked
+        # Any common shift would do; the median leaves fewest nodes on either side.
+        rises -= np.partition(rises, pair.root // 2)[pair.root // 2]
+        risen, fallen = self.open | (rises[pair.m :] > 0), rises[: pair.m] < 0
+        if risen.mean() + fallen.mean() > _WORTH_SKIPPING:
+            found = [pair.cheapest_arcs(k, -1)]
+        else:
+            found = [
+                pair.cheapest_arcs(k, -1, (risen, np.ones_like(fallen))),
+                pair.cheapest_arcs(k, -1, (~risen, fallen)),
+            ]
+        self.checked = potentials
+        self.open = np.any([np.diff(arcs.indptr) for arcs in found], axis=0)
+        return [arcs for arcs in found if len(arcs.heads)]
+
+
 def _solve_by_generation(pair: Pair) -> None:
     g, no_limits = _start_from_coarse(pair), np.full(pair.n, np.inf)
     arcs = pair.space.cheapest_groups(
@@ -99,15 +134,16 @@ def _solve_by_generation(pair: Pair) -> None:
     )
     parts = [pair.root_strips(), pair.strips(arcs)]
     pair.optimise(pair.join(parts))
-    k, most = _ADDED_STRIPS
-    while len((arcs := pair.cheapest_arcs(k, -1)).heads):
-        parts.append(pair.strips(arcs))
-        if sum(len(part.tails) for part in parts) > _KEPT_STRIPS * pair.n:
-            parts[1:-1] = [pair.strips(pair.cheapest_arcs(_FIRST_STRIPS, np.inf))]
+    (k, most), pricing = _ADDED_STRIPS, _Pricing(pair)
+    while violated := pricing.violated_arcs(k):
+        added = [pair.strips(arcs) for arcs in violated]
+        if sum(len(part.tails) for part in parts + added) > _KEPT_STRIPS * pair.n:
+            parts[1:] = [pair.strips(pair.cheapest_arcs(_FIRST_STRIPS, np.inf))]
+        parts += added
         if not pair.optimise(pair.join(parts)):
             return  # They were violated only by rounding.
         # A few heavy sources may each need many arcs.
-        n_violated = int(np.count_nonzero(np.diff(arcs.indptr)))
+        n_violated = int(np.count_nonzero(pricing.open))
         k = max(_ADDED_STRIPS[0], min(2 * k, most, pair.n // n_violated))
 
 

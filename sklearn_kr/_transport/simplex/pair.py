@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._common.parallel import checkpoint
-from ..._common.types import Floats, Ints
-from ..._geometry.space import Arcs, Space, Tariff
+from ..._common.types import Bools, Floats, Ints
+from ..._geometry.space import Arcs, Space, Tariff, join_arcs
 from .basis import close_basis, fill_arcs, list_preorder, new_basis, open_basis, reprice
 from .exact import cost_scale
 from .outcome import sum_up
@@ -80,16 +80,26 @@ class Pair:
         potential = self.basis.potential
         return (potential[: self.root] - potential[self.root]) / self.scale
 
-    def cheapest_arcs(self, k: int, quanta: float) -> Arcs:
-        """Return each source's `k` best strips with a reduced cost below `quanta`."""
+    def cheapest_arcs(
+        self, k: int, quanta: float, among: tuple[Bools, Bools] | None = None
+    ) -> Arcs:
+        """Return each source's `k` best strips with a reduced cost below `quanta`.
+
+        `among` restricts the search to some of the sources and some of the sinks.
+        """
         potentials = self.potentials()
-        rebates, limits = (
-            -potentials[: self.m],
-            potentials[self.m :] + quanta / self.scale,
-        )
-        return self.space.cheapest_groups(
-            self.x, self.y, self.tariff, rebates, limits, k
-        )
+        g, limits = -potentials[: self.m], potentials[self.m :] + quanta / self.scale
+        if among is None:
+            return self.space.cheapest_groups(self.x, self.y, self.tariff, g, limits, k)
+        rows, cols = map(np.flatnonzero, among)
+        counts, found = np.zeros(self.n, np.int64), join_arcs([])
+        if len(rows) and len(cols):
+            x, y = self.x.take(rows, axis=0), self.y.take(cols, axis=0)
+            found = self.space.cheapest_groups(
+                x, y, self.tariff, g[cols], limits[rows], k
+            )
+            counts[rows] = np.diff(found.indptr)
+        return join_arcs([(counts, cols[found.heads], found.distances)])
 
     def strips(self, arcs: Arcs) -> Network:
         """Pack arcs from sources to sinks."""

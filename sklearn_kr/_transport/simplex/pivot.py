@@ -20,7 +20,7 @@ WORK_SLICE = 2**25
 # Strips in a block. Larger blocks find better arcs, but take longer to search.
 _BLOCKS = (12, 32)
 
-# In a network of more strips than this, the search stays near the last pivot. Regions,
+# In a network of more strips than this, the search resumes at the last pivot. Regions,
 # and so independent components, are then solved one after the other, in cache.
 _LOCAL_SEARCH = 2**13
 
@@ -182,7 +182,7 @@ def optimise(
             budget -= pivot(basis, network, entering, n_nodes)
             unchecked = n_strips
             if n_strips > _LOCAL_SEARCH:
-                start = max(0, entering // LANES - block // 2)
+                start = entering // LANES
             if budget <= 0:
                 return start, budget
     return -1, budget
