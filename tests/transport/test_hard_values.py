@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 from sklearn_kr import DistanceMatrix, Grid, Measure, Tree, kr_distance, kr_plan
+from sklearn_kr._transport.line import solver as line_solver
 from sklearn_kr._transport.simplex import solver
 from tests.checks import lp_cost
 
@@ -32,6 +33,10 @@ def distance(request, monkeypatch):
     way = request.param
     if way == "plane-large":
         monkeypatch.setattr(solver, "_SMALL_PAIR", -1)
+    if way.startswith("line"):
+        # Inputs as small as these would otherwise be quicker in the simplex.
+        monkeypatch.setattr(line_solver, "SMALLEST_PLAN", 0)
+        monkeypatch.setattr(line_solver, "_SHORT_LINE", 0)
 
     def solve(x, a, y, b, **options):
         x, y = np.asarray(x, float), np.asarray(y, float)
@@ -75,6 +80,15 @@ def wasserstein(x, a, y, b, p):
     middles = (levels[1:] + levels[:-1]) / 2
     gaps = x[i][np.searchsorted(F, middles)] - y[j][np.searchsorted(G, middles)]
     return (np.diff(levels) @ np.abs(gaps) ** p) ** (1 / p)
+
+
+@pytest.mark.parametrize("p", [1, 2, 20])
+@pytest.mark.parametrize(
+    "distance", ["line", "line-clouds", "line-plan"], indirect=True
+)
+def test_the_ways_on_a_line_do_without_the_simplex(distance, monkeypatch, p):
+    monkeypatch.delattr(solver.NetworkSimplex, "_batches")
+    assert distance(*draw(0), C=0.1, p=p) > 0
 
 
 def test_a_short_move_beside_a_long_span(distance):
