@@ -5,14 +5,16 @@ In a metric space, a distance to a centre falls by no more than the centre moves
 full cost matrix.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._common.memory import require_memory
+from .._common.parallel import progress_bar, sent_once
 from .._common.types import Bools, Floats, Ints
 from .._measures.packed import Measures
 from .._transport.engine import Transport
+from .progress import Advance
 from .pruning import TIE, obeys_triangle, settle, triangle_bound
 
 # Bytes for each sample and centre: the table, and temporaries of its shape.
@@ -45,16 +47,17 @@ class CostTable:
 
     def move(self, moved: dict[int, Measures]) -> None:
         """Replace these centres, and fall back on bounds for their costs."""
-        columns = list(moved)
+        columns = [j for j in moved if self.values[:, j].any()]
         if columns and obeys_triangle(self.transport):
             old = Measures.concatenate([self.centers[j] for j in columns])
-            new, pairs = Measures.concatenate([*moved.values()]), np.arange(len(old))
+            new = Measures.concatenate([moved[j] for j in columns])
+            pairs = np.arange(len(columns))
             drift = self.transport.costs(old, new, pairs, pairs)
             known = self.values[:, columns]
             self.values[:, columns] = triangle_bound(known, drift, self.transport.p)
         else:
             self.values[:, columns] = 0.0
-        self.exact[:, columns] = False
+        self.exact[:, list(moved)] = False
         for j, center in moved.items():
             self.centers[j] = center
 
@@ -62,10 +65,19 @@ class CostTable:
         """Enter exact costs to one centre."""
         self.values[rows, column], self.exact[rows, column] = costs, True
 
-    def assign(self) -> tuple[Ints, Floats]:
+    def _settle(self, ceilings: Floats | None, advance: Advance) -> None:
+        centers, known = Measures.concatenate(self.centers), (self.values, self.exact)
+        settle(self.transport, self.samples, centers, *known, ceilings, advance)
+
+    def runner_up_costs(self, labels: Ints, ceilings: Floats) -> Floats:
+        """Return each sample's least cost to another centre, or its ceiling if less."""
+        self._settle(ceilings, lambda n: None)
+        is_other = np.arange(len(self.centers)) != labels[:, None]
+        return np.minimum(self.values.min(1, initial=np.inf, where=is_other), ceilings)
+
+    def assign(self, advance: Advance = lambda n: None) -> tuple[Ints, Floats]:
         """Return each sample's nearest centre, the first of equals, and its cost."""
-        centers = Measures.concatenate(self.centers)
-        settle(self.transport, self.samples, centers, self.values, self.exact)
+        self._settle(None, advance)
         known = np.where(self.exact, self.values, np.inf)
         labels = np.argmax(known <= known.min(axis=1, keepdims=True) * TIE, axis=1)
         return labels, known[np.arange(len(labels)), labels]
@@ -75,4 +87,12 @@ def nearest_centers(
     transport: Transport, samples: Measures, centers: list[Measures]
 ) -> tuple[Ints, Floats]:
     """Return the nearest centre of each sample, and the exact cost to it."""
-    return CostTable.of(transport, samples, centers).assign()
+    table = CostTable.of(replace(transport, verbose=0), samples, centers)
+    support = [samples.locations] if samples.shared else []
+    with (
+        sent_once(transport.space, *support),
+        progress_bar(
+            transport.verbose, "Nearest centres", len(samples), "sample"
+        ) as bar,
+    ):
+        return table.assign(bar.update)

@@ -1,7 +1,10 @@
 """The centre of a cluster: on the bins of histograms, and anywhere for point clouds."""
 
+import io
+import pickle
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,13 +12,30 @@ from .._barycenter.fixed.solver import solve_fixed
 from .._barycenter.free.solver import solve_free
 from .._barycenter.options import MAX_ITER
 from .._barycenter.problem import Problem, Solution
-from .._common.parallel import run_tasks
+from .._common.parallel import count_workers, part_of, run_tasks
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .._transport.engine import Transport
 
-# The iterations of a solve that is not thorough.
+# The iterations of a brief solve.
 _BRIEF = {"fixed": 30, "free": 1}
+
+
+class Effort(NamedTuple):
+    """How far a centre is solved: to a relative gap, or if brief for a few steps."""
+
+    gap: float
+    brief: bool = False
+
+
+class Cluster(NamedTuple):
+    """Samples that need a centre, and what is known of it."""
+
+    members: Ints  # their numbers among all samples
+    weights: Floats
+    seed: int
+    start: Solution | None = None
+    start_costs: Floats | None = None  # exact, from that centre to each member
 
 
 def draw_seeds(rng: np.random.RandomState, n_seeds: int) -> list[int]:
@@ -24,58 +44,120 @@ def draw_seeds(rng: np.random.RandomState, n_seeds: int) -> list[int]:
 
 
 def solve_center(
-    problem: Problem,
-    gap: float,
-    seed: int,
-    start: Solution | None = None,
-    sample_ids: Ints | None = None,
-    start_costs: Floats | None = None,
-    thorough: bool = True,
+    transport: Transport, measures: Measures, cluster: Cluster, effort: Effort
 ) -> Solution:
-    """Return a barycenter, with its `costs`, to a relative `gap`.
-
-    `sample_ids` tell which of the samples `start` was solved for too, and
-    `start_costs` are the exact costs from its centre to each sample. Unless it is
-    `thorough`, the solver stops after a few iterations.
-    """
-    measures = problem.measures
+    """Return the barycenter of a cluster's `measures`, with its `costs`."""
+    if len(measures) == 1:
+        return Solution(measures, 0.0, 0.0, 0, True, costs=np.zeros(1))
+    problem = Problem.of(measures, cluster.weights, transport)
+    max_iter = _BRIEF if effort.brief else MAX_ITER
     if measures.shared:
         solution = solve_fixed(
             problem,
             measures.locations,
-            tol=gap,
-            max_iter=(MAX_ITER if thorough else _BRIEF)["fixed"],
-            start=start,
-            sample_ids=sample_ids,
-            start_costs=start_costs,
+            tol=effort.gap,
+            max_iter=max_iter["fixed"],
+            start=cluster.start,
+            sample_ids=cluster.members,
+            start_costs=cluster.start_costs,
         )
     else:
         solution = solve_free(
             problem,
             n_init=1,
-            rng=np.random.RandomState(seed),
-            tol=gap,
-            max_iter=(MAX_ITER if thorough else _BRIEF)["free"],
+            rng=np.random.RandomState(cluster.seed),
+            tol=effort.gap,
+            max_iter=max_iter["free"],
             certify=False,
-            start=start,
+            start=cluster.start,
         )
     if solution.costs is None:
         return replace(solution, costs=problem.costs(solution.center))
     return solution
 
 
-def class_centers(
-    transport: Transport,
-    samples: Measures,
-    weights: Floats,
-    classes: Sequence[Ints],
-    gap: float,
-    rng: np.random.RandomState,
-) -> Iterator[Solution]:
-    """Yield the barycenter of each of these sets of samples."""
-    seeds = draw_seeds(rng, len(classes))
+class _Reply:
+    """A task's solutions. On their way back from a process they leave out the ground.
+
+    A centre on a fixed support refers to all of it, and so may a solver's state.
+    """
+
+    def __init__(self, solutions: list[Solution], ground: tuple[Any, ...]) -> None:
+        self._solutions, self._ground, self._packed = solutions, ground, b""
+
+    def __getstate__(self) -> dict[str, bytes]:
+        if self._packed:
+            return vars(self)
+        numbers = {id(part): k for k, part in enumerate(self._ground)}
+
+        class Pickler(pickle.Pickler):
+            def persistent_id(self, part: Any) -> int | None:
+                return numbers.get(id(part))
+
+        stream = io.BytesIO()
+        Pickler(stream, pickle.HIGHEST_PROTOCOL).dump(self._solutions)
+        return {"_packed": stream.getvalue()}
+
+    def solutions(self, ground: tuple[Any, ...]) -> list[Solution]:
+        """Return the solutions, on the caller's own `ground`."""
+
+        class Unpickler(pickle.Unpickler):
+            def persistent_load(self, number: int) -> Any:
+                return ground[number]
+
+        packed = self._packed
+        return Unpickler(io.BytesIO(packed)).load() if packed else self._solutions
+
+
+def _ground(transport: Transport, samples: Measures) -> tuple[Any, ...]:
+    return (transport.space, samples.locations)[: 1 + samples.shared]
+
+
+def _solve_bundle(
+    transport: Transport, effort: Effort, clusters: list[Cluster], *parts: Measures
+) -> _Reply:
+    solutions = [
+        solve_center(transport, measures, cluster, effort)
+        for measures, cluster in zip(parts, clusters, strict=True)
+    ]
+    return _Reply(solutions, _ground(transport, parts[0]))
+
+
+def _bundles(loads: Ints, n_bundles: int) -> list[list[int]]:
+    """Deal items into bundles of about equal load, the heaviest first."""
+    bundles: list[list[int]] = [[] for _ in range(min(n_bundles, len(loads)))]
+    totals = np.zeros(len(bundles))
+    for item in np.argsort(-loads, kind="stable").tolist():
+        lightest = int(totals.argmin())
+        bundles[lightest].append(item)
+        totals[lightest] += loads[item] + 1
+    return bundles
+
+
+def solve_centers(
+    transport: Transport, samples: Measures, clusters: Sequence[Cluster], effort: Effort
+) -> Iterator[tuple[int, Solution]]:
+    """Yield the number and the barycenter of each cluster, in no particular order.
+
+    With one worker, a verbose `transport` shows the progress of each solve.
+    """
+    n_workers = count_workers(transport.n_jobs)
+    if n_workers > 1:
+        transport = replace(transport, verbose=0)
+    # A brief solve is too short for a task of its own.
+    n_tasks = n_workers if effort.brief and n_workers > 1 else len(clusters)
+    sizes = samples.sizes
+    bundles = _bundles(np.array([sizes[c.members].sum() for c in clusters]), n_tasks)
     tasks = (
-        (Problem.of(samples.take(members), weights[members], transport), gap, seed)
-        for members, seed in zip(classes, seeds, strict=True)
+        (
+            transport,
+            effort,
+            [clusters[j] for j in bundle],
+            *(part_of(samples, Measures.take, clusters[j].members) for j in bundle),
+        )
+        for bundle in bundles
     )
-    return run_tasks(solve_center, tasks, transport.n_jobs)
+    replies = run_tasks(_solve_bundle, tasks, transport.n_jobs)
+    for reply, bundle in zip(replies, bundles, strict=True):
+        solutions = reply.solutions(_ground(transport, samples))
+        yield from zip(bundle, solutions, strict=True)

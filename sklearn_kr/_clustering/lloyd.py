@@ -2,43 +2,40 @@
 
 The inertia never rises, because a centre moves only if exact transport shows that it
 serves its cluster better. While labels still change, an accurate barycenter would be
-wasted. So the loop has three stages, each run until the labels settle: a few warm
-iterations of the solver a round, then solves to a loose gap, then to the final one.
+wasted. So the loop goes through stages of growing effort, each run until the labels
+settle.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from .._barycenter.problem import Problem, Solution
-from .._common.parallel import run_tasks
+from .._barycenter.problem import Solution
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .._transport.engine import Transport
 from .assignment import CostTable
-from .centers import draw_seeds, solve_center
-from .seeding import greedy_seeds, random_seeds
+from .centers import Cluster, Effort, draw_seeds, solve_centers
+from .progress import SILENT, Progress
 
-# The gap of the middle stage, in units of `tol`.
+# The gap of the early stages, in units of `tol`.
 _LOOSE_FACTOR = 5
 
-Report = Callable[[float], None]
 
+class Stages(NamedTuple):
+    """The efforts that lead to a gap of `tol`, in order."""
 
-def _ignore(inertia: float) -> None:
-    """Report to no one."""
+    brief: Effort
+    loose: Effort
+    final: Effort
 
-
-@dataclass(frozen=True)
-class Settings:
-    """The options of k-means, already checked."""
-
-    n_clusters: int
-    init: str | list[Measures]  # "k-means++", "random", or the centres
-    n_init: int
-    max_iter: int
-    tol: float
+    @classmethod
+    def of(cls, tol: float) -> "Stages":
+        """Return the stages for this `tol`."""
+        loose = _LOOSE_FACTOR * tol
+        return cls(Effort(loose, brief=True), Effort(loose), Effort(tol))
 
 
 @dataclass(frozen=True)
@@ -48,137 +45,128 @@ class Clustering:
     centers: list[Measures]
     labels: Ints
     costs: Floats
-    inertias: list[float]  # at the start, and after each round
-    converged: bool
+    inertias: list[float]  # after each round
+    n_iter: int  # rounds, with any on coarse samples
+    settled: bool  # whether the last stage ended before the rounds ran out
+    solved: bool  # whether the last solve of each centre reached its gap
 
 
-@dataclass(frozen=True)
-class _Solved:
+class _Solved(NamedTuple):
     """The last barycenter problem of a cluster, and what the solver made of it."""
 
     members: Ints
-    gap: float  # to which it was solved; infinite if the solver was cut short
+    gap: float  # that was asked for; infinite if a brief solve did not reach it
     solution: Solution
 
 
-def _assign_all_clusters(table: CostTable, weights: Floats) -> tuple[Ints, Floats]:
-    """Assign, and make the worst served sample the centre of any empty cluster."""
-    labels, costs = table.assign()
-    n_clusters = len(table.centers)
-    # A new centre keeps its own sample, so no cluster needs two turns.
-    for _ in range(n_clusters):
-        empty = np.flatnonzero(np.bincount(labels, minlength=n_clusters) == 0)
-        if len(empty) == 0 or not costs.any():
-            break
-        table.move({int(empty[0]): table.samples.take([np.argmax(weights * costs)])})
-        labels, costs = table.assign()
-    return labels, costs
+class Lloyd:
+    """One run, from centres or from labels. All `weights` are positive."""
 
+    def __init__(
+        self,
+        transport: Transport,
+        samples: Measures,
+        weights: Floats,
+        rng: np.random.RandomState,
+        progress: Progress = SILENT,
+    ) -> None:
+        self.transport, self.samples, self.weights = transport, samples, weights
+        self.rng, self.progress = rng, progress
+        self._solved: dict[int, _Solved] = {}
 
-def _warm_start(center: Measures, last: _Solved | None) -> Solution:
-    """Return where to start; a seed has no solver state behind it."""
-    state = None if last is None else last.solution.state
-    return Solution(center, np.inf, 0.0, 0, False, state)
+    def start_from_centers(self, centers: list[Measures]) -> "Lloyd":
+        """Assign the samples to their first centres."""
+        self._open_table(centers)
+        self._assign()
+        return self
 
+    def start_from_labels(self, labels: Ints, n_clusters: int) -> "Lloyd":
+        """Take the first clusters as given. Their centres cost infinitely much."""
+        self._open_table([self.samples.take([0])] * n_clusters)
+        self.labels, self.costs = labels, np.full(len(labels), np.inf)
+        return self
 
-def _update_centers(
-    table: CostTable,
-    weights: Floats,
-    labels: Ints,
-    solved: dict[int, _Solved],
-    gap: float,
-    thorough: bool,
-    rng: np.random.RandomState,
-) -> None:
-    """Improve the centre of each cluster not yet solved to `gap` for these members."""
-    stale = {}
-    for j in np.argsort(-np.bincount(labels), kind="stable").tolist():
-        members, last = np.flatnonzero(labels == j), solved.get(j)
-        done = last and last.gap <= gap and np.array_equal(last.members, members)
-        if not done and table.values[members, j].any():
-            stale[j] = members
-    seeds = draw_seeds(rng, len(table.centers))
-    tasks = (
-        (
-            Problem.of(table.samples.take(members), weights[members], table.transport),
-            gap,
-            seeds[j],
-            _warm_start(table.centers[j], solved.get(j)),
-            members,
-            table.values[members, j],
-            thorough,
-        )
-        for j, members in stale.items()
-    )
-    results = list(run_tasks(solve_center, tasks, table.transport.n_jobs))
-    better = {}
-    for (j, members), solution in zip(stale.items(), results, strict=True):
-        reached = gap if thorough or solution.converged else np.inf
-        solved[j], costs = _Solved(members, reached, solution), solution.costs
-        assert costs is not None
-        if (weights[members] * (costs - table.values[members, j])).sum() < 0:
-            better[j] = solution.center, costs
-    table.move({j: center for j, (center, _) in better.items()})
-    for j, (_, costs) in better.items():
-        table.record(stale[j], j, costs)
+    def _open_table(self, centers: list[Measures]) -> None:
+        quiet = replace(self.transport, verbose=0)
+        self.table = CostTable.of(quiet, self.samples, centers)
 
+    @property
+    def inertia(self) -> float:
+        """The weighted cost from the samples to the centres of their labels."""
+        return float((self.weights * self.costs).sum())
 
-def lloyd(
-    transport: Transport,
-    samples: Measures,
-    weights: Floats,
-    centers: list[Measures],
-    settings: Settings,
-    rng: np.random.RandomState,
-    report: Report = _ignore,
-) -> Clustering:
-    """Improve `centers` until, solved to the gap `tol`, new labels gain under `tol`.
+    def _assign(self) -> None:
+        """Assign, and make the worst served sample the centre of any empty cluster."""
+        table, n_clusters = self.table, len(self.table.centers)
+        # A new centre keeps its own sample, so no cluster needs two turns.
+        for _ in range(n_clusters + 1):
+            advance = self.progress.step("assignment", len(self.samples))
+            self.labels, self.costs = table.assign(advance)
+            empty = np.flatnonzero(np.bincount(self.labels, minlength=n_clusters) == 0)
+            if len(empty) == 0 or not self.costs.any():
+                return
+            worst = np.argmax(self.weights * self.costs)
+            table.move({int(empty[0]): self.samples.take([worst])})
 
-    All `weights` are positive. `report` is told the inertia after each round.
-    """
-    max_iter, tol = settings.max_iter, settings.tol
-    table = CostTable.of(transport, samples, centers)
-    labels, costs = _assign_all_clusters(table, weights)
-    inertias = [float((weights * costs).sum())]
-    solved: dict[int, _Solved] = {}
-    stages = [(tol, False), (_LOOSE_FACTOR * tol, True), (tol, True)]
-    while stages and len(inertias) <= max_iter:
-        if len(inertias) == max_iter:
-            stages = stages[-1:]
-        gap, thorough = stages[0]
-        _update_centers(table, weights, labels, solved, gap, thorough, rng)
-        updated = float((weights * table.values[np.arange(len(labels)), labels]).sum())
-        previous, (labels, costs) = labels, _assign_all_clusters(table, weights)
-        inertias.append(float((weights * costs).sum()))
-        report(inertias[-1])
-        # After a thorough round, all that is left to gain comes from the labels.
-        before = updated if thorough else inertias[-2]
-        if inertias[-1] >= (1 - tol) * before or np.array_equal(labels, previous):
-            del stages[0]
-    return Clustering(table.centers, labels, costs, inertias, not stages)
+    def _stale_clusters(self, gap: float) -> dict[int, Cluster]:
+        """Return the clusters not yet solved to `gap` for their present members."""
+        stale = {}
+        for j, seed in enumerate(draw_seeds(self.rng, len(self.table.centers))):
+            members, last = np.flatnonzero(self.labels == j), self._solved.get(j)
+            costs = self.costs[members]
+            if not costs.any():
+                self._solved.pop(j, None)
+            elif np.isinf(costs).any():
+                stale[j] = Cluster(members, self.weights[members], seed)
+            elif not (last and last.gap <= gap and np.array_equal(last[0], members)):
+                state = last.solution.state if last else None
+                start = Solution(self.table.centers[j], np.inf, 0.0, 0, False, state)
+                stale[j] = Cluster(members, self.weights[members], seed, start, costs)
+        return stale
 
+    def _update_centers(self, effort: Effort, is_final: bool) -> None:
+        """Solve the stale clusters, and keep each centre that is an improvement."""
+        stale = self._stale_clusters(effort.gap)
+        numbers, clusters, better = list(stale), list(stale.values()), {}
+        name = "final centres" if is_final else "centres"
+        advance = self.progress.step(name, len(stale))
+        transport = self.transport if is_final else self.table.transport
+        self.costs = self.costs.copy()
+        for k, solution in solve_centers(transport, self.samples, clusters, effort):
+            members, weights = clusters[k][:2]
+            gap = np.inf if effort.brief and not solution.converged else effort.gap
+            self._solved[numbers[k]] = _Solved(members, gap, solution)
+            if (weights * (solution.costs - self.costs[members])).sum() < 0:
+                better[numbers[k]], self.costs[members] = (
+                    solution.center,
+                    solution.costs,
+                )
+            advance(1)
+        self.table.move(dict(sorted(better.items())))
+        for j in better:
+            self.table.record(stale[j].members, j, self.costs[stale[j].members])
 
-def best_of_runs(
-    transport: Transport,
-    samples: Measures,
-    weights: Floats,
-    settings: Settings,
-    rng: np.random.RandomState,
-    report: Report = _ignore,
-) -> Clustering:
-    """Seed and run Lloyd's loop `n_init` times, and keep the least inertia."""
+    def run(self, stages: Sequence[Effort], tol: float, max_iter: int) -> Clustering:
+        """Go through the stages, each until a round gains under the share `tol`.
 
-    def run() -> Clustering:
-        if isinstance(settings.init, list):
-            centers = settings.init
-        else:
-            seeds = (
-                random_seeds(weights, settings.n_clusters, rng)
-                if settings.init == "random"
-                else greedy_seeds(transport, samples, weights, settings.n_clusters, rng)
-            )
-            centers = [samples.take([seed]) for seed in seeds]
-        return lloyd(transport, samples, weights, centers, settings, rng, report)
-
-    n_runs = 1 if isinstance(settings.init, list) else settings.n_init
-    return min((run() for _ in range(n_runs)), key=lambda found: found.inertias[-1])
+        The last round that `max_iter` allows belongs to the last stage.
+        """
+        stages, inertias = list(stages), []
+        for rounds_left in range(max_iter, 0, -1):
+            if not stages:
+                break
+            if rounds_left == 1:
+                del stages[:-1]
+            effort, previous, before = stages[0], self.labels, self.inertia
+            self._update_centers(effort, effort.gap <= tol and not effort.brief)
+            if not effort.brief:
+                # All that is left to gain at this gap comes from the labels.
+                before = self.inertia
+            self._assign()
+            inertias.append(self.inertia)
+            self.progress.end_round(self.inertia)
+            if self.inertia >= (1 - tol) * before or (self.labels == previous).all():
+                del stages[0]
+        solved = all(last.solution.converged for last in self._solved.values())
+        found = self.table.centers, self.labels, self.costs
+        return Clustering(*found, inertias, len(inertias), not stages, solved)

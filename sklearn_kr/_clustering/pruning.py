@@ -7,16 +7,18 @@ block of samples through bounds and exact solves alike.
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._common.parallel import progress_bar, run_tasks
-from .._common.types import Bools, Floats
-from .._measures.packed import Measures
+from .._common.parallel import part_of, run_tasks
+from .._common.types import Bools, Floats, Ints
+from .._measures.packed import Measures, slices_by_load
 from .._neighbors.bounds import LowerBounds
+from .._transport.choice import choose_solver
 from .._transport.engine import Transport
+from .._transport.units import make_tariff
+from .progress import Advance
 
 #: Costs within this ratio are equal but for rounding.
 TIE = 1 + 1e-12
@@ -24,8 +26,8 @@ TIE = 1 + 1e-12
 # Bounds give way by this much, which is more than the error of any solver.
 _SLACK = 1e-8
 
-# The atoms of a task's samples times its centres: about a tenth of a second of work.
-_BLOCK_SIZE = 2**18
+# The microseconds that a task would take without bounds, which save most of them.
+_TASK_WORK = 500_000
 
 
 def obeys_triangle(transport: Transport) -> bool:
@@ -71,6 +73,9 @@ def _settle_block(
         values[rows, columns] = transport.costs(samples, centers, rows, columns)
         exact[rows, columns] = True
 
+    if ceilings is None and len(centers) == 1:
+        solve(~exact, 1)
+        return values, exact
     bounds = LowerBounds(transport, centers, samples)
     tighten(bounds.floor)
     for effort in bounds.efforts[:1]:
@@ -87,6 +92,18 @@ def _settle_block(
     return values, exact
 
 
+def _blocks(
+    transport: Transport, samples: Measures, centers: Measures, rows: Ints
+) -> list[Ints]:
+    """Cut `rows` into tasks of about equal work, by size alone."""
+    space, C, p = transport.space, transport.C, transport.p
+    tariff = make_tariff(space, C, p, samples, centers)
+    solver = choose_solver(space, tariff, samples, centers)
+    work = len(centers) * solver.work(samples.sizes[rows], centers.sizes.mean()[None])
+    capacity = work.sum() / math.ceil(work.sum() / _TASK_WORK)
+    return [rows[part] for part in slices_by_load(work, capacity)]
+
+
 def settle(
     transport: Transport,
     samples: Measures,
@@ -94,28 +111,27 @@ def settle(
     values: Floats,
     exact: Bools,
     ceilings: Floats | None = None,
+    advance: Advance = lambda n: None,
 ) -> None:
     """Make exact, in place, every cost that may be under its sample's ceiling.
 
     `values` has a row for each sample and a column for each centre. It holds the cost
     where `exact`, and a lower bound on it elsewhere. By default a sample's ceiling is
-    its least cost.
+    its least cost. `advance` counts the samples that are done.
     """
     rows = np.flatnonzero(_undecided(values, exact, ceilings).any(axis=1))
+    advance(len(samples) - len(rows))
     if len(rows) == 0:
         return
-    work = np.cumsum((samples.sizes[rows] + 1) * len(centers))
-    task_of_row = (work - 1) * -(-work[-1] // _BLOCK_SIZE) // work[-1]
-    blocks = np.split(rows, np.flatnonzero(np.diff(task_of_row)) + 1)
-    quiet = replace(transport, verbose=0)
+    blocks = _blocks(transport, samples, centers, rows)
 
     def tasks() -> Iterator[tuple[Any, ...]]:
         for block in blocks:
             own = None if ceilings is None else ceilings[block]
-            yield quiet, samples.take(block), centers, values[block], exact[block], own
+            part = part_of(samples, Measures.take, block)
+            yield transport, part, centers, values[block], exact[block], own
 
     results = run_tasks(_settle_block, tasks(), transport.n_jobs)
-    with progress_bar(transport.verbose, "Nearest centres", len(rows), "sample") as bar:
-        for result, block in zip(results, blocks, strict=True):
-            values[block], exact[block] = result
-            bar.update(len(block))
+    for result, block in zip(results, blocks, strict=True):
+        values[block], exact[block] = result
+        advance(len(block))

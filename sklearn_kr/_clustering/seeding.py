@@ -1,12 +1,15 @@
-"""The samples that start as centres."""
+"""Where Lloyd's loop starts: at some samples as centres, or at Ward's clusters."""
 
 import math
 
 import numpy as np
+from scipy.spatial.distance import squareform
 
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .._transport.engine import Transport
+from .assignment import CostTable
+from .progress import SILENT, Advance, Progress
 from .pruning import obeys_triangle, settle, triangle_bound
 
 
@@ -23,6 +26,7 @@ def _costs_with_each(
     seeds: Ints,
     nearest: Ints,
     costs: Floats,
+    advance: Advance,
 ) -> Floats:
     """Return each sample's cost to its nearest seed if one of `trials` joins them."""
     candidates = samples.take(trials)
@@ -31,7 +35,7 @@ def _costs_with_each(
         apart = transport.cost_matrix(samples.take(seeds), candidates)[nearest]
         values = triangle_bound(apart, costs[:, None], transport.p)
     exact = np.zeros(values.shape, dtype=bool)
-    settle(transport, samples, candidates, values, exact, costs)
+    settle(transport, samples, candidates, values, exact, costs, advance)
     return np.minimum(np.where(exact, values, np.inf), costs[:, None])
 
 
@@ -41,6 +45,7 @@ def greedy_seeds(
     weights: Floats,
     n_clusters: int,
     rng: np.random.RandomState,
+    progress: Progress = SILENT,
 ) -> Ints:
     """Choose samples by greedy k-means++ (Arthur and Vassilvitskii 2007).
 
@@ -51,14 +56,30 @@ def greedy_seeds(
     seeds = random_seeds(weights, 1, rng)
     if n_clusters == 1:
         return seeds
-    costs = transport.costs(samples, samples.take(seeds), np.arange(n_samples), 0)
+    advance = progress.step("seeding", n_clusters * n_samples)
+    costs = CostTable.of(transport, samples, [samples.take(seeds)]).assign(advance)[1]
     nearest = np.zeros(n_samples, dtype=np.int64)
     while len(seeds) < n_clusters and (pull := weights * costs).any():
         pull /= pull.max()
         trials = np.unique(rng.choice(n_samples, n_trials, p=pull / pull.sum()))
-        lowered = _costs_with_each(transport, samples, trials, seeds, nearest, costs)
+        lowered = _costs_with_each(
+            transport, samples, trials, seeds, nearest, costs, advance
+        )
         best = np.argmin((weights[:, None] * lowered).sum(axis=0))
         nearest[lowered[:, best] < costs] = len(seeds)
         seeds, costs = np.append(seeds, trials[best]), lowered[:, best]
     # If every sample already equals a seed, the rest are repeats.
     return np.resize(seeds, n_clusters)
+
+
+def ward_labels(transport: Transport, samples: Measures, n_clusters: int) -> Ints:
+    """Return Ward's clusters of the KR distances; fewer if distances are tied.
+
+    Among few samples, each pulls its own centre so near that Lloyd's loop rarely moves
+    it. A start that has looked at all pairs then often ends lower.
+    """
+    from scipy.cluster.hierarchy import fcluster, linkage
+
+    distances = squareform(transport.distance_matrix(samples), checks=False)
+    merges = linkage(distances / (distances.max() or 1.0), "ward")
+    return fcluster(merges, n_clusters, "maxclust").astype(np.int64) - 1

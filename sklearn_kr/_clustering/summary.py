@@ -15,7 +15,9 @@ import numpy as np
 from .._common.types import Bools, Floats, Ints
 from .._measures.packed import Measures
 from .._transport.engine import Transport
-from .lloyd import Clustering, Settings, best_of_runs, lloyd
+from .lloyd import Clustering
+from .progress import Progress
+from .runs import Settings, best_of_runs
 
 # Centres are solved again once this share of some cluster's kept weight is new. New
 # samples are kept ever more rarely, so n samples cause about log(n) solves.
@@ -73,6 +75,7 @@ class Stream:
     centers: list[Measures]
     summary: Summary
     n_iter: int  # rounds of Lloyd's loop, in all
+    last_run: Clustering | None = None
 
 
 def _summarise(
@@ -97,7 +100,7 @@ def start_stream(
 ) -> Stream:
     """Begin with the clustering of a first batch."""
     summary = _summarise(samples, weights, (found.labels, found.costs), False, rng)
-    return Stream(found.centers, summary.thinned(size), len(found.inertias) - 1)
+    return Stream(found.centers, summary.thinned(size), found.n_iter, found)
 
 
 def solve_stream(
@@ -105,18 +108,19 @@ def solve_stream(
     stream: Stream,
     settings: Settings,
     rng: np.random.RandomState,
+    progress: Progress,
     reseed: bool = False,
 ) -> Stream:
     """Run Lloyd's loop on the summary; with `reseed`, from new seeds as well."""
     summary = stream.summary
     data = transport, summary.samples, summary.weights
-    found = lloyd(*data, stream.centers, settings, rng)
+    found = best_of_runs(*data, replace(settings, init=stream.centers), rng, progress)
     if reseed:
-        other = best_of_runs(*data, replace(settings, init="k-means++"), rng)
+        other = best_of_runs(*data, replace(settings, init="k-means++"), rng, progress)
         found = min(found, other, key=lambda run: run.inertias[-1])
     fresh = np.zeros_like(summary.fresh)
     summary = replace(summary, labels=found.labels, costs=found.costs, fresh=fresh)
-    return Stream(found.centers, summary, stream.n_iter + len(found.inertias) - 1)
+    return Stream(found.centers, summary, stream.n_iter + found.n_iter, found)
 
 
 def absorb(
@@ -128,6 +132,7 @@ def absorb(
     settings: Settings,
     size: int,
     rng: np.random.RandomState,
+    progress: Progress,
 ) -> Stream:
     """Add a batch of positive weights, with its nearest centres and costs."""
     old, batch = stream.summary, _summarise(samples, weights, assigned, True, rng)
@@ -138,5 +143,5 @@ def absorb(
     expected = before * (weights.sum() / old.weights.sum())
     reseed = added > _SURPRISE * expected and added > before / settings.n_clusters
     if reseed or new.stale_share() >= _STALE_SHARE:
-        return solve_stream(transport, stream, settings, rng, reseed)
+        return solve_stream(transport, stream, settings, rng, progress, reseed)
     return stream

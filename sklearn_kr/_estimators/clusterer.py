@@ -10,8 +10,9 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._barycenter.problem import Problem
 from .._clustering.assignment import nearest_centers
-from .._clustering.centers import solve_center
-from .._clustering.lloyd import Settings
+from .._clustering.centers import Cluster, Effort, solve_center
+from .._clustering.lloyd import Clustering
+from .._clustering.runs import Settings
 from .._clustering.scores import shape_explained
 from .._common.arguments import check_choice, check_count, check_number
 from .._common.types import Floats, Ints
@@ -122,6 +123,22 @@ class KRClusterer(
             return
         warnings.warn(problem, ConvergenceWarning, stacklevel=4)
 
+    def _warn_if_stopped_short(
+        self, run: Clustering | None, settings: Settings
+    ) -> None:
+        """Say so if this run did not keep the promise of `tol`."""
+        name, tol = type(self).__name__, settings.tol
+        if run is None or (run.settled and run.solved):
+            return
+        if not run.settled:
+            problem = (
+                f"{name} stopped after {run.n_iter} rounds, before reaching "
+                f"tol={tol:g}. Raise max_iter or tol."
+            )
+        else:
+            problem = f"Some centres of {name} stopped short of tol={tol:g}. Raise tol."
+        warnings.warn(problem, ConvergenceWarning, stacklevel=4)
+
     def _with_centers(self, X: Any) -> tuple[Measures, list[Measures], Transport]:
         """Return new samples, the centres, and the transport between them."""
         samples, transport = self._new_input(X)
@@ -189,6 +206,9 @@ class KRClusterer(
         weights = check_sample_weight(sample_weight, len(samples))
         problem = Problem.of(samples, weights, replace(transport, verbose=0))
         labels, costs = nearest_centers(transport, problem.measures, centers)
-        overall = solve_center(problem, _SCORE_GAP, seed=0).center
+        everyone = Cluster(np.arange(len(labels)), problem.weights, seed=0)
+        overall = solve_center(
+            problem.transport, problem.measures, everyone, Effort(_SCORE_GAP)
+        ).center
         joined = Measures.concatenate(centers)
         return shape_explained(problem, joined, labels, costs, overall)

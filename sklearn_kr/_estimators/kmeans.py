@@ -1,15 +1,13 @@
 """k-means with KR barycenters as centres."""
 
-import warnings
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 
 from .._clustering.assignment import nearest_centers
-from .._clustering.lloyd import best_of_runs
+from .._clustering.progress import Progress
+from .._clustering.runs import best_of_runs
 from .._common.parallel import progress_bar
 from .._common.public import public
 from .._measures.numbers import check_sample_weight
@@ -29,6 +27,10 @@ class KRKMeans(KRClusterer):
     their support; those of point clouds lie anywhere. A cluster that falls empty starts
     again from the sample that is served worst.
 
+    Samples with many bins or points are first clustered in a coarse form, and only
+    the last rounds use them as they are. `labels_` and `inertia_` are always exact for
+    the centres returned.
+
     Parameters
     ----------
     n_clusters : int, default=8
@@ -37,8 +39,9 @@ class KRKMeans(KRClusterer):
         The first centres: samples chosen by greedy k-means++ in the KR distance,
         samples drawn at random, or `n_clusters` given centres in the form of `X`.
     n_init : int, default=1
-        The number of runs from different seeds; the least inertia wins. Given centres
-        are run once.
+        The number of runs from different seeds; the least inertia wins. Samples that
+        have a coarse form are compared in that form, where each run may try several
+        seeds. Given centres are run once.
     max_iter : int, default=100
         The most rounds of Lloyd's loop in one run.
     tol : float, default=1e-3
@@ -62,7 +65,7 @@ class KRKMeans(KRClusterer):
         The number of joblib workers, threads by default; -1 uses all cores. Results do
         not depend on it.
     verbose : int, default=0
-        1 shows a progress bar.
+        1 shows the rounds, and how far the present step has come.
 
     Attributes
     ----------
@@ -146,17 +149,11 @@ class KRKMeans(KRClusterer):
         weights = check_sample_weight(sample_weight, len(samples))
         settings = self._first_settings(samples, transport.space)
         rng = check_random_state(self.random_state)
+        kept, left_out = np.flatnonzero(weights), np.flatnonzero(weights == 0)
+        counted = samples.take(kept) if len(left_out) else samples
         with progress_bar(transport.verbose, "KRKMeans", None, "round") as bar:
-
-            def report(inertia: float) -> None:
-                bar.set_postfix(inertia=inertia, refresh=False)
-                bar.update()
-
-            transport = replace(transport, verbose=0)
-            kept, left_out = np.flatnonzero(weights), np.flatnonzero(weights == 0)
-            counted = samples.take(kept) if len(left_out) else samples
             found = best_of_runs(
-                transport, counted, weights[kept], settings, rng, report
+                transport, counted, weights[kept], settings, rng, Progress(bar)
             )
         labels, costs = np.zeros(len(samples), dtype=np.int64), np.zeros(len(samples))
         labels[kept], costs[kept] = found.labels, found.costs
@@ -164,15 +161,9 @@ class KRKMeans(KRClusterer):
             others = samples.take(left_out)
             labels[left_out] = nearest_centers(transport, others, found.centers)[0]
         self._set_result(found.centers, transport.space, (labels, costs), weights)
-        self.n_iter_ = len(found.inertias) - 1
+        self.n_iter_ = found.n_iter
         self._warn_if_degenerate(
             found.centers, found.labels, found.costs, weights[kept]
         )
-        if not found.converged:
-            warnings.warn(
-                f"KRKMeans stopped after {self.n_iter_} rounds, before reaching "
-                f"tol={settings.tol:g}. Raise max_iter or tol.",
-                ConvergenceWarning,
-                stacklevel=3,
-            )
+        self._warn_if_stopped_short(found, settings)
         return self

@@ -10,7 +10,8 @@ from sklearn.utils import check_random_state
 
 from .._clustering.assignment import nearest_centers
 from .._clustering.centers import draw_seeds
-from .._clustering.lloyd import Settings, best_of_runs
+from .._clustering.progress import SILENT, Progress
+from .._clustering.runs import Settings, best_of_runs
 from .._clustering.summary import Stream, Summary, absorb, solve_stream, start_stream
 from .._common.arguments import check_count
 from .._common.parallel import progress_bar
@@ -57,8 +58,9 @@ class KRMiniBatchKMeans(KRClusterer):
         The first centres: samples chosen by greedy k-means++ in the KR distance,
         samples drawn at random, or `n_clusters` given centres in the form of `X`.
     n_init : int, default=1
-        The number of runs from different seeds; the least inertia wins. Given centres
-        are run once.
+        The number of runs from different seeds; the least inertia wins. Samples that
+        have a coarse form are compared in that form, where each run may try several
+        seeds. Given centres are run once.
     max_iter : int, default=100
         The most rounds of Lloyd's loop in one run.
     tol : float, default=1e-3
@@ -86,7 +88,7 @@ class KRMiniBatchKMeans(KRClusterer):
         The number of joblib workers, threads by default; -1 uses all cores. Results do
         not depend on it.
     verbose : int, default=0
-        1 shows a progress bar.
+        1 shows the samples, and how far the present step has come.
 
     Attributes
     ----------
@@ -179,17 +181,18 @@ class KRMiniBatchKMeans(KRClusterer):
         weights: Floats,
         settings: Settings,
         assigned: tuple[Ints, Floats] | None = None,
+        progress: Progress = SILENT,
     ) -> Stream:
         """Take in a batch of positive weights, which may be `assigned` already."""
         size = check_count(self.summary_size, "summary_size")
         self.n_steps_: int = 1 if stream is None else self.n_steps_ + 1
         rng = np.random.RandomState([self._seed_, self.n_steps_])
         if stream is None:
-            found = best_of_runs(transport, samples, weights, settings, rng)
+            found = best_of_runs(transport, samples, weights, settings, rng, progress)
             return start_stream(samples, weights, found, size, rng)
         assigned = assigned or nearest_centers(transport, samples, stream.centers)
         return absorb(
-            transport, stream, samples, weights, assigned, settings, size, rng
+            transport, stream, samples, weights, assigned, settings, size, rng, progress
         )
 
     def _keep(self, stream: Stream) -> None:
@@ -237,14 +240,21 @@ class KRMiniBatchKMeans(KRClusterer):
             transport.verbose, "KRMiniBatchKMeans", total, "sample"
         ) as bar:
             transport, stream = replace(transport, verbose=0), None
+            progress = Progress(bar, counts_rounds=False)
             for rows in [np.sort(order[:first]), *_batches(order[first:], size)]:
                 stream = self._step(
-                    transport, stream, read(rows), weights[rows], interim
+                    transport,
+                    stream,
+                    read(rows),
+                    weights[rows],
+                    interim,
+                    None,
+                    progress,
                 )
                 bar.update(len(rows))
             assert stream is not None
             if interim is not settings:
-                stream = solve_stream(transport, stream, settings, rng)
+                stream = solve_stream(transport, stream, settings, rng, progress)
             centers = stream.centers
             for rows in _batches(np.arange(n_samples), size):
                 labels[rows], costs[rows] = nearest_centers(
@@ -254,6 +264,7 @@ class KRMiniBatchKMeans(KRClusterer):
         self._keep(stream)
         self._set_result(centers, transport.space, (labels, costs), weights)
         self._warn_if_degenerate(centers, labels[order], costs[order], weights[order])
+        self._warn_if_stopped_short(stream.last_run, settings)
         return self
 
     @atomic
@@ -301,4 +312,5 @@ class KRMiniBatchKMeans(KRClusterer):
             assigned = nearest_centers(transport, samples, stream.centers)
         self._keep(stream)
         self._set_result(stream.centers, transport.space, assigned, weights)
+        self._warn_if_stopped_short(stream.last_run, settings)
         return self

@@ -12,9 +12,9 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import assert_all_finite, column_or_1d
 
 from .._clustering.assignment import nearest_centers
-from .._clustering.centers import class_centers
+from .._clustering.centers import Cluster, Effort, draw_seeds, solve_centers
 from .._common.arguments import check_number
-from .._common.parallel import progress_bar
+from .._common.parallel import progress_bar, sent_once
 from .._common.public import public
 from .._measures.numbers import check_sample_weight
 from .base import KREstimator, atomic
@@ -131,17 +131,21 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
         y, tol = _check_labels(y, len(samples)), check_number(self.tol, "tol")
         weights = check_sample_weight(sample_weight, len(samples))
         self.classes_ = np.unique(y[weights > 0])
-        classes = [np.flatnonzero(y == label) for label in self.classes_]
-        quiet, rng = (
-            replace(transport, verbose=0),
-            check_random_state(self.random_state),
-        )
-        solutions = []
-        with progress_bar(transport.verbose, "Centroids", len(classes), "class") as bar:
-            for solution in class_centers(quiet, samples, weights, classes, tol, rng):
-                solutions.append(replace(solution, state=None))
+        members = [np.flatnonzero((y == c) & (weights > 0)) for c in self.classes_]
+        seeds = draw_seeds(check_random_state(self.random_state), len(members))
+        classes = [
+            Cluster(own, weights[own], seed)
+            for own, seed in zip(members, seeds, strict=True)
+        ]
+        solutions = {}
+        with (
+            sent_once(samples.locations, transport.space),
+            progress_bar(transport.verbose, "Centroids", len(classes), "class") as bar,
+        ):
+            for j, solution in solve_centers(transport, samples, classes, Effort(tol)):
+                solutions[j] = replace(solution, state=None)
                 bar.update()
-        centers = [solution.center for solution in solutions]
+        centers = [solutions[j].center for j in range(len(classes))]
         self.centroids_ = export_centers(centers, transport.space)
         if sum(len(center.masses) == 0 for center in centers) > 1:
             warnings.warn(
@@ -151,7 +155,7 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
                 ConvergenceWarning,
                 stacklevel=3,
             )
-        if not all(solution.converged for solution in solutions):
+        if not all(solution.converged for solution in solutions.values()):
             warnings.warn(
                 f"Some centroids stopped short of tol={tol:g}. Raise tol.",
                 ConvergenceWarning,

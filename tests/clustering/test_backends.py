@@ -25,7 +25,7 @@ GROUND = {"C": 2, "support": Grid((8, 8))}
 @pytest.fixture(autouse=True)
 def small_tasks(monkeypatch):
     monkeypatch.setattr(engine, "_TASK_WORK", 3000)
-    monkeypatch.setattr(pruning, "_BLOCK_SIZE", 2000)
+    monkeypatch.setattr(pruning, "_TASK_WORK", 1000)
 
 
 def everything(n_jobs):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,8 +22,8 @@ from sklearn_kr import (
     kr_barycenter,
     kr_distance,
 )
-from sklearn_kr._clustering import lloyd
-from sklearn_kr._clustering.assignment import CostTable
+from sklearn_kr._clustering import centers, runs
+from sklearn_kr._clustering.lloyd import Lloyd
 from sklearn_kr._geometry.door import check_measures
 from sklearn_kr._transport.engine import Transport
 from tests.samples import bumps, clouds
@@ -107,35 +109,29 @@ def test_inertia_never_rises(form):
     if form == "clouds":
         X, support = clouds(30, spread=1.0)[0], None
     samples, space = check_measures(X, support, "euclidean")
-    settings = lloyd.Settings(5, "random", 1, 100, 0.005)
+    settings = runs.Settings(5, "random", 1, 100, 0.005)
     rng, weights = np.random.RandomState(0), np.linspace(1, 3, len(X))
-    found = lloyd.best_of_runs(Transport(space, 2, 2), samples, weights, settings, rng)
-    assert found.converged
+    found = runs.best_of_runs(Transport(space, 2, 2), samples, weights, settings, rng)
+    assert found.settled
     assert len(found.inertias) > 2
     assert (np.diff(found.inertias) <= 0).all()
 
 
 def test_clusters_that_did_not_change_are_not_solved_again(monkeypatch):
-    solved, solve = [], lloyd.solve_center
+    solved, solve = [], centers.solve_center
 
-    def spy(problem, gap, seed, start, members, costs, thorough):
-        if thorough:
-            solved.append((gap, *members))
-        return solve(problem, gap, seed, start, members, costs, thorough)
+    def spy(transport, measures, cluster, effort):
+        if not effort.brief:
+            solved.append((effort.gap, *cluster.members))
+        return solve(transport, measures, cluster, effort)
 
-    monkeypatch.setattr(lloyd, "solve_center", spy)
-    samples, space = check_measures(bumps(30)[0], None, "euclidean")
-    centers = [samples.take([j]) for j in range(3)]
-    table = CostTable.of(Transport(space, 3, 2), samples, centers)
-    labels, known, rng = table.assign()[0], {}, np.random.RandomState(0)
-    weights = np.ones(30)
-    for _ in range(2):
-        lloyd._update_centers(table, weights, labels, known, 0.01, True, rng)
-    assert len(solved) == 3
-    labels[0] = 1
-    table.record([0], 1, table.transport.costs(samples, table.centers[1], 0, 0))
-    lloyd._update_centers(table, weights, labels, known, 0.01, True, rng)
-    assert len(solved) == 5
+    monkeypatch.setattr(centers, "solve_center", spy)
+    samples, space = check_measures(load_digits().data[:90], Grid((8, 8)), "euclidean")
+    rng = np.random.RandomState(0)
+    loop = Lloyd(Transport(space, 2, 2), samples, np.ones(90), rng)
+    loop.start_from_centers([samples.take([j]) for j in range(6)])
+    found = loop.run([centers.Effort(0.02)] * 6, 0.0, 100)
+    assert 6 < len(solved) == len(set(solved)) < 6 * found.n_iter
 
 
 @both
@@ -161,10 +157,10 @@ def test_the_container_makes_no_difference(Model, convert):
 
 def test_the_best_of_several_runs_is_kept():
     X, options = bumps(30)[0], {"C": 3, "init": "random", "tol": 0.02}
-    single = KRKMeans(5, random_state=np.random.RandomState(0), **options)
-    inertias = [single.fit(X).inertia_ for _ in range(4)]
-    best = KRKMeans(5, n_init=4, random_state=0, **options).fit(X).inertia_
-    assert best == min(inertias) < max(inertias)
+    models = (KRKMeans(5, n_init=n, random_state=0, **options) for n in (1, 2, 4, 8))
+    inertias = [model.fit(X).inertia_ for model in models]
+    assert inertias == sorted(inertias, reverse=True)
+    assert inertias[-1] < inertias[0]
 
 
 @both
@@ -202,9 +198,23 @@ def test_a_tiny_C_warns_of_empty_centres(Model):
     assert_allclose(model.inertia_, 11 * 0.1**2 / 2)
 
 
-def test_stopping_early_warns():
+@both
+def test_a_centre_that_stops_short_warns(Model, monkeypatch):
+    solve = centers.solve_fixed
+
+    def give_up(*problem, **options):
+        return replace(solve(*problem, **options), converged=False)
+
+    monkeypatch.setattr(centers, "solve_fixed", give_up)
+    with pytest.warns(ConvergenceWarning, match="centres .* stopped short of tol"):
+        Model(3, C=3, random_state=0).fit(bumps(18)[0])
+
+
+@both
+def test_stopping_early_warns(Model):
+    X = bumps(40)[0]
     with pytest.warns(ConvergenceWarning, match="max_iter"):
-        KRKMeans(5, C=3, init="random", max_iter=1, random_state=0).fit(bumps(40)[0])
+        Model(3, C=9, init=X[:9:3], max_iter=1).fit(X)
 
 
 @both

@@ -1,0 +1,37 @@
+"""What a k-means fit shows while it runs: its rounds, and the step that it is at."""
+
+from collections.abc import Callable
+from typing import Any
+
+#: Is told how many more items of a step are done.
+Advance = Callable[[int], object]
+
+
+class Progress:
+    """Writes beside a bar of `progress_bar`; without one it shows nothing."""
+
+    def __init__(self, bar: Any = None, counts_rounds: bool = True) -> None:
+        self._bar, self._counts_rounds = bar, counts_rounds
+        self._figures: dict[str, Any] = {}
+
+    def step(self, name: str, total: int) -> Advance:
+        """Begin a step of `total` items."""
+        done = 0
+
+        def advance(n: int) -> None:
+            nonlocal done
+            done += n
+            if self._bar is not None:
+                self._bar.set_postfix(step=f"{name} {done}/{total}", **self._figures)
+
+        advance(0)
+        return advance
+
+    def end_round(self, inertia: float) -> None:
+        """Count a round of Lloyd's loop."""
+        if self._bar is not None:
+            self._figures = {"inertia": inertia}
+            self._bar.update(int(self._counts_rounds))
+
+
+SILENT = Progress()
