@@ -1,46 +1,43 @@
 """Run the benchmarks and print a Markdown table for each suite."""
 
 import argparse
-import importlib
-import json
 import os
 import subprocess
 import sys
-from dataclasses import asdict
+import tempfile
 
-from .harness import MissingData, Result, peak_mib
+from .harness import OPTIONS, Result, Row, Skipped, rows_of, run_row
+from .processes import RELEASE, call_apart
 
-SUITES = ("distances", "fixed_barycenters", "free_barycenters", "clustering", "startup")
+# The suites that `--against-release` can run; by default it runs the quick ones.
+QUICK = ("distances", "fixed_barycenters", "free_barycenters")
+COMPARABLE = (*QUICK, "clustering", "startup")
+SUITES = (*COMPARABLE, "fits", "workers")
 
-ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
-)
-
-
-def rows_of(suite):
-    return list(importlib.import_module(f"benchmarks.{suite}").rows())
+# Against the release, a row is missed below this ratio, which allows for noise.
+AS_FAST = 0.9
 
 
-def run_here(suite, index):
-    """Run one row, and print its result as the last line."""
-    try:
-        result = rows_of(suite)[index].run()
-        result.peak_mib = result.peak_mib or peak_mib()
-    except MissingData as reason:
-        result = Result(note=f"skipped: {reason}")
-    result.ok = bool(result.ok)
-    print("\n" + json.dumps(asdict(result), default=float))
+def beside_release(suite, index):
+    """Time our side of a row, with the same side of the release as its peer."""
+    theirs = call_apart(run_row, suite, index, release=True)
+    ours = call_apart(run_row, suite, index)
+    notes = [ours.note, f"the release: {theirs.peak_mib:.0f} MiB"]
+    notes += [theirs.note] * (theirs.note != ours.note)
+    note = "; ".join(filter(None, notes))
+    return Result(ours.ours, theirs.ours, ours.peak_mib, note, ok=ours.ok)
 
 
 def run_apart(suite, index):
     """Run one row in a new process; return None if it fails."""
-    command = [sys.executable, "-m", "benchmarks", suite, "--row", str(index)]
-    done = subprocess.run(
-        command, env=os.environ | ONE_THREAD, stdout=subprocess.PIPE, text=True
-    )
-    if done.returncode:
+    try:
+        if OPTIONS.peers:
+            return call_apart(run_row, suite, index)
+        return beside_release(suite, index)
+    except Skipped as reason:
+        return Result(note=f"skipped: {reason}")
+    except subprocess.CalledProcessError:
         return None
-    return Result(**json.loads(done.stdout.splitlines()[-1]))
 
 
 def duration(seconds):
@@ -63,36 +60,70 @@ def cells(row, result):
         if ratio is None
         else f"{ratio:,.{0 if ratio >= 20 else 1 if ratio >= 2 else 2}f}x",
         "" if row.target is None else f"{row.target:,g}x",
-        "" if result.peak_mib is None else f"{result.peak_mib:.0f}",
+        f"{result.peak_mib:.0f}" if result.peak_mib else "",
         ("**missed** " if missed else "") + result.note,
     ]
 
 
-def main():
+def parse():
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    parser.add_argument("suites", nargs="*", help=f"any of {', '.join(SUITES)}")
-    parser.add_argument("-k", default="", help="only rows whose name has this text")
-    parser.add_argument("--row", type=int, help=argparse.SUPPRESS)
+    add = parser.add_argument
+    add("suites", nargs="*", help=f"any of {', '.join(SUITES)}")
+    add("-k", default="", help="only rows whose name has this text")
+    add("--seed", type=int, default=0, help="draw other samples and other rows")
+    add(
+        "--limit",
+        type=float,
+        default=OPTIONS.limit,
+        help=f"seconds after which a fit by release {RELEASE} counts as unfinished; 0 "
+        "leaves those fits out (default: %(default)s)",
+    )
+    add(
+        "--release-folder",
+        default=os.environ.get("SKLEARN_KR_RELEASE"),
+        help="keep the release and its compiled kernels here for later runs (default: "
+        "SKLEARN_KR_RELEASE, or a temporary folder)",
+    )
+    add(
+        "--against-release",
+        action="store_true",
+        help="skip the peers and their checks, and time our side of each row against "
+        f"the release's (default suites: {', '.join(QUICK)})",
+    )
     options = parser.parse_args()
-    if unknown := set(options.suites) - set(SUITES):
-        parser.error(f"no suite named {unknown.pop()}; there are {', '.join(SUITES)}")
-    if options.row is not None:
-        return run_here(options.suites[0], options.row)
-    failed = False
-    for suite in options.suites or SUITES:
-        rows = [
-            (i, row) for i, row in enumerate(rows_of(suite)) if options.k in row.name
-        ]
-        if rows:
-            print(f"\n## {suite}\n")
-            print("| workload | ours | peer | ratio | target | peak MiB | notes |")
-            print("| --- | --: | --: | --: | --: | --: | --- |", flush=True)
-        for index, row in rows:
-            result = run_apart(suite, index)
-            failed |= result is None
-            shown = cells(row, result or Result(note="FAILED: see the error above"))
-            print(f"| {' | '.join(shown)} |", flush=True)
-    return int(failed)
+    known = COMPARABLE if options.against_release else SUITES
+    if unknown := set(options.suites) - set(known):
+        parser.error(f"{unknown.pop()} is not one of the suites {', '.join(known)}")
+    options.suites = options.suites or (QUICK if options.against_release else SUITES)
+    return options
+
+
+def run_suite(suite, text):
+    """Print the rows whose name has `text`, and tell whether all of them ran."""
+    rows = [(i, row) for i, row in enumerate(rows_of(suite)) if text in row.name]
+    if rows:
+        peer = "peer" if OPTIONS.peers else RELEASE
+        print(f"\n## {suite}\n")
+        print(f"| workload | ours | {peer} | ratio | target | peak MiB | notes |")
+        print("| --- | --: | --: | --: | --: | --: | --- |", flush=True)
+    all_ran = True
+    for index, row in rows:
+        result = run_apart(suite, index)
+        all_ran &= result is not None
+        aim = row if OPTIONS.peers else Row(row.name, row.run, AS_FAST)
+        shown = cells(aim, result or Result(note="FAILED: see the error above"))
+        print(f"| {' | '.join(shown)} |", flush=True)
+    return all_ran
+
+
+def main():
+    options = parse()
+    with tempfile.TemporaryDirectory() as folder:
+        OPTIONS.seed, OPTIONS.limit = options.seed, options.limit
+        OPTIONS.release_folder = options.release_folder or folder
+        OPTIONS.peers = not options.against_release
+        ran = [run_suite(suite, options.k) for suite in options.suites]
+    return int(not all(ran))
 
 
 if __name__ == "__main__":

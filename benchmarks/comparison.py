@@ -24,7 +24,8 @@ from sklearn.neighbors import KNeighborsClassifier
 
 import sklearn_kr as kr
 
-from .harness import MissingData, load
+from .data import load, phylogeny
+from .harness import Skipped
 
 SEEDS = range(3)
 TOL = 0.01
@@ -60,8 +61,7 @@ def read(name):
         ground = {"support": kr.Grid((28, 28))}
     elif name == "throat":
         # With p = 1, the Wasserstein distance on a phylogeny is weighted UniFrac.
-        tree = kr.Tree(data["parent"], data["branch_length"], data["leaf_index"])
-        ground = {"support": tree, "p": 1}
+        ground = {"support": phylogeny(data), "p": 1}
     most, Cs = SETTINGS[name]
     rows = np.random.default_rng(0).permutation(len(X))[:most]
     return Data(X[rows].reshape(len(rows), -1).astype(float), y[rows], ground, Cs)
@@ -144,7 +144,7 @@ def main():
         for name in names:
             try:
                 shown = cells(read(name))
-            except MissingData as reason:
+            except Skipped as reason:
                 shown = [f"skipped: {reason}", *[""] * 4]
             print(f"| {name} | {' | '.join(shown)} |", flush=True)
 

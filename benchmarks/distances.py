@@ -10,7 +10,8 @@ from sklearn.datasets import load_digits
 
 import sklearn_kr as kr
 
-from .harness import Result, Row, data_path, load, peak_mib, timed
+from .data import data_path, load, mnist
+from .harness import OPTIONS, Result, Row, peak_mib, timed
 
 AGREEMENT = 1e-9
 
@@ -27,6 +28,8 @@ def race(ours, peers, problems, n_probes=1):
     ours()
     costs, seconds = timed(ours, repeat=3)
     memory = peak_mib()
+    if not OPTIONS.peers:
+        return Result(seconds / len(costs), note=f"mean cost {np.mean(costs):.9g}")
     from . import pot
 
     tiny = np.zeros((1, 1)), np.ones(1)
@@ -46,11 +49,6 @@ def race(ours, peers, problems, n_probes=1):
 
 
 DENSE, SPARSE = {"dense lift": "dense_lift"}, {"sparse lift": "sparse_lift"}
-
-
-def mnist(n):
-    images = load("mnist5k")["images"]
-    return images[np.random.default_rng(0).permutation(len(images))[:n]]
 
 
 def pairwise(images, C, p):
@@ -211,11 +209,13 @@ def million_bins(kind):
 
 
 def neighbours():
-    X, options = mnist(2000), {"C": 4, "support": kr.Grid((28, 28))}
+    X, options = mnist(2000, white=255), {"C": 4, "support": kr.Grid((28, 28))}
     search = kr.KRNeighborsTransformer(n_neighbors=5, **options)
     search.fit_transform(X[:200])
     graph, seconds = timed(lambda: search.fit_transform(X))
     memory = peak_mib()
+    if not OPTIONS.peers:
+        return Result(seconds, note=f"mean distance {graph.data.mean():.9g}")
     D, full = timed(lambda: kr.pairwise_kr_distances(X, **options))
     found = np.sort(graph.data.reshape(len(X), -1))
     assert_allclose(found, np.sort(D)[:, : found.shape[1]], AGREEMENT)
@@ -223,9 +223,11 @@ def neighbours():
 
 
 def two_threads():
-    X = mnist(400)
+    X = mnist(400, white=255)
     run = partial(kr.pairwise_kr_distances, C=4, support=kr.Grid((28, 28)))
     run(X[:40], n_jobs=2)
+    if not OPTIONS.peers:
+        return Result(timed(partial(run, X, n_jobs=2))[1], note="400 images")
     (one, serial), (two, parallel) = (
         timed(partial(run, X, n_jobs=k), 2) for k in (1, 2)
     )
@@ -242,7 +244,9 @@ def rows():
     for n, p, C, target in ((200, 2, 4, 20), (200, 1, 4, 40), (100, 2, 40, 8)):
         yield Row(
             f"pairwise MNIST, p = {p}, C = {C}",
-            lambda n=n, C=C, p=p: pairwise(mnist(n), C, p),
+            lambda n=n, C=C, p=p: pairwise(
+                mnist(n, white=255).reshape(n, 28, 28), C, p
+            ),
             target,
         )
     for C, target in ((4, 10), (12, 10), (100, 30)):

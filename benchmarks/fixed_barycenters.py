@@ -6,27 +6,22 @@ The paper's times are from another machine: one core of an i7-12700K.
 from functools import partial
 
 import numpy as np
+from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
 
 import sklearn_kr as kr
 
-from .harness import Result, Row, load, peak_mib, timed
+from .data import PIXELS, clouds, mnist
+from .harness import OPTIONS, Result, Row, peak_mib, timed
 
 GAP = 1e-3
-PIXELS = kr.Grid((28, 28))
 
+# Along the path, an objective may be this much above that of a solve from scratch.
+PATH_SLACK = 0.01
 
-def threes(n):
-    data = load("mnist5k")
-    return data["images"][data["labels"] == 3][:n].reshape(n, -1) / 255
-
-
-def clouds(name):
-    data = load(name)
-    own = [data["pattern"] == i for i in range(data["pattern"].max() + 1)]
-    return [kr.Measure(data["points"][k], data["weights"][k]) for k in own]
+threes = partial(mnist, digit=3)
 
 
 def highs_optimum(X, points, C):
@@ -68,6 +63,8 @@ def against_highs(n):
     ours()
     result, seconds = timed(ours, repeat=3)
     memory = peak_mib()
+    if not OPTIONS.peers:
+        return Result(seconds, note=proven_gap(result))
     optimum, peer = timed(partial(highs_optimum, X, PIXELS.points, 4))
     assert result.lower_bound <= optimum * (1 + 1e-8) <= result.objective * (1 + 2e-8)
     note = f"HiGHS, optimum {optimum:.6f}; {proven_gap(result)}"
@@ -95,8 +92,21 @@ def path(n_samples=100):
     X, Cs = clouds("paper_clustered")[:n_samples], np.linspace(0.1, 0.6, 12)
     kr.kr_barycenter_path(X[:8], Cs[:2], random_state=0)
     found, seconds = timed(partial(kr.kr_barycenter_path, X, Cs, random_state=0))
-    assert (found.lower_bounds <= found.objectives).all()
-    return Result(seconds, 16 * 3600, note="the paper, on another machine")
+    if not OPTIONS.peers:
+        return Result(seconds, note=f"mean F = {found.objectives.mean():.6g}")
+    memory, excesses = peak_mib(), []
+    for C, result in zip(Cs[2::3], found.barycenters[2::3], strict=True):
+        by_pot = [kr.kr_distance(result.measure, x, "lift", C=C) ** 2 for x in X]
+        assert_allclose(result.objective, np.mean(by_pot), 1e-9)
+        alone = kr.kr_barycenter(X, C=C, random_state=1)
+        assert result.lower_bound <= alone.objective * (1 + 1e-9)
+        assert alone.lower_bound <= result.objective * (1 + 1e-9)
+        excesses.append(result.objective / alone.objective - 1)
+    note = (
+        f"the paper, on another machine; at worst {max(excesses):+.2%} against "
+        f"{len(excesses)} solves from scratch"
+    )
+    return Result(seconds, 16 * 3600, memory, note, max(excesses) <= PATH_SLACK)
 
 
 def rows():

@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist
 
 import sklearn_kr as kr
 
-from .fixed_barycenters import clouds
-from .harness import Result, Row, peak_mib, timed
+from .data import clouds
+from .harness import OPTIONS, Result, Row, peak_mib, timed
 
 CLUSTERS = [(0.5, 0.5), (0.15, 0.15), (0.15, 0.85), (0.85, 0.15), (0.85, 0.85)]
 
@@ -25,8 +25,9 @@ def solve(X, C, repeat=3, **options):
     ours()
     result, seconds = timed(ours, repeat)
     memory = peak_mib()
-    costs = [kr.kr_distance(result.measure, x, "lift", C=C) ** 2 for x in X]
-    np.testing.assert_allclose(result.objective, np.mean(costs), 1e-9)
+    if OPTIONS.peers:
+        costs = [kr.kr_distance(result.measure, x, "lift", C=C) ** 2 for x in X]
+        np.testing.assert_allclose(result.objective, np.mean(costs), 1e-9)
     return result, seconds, memory
 
 

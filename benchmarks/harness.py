@@ -5,18 +5,30 @@ is listed in `__main__.py`. Each row runs in a process of its own, on one thread
 it asks for more, so that its peak memory is its own.
 """
 
-import os
+import importlib
 import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 
-class MissingData(Exception):
-    """The row needs a data set that is not there, and is reported as skipped."""
+class Skipped(Exception):
+    """The row needs something that is not there: a data set, or git's history."""
+
+
+@dataclass
+class Options:
+    """What the command line says to every row."""
+
+    seed: int = 0
+    limit: float = 120  # seconds for one fit by the release; 0 leaves it out
+    release_folder: str = ""
+    peers: bool = True  # whether to run the peers and checks, or only time our side
+
+
+OPTIONS = Options()
 
 
 @dataclass
@@ -25,7 +37,7 @@ class Result:
 
     ours: float | None = None  # seconds
     peer: float | None = None  # seconds
-    peak_mib: float | None = None  # of our side; by default, of the row's process
+    peak_mib: float | None = None  # of our side; by default the row's; 0 shows none
     note: str = ""  # the peer's name, and figures that are not times
     ok: bool = True  # whether the row's other conditions hold
 
@@ -39,17 +51,16 @@ class Row:
     target: float | None = None  # the least ratio aimed for
 
 
-def data_path(name):
-    """Return the path of a file in the `data` folder of `SKLEARN_KR_DATA`."""
-    folder = os.environ.get("SKLEARN_KR_DATA")
-    if not folder or not (path := Path(folder, "data", name)).exists():
-        raise MissingData(f"no data/{name} under SKLEARN_KR_DATA")
-    return path
+def run_row(suite, index):
+    """Run one row in this process."""
+    result = rows_of(suite)[index].run()
+    if result.peak_mib is None:
+        result.peak_mib = peak_mib()
+    return result
 
 
-def load(name):
-    """Return the arrays of a data set."""
-    return dict(np.load(data_path(f"{name}.npz")))
+def rows_of(suite):
+    return list(importlib.import_module(f"benchmarks.{suite}").rows())
 
 
 def timed(function, repeat=1):
@@ -66,6 +77,10 @@ def peak_mib():
     """Return this process's peak resident memory so far, imports included."""
     if sys.platform == "win32":
         return None
+    if sys.platform == "linux":
+        # Its `ru_maxrss` starts from that of the parent process.
+        with open("/proc/self/status") as status:
+            return int(status.read().split("VmHWM:")[1].split()[0]) / 2**10
     import resource
 
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

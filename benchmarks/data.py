@@ -1,0 +1,120 @@
+"""The data of every suite: real sets, and generators. Draws follow `--seed`."""
+
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+import sklearn_kr as kr
+
+from .harness import OPTIONS, Skipped
+
+PIXELS = kr.Grid((28, 28))
+
+
+class Workload(NamedTuple):
+    """Samples, and the arguments that say where they lie and what transport costs."""
+
+    X: Any
+    ground: dict[str, Any]
+
+
+def generator():
+    return np.random.default_rng(OPTIONS.seed)
+
+
+def data_path(name):
+    """Return the path of a file in the `data` folder of `SKLEARN_KR_DATA`."""
+    folder = os.environ.get("SKLEARN_KR_DATA")
+    if not folder or not (path := Path(folder, "data", name)).exists():
+        raise Skipped(f"no data/{name} under SKLEARN_KR_DATA")
+    return path
+
+
+def load(name):
+    """Return the arrays of a data set."""
+    return dict(np.load(data_path(f"{name}.npz")))
+
+
+def mnist(n, digit=None, white=1):
+    """Return rows of pixels from 0 to `white`: shuffled, or the first of one digit.
+
+    Past the 5,000 images there are, come transposed copies.
+    """
+    data = load("mnist5k")
+    if digit is None:
+        images = generator().permutation(data["images"])
+    else:
+        images = data["images"][data["labels"] == digit]
+    images = np.concatenate([images, images.transpose(0, 2, 1)])
+    return images[:n].reshape(n, -1) / (255 / white)
+
+
+def clouds(name):
+    """Return the weighted point clouds of a data set."""
+    data = load(name)
+    own = [data["pattern"] == i for i in range(data["pattern"].max() + 1)]
+    return [kr.Measure(data["points"][k], data["weights"][k]) for k in own]
+
+
+def phylogeny(data):
+    """Return the tree of a data set."""
+    return kr.Tree(data["parent"], data["branch_length"], data["leaf_index"])
+
+
+def handwriting(n):
+    return Workload(mnist(n), {"C": 4, "support": PIXELS})
+
+
+def smooth_spectra(n, n_bins, n_classes=1, **ground):
+    """Four or five shifted peaks on a noisy baseline; classes differ in the heights."""
+    rng = generator()
+    n_peaks = rng.integers(4, 6)
+    places = np.linspace(0.15, 0.85, n_peaks) + rng.uniform(-0.04, 0.04, n_peaks)
+    heights = rng.uniform(1, 8, (n_classes, n_peaks))[np.arange(n) % n_classes]
+    centers = n_bins * places + rng.normal(0, n_bins / 400, (n, n_peaks))
+    X = 0.2 + 0.05 * rng.random((n, n_bins))
+    for height, center in zip(heights.T, centers.T, strict=True):
+        offsets = (np.arange(n_bins) - center[:, None]) / (n_bins / 250)
+        X += height[:, None] * np.exp(-0.5 * offsets**2)
+    return Workload(X, ground)
+
+
+def real_spectra(name):
+    data = load(name)
+    X = generator().permutation(data["X"].clip(0))
+    return Workload(X, {"support": data["support"]})
+
+
+def dotmark(n):
+    images = generator().permutation(load("dotmark64")["images"])[:n]
+    return Workload(images.reshape(n, -1), {"support": kr.Grid((64, 64))})
+
+
+def microbiomes():
+    data = load("globalpatterns")
+    return Workload(generator().permutation(data["X"]), {"support": phylogeny(data)})
+
+
+def cells(n):
+    """The logs of five markers, for `n` cells of each patient."""
+    data, rng = load("flow_itn"), generator()
+    markers = np.log(data["points"][:, 2:7])
+    patients = [markers[data["sample"] == i] for i in np.unique(data["sample"])]
+    return Workload([kr.Measure(rng.permutation(own)[:n]) for own in patients], {})
+
+
+def documents(n, n_words=20_000, dimension=300, length=50, n_topics=5):
+    """Words are unit vectors. A topic favours its share of them tenfold."""
+    rng = generator()
+    vectors = rng.normal(size=(n_words, dimension))
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+    X = sparse.lil_array((n, n_words))
+    for i in range(n):
+        odds = np.where(np.arange(n_words) % n_topics == i % n_topics, 10.0, 1.0)
+        words = rng.choice(n_words, length, replace=False, p=odds / odds.sum())
+        counts = rng.geometric(0.5, length)
+        X[i, words] = counts / counts.sum()
+    return Workload(X.tocsr(), {"C": 2, "support": vectors})
