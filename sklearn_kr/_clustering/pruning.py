@@ -85,6 +85,8 @@ def _settle_block(
         solve(~exact & ~exact.any(axis=1, keepdims=True), 1)
     for effort in bounds.efforts[1:]:
         tighten(bounds.dual, effort)
+    if bounds.has_large_pairs:
+        tighten(bounds.coarse_dual)
     width = 1 if ceilings is None else len(centers)
     while (pairs := _undecided(values, exact, ceilings)).any():
         solve(pairs, width)

@@ -42,14 +42,15 @@ def _first_maxima(labels: Ints, values: Floats, n_cells: int) -> Ints:
 
 
 class _Partition:
-    """Cells while they are split. Locations are sorted by falling mass."""
+    """Cells while they are split."""
 
     def __init__(
         self, space: Space, x: Floats, masses: Floats, C: float, p: float
     ) -> None:
         self.space, self.x, self.masses, self.p = space, x, masses / masses.sum(), p
-        self.labels, self.centers = np.zeros(len(x), dtype=np.int64), x[:1].copy()
-        self.gaps = space.distances(x[:1], x)[0]  # from each location to its centre
+        self.labels = np.zeros(len(x), dtype=np.int64)
+        self.centers = x[[masses.argmax()]]
+        self.gaps = space.distances(self.centers, x)[0]  # from each to its centre
         self.cap = min(C, 2 * float(self.gaps.max())) or 1.0
 
     def costs(self, gaps: Floats, members: Ints | slice = slice(None)) -> Floats:
@@ -102,17 +103,13 @@ def finer_cells(
     They end when splitting no longer helps. There is at least one location, and
     all `masses` are positive.
     """
-    # Where a space has no means, `merge_runs` takes the first location: the heaviest.
-    order = np.argsort(-masses, kind="stable")
-    partition = _Partition(space, x[order], masses[order], C, p)
+    partition = _Partition(space, x, masses, C, p)
     spreads = [np.inf] * _PATIENCE
     while True:
         checkpoint()
         distortion = partition.costs(partition.gaps).sum()
-        labels = np.empty_like(order)
-        labels[order] = partition.labels
         radius = float(partition.cap * distortion ** (1 / p))
-        yield Cells(labels, partition.centers.copy(), radius)
+        yield Cells(partition.labels.copy(), partition.centers.copy(), radius)
         spreads.append((partition.masses * partition.gaps).sum())
         if distortion == 0 or spreads[-1] > _STALLED * spreads[-1 - _PATIENCE]:
             return

@@ -16,8 +16,10 @@ from .._common.types import Floats, Ints
 from .._measures.packed import Measures, concatenated_ranges, offsets_of
 from .._transport.choice import choose_solver
 from .._transport.engine import Transport
+from .._transport.simplex.solver import NetworkSimplex
 from .._transport.units import make_tariff
 from .cells import make_cells
+from .coarse_duals import coarse_dual_values
 from .duals import Graph, Rows, count_passes, dual_values, make_graph
 
 # Sinkhorn's iterations in each stage: for a quick bound, and for a tight one.
@@ -28,6 +30,9 @@ _MOST_ARCS = 160
 
 # Preparing the bounds, and each bound, may cost this share of the exact solves.
 _AFFORDABLE = 0.3
+
+# With this many atoms a side, a coarse dual takes a small part of an exact solve.
+_LARGE_PAIR = 1000
 
 # Rough microseconds for one lane to pass one arc or cell.
 _LANE_WORK = 2e-4
@@ -108,16 +113,22 @@ class LowerBounds:
 
     `efforts` lists the arguments of `dual` that are worth their time, cheapest first.
     It is empty for a small job, and where the exact solver is as quick as a bound.
+    `has_large_pairs` tells the same of `coarse_dual`, which is dearer than them all.
     """
 
     def __init__(self, transport: Transport, X: Measures, Y: Measures) -> None:
         self.C, self.p, self.X, self.Y = transport.C, transport.p, X, Y
         self.efforts: list[int] = []
+        self.has_large_pairs = False
         if len(X.sites) == 0 or len(Y.sites) == 0:
             return
-        space = transport.space
-        solver = choose_solver(space, make_tariff(space, self.C, self.p, X, Y), X, Y)
+        space = self._space = transport.space
+        self._tariff = make_tariff(space, self.C, self.p, X, Y)
+        solver = choose_solver(space, self._tariff, X, Y)
         sizes = X.sizes.mean(keepdims=True), Y.sizes.mean(keepdims=True)
+        self.has_large_pairs = (
+            isinstance(solver, NetworkSimplex) and np.min(sizes) >= _LARGE_PAIR
+        )
         budget = _AFFORDABLE * float(solver.work(*sizes)[0])
         places, atoms = _places(X, Y)
         cells = make_cells(space, places, self.C, budget * len(X) * len(Y))
@@ -157,9 +168,21 @@ class LowerBounds:
         duals = self._duals
         rows, cols = rows.astype(np.int64), cols.astype(np.int64)
         values = dual_values(duals.graph, duals.X, duals.Y, rows, cols, effort)
+        return self._above_floor(rows, cols, values, duals.reach)
+
+    def coarse_dual(self, rows: Ints, cols: Ints) -> Floats:
+        """Return the bound from the potentials of coarser pairs."""
+        tariff = self._tariff
+        values = coarse_dual_values(self._space, tariff, self.X, self.Y, rows, cols)
+        return self._above_floor(rows, cols, values, tariff.reach)
+
+    def _above_floor(
+        self, rows: Ints, cols: Ints, values: Floats, reach: float
+    ) -> Floats:
+        """Return the bound from dual values at `reach`, in units of its penalty."""
         first, second = self.X.totals[rows] / 2, self.Y.totals[cols] / 2
         values -= np.abs(first - second) + 2 * _DUAL_ROUNDING * (first + second)
-        excess = _distances(duals.reach, np.maximum(values, 0), self.p)
+        excess = _distances(reach, np.maximum(values, 0), self.p)
         floor = self.floor(rows, cols)
         # The p-norm of the two, in a form whose powers stay in range.
         larger, smaller = np.maximum(excess, floor), np.minimum(excess, floor)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import load_digits
 
-from sklearn_kr import DistanceMatrix, Grid, KRKMeans
+from sklearn_kr import DistanceMatrix, Grid, KRKMeans, Measure
 from sklearn_kr._clustering import pruning
 from sklearn_kr._clustering.assignment import CostTable
 from sklearn_kr._geometry.door import check_measures
@@ -57,3 +57,17 @@ def test_pruning_saves_solves_and_changes_nothing(monkeypatch):
     assert n_pruned < 0.7 * sum(solved)
     assert_array_equal(model.labels_, pruned["labels_"])
     assert_array_equal(model.cluster_centers_, pruned["cluster_centers_"])
+
+
+def test_large_clouds_are_solved_against_their_nearest_centre_alone():
+    rng = np.random.default_rng(0)
+    X = [Measure(rng.normal(0.4 * (k % 3), size=(1000, 5))) for k in range(6)]
+    measures, space = check_measures(X, None, "euclidean")
+    transport, samples = Transport(space, 2.0, 2.0), measures.take([3, 4, 5])
+    full = transport.cost_matrix(samples, measures.take([0, 1, 2]))
+    table = CostTable.of(transport, samples, [measures.take([j]) for j in range(3)])
+    for j in range(3):
+        table.record([j], j, full[j, j])
+    assert_array_equal(table.assign()[0], full.argmin(axis=1))
+    assert table.exact.sum() == 3
+    assert (table.values <= full).all()

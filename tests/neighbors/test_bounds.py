@@ -7,12 +7,18 @@ from sklearn.datasets import load_digits
 
 from sklearn_kr import Grid, Measure
 from sklearn_kr._geometry.door import check_measures
+from sklearn_kr._neighbors import coarse_duals
 from sklearn_kr._neighbors.bounds import LowerBounds
 from sklearn_kr._neighbors.cells import make_cells
 from sklearn_kr._neighbors.pivots import make_pivots
 from sklearn_kr._transport.engine import Transport
 from tests.checks import lp_cost
 from tests.neighbors.problems import PROBLEMS, packed_problem
+
+
+@pytest.fixture
+def few_coarse_atoms(monkeypatch):
+    monkeypatch.setattr(coarse_duals, "_COARSE_ATOMS", 4)
 
 
 def cost_lower_bounds(transport, X, Y):
@@ -31,6 +37,7 @@ def assert_bounded(transport, X):
     exact = transport.distances(X, X, rows, cols)
     bounds = LowerBounds(transport, X, X)
     duals = [bounds.dual(rows, cols, effort) for effort in bounds.efforts]
+    duals.append(bounds.coarse_dual(rows, cols))
     if transport.space.is_metric:
         triangle = make_pivots(transport, X, X).bounds(np.arange(len(X)))
         assert (triangle.ravel() <= exact).all()
@@ -39,7 +46,7 @@ def assert_bounded(transport, X):
     return bounds
 
 
-@pytest.mark.usefixtures("either_cells")
+@pytest.mark.usefixtures("either_cells", "few_coarse_atoms")
 @pytest.mark.parametrize(("C", "p"), [(0.3, 2), (2, 1), (3, 1.5), (50, 3)])
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_no_bound_exceeds_the_distance(name, C, p):

@@ -1,0 +1,69 @@
+"""Feasible dual values for large pairs, from the potentials of coarse ones.
+
+Runs of neighbouring atoms are merged, and that small pair is solved exactly. Two
+c-transforms carry its potentials over to the atoms themselves, and make them feasible
+there. The value loses only what the potentials bend within a run, so it stays tight
+where cells are too wide for `duals.py`, as for clouds in five dimensions.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .._common.types import Floats, Ints
+from .._geometry.space import Space, Tariff
+from .._measures.packed import Measures
+from .._transport.choice import general_solver
+
+# A coarse measure has at most this many atoms, and more than half as many.
+_COARSE_ATOMS = 400
+
+
+class _Ordered(NamedTuple):
+    """One measure with its atoms in spatial order, and its coarse form."""
+
+    x: Floats
+    masses: Floats
+    coarse: Measures
+
+
+def _ordered(space: Space, x: Floats, masses: Floats) -> _Ordered:
+    order = space.spatial_order(x)
+    x, masses = x[order], masses[order]
+    run = 1 << ((len(x) - 1) // _COARSE_ATOMS).bit_length()
+    starts = np.arange(0, len(x), run)
+    merged = space.merge_runs(x, masses, starts), np.add.reduceat(masses, starts)
+    return _Ordered(x, masses, Measures.from_clouds([merged]))
+
+
+def _c_transform(
+    space: Space, tariff: Tariff, x: Floats, y: Floats, g: Floats
+) -> Floats:
+    """Return the largest potential on `x` that is feasible beside `g` on `y`."""
+    f = np.full(len(x), tariff.penalty / 2)
+    arcs = space.cheapest_groups(x, y, tariff, g, f, 1)
+    np.minimum.at(f, arcs.tails, tariff.costs(arcs.distances) - g[arcs.heads])
+    return f
+
+
+def coarse_dual_values(
+    space: Space, tariff: Tariff, X: Measures, Y: Measures, rows: Ints, cols: Ints
+) -> Floats:
+    """Return a dual value for each pair, in units of the penalty; 0 if one is empty."""
+
+    @cache
+    def ordered(measures: Measures, index: int) -> _Ordered:
+        return _ordered(space, *measures.atoms(index))
+
+    solver, only = general_solver(space, tariff), np.zeros(1, dtype=np.int64)
+    values = np.zeros(len(rows))
+    for k in np.flatnonzero(X.sizes[rows] * Y.sizes[cols]):
+        first, second = ordered(X, rows[k]), ordered(Y, cols[k])
+        (plan,) = solver.plans(first.coarse, second.coarse, only, only)
+        assert plan is not None
+        g = _c_transform(space, tariff, second.x, first.coarse.locations, plan.f)
+        f = _c_transform(space, tariff, first.x, second.x, g)
+        values[k] = (first.masses * (f / tariff.penalty)).sum()
+        values[k] += (second.masses * (g / tariff.penalty)).sum()
+    return values
