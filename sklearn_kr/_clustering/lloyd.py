@@ -23,6 +23,9 @@ from .progress import SILENT, Progress
 # The gap of the early stages, in units of `tol`.
 _LOOSE_FACTOR = 5
 
+# Coarse samples or rough centres change the ratio of two costs by about this much.
+_ROUGH_ERROR = 0.03
+
 
 class Stages(NamedTuple):
     """The efforts that lead to a gap of `tol`, in order."""
@@ -95,6 +98,12 @@ class Lloyd:
         """The weighted cost from the samples to the centres of their labels."""
         return float((self.weights * self.costs).sum())
 
+    def is_in_doubt(self, tol: float) -> bool:
+        """Tell whether better costs than these may change labels that gain `tol`."""
+        ceilings = (1 + _ROUGH_ERROR) * self.costs
+        gains = ceilings - self.table.runner_up_costs(self.labels, ceilings)
+        return bool((self.weights * gains).sum() > tol * self.inertia)
+
     def _assign(self) -> None:
         """Assign, and make the worst served sample the centre of any empty cluster."""
         table, n_clusters = self.table, len(self.table.centers)
@@ -149,7 +158,8 @@ class Lloyd:
     def run(self, stages: Sequence[Effort], tol: float, max_iter: int) -> Clustering:
         """Go through the stages, each until a round gains under the share `tol`.
 
-        The last round that `max_iter` allows belongs to the last stage.
+        It goes straight to the last stage once a round changes no label, or when
+        `max_iter` leaves only one round.
         """
         stages, inertias = list(stages), []
         for rounds_left in range(max_iter, 0, -1):
@@ -165,7 +175,9 @@ class Lloyd:
             self._assign()
             inertias.append(self.inertia)
             self.progress.end_round(self.inertia)
-            if self.inertia >= (1 - tol) * before or (self.labels == previous).all():
+            if np.array_equal(self.labels, previous):
+                stages = stages[1:][-1:]
+            elif self.inertia >= (1 - tol) * before:
                 del stages[0]
         solved = all(last.solution.converged for last in self._solved.values())
         found = self.table.centers, self.labels, self.costs

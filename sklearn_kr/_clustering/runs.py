@@ -29,9 +29,6 @@ _ATOMS_PER_TRY, _MOST_TRIES = 2, 10
 # try, that costs about what the tries do.
 _WARD_SAMPLES, _MOST_WARD_SAMPLES = 20, 2000
 
-# Coarsening changes the ratio of a sample's costs to two centres by about this much.
-_COARSE_ERROR = 0.03
-
 
 @dataclass(frozen=True)
 class Settings:
@@ -49,7 +46,7 @@ class _Sketch(NamedTuple):
 
     labels: Ints
     n_iter: int
-    doubt: float  # the share of the inertia that other labels may gain on fine samples
+    is_in_doubt: bool
 
 
 _Found = TypeVar("_Found")
@@ -78,10 +75,7 @@ def _coarse_run(loop: Lloyd, settings: Settings) -> tuple[float, _Sketch]:
     _start(loop, settings)
     brief = Stages.of(settings.tol).brief
     n_iter = loop.run([brief], settings.tol, settings.max_iter - 1).n_iter
-    ceilings = (1 + _COARSE_ERROR) * loop.costs
-    gains = ceilings - loop.table.runner_up_costs(loop.labels, ceilings)
-    doubt = (loop.weights * gains).sum() / (loop.inertia or 1.0)
-    return loop.inertia, _Sketch(loop.labels, n_iter, doubt)
+    return loop.inertia, _Sketch(loop.labels, n_iter, loop.is_in_doubt(settings.tol))
 
 
 def _coarse_plans(
@@ -153,6 +147,6 @@ def best_of_runs(
             first = Lloyd(transport, coarse, weights, rng, progress)
             sketch = _best_run(_coarse_run, first, plans)
         loop.start_from_labels(sketch.labels, k)
-        rest = stages[1:] if sketch.doubt > tol else stages[2:]
+        rest = stages[1:] if sketch.is_in_doubt else stages[2:]
         found = loop.run(rest, tol, settings.max_iter - sketch.n_iter)
         return replace(found, n_iter=sketch.n_iter + found.n_iter)

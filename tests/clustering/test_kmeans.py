@@ -269,3 +269,10 @@ def test_shifted_peaks_are_recovered_where_kmeans_fails(load_data):
     ours = KRKMeans(3, C=20, n_init=3, random_state=0).fit_predict(X)
     assert adjusted_rand_score(y, ours) >= 0.95
     assert adjusted_rand_score(y, KMeans(3, random_state=0).fit_predict(X)) < 0.2
+
+
+def test_centres_reach_bins_that_no_sample_uses():
+    X = np.eye(200)[[10, 14, 10, 14, 150, 156]]
+    model = KRKMeans(2, C=20, random_state=0).fit(X)
+    assert sorted(model.cluster_centers_.argmax(axis=1)) == [12, 153]
+    assert_allclose(model.inertia_, 4 * 2**2 + 2 * 3**2, rtol=model.tol)
