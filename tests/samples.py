@@ -25,3 +25,11 @@ def clouds(n_samples, spread=0.1, seed=0):
         for label, size in zip(y, sizes, strict=True)
     ]
     return X, y
+
+
+def peaks(n_samples):
+    """Histograms with mass in all of 120 bins, and a peak at one of three places."""
+    rng, y = np.random.default_rng(0), np.arange(n_samples) % 3
+    places = 20 + 40 * y + rng.normal(size=n_samples)
+    X = np.exp(-(((np.arange(120) - places[:, None]) / 5) ** 2))
+    return X + rng.uniform(0.01, 0.03, X.shape), y

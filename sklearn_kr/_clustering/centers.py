@@ -1,10 +1,8 @@
 """The centre of a cluster: on the bins of histograms, and anywhere for point clouds."""
 
-import io
-import pickle
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +14,7 @@ from .._common.parallel import count_workers, part_of, run_tasks
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .._transport.engine import Transport
+from .reply import Reply
 
 # The iterations of a brief solve.
 _BRIEF = {"fixed": 30, "free": 1}
@@ -109,51 +108,14 @@ def solve_center(
     return solution
 
 
-class _Reply:
-    """A task's solutions. On their way back from a process they leave out the ground.
-
-    A centre on a fixed support refers to all of it, and so may a solver's state.
-    """
-
-    def __init__(self, solutions: list[Solution], ground: tuple[Any, ...]) -> None:
-        self._solutions, self._ground, self._packed = solutions, ground, b""
-
-    def __getstate__(self) -> dict[str, bytes]:
-        if self._packed:
-            return vars(self)
-        numbers = {id(part): k for k, part in enumerate(self._ground)}
-
-        class Pickler(pickle.Pickler):
-            def persistent_id(self, part: Any) -> int | None:
-                return numbers.get(id(part))
-
-        stream = io.BytesIO()
-        Pickler(stream, pickle.HIGHEST_PROTOCOL).dump(self._solutions)
-        return {"_packed": stream.getvalue()}
-
-    def solutions(self, ground: tuple[Any, ...]) -> list[Solution]:
-        """Return the solutions, on the caller's own `ground`."""
-
-        class Unpickler(pickle.Unpickler):
-            def persistent_load(self, number: int) -> Any:
-                return ground[number]
-
-        packed = self._packed
-        return Unpickler(io.BytesIO(packed)).load() if packed else self._solutions
-
-
-def _ground(transport: Transport, samples: Measures) -> tuple[Any, ...]:
-    return (transport.space, samples.locations)[: 1 + samples.shared]
-
-
 def _solve_bundle(
     transport: Transport, effort: Effort, clusters: list[Cluster], *parts: Measures
-) -> _Reply:
+) -> Reply[list[Solution]]:
     solutions = [
         solve_center(transport, measures, cluster, effort)
         for measures, cluster in zip(parts, clusters, strict=True)
     ]
-    return _Reply(solutions, _ground(transport, parts[0]))
+    return Reply(solutions, transport.space, parts[0])
 
 
 def _bundles(loads: Ints, n_bundles: int) -> list[list[int]]:
@@ -192,5 +154,5 @@ def solve_centers(
     )
     replies = run_tasks(_solve_bundle, tasks, transport.n_jobs)
     for reply, bundle in zip(replies, bundles, strict=True):
-        solutions = reply.solutions(_ground(transport, samples))
+        solutions = reply.value(transport.space, samples)
         yield from zip(bundle, solutions, strict=True)

@@ -54,6 +54,7 @@ def coarsen(
     filled = np.random.default_rng(0).permutation(np.flatnonzero(samples.sizes))
     if len(filled) < 2 or samples.sizes.mean() <= _FEW_ATOMS:
         return None
+    # The probes are too little work to be sent anywhere.
     transport = replace(transport, n_jobs=1, verbose=0)
     n_anchors = min(n_clusters, _MOST_ANCHORS, len(filled) - 1)
     some = filled[: n_anchors + _N_PROBES]

@@ -19,6 +19,7 @@ from .centers import draw_seeds
 from .coarse import coarsen
 from .lloyd import Clustering, Lloyd, Stages
 from .progress import SILENT, Progress
+from .reply import Reply
 from .seeding import greedy_seeds, random_seeds, ward_labels
 
 # Each of `n_init` is tried on the coarse samples as often as they fit this many times
@@ -65,17 +66,16 @@ def _start(loop: Lloyd, settings: Settings) -> None:
     loop.start_from_centers([samples.take([seed]) for seed in seeds])
 
 
-def _whole_run(loop: Lloyd, settings: Settings) -> tuple[float, Clustering]:
+def _whole_run(loop: Lloyd, settings: Settings) -> Clustering:
     _start(loop, settings)
-    found = loop.run(Stages.of(settings.tol), settings.tol, settings.max_iter)
-    return loop.inertia, found
+    return loop.run(Stages.of(settings.tol), settings.tol, settings.max_iter)
 
 
-def _coarse_run(loop: Lloyd, settings: Settings) -> tuple[float, _Sketch]:
+def _coarse_run(loop: Lloyd, settings: Settings) -> _Sketch:
     _start(loop, settings)
     brief = Stages.of(settings.tol).brief
     n_iter = loop.run([brief], settings.tol, settings.max_iter - 1).n_iter
-    return loop.inertia, _Sketch(loop.labels, n_iter, loop.is_in_doubt(settings.tol))
+    return _Sketch(loop.labels, n_iter, loop.is_in_doubt(settings.tol))
 
 
 def _coarse_plans(
@@ -91,14 +91,21 @@ def _coarse_plans(
     return plans
 
 
+def _run_task(
+    run: Callable[[Lloyd, Settings], _Found], loop: Lloyd, settings: Settings
+) -> tuple[float, Reply[_Found]]:
+    reply = Reply(run(loop, settings), loop.transport.space, loop.samples)
+    return loop.inertia, reply
+
+
 def _best_run(
-    run: Callable[[Lloyd, Settings], tuple[float, _Found]],
+    run: Callable[[Lloyd, Settings], _Found],
     first: Lloyd,
     plans: list[Settings],
 ) -> _Found:
     """Make a run like `first` for each plan, and return that of least inertia."""
     if len(plans) == 1:
-        return run(first, plans[0])[1]
+        return run(first, plans[0])
     transport, progress = first.transport, first.progress
     # These are the first seeds for any `n_init`, so that more runs are never worse.
     rngs = [deepcopy(first.rng)]
@@ -107,15 +114,15 @@ def _best_run(
     if count_workers(transport.n_jobs) > 1:
         transport, progress = replace(transport, verbose=0), SILENT
     tasks = (
-        (Lloyd(transport, first.samples, first.weights, rng, progress), plan)
+        (run, Lloyd(transport, first.samples, first.weights, rng, progress), plan)
         for rng, plan in zip(rngs, plans, strict=True)
     )
     best = None
-    for result in run_tasks(run, tasks, transport.n_jobs):
+    for result in run_tasks(_run_task, tasks, transport.n_jobs):
         best = result if best is None or result[0] < best[0] else best
         advance(1)
     assert best is not None
-    return best[1]
+    return best[1].value(transport.space, first.samples)
 
 
 def best_of_runs(

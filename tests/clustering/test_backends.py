@@ -15,9 +15,10 @@ from sklearn.model_selection import GridSearchCV
 
 from sklearn_kr import Grid, KRKMeans, KRMiniBatchKMeans, pairwise_kr_distances
 from sklearn_kr._clustering import pruning
+from sklearn_kr._common import constants, parallel
 from sklearn_kr._common.parallel import checkpoint, count_workers, run_tasks
 from sklearn_kr._transport import engine
-from tests.samples import bumps, clouds
+from tests.samples import bumps, clouds, peaks
 
 GROUND = {"C": 2, "support": Grid((8, 8))}
 
@@ -34,11 +35,13 @@ def everything(n_jobs):
     full = KRKMeans(3, **GROUND, **options).fit(X)
     mini = KRMiniBatchKMeans(2, batch_size=30, **GROUND, **options).fit(X)
     free = KRKMeans(3, C=1, **options).fit(clouds(12)[0])
+    again = KRKMeans(3, n_init=2, **GROUND, **options).fit(X[:20])
+    coarse = KRKMeans(3, C=8, **options).fit(peaks(12)[0])
     return [
         pairwise_kr_distances(X, n_jobs=n_jobs, **GROUND),
         full.transform(X),
-        *(model.labels_ for model in (full, mini, free)),
-        *(model.cluster_centers_ for model in (full, mini)),
+        *(model.labels_ for model in (full, mini, free, again, coarse)),
+        *(model.cluster_centers_ for model in (full, mini, again, coarse)),
         *(center.points for center in free.cluster_centers_),
     ]
 
@@ -150,9 +153,35 @@ def test_dask_does_all_the_transport_and_gives_the_same_results(client, monkeypa
             assert os.getpid() != caller or len(pairs[-1]) == 1
             return self.inner.totals(*pairs)
 
-    monkeypatch.setattr(engine.Transport, "_solver", lambda *a: Remote(solver(*a)))
+    def remote(transport, X, Y):
+        """Only the few probes that choose the cells are meant for the caller."""
+        inner = solver(transport, X, Y)
+        return inner if transport.n_jobs == 1 else Remote(inner)
+
+    monkeypatch.setattr(engine.Transport, "_solver", remote)
     with parallel_config(backend="dask"):
         assert_same(everything(None), expected)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("n_init", [1, 2])
+def test_the_support_travels_in_no_task_and_no_result(client, monkeypatch, n_init):
+    rng, sizes, run = np.random.default_rng(0), [], parallel.run_on_cluster
+    support, X = rng.normal(size=(2000, 40)), np.zeros((12, 2000))
+    X[:, :12] = rng.random((12, 12))
+
+    def weigh(calls, backend, n_workers):
+        calls = list(calls)
+        sizes.extend(len(constants.pack(call, client)) for call in calls)
+        for result in run(calls, backend, n_workers):
+            sizes.append(len(pickle.dumps(result)))
+            yield result
+
+    monkeypatch.setattr(parallel, "run_on_cluster", weigh)
+    model = KRKMeans(3, C=10, support=support, n_init=n_init, tol=0.05, random_state=0)
+    with parallel_config(backend="dask"):
+        model.fit(X)
+    assert 0 < max(sizes) < support.nbytes / 4
 
 
 @pytest.mark.slow

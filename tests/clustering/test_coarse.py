@@ -22,6 +22,7 @@ from sklearn_kr import (
 from sklearn_kr._clustering import centers, runs
 from sklearn_kr._geometry.cells import finer_cells
 from sklearn_kr._geometry.door import check_measures
+from tests.samples import peaks
 
 pytestmark = pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
 
@@ -40,14 +41,6 @@ GROUNDS = {
         "C": 0.08,
     },
 }
-
-
-def peaks(n):
-    """Histograms with mass in every bin, and a peak at one of three places."""
-    rng, y = np.random.default_rng(0), np.arange(n) % 3
-    places = 20 + 40 * y + rng.normal(size=n)
-    X = np.exp(-(((BINS.T - places[:, None]) / 5) ** 2))
-    return X + rng.uniform(0.01, 0.03, X.shape), y
 
 
 @pytest.fixture
