@@ -15,6 +15,7 @@ PACKAGE = Path(sklearn_kr.__file__).parent
 LAYERS = [
     "_common",
     "_measures",
+    "_numerics",
     "_geometry",
     "_transport",
     "_barycenter",

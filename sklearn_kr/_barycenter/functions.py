@@ -1,6 +1,5 @@
 """The public functions that find the barycenter of many measures."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from .._common.parallel import progress_bar
 from .._geometry.door import check_measures
 from .._measures.numbers import check_sample_weight
 from .._transport.engine import Transport
+from .bracket import Bracket
 from .methods import solve_barycenter
 from .options import check_options
 from .problem import Problem, Solution
@@ -245,8 +245,9 @@ def kr_barycenter_path(
             found = solve_barycenter(problem, options, last)
             if last is not None and np.isfinite(problem.transport.C):
                 # The optimum does not fall as C grows, so earlier bounds still hold.
-                bound = min(max(found.lower_bound, last.lower_bound), found.objective)
-                found = replace(found, lower_bound=bound)
+                bracket = Bracket.of(problem, found)
+                bracket.raise_bound(last.lower_bound)
+                found = bracket.solution(found.n_iter, found.converged, found.state)
             last = found
             results.append(to_result(found, space))
             masses.append(found.center.totals[0])

@@ -12,13 +12,19 @@ _EPS = float(np.finfo(np.float64).eps)
 TOTAL_ROUNDING = 8 * _EPS
 
 
-def median_interval(values: Floats, weights: Floats) -> tuple[float, float]:
-    """Return the least and the largest weighted median; the weights have sum 1."""
+def median_samples(values: Floats, weights: Floats) -> tuple[int, int]:
+    """Return where the least and the largest weighted median are; weights sum to 1."""
     order = np.argsort(values, kind="stable")
     slack = len(values) * _EPS
     ends = np.searchsorted(np.cumsum(weights[order]), [0.5 - slack, 0.5 + slack])
-    low, high = values[order[np.minimum(ends, len(values) - 1)]]
-    return float(low), float(high)
+    low, high = order[np.minimum(ends, len(values) - 1)]
+    return int(low), int(high)
+
+
+def median_interval(values: Floats, weights: Floats) -> tuple[float, float]:
+    """Return the least and the largest weighted median; the weights have sum 1."""
+    low, high = median_samples(values, weights)
+    return float(values[low]), float(values[high])
 
 
 def mean_mismatch(problem: Problem, mass: float) -> float:

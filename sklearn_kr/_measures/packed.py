@@ -25,6 +25,13 @@ def offsets_of(lengths: Any) -> Ints:
     return offsets
 
 
+def group_sums(groups: Ints, values: Floats, n_groups: int) -> Floats:
+    """Sum the entries, or the rows, of `values` within each group."""
+    if values.ndim == 1:
+        return np.bincount(groups, values, n_groups).astype(np.float64, copy=False)
+    return np.column_stack([group_sums(groups, v, n_groups) for v in values.T])
+
+
 def slices_by_load(loads: Any, capacity: float) -> list[slice]:
     """Cut items into runs whose load, without their last item, is under `capacity`."""
     if len(loads) == 1:

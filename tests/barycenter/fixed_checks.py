@@ -4,7 +4,12 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from sklearn_kr import kr_distance
+from sklearn_kr import Grid, kr_distance
+from sklearn_kr._barycenter.problem import Problem
+from sklearn_kr._geometry.door import check_measures
+from sklearn_kr._transport.engine import Transport
+
+PIXELS = Grid((8, 8))
 
 
 def lp_optimum(X, weights, D, C, p):
@@ -52,3 +57,9 @@ def random_histograms(seed, n_samples=5, n_bins=10):
     rng = np.random.default_rng(seed)
     X = rng.random((n_samples, n_bins)) * (rng.random((n_samples, n_bins)) < 2 / 3)
     return X, rng.random((n_bins, 2))
+
+
+def problem_of(X, C, support=PIXELS, weights=None, p=2.0, metric="euclidean"):
+    measures, space = check_measures(X, support, metric)
+    weights = np.ones(len(X)) if weights is None else weights
+    return Problem.of(measures, weights, Transport(space, C, float(p)))

@@ -30,7 +30,7 @@ def test_both_programmes_agree_with_brute_force(metric, p, seed):
         problem.measures, problem.weights, problem.transport.space, C, p
     )
     for *atoms, bound in (
-        exact.solve_on_tuples(exact.bounding_program(problem), tuples),
+        exact.solve_on_tuples(exact.normalise(problem), tuples),
         exact.solve_on_centroids(problem, distinct_centers(tuples)),
     ):
         assert_allclose(

@@ -10,17 +10,14 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics.pairwise import haversine_distances
 
 from sklearn_kr import DistanceMatrix, Grid, Measure, Tree, kr_barycenter
-from sklearn_kr._barycenter.fixed import program as program_module
-from sklearn_kr._barycenter.fixed.certificate import certify
+from sklearn_kr._barycenter.fixed.pricing import scan
 from sklearn_kr._barycenter.fixed.program import Program
 from sklearn_kr._barycenter.fixed.solver import solve_fixed
-from sklearn_kr._barycenter.problem import Problem
-from sklearn_kr._geometry.door import check_measures
-from sklearn_kr._transport.engine import Transport
 from tests.barycenter.fixed_checks import (
     assert_brackets,
     lifted_objective,
     lp_optimum,
+    problem_of,
     random_histograms,
 )
 
@@ -32,12 +29,6 @@ TOLS = {"fixed": 1e-5, "exact": 1e-8}
 def threes():
     X, y = load_digits(return_X_y=True)
     return X[y == 3][:40]
-
-
-def problem_of(X, C, support=PIXELS, weights=None):
-    measures, space = check_measures(X, support, "euclidean")
-    weights = np.ones(len(X)) if weights is None else weights
-    return Problem.of(measures, weights, Transport(space, C, 2.0))
 
 
 def solve(problem, tol=1e-3, max_iter=20_000, **more):
@@ -83,7 +74,9 @@ def test_any_potentials_give_a_bound(seed):
     best = solve(problem, 1e-6).state.iterate.g
     noise = np.random.default_rng(seed).normal(size=len(best))
     for scale in (1e-4, 1e-2, 1, 100):
-        bound = program.to_user_bound(certify(program, best + scale * noise).value)
+        bound = program.to_user(
+            program.certify(best + scale * noise).value - program.floor
+        )
         assert optimum * (1 - 30 * scale) <= bound <= optimum * (1 + 1e-10)
 
 
@@ -149,11 +142,11 @@ def test_input_forms_and_n_jobs_give_one_result(threes):
 def test_pairs_in_many_blocks_give_the_same_optimum(threes, monkeypatch, memory):
     problem = problem_of(threes[:8], 4)
     expected = solve(problem)
-    monkeypatch.setattr(program_module, "_BLOCK_PAIRS", 300)
-    monkeypatch.setattr(program_module, "scratch_limit", lambda: memory * 2**20)
+    monkeypatch.setattr(scan, "BLOCK_PAIRS", 300)
+    monkeypatch.setattr(scan, "scratch_limit", lambda: memory * 2**20)
     program = Program(problem, problem.measures.locations)
-    assert len(list(program.blocks())) > 3
-    assert bool(program._stored) == (memory == 100)
+    assert len(list(program.scan._blocks(np.arange(64)))) > 3
+    assert bool(program.scan._stored) == (memory == 100)
     found = solve(problem)
     assert found.converged
     assert found.lower_bound <= expected.objective

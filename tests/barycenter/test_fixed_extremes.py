@@ -5,12 +5,18 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from sklearn_kr import Measure, kr_barycenter
-from sklearn_kr._barycenter.fixed.certificate import certify
+from sklearn_kr._barycenter.fixed import search
 from sklearn_kr._barycenter.fixed.program import Program
 from sklearn_kr._barycenter.problem import Problem
 from sklearn_kr._geometry.door import check_measures
 from sklearn_kr._transport.engine import Transport
 from tests.barycenter.fixed_checks import assert_brackets, lp_optimum, random_histograms
+
+
+@pytest.fixture(autouse=True, params=["solved exactly", "too large for that"])
+def _size(request, monkeypatch):
+    if request.param != "solved exactly":
+        monkeypatch.setattr(search, "LARGEST_LP", 0)
 
 
 @pytest.mark.parametrize("p", [1, 2])
@@ -57,7 +63,7 @@ def test_rounding_in_the_potentials_never_raises_the_bound():
         problem = Problem.of(measures, weights, Transport(space, 9.0, 2.0))
         program = Program(problem, points)
         for level in (-0.7, 0.7):
-            assert certify(program, np.full(len(measures.masses), level)).value <= 0
+            assert program.certify(np.full(len(measures.masses), level)).value <= 0
 
 
 @pytest.mark.parametrize("C", [1e20, np.inf])

@@ -6,14 +6,14 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn_kr import Measure, kr_barycenter
 from sklearn_kr._barycenter.free import branch_and_bound
 from sklearn_kr._barycenter.free import solver as free
-from sklearn_kr._barycenter.free.exact import bounding_program
+from sklearn_kr._barycenter.free.exact import normalise
 from sklearn_kr._barycenter.free.pair_bound import mass_floor, pair_bound
 from tests.barycenter.free_checks import lifted_objective, make_problem, random_clouds
 
 
 def slack_at(program, g, y):
     measures, p = program.problem.measures, program.problem.transport.p
-    values = (cdist(y, measures.locations) / program.unit) ** p - g
+    values = (cdist(y, measures.locations) / program.tariff.unit) ** p - g
     least = np.minimum.reduceat(values, measures.indptr[:-1], axis=1)
     return np.minimum(least, program.cap) @ program.weights
 
@@ -26,9 +26,7 @@ def test_no_point_has_less_slack_than_the_bound(crowded, d, p, monkeypatch):
         monkeypatch.setattr(branch_and_bound, "_LEVEL_ENTRIES", 200)
         monkeypatch.setattr(branch_and_bound, "_CALL_ENTRIES", 30)
     rng = np.random.default_rng(d)
-    program = bounding_program(
-        make_problem(random_clouds(rng, 5, 9, d, least=5), 0.7, p)
-    )
+    program = normalise(make_problem(random_clouds(rng, 5, 9, d, least=5), 0.7, p))
     g = rng.uniform(program.cap / 2, program.cap, len(program.masses))
     found = branch_and_bound.least_slack(program, g, 1e-6)
     probes = np.vstack([rng.uniform(-0.1, 1.1, (20_000, d)), found.points])

@@ -10,6 +10,7 @@ iteration of Lu and Yang. Step sizes are diagonal. A primal variable's step grow
 its mass, and each dual step is the largest that keeps `T` firmly non-expansive.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,8 @@ from ..._common.parallel import checkpoint
 from ..._common.types import Floats, Ints
 from ..problem import dot
 from .program import Program
-from .working_set import Flows, Iterate
+from .rounds import Budget, Goal, Round
+from .working_set import Flows, Iterate, renew
 
 # Arc updates in one call of the kernel: a small fraction of a second.
 _CALL_WORK = 2**25
@@ -30,6 +32,18 @@ _IDLE_SHARE = 0.2
 # The most that one epoch may change the price by, as a factor.
 _PRICE_CHANGE = 10.0
 
+# How many arcs each atom, and each row, may nominate.
+_NOMINEES = 3
+
+# An epoch has this many iterations, or this share of all so far if more. Short epochs
+# keep the working set fresh, and long ones converge on it.
+_SHORTEST_EPOCH = 30
+_EPOCH_SHARE = 0.2
+
+# Potentials are shifted only if that closes this share of the gap. For a smaller gain
+# the direction is nearly a tie, and the jump would undo the iteration's progress.
+_SHIFT_GAIN = 0.05
+
 # The relative errors that rounding leaves in the marginals, summed over an epoch.
 _MARGINAL_ROUNDING = 1e-12
 
@@ -39,7 +53,7 @@ class Point(NamedTuple):
 
     plan: Floats  # one for each arc
     b: Floats  # one for each active candidate
-    f: Floats  # (active candidates * samples,)
+    f: Floats  # (samples * active candidates,)
     g: Floats  # one for each atom
 
 
@@ -59,6 +73,7 @@ def _iterate(
     steps: Point,
     at_rows: Floats,
     at_atoms: Floats,
+    fed: Floats,
 ) -> None:
     """Run iterations `first:last` of an epoch; the final one leaves `T(z)` in `z`.
 
@@ -78,14 +93,21 @@ def _iterate(
             at_rows[rows[arc]] += reflected
             at_atoms[atoms[arc]] += reflected
             plan[arc] = share * reflected + (1 - share) * base.plan[arc]
-        for y in range(len(b)):
-            offset, slack = np.uint64(y * n_samples), 0.0
-            for i in range(np.uint64(n_samples)):
-                slack += weights[i] * f[offset + i]
-            reflected = 2 * max(b[y] - steps.b[y] * slack, 0.0) - b[y]
-            b[y] = share * reflected + (1 - share) * base.b[y]
-            for row in range(offset, offset + np.uint64(n_samples)):
-                moved = min(f[row] + steps.f[row] * (reflected - at_rows[row]), cap)
+        n = np.uint64(len(b))
+        for y in range(n):
+            fed[y] = 0.0
+        for i in range(n_samples):
+            offset = np.uint64(i) * n
+            for y in range(n):
+                fed[y] += weights[i] * f[offset + y]
+        for y in range(n):
+            fed[y] = 2 * max(b[y] - steps.b[y] * fed[y], 0.0) - b[y]
+            b[y] = share * fed[y] + (1 - share) * base.b[y]
+        for i in range(n_samples):
+            offset = np.uint64(i) * n
+            for y in range(n):
+                row = offset + y
+                moved = min(f[row] + steps.f[row] * (fed[y] - at_rows[row]), cap)
                 f[row] = share * (2 * moved - f[row]) + (1 - share) * base.f[row]
                 at_rows[row] = 0.0
         for atom in range(len(g)):
@@ -100,11 +122,11 @@ def _step_sizes(
     """Return steps for which a reduced cost of `price` about doubles a flow."""
     n_samples = len(program.weights)
     plan = (start.plan + _IDLE_SHARE * program.masses[arcs.atoms]) / price
-    at_rows = np.bincount(rows, plan, len(start.f)).reshape(-1, n_samples)
+    at_rows = np.bincount(rows, plan, len(start.f)).reshape(n_samples, -1)
     at_atoms = np.bincount(arcs.atoms, plan, len(start.g))
     least = _IDLE_SHARE * program.masses / price
-    b = np.maximum(dot(at_rows, program.weights), least.min())
-    f = 1 / (2 * at_rows + b[:, None])
+    b = np.maximum(dot(at_rows.T, program.weights), least.min())
+    f = 1 / (2 * at_rows + b)
     return Point(plan, b, f.ravel(), 0.5 / np.maximum(at_atoms, least))
 
 
@@ -133,12 +155,12 @@ def run_epoch(program: Program, last: Iterate, length: int) -> tuple[Iterate, fl
     """
     weights, masses, arcs = program.weights, program.masses, last.flows
     owners = program.owners[arcs.atoms]
-    rows = (arcs.candidates * np.int64(len(weights)) + owners).astype(np.uint32)
+    rows = (owners * len(last.b) + arcs.candidates).astype(np.uint32)
     start = Point(arcs.masses, last.b, last.f.ravel(), last.g)
-    steps = _step_sizes(program, arcs, rows, start, last.price)
+    steps = _step_sizes(program, arcs, rows, start, last.scale)
     z = Point(*map(np.copy, start))
     data = (rows, arcs.atoms, arcs.costs, masses, weights, program.cap)
-    scratch = np.zeros_like(z.f), np.zeros_like(z.g)
+    scratch = np.zeros_like(z.f), np.zeros_like(z.g), np.zeros_like(z.b)
 
     stride = max(1, _CALL_WORK // sum(map(len, start)))
     for first in range(0, length - 1, stride):
@@ -150,11 +172,14 @@ def run_epoch(program: Program, last: Iterate, length: int) -> tuple[Iterate, fl
     _iterate(length - 1, length, length, *data, z, start, steps, *scratch)
 
     shares = Point(
-        weights[owners], np.ones_like(z.b), np.tile(weights, len(z.b)), program.shares
+        weights[owners],
+        np.ones_like(z.b),
+        np.repeat(weights, len(z.b)),
+        program.atom_weights,
     )
     f = z.f.reshape(last.f.shape)
     reduced = arcs.costs - z.f[rows] - z.g[arcs.atoms]
-    value = dot(reduced * z.plan, shares.plan) + dot(dot(f, weights), z.b)
+    value = dot(reduced * z.plan, shares.plan) + dot(dot(f.T, weights), z.b)
     value += dot(z.g * masses, shares.g)
 
     used_arcs |= z.plan > 0
@@ -165,8 +190,8 @@ def run_epoch(program: Program, last: Iterate, length: int) -> tuple[Iterate, fl
     flows = Flows(
         arcs.atoms[kept], places[arcs.candidates[kept]], arcs.costs[kept], z.plan[kept]
     )
-    price = _next_price(last.price, start, z, steps, shares)
-    return Iterate(last.active[used], z.b[used], f[used], z.g, flows, price), value
+    price = _next_price(last.scale, start, z, steps, shares)
+    return Iterate(last.active[used], z.b[used], f[:, used], z.g, flows, price), value
 
 
 def shift_potentials(program: Program, last: Iterate, least_gain: float) -> Iterate:
@@ -182,7 +207,7 @@ def shift_potentials(program: Program, last: Iterate, least_gain: float) -> Iter
     filled = measures.sizes > 0
     highest = np.full(len(weights), cap)
     highest[filled] = np.maximum.reduceat(last.g, measures.indptr[:-1][filled])
-    up, down = cap - highest, cap - last.f.max(axis=0)
+    up, down = cap - highest, cap - last.f.max(axis=1)
     # Lower every sample in full, then raise the heaviest until the mean shift is zero.
     # Samples of one mass rise together, or the jump would tear them apart for nothing.
     ranks = np.unique(-measures.totals, return_inverse=True)[1]
@@ -192,4 +217,23 @@ def shift_potentials(program: Program, last: Iterate, least_gain: float) -> Iter
     shifts = share[ranks] * (up + down) - down
     if dot(shifts * measures.totals, weights) <= least_gain * program.mass_unit:
         return last
-    return last._replace(f=last.f - shifts, g=last.g + shifts[program.owners])
+    return last._replace(f=last.f - shifts[:, None], g=last.g + shifts[program.owners])
+
+
+def halpern_rounds(
+    program: Program, iterate: Iterate, goal: Goal, budget: Budget, most: float = np.inf
+) -> Iterator[Round]:
+    """Renew the working set and run an epoch on it, for about `most` iterations."""
+    proof, first = program.certify(iterate.g), budget.spent
+    while budget.left and (n_iter := budget.spent - first) < most:
+        length = max(_SHORTEST_EPOCH, int(_EPOCH_SHARE * n_iter))
+        length = min(length, budget.left)
+        iterate = renew(
+            program, iterate, proof.slack, iterate.scale or np.inf, _NOMINEES
+        )
+        iterate, value = run_epoch(program, iterate, length)
+        budget.spend(length)
+        gap = max(abs(value - proof.value), goal.tol * abs(value - program.floor))
+        iterate = shift_potentials(program, iterate, _SHIFT_GAIN * gap)
+        proof = program.certify(iterate.g)
+        yield Round(iterate, proof, value)

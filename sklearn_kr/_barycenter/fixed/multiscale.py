@@ -14,12 +14,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
+from ..._common.parallel import progress_bar
 from ..._common.types import Bools, Floats, Ints
 from ..problem import Problem, Solution
-from .certificate import certify
-from .program import Program
-from .solver import LEAST_TOL, solve_fixed
-from .warm_start import WarmState, warm_iterate
+from .rounds import Budget
+from .solver import Start, solve_from_some, solve_on_some
 
 # The first grid has at least this many points along each axis that has them.
 _COARSEST = 16
@@ -29,10 +28,6 @@ _COARSE_TOL = 1e-2
 
 # The coarse levels together may use this share of `max_iter`.
 _COARSE_SHARE = 0.3
-
-# Pricing the whole grid is dear and loosens the bound a little, so each solve on a part
-# of it aims at a gap this much smaller than the last.
-_TIGHTENING = 0.7
 
 
 def _first_strides(problem: Problem, grid: Floats) -> Ints:
@@ -49,35 +44,6 @@ def _first_strides(problem: Problem, grid: Floats) -> Ints:
     return strides
 
 
-def _solve_level(
-    problem: Problem,
-    candidates: Floats,
-    points: Ints,
-    tol: float,
-    max_iter: int,
-    last: Solution | None,
-) -> Solution:
-    """Solve on `candidates[points]`, which hold the centre of `last` if there is one.
-
-    Centres come and go on the whole grid, and `n_iter` adds up.
-    """
-    subset = candidates[points] if len(points) < len(candidates) else candidates
-    costs = None
-    if last is not None:
-        sites = np.searchsorted(points, last.center.sites)
-        center = replace(last.center, sites=sites, locations=subset)
-        last, costs = replace(last, center=center), last.costs
-    found = solve_fixed(
-        problem, subset, tol=tol, max_iter=max_iter, start=last, start_costs=costs
-    )
-    center = replace(
-        found.center, sites=points[found.center.sites], locations=candidates
-    )
-    return replace(
-        found, center=center, n_iter=found.n_iter + (last.n_iter if last else 0)
-    )
-
-
 def _around(solution: Solution, shape: tuple[int, ...], strides: Ints) -> Bools:
     """Mark the points less than a stride from the solution's atoms, along each axis."""
     marked = np.zeros(shape, dtype=bool)
@@ -90,22 +56,23 @@ def _refine(
     candidates: Floats,
     shape: tuple[int, ...],
     tol: float,
-    budget: int,
-) -> Solution | None:
+    budget: Budget,
+) -> Start:
     """Solve each grid but the finest, on the cells that had mass in the one before."""
     strides = _first_strides(problem, candidates.reshape(*shape, -1))
-    budget //= max(int(strides.max()).bit_length() - 1, 1)
-    is_open, last = np.ones(shape, dtype=bool), None
-    while strides.max() > 1 and budget:
+    n_levels = max(int(strides.max()).bit_length() - 1, 1)
+    most = int(_COARSE_SHARE * budget.left) // n_levels
+    is_open, start = np.ones(shape, dtype=bool), Start()
+    while strides.max() > 1 and most:
         lattice = tuple(slice(None, None, stride) for stride in strides)
         level = np.zeros(shape, dtype=bool)
         level[lattice] = is_open[lattice]
-        last = _solve_level(
-            problem, candidates, np.flatnonzero(level), tol, budget, last
-        )
-        is_open = _around(last, shape, strides)
+        with budget.at_most(most):
+            chosen = np.flatnonzero(level)
+            last = solve_on_some(problem, candidates, chosen, tol, budget, start)
+        is_open, start = _around(last, shape, strides), Start(last, last.costs)
         strides = np.maximum(strides // 2, 1)
-    return last
+    return start
 
 
 def solve_multiscale(
@@ -121,31 +88,13 @@ def solve_multiscale(
 
     A `start` on that grid, from any C, takes the place of the coarse levels.
     """
-    if start is None:
-        budget = int(_COARSE_SHARE * max_iter)
-        last = _refine(problem, candidates, shape, max(tol, _COARSE_TOL), budget)
-    else:
-        last = replace(start, n_iter=0, costs=None)
-    points, level_tol, bound = np.zeros(0, np.int64), tol, 0.0
-    if last is not None and len(problem.measures.masses):
-        points = np.flatnonzero(_around(last, shape, np.full(len(shape), 2)))
-        whole, ids = Program(problem, candidates), np.arange(len(problem.measures))
-    while last is not None and 0 < len(points) < len(candidates):
-        level_tol *= _TIGHTENING
-        left = max_iter - last.n_iter
-        last = _solve_level(problem, candidates, points, level_tol, left, last)
-        if not isinstance(last.state, WarmState):
-            break
-        iterate = warm_iterate(whole, last.state, ids)
-        proof = certify(whole, iterate.g)
-        bound = min(max(bound, whole.to_user_bound(proof.value)), last.objective)
-        converged = last.objective - bound <= max(tol, LEAST_TOL) * last.objective
-        if converged or last.n_iter >= max_iter:
-            return replace(last, lower_bound=bound, converged=converged)
-        proof.slack[points] = np.inf
-        entering = np.argsort(proof.slack, kind="stable")[: 2 * len(iterate.active) + 1]
-        points = np.union1d(points, entering)
-    # Nothing has narrowed the grid down.
-    everywhere = np.arange(len(candidates))
-    left = max(max_iter - (last.n_iter if last else 0), 1)
-    return _solve_level(problem, candidates, everywhere, tol, left, last)
+    verbose, begin = problem.transport.verbose, Start(start)
+    problem = replace(problem, transport=replace(problem.transport, verbose=0))
+    with progress_bar(verbose, "KR barycenter", None, "iteration") as bar:
+        budget, chosen = Budget(max_iter, bar), np.zeros(0, np.int64)
+        if start is None:
+            begin = _refine(problem, candidates, shape, max(tol, _COARSE_TOL), budget)
+        if begin.solution is not None:
+            near = _around(begin.solution, shape, np.full(len(shape), 2))
+            chosen = np.flatnonzero(near)
+        return solve_from_some(problem, candidates, chosen, tol, budget, begin)

@@ -8,34 +8,34 @@ numerical solver closes a relative gap there.
 import numpy as np
 from scipy import sparse
 
-from ..._common.types import Floats, Ints
 from ..._measures.packed import Measures
-from ..problem import Solution, dot
+from ..bracket import Bracket
+from ..problem import dot
 from ..totals import TOTAL_ROUNDING
 from .program import Program
-from .warm_start import gather
+from .warm_start import gather, snap
 
 
-def solve_unanimous(program: Program, places: Ints, costs: Floats) -> Solution | None:
-    """Return the optimum, or None. `places` and `costs` come from `snap`."""
-    problem, moves = program.problem, costs < program.cap
+def offer_unanimous(program: Program, bracket: Bracket) -> bool:
+    """Close a bracket on the optimum if the samples agree, and tell whether they do."""
+    problem = program.problem
+    places, costs = snap(program, problem.measures.locations, problem.measures.sites)
+    moves = costs < program.cap
     masses, owners = problem.measures.masses, program.owners
     totals = np.bincount(owners, masses * moves, len(program.weights))
     if np.ptp(totals) > TOTAL_ROUNDING * len(masses) * totals.max():
-        return None
+        return False
     shape = (len(totals), len(program.candidates))
     own = sparse.csr_array((masses[moves], (owners[moves], places[moves])), shape)
     if np.ptp(np.diff(own.indptr)):
-        return None
+        return False
     sites, rows = (a.reshape(len(totals), -1) for a in (own.indices, own.data))
     if (sites != sites[0]).any() or (
         np.ptp(rows, axis=0) > TOTAL_ROUNDING * rows[0]
     ).any():
-        return None
+        return False
     b = gather(program, sites[0], np.median(rows, axis=0))
-    center = Measures.from_histograms(b[None], program.candidates)
-    to_samples = problem.costs(center)
-    objective = float(dot(to_samples, problem.weights))
-    least = dot(np.minimum(costs, program.cap), program.shares * program.masses)
-    bound = min(program.to_user_bound(float(least)), objective)
-    return Solution(center, objective, bound, 1, True, costs=to_samples)
+    bracket.offer(Measures.from_histograms(b[None], program.candidates))
+    least = dot(np.minimum(costs, program.cap), program.atom_weights * program.masses)
+    bracket.raise_bound(program.to_user(float(least) - program.floor))
+    return True

@@ -10,7 +10,7 @@ import numpy as np
 from ..._common.types import Floats, Ints
 from ..._geometry.space import Tariff
 from ..._measures.packed import Measures, concatenated_ranges
-from ..problem import dot
+from ..problem import Solution
 from .program import Program
 from .working_set import Flows, Iterate, require_room
 
@@ -34,8 +34,18 @@ class WarmState(NamedTuple):
         """Record an iterate of `program`."""
         measures = program.problem.measures
         samples = sample_ids, measures.indptr, measures.totals
-        units = program.mass_unit, program.unit
+        units = program.mass_unit, program.tariff.unit
         return cls(iterate, program.candidates, *samples, *units)
+
+    def per_cost(self, program: Program) -> float:
+        """Return the factor that turns these potentials into the units of `program`."""
+        # Potentials that would change by more than this say nothing about the new ones.
+        change = program.tariff.p * np.log(self.unit / program.tariff.unit)
+        return float(np.exp(np.clip(change, -30, 30)))
+
+    def potentials(self, program: Program) -> Floats:
+        """Return `g` for a programme of the same samples."""
+        return self.iterate.g * self.per_cost(program)
 
 
 def snap(program: Program, locations: Floats, sites: Ints) -> tuple[Ints, Floats]:
@@ -51,14 +61,14 @@ def snap(program: Program, locations: Floats, sites: Ints) -> tuple[Ints, Floats
     arcs = transport.space.cheapest_pairs(
         locations[distinct],
         candidates,
-        Tariff(program.reach, 1.0),
+        Tariff(program.tariff.reach, 1.0),
         np.zeros(len(candidates)),
         np.full(n, np.inf),
         1,
     )
     nearest, costs = np.full(n, -1), np.full(n, np.inf)
     nearest[arcs.tails] = arcs.heads
-    costs[arcs.tails] = (arcs.distances / program.unit) ** transport.p
+    costs[arcs.tails] = (arcs.distances / program.tariff.unit) ** transport.p
     return nearest[inverse], costs[inverse]
 
 
@@ -70,18 +80,17 @@ def gather(program: Program, places: Ints, masses: Floats) -> Floats:
 
 def _plausible(program: Program, b: Floats) -> Floats:
     """Scale masses down to twice the samples' mean total, which no optimum exceeds."""
-    most = 2 * dot(program.masses, program.shares)
+    most = 2 * program.mean_mass
     return b if b.sum() <= most else b * (most / b.sum())
 
 
 def cold_iterate(program: Program, b: Floats) -> Iterate:
     """Return the iterate with these masses on the candidates, and all else zero."""
-    active, none = np.flatnonzero(b), np.zeros(0, np.uint32)
+    active = np.flatnonzero(b)
     require_room(program, len(active))
-    f = np.zeros((len(active), len(program.weights)))
-    flows = Flows(none, none, np.zeros(0), np.zeros(0))
+    f = np.zeros((len(program.weights), len(active)))
     b, g = _plausible(program, b[active]), np.zeros(len(program.masses))
-    return Iterate(active, b, f, g, flows, 0.0)
+    return Iterate(active, b, f, g, Flows.empty(), 0.0)
 
 
 def _match_samples(
@@ -102,16 +111,15 @@ def warm_iterate(program: Program, state: WarmState, sample_ids: Ints) -> Iterat
     old_atoms = concatenated_ranges(state.indptr[old], measures.sizes[new])
     new_atoms = concatenated_ranges(measures.indptr[new], measures.sizes[new])
     per_mass = state.mass_unit / program.mass_unit
-    # Potentials that would change by more than this say nothing about the new ones.
-    per_cost = np.exp(np.clip(transport.p * np.log(state.unit / program.unit), -30, 30))
+    per_cost = state.per_cost(program)
 
     moved = snap(program, state.candidates, last.active)[0]
     stays = moved >= 0
     active = np.unique(moved[stays])
     places = np.where(stays, np.searchsorted(active, moved), -1)
     b = _plausible(program, gather(program, moved, last.b * per_mass)[active])
-    f = np.zeros((len(active), len(measures)))
-    f[np.ix_(places[stays], new)] = last.f[np.ix_(stays, old)] * per_cost
+    f = np.zeros((len(measures), len(active)))
+    f[np.ix_(new, places[stays])] = last.f[np.ix_(old, stays)] * per_cost
     g = np.zeros(len(program.masses))
     g[new_atoms] = last.g[old_atoms] * per_cost
 
@@ -119,18 +127,33 @@ def warm_iterate(program: Program, state: WarmState, sample_ids: Ints) -> Iterat
     renumbered[old_atoms] = new_atoms
     atoms, ends = renumbered[last.flows.atoms], places[last.flows.candidates]
     kept = np.flatnonzero((atoms >= 0) & (ends >= 0) & (last.flows.masses > 0))
+    kept = kept[np.argsort(atoms[kept], stable=True)]
     distances = transport.space.paired_distances(
         program.candidates[active[ends[kept]]],
         measures.locations[measures.sites[atoms[kept]]],
     )
-    near = distances < program.reach
+    near = distances < program.tariff.reach
     kept = kept[near]
     flows = Flows(
         atoms[kept].astype(np.uint32),
         ends[kept].astype(np.uint32),
-        (distances[near] / program.unit) ** transport.p,
+        (distances[near] / program.tariff.unit) ** transport.p,
         last.flows.masses[kept] * per_mass,
     )
     f, g = np.minimum(f, program.cap), np.minimum(g, program.cap)
-    price = min(last.price * per_cost, program.cap)
+    price = min(last.scale * per_cost, program.cap)
     return Iterate(active, b, f, g, flows, price if price > _STALE_PRICE else 0.0)
+
+
+def first_iterate(
+    program: Program, start: Solution | None, sample_ids: Ints
+) -> Iterate:
+    """Return the iterate of an earlier solve, or else its centre, or else the mean."""
+    if start is not None and isinstance(start.state, WarmState):
+        return warm_iterate(program, start.state, sample_ids)
+    if start is not None and len(start.center.sites):
+        given, masses = start.center, start.center.masses / program.mass_unit
+    else:
+        given, masses = program.problem.measures, program.atom_weights * program.masses
+    places = snap(program, given.locations, given.sites)[0]
+    return cold_iterate(program, gather(program, places, masses))

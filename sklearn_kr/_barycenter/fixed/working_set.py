@@ -2,7 +2,7 @@
 
 An optimal plan uses about one arc for each atom and each candidate, out of dozens or
 thousands. A working set has the arcs that carry flow, and those with the least reduced
-cost at each atom and at each pair of sample and candidate.
+cost at each atom and at each *row*: a pair of a sample and a candidate.
 """
 
 from typing import NamedTuple
@@ -12,15 +12,11 @@ import numpy as np
 from ..._common.kernel import lean_kernel, step
 from ..._common.memory import require_memory
 from ..._common.types import Floats, Ints
-from .certificate import balance, largest_potentials, tree_potentials
-from .program import Atoms, Pairs, Program
-from .tree_paths import TreePaths
+from .pricing.base import NO_SOURCE, Cheapest
+from .program import Program
 
-# How many arcs each atom, and each pair of sample and candidate, may nominate.
-_NOMINEES = 3
-
-# Bytes for each nominee, from here to the end of the iteration.
-_BYTES_PER_ARC = 80
+# Bytes for each atom and each row, from here to the end of the iteration.
+_BYTES_PER_NODE = 240
 
 # Candidates that may enter at once: this many, or this share of those in use if more.
 _LEAST_ENTERING = 16
@@ -28,12 +24,17 @@ _ENTERING_SHARE = 0.25
 
 
 class Flows(NamedTuple):
-    """Arcs from atoms to candidates, in the order of the atoms."""
+    """Arcs from candidates to atoms, in the order of the atoms."""
 
     atoms: Ints  # uint32
     candidates: Ints  # uint32
     costs: Floats
     masses: Floats
+
+    @classmethod
+    def empty(cls, size: int = 0) -> "Flows":
+        """Return room for this many arcs."""
+        return cls(*np.empty((2, size), np.uint32), *np.empty((2, size)))
 
     def take(self, kept: Ints | slice) -> "Flows":
         """Return some of the arcs."""
@@ -43,176 +44,82 @@ class Flows(NamedTuple):
 class Iterate(NamedTuple):
     """A primal and dual point, on the candidates that are in use."""
 
-    active: (
-        Ints  # those candidates, ascending; all else numbers them by their place here
-    )
+    active: Ints  # those candidates, ascending; all else numbers them by their place
     b: Floats
-    f: Floats  # (active candidates, samples)
+    f: Floats  # (samples, active candidates); a column of NaN follows from `g`
     g: Floats
     flows: Flows
-    price: float  # the scale of reduced costs, which sets the step sizes; 0 if unknown
-
-
-class _Nominees(NamedTuple):
-    """For each holder, its best arcs so far, best first."""
-
-    values: Floats  # (holders, _NOMINEES); infinite where there is no arc yet
-    ends: Ints  # the other end of the arc
-    costs: Floats
-    bar: Floats  # (holders,): the value to beat
-
-
-def _no_nominees(n_holders: int) -> _Nominees:
-    shape = (n_holders, _NOMINEES)
-    return _Nominees(
-        np.full(shape, np.inf),
-        np.zeros(shape, np.uint32),
-        np.zeros(shape),
-        np.full(n_holders, np.inf),
-    )
+    scale: float  # of the reduced costs that are still in doubt; 0 if unknown
 
 
 @step
-def _nominate(
-    best: _Nominees, holder: int, value: float, end: int, cost: float
-) -> None:
-    last = place = best.values.shape[1] - 1
-    while place > 0 and value < best.values[holder, place - 1]:
-        best.values[holder, place] = best.values[holder, place - 1]
-        best.ends[holder, place] = best.ends[holder, place - 1]
-        best.costs[holder, place] = best.costs[holder, place - 1]
-        place -= 1
-    best.values[holder, place] = value
-    best.ends[holder, place] = end
-    best.costs[holder, place] = cost
-    best.bar[holder] = best.values[holder, last]
+def _append(
+    out: Flows, size: int, latest: Ints, atom: int, y: int, cost: float, mass: float
+) -> int:
+    """Add an arc unless its atom has it already; `latest` is each candidate's last."""
+    if latest[y] >= 0 and out.atoms[latest[y]] == atom:
+        out.costs[latest[y]] = min(out.costs[latest[y]], cost)
+        return size
+    out.atoms[size], out.candidates[size] = atom, y
+    out.costs[size], out.masses[size], latest[y] = cost, mass, size
+    return size + 1
 
 
 @lean_kernel
-def _scan(
-    first: int,
-    rows: Ints,
-    pairs: Pairs,
-    atoms: Atoms,
-    weights: Floats,
-    cap: float,
-    g: Floats,
-    f: Floats,
-    of_atoms: _Nominees,
-    of_rows: _Nominees,
-) -> None:
-    """Nominate arcs to the active candidates from `first` on; fill in `f` where NaN."""
-    for k in range(len(rows)):
-        row, y = rows[k], first + k
-        own, offset = f[y], np.uint64(y * len(weights))
-        if np.isnan(own[0]):
-            largest_potentials(row, pairs, atoms, g, own)
-            balance(own, weights, cap)
-        for pair in range(pairs.indptr[row], pairs.indptr[row + 1]):
-            site, cost = pairs.sites[pair], pairs.costs[pair]
-            start = np.uint64(atoms.indptr[site])
-            for entry in range(start, np.uint64(atoms.indptr[site + 1])):
-                i = atoms.owners[entry]
-                if cost - own[i] < of_atoms.bar[entry]:
-                    _nominate(of_atoms, entry, cost - own[i], y, cost)
-                if cost - g[entry] < of_rows.bar[offset + i]:
-                    _nominate(of_rows, offset + i, cost - g[entry], entry, cost)
+def _merge(
+    kept: Flows,
+    of_atoms: Cheapest,
+    of_rows: Cheapest,
+    links: tuple[Ints, Ints, Ints],
+    out: Flows,
+) -> int:
+    """Write the distinct arcs to `out` in the order of their atoms; return the count.
 
-
-def _scan_tree(
-    program: Program,
-    paths: TreePaths,
-    active: Ints,
-    g: Floats,
-    f: Floats,
-    of_atoms: _Nominees,
-    of_rows: _Nominees,
-) -> None:
-    """Do as `_scan` does, for all active candidates, by passes over a tree."""
-    nodes, new = paths.candidates[active], np.isnan(f[:, 0])
-    if new.any():
-        f[new] = tree_potentials(program, paths, active[new], g)[0]
-    entries = np.empty(len(g), np.int64)
-    entries[program.atoms.numbers] = np.arange(len(g))
-    for i, own in program.samples():
-        if own.start == own.stop:
-            continue
-        inward = paths.cheapest(paths.atoms[own], nodes, f[:, i], _NOMINEES)
-        outward = paths.cheapest(nodes, paths.atoms[own], g[own], _NOMINEES)
-        for best, holders, found, ends in (
-            (of_atoms, entries[own], inward, inward.ends),
-            (of_rows, slice(i, None, f.shape[1]), outward, entries[own][outward.ends]),
-        ):
-            is_near = found.costs < 2 * program.cap
-            best.values[holders] = np.where(is_near, found.values, np.inf)
-            best.ends[holders], best.costs[holders] = ends, found.costs
-
-
-@lean_kernel
-def _merge(arcs: Flows, starts: Ints, order: Ints, seen: Ints, out: Flows) -> int:
-    """Sort arcs by atom, keeping the first of duplicates, and return their number."""
-    for arc in range(len(order)):
-        order[starts[arcs.atoms[arc]]] = arc
-        starts[arcs.atoms[arc]] += 1
-    size = 0
-    for arc in order:
-        atom, y = arcs.atoms[arc], arcs.candidates[arc]
-        if seen[y] != atom:
-            seen[y] = atom
-            out.atoms[size], out.candidates[size] = atom, y
-            out.costs[size], out.masses[size] = arcs.costs[arc], arcs.masses[arc]
-            size += 1
-    return size
-
-
-def _select_arcs(
-    program: Program, active: Ints, f: Floats, g: Floats, kept: Flows, margin: float
-) -> Flows:
-    """Return `kept` and the nominated arcs whose reduced cost is below `margin`.
-
-    Rows of NaN in `f` are filled in from `g`.
+    `links` is scratch, filled with -1: for each atom the last row that nominates it,
+    for each nominee of a row the one before it, and for each candidate its last arc.
     """
-    atoms, n_samples = program.atoms, len(program.weights)
-    of_atoms, of_rows = _no_nominees(len(g)), _no_nominees(f.size)
-    by_site = g[atoms.numbers]
-    if program.paths is None:
-        shared = (atoms, program.weights, program.cap, by_site, f, of_atoms, of_rows)
-        for part, rows, pairs in program.blocks(active):
-            _scan(int(part.start), rows, pairs, *shared)
-    else:
-        _scan_tree(program, program.paths, active, g, f, of_atoms, of_rows)
-
-    first = np.flatnonzero(of_atoms.values < (by_site + margin)[:, None])
-    second = np.flatnonzero(of_rows.values < (f.ravel() + margin)[:, None])
-    entries = np.concatenate([first // _NOMINEES, of_rows.ends.ravel()[second]])
-    ends = (of_atoms.ends.ravel()[first], second // (_NOMINEES * n_samples))
-    costs = (of_atoms.costs.ravel()[first], of_rows.costs.ravel()[second])
-    arcs = Flows(
-        np.concatenate([kept.atoms, atoms.numbers[entries]]),
-        np.concatenate([kept.candidates, *ends]).astype(np.uint32),
-        np.concatenate([kept.costs, *costs]),
-        np.concatenate([kept.masses, np.zeros(len(entries))]),
-    )
-    counts = np.bincount(arcs.atoms, minlength=len(g))
-    merged = Flows._make(map(np.empty_like, arcs))
-    order, seen = np.empty(len(arcs.atoms), np.int64), np.full(len(active), -1)
-    size = _merge(arcs, np.cumsum(counts) - counts, order, seen, merged)
-    return merged.take(slice(size))
+    last, before, latest = links
+    k = of_rows.sources.shape[1]
+    for row in range(len(of_rows.sources)):
+        for rank in range(k):
+            atom = of_rows.sources[row, rank]
+            if atom != NO_SOURCE:
+                before[row * k + rank], last[atom] = last[atom], row * k + rank
+    size = arc = 0
+    for atom in range(len(last)):
+        while arc < len(kept.atoms) and kept.atoms[arc] == atom:
+            y, cost = kept.candidates[arc], kept.costs[arc]
+            size = _append(out, size, latest, atom, y, cost, kept.masses[arc])
+            arc += 1
+        for rank in range(k):
+            y, cost = of_atoms.sources[atom, rank], of_atoms.costs[atom, rank]
+            if y != NO_SOURCE:
+                size = _append(out, size, latest, atom, y, cost, 0.0)
+        link = last[atom]
+        while link >= 0:
+            row, rank = link // k, link % k
+            y, cost = np.uint32(row % len(latest)), of_rows.costs[row, rank]
+            size, link = _append(out, size, latest, atom, y, cost, 0.0), before[link]
+    return size
 
 
 def require_room(program: Program, n_active: int) -> None:
     """Refuse a working set on this many candidates if it cannot be held."""
     n_samples = len(program.weights)
     require_memory(
-        _BYTES_PER_ARC * _NOMINEES * (n_active * n_samples + len(program.masses)),
+        _BYTES_PER_NODE * (n_active * n_samples + len(program.masses)),
         f"A barycenter of {n_samples:,} samples on {n_active:,} points",
         "Use fewer samples, or a coarser barycenter_support.",
     )
 
 
-def renew(program: Program, last: Iterate, slack: Floats) -> Iterate:
-    """Add the candidates and arcs that come nearest to paying, by the given slack."""
-    margin = last.price or np.inf
+def renew(
+    program: Program, last: Iterate, slack: Floats, margin: float, k: int
+) -> Iterate:
+    """Add the candidates and arcs whose slack or reduced cost is below `margin`.
+
+    Each atom and each row nominates at most `k` arcs.
+    """
     stays = slack[last.active] < np.inf
     outside = slack.copy()
     outside[last.active] = np.inf
@@ -222,15 +129,35 @@ def renew(program: Program, last: Iterate, slack: Floats) -> Iterate:
     require_room(program, len(active))
 
     places = np.searchsorted(active, last.active)
-    b, f = np.zeros(len(active)), np.full((len(active), len(program.weights)), np.nan)
-    b[places[stays]], f[places[stays]] = last.b[stays], last.f[stays]
+    b, f = np.zeros(len(active)), np.full((len(program.weights), len(active)), np.nan)
+    b[places[stays]], f[:, places[stays]] = last.b[stays], last.f[:, stays]
+    if len(new := np.flatnonzero(np.isnan(f[0]))):
+        f[:, new] = program.pricing.balanced(active[new], last.g)
     kept = last.flows
     if not stays.all():
         kept = kept.take(np.flatnonzero(stays[kept.candidates]))
-    kept = kept._replace(candidates=places[kept.candidates])
-    flows = _select_arcs(program, active, f, last.g, kept, margin)
-    price = last.price
-    if not price:
+    kept = kept._replace(candidates=places.astype(np.uint32).take(kept.candidates))
+
+    of_atoms = Cheapest.below(last.g + margin, k)
+    of_rows = Cheapest.below(f.ravel() + margin, k)
+    program.pricing.nominate(active, f, last.g, of_atoms, of_rows)
+    sizes = len(last.g), of_rows.sources.size, len(active)
+    links = tuple(np.full(size, -1) for size in sizes)
+    room = Flows.empty(len(kept.atoms) + of_atoms.sources.size + of_rows.sources.size)
+    flows = room.take(slice(_merge(kept, of_atoms, of_rows, links, room)))
+    scale = last.scale
+    if not scale:
         paid = flows.costs[flows.costs > 0]
-        price = float(np.median(paid)) if len(paid) else program.cap
-    return Iterate(active, b, f, last.g, flows, price)
+        scale = float(np.median(paid)) if len(paid) else program.cap
+    return Iterate(active, b, f, last.g, flows, scale)
+
+
+def all_arcs(program: Program) -> Iterate:
+    """Return an empty iterate with every arc to a candidate where mass can pay."""
+    g = np.zeros(len(program.masses))
+    active = np.flatnonzero(program.certify(g).slack < np.inf)
+    atoms, places, costs = program.scan.list_arcs(active)
+    flows = Flows(atoms, places.astype(np.uint32), costs, np.zeros(len(costs)))
+    flows = flows.take(np.argsort(atoms, stable=True))
+    f = np.zeros((len(program.weights), len(active)))
+    return Iterate(active, np.zeros(len(active)), f, g, flows, program.cap)

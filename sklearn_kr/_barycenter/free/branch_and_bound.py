@@ -1,7 +1,7 @@
 """The least slack of given potentials over all of Euclidean space.
 
 The slack at `y` is `sum_i w_i min(cap, min_x d(x, y)^p - g_i(x))`, as in
-`fixed/certificate.py`. A box has two bounds. One takes each point's distance to it.
+`fixed/pricing`. A box has two bounds. One takes each point's distance to it.
 The other replaces each convex `d(x, y)^p` by its tangent at the middle; what results is
 concave, so it is least at a corner, and its error falls with the square of the size.
 
@@ -19,7 +19,7 @@ from ..._common.memory import scratch_limit
 from ..._common.parallel import checkpoint
 from ..._common.types import Floats, Ints
 from ..._measures.packed import offsets_of
-from ..fixed.program import Program
+from ..normalised import Normalised
 
 LARGEST_DIMENSION = 3
 
@@ -176,18 +176,24 @@ def _halve(boxes: Boxes) -> Boxes:
     return Boxes(lows, highs, starts, stops)
 
 
-def least_slack(program: Program, g: Floats, precision: float) -> Minimum:
+def least_slack(normalised: Normalised, g: Floats, precision: float) -> Minimum:
     """Bound the slack of `g` from below, everywhere.
 
     The bound is within `precision` and a modest factor of the least slack, unless the
     boxes grow too many. It is a proof either way. Outside the points' bounding box the
     slack is no less than on it.
     """
-    measures, p = program.problem.measures, program.problem.transport.p
+    measures, p = normalised.problem.measures, normalised.problem.transport.p
     points, n = measures.locations[measures.sites], len(g)
-    g = np.minimum(g, program.cap)
+    g = np.minimum(g, normalised.cap)
     terms = Terms(
-        points, program.owners, g, program.weights, program.cap, p, program.unit
+        points,
+        normalised.owners,
+        g,
+        normalised.weights,
+        normalised.cap,
+        p,
+        normalised.tariff.unit,
     )
     corners = points.min(axis=0, keepdims=True), points.max(axis=0, keepdims=True)
     boxes = Boxes(*corners, np.array([0]), np.array([n]))
@@ -210,6 +216,10 @@ def least_slack(program: Program, g: Floats, precision: float) -> Minimum:
         found.append(middles[~is_open & (slacks < 0)])
         values.append(slacks[~is_open & (slacks < 0)])
         if not is_open.any():
-            noise = _ROUNDING * (len(program.weights) + p) * max(program.cap, -g.min())
+            noise = (
+                _ROUNDING
+                * (len(normalised.weights) + p)
+                * max(normalised.cap, -g.min())
+            )
             return Minimum(bound - noise, np.concatenate(found), np.concatenate(values))
         boxes = _halve(boxes.take(is_open))

@@ -15,7 +15,7 @@ from ..._common.types import Floats, Ints
 from ..._geometry.norm import NormSpace
 from ..._geometry.space import Space
 from ..._geometry.sphere import SphereSpace
-from ..._measures.packed import offsets_of
+from ..._measures.packed import group_sums, offsets_of
 
 # The relative error in a group's cost, for proofs and for a local search.
 EXACT, ROUGH = 1e-13, 1e-5
@@ -27,13 +27,6 @@ _DESCENT_STEPS = 3
 
 # Coordinates that one kernel call may visit: a fraction of a second.
 _KERNEL_WORK = 10**7
-
-
-def group_sums(groups: Ints, values: Floats, n_groups: int) -> Floats:
-    """Sum the entries, or the rows, of `values` within each group."""
-    if values.ndim == 1:
-        return np.bincount(groups, values, n_groups).astype(np.float64, copy=False)
-    return np.column_stack([group_sums(groups, v, n_groups) for v in values.T])
 
 
 def group_argmin(groups: Ints, values: Floats) -> Ints:

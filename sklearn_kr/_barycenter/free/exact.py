@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from ..._common.types import Floats, Ints
+from ..bracket import Bracket
+from ..exact_masses import EXACT_GAP, exact_floor, round_masses
 from ..fixed.lp import LARGEST_LP, solve_lp
 from ..fixed.program import Program
+from ..normalised import Normalised
 from ..problem import Problem, Solution, dot
 from .centers import group_sums
 from .centroids import Tuples, distinct_centers, list_tuples
 from .groups import merge_copies
 from .matching import single_measure
 from .multimarginal import solve_multimarginal
-
-# The relative gap that HiGHS's tolerances leave.
-_GAP = 1e-8
 
 # Centres are found, and told apart, to better than this relative error in their cost.
 _CENTER_ERROR = 1e-11
@@ -24,40 +24,44 @@ _CENTER_ERROR = 1e-11
 def evaluate(problem: Problem, positions: Floats, masses: Floats) -> Solution:
     """Return atoms as a solution with its exact objective, and no proof yet."""
     positions, masses = positions[masses > 0], masses[masses > 0]
-    measures, transport = problem.measures, problem.transport
-    if len(masses) and len(measures.masses):
+    if len(masses) and len(problem.measures.masses):
         positions, places = np.unique(positions, axis=0, return_inverse=True)
         masses = group_sums(places, masses, len(positions))
-        if transport.C > transport.space.span(positions, measures.locations):
-            # A huge C would magnify the rounding in the total mass.
-            program = Program(problem, positions)
-            positions, masses = program.to_center(masses / program.mass_unit).atoms(0)
-    center = single_measure(positions, masses)
-    costs = problem.costs(center)
-    return Solution(
-        center, float(dot(costs, problem.weights)), 0.0, 0, True, costs=costs
-    )
+        normalised = Normalised(problem, positions)
+        center = normalised.to_center(masses / normalised.mass_unit, positions)
+        positions, masses = center.atoms(0)
+    bracket = Bracket(problem)
+    bracket.offer(single_measure(positions, masses))
+    return bracket.solution(0, True)
 
 
-def bounding_program(problem: Problem) -> Program:
-    """Return a programme whose units and C suit atoms anywhere among the points."""
-    measures = problem.measures
-    return Program(problem, measures.locations[measures.occupied_sites()])
+def normalise(problem: Problem) -> Normalised:
+    """Return the problem in units that suit atoms anywhere among the points."""
+    return Normalised(problem, problem.measures.locations)
 
 
-def tuple_costs(program: Program, members: Ints, distances: Floats) -> Floats:
+def tuple_costs(normalised: Normalised, members: Ints, distances: Floats) -> Floats:
     """Return the `F` of a unit atom against the points of each tuple."""
-    moves = (distances / program.unit) ** program.problem.transport.p
-    return dot(np.where(members >= 0, moves, program.cap), program.weights)
+    moves = normalised.tariff.costs(distances)
+    return dot(np.where(members >= 0, moves, normalised.cap), normalised.weights)
 
 
-def solve_on_tuples(program: Program, tuples: Tuples) -> tuple[Floats, Floats, float]:
+def solve_on_tuples(
+    normalised: Normalised, tuples: Tuples
+) -> tuple[Floats, Floats, float]:
     """Solve the multi-marginal programme; return positions, masses and a bound."""
-    costs = tuple_costs(program, tuples.members, tuples.distances)
-    masses, bound, _ = solve_multimarginal(
-        tuples.members, costs, program.masses, program.cap * program.shares
+    costs = tuple_costs(normalised, tuples.members, tuples.distances)
+    floor = exact_floor(normalised)
+    found = solve_multimarginal(
+        normalised, tuples.members, costs, EXACT_GAP / 10, floor
     )
-    return tuples.centers, masses * program.mass_unit, program.to_user_bound(bound)
+    used = np.flatnonzero(found.x)
+    positions, places = np.unique(tuples.centers[used], axis=0, return_inverse=True)
+    exact = np.zeros(len(positions), object)
+    np.add.at(exact, places, found.x[used])
+    masses = round_masses(normalised.problem.transport.space, positions, exact)
+    bound = normalised.to_user(float(found.bound - floor))
+    return positions, masses * normalised.mass_unit, bound
 
 
 def solve_on_centroids(
@@ -77,8 +81,8 @@ def solve_exact(problem: Problem) -> Solution:
     measures = merged.measures
     if len(measures) == 1:
         return replace(evaluate(problem, *measures.atoms(0)), n_iter=1)
-    program = bounding_program(merged)
-    tuples = list_tuples(measures, merged.weights, space, program.reach, p)
+    normalised = normalise(merged)
+    tuples = list_tuples(measures, merged.weights, space, normalised.tariff.reach, p)
     centers = distinct_centers(tuples)
     n_tuples = len(tuples.members)
     if len(centers) == 0:
@@ -86,16 +90,15 @@ def solve_exact(problem: Problem) -> Solution:
         return replace(empty, lower_bound=empty.objective, n_iter=1)
 
     def proven(positions: Floats, masses: Floats, bound: float) -> Solution:
-        found = evaluate(problem, positions, masses)
-        bound = min(bound * (1 - _CENTER_ERROR), found.objective)
-        converged = found.objective - bound <= _GAP * found.objective
-        return replace(found, lower_bound=bound, n_iter=1, converged=converged)
+        bracket = Bracket.of(problem, evaluate(problem, positions, masses))
+        bracket.raise_bound(bound * (1 - _CENTER_ERROR))
+        return bracket.solution(1, bracket.is_within(EXACT_GAP))
 
     # The centroid programme is the smaller only where many tuples share a centre.
-    if len(centers) < n_tuples and Program(merged, centers).n_arcs < min(
+    if len(centers) < n_tuples and Program(merged, centers).scan.n_arcs < min(
         n_tuples, LARGEST_LP
     ):
         solution = proven(*solve_on_centroids(merged, centers))
         if solution.converged:
             return solution
-    return proven(*solve_on_tuples(program, tuples))
+    return proven(*solve_on_tuples(normalised, tuples))

@@ -18,14 +18,15 @@ from ..._common.parallel import progress_bar
 from ..._common.types import Floats
 from ..._geometry.norm import NormSpace
 from ..._measures.packed import Measures
-from ..fixed.certificate import Certificate, certify
-from ..fixed.program import Program
+from ..bracket import Bracket
+from ..fixed.program import Certificate, Program
 from ..fixed.solver import solve_fixed
 from ..fixed.warm_start import WarmState
+from ..normalised import Normalised
 from ..problem import Problem, Solution, dot
 from .branch_and_bound import LARGEST_DIMENSION, Minimum, least_slack
 from .centers import group_sums
-from .exact import bounding_program
+from .exact import normalise
 from .matching import single_measure
 
 # The fixed-support solve and the branch and bound may each use this share of `tol`.
@@ -71,18 +72,20 @@ def can_certify(problem: Problem) -> bool:
     )
 
 
-def bound_everywhere(program: Program, g: Floats, tol: float) -> tuple[float, Minimum]:
+def bound_everywhere(
+    program: Normalised, g: Floats, tol: float
+) -> tuple[float, Minimum]:
     """Return the bound that any potentials prove over all of space, in user's units."""
-    masses = program.shares * program.masses
+    masses = program.atom_weights * program.masses
     value = float(dot(g - _ROUNDING * np.abs(g), masses))
     # No optimum is heavier than twice the mean, and beyond the other limit the mass
     # floor alone exceeds the value.
     most_mass = masses.sum() + min(masses.sum(), max(value, 0.0) / program.cap)
     minimum = least_slack(program, g, max(tol, _LEAST_GAP) * abs(value) / most_mass)
-    return program.to_user_bound(value + minimum.bound * most_mass), minimum
+    return program.to_user(value + minimum.bound * most_mass - program.floor), minimum
 
 
-def _thinned(program: Program, center: Measures, n_most: int) -> Measures:
+def _thinned(program: Normalised, center: Measures, n_most: int) -> Measures:
     """Move all mass to the heaviest atoms: an iteration leaves some everywhere."""
     positions, masses = center.atoms(0)
     if len(masses) <= n_most:
@@ -98,11 +101,11 @@ def _thinned(program: Program, center: Measures, n_most: int) -> Measures:
 
 def _solve_on(
     problem: Problem, candidates: Floats, last: Solution, tol: float
-) -> tuple[Solution, Program, Certificate]:
+) -> tuple[Solution, Normalised, Certificate]:
     """Iterate on the candidates for a while, and return feasible potentials too."""
     n_points = len(problem.measures.masses)
     if len(candidates) == 0:
-        program = bounding_program(problem)
+        program = normalise(problem)
         return (
             last,
             program,
@@ -115,7 +118,7 @@ def _solve_on(
     g = np.full(n_points, program.cap)
     if isinstance(found.state, WarmState):
         g = found.state.iterate.g
-    return found, program, certify(program, g)
+    return found, program, program.certify(g)
 
 
 def _draw(
@@ -157,11 +160,15 @@ def tighten(
             has_room = fixed.lower_bound < (1 - 2 * _SHARE * tol) * best.objective
             if has_room and fixed.objective < (1 + tol) * best.objective:
                 better = improve(_thinned(program, fixed.center, n_points))
+                if fixed.objective < min(better.objective, best.objective):
+                    better = improve(fixed.center)  # thinning has lost the gain
                 if better.objective < best.objective:
                     best = replace(better, n_iter=best.n_iter)
                     following.append(_draw(*best.center.atoms(0), n_entering, rng))
             candidates = np.unique(np.concatenate(following), axis=0)
-            best = replace(best, lower_bound=min(max(proven, given), best.objective))
+            bracket = Bracket.of(problem, best)
+            bracket.raise_bound(max(proven, given))
+            best = bracket.solution(best.n_iter, best.converged)
             gaps.append(best.objective - proven)
             bar.update()
             bar.set_postfix(lower_bound=best.lower_bound, objective=best.objective)

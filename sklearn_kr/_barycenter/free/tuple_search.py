@@ -8,10 +8,11 @@ come from a descent on the slack, so the result comes with no proof.
 import numpy as np
 
 from ..._common.types import Floats, Ints
-from ..fixed.program import Program
+from ..exact_masses import EXACT_GAP
+from ..normalised import Normalised
 from ..problem import Problem, dot
 from .centers import displace, improve_centers, offsets_from
-from .exact import bounding_program, tuple_costs
+from .exact import normalise, tuple_costs
 from .multimarginal import solve_multimarginal
 
 #: The most points in all, times the number of samples, for which this is quick.
@@ -27,67 +28,69 @@ _SHARE = 0.5
 
 
 def _descend(
-    program: Program, g: Floats, centers: Floats
+    normalised: Normalised, g: Floats, centers: Floats
 ) -> tuple[Ints, Floats, Floats]:
     """Give each centre its best tuple, and move it; return members, centres, costs."""
-    measures, transport = program.problem.measures, program.problem.transport
+    measures, transport = normalised.problem.measures, normalised.problem.transport
     space, p, points = transport.space, transport.p, measures.locations[measures.sites]
     for _ in range(_DESCENT_STEPS):
-        distances = np.minimum(space.distances(centers, points), 2 * program.reach)
-        values = (distances / program.unit) ** p - g
+        distances = np.minimum(
+            space.distances(centers, points), 2 * normalised.tariff.reach
+        )
+        values = normalised.tariff.costs(distances) - g
         members = np.full((len(centers), len(measures)), -1)
         for i in np.flatnonzero(measures.sizes):
             own = values[:, measures.indptr[i] : measures.indptr[i + 1]]
-            pays = own.min(axis=1) < program.cap
+            pays = own.min(axis=1) < normalised.cap
             members[pays, i] = measures.indptr[i] + own[pays].argmin(axis=1)
         members, firsts = np.unique(members, axis=0, return_index=True)
         groups, samples = np.nonzero(members >= 0)
         ends = points[members[groups, samples]]
-        links = groups, ends, program.weights[samples]
+        links = groups, ends, normalised.weights[samples]
         centers = improve_centers(space, p, centers[firsts], *links)
     distances = np.zeros(members.shape)
     distances[groups, samples] = space.paired_distances(centers[groups], ends)
-    costs = tuple_costs(program, members, distances)
+    costs = tuple_costs(normalised, members, distances)
     used = (members >= 0).any(axis=1)
     return members[used], centers[used], costs[used]
 
 
-def _gains(program: Program, g: Floats, members: Ints, costs: Floats) -> Floats:
+def _gains(normalised: Normalised, g: Floats, members: Ints, costs: Floats) -> Floats:
     """Return what unit mass on each tuple would save, at the potentials `g`."""
-    return dot(np.where(members >= 0, g[members], 0.0), program.weights) - costs
+    return dot(np.where(members >= 0, g[members], 0.0), normalised.weights) - costs
 
 
 def search_tuples(
     problem: Problem, positions: Floats, rng: np.random.RandomState, tol: float
 ) -> tuple[Floats, Floats]:
     """Return atoms and their masses, looking also at these good `positions`."""
-    program, space = bounding_program(problem), problem.transport.space
+    normalised, space = normalise(problem), problem.transport.space
     points = problem.measures.locations[problem.measures.sites]
-    members: Ints = np.zeros((0, len(program.weights)), np.int64)
+    members: Ints = np.zeros((0, len(normalised.weights)), np.int64)
     centers, costs, masses = points[:0], np.zeros(0), np.zeros(0)
-    g, value = np.full(len(points), program.cap), 0.0
+    g, value = np.full(len(points), normalised.cap), 0.0
     for _ in range(_ROUNDS):
         x, y = points[
             rng.randint(len(points), size=(2, _MIDPOINTS_PER_POINT * len(points)))
         ]
         midpoints = displace(space, x, offsets_from(space, x, y) / 2)
         starts = np.concatenate([centers[masses > 0], positions, points, midpoints])
-        found = _descend(program, g, starts)
-        gains = _gains(program, g, found[0], found[2])
-        mean_mass = dot(program.masses, program.shares)
-        if gains.max(initial=0.0) * mean_mass <= _SHARE * tol * value:
+        found = _descend(normalised, g, starts)
+        gains = _gains(normalised, g, found[0], found[2])
+        if gains.max(initial=0.0) * normalised.mean_mass <= _SHARE * tol * value:
             break
         members = np.concatenate([members, found[0][gains > 0]])
         centers = np.concatenate([centers, found[1][gains > 0]])
         costs = np.concatenate([costs, found[2][gains > 0]])
-        worth = _gains(program, g, members, costs)
+        worth = _gains(normalised, g, members, costs)
         worth[np.flatnonzero(masses)] = np.inf
         kept = np.argsort(-worth, kind="stable")[
             : _TUPLES_PER_POINT * len(points) + 100
         ]
         members, centers, costs = members[kept], centers[kept], costs[kept]
-        masses, value, duals = solve_multimarginal(
-            members, costs, program.masses, program.cap * program.shares
+        optimum = solve_multimarginal(
+            normalised, members, costs, _SHARE * max(tol, EXACT_GAP)
         )
-        g = duals / program.shares
-    return centers, masses * program.mass_unit
+        masses, value = optimum.x.astype(np.float64), float(optimum.bound)
+        g = optimum.duals / normalised.atom_weights
+    return centers, masses * normalised.mass_unit

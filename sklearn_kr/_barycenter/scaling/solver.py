@@ -18,8 +18,8 @@ import numpy as np
 from ..._common.parallel import progress_bar
 from ..._common.types import Floats
 from ..._geometry.space import Space
-from ..fixed.certificate import certify
-from ..fixed.program import Program, empty_solution
+from ..bracket import Bracket, solve_empty
+from ..fixed.program import Program
 from ..problem import Problem, Solution, dot
 from .gibbs import NEGLIGIBLE, Gibbs
 
@@ -152,9 +152,9 @@ def solve_scaling(
     measures, transport = problem.measures, problem.transport
     problem = replace(problem, transport=replace(transport, verbose=0))
     if len(measures.masses) == 0:
-        return empty_solution(problem, candidates)
+        return solve_empty(problem, candidates)
     program, space, p = Program(problem, candidates), transport.space, transport.p
-    unit, cap = program.unit, program.cap
+    unit, cap = program.tariff.unit, program.cap
     if reg is None:
         reg = default_reg(space, candidates, unit, p, 2 * cap)
     else:
@@ -167,18 +167,15 @@ def solve_scaling(
         _Shortfall(cap),
         program.masses,
         program.weights,
-        program.shares,
+        program.atom_weights,
         (cap, reg),
         tol,
         max_iter,
         transport.verbose,
     )
-    is_empty = found.b.sum() < _EMPTY * dot(program.masses, program.shares)
-    center = program.to_center(0 * found.b if is_empty else found.b)
-    costs = problem.costs(center)
-    objective = float(dot(costs, problem.weights))
-    proof = certify(program, certify(program, found.g).g)
-    bound = min(program.to_user_bound(proof.value), objective)
-    return Solution(
-        center, objective, bound, found.n_iter, found.converged, None, costs
-    )
+    is_empty = found.b.sum() < _EMPTY * program.mean_mass
+    bracket = Bracket(problem)
+    bracket.offer(program.to_center(0 * found.b if is_empty else found.b, candidates))
+    proof = program.certify(program.certify(found.g).g)
+    bracket.raise_bound(program.to_user(proof.value - program.floor))
+    return bracket.solution(found.n_iter, found.converged)

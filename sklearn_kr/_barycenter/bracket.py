@@ -1,0 +1,87 @@
+"""The best measure so far and the best lower bound: what every method returns."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._common.types import Floats
+from .._measures.packed import Measures
+from .problem import Problem, Solution, dot
+from .totals import TOTAL_ROUNDING, times_power
+
+#: A smaller relative gap than this is lost in rounding.
+LEAST_GAP = 1e-12
+
+# An objective is a mean of costs that have this relative accuracy.
+_COST_ACCURACY = 1e-9
+
+
+class Bracket:
+    """Two numbers, in the user's units, between which the optimum lies."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.objective, self.bound = problem, math.inf, 0.0
+
+    @classmethod
+    def of(cls, problem: Problem, solution: Solution) -> "Bracket":
+        """Go on from a solution of this problem."""
+        bracket = cls(problem)
+        bracket.offer(solution.center, solution.costs)
+        bracket.raise_bound(solution.lower_bound)
+        return bracket
+
+    def offer(self, center: Measures, costs: Floats | None = None) -> None:
+        """Keep a measure if it is the best so far; `costs` to the samples save work."""
+        costs = self.problem.costs(center) if costs is None else costs
+        if (objective := float(dot(costs, self.problem.weights))) <= self.objective:
+            self.center, self.costs, self.objective = center, costs, objective
+
+    def offer_start(self, center: Measures, costs: Floats | None = None) -> None:
+        """Offer a measure from elsewhere. With `C=inf` it needs the samples' total."""
+        totals, total = self.problem.measures.totals, center.totals[0]
+        if self.problem.transport.C < math.inf or totals.min() <= total <= totals.max():
+            self.offer(center, costs)
+
+    def raise_bound(self, bound: float) -> None:
+        """Take note of a proven lower bound."""
+        self.bound = max(self.bound, bound)
+
+    def is_within(self, tol: float) -> bool:
+        """Tell whether the best measure is proven to be within `tol` of the optimum."""
+        return self.bound >= (1 - max(tol, LEAST_GAP)) * self.objective
+
+    def _rounding(self) -> float:
+        """Return how far the objective may be below the exact `F` of the centre.
+
+        Transport does not charge for totals that differ in their last bits.
+        """
+        measures, transport = self.problem.measures, self.problem.transport
+        reach = transport.C
+        if np.ptp(measures.totals) == 0 or math.isinf(reach):
+            places = np.concatenate([measures.locations, self.center.locations])
+            reach = min(reach, transport.space.span(places, places))
+        mass = TOTAL_ROUNDING * measures.totals.max()
+        return _COST_ACCURACY * self.objective + times_power(mass, reach, transport.p)
+
+    def solution(self, n_iter: int, converged: bool, state: Any = None) -> Solution:
+        """Return the best measure, unless the bound contradicts it."""
+        overshoot = self.bound - self.objective
+        if overshoot > 0 and overshoot > self._rounding():
+            raise RuntimeError(
+                f"The barycenter's lower bound, {self.bound:.12g}, is above its "
+                f"objective, {self.objective:.12g}, so one of them is wrong. This is a "
+                "fault in sklearn-kr: please report it, with the input."
+            )
+        bound = min(self.bound, self.objective)
+        return Solution(
+            self.center, self.objective, bound, n_iter, converged, state, self.costs
+        )
+
+
+def solve_empty(problem: Problem, locations: Floats) -> Solution:
+    """Return the empty measure: the optimum if there are no atoms, or no locations."""
+    bracket = Bracket(problem)
+    bracket.offer(Measures.from_histograms(np.zeros((1, len(locations))), locations))
+    bracket.raise_bound(bracket.objective)
+    return bracket.solution(0, True)

@@ -1,0 +1,178 @@
+"""The interior point method on a fixed-support programme, round by round.
+
+A round solves the programme on a working set. Pricing all arcs then proves the result,
+or finds the arcs for another round. On a line, a coarser level gives the first working
+set, and the solve ends on a coarse level if that is already accurate enough.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._common.memory import scratch_limit
+from ..._common.types import Floats
+from ..problem import dot
+from .coarse import coarse_levels, refine
+from .formulations import Graph, arc_network, edge_network
+from .interior import InteriorPoint, Point, interior_start
+from .network import Network
+from .program import Program
+from .rounds import Budget, Goal, Round
+from .working_set import Flows, Iterate, all_arcs, renew
+
+# A second round takes as long as the first, so each atom and row nominates more arcs
+# than the first-order iteration needs.
+_NOMINEES = 5
+
+# The method ends after this many steps in a row that do not narrow the gap, or after as
+# many rounds that do not halve it.
+_STALLED = 4
+
+# A network is solved to this share of the goal; the rest is for the arcs that it lacks.
+_GAP_SHARE = 0.4
+
+# The *resolution* of a level is the cost of moving all mass by one cell. A coarse level
+# only has to show where mass moves, and is solved to this share of that. Its result
+# may meet the goal if the resolution is within this many times the goal.
+_COARSE_SHARE = 0.3
+_FINE_ENOUGH = 10
+
+# Reduced costs start this far from zero: in moves by one cell after a coarser level,
+# in gaps per unit of mass after a round, and in caps with nothing to start from.
+_AFTER_LEVEL = 15
+_AFTER_ROUND = 10
+_FROM_NOTHING = 0.02
+
+# No step may take more multiplications than this for each arc.
+_MOST_WORK_PER_ARC = 20_000
+
+
+class _Target(NamedTuple):
+    """When to stop the steps on one network."""
+
+    goal: Goal
+    budget: Budget
+    gap: float = 0.0  # one that is small enough, whatever the goal
+
+
+def _solve(
+    network: Network, start: Point, target: _Target
+) -> tuple[Point, float] | None:
+    """Return the best point and its cost, or None if the steps are too dear."""
+    method = InteriorPoint(network, start)
+    work, n_bytes = method.cholesky.work, method.cholesky.n_bytes
+    if work > _MOST_WORK_PER_ARC * len(network.costs) or n_bytes > scratch_limit():
+        return None
+    best, least, n_stalled = start, np.inf, 0
+    while target.budget.left and n_stalled < _STALLED:
+        with np.errstate(all="ignore"):
+            method.step()
+            primal, dual, products = method.values()
+            gap = max(abs(primal - dual), products)
+        target.budget.spend(1)
+        n_stalled += 1
+        if gap < least:
+            best, least, n_stalled = method.point, gap, 0
+        if gap <= max(_GAP_SHARE * target.goal.gap(dual), target.gap):
+            break
+    return best, float(dot(network.costs, best.x))
+
+
+def _solve_working_set(
+    program: Program, last: Iterate, target: _Target
+) -> tuple[Iterate, float] | None:
+    """Solve on the arcs of `last`; return the iterate and its cost."""
+    arcs, weights, masses = last.flows, program.weights, program.masses
+    network, rows = arc_network(program, last.active, arcs)
+    n_arcs, n_rows = len(arcs.atoms), len(rows)
+    row_weights = weights[network.samples[:n_rows]]
+    destroyed = last.b[network.feeders[:n_rows]]
+    destroyed -= np.bincount(network.tails[:n_arcs], arcs.masses, n_rows)
+    created = masses - np.bincount(arcs.atoms, arcs.masses, len(masses))
+    start = interior_start(
+        network,
+        np.concatenate([arcs.masses, destroyed, created, last.b]).clip(0),
+        np.append(last.f.ravel()[rows] * row_weights, -last.g * program.atom_weights),
+        last.scale / len(weights),
+    )
+    if (solved := _solve(network, start, target)) is None:
+        return None
+    (x, _, potentials), value = solved
+    f = np.full(last.f.shape, program.cap)
+    f.ravel()[rows] = np.minimum(potentials[:n_rows] / row_weights, program.cap)
+    g = np.minimum(-potentials[n_rows:] / program.atom_weights, program.cap)
+    flows, b = arcs._replace(masses=x[:n_arcs]), x[len(network.tails) :]
+    return Iterate(last.active, b, f, g, flows, last.scale), value
+
+
+def interior_rounds(
+    program: Program, iterate: Iterate, goal: Goal, budget: Budget
+) -> Iterator[Round]:
+    """Renew the working set and solve on it, while that is affordable and gains."""
+    proof, gaps = program.certify(iterate.g), [np.inf] * _STALLED
+    while budget.left:
+        iterate = renew(program, iterate, proof.slack, np.inf, _NOMINEES)
+        solved = _solve_working_set(program, iterate, _Target(goal, budget))
+        if solved is None:
+            return
+        iterate, value = solved
+        proof = program.certify(iterate.g)
+        gaps.append(gap := max(abs(value - proof.value), goal.gap(value)))
+        iterate = iterate._replace(scale=_AFTER_ROUND * gap / program.mean_mass)
+        yield Round(iterate, proof, value)
+        if not 0 < gap < gaps[-1 - _STALLED] / 2:
+            return
+
+
+def _step_cost(program: Program) -> float:
+    """Return the cost of a typical move between neighbouring candidates on a line."""
+    tariff, gaps = program.tariff, np.diff(np.unique(program.candidates))
+    spacing = np.median(gaps) if len(gaps) else tariff.unit
+    return max(float(tariff.costs(np.minimum(spacing, tariff.unit))), 1e-100)
+
+
+def coarse_to_fine_rounds(
+    program: Program, goal: Goal, budget: Budget
+) -> Iterator[Round]:
+    """Solve each level of a line in turn, and report those that may meet the goal."""
+    levels = coarse_levels(program)
+    iterate = all_arcs(levels[0].program)
+    for level, finer in pairwise(levels):
+        coarse, own_goal = level.program, Goal.of(level.program, goal.tol)
+        slack = coarse.certify(iterate.g).slack
+        iterate = renew(coarse, iterate, slack, np.inf, _NOMINEES)
+        resolution = _step_cost(coarse) * coarse.mean_mass
+        target = _Target(own_goal, budget, _COARSE_SHARE * resolution)
+        solved = _solve_working_set(coarse, iterate, target)
+        iterate, value = solved or (iterate, 0.0)
+        is_last = budget.left == 0 or solved is None
+        if is_last or resolution < _FINE_ENOUGH * own_goal.gap(value):
+            finest = refine(level, levels[-1], iterate, with_flows=False)
+            proof = program.certify(finest.g)
+            # Nothing but the exact F tells what the coarse masses are worth.
+            yield Round(finest, proof, proof.value)
+        if is_last:
+            return
+        iterate = refine(level, finer, iterate, with_flows=True)
+        iterate = iterate._replace(scale=_AFTER_LEVEL * _step_cost(finer.program))
+    yield from interior_rounds(program, iterate, goal, budget)
+
+
+def edge_rounds(
+    graph: Graph, program: Program, goal: Goal, budget: Budget
+) -> Iterator[Round]:
+    """Solve for p = 1 on the edges of the ground space, in one round."""
+    (network, active), n_samples = edge_network(program, graph), len(program.weights)
+    nothing: tuple[Floats, Floats] = 0 * network.costs, 0 * network.supplies
+    start = interior_start(network, *nothing, _FROM_NOTHING * program.cap / n_samples)
+    if (solved := _solve(network, start, _Target(goal, budget))) is None:
+        return
+    (x, _, potentials), value = solved
+    g = -potentials[program.owners * graph.n_vertices + graph.atoms]
+    g = np.minimum(g / program.atom_weights, program.cap)
+    order, f = np.argsort(active), np.full((n_samples, len(active)), np.nan)
+    b = x[len(network.tails) :][order]
+    iterate = Iterate(active[order], b, f, g, Flows.empty(), 0.0)
+    yield Round(iterate, program.certify(g), value)

@@ -1,0 +1,1 @@
+"""Checking every arc of the fixed-support programme against some potentials."""

@@ -1,0 +1,102 @@
+"""What a way of pricing answers, and the steps that all ways share.
+
+Given potentials `g_i` on the samples' atoms, the largest feasible potential at a
+candidate `y` is `f_i(y) = min(cap, min_x cost(x, y) - g_i(x))`. The *slack*
+`sum_i w_i f_i(y)` is what unit mass at `y` would add to `F`, so candidates with a
+negative slack are the ones worth adding. To *balance* `f(y)` is to shift it until the
+slack is 0.
+"""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._common.kernel import step
+from ...._common.types import Floats, Ints
+
+#: The source in a place of `Cheapest` that holds no arc.
+NO_SOURCE = 2**32 - 1
+
+
+class Cheapest(NamedTuple):
+    """For each target, a row of its best arcs so far, best first."""
+
+    values: Floats  # `cost - potential` of the source; else the value to beat
+    sources: Ints  # uint32
+    costs: Floats
+
+    @classmethod
+    def below(cls, bars: Floats, k: int) -> "Cheapest":
+        """Return room for `k` arcs of each target, whose values are below its bar."""
+        shape = (len(bars), k)
+        values = np.repeat(bars, k).reshape(shape)
+        return cls(values, np.full(shape, NO_SOURCE, np.uint32), np.zeros(shape))
+
+
+@step
+def offer(best: Cheapest, target: int, value: float, source: int, cost: float) -> None:
+    """Insert an arc among a target's best, in place of any from the same source."""
+    place = 0
+    while place < best.values.shape[1] - 1 and best.sources[target, place] != source:
+        place += 1
+    if value < best.values[target, place]:
+        while place > 0 and value < best.values[target, place - 1]:
+            best.values[target, place] = best.values[target, place - 1]
+            best.sources[target, place] = best.sources[target, place - 1]
+            best.costs[target, place] = best.costs[target, place - 1]
+            place -= 1
+        best.values[target, place] = value
+        best.sources[target, place] = source
+        best.costs[target, place] = cost
+
+
+@step
+def balance(f: Floats, weights: Floats, cap: float) -> float:
+    """Cap one candidate's `f` and shift it to a weighted mean of 0; return its slack.
+
+    Samples out of reach, where `f` is infinite, stay at the cap. If they have half the
+    weight, the slack is infinite: no mass here can pay.
+    """
+    slack = reached = 0.0
+    for i in range(len(f)):
+        slack += weights[i] * min(f[i], cap)
+        reached += weights[i] if f[i] < np.inf else 0.0
+    if slack >= 0 or reached <= 0.5:
+        shift = slack / max(reached, 0.5)
+        for i in range(len(f)):
+            f[i] = min(f[i], cap) - shift if f[i] < np.inf else cap
+        return slack if reached > 0.5 else np.inf
+    missing = -slack
+    while missing > 0:
+        free = 0.0
+        for i in range(len(f)):
+            free += weights[i] if f[i] < cap else 0.0
+        shift, missing = missing / free, 0.0
+        for i in range(len(f)):
+            raised = f[i] + shift if f[i] < cap else cap
+            missing += weights[i] * max(raised - cap, 0.0)
+            f[i] = min(raised, cap)
+    return slack
+
+
+class Pricing(ABC):
+    """A way to look at all arcs between the samples' atoms and the candidates."""
+
+    @abstractmethod
+    def tighten(self, g: Floats) -> tuple[Floats, Floats]:
+        """Return the largest `g` that the balanced `f` of `g` allows, and the slack."""
+
+    @abstractmethod
+    def balanced(self, chosen: Ints, g: Floats) -> Floats:
+        """Return the balanced `f` at ascending candidates, with a row a sample."""
+
+    @abstractmethod
+    def nominate(
+        self, chosen: Ints, f: Floats, g: Floats, of_atoms: Cheapest, of_rows: Cheapest
+    ) -> None:
+        """Offer each atom its best of the `chosen` candidates, and the reverse.
+
+        `f` has a row for each sample and a column for each chosen candidate, and the
+        targets of `of_rows` are its entries. Candidates are numbered by their column.
+        """

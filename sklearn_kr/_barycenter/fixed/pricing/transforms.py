@@ -1,0 +1,125 @@
+"""Pricing on lines, circles, grids and trees, by c-transforms that list no arcs."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise, starmap
+
+import numpy as np
+
+from ...._common.kernel import lean_kernel
+from ...._common.memory import require_memory
+from ...._common.types import Bools, Floats, Ints
+from ...._transport.line.offsets import Prices
+from ...normalised import Normalised
+from .base import NO_SOURCE, Cheapest, Pricing, balance
+from .envelopes import Stage, find_cheapest
+
+# For each sample and candidate: a potential, a copy of it, and whether it is in reach.
+_BYTES_PER_ROW = 17
+
+
+@lean_kernel
+def _balance_rows(f: Floats, weights: Floats, cap: float, slack: Floats) -> None:
+    """Balance `f`, which has a row for each candidate, and write down their slack."""
+    for y in range(len(f)):
+        slack[y] = balance(f[y], weights, cap)
+
+
+class Transforms(Pricing):
+    """Works a sample at a time, in a time that does not depend on C."""
+
+    def __init__(
+        self,
+        normalised: Normalised,
+        sites: Ints,
+        stages: tuple[list[Stage], list[Stage]],
+    ) -> None:
+        """Take each atom's site, and the stages from sites to candidates and back."""
+        self._normalised, self._sites = normalised, sites
+        self._forth, self._back = stages
+        self._n_candidates = self._forth[-1][1].n_points
+        self._n_sites = self._back[-1][1].n_points
+        tariff, n_samples = normalised.tariff, len(normalised.weights)
+        self._prices = Prices(
+            float(tariff.reach), float(tariff.p), 1 / tariff.unit, tariff.penalty
+        )
+        require_memory(
+            _BYTES_PER_ROW * n_samples * self._n_candidates,
+            f"A barycenter of {n_samples:,} samples on {self._n_candidates:,} points",
+            "Use fewer samples, or a coarser barycenter_support.",
+        )
+
+    def _samples(self) -> Iterator[tuple[int, slice]]:
+        indptr = self._normalised.problem.measures.indptr
+        return enumerate(starmap(slice, pairwise(indptr)))
+
+    def _transform(
+        self,
+        is_forth: bool,
+        sources: Ints,
+        potentials: Floats,
+        bars: Floats,
+        k: int = 1,
+    ) -> Cheapest:
+        """Return each target's `k` best of some sources, with values below its bar."""
+        stages = self._forth if is_forth else self._back
+        spread = np.full(stages[0][0].n_points, -np.inf)
+        spread[sources] = potentials
+        found = Cheapest.below(bars, k)
+        find_cheapest(stages, self._prices, spread, found)
+        return found
+
+    def _least_values(self, g: Floats) -> Floats:
+        """Return the least `cost - g` at each candidate, with a column a sample."""
+        f = np.empty((self._n_candidates, len(self._normalised.weights)))
+        no_bars = np.full(len(f), np.inf)
+        for i, own in self._samples():
+            f[:, [i]] = self._transform(True, self._sites[own], g[own], no_bars).values
+        return f
+
+    @cached_property
+    def _out_of_reach(self) -> Bools:
+        return self._least_values(np.zeros(len(self._sites))) >= self._prices.penalty
+
+    def _balance(self, g: Floats) -> tuple[Floats, Floats]:
+        f, slack = self._least_values(g), np.empty(self._n_candidates)
+        np.minimum(f, self._normalised.cap, out=f)
+        f[self._out_of_reach] = np.inf
+        _balance_rows(f, self._normalised.weights, self._normalised.cap, slack)
+        return f, slack
+
+    def tighten(self, g: Floats) -> tuple[Floats, Floats]:
+        """Return the largest `g` that the balanced `f` of `g` allows, and the slack."""
+        (f, slack), lowered = self._balance(g), np.empty(len(g))
+        paying = np.flatnonzero(slack < np.inf)
+        caps = np.full(self._n_sites, self._normalised.cap)
+        for i, own in self._samples():
+            found = self._transform(False, paying, f[paying, i], caps)
+            lowered[own] = found.values[self._sites[own], 0]
+        return lowered, slack
+
+    def balanced(self, chosen: Ints, g: Floats) -> Floats:
+        """Return the balanced `f` at ascending candidates, with a row a sample."""
+        return self._balance(g)[0][chosen].T
+
+    def nominate(
+        self, chosen: Ints, f: Floats, g: Floats, of_atoms: Cheapest, of_rows: Cheapest
+    ) -> None:
+        """Offer each atom its best of the `chosen` candidates, and the reverse."""
+        for i, own in self._samples():
+            sites, rows = self._sites[own], slice(i * f.shape[1], (i + 1) * f.shape[1])
+            atoms = np.arange(own.start, own.stop)
+            for is_forth, sources, potentials, numbers, targets, best, part in (
+                (True, sites, g[own], atoms, chosen, of_rows, rows),
+                (False, chosen, f[i], np.arange(len(chosen)), sites, of_atoms, own),
+            ):
+                stages = self._forth if is_forth else self._back
+                bars = np.full(stages[-1][1].n_points, -np.inf)
+                bars[targets] = best.values[part, -1]
+                k = best.values.shape[1]
+                found = self._transform(is_forth, sources, potentials, bars, k)
+                renumbered = np.full(stages[0][0].n_points + 1, NO_SOURCE, np.uint32)
+                renumbered[sources] = numbers
+                ends = found.sources.take(targets, axis=0)
+                best.sources[part] = renumbered.take(ends, mode="clip")
+                best.costs[part] = found.costs.take(targets, axis=0)

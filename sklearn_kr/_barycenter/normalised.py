@@ -1,0 +1,127 @@
+"""A barycenter problem in the units that solvers work in, and the way back.
+
+This is where C is clamped, and costs and masses are scaled to at most 1. `F` is the sum
+of the *mass floor*, which charges for unequal total masses and is known in closed form,
+and an *excess* that does not fall as C grows. So a solver may see a smaller C than the
+user's, and its bound on the excess still holds.
+"""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from .._common.types import Floats
+from .._geometry.space import Tariff
+from .._measures.packed import Measures
+from .._transport.units import check_equal_masses
+from .problem import Problem, dot
+from .totals import TOTAL_ROUNDING, median_samples, times_power
+
+# Solvers see a penalty of at most this many times the largest cost.
+_LARGEST_PENALTY = 1e4
+
+# When all totals are equal, any penalty above twice the largest cost is as good.
+_BALANCED_PENALTY = 2.25
+
+
+def _total_in_parts(masses: Floats) -> tuple[float, float]:
+    """Return a sum as its nearest float, and what that leaves."""
+    terms = masses.tolist()
+    total = math.fsum(terms)
+    return total, math.fsum([-total, *terms])
+
+
+class Normalised:
+    """A problem with at least one atom, for a barycenter among some `locations`."""
+
+    def __init__(self, problem: Problem, locations: Floats) -> None:
+        measures, transport = problem.measures, problem.transport
+        C, p = transport.C, transport.p
+        if math.isinf(C):
+            totals = measures.totals
+            check_equal_masses(totals.min(keepdims=True), totals.max(keepdims=True))
+        self.problem, self.weights = problem, problem.weights
+        #: The sample of each atom, and that sample's weight.
+        self.owners = measures.owners
+        self.atom_weights = problem.weights[self.owners]
+        #: A power of two, so that scaling the masses does not round them.
+        self.mass_unit = math.ldexp(1.0, math.frexp(measures.masses.max())[1])
+        self.masses = measures.masses / self.mass_unit
+
+        self.mean_mass = float(dot(self.masses, self.atom_weights))
+
+        self._totals = np.array(
+            [_total_in_parts(self.masses[a:b]) for a, b in pairwise(measures.indptr)]
+        )
+        self._medians = median_samples(self._surpluses(self._totals[0]), self.weights)
+        median = self._totals[self._medians[0]]
+        gaps = np.abs(self._surpluses(median))
+        is_charged = (gaps > TOTAL_ROUNDING * median[0]) & math.isfinite(C)
+        #: The least mean of the mass that unequal totals leave unmatched.
+        self.unmatched = float(dot(gaps, self.weights))
+        self._charged = float(dot(gaps * is_charged, self.weights))
+
+        span = transport.space.span(measures.locations, locations)
+        unit = min(C, span) if span > 0 else min(C, 1.0)
+        largest = _LARGEST_PENALTY if self._charged else _BALANCED_PENALTY
+        self.tariff = Tariff(min(C, unit * largest ** (1 / p)), p, unit)
+        #: The cost of destroying or creating unit mass, and the cap on potentials.
+        self.cap = self.tariff.penalty / 2
+        #: The mass floor, in the solvers' units and at their C.
+        self.floor = self.cap * self.unmatched
+
+    def _surpluses(self, total: Floats) -> Floats:
+        """Return how much heavier each sample is than a total in two parts."""
+        return (self._totals - total).sum(axis=1)
+
+    def to_user(self, excess: float) -> float:
+        """Turn a value above the `floor`, in the solvers' units, into one of `F`."""
+        C, p = self.problem.transport.C, self.tariff.p
+        floor = times_power(self._charged * self.mass_unit / 2, C, p)
+        return floor + times_power(excess * self.mass_unit, self.tariff.unit, p)
+
+    def charged_floor(self) -> float:
+        """Return the mass floor at the user's C, in the solvers' units."""
+        ratio = self.problem.transport.C / self.tariff.unit
+        return times_power(self._charged / 2, ratio, self.tariff.p)
+
+    def to_center(
+        self, masses: Floats, locations: Floats, cost: float = 1.0
+    ) -> Measures:
+        """Turn masses at `locations` into a measure in the user's units.
+
+        It is scaled to a median total mass if that saves more, in mass destroyed and
+        created, than moving the difference at `cost` would. No move costs more than 1,
+        so by default it is scaled only where that is surely better. With a clamped C
+        it is always scaled: `C=inf` would otherwise drop the difference for free.
+        """
+        masses, total = masses.copy(), np.array(_total_in_parts(masses))
+        surpluses = self._surpluses(total)
+        low, high = self._medians
+        nearest = low if surpluses[low] > 0 else high if surpluses[high] < 0 else None
+        if nearest is not None:
+            change = surpluses[nearest]
+            saving = dot(abs(surpluses) - abs(surpluses - change), self.weights)
+            is_clamped = self.tariff.reach < self.problem.transport.C
+            is_noise = abs(change) <= TOTAL_ROUNDING * total[0]
+            if is_clamped or is_noise or self.cap * saving > cost * abs(change):
+                _scale_exactly(masses, self._totals[nearest])
+        return Measures.from_histograms(masses[None] * self.mass_unit, locations)
+
+
+def _scale_exactly(masses: Floats, total: Floats) -> None:
+    """Scale masses, in place, to a total in two parts.
+
+    What rounding leaves goes to the heaviest atom, and what that cannot hold to the
+    heaviest that can.
+    """
+    if not masses.any():
+        masses[0] = total[0]
+    masses *= total[0] / math.fsum(masses) if total[0] else 0.0
+    left = math.fsum([*total, *(-masses)])
+    for atom in np.argsort(-masses, kind="stable")[: np.count_nonzero(masses)]:
+        if left == 0:
+            break
+        changed = max(masses[atom] + left, 0.0)
+        masses[atom], left = changed, left - (changed - masses[atom])

@@ -1,0 +1,1 @@
+"""Numerical methods that know nothing of transport: linear algebra and programmes."""

@@ -1,0 +1,77 @@
+"""On lines, circles, grids and trees, c-transforms take the place of a scan of arcs."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
+
+from sklearn_kr import Grid, kr_barycenter
+from sklearn_kr._barycenter.fixed import program as program_module
+from sklearn_kr._barycenter.fixed import search
+from sklearn_kr._barycenter.fixed.pricing.transforms import Transforms
+from sklearn_kr._barycenter.fixed.program import Program
+from tests.barycenter.fixed_checks import assert_brackets, lp_optimum, problem_of
+from tests.trees import bin_distances, random_tree
+
+N_BINS = 24
+
+
+def on_torus(grid, metric):
+    gaps = np.abs(grid.points[:, None] - grid.points)
+    periods = np.where(grid.periodic, np.multiply(grid.shape, grid.spacing), np.inf)
+    gaps = np.minimum(gaps, periods - gaps)
+    return np.linalg.norm(gaps, 1 if metric == "cityblock" else 2, axis=-1)
+
+
+def grounds():
+    """Yield a support, its metric, p, and the distances between its bins."""
+    rng = np.random.default_rng(0)
+    for p in (1, 2, 3.5):
+        line = rng.choice(rng.random(18) ** 3, N_BINS)[:, None]
+        yield pytest.param(line, "euclidean", p, cdist(line, line), id=f"line-{p}")
+        circle = Grid(N_BINS, periodic=True)
+        D = on_torus(circle, "euclidean")
+        yield pytest.param(circle, "euclidean", p, D, id=f"circle-{p}")
+    for k, shape in enumerate(["random", "path", "star", "caterpillar", "binary"]):
+        for p in (1, 2):
+            tree = random_tree(rng, 50, shape, n_bins=N_BINS, tied=(k + p) % 2 == 0)
+            D = bin_distances(tree)
+            yield pytest.param(tree, "euclidean", p, D, id=f"{shape}-{p}")
+    for grid in (Grid((4, 6), (1, 0.3)), Grid((2, 3, 4), periodic=[False, True, True])):
+        for metric, p in (("euclidean", 2), ("cityblock", 1)):
+            D = on_torus(grid, metric)
+            yield pytest.param(grid, metric, p, D, id=f"{grid.shape}-{p}")
+
+
+@pytest.fixture
+def histograms():
+    rng = np.random.default_rng(1)
+    X = rng.random((5, N_BINS)) * (rng.random((5, N_BINS)) < 0.6)
+    X[3] = 0
+    return X, np.array([1, 0.7, 1.2, 0.4, 0.9])
+
+
+@pytest.fixture(autouse=True)
+def _prefer_transforms(monkeypatch):
+    monkeypatch.setattr(program_module, "_ARCS_PER_POINT", 1e-9)
+    monkeypatch.setattr(search, "LARGEST_LP", 0)  # which would list all arcs
+
+
+@pytest.mark.parametrize("share", [0.21, 0.63, 5])
+@pytest.mark.parametrize(("support", "metric", "p", "D"), list(grounds()))
+def test_transforms_agree_with_a_scan(histograms, support, metric, p, D, share):
+    X, weights = histograms
+    problem = problem_of(X, share * D.max(), support, weights, p, metric)
+    program = Program(problem, problem.measures.locations[2:])
+    assert isinstance(program.pricing, Transforms)
+    g = program.cap * np.random.default_rng(0).uniform(-1, 1, len(program.masses))
+    both = program.pricing.tighten(g), program.scan.tighten(g)
+    for found, scanned in zip(*both, strict=True):
+        assert_allclose(found, scanned, atol=1e-12 * program.cap)
+
+
+@pytest.mark.parametrize(("support", "metric", "p", "D"), list(grounds()))
+def test_transforms_lead_to_the_optimum(histograms, support, metric, p, D):
+    (X, weights), C = histograms, 0.63 * D.max()
+    result = kr_barycenter(X, weights, C=C, p=p, support=support, ground_metric=metric)
+    assert_brackets(result, lp_optimum(X, weights, D, C, p), 1e-3)
