@@ -119,9 +119,14 @@ def _scale_exactly(masses: Floats, total: Floats) -> None:
     if not masses.any():
         masses[0] = total[0]
     masses *= total[0] / math.fsum(masses) if total[0] else 0.0
-    left = math.fsum([*total, *(-masses)])
-    for atom in np.argsort(-masses, kind="stable")[: np.count_nonzero(masses)]:
-        if left == 0:
-            break
-        changed = max(masses[atom] + left, 0.0)
+    left, order = (
+        math.fsum([*total, *(-masses).tolist()]),
+        np.argsort(masses, stable=True),
+    )
+    ascending, place = masses[order], len(order)
+    while left and place > 0 and masses[order[place - 1]] > abs(left):
+        atom = order[place - 1]
+        changed = masses[atom] + left
         masses[atom], left = changed, left - (changed - masses[atom])
+        # A float is changed by what exceeds about 2**-53 of it.
+        place = min(place - 1, int(np.searchsorted(ascending, abs(left) * 2.0**54)))

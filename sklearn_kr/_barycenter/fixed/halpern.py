@@ -6,8 +6,9 @@ It seeks a saddle point, over `plan, b >= 0` and `f, g <= P / 2`, of
 
 With `T` one primal-dual step (Chambolle and Pock), iteration k of an epoch that began
 at `z0` is `z <- z0 + (k + 1) / (k + 2) * (2 T(z) - z - z0)`: the reflected Halpern
-iteration of Lu and Yang. Step sizes are diagonal. A primal variable's step grows with
-its mass, and each dual step is the largest that keeps `T` firmly non-expansive.
+iteration of Lu and Yang. Step sizes are diagonal. A primal variable's step is its mass
+over the *primal weight*, `Iterate.scale`: the reduced cost that about doubles a flow in
+one step. Each dual step is the largest that keeps `T` firmly non-expansive.
 """
 
 from collections.abc import Iterator
@@ -15,13 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._common.kernel import lean_kernel
+from ..._common.kernel import lean_kernel, step
 from ..._common.parallel import checkpoint
 from ..._common.types import Floats, Ints
 from ..problem import dot
 from .program import Program
 from .rounds import Budget, Goal, Round
-from .working_set import Flows, Iterate, renew
+from .working_set import Iterate, renew
 
 # Arc updates in one call of the kernel: a small fraction of a second.
 _CALL_WORK = 2**25
@@ -29,16 +30,20 @@ _CALL_WORK = 2**25
 # An empty arc steps as if it had this share of its atom's mass.
 _IDLE_SHARE = 0.2
 
-# The most that one epoch may change the price by, as a factor.
-_PRICE_CHANGE = 10.0
+# The first primal weight is this many times the median cost in the working set, and an
+# epoch changes it by at most that factor.
+_FIRST_WEIGHT = 3.0
+_WEIGHT_CHANGE = 10.0
 
-# How many arcs each atom, and each row, may nominate.
+# Each atom and each row nominates this many arcs, whose reduced costs are at most this
+# many times the gap per unit of mass.
 _NOMINEES = 3
+_MARGIN = 15.0
 
 # An epoch has this many iterations, or this share of all so far if more. Short epochs
 # keep the working set fresh, and long ones converge on it.
 _SHORTEST_EPOCH = 30
-_EPOCH_SHARE = 0.2
+_EPOCH_SHARE = 0.12
 
 # Potentials are shifted only if that closes this share of the gap. For a smaller gain
 # the direction is nearly a tie, and the jump would undo the iteration's progress.
@@ -48,153 +53,179 @@ _SHIFT_GAIN = 0.05
 _MARGINAL_ROUNDING = 1e-12
 
 
-class Point(NamedTuple):
+class _Point(NamedTuple):
     """A value for each variable."""
 
     plan: Floats  # one for each arc
     b: Floats  # one for each active candidate
-    f: Floats  # (samples * active candidates,)
+    f: Floats  # one for each row: the active candidates, for each sample in turn
     g: Floats  # one for each atom
 
 
-@lean_kernel
-def _iterate(
-    first: int,
-    last: int,
-    length: int,
-    rows: Ints,
-    atoms: Ints,
-    costs: Floats,
-    masses: Floats,
-    weights: Floats,
-    cap: float,
-    z: Point,
-    anchor: Point,
-    steps: Point,
-    at_rows: Floats,
-    at_atoms: Floats,
-    fed: Floats,
-) -> None:
-    """Run iterations `first:last` of an epoch; the final one leaves `T(z)` in `z`.
+class _Arcs(NamedTuple):
+    """The working set, and the programme's data."""
 
-    `at_rows` and `at_atoms` are scratch for the plan's marginals, and are left zero.
-    """
-    plan, b, f, g = z
-    n_samples = len(weights)
+    rows: Ints  # uint32: each arc's place in `f`
+    atoms: Ints  # uint32: and in `g`
+    costs: Floats
+    masses: Floats  # of the atoms
+    atom_weights: Floats
+    weights: Floats  # of the samples
+    cap: float
+
+
+class _Epoch(NamedTuple):
+    """The state of an epoch."""
+
+    z: _Point
+    anchor: _Point
+    steps: _Point
+    sums: _Point  # scratch: the marginals of the plan in `f` and `g`, which start at 0
+
+
+@step
+def _update_plan(arcs: _Arcs, epoch: _Epoch, base: _Point, share: float) -> None:
+    (plan, _, f, g), _, steps, sums = epoch
+    for arc in range(len(plan)):
+        row, atom, flow = arcs.rows[arc], arcs.atoms[arc], plan[arc]
+        moved = flow - steps.plan[arc] * (arcs.costs[arc] - f[row] - g[atom])
+        reflected = 2 * (moved if moved > 0 else 0.0) - flow
+        plan[arc] = share * reflected + (1 - share) * base.plan[arc]
+        sums.f[row] += reflected
+        sums.g[atom] += reflected
+
+
+@step
+def _update_rest(arcs: _Arcs, epoch: _Epoch, base: _Point, share: float) -> None:
+    """Step in the masses and potentials, and clear the marginals."""
+    (_, b, f, g), _, steps, (_, fed, at_rows, at_atoms) = epoch
+    n, cap = np.uint64(len(b)), arcs.cap
+    for y in range(n):
+        fed[y] = 0.0
+    for i in range(np.uint64(len(arcs.weights))):
+        weight = arcs.weights[i]
+        for y in range(n):
+            fed[y] += weight * f[i * n + y]
+    for y in range(n):
+        fed[y] = 2 * max(b[y] - steps.b[y] * fed[y], 0.0) - b[y]
+        b[y] = share * fed[y] + (1 - share) * base.b[y]
+    for i in range(np.uint64(len(arcs.weights))):
+        for y in range(n):
+            row = i * n + y
+            moved = f[row] + steps.f[row] * (fed[y] - at_rows[row])
+            reflected = 2 * (moved if moved < cap else cap) - f[row]
+            f[row], at_rows[row] = share * reflected + (1 - share) * base.f[row], 0.0
+    for atom in range(len(g)):
+        moved = g[atom] + steps.g[atom] * (arcs.masses[atom] - at_atoms[atom])
+        reflected = 2 * (moved if moved < cap else cap) - g[atom]
+        g[atom], at_atoms[atom] = share * reflected + (1 - share) * base.g[atom], 0.0
+
+
+@lean_kernel
+def _iterate(arcs: _Arcs, epoch: _Epoch, first: int, last: int, length: int) -> None:
+    """Run iterations `first:last` of an epoch; its final one leaves `T(z)` in `z`."""
     for k in range(first, last):
         # The mean of z and its reflection is T(z).
         is_final = k == length - 1
         share = 0.5 if is_final else (k + 1) / (k + 2)
-        base = z if is_final else anchor
-        for arc in range(len(plan)):
-            reduced = costs[arc] - f[rows[arc]] - g[atoms[arc]]
-            moved = max(plan[arc] - steps.plan[arc] * reduced, 0.0)
-            reflected = 2 * moved - plan[arc]
-            at_rows[rows[arc]] += reflected
-            at_atoms[atoms[arc]] += reflected
-            plan[arc] = share * reflected + (1 - share) * base.plan[arc]
-        n = np.uint64(len(b))
-        for y in range(n):
-            fed[y] = 0.0
-        for i in range(n_samples):
-            offset = np.uint64(i) * n
-            for y in range(n):
-                fed[y] += weights[i] * f[offset + y]
-        for y in range(n):
-            fed[y] = 2 * max(b[y] - steps.b[y] * fed[y], 0.0) - b[y]
-            b[y] = share * fed[y] + (1 - share) * base.b[y]
-        for i in range(n_samples):
-            offset = np.uint64(i) * n
-            for y in range(n):
-                row = offset + y
-                moved = min(f[row] + steps.f[row] * (fed[y] - at_rows[row]), cap)
-                f[row] = share * (2 * moved - f[row]) + (1 - share) * base.f[row]
-                at_rows[row] = 0.0
-        for atom in range(len(g)):
-            moved = min(g[atom] + steps.g[atom] * (masses[atom] - at_atoms[atom]), cap)
-            g[atom] = share * (2 * moved - g[atom]) + (1 - share) * base.g[atom]
-            at_atoms[atom] = 0.0
+        base = epoch.z if is_final else epoch.anchor
+        _update_plan(arcs, epoch, base, share)
+        _update_rest(arcs, epoch, base, share)
 
 
-def _step_sizes(
-    program: Program, arcs: Flows, rows: Ints, start: Point, price: float
-) -> Point:
-    """Return steps for which a reduced cost of `price` about doubles a flow."""
-    n_samples = len(program.weights)
-    plan = (start.plan + _IDLE_SHARE * program.masses[arcs.atoms]) / price
-    at_rows = np.bincount(rows, plan, len(start.f)).reshape(n_samples, -1)
-    at_atoms = np.bincount(arcs.atoms, plan, len(start.g))
-    least = _IDLE_SHARE * program.masses / price
-    b = np.maximum(dot(at_rows.T, program.weights), least.min())
-    f = 1 / (2 * at_rows + b)
-    return Point(plan, b, f.ravel(), 0.5 / np.maximum(at_atoms, least))
+@lean_kernel
+def _set_plan_steps(arcs: _Arcs, plan: Floats, weight: float, steps: _Point) -> None:
+    """Fill in the arcs' steps, and add them up in `steps.f` and `steps.g`."""
+    for arc in range(len(plan)):
+        size = (plan[arc] + _IDLE_SHARE * arcs.masses[arcs.atoms[arc]]) / weight
+        steps.plan[arc] = size
+        steps.f[arcs.rows[arc]] += size
+        steps.g[arcs.atoms[arc]] += size
 
 
-def _next_price(
-    price: float, start: Point, end: Point, steps: Point, weights: Point
-) -> float:
-    """Move the price halfway to where primal and dual variables travel equally far."""
-    plan, b, f, g = (
-        float(dot((last - first) ** 2 / size, weight))
-        for first, last, size, weight in zip(start, end, steps, weights, strict=True)
+def _step_sizes(arcs: _Arcs, start: _Point, weight: float) -> _Point:
+    steps = _Point._make(map(np.zeros_like, start))
+    _set_plan_steps(arcs, start.plan, weight, steps)
+    at_rows = steps.f.reshape(len(arcs.weights), -1)
+    least = _IDLE_SHARE * arcs.masses / weight
+    np.maximum(dot(at_rows.T, arcs.weights), least.min(), out=steps.b)
+    at_rows += steps.b / 2
+    np.divide(0.5, steps.f, out=steps.f)
+    np.divide(0.5, np.maximum(steps.g, least), out=steps.g)
+    return steps
+
+
+@lean_kernel
+def _sum_over_plan(arcs: _Arcs, epoch: _Epoch) -> tuple[float, float, float]:
+    """Return the plan's weighted mass, reduced cost, and squared travel per step."""
+    z, anchor, steps, _ = epoch
+    mass = cost = travel = 0.0
+    for arc in range(len(z.plan)):
+        atom, flow = arcs.atoms[arc], z.plan[arc]
+        weight = arcs.atom_weights[atom]
+        mass += weight * flow
+        cost += weight * flow * (arcs.costs[arc] - z.f[arcs.rows[arc]] - z.g[atom])
+        travel += weight * (flow - anchor.plan[arc]) ** 2 / steps.plan[arc]
+    return mass, cost, travel
+
+
+def _review(arcs: _Arcs, epoch: _Epoch, weight: float) -> tuple[float, float]:
+    """Return the saddle function's value after an epoch, and the next primal weight.
+
+    That moves halfway to where primal and dual variables would travel equally far.
+    """
+    (z, anchor, steps, _), n_samples = epoch, len(arcs.weights)
+    mass, value, primal = _sum_over_plan(arcs, epoch)
+    value += dot(dot(z.f.reshape(n_samples, -1), z.b), arcs.weights)
+    value += dot(z.g * arcs.masses, arcs.atom_weights)
+    b, f, g = ((z[k] - anchor[k]) ** 2 / steps[k] for k in (1, 2, 3))
+    primal += b.sum()
+    dual = dot(f.reshape(n_samples, -1).sum(1), arcs.weights) + dot(
+        g, arcs.atom_weights
     )
-    if f + g < price * _MARGINAL_ROUNDING**2 * dot(start.plan, weights.plan):
-        # Only rounding moves the potentials, and a high price magnifies it.
-        return price / _PRICE_CHANGE
-    if plan + b == 0:
-        return price * _PRICE_CHANGE if f + g else price
-    change = ((f + g) / (plan + b)) ** 0.25
-    return price * min(max(change, 1 / _PRICE_CHANGE), _PRICE_CHANGE)
+    if dual < weight * _MARGINAL_ROUNDING**2 * mass:
+        # Only rounding moves the potentials, and a large weight magnifies it.
+        change = 0.0
+    else:
+        change = (dual / primal) ** 0.25 if primal else np.inf if dual else 1.0
+    return value, weight * min(max(change, 1 / _WEIGHT_CHANGE), _WEIGHT_CHANGE)
 
 
-def run_epoch(program: Program, last: Iterate, length: int) -> tuple[Iterate, float]:
+def _run_epoch(program: Program, last: Iterate, length: int) -> tuple[Iterate, float]:
     """Iterate `length` times, anchored at `last`.
 
     Return the result, without the arcs and candidates that never had mass, and the
     saddle function's value there: an estimate of the optimum, and no bound.
     """
-    weights, masses, arcs = program.weights, program.masses, last.flows
-    owners = program.owners[arcs.atoms]
-    rows = (owners * len(last.b) + arcs.candidates).astype(np.uint32)
-    start = Point(arcs.masses, last.b, last.f.ravel(), last.g)
-    steps = _step_sizes(program, arcs, rows, start, last.scale)
-    z = Point(*map(np.copy, start))
-    data = (rows, arcs.atoms, arcs.costs, masses, weights, program.cap)
-    scratch = np.zeros_like(z.f), np.zeros_like(z.g), np.zeros_like(z.b)
+    flows, offsets = last.flows, (program.owners * len(last.b)).astype(np.uint32)
+    rows = offsets.take(flows.atoms) + flows.candidates
+    data = program.masses, program.atom_weights, program.weights, program.cap
+    arcs = _Arcs(rows, flows.atoms, flows.costs, *data)
+    start = _Point(flows.masses, last.b, last.f.ravel(), last.g)
+    z, steps = _Point(*map(np.copy, start)), _step_sizes(arcs, start, last.scale)
+    epoch = _Epoch(z, start, steps, _Point(z.plan, *map(np.zeros_like, start[1:])))
 
     stride = max(1, _CALL_WORK // sum(map(len, start)))
     for first in range(0, length - 1, stride):
         checkpoint()
-        stop = min(first + stride, length - 1)
-        _iterate(first, stop, length, *data, z, start, steps, *scratch)
+        _iterate(arcs, epoch, first, min(first + stride, length - 1), length)
     # Until the final iteration, z remembers the whole epoch.
     used_arcs, used = z.plan != 0, z.b != 0
-    _iterate(length - 1, length, length, *data, z, start, steps, *scratch)
+    _iterate(arcs, epoch, length - 1, length, length)
+    value, weight = _review(arcs, epoch, last.scale)
 
-    shares = Point(
-        weights[owners],
-        np.ones_like(z.b),
-        np.repeat(weights, len(z.b)),
-        program.atom_weights,
-    )
-    f = z.f.reshape(last.f.shape)
-    reduced = arcs.costs - z.f[rows] - z.g[arcs.atoms]
-    value = dot(reduced * z.plan, shares.plan) + dot(dot(f.T, weights), z.b)
-    value += dot(z.g * masses, shares.g)
-
-    used_arcs |= z.plan > 0
     used |= z.b > 0
-    used[arcs.candidates[z.plan > 0]] = True
-    kept = np.flatnonzero(used_arcs & used[arcs.candidates])
+    used[flows.candidates[z.plan > 0]] = True
+    used_arcs |= z.plan > 0
+    kept = np.flatnonzero(used_arcs & used.take(flows.candidates))
+    flows = flows._replace(masses=z.plan).take(kept)
     places = (np.cumsum(used) - 1).astype(np.uint32)
-    flows = Flows(
-        arcs.atoms[kept], places[arcs.candidates[kept]], arcs.costs[kept], z.plan[kept]
-    )
-    price = _next_price(last.scale, start, z, steps, shares)
-    return Iterate(last.active[used], z.b[used], f[:, used], z.g, flows, price), value
+    flows = flows._replace(candidates=places.take(flows.candidates))
+    f = z.f.reshape(last.f.shape).compress(used, axis=1)
+    return Iterate(last.active[used], z.b[used], f, z.g, flows, weight), value
 
 
-def shift_potentials(program: Program, last: Iterate, least_gain: float) -> Iterate:
+def _shift_potentials(program: Program, last: Iterate, least_gain: float) -> Iterate:
     """Raise `g` and lower `f` on heavy samples, and the reverse on light ones.
 
     No reduced cost changes. For large C the potentials have far to go in this
@@ -209,7 +240,7 @@ def shift_potentials(program: Program, last: Iterate, least_gain: float) -> Iter
     highest[filled] = np.maximum.reduceat(last.g, measures.indptr[:-1][filled])
     up, down = cap - highest, cap - last.f.max(axis=1)
     # Lower every sample in full, then raise the heaviest until the mean shift is zero.
-    # Samples of one mass rise together, or the jump would tear them apart for nothing.
+    # Samples of one mass rise together, since parting their potentials gains nothing.
     ranks = np.unique(-measures.totals, return_inverse=True)[1]
     room = np.bincount(ranks, weights * (up + down))
     raised = np.clip(dot(down, weights) - (np.cumsum(room) - room), 0, room)
@@ -225,15 +256,19 @@ def halpern_rounds(
 ) -> Iterator[Round]:
     """Renew the working set and run an epoch on it, for about `most` iterations."""
     proof, first = program.certify(iterate.g), budget.spent
+    margin = iterate.scale or np.inf
     while budget.left and (n_iter := budget.spent - first) < most:
-        length = max(_SHORTEST_EPOCH, int(_EPOCH_SHARE * n_iter))
-        length = min(length, budget.left)
-        iterate = renew(
-            program, iterate, proof.slack, iterate.scale or np.inf, _NOMINEES
-        )
-        iterate, value = run_epoch(program, iterate, length)
+        length = min(max(_SHORTEST_EPOCH, int(_EPOCH_SHARE * n_iter)), budget.left)
+        iterate = renew(program, iterate, proof.slack, margin, _NOMINEES)
+        if not iterate.scale:
+            paid = iterate.flows.costs[iterate.flows.costs > 0]
+            typical = float(np.median(paid)) if len(paid) else program.cap
+            iterate = iterate._replace(scale=_FIRST_WEIGHT * typical)
+        iterate, value = _run_epoch(program, iterate, length)
         budget.spend(length)
         gap = max(abs(value - proof.value), goal.tol * abs(value - program.floor))
-        iterate = shift_potentials(program, iterate, _SHIFT_GAIN * gap)
+        iterate = _shift_potentials(program, iterate, _SHIFT_GAIN * gap)
         proof = program.certify(iterate.g)
+        gap = max(abs(value - proof.value), goal.gap(value))
+        margin = min(iterate.scale, _MARGIN * gap / program.mean_mass)
         yield Round(iterate, proof, value)

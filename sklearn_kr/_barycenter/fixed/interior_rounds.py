@@ -95,7 +95,7 @@ def _solve_working_set(
         network,
         np.concatenate([arcs.masses, destroyed, created, last.b]).clip(0),
         np.append(last.f.ravel()[rows] * row_weights, -last.g * program.atom_weights),
-        last.scale / len(weights),
+        (last.scale or program.cap) / len(weights),
     )
     if (solved := _solve(network, start, target)) is None:
         return None

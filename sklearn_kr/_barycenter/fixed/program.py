@@ -15,12 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._common.types import Floats
+from ..._common.types import Floats, Ints
 from ..normalised import Normalised
 from ..problem import Problem, dot
 from .pricing.base import Pricing
 from .pricing.envelopes import plan_stages
 from .pricing.scan import Scan
+from .pricing.screening import can_screen, screen
 from .pricing.transforms import Transforms
 
 # The bound is a sum of terms of both signs, each rounded a few times.
@@ -28,7 +29,7 @@ _ROUNDING = 16 * float(np.finfo(np.float64).eps)
 
 # A c-transform takes as long, for each sample and point on one of its lines, as a scan
 # of this many arcs.
-_ARCS_PER_POINT = 12
+_ARCS_PER_POINT = 6
 
 
 class Certificate(NamedTuple):
@@ -75,7 +76,24 @@ class Program(Normalised):
     def certify(self, g: Floats) -> Certificate:
         """Price every candidate against any potentials `g`, one for each atom."""
         g = np.minimum(g, self.cap)
-        feasible, slack = self.pricing.tighten(g)
+        return self._certificate(g, *self.pricing.tighten(g))
+
+    def certify_beyond(self, chosen: Ints, g: Floats) -> Certificate:
+        """Do as `certify` does, for potentials that are nearly optimal on `chosen`.
+
+        Candidates that would not pay may get an infinite slack.
+        """
+        if not can_screen(self.problem.transport.space, self.candidates):
+            return self.certify(g)
+        g = Scan(self, self.candidates[chosen]).tighten(np.minimum(g, self.cap))[0]
+        rivals = np.union1d(chosen, screen(self, self.candidates, g))
+        lowered, own = Scan(self, self.candidates[rivals]).tighten(g)
+        slack = np.full(len(self.candidates), np.inf)
+        slack[rivals[own < 0]] = own[own < 0]
+        # The others were ruled out for `g`, and so for any lower potentials.
+        return self._certificate(g, np.minimum(lowered, g), slack)
+
+    def _certificate(self, g: Floats, feasible: Floats, slack: Floats) -> Certificate:
         masses = self.atom_weights * self.masses
         # Balancing cancels the given potentials, and their rounding stays behind.
         sizes = np.abs(feasible) + np.abs(g) - slack.min(initial=0.0)

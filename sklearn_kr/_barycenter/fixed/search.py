@@ -126,7 +126,7 @@ class Search:
         # Iterations are slow to find the total mass, which a large C magnifies.
         likely = program.to_center(b, program.candidates, min(iterate.scale, 1.0))
         bracket.offer(likely)
-        if not bracket.is_within(self._goal.tol):
+        if not bracket.is_within(_NEARLY * self._goal.tol):
             plain = program.to_center(b, program.candidates)
             if not np.array_equal(plain.masses, likely.masses):
                 bracket.offer(plain)

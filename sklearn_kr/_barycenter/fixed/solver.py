@@ -27,8 +27,9 @@ _FEW_OCCUPIED = 0.25
 _MANY_PAIRS = 2**21
 
 # Pricing all candidates is dear and loosens the bound a little, so each solve on some
-# aims at a gap this much smaller than the last.
+# aims at a gap this much smaller than the last, down to this share of the first.
 _TIGHTENING = 0.7
+_TIGHTEST = 0.01
 
 
 class Start(NamedTuple):
@@ -102,9 +103,9 @@ def solve_from_some(
         own_tol *= _TIGHTENING
         last = solve_on_some(problem, candidates, chosen, own_tol, budget, start)
         start = Start(last, last.costs, ids)
-        if not isinstance(last.state, WarmState):
+        if not isinstance(last.state, WarmState) or own_tol < _TIGHTEST * tol:
             break
-        proof = whole.certify(last.state.potentials(whole))
+        proof = whole.certify_beyond(chosen, last.state.potentials(whole))
         bound = max(bound, whole.to_user(proof.value - whole.floor))
         bracket = Bracket.of(problem, replace(last, lower_bound=bound))
         if bracket.is_within(tol) or budget.left == 0:
@@ -113,7 +114,7 @@ def solve_from_some(
         entering = np.argsort(proof.slack, stable=True)[
             : 2 * len(last.center.sites) + 1
         ]
-        chosen = np.union1d(chosen, entering)
+        chosen = np.union1d(chosen, entering[proof.slack[entering] < np.inf])
     return _solve(problem, candidates, tol, budget, start)
 
 

@@ -145,11 +145,7 @@ def renew(
     links = tuple(np.full(size, -1) for size in sizes)
     room = Flows.empty(len(kept.atoms) + of_atoms.sources.size + of_rows.sources.size)
     flows = room.take(slice(_merge(kept, of_atoms, of_rows, links, room)))
-    scale = last.scale
-    if not scale:
-        paid = flows.costs[flows.costs > 0]
-        scale = float(np.median(paid)) if len(paid) else program.cap
-    return Iterate(active, b, f, last.g, flows, scale)
+    return Iterate(active, b, f, last.g, flows, last.scale)
 
 
 def all_arcs(program: Program) -> Iterate:

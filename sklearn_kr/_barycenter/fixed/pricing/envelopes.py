@@ -67,8 +67,9 @@ def _find_best(line: _Scratch, n: int, targets: Floats, prices: Prices) -> None:
         stride *= 2
     while stride:
         for t in range(stride, m + 1, 2 * stride):
-            low, high = line.best[t - stride], line.best[min(t + stride, m + 1)]
-            least, chosen, here = np.inf, low, targets[t - 1]
+            low = line.best[np.uint64(t - stride)]
+            high = line.best[np.uint64(min(t + stride, m + 1))]
+            least, chosen, here = np.inf, low, targets[np.uint64(t - 1)]
             for k in range(np.uint64(low), np.uint64(high + (high > low))):
                 gap = here - line.positions[k]
                 if gap >= reach:
@@ -79,7 +80,7 @@ def _find_best(line: _Scratch, n: int, targets: Floats, prices: Prices) -> None:
                     value = cost_of(gap, prices) + line.values[k]
                     chosen = np.int64(k) if value < least else chosen
                     least = min(least, value)
-            line.best[t] = chosen
+            line.best[np.uint64(t)] = chosen
         stride >>= 1
 
 
@@ -93,25 +94,37 @@ def _transform(
 ) -> None:
     """Offer each target its best source on each line, and that source's neighbours.
 
-    A source stands for the row of `given` that earlier stages have found for it.
+    A source stands for the row of `given` that earlier stages have found for it. If
+    `found` has one column, only its values are kept.
     """
     sources, targets = stage
     last = found.values.shape[1] - 1
     spread = (last + 1) // 2
     for k in range(len(sources.starts) - 1):
-        n = 0
+        n, first = 0, targets.starts[k]
+        positions = targets.positions[first : targets.starts[k + 1]]
+        points = targets.points[first:]
+        if len(positions) == 0:
+            continue
         for entry in range(sources.starts[k], sources.starts[k + 1]):
-            line.points[n] = point = sources.points[entry]
-            line.positions[n] = sources.positions[entry]
-            line.values[n] = given.values[point, 0]
-            n += line.values[n] < np.inf
+            point, position = sources.points[entry], sources.positions[entry]
+            value = given.values[point, 0]
+            # Left of all targets, a source is useless behind one that is no dearer.
+            while n > 0 and position <= positions[0] and value <= line.values[n - 1]:
+                n -= 1
+            line.points[n], line.positions[n], line.values[n] = point, position, value
+            n += value < np.inf
         if n == 0:
             continue
-        first = targets.starts[k]
-        positions = targets.positions[first : targets.starts[k + 1]]
         _find_best(line, n, positions, prices)
-        for t in range(len(positions)):
-            target, middle = targets.points[first + t], line.best[t + 1]
+        for t in range(np.uint64(len(positions))):
+            target, middle = points[t], line.best[t + np.uint64(1)]
+            if last == 0:
+                gap = abs(positions[t] - line.positions[np.uint64(middle)])
+                cost = cost_of(gap, prices) if gap < prices.reach else np.inf
+                value = cost + line.values[np.uint64(middle)]
+                found.values[target, 0] = min(found.values[target, 0], value)
+                continue
             for near in range(max(middle - spread, 0), min(middle + spread + 1, n)):
                 gap, point = abs(positions[t] - line.positions[near]), line.points[near]
                 cost = cost_of(gap, prices) if gap < prices.reach else np.inf

@@ -37,6 +37,7 @@ class Transforms(Pricing):
         """Take each atom's site, and the stages from sites to candidates and back."""
         self._normalised, self._sites = normalised, sites
         self._forth, self._back = stages
+        self._latest = np.zeros(0), np.zeros(0)  # the last `g`, and its balanced `f`
         self._n_candidates = self._forth[-1][1].n_points
         self._n_sites = self._back[-1][1].n_points
         tariff, n_samples = normalised.tariff, len(normalised.weights)
@@ -91,6 +92,7 @@ class Transforms(Pricing):
     def tighten(self, g: Floats) -> tuple[Floats, Floats]:
         """Return the largest `g` that the balanced `f` of `g` allows, and the slack."""
         (f, slack), lowered = self._balance(g), np.empty(len(g))
+        self._latest = g, f
         paying = np.flatnonzero(slack < np.inf)
         caps = np.full(self._n_sites, self._normalised.cap)
         for i, own in self._samples():
@@ -100,7 +102,8 @@ class Transforms(Pricing):
 
     def balanced(self, chosen: Ints, g: Floats) -> Floats:
         """Return the balanced `f` at ascending candidates, with a row a sample."""
-        return self._balance(g)[0][chosen].T
+        known, f = self._latest
+        return (f if np.array_equal(g, known) else self._balance(g)[0])[chosen].T
 
     def nominate(
         self, chosen: Ints, f: Floats, g: Floats, of_atoms: Cheapest, of_rows: Cheapest
