@@ -19,9 +19,6 @@ from .reply import Reply
 # The iterations of a brief solve.
 _BRIEF = {"fixed": 30, "free": 1}
 
-# A brief solve leaves out the empty bins if the others are at most this share.
-_FEW_BINS = 0.1
-
 
 class Effort(NamedTuple):
     """How far a centre is solved: to a relative gap, or if brief for a few steps."""
@@ -45,43 +42,6 @@ def draw_seeds(rng: np.random.RandomState, n_seeds: int) -> list[int]:
     return rng.randint(2**31 - 1, size=n_seeds).tolist()
 
 
-def _solve_on_bins(
-    problem: Problem, cluster: Cluster, gap: float, max_iter: int
-) -> Solution:
-    return solve_fixed(
-        problem,
-        problem.measures.locations,
-        tol=gap,
-        max_iter=max_iter,
-        start=cluster.start,
-        sample_ids=cluster.members,
-        start_costs=cluster.start_costs,
-    )
-
-
-def _solve_on_own_bins(
-    problem: Problem, cluster: Cluster, gap: float, max_iter: int
-) -> Solution:
-    """Solve on the bins that hold mass, if they are few, as in a large vocabulary."""
-    measures, start = problem.measures, cluster.start
-    held = Measures.concatenate([measures, start.center]) if start else measures
-    used, support = held.occupied_sites(), measures.locations
-    if not 0 < len(used) <= _FEW_BINS * len(support):
-        return _solve_on_bins(problem, cluster, gap, max_iter)
-    bins = support[used]
-
-    def narrowed(wide: Measures) -> Measures:
-        return replace(wide, sites=np.searchsorted(used, wide.sites), locations=bins)
-
-    problem = replace(problem, measures=narrowed(measures))
-    if start:
-        cluster = cluster._replace(start=replace(start, center=narrowed(start.center)))
-    found = _solve_on_bins(problem, cluster, gap, max_iter)
-    center = replace(found.center, sites=used[found.center.sites], locations=support)
-    # Nothing is proven of the other bins.
-    return replace(found, center=center, lower_bound=0.0, converged=False)
-
-
 def solve_center(
     transport: Transport, measures: Measures, cluster: Cluster, effort: Effort
 ) -> Solution:
@@ -91,8 +51,16 @@ def solve_center(
     problem = Problem.of(measures, cluster.weights, transport)
     max_iter = _BRIEF if effort.brief else MAX_ITER
     if measures.shared:
-        solve = _solve_on_own_bins if effort.brief else _solve_on_bins
-        solution = solve(problem, cluster, effort.gap, max_iter["fixed"])
+        solution = solve_fixed(
+            problem,
+            measures.locations,
+            tol=effort.gap,
+            max_iter=max_iter["fixed"],
+            start=cluster.start,
+            sample_ids=cluster.members,
+            start_costs=cluster.start_costs,
+            proves=not effort.brief,
+        )
     else:
         solution = solve_free(
             problem,

@@ -5,7 +5,9 @@ costs, and usually by far less, as both measures move alike. So the cells are re
 until their distortion is small beside the cost from a sample to a centre.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,19 +19,28 @@ from .._transport.engine import Transport
 # Coarse samples keep at most this share of the atoms, or they would save too little.
 _MOST_SHARE = 0.55
 
-# A pair with this many atoms a side is about as quick to solve as a coarser one. With
-# the second number, it starts to take milliseconds.
-_FEW_ATOMS, _MANY_ATOMS = 64, 256
+# Atoms in a coarse sample: fewer than the first are not tried, up to the second are
+# quick enough to solve, and with the third a pair starts to take milliseconds.
+_LEAST_ATOMS, _FEW_ATOMS, _MANY_ATOMS = 24, 64, 256
 
-# The distortion, as a share of the cost to a centre: that which changes costs by a few
-# percent, and the most with which they still tell the clusters apart.
-_SMALL_DISTORTION, _MOST_DISTORTION = 0.25, 1.0
+# The distortion, as a share of the cost to a centre, that changes costs by a few
+# percent; by a tenth; and so much that they only just tell the clusters apart.
+_SMALL_DISTORTION, _ROUGH_DISTORTION, _MOST_DISTORTION = 0.25, 0.5, 1.0
 
 # The cost to a centre is that from some samples to the nearest of a few others.
 _N_PROBES, _MOST_ANCHORS = 16, 64
 
 
-def on_cells(measures: Measures, cells: Ints, centers: Floats) -> Measures:
+class _Level(NamedTuple):
+    """One way to coarsen the samples."""
+
+    labels: Ints  # the cell of each site
+    centers: Floats
+    n_atoms: float  # in a coarse sample, on average
+    distortion: float  # as a share of the cost to a centre
+
+
+def _on_cells(measures: Measures, cells: Ints, centers: Floats) -> Measures:
     """Return histograms on `centers`, given the cell of each site."""
     merged = replace(measures, sites=cells[measures.sites], locations=centers)
     histograms = merged.to_sparse()
@@ -47,39 +58,64 @@ def _distance_to_anchors(
     return float(distances.min(axis=1).mean() / mass ** (1 / transport.p))
 
 
-def coarsen(
-    transport: Transport, samples: Measures, weights: Floats, n_clusters: int
-) -> Measures | None:
-    """Return coarse samples that cluster as these do, if there are any."""
-    filled = np.random.default_rng(0).permutation(np.flatnonzero(samples.sizes))
-    if len(filled) < 2 or samples.sizes.mean() <= _FEW_ATOMS:
-        return None
-    # The probes are too little work to be sent anywhere.
-    transport = replace(transport, n_jobs=1, verbose=0)
-    n_anchors = min(n_clusters, _MOST_ANCHORS, len(filled) - 1)
-    some = filled[: n_anchors + _N_PROBES]
-    # `take` would number the sites of clouds anew.
-    probes = replace(samples, shared=True).take(some)
-    occupied = samples.occupied_sites()
+def _pooled_masses(samples: Measures, weights: Floats, occupied: Ints) -> Floats:
+    """Return the weighted mass at these sites, up to a factor, and never zero."""
     shares = (weights / weights.max())[samples.owners] / samples.masses.max()
     sums = np.bincount(samples.sites, samples.masses * shares)[occupied]
-    pooled = np.maximum(sums, np.finfo(np.float64).tiny)  # a product may underflow
-    space, C, p = transport.space, transport.C, transport.p
-    labels, chosen = np.zeros(len(samples.locations), dtype=np.int64), None
-    most_atoms = _MOST_SHARE * probes.sizes.mean()
-    for cells in finer_cells(space, samples.locations[occupied], pooled, C, p):
+    return np.maximum(sums, np.finfo(np.float64).tiny)
+
+
+def _usable_levels(
+    transport: Transport, samples: Measures, weights: Floats, n_clusters: int
+) -> Iterator[_Level]:
+    """Yield ever finer levels that tell the clusters apart, until one is good."""
+    filled = np.random.default_rng(0).permutation(np.flatnonzero(samples.sizes))
+    n_anchors = min(n_clusters, _MOST_ANCHORS, len(filled) - 1)
+    # As histograms, clouds keep the numbers of their sites.
+    probes = replace(samples, shared=True).take(filled[: n_anchors + _N_PROBES])
+    occupied, p = samples.occupied_sites(), transport.p
+    places, masses = (
+        samples.locations[occupied],
+        _pooled_masses(samples, weights, occupied),
+    )
+    is_usable = False
+    for cells in finer_cells(transport.space, places, masses, transport.C, p):
+        labels = np.zeros(len(samples.locations), dtype=np.int64)
         labels[occupied] = cells.labels
-        coarse = on_cells(probes, labels, cells.centers)
+        coarse = _on_cells(probes, labels, cells.centers)
         n_atoms = coarse.sizes.mean()
-        if n_atoms > most_atoms or (chosen and n_atoms > _MANY_ATOMS):
-            break
-        if 2 * n_atoms < min(_FEW_ATOMS, most_atoms) and cells.radius > 0:
+        if n_atoms > _MOST_SHARE * probes.sizes.mean():
+            return
+        if is_usable and n_atoms > _MANY_ATOMS:
+            return
+        if n_atoms < _LEAST_ATOMS and cells.radius > 0:
             continue
         distance = _distance_to_anchors(transport, coarse, n_anchors)
-        if cells.radius <= _MOST_DISTORTION ** (1 / p) * distance:
-            chosen = labels.copy(), cells.centers
-        if cells.radius <= _SMALL_DISTORTION ** (1 / p) * distance and (
-            n_atoms >= _FEW_ATOMS
-        ):
-            break
-    return None if chosen is None else on_cells(samples, *chosen)
+        if cells.radius > _MOST_DISTORTION ** (1 / p) * distance:
+            continue
+        is_usable, distortion = True, (cells.radius / (distance or 1.0)) ** p
+        yield _Level(labels, cells.centers, n_atoms, distortion)
+        if distortion <= _SMALL_DISTORTION and n_atoms >= _FEW_ATOMS:
+            return
+
+
+def coarsen(
+    transport: Transport, samples: Measures, weights: Floats, n_clusters: int
+) -> list[Measures]:
+    """Return coarse samples that cluster as these do, if there are any.
+
+    Before them may come a still coarser form, good enough for the first rounds.
+    """
+    if np.count_nonzero(samples.sizes) < 2 or samples.sizes.mean() <= _FEW_ATOMS:
+        return []
+    # The probes are too little work to be sent anywhere.
+    transport = replace(transport, n_jobs=1, verbose=0)
+    levels = list(_usable_levels(transport, samples, weights, n_clusters))
+    rough = [
+        level
+        for level in levels
+        if level.distortion <= _ROUGH_DISTORTION
+        and 2 * level.n_atoms <= levels[-1].n_atoms
+    ]
+    chosen = rough[:1] + levels[-1:]
+    return [_on_cells(samples, level.labels, level.centers) for level in chosen]

@@ -1,13 +1,14 @@
 """A whole k-means fit: several runs side by side, and accuracy for the best alone.
 
 Where the samples can be coarsened, the runs seed and find their labels on the coarse
-ones. The samples themselves then need only the last round or two.
+ones, and those that reach the same clusters go on as one. The samples themselves then
+need only the last round or two.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -31,6 +32,9 @@ _ATOMS_PER_TRY, _MOST_TRIES = 2, 10
 _WARD_SAMPLES, _MOST_WARD_SAMPLES = 20, 2000
 
 
+_Found = TypeVar("_Found")
+
+
 @dataclass(frozen=True)
 class Settings:
     """The options of k-means, already checked."""
@@ -43,17 +47,15 @@ class Settings:
 
 
 class _Sketch(NamedTuple):
-    """What a run on coarse samples found."""
+    """Labels that were found on coarse samples."""
 
     labels: Ints
-    n_iter: int
-    is_in_doubt: bool
+    n_iter: int = 0
+    inertia: float = np.inf  # of those samples
+    is_in_doubt: bool = True
 
 
-_Found = TypeVar("_Found")
-
-
-def _start(loop: Lloyd, settings: Settings) -> None:
+def _seed(loop: Lloyd, settings: Settings) -> None:
     samples, weights, k = loop.samples, loop.weights, settings.n_clusters
     quiet = replace(loop.transport, verbose=0)
     if settings.init == "ward":
@@ -67,62 +69,91 @@ def _start(loop: Lloyd, settings: Settings) -> None:
 
 
 def _whole_run(loop: Lloyd, settings: Settings) -> Clustering:
-    _start(loop, settings)
+    _seed(loop, settings)
     return loop.run(Stages.of(settings.tol), settings.tol, settings.max_iter)
 
 
-def _coarse_run(loop: Lloyd, settings: Settings) -> _Sketch:
-    _start(loop, settings)
+def _first_labels(loop: Lloyd, settings: Settings, max_iter: int) -> _Sketch:
+    """Seed, and run at most `max_iter` brief rounds, while they gain much."""
+    _seed(loop, settings)
     brief = Stages.of(settings.tol).brief
-    n_iter = loop.run([brief], settings.tol, settings.max_iter - 1).n_iter
-    return _Sketch(loop.labels, n_iter, loop.is_in_doubt(settings.tol))
+    found = loop.run([brief], brief.gap, max_iter)
+    return _Sketch(found.labels, found.n_iter)
 
 
-def _coarse_plans(
-    settings: Settings, samples: Measures, coarse: Measures
-) -> list[Settings]:
-    """Return the settings of each run that the coarse samples make affordable."""
-    n_tries = len(samples.masses) // (_ATOMS_PER_TRY * len(coarse.masses))
-    n_tries = min(max(n_tries, 1), _MOST_TRIES)
-    plans = [settings] * (settings.n_init * n_tries)
-    few = min(_WARD_SAMPLES * settings.n_clusters * n_tries, _MOST_WARD_SAMPLES)
-    if settings.init == "k-means++" and settings.max_iter > 1 and len(samples) <= few:
-        plans.insert(1, replace(settings, init="ward"))
-    return plans
+def _better_labels(loop: Lloyd, settings: Settings, first: _Sketch) -> _Sketch:
+    """Go on with brief rounds, and leave one of `max_iter` for the fine samples."""
+    tol, max_iter = settings.tol, settings.max_iter - first.n_iter - 1
+    loop.start_from_labels(first.labels, settings.n_clusters)
+    found = loop.run([Stages.of(tol).brief], tol, max_iter)
+    n_iter = first.n_iter + found.n_iter
+    return _Sketch(found.labels, n_iter, loop.inertia, loop.is_in_doubt(tol))
 
 
 def _run_task(
-    run: Callable[[Lloyd, Settings], _Found], loop: Lloyd, settings: Settings
-) -> tuple[float, Reply[_Found]]:
-    reply = Reply(run(loop, settings), loop.transport.space, loop.samples)
-    return loop.inertia, reply
+    run: Callable[..., _Found], loop: Lloyd, *arguments: Any
+) -> Reply[_Found]:
+    return Reply(run(loop, *arguments), loop.transport.space, loop.samples)
 
 
-def _best_run(
-    run: Callable[[Lloyd, Settings], _Found],
-    first: Lloyd,
-    plans: list[Settings],
-) -> _Found:
-    """Make a run like `first` for each plan, and return that of least inertia."""
-    if len(plans) == 1:
-        return run(first, plans[0])
-    transport, progress = first.transport, first.progress
-    # These are the first seeds for any `n_init`, so that more runs are never worse.
-    rngs = [deepcopy(first.rng)]
-    rngs += map(np.random.RandomState, draw_seeds(first.rng, len(plans) - 1))
-    advance = progress.step("runs", len(plans))
+def _side_by_side(
+    run: Callable[..., _Found], like: Lloyd, arguments: list[tuple[Any, ...]]
+) -> Iterator[_Found]:
+    """Yield `run(loop, *own)` for each of `arguments`, on a fresh loop `like` this."""
+    transport, samples, progress = like.transport, like.samples, like.progress
+    if len(arguments) == 1:
+        # A lone run shares out its rounds instead.
+        yield run(like, *arguments[0])
+        return
+    # The first seeds are the same for any `n_init`, so more runs are never worse.
+    rngs = [deepcopy(like.rng)]
+    rngs += map(np.random.RandomState, draw_seeds(like.rng, len(arguments) - 1))
+    advance = progress.step("runs", len(arguments))
     if count_workers(transport.n_jobs) > 1:
         transport, progress = replace(transport, verbose=0), SILENT
     tasks = (
-        (run, Lloyd(transport, first.samples, first.weights, rng, progress), plan)
-        for rng, plan in zip(rngs, plans, strict=True)
+        (run, Lloyd(transport, samples, like.weights, rng, progress), *own)
+        for rng, own in zip(rngs, arguments, strict=True)
     )
-    best = None
-    for result in run_tasks(_run_task, tasks, transport.n_jobs):
-        best = result if best is None or result[0] < best[0] else best
+    for reply in run_tasks(_run_task, tasks, transport.n_jobs):
         advance(1)
-    assert best is not None
-    return best[1].value(transport.space, first.samples)
+        yield reply.value(transport.space, samples)
+
+
+def _tries(settings: Settings, samples: Measures, coarse: Measures) -> list[Settings]:
+    """Return the settings of each start that the coarse samples make affordable."""
+    n_tries = len(samples.masses) // (_ATOMS_PER_TRY * len(coarse.masses))
+    n_tries = min(max(n_tries, 1), _MOST_TRIES)
+    tries = [settings] * (settings.n_init * n_tries)
+    few = min(_WARD_SAMPLES * settings.n_clusters * n_tries, _MOST_WARD_SAMPLES)
+    if settings.init == "k-means++" and len(samples) <= few:
+        tries.insert(1, replace(settings, init="ward"))
+    return tries
+
+
+def _partition(labels: Ints) -> bytes:
+    """Return a key that is the same for any numbering of the same clusters."""
+    _, firsts, numbers = np.unique(labels, return_index=True, return_inverse=True)
+    return firsts[numbers].tobytes()
+
+
+def _best_sketch(fine: Lloyd, levels: list[Measures], settings: Settings) -> _Sketch:
+    """Try many starts on the first of `levels`, and compare them on the last."""
+    rough, coarse = (
+        Lloyd(fine.transport, level, fine.weights, fine.rng, fine.progress)
+        for level in (levels[0], levels[-1])
+    )
+    if settings.max_iter == 1:
+        return _first_labels(rough, settings, 0)
+    rough_rounds = (settings.max_iter - 1) // 2 if len(levels) > 1 else 0
+    tries = _tries(settings, fine.samples, coarse.samples)
+    distinct: dict[bytes, tuple[Settings, _Sketch]] = {}
+    with sent_once(*levels):
+        arguments = [(own, rough_rounds) for own in tries]
+        for first in _side_by_side(_first_labels, rough, arguments):
+            distinct.setdefault(_partition(first.labels), (settings, first))
+        sketches = _side_by_side(_better_labels, coarse, list(distinct.values()))
+        return min(sketches, key=lambda sketch: sketch.inertia)
 
 
 def best_of_runs(
@@ -146,13 +177,11 @@ def best_of_runs(
         if k == 1:
             loop.start_from_labels(np.zeros(len(samples), dtype=np.int64), k)
             return loop.run([stages.final], tol, settings.max_iter)
-        coarse = coarsen(loop.transport, samples, weights, k)
-        if coarse is None:
-            return _best_run(_whole_run, loop, [settings] * settings.n_init)
-        plans = _coarse_plans(settings, samples, coarse)
-        with sent_once(coarse):
-            first = Lloyd(transport, coarse, weights, rng, progress)
-            sketch = _best_run(_coarse_run, first, plans)
+        levels = coarsen(transport, samples, weights, k)
+        if not levels:
+            runs = _side_by_side(_whole_run, loop, [(settings,)] * settings.n_init)
+            return min(runs, key=lambda run: run.inertias[-1])
+        sketch = _best_sketch(loop, levels, settings)
         loop.start_from_labels(sketch.labels, k)
         rest = stages[1:] if sketch.is_in_doubt else stages[2:]
         found = loop.run(rest, tol, settings.max_iter - sketch.n_iter)

@@ -45,7 +45,7 @@ GROUNDS = {
 
 @pytest.fixture
 def coarse(monkeypatch):
-    """The coarse samples of each fit, or None."""
+    """The coarse samples of each fit, coarsest first."""
     found, coarsen = [], runs.coarsen
 
     def spy(*arguments):
@@ -85,8 +85,8 @@ def test_results_are_exact_for_the_samples_themselves(ground, coarse):
     (X, y), ground, weights = peaks(12), {"C": 8, **ground}, np.linspace(1, 2, 12)
     model = KRKMeans(3, tol=0.01, random_state=0, **ground)
     model.fit(X, sample_weight=weights)
-    assert coarse[0].sizes.max() < 70
-    assert_allclose(coarse[0].totals, X.sum(axis=1))
+    assert coarse[0][-1].sizes.max() < 70
+    assert_allclose(coarse[0][-1].totals, X.sum(axis=1))
     assert adjusted_rand_score(y, model.labels_) == 1
     assert_exact(model, X, weights, **ground)
 
@@ -95,7 +95,7 @@ def test_results_are_exact_for_the_samples_themselves(ground, coarse):
 def test_centres_are_barycenters_of_the_samples_themselves(Model, coarse):
     X, _ = peaks(9)
     model = Model(3, C=4, random_state=0).fit(X)
-    assert coarse[0] is not None
+    assert coarse[0]
     costs = model.transform(X) ** 2
     for j in range(3):
         own = model.labels_ == j
@@ -112,14 +112,14 @@ def test_clear_clusters_are_solved_finely_only_once(monkeypatch):
 
     monkeypatch.setattr(centers, "solve_fixed", spy)
     KRKMeans(3, C=8, tol=0.01, n_init=2, random_state=0).fit(peaks(12)[0])
-    assert bins.count(120) == 3 < len(bins)
+    assert bins.count(120) == 3 < len(bins) <= 12
 
 
 def test_clouds_find_their_labels_on_cells(coarse):
     rng, y = np.random.default_rng(0), np.arange(6) % 2
     X = [Measure(rng.normal(2 * label, size=(90, 2))) for label in y]
     model = KRKMeans(2, C=2, tol=0.05, random_state=0).fit(X)
-    assert coarse[0] is not None
+    assert coarse[0]
     assert adjusted_rand_score(y, model.labels_) == 1
     assert_exact(model, X, np.ones(6), C=2)
 
@@ -128,7 +128,7 @@ def test_differences_within_a_cell_are_not_overlooked(coarse):
     X, y = np.ones((8, 400)), np.arange(8) % 2
     X[y == 0, ::2] = X[y == 1, 1::2] = 2
     model = KRKMeans(2, C=8, random_state=0).fit(X)
-    assert coarse == [None]
+    assert coarse == [[]]
     assert adjusted_rand_score(y, model.labels_) == 1
 
 
