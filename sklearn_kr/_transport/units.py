@@ -50,6 +50,11 @@ def make_tariff(space: Space, C: float, p: float, X: Measures, Y: Measures) -> T
             f"C or the extent of the data is about {reach:g}, too small to compute "
             "with in float64. Rescale the coordinates and C."
         )
+    return tariff_within(reach, p)
+
+
+def tariff_within(reach: float, p: float) -> Tariff:
+    """Return a tariff with this finite reach, in a unit that keeps costs in range."""
     low, high = _PENALTY_EXPONENTS
     if low <= p * math.log10(reach) <= high:
         return Tariff(reach, p)

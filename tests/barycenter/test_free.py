@@ -6,9 +6,10 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
-from sklearn_kr import Grid, Measure, kr_barycenter, kr_barycenter_path
+from sklearn_kr import Grid, Measure, kr_barycenter, kr_barycenter_path, kr_distance
 from sklearn_kr._barycenter.free import solver as free
 from sklearn_kr._barycenter.free.groups import independent_parts, label_groups
+from sklearn_kr._barycenter.free.local_search import LocalSearch
 from sklearn_kr._barycenter.free.matching import single_measure
 from sklearn_kr._barycenter.problem import Solution
 from sklearn_kr._geometry.norm import NormSpace
@@ -48,14 +49,17 @@ def gaps_on_tiny_inputs(n_inputs):
     return np.array(gaps)
 
 
-def test_tiny_inputs_reach_the_optimum():
-    assert (gaps_on_tiny_inputs(100) <= 0.01).sum() >= 95
+def test_tiny_inputs_go_to_the_exact_method():
+    X = random_clouds(np.random.default_rng(0), 4, 4, least=3)
+    result = barycenter(X, C=0.5)
+    assert_allclose([result.lower_bound, result.objective], brute_force(X, 0.5), 1e-8)
 
 
-@pytest.mark.slow
-def test_tiny_inputs_reach_the_optimum_without_listing_tuples(monkeypatch):
+@pytest.mark.parametrize("n_inputs", [20, pytest.param(100, marks=pytest.mark.slow)])
+def test_the_searches_reach_the_optimum_without_the_exact_method(n_inputs, monkeypatch):
     monkeypatch.setattr(free, "_FEW_TUPLES", 0)
-    assert (gaps_on_tiny_inputs(100) <= 0.01).sum() >= 95
+    monkeypatch.delattr(free, "solve_exact")
+    assert (gaps_on_tiny_inputs(n_inputs) <= 0.01).mean() >= 0.95
 
 
 @pytest.mark.slow
@@ -225,6 +229,48 @@ def test_groups_are_never_closer_than_the_gap(n):
     labels = label_groups(NormSpace("euclidean"), points, 0.08)
     assert labels.max() >= 5
     assert cdist(points, points)[labels[:, None] != labels].min() >= 0.08
+
+
+@pytest.fixture(scope="module")
+def large_clouds():
+    """Return noisy copies of one cloud, with outliers, and that cloud's objective."""
+    rng = np.random.default_rng(0)
+    truth = rng.random((2100, 3))
+    X = [
+        Measure(np.vstack([truth + rng.normal(0, 0.02, truth.shape), outliers]))
+        for outliers in 3 * rng.random((4, 100, 3))
+    ]
+    problem = make_problem(X, 0.3)
+    assert LocalSearch.of(problem, np.random.RandomState(0), 1e-3).is_large
+    mean = Measure(np.mean([x.points[:2100] for x in X], axis=0))
+    return X, problem.objective(single_measure(mean.points.copy(), mean.masses.copy()))
+
+
+def test_large_clouds_do_as_well_as_the_mean_of_their_true_matches(large_clouds):
+    X, reference = large_clouds
+    result = barycenter(X, C=0.3)
+    assert result.lower_bound < result.objective <= 1.002 * reference
+    costs = [kr_distance(result.measure, x, C=0.3) ** 2 for x in X]
+    assert_allclose(result.objective, np.mean(costs), 1e-9)
+    assert barycenter(X, C=0.3, n_jobs=2).measure == result.measure
+
+
+def test_large_clouds_refine_a_coarse_start(large_clouds):
+    X, reference = large_clouds
+    cells = (np.indices((7, 7, 7)).reshape(3, -1).T + 0.5) / 7
+    problem, center = make_problem(X, 0.3), single_measure(cells, np.full(343, 6.0))
+    assert problem.objective(center) > 2 * reference
+    found = free.solve_free(
+        problem,
+        n_init=1,
+        rng=np.random.RandomState(0),
+        tol=1e-3,
+        max_iter=100,
+        certify=False,
+        start=Solution(center, np.nan, np.nan, 0, False),
+    )
+    assert found.converged
+    assert found.objective < 1.1 * reference
 
 
 def test_stopping_early_warns():

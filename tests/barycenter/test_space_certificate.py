@@ -69,12 +69,15 @@ def test_certificate_holds_at_any_scale(mass, length, offset, C, monkeypatch):
 
 
 @pytest.mark.parametrize(("d", "metric"), [(4, "euclidean"), (2, "cityblock")])
-def test_where_it_cannot_certify_it_warns_of_the_gap(d, metric):
+def test_where_it_cannot_certify_it_says_so(d, metric):
     X = random_clouds(np.random.default_rng(0), 6, 9, d, least=6)
-    with pytest.warns(ConvergenceWarning):
+    with pytest.warns(ConvergenceWarning, match="no proof") as caught:
         result = kr_barycenter(
             X, C=1, certify=True, ground_metric=metric, random_state=0
         )
+    (warning,) = caught
+    assert "max_iter" not in str(warning.message)
+    assert warning.filename == __file__
     assert 0 < result.lower_bound < result.objective
 
 

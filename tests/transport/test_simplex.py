@@ -1,6 +1,7 @@
 """The general solver against a plain LP, POT and exact rational arithmetic."""
 
 from fractions import Fraction
+from functools import partial
 from itertools import permutations
 
 import numpy as np
@@ -19,7 +20,10 @@ from sklearn_kr import (
     kr_plan,
     pairwise_kr_distances,
 )
+from sklearn_kr._geometry.norm import NormSpace
+from sklearn_kr._geometry.space import Tariff
 from sklearn_kr._transport.simplex import multiscale, solver
+from sklearn_kr._transport.simplex.rough import rough_plan
 from tests.checks import assert_optimal_plan, lp_cost
 from tests.trees import bin_distances, random_tree
 
@@ -144,6 +148,24 @@ def test_large_trees_close_their_duality_gap(shape, share, p):
     D, (a, b) = bin_distances(tree), rng.random((2, 700)) ** 6
     C = share * D.max()
     assert_optimal_plan(kr_plan(a, b, C=C, p=p, support=tree), a, b, D, C, p)
+
+
+@pytest.mark.parametrize("guess", ["none", "poor", "good"])
+def test_a_rough_plan_is_feasible_and_nearly_optimal(guess):
+    rng = np.random.default_rng(10)
+    x, y, a, b = rng.random((500, 3)), rng.random((600, 3)), *np.ones((2, 600))
+    costs, tariff = cdist(x, y) ** 2, Tariff(2.0, 2.0)
+    optimum = costs[linear_sum_assignment(costs)].sum()
+    pair = (x, a[:500]), (y, b)
+    solve = partial(rough_plan, NormSpace("euclidean"), tariff)
+    g = {"none": None, "poor": rng.random(600), "good": solve(0, *pair, None).g}[guess]
+    for tolerated, excess in ((0, 1e-12), (0.25, 0.02)):
+        plan = solve(tolerated, *pair, g)
+        assert_allclose(np.bincount(plan.sources, plan.masses), 1)
+        assert_allclose(np.bincount(plan.targets, plan.masses, 600) + plan.created, 1)
+        assert_allclose(
+            plan.masses @ costs[plan.sources, plan.targets], optimum, excess
+        )
 
 
 @pytest.mark.parametrize("p", [1, 2])

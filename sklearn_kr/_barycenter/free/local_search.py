@@ -5,18 +5,27 @@ centres of their points in between. After it the search changes the atoms themse
 removes mass that does not pay, adds atoms where unmatched mass gathers, and splits
 atoms that serve several points of one sample. A cold run starts from nothing, and adds
 its first atoms in the same way. The cost of the matching never rises.
+
+On large samples, where plans are dear, the search solves them only nearly, starts those
+of a sweep from the potentials of the sweep before, and gives up sooner on small gains.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._common.memory import require_memory
+from ..._common.parallel import run_tasks
 from ..._common.types import Floats, Ints
 from ..._geometry.space import Tariff
 from ..._measures.packed import Measures
-from ..._transport.engine import Transport
+from ..._transport.engine import Coupling, Transport
+from ..._transport.line.solver import is_line
+from ..._transport.simplex.rough import rough_plan
+from ..._transport.solver import Plan
+from ..._transport.units import tariff_within
 from ..problem import Problem, dot
 from ..totals import median_interval
 from .centers import displace, group_sums, offsets_from
@@ -49,6 +58,21 @@ _PROGRESS = 0.05
 # Atoms are split up to this many times the number in a mean sample.
 _ATOMS_PER_POINT = 6
 
+# Samples are large with more points than this in all, and than this in the mean one,
+# unless they lie on a line. A patient search would then take many seconds.
+_LARGE_PROBLEM, _LARGE_SAMPLE = 8000, 400
+
+# On large samples, a gain must be this many times larger to count as progress.
+_HASTE = 10
+
+# A rough plan may leave violated arcs at a share of the atoms: this many times `tol`,
+# up to the second number.
+_VIOLATED_PER_TOL, _MOST_VIOLATED = 25, 0.25
+
+# Atoms of a start are halved while they are fewer than this share of a mean sample's
+# points, and while that gains the second share of the cost of transport.
+_COARSE_SHARE, _REFINING_GAIN = 0.6, 0.01
+
 
 class Outcome(NamedTuple):
     """Where a run ended, and whether it had stopped making progress."""
@@ -66,6 +90,9 @@ class LocalSearch:
     transport: Transport
     rng: np.random.RandomState
     tol: float
+    is_large: bool
+    #: The potentials `g` of the last sweep, for each large sample by its number.
+    guesses: dict[int, Floats] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -77,7 +104,29 @@ class LocalSearch:
         unit = min(C, 2 * transport.space.span(points[:1], points) or 1.0)
         tariff = Tariff(min(C, unit * _LARGEST_PENALTY ** (1 / p)), p, unit)
         samples = Samples(measures, problem.weights, transport.space, tariff)
-        return cls(samples, replace(transport, C=tariff.reach, verbose=0), rng, tol)
+        transport = replace(transport, C=tariff.reach, verbose=0)
+        is_large = len(points) > max(
+            _LARGE_PROBLEM, _LARGE_SAMPLE * len(measures)
+        ) and not is_line(transport.space, measures, measures)
+        return cls(samples, transport, rng, _HASTE * tol if is_large else tol, is_large)
+
+    def _plans(
+        self, center: Measures, measures: Measures, block: Ints
+    ) -> tuple[Sequence[Coupling | Plan], float]:
+        """Return plans to the samples in `block`, and their unit of length."""
+        transport = self.transport
+        if not self.is_large:
+            return transport.couplings(center, measures, 0, block), 1.0
+        # Only a sweep links some of the samples. Other moves change the atoms' masses,
+        # and with them the potentials, so much that a coarse plan is the better start.
+        guesses = self.guesses if len(block) < len(measures) else {}
+        tariff = tariff_within(transport.C, transport.p)
+        tolerated = min(_VIOLATED_PER_TOL * self.tol, _MOST_VIOLATED)
+        shared = transport.space, tariff, tolerated, center.atoms(0)
+        tasks = ((*shared, measures.atoms(i), guesses.get(i)) for i in block.tolist())
+        plans = list(run_tasks(rough_plan, tasks, transport.n_jobs))
+        guesses.update(zip(block.tolist(), (plan.g for plan in plans), strict=True))
+        return plans, tariff.unit
 
     def link(
         self,
@@ -85,7 +134,7 @@ class LocalSearch:
         block: Ints | None = None,
         supply: Floats | None = None,
     ) -> tuple[Matching, Floats]:
-        """Add optimal plans to the samples in `block`, or to the part `supply` of them.
+        """Add plans to the samples in `block`, or to the part `supply` of them.
 
         Also return their share of a subgradient of `F` by the masses of the atoms.
         """
@@ -109,7 +158,7 @@ class LocalSearch:
             f"Linking {len(matching.masses):,} atoms to {len(block):,} samples",
             "Use fewer samples, or method='fixed' on a coarse barycenter_support.",
         )
-        plans = self.transport.couplings(matching.center, measures, 0, block)
+        plans, unit = self._plans(matching.center, measures, block)
         starts = measures.indptr[block]
         targets = [
             points[s + plan.targets] for s, plan in zip(starts, plans, strict=True)
@@ -121,7 +170,7 @@ class LocalSearch:
             flows=np.concatenate([matching.flows, *(plan.masses for plan in plans)]),
         )
         slopes = dot(np.array([plan.f for plan in plans]).T, samples.weights[block])
-        return linked, slopes / samples.tariff.unit**samples.tariff.p
+        return linked, slopes / (samples.tariff.unit / unit) ** samples.tariff.p
 
     def match(
         self, positions: Floats, masses: Floats, supply: Floats | None = None
@@ -156,7 +205,10 @@ class LocalSearch:
             if trial.cost > matching.cost * (1 + ROUNDING):
                 trial, part = self.link(rest, members)
                 trial = trial.recentered()
-            matching, slopes = trial, slopes + part
+            slopes = slopes + part
+            # A rough plan may be worse than the one it would replace.
+            if not self.is_large or trial.cost < matching.cost:
+                matching = trial
         return matching, slopes
 
     def trim(
@@ -168,7 +220,7 @@ class LocalSearch:
     ) -> Matching:
         """Try to do without the surplus, or else without the worse half of it."""
         surplus = matching.surplus(slopes)
-        for _ in range(2):
+        for _ in range(1 if self.is_large else 2):
             # F is convex in the masses, so this bounds the gain.
             if dot(surplus, slopes) <= least:
                 break
@@ -270,12 +322,31 @@ class LocalSearch:
         return np.concatenate([between, own])[masses > 0], masses[masses > 0]
 
     def begin(self, start: Measures | None) -> tuple[Matching, Floats]:
-        """Return the first matching and its slopes; by default it has no atoms."""
+        """Return a matching with optimal plans, by default of no atoms, and slopes."""
+        exact = replace(self, is_large=False)
         if start is None and len(self.samples.weights) == 2:
-            return self.match(*self._between_two())
+            return exact.match(*self._between_two())
         if start is None or len(start.masses) == 0:
             return self.match(self.samples.points[:0], np.zeros(0))
-        return self.match(*start.atoms(0))
+        return exact.match(*start.atoms(0))
+
+    def refine(self, matching: Matching, slopes: Floats) -> tuple[Matching, Floats]:
+        """Split atoms that are much coarser than large samples, and solve their plans.
+
+        Coarse atoms look dearer than they are, so this comes before any is removed.
+        """
+        if not self.is_large:
+            return matching, slopes
+        mean_size = int(dot(self.samples.measures.sizes, self.samples.weights))
+        finer = matching.recentered()
+        while 0 < (n_atoms := len(finer.masses)) < _COARSE_SHARE * mean_size:
+            least = _REFINING_GAIN * finer.transport_cost
+            finer = finer.split(mean_size - n_atoms, least, self.rng)
+            if len(finer.masses) == n_atoms:
+                break
+        if len(finer.masses) == len(matching.masses):
+            return matching, slopes
+        return self.sweep(finer)
 
     def _least_gains(self, matching: Matching) -> tuple[float, float]:
         """Return the gains that count as progress: for F, and for the atoms' places.
@@ -288,7 +359,7 @@ class LocalSearch:
         return max(coarse, floor), max(min(coarse, fine), floor)
 
     def run(self, matching: Matching, slopes: Floats, max_iter: int) -> Outcome:
-        """Search from atoms with optimal plans, until a round makes no progress."""
+        """Search from atoms with fresh plans, until a round makes no progress."""
         sizes = self.samples.measures.sizes
         mean_size = dot(sizes, self.samples.weights)
         most_atoms = min(sizes.sum(), int(_ATOMS_PER_POINT * mean_size))
@@ -296,6 +367,7 @@ class LocalSearch:
         n_tries = (
             _GROWTH_TRIES if len(sizes) <= 4 * _SEED_SAMPLES else _GROWTH_TRIES // 2
         )
+        n_tries, may_trim = 1 if self.is_large else n_tries, True
         failures, idle_trims, may_swell = 0, 0, True
         for n_iter in range(1, max_iter + 1):
             first = matching.cost
@@ -306,8 +378,11 @@ class LocalSearch:
             swept, before = first - matching.cost, matching.cost
             coarse, fine = self._least_gains(matching)
 
-            if idle_trims < _TRIM_TRIES:
+            if may_trim and idle_trims < _TRIM_TRIES:
                 matching = self.trim(matching, slopes, coarse)
+                if self.is_large and n_iter > 1:
+                    # A try costs more than a sweep, so only success earns another.
+                    may_trim = matching.cost < before
             is_calm = matching.cost == before and swept < coarse / _PROGRESS
             if may_swell and is_calm and n_iter < max_iter and len(slopes):
                 matching = self.swell(matching, slopes, coarse)

@@ -1,10 +1,12 @@
 """The barycenter with atoms anywhere, by local search, with a proof of its quality."""
 
 import math
+import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
 from ..._common.parallel import run_tasks
 from ..._common.types import Floats
@@ -56,7 +58,7 @@ def search(
     """Run one local search, from nothing or from the measure `start`."""
     searcher = LocalSearch.of(problem, np.random.RandomState(seed), tol)
     first, slopes = searcher.begin(start)
-    outcome = searcher.run(first, slopes, max_iter)
+    outcome = searcher.run(*searcher.refine(first, slopes), max_iter)
     if twins:
         outcome = searcher.run_twins(outcome, max_iter)
     last, n_iter, converged = outcome
@@ -127,6 +129,18 @@ def _no_worse_than(problem: Problem, found: Solution, start: Measures) -> Soluti
     )
 
 
+def _warn_of_no_proof(found: Solution) -> None:
+    warnings.warn(
+        "certify=True has no proof to offer here: one is available only for Euclidean "
+        "distances in up to three dimensions, and on a line. The barycenter is that of "
+        "certify=False, and is proven only to be within a relative "
+        f"{1 - found.lower_bound / found.objective:.2g} of the optimum. For a proof "
+        "among given points, pass them as barycenter_support.",
+        ConvergenceWarning,
+        stacklevel=5,
+    )
+
+
 def solve_free(
     problem: Problem,
     *,
@@ -141,7 +155,8 @@ def solve_free(
 
     Only the centre of `start` is read; it takes the place of one of `n_init` starts. A
     search ends when a round gains much less than `tol`. With `certify`, `converged`
-    says instead whether the proven gap is within `tol`.
+    says instead whether the proven gap is within `tol`; in a space where no such proof
+    is available, a warning says so and `certify` has no other effect.
     """
     merged = merge_copies(problem)
     seed, *seeds = rng.randint(2**31 - 1, size=1 + n_init).tolist()
@@ -167,7 +182,11 @@ def solve_free(
     best = min(found, key=lambda solution: solution.objective)
     bound = found[-1].lower_bound if seeds else pair_bound(merged)
     best = replace(best, lower_bound=min(bound, best.objective))
-    if certify and can_certify(merged):
+    if certify and not can_certify(merged):
+        certify = False
+        if not is_closed(best, tol):
+            _warn_of_no_proof(best)
+    if certify:
 
         def improve(center: Measures) -> Solution:
             return _solution(problem, [search(merged, seed, tol, max_iter, center)])

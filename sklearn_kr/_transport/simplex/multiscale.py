@@ -74,12 +74,14 @@ def _coarsen(space: Space, x: Floats, masses: Floats) -> tuple[Floats, Floats, i
     return space.merge_runs(x, masses, starts), np.add.reduceat(masses, starts), run
 
 
-def _start_from_coarse(pair: Pair) -> Floats:
+def _start_from_coarse(pair: Pair, tolerated: float) -> Floats:
     """Build the basis from a coarser pair's plan; return a guess of `g`."""
     space, tariff, masses = pair.space, pair.tariff, pair.flows()
     x, a, x_run = _coarsen(space, pair.x, masses[pair.m :])
     y, b, y_run = _coarsen(space, pair.y, masses[: pair.m])
-    coarse = solve_pair(space, tariff, x, y, two_part_masses(np.append(b, a)))
+    coarse = solve_pair(
+        space, tariff, x, y, two_part_masses(np.append(b, a)), None, tolerated
+    )
 
     # Filling the arcs under each coarse arc, leaves first, moves the same masses.
     _, sources, sinks = coarse.tree_arcs(coarse.preorder()[::-1])
@@ -93,6 +95,15 @@ def _start_from_coarse(pair: Pair) -> Floats:
     best = space.cheapest_groups(pair.y, x, tariff, f, g, 1)
     np.minimum.at(g, best.tails, tariff.costs(best.distances) - f[best.heads])
     return g
+
+
+def _start_from_guess(pair: Pair, arcs: Arcs, g: Floats) -> None:
+    """Build the basis by filling the best of each source's `arcs` at potentials `g`."""
+    tails, prices = arcs.tails, pair.tariff.costs(arcs.distances) - g[arcs.heads]
+    f = np.full(pair.n, pair.tariff.penalty / 2)
+    np.minimum.at(f, tails, prices)
+    best = np.flatnonzero(prices == f[tails])
+    pair.start(tails[best].astype(np.int64), arcs.heads[best])
 
 
 class _Pricing:
@@ -127,11 +138,14 @@ class _Pricing:
         return [arcs for arcs in found if len(arcs.heads)]
 
 
-def _solve_by_generation(pair: Pair) -> None:
-    g, no_limits = _start_from_coarse(pair), np.full(pair.n, np.inf)
+def _solve_by_generation(pair: Pair, guess: Floats | None, tolerated: float) -> None:
+    g = _start_from_coarse(pair, tolerated) if guess is None else guess
+    no_limits = np.full(pair.n, np.inf)
     arcs = pair.space.cheapest_groups(
         pair.x, pair.y, pair.tariff, g, no_limits, _FIRST_STRIPS
     )
+    if guess is not None:
+        _start_from_guess(pair, arcs, guess)
     parts = [pair.root_strips(), pair.strips(arcs)]
     pair.optimise(pair.join(parts))
     (k, most), pricing = _ADDED_STRIPS, _Pricing(pair)
@@ -142,21 +156,31 @@ def _solve_by_generation(pair: Pair) -> None:
         parts += added
         if not pair.optimise(pair.join(parts)):
             return  # They were violated only by rounding.
-        # A few heavy sources may each need many arcs.
         n_violated = int(np.count_nonzero(pricing.open))
+        if n_violated <= tolerated * pair.n:
+            return
+        # A few heavy sources may each need many arcs.
         k = max(_ADDED_STRIPS[0], min(2 * k, most, pair.n // n_violated))
 
 
 def solve_pair(
-    space: Space, tariff: Tariff, x: Floats, y: Floats, masses: np.ndarray
+    space: Space,
+    tariff: Tariff,
+    x: Floats,
+    y: Floats,
+    masses: np.ndarray,
+    guess: Floats | None = None,
+    tolerated: float = 0.0,
 ) -> Pair:
     """Return a `Pair` with no reduced cost more than two quanta below zero.
 
     Arcs are generated source by source, so `x` should be the side with more atoms.
+    A `guess` of the potentials `g` takes the place of the coarse levels. If a share of
+    sources with violated arcs is `tolerated`, the pair is only nearly optimal.
     """
     pair = Pair(space, tariff, x, y, masses)
     if _lists_every_arc(pair):
         _solve_listed(pair)
     else:
-        _solve_by_generation(pair)
+        _solve_by_generation(pair, guess, tolerated)
     return pair

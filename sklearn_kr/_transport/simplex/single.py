@@ -24,7 +24,8 @@ _CHAIN_LENGTH = 1e3
 _LEAST_PENALTY = 1e-250
 
 
-def _read(pair: Pair, potentials: Floats, totals: Floats) -> Plan:
+def read_pair(pair: Pair, potentials: Floats, totals: Floats) -> Plan:
+    """Return the plan of a pair's present basis."""
     parents = pair.basis.parent[: pair.root].astype(np.int64)
     return read_plan(parents, pair.flows(), potentials, pair.m, totals)
 
@@ -56,13 +57,29 @@ def _solve_ordered(
     potentials = pair.potentials()
     totals, accurate = pair.sum_up(2 / pair.scale)
     if accurate:
-        return _read(pair, potentials, totals)
-    return _with_smaller_reach(pair, masses) or _read(pair, potentials, refine(pair))
+        return read_pair(pair, potentials, totals)
+    return _with_smaller_reach(pair, masses) or read_pair(
+        pair, potentials, refine(pair)
+    )
 
 
 def _mirrored(plan: Plan) -> Plan:
     sources, targets, masses, destroyed, created, f, g, totals = plan
     return Plan(targets, sources, masses, created, destroyed, g, f, totals)
+
+
+def unordered(plan: Plan, rows: Ints, cols: Ints) -> Plan:
+    """Renumber a plan whose atoms were taken in the orders `rows` and `cols`."""
+    row_of, col_of = np.empty_like(rows), np.empty_like(cols)
+    row_of[rows], col_of[cols] = np.arange(len(rows)), np.arange(len(cols))
+    return plan._replace(
+        sources=rows[plan.sources],
+        targets=cols[plan.targets],
+        destroyed=plan.destroyed[row_of],
+        created=plan.created[col_of],
+        f=plan.f[row_of],
+        g=plan.g[col_of],
+    )
 
 
 def _solve(
@@ -80,16 +97,7 @@ def _solve(
     cols = rows if np.array_equal(x, y) else space.spatial_order(y)
     ordered = x.take(rows, axis=0), y.take(cols, axis=0)
     plan = _solve_ordered(space, tariff, *ordered, np.append(b[cols], a[rows]))
-    row_of, col_of = np.empty_like(rows), np.empty_like(cols)
-    row_of[rows], col_of[cols] = np.arange(len(rows)), np.arange(len(cols))
-    return plan._replace(
-        sources=rows[plan.sources],
-        targets=cols[plan.targets],
-        destroyed=plan.destroyed[row_of],
-        created=plan.created[col_of],
-        f=plan.f[row_of],
-        g=plan.g[col_of],
-    )
+    return unordered(plan, rows, cols)
 
 
 def _coinciding_atoms(x: Floats, a: Floats, y: Floats, b: Floats) -> tuple[Ints, Ints]:
