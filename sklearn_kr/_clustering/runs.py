@@ -27,6 +27,9 @@ from .seeding import greedy_seeds, random_seeds, ward_labels
 # into the samples' atoms, which adds little time, but at most so often.
 _ATOMS_PER_TRY, _MOST_TRIES = 2, 10
 
+# Of the tries on the rougher of two levels, this many go on for each of `n_init`.
+_FINALISTS = 3
+
 # Ward's clustering needs the whole matrix. With this many samples for each cluster and
 # try, that costs about what the tries do.
 _WARD_SAMPLES, _MOST_WARD_SAMPLES = 20, 2000
@@ -50,8 +53,8 @@ class _Sketch(NamedTuple):
     """Labels that were found on coarse samples."""
 
     labels: Ints
-    n_iter: int = 0
-    inertia: float = np.inf  # of those samples
+    n_iter: int
+    inertia: float  # of those samples
     is_in_doubt: bool = True
 
 
@@ -78,7 +81,7 @@ def _first_labels(loop: Lloyd, settings: Settings, max_iter: int) -> _Sketch:
     _seed(loop, settings)
     brief = Stages.of(settings.tol).brief
     found = loop.run([brief], brief.gap, max_iter)
-    return _Sketch(found.labels, found.n_iter)
+    return _Sketch(found.labels, found.n_iter, loop.inertia)
 
 
 def _better_labels(loop: Lloyd, settings: Settings, first: _Sketch) -> _Sketch:
@@ -105,7 +108,7 @@ def _side_by_side(
         # A lone run shares out its rounds instead.
         yield run(like, *arguments[0])
         return
-    # The first seeds are the same for any `n_init`, so more runs are never worse.
+    # The first seeds are the same for any `n_init`: more runs only add to them.
     rngs = [deepcopy(like.rng)]
     rngs += map(np.random.RandomState, draw_seeds(like.rng, len(arguments) - 1))
     advance = progress.step("runs", len(arguments))
@@ -147,12 +150,19 @@ def _best_sketch(fine: Lloyd, levels: list[Measures], settings: Settings) -> _Sk
         return _first_labels(rough, settings, 0)
     rough_rounds = (settings.max_iter - 1) // 2 if len(levels) > 1 else 0
     tries = _tries(settings, fine.samples, coarse.samples)
-    distinct: dict[bytes, tuple[Settings, _Sketch]] = {}
+    distinct: dict[bytes, _Sketch] = {}
     with sent_once(*levels):
         arguments = [(own, rough_rounds) for own in tries]
         for first in _side_by_side(_first_labels, rough, arguments):
-            distinct.setdefault(_partition(first.labels), (settings, first))
-        sketches = _side_by_side(_better_labels, coarse, list(distinct.values()))
+            distinct.setdefault(_partition(first.labels), first)
+        firsts = list(distinct.values())
+        if rough_rounds:
+            # The inertia of mere seeds would say too little of where they lead.
+            firsts.sort(key=lambda sketch: sketch.inertia)
+            del firsts[_FINALISTS * settings.n_init :]
+        sketches = _side_by_side(
+            _better_labels, coarse, [(settings, x) for x in firsts]
+        )
         return min(sketches, key=lambda sketch: sketch.inertia)
 
 
