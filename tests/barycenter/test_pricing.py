@@ -7,7 +7,8 @@ from scipy.spatial.distance import cdist
 
 from sklearn_kr import Grid, kr_barycenter
 from sklearn_kr._barycenter.fixed import program as program_module
-from sklearn_kr._barycenter.fixed import search
+from sklearn_kr._barycenter.fixed import search, solver
+from sklearn_kr._barycenter.fixed.pricing.screening import screen
 from sklearn_kr._barycenter.fixed.pricing.transforms import Transforms
 from sklearn_kr._barycenter.fixed.program import Program
 from tests.barycenter.fixed_checks import assert_brackets, lp_optimum, problem_of
@@ -54,6 +55,7 @@ def histograms():
 @pytest.fixture(autouse=True)
 def _prefer_transforms(monkeypatch):
     monkeypatch.setattr(program_module, "_ARCS_PER_POINT", 1e-9)
+    monkeypatch.setattr(program_module, "_ARCS_PER_CALL", 0)
     monkeypatch.setattr(search, "LARGEST_LP", 0)  # which would list all arcs
 
 
@@ -75,3 +77,39 @@ def test_transforms_lead_to_the_optimum(histograms, support, metric, p, D):
     (X, weights), C = histograms, 0.63 * D.max()
     result = kr_barycenter(X, weights, C=C, p=p, support=support, ground_metric=metric)
     assert_brackets(result, lp_optimum(X, weights, D, C, p), 1e-3)
+
+
+@pytest.mark.parametrize(("C", "p"), [(1.2, 2), (3, 2), (3, 1), (np.inf, 3)])
+@pytest.mark.parametrize("dimension", [3, 14])
+def test_words_that_no_document_has_may_get_mass(monkeypatch, dimension, C, p):
+    monkeypatch.setattr(solver, "_MANY_PAIRS", 0)
+    rng = np.random.default_rng(dimension)
+    words = rng.normal(size=(120, dimension)) / np.sqrt(dimension)
+    words[100:] = words[:80].reshape(4, 20, -1).mean(axis=0)
+    X = np.zeros((4, 120))
+    for i in range(4):
+        X[i, 20 * i : 20 * i + 5] = rng.dirichlet(np.ones(5))
+    result = kr_barycenter(X, C=C, p=p, support=words + 1000, tol=1e-4)
+    used = X.any(axis=0)
+    optimum = lp_optimum(X[:, used], None, cdist(words, words[used]), min(C, 9), p)
+    assert_brackets(result, optimum, 1e-4)
+    assert C < 3 or result.histogram[~used].any()
+
+
+@pytest.mark.parametrize("p", [1, 2, 3])
+@pytest.mark.parametrize("spread", [1, 1e-4])
+def test_screening_keeps_every_candidate_that_would_pay(spread, p):
+    rng = np.random.default_rng(p)
+    words = spread * rng.normal(size=(400, 30)) + rng.integers(2, size=(400, 1))
+    X = rng.random((5, 400)) * (rng.random((5, 400)) < 0.05)
+    X[2] = 0
+    problem = problem_of(X, 9 * spread, words, p=p)
+    program = Program(problem, words)
+    g = program.cap * rng.uniform(0, 1, len(program.masses))
+    for _ in range(8):
+        # Bring some slacks ever nearer to zero.
+        g = np.minimum(g + np.median(program.scan.tighten(g)[1]), program.cap)
+    paying, kept = program.scan.tighten(g)[1] <= 0, screen(program, words, g)
+    assert paying.any()
+    assert set(np.flatnonzero(paying)) <= set(kept)
+    assert spread < 1 or len(kept) < 0.6 * len(words)

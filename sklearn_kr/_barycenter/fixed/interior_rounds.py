@@ -24,14 +24,14 @@ from .working_set import Flows, Iterate, all_arcs, renew
 
 # A second round takes as long as the first, so each atom and row nominates more arcs
 # than the first-order iteration needs.
-_NOMINEES = 5
+_NOMINEES = 4
 
 # The method ends after this many steps in a row that do not narrow the gap, or after as
 # many rounds that do not halve it.
 _STALLED = 4
 
 # A network is solved to this share of the goal; the rest is for the arcs that it lacks.
-_GAP_SHARE = 0.4
+_GAP_SHARE = 0.8
 
 # The *resolution* of a level is the cost of moving all mass by one cell. A coarse level
 # only has to show where mass moves, and is solved to this share of that. Its result

@@ -28,8 +28,9 @@ from .pricing.transforms import Transforms
 _ROUNDING = 16 * float(np.finfo(np.float64).eps)
 
 # A c-transform takes as long, for each sample and point on one of its lines, as a scan
-# of this many arcs.
+# of this many arcs. Calling it for a sample takes as long as that many.
 _ARCS_PER_POINT = 6
+_ARCS_PER_CALL = 20_000
 
 
 class Certificate(NamedTuple):
@@ -57,7 +58,9 @@ class Program(Normalised):
         """The quickest way to price all arcs."""
         measures, transport = self.problem.measures, self.problem.transport
         occupied = measures.occupied_sites()
-        most_points = self.scan.n_arcs / len(measures) / _ARCS_PER_POINT
+        most_points = (
+            self.scan.n_arcs / len(measures) - _ARCS_PER_CALL
+        ) / _ARCS_PER_POINT
         if len(occupied) + len(self.candidates) < most_points:
             points = measures.locations[occupied], self.candidates
             stages = plan_stages(
