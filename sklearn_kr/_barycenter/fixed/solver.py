@@ -141,6 +141,7 @@ def solve_fixed(
     start: Solution | None = None,
     sample_ids: Ints | None = None,
     start_costs: Floats | None = None,
+    proves: bool = True,
 ) -> Solution:
     """Minimise `F` over the masses on `candidates`, to a relative gap of `tol`.
 
@@ -148,6 +149,8 @@ def solve_fixed(
     hold only a centre. If that centre is on `candidates`, the result is no worse; a
     caller who knows its cost to each sample saves work by giving `start_costs`.
     `sample_ids` tell which samples `start` had too; by default those in the same place.
+    Unless it `proves`, a solve may ignore the bins of histograms that hold no mass; it
+    then has no bound, and has not converged.
     """
     measures, verbose = problem.measures, problem.transport.verbose
     problem = replace(problem, transport=replace(problem.transport, verbose=0))
@@ -159,4 +162,7 @@ def solve_fixed(
         )
         if chosen is None:
             return _solve(problem, candidates, tol, budget, begin)
-        return solve_from_some(problem, candidates, chosen, tol, budget, begin)
+        if proves:
+            return solve_from_some(problem, candidates, chosen, tol, budget, begin)
+        found = solve_on_some(problem, candidates, chosen, tol, budget, begin)
+        return replace(found, lower_bound=0.0, converged=False)
