@@ -260,6 +260,9 @@ class LocalSearch:
                 np.concatenate([matching.masses, added[doubled]]),
             )
             trial = trial.recentered()
+            if trial.cost >= matching.cost - least and not self.is_large:
+                # The new atoms may pay only once their neighbours have moved aside.
+                trial, slopes = self.sweep(trial)
             if trial.cost >= matching.cost - least:
                 return matching
             matching, share = trial, 2 * share
