@@ -1,5 +1,6 @@
 """The centre of a cluster: on the bins of histograms, and anywhere for point clouds."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -18,6 +19,10 @@ from .reply import Reply
 
 # The iterations of a brief solve.
 _BRIEF = {"fixed": 30, "free": 1}
+
+# A brief solve is often too short for a task of its own. Several share one, up to about
+# this many atoms, whose solver state is a few megabytes.
+_BUNDLE_ATOMS = 2**15
 
 
 class Effort(NamedTuple):
@@ -107,10 +112,11 @@ def solve_centers(
     n_workers = count_workers(transport.n_jobs)
     if n_workers > 1:
         transport = replace(transport, verbose=0)
-    # A brief solve is too short for a task of its own.
-    n_tasks = n_workers if effort.brief and n_workers > 1 else len(clusters)
-    sizes = samples.sizes
-    bundles = _bundles(np.array([sizes[c.members].sum() for c in clusters]), n_tasks)
+    sizes, n_tasks = samples.sizes, len(clusters)
+    loads = np.array([sizes[cluster.members].sum() for cluster in clusters])
+    if effort.brief and n_workers > 1:
+        n_tasks = n_workers * math.ceil(loads.sum() / (n_workers * _BUNDLE_ATOMS) or 1)
+    bundles = _bundles(loads, n_tasks)
     tasks = (
         (
             transport,

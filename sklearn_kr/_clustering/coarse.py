@@ -21,7 +21,7 @@ _MOST_SHARE = 0.55
 
 # Atoms in a coarse sample: fewer than the first are not tried, up to the second are
 # quick enough to solve, and with the third a pair starts to take milliseconds.
-_LEAST_ATOMS, _FEW_ATOMS, _MANY_ATOMS = 24, 64, 256
+_LEAST_ATOMS, _FEW_ATOMS, _MANY_ATOMS = 20, 64, 256
 
 # The distortion, as a share of the cost to a centre, that changes costs by a few
 # percent; by a tenth; and so much that they only just tell the clusters apart.
@@ -115,7 +115,7 @@ def coarsen(
         level
         for level in levels
         if level.distortion <= _ROUGH_DISTORTION
-        and 2 * level.n_atoms <= levels[-1].n_atoms
+        and level.n_atoms <= _MOST_SHARE * levels[-1].n_atoms
     ]
     chosen = rough[:1] + levels[-1:]
     return [_on_cells(samples, level.labels, level.centers) for level in chosen]

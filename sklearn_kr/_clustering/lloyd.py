@@ -23,6 +23,10 @@ from .progress import SILENT, Progress
 # The gap of the early stages, in units of `tol`.
 _LOOSE_FACTOR = 5
 
+# Once centres are accurate, each round gains at least this many times less than the
+# last. So the final stage can begin a round before the gain is under `tol`.
+_FALLING_GAIN = 3
+
 # Coarse samples or rough centres change the ratio of two costs by about this much.
 _ROUGH_ERROR = 0.03
 
@@ -175,9 +179,11 @@ class Lloyd:
             self._assign()
             inertias.append(self.inertia)
             self.progress.end_round(self.inertia)
+            is_last_but_one = len(stages) == 2 and not effort.brief
+            little = _FALLING_GAIN * tol if is_last_but_one else tol
             if np.array_equal(self.labels, previous):
                 stages = stages[1:][-1:]
-            elif self.inertia >= (1 - tol) * before:
+            elif self.inertia >= (1 - little) * before:
                 del stages[0]
         solved = all(last.solution.converged for last in self._solved.values())
         found = self.table.centers, self.labels, self.costs
