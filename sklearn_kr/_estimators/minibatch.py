@@ -57,12 +57,14 @@ class KRMiniBatchKMeans(KRClusterer):
     init : {"k-means++", "random"}, array-like or list of Measure, default="k-means++"
         The first centres: samples chosen by greedy k-means++ in the KR distance,
         samples drawn at random, or `n_clusters` given centres in the form of `X`.
+        With "k-means++", up to a few hundred samples for each cluster may also be
+        tried from Ward's clusters of their coarse form.
     n_init : int, default=1
         The number of runs from different seeds; the least inertia wins. Samples that
         have a coarse form are compared in that form, where each run may try several
         seeds. Given centres are run once.
     max_iter : int, default=100
-        The most rounds of Lloyd's loop in one run.
+        The most rounds of Lloyd's loop in one run, those on coarse samples included.
     tol : float, default=1e-3
         A run ends when the centres are solved to this relative gap, and assigning the
         samples again lowers the inertia by less than this share.
