@@ -1,21 +1,21 @@
 """Estimators for measures of unequal mass, by the Kantorovich-Rubinstein distance."""
 
-from ._barycenter.free.centroids import centroid_set
-from ._barycenter.functions import kr_barycenter, kr_barycenter_path
-from ._barycenter.result import BarycenterPath, BarycenterResult
-from ._barycenter.scaling.hellinger import ghk_barycenter, hk_barycenter
 from ._estimators.barycenter import KRBarycenter
 from ._estimators.distance import KRDistance
 from ._estimators.kmeans import KRKMeans
 from ._estimators.minibatch import KRMiniBatchKMeans
 from ._estimators.nearest_centroid import KRNearestCentroid
 from ._estimators.neighbors import KRNeighborsTransformer
-from ._geometry.grid import Grid
+from ._functions.barycenters import kr_barycenter, kr_barycenter_path
+from ._functions.centroids import centroid_set
+from ._functions.distances import KRPlan, kr_distance, kr_plan, pairwise_kr_distances
+from ._functions.frames import measures_from_frame
+from ._functions.hellinger import ghk_barycenter, hk_barycenter
+from ._functions.results import BarycenterPath, BarycenterResult
+from ._geometry.coordinates.grid import Grid
 from ._geometry.matrix import DistanceMatrix
-from ._geometry.tree import Tree
-from ._measures.frame import measures_from_frame
+from ._geometry.tree.support import Tree
 from ._measures.measure import Measure
-from ._transport.functions import KRPlan, kr_distance, kr_plan, pairwise_kr_distances
 
 __version__ = "0.1.0"
 

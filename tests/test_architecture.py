@@ -21,6 +21,8 @@ LAYERS = [
     "_barycenter",
     "_neighbors",
     "_clustering",
+    "_validation",
+    "_functions",
     "_estimators",
     "datasets",
     "plotting",

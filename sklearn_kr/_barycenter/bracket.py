@@ -1,20 +1,33 @@
 """The best measure so far and the best lower bound: what every method returns."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._common.types import Floats
 from .._measures.packed import Measures
+from .._numerics.tolerances import COST_ACCURACY, NOISE, TOTAL_ROUNDING
 from .problem import Problem, Solution, dot
-from .totals import TOTAL_ROUNDING, times_power
+from .totals import times_power
 
-#: A smaller relative gap than this is lost in rounding.
-LEAST_GAP = 1e-12
 
-# An objective is a mean of costs that have this relative accuracy.
-_COST_ACCURACY = 1e-9
+def checked_bound(
+    bound: float, objective: float, rounding: Callable[[], float]
+) -> float:
+    """Return a lower bound that is at most its objective, or raise if it is far above.
+
+    It may be above by the accuracy of the costs, and by what `rounding` returns.
+    """
+    overshoot = bound - (1 + COST_ACCURACY) * objective
+    if overshoot > 0 and overshoot > rounding():
+        raise RuntimeError(
+            f"The barycenter's lower bound, {bound:.12g}, is above its objective, "
+            f"{objective:.12g}, so one of them is wrong. This is a fault in "
+            "sklearn-kr: please report it, with the input."
+        )
+    return min(bound, objective)
 
 
 class Bracket:
@@ -49,7 +62,7 @@ class Bracket:
 
     def is_within(self, tol: float) -> bool:
         """Tell whether the best measure is proven to be within `tol` of the optimum."""
-        return self.bound >= (1 - max(tol, LEAST_GAP)) * self.objective
+        return self.bound >= (1 - max(tol, NOISE)) * self.objective
 
     def _rounding(self) -> float:
         """Return how far the objective may be below the exact `F` of the centre.
@@ -61,19 +74,12 @@ class Bracket:
         if np.ptp(measures.totals) == 0 or math.isinf(reach):
             places = np.concatenate([measures.locations, self.center.locations])
             reach = min(reach, transport.space.span(places, places))
-        mass = TOTAL_ROUNDING * measures.totals.max()
-        return _COST_ACCURACY * self.objective + times_power(mass, reach, transport.p)
+        mass = 2 * TOTAL_ROUNDING * measures.totals.max()
+        return times_power(mass, reach, transport.p)
 
     def solution(self, n_iter: int, converged: bool, state: Any = None) -> Solution:
         """Return the best measure, unless the bound contradicts it."""
-        overshoot = self.bound - self.objective
-        if overshoot > 0 and overshoot > self._rounding():
-            raise RuntimeError(
-                f"The barycenter's lower bound, {self.bound:.12g}, is above its "
-                f"objective, {self.objective:.12g}, so one of them is wrong. This is a "
-                "fault in sklearn-kr: please report it, with the input."
-            )
-        bound = min(self.bound, self.objective)
+        bound = checked_bound(self.bound, self.objective, self._rounding)
         return Solution(
             self.center, self.objective, bound, n_iter, converged, state, self.costs
         )

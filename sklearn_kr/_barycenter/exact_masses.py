@@ -11,9 +11,6 @@ from .._common.types import Floats
 from .._geometry.space import Space
 from .normalised import Normalised
 
-#: The relative gap that the exact methods prove.
-EXACT_GAP = 1e-8
-
 
 def exact_floor(normalised: Normalised) -> Fraction:
     """Return `normalised.floor` for costs of `cap * weights`, without rounding."""

@@ -1,16 +1,43 @@
 """The one place that runs the barycenter method that the options name."""
 
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._common.types import Floats
+from .._geometry.coordinates.grid import Grid
 from .fixed.lp import solve_lp
 from .fixed.multiscale import solve_multiscale
 from .fixed.solver import solve_fixed
 from .free.exact import solve_exact
 from .free.solver import solve_free
-from .options import Options, check_options
 from .problem import Problem, Solution
-from .result import to_result
 from .scaling.solver import solve_scaling
 
-__all__ = ["Options", "check_options", "solve_barycenter", "to_result"]
+#: Each method's default `max_iter`. An iteration of "free" is a whole round of exact
+#: plans; one of the others is a single step of its solver.
+MAX_ITER = {
+    "fixed": 20_000,
+    "free": 100,
+    "exact": 1,
+    "multiscale": 20_000,
+    "scaling": 20_000,
+}
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked settings of a barycenter method."""
+
+    method: str  # never "auto"
+    candidates: Floats | None  # the locations of a fixed support
+    grid: Grid | None  # the `Grid` that they form, if they do
+    tol: float
+    max_iter: int
+    reg: float | None
+    n_init: int
+    certify: bool
+    rng: np.random.RandomState
 
 
 def solve_barycenter(

@@ -12,11 +12,12 @@ from itertools import pairwise
 import numpy as np
 
 from .._common.types import Floats
-from .._geometry.space import Tariff
 from .._measures.packed import Measures
+from .._numerics.cost import CostFunction, clamp_reach
+from .._numerics.tolerances import TOTAL_ROUNDING
 from .._transport.units import check_equal_masses
 from .problem import Problem, dot
-from .totals import TOTAL_ROUNDING, median_samples, times_power
+from .totals import median_samples, times_power
 
 # Solvers see a penalty of at most this many times the largest cost.
 _LARGEST_PENALTY = 1e4
@@ -57,17 +58,18 @@ class Normalised:
         self._medians = median_samples(self._surpluses(self._totals[0]), self.weights)
         median = self._totals[self._medians[0]]
         gaps = np.abs(self._surpluses(median))
-        is_charged = (gaps > TOTAL_ROUNDING * median[0]) & math.isfinite(C)
+        is_charged = (gaps > 2 * TOTAL_ROUNDING * median[0]) & math.isfinite(C)
         #: The least mean of the mass that unequal totals leave unmatched.
         self.unmatched = float(dot(gaps, self.weights))
         self._charged = float(dot(gaps * is_charged, self.weights))
 
         span = transport.space.span(measures.locations, locations)
-        unit = min(C, span) if span > 0 else min(C, 1.0)
         largest = _LARGEST_PENALTY if self._charged else _BALANCED_PENALTY
-        self.tariff = Tariff(min(C, unit * largest ** (1 / p)), p, unit)
+        self.cost_function = CostFunction(
+            clamp_reach(C, p, span, largest), p, min(C, span or 1.0)
+        )
         #: The cost of destroying or creating unit mass, and the cap on potentials.
-        self.cap = self.tariff.penalty / 2
+        self.cap = self.cost_function.penalty / 2
         #: The mass floor, in the solvers' units and at their C.
         self.floor = self.cap * self.unmatched
 
@@ -77,14 +79,14 @@ class Normalised:
 
     def to_user(self, excess: float) -> float:
         """Turn a value above the `floor`, in the solvers' units, into one of `F`."""
-        C, p = self.problem.transport.C, self.tariff.p
+        C, p = self.problem.transport.C, self.cost_function.p
         floor = times_power(self._charged * self.mass_unit / 2, C, p)
-        return floor + times_power(excess * self.mass_unit, self.tariff.unit, p)
+        return floor + times_power(excess * self.mass_unit, self.cost_function.unit, p)
 
     def charged_floor(self) -> float:
         """Return the mass floor at the user's C, in the solvers' units."""
-        ratio = self.problem.transport.C / self.tariff.unit
-        return times_power(self._charged / 2, ratio, self.tariff.p)
+        ratio = self.problem.transport.C / self.cost_function.unit
+        return times_power(self._charged / 2, ratio, self.cost_function.p)
 
     def to_center(
         self, masses: Floats, locations: Floats, cost: float = 1.0
@@ -103,8 +105,8 @@ class Normalised:
         if nearest is not None:
             change = surpluses[nearest]
             saving = dot(abs(surpluses) - abs(surpluses - change), self.weights)
-            is_clamped = self.tariff.reach < self.problem.transport.C
-            is_noise = abs(change) <= TOTAL_ROUNDING * total[0]
+            is_clamped = self.cost_function.reach < self.problem.transport.C
+            is_noise = abs(change) <= 2 * TOTAL_ROUNDING * total[0]
             if is_clamped or is_noise or self.cap * saving > cost * abs(change):
                 _scale_exactly(masses, self._totals[nearest])
         return Measures.from_histograms(masses[None] * self.mass_unit, locations)

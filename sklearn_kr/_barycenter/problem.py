@@ -21,7 +21,7 @@ class Problem:
 
     measures: Measures
     weights: Floats  # positive, with sum 1
-    transport: Transport  # the space, C, p and n_jobs
+    transport: Transport  # the space, C and p
 
     @classmethod
     def of(cls, measures: Measures, weights: Floats, transport: Transport) -> "Problem":

@@ -3,19 +3,15 @@
 import numpy as np
 
 from .._common.types import Floats
+from .._numerics.tolerances import EPS, TOTAL_ROUNDING
 from .._transport.units import scale_by_power
 from .problem import Problem, dot
-
-_EPS = float(np.finfo(np.float64).eps)
-
-#: Totals this close to a barycenter's differ by rounding, which is not charged for.
-TOTAL_ROUNDING = 8 * _EPS
 
 
 def median_samples(values: Floats, weights: Floats) -> tuple[int, int]:
     """Return where the least and the largest weighted median are; weights sum to 1."""
     order = np.argsort(values, kind="stable")
-    slack = len(values) * _EPS
+    slack = len(values) * EPS
     ends = np.searchsorted(np.cumsum(weights[order]), [0.5 - slack, 0.5 + slack])
     low, high = order[np.minimum(ends, len(values) - 1)]
     return int(low), int(high)
@@ -30,7 +26,7 @@ def median_interval(values: Floats, weights: Floats) -> tuple[float, float]:
 def mean_mismatch(problem: Problem, mass: float) -> float:
     """Return the weighted mean of `abs(M(mu_i) - mass)`, without rounding noise."""
     gaps = np.abs(problem.measures.totals - mass)
-    return float(dot(gaps * (gaps > TOTAL_ROUNDING * mass), problem.weights))
+    return float(dot(gaps * (gaps > 2 * TOTAL_ROUNDING * mass), problem.weights))
 
 
 def times_power(amount: float, length: float, p: float) -> float:

@@ -5,12 +5,13 @@ In a metric space, a distance to a centre falls by no more than the centre moves
 full cost matrix.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from .._common.execution import progress_bar
 from .._common.memory import require_memory
-from .._common.parallel import progress_bar, sent_once
+from .._common.parallel import sent_once
 from .._common.types import Bools, Floats, Ints
 from .._measures.packed import Measures
 from .._transport.engine import Transport
@@ -87,12 +88,10 @@ def nearest_centers(
     transport: Transport, samples: Measures, centers: list[Measures]
 ) -> tuple[Ints, Floats]:
     """Return the nearest centre of each sample, and the exact cost to it."""
-    table = CostTable.of(replace(transport, verbose=0), samples, centers)
+    table = CostTable.of(transport, samples, centers)
     support = [samples.locations] if samples.shared else []
     with (
         sent_once(transport.space, *support),
-        progress_bar(
-            transport.verbose, "Nearest centres", len(samples), "sample"
-        ) as bar,
+        progress_bar("Nearest centres", len(samples), "sample") as bar,
     ):
         return table.assign(bar.update)

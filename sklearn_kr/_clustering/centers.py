@@ -9,7 +9,7 @@ import numpy as np
 
 from .._barycenter.fixed.solver import solve_fixed
 from .._barycenter.free.solver import solve_free
-from .._barycenter.options import MAX_ITER
+from .._barycenter.methods import MAX_ITER
 from .._barycenter.problem import Problem, Solution
 from .._common.parallel import count_workers, part_of, run_tasks
 from .._common.types import Floats, Ints
@@ -105,14 +105,8 @@ def _bundles(loads: Ints, n_bundles: int) -> list[list[int]]:
 def solve_centers(
     transport: Transport, samples: Measures, clusters: Sequence[Cluster], effort: Effort
 ) -> Iterator[tuple[int, Solution]]:
-    """Yield the number and the barycenter of each cluster, in no particular order.
-
-    With one worker, a verbose `transport` shows the progress of each solve.
-    """
-    n_workers = count_workers(transport.n_jobs)
-    if n_workers > 1:
-        transport = replace(transport, verbose=0)
-    sizes, n_tasks = samples.sizes, len(clusters)
+    """Yield the number and the barycenter of each cluster, in no particular order."""
+    n_workers, sizes, n_tasks = count_workers(), samples.sizes, len(clusters)
     loads = np.array([sizes[cluster.members].sum() for cluster in clusters])
     if effort.brief and n_workers > 1:
         n_tasks = n_workers * math.ceil(loads.sum() / (n_workers * _BUNDLE_ATOMS) or 1)
@@ -126,7 +120,7 @@ def solve_centers(
         )
         for bundle in bundles
     )
-    replies = run_tasks(_solve_bundle, tasks, transport.n_jobs)
+    replies = run_tasks(_solve_bundle, tasks)
     for reply, bundle in zip(replies, bundles, strict=True):
         solutions = reply.value(transport.space, samples)
         yield from zip(bundle, solutions, strict=True)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._common.execution import executing
 from .._common.types import Floats, Ints
 from .._geometry.cells import finer_cells
 from .._measures.packed import Measures
@@ -109,8 +110,8 @@ def coarsen(
     if np.count_nonzero(samples.sizes) < 2 or samples.sizes.mean() <= _FEW_ATOMS:
         return []
     # The probes are too little work to be sent anywhere.
-    transport = replace(transport, n_jobs=1, verbose=0)
-    levels = list(_usable_levels(transport, samples, weights, n_clusters))
+    with executing(n_jobs=1):
+        levels = list(_usable_levels(transport, samples, weights, n_clusters))
     rough = [
         level
         for level in levels

@@ -7,12 +7,13 @@ settle.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from .._barycenter.problem import Solution
+from .._common.execution import inner_bars
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .._transport.engine import Transport
@@ -94,8 +95,7 @@ class Lloyd:
         return self
 
     def _open_table(self, centers: list[Measures]) -> None:
-        quiet = replace(self.transport, verbose=0)
-        self.table = CostTable.of(quiet, self.samples, centers)
+        self.table = CostTable.of(self.transport, self.samples, centers)
 
     @property
     def inertia(self) -> float:
@@ -143,9 +143,13 @@ class Lloyd:
         numbers, clusters, better = list(stale), list(stale.values()), {}
         name = "final centres" if is_final else "centres"
         advance = self.progress.step(name, len(stale))
-        transport = self.transport if is_final else self.table.transport
         self.costs = self.costs.copy()
-        for k, solution in solve_centers(transport, self.samples, clusters, effort):
+        with inner_bars(is_final and self.progress.is_whole_fit):
+            solutions = []
+            for solved in solve_centers(self.transport, self.samples, clusters, effort):
+                solutions.append(solved)
+                advance(1)
+        for k, solution in solutions:
             members, weights = clusters[k][:2]
             gap = np.inf if effort.brief and not solution.converged else effort.gap
             self._solved[numbers[k]] = _Solved(members, gap, solution)
@@ -154,7 +158,6 @@ class Lloyd:
                     solution.center,
                     solution.costs,
                 )
-            advance(1)
         self.table.move(dict(sorted(better.items())))
         for j in better:
             self.table.record(stale[j].members, j, self.costs[stale[j].members])

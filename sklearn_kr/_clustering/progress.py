@@ -8,10 +8,13 @@ Advance = Callable[[int], object]
 
 
 class Progress:
-    """Writes beside a bar of `progress_bar`; without one it shows nothing."""
+    """Writes beside a bar of `progress_bar`; without one it shows nothing.
 
-    def __init__(self, bar: Any = None, counts_rounds: bool = True) -> None:
-        self._bar, self._counts_rounds = bar, counts_rounds
+    The bar of a whole fit counts rounds, and each final solve gets a bar of its own.
+    """
+
+    def __init__(self, bar: Any = None, is_whole_fit: bool = True) -> None:
+        self._bar, self.is_whole_fit = bar, is_whole_fit and bar is not None
         self._figures: dict[str, Any] = {}
 
     def step(self, name: str, total: int) -> Advance:
@@ -31,7 +34,7 @@ class Progress:
         """Count a round of Lloyd's loop."""
         if self._bar is not None:
             self._figures = {"inertia": inertia}
-            self._bar.update(int(self._counts_rounds))
+            self._bar.update(int(self.is_whole_fit))
 
 
 SILENT = Progress()

@@ -15,16 +15,15 @@ from .._common.parallel import part_of, run_tasks
 from .._common.types import Bools, Floats, Ints
 from .._measures.packed import Measures, slices_by_load
 from .._neighbors.bounds import LowerBounds
+from .._numerics.tolerances import COST_ACCURACY, NOISE
 from .._transport.choice import choose_solver
 from .._transport.engine import Transport
-from .._transport.units import make_tariff
+from .._transport.units import make_cost_function
 from .progress import Advance
 
 #: Costs within this ratio are equal but for rounding.
-TIE = 1 + 1e-12
+TIE = 1 + NOISE
 
-# Bounds give way by this much, which is more than the error of any solver.
-_SLACK = 1e-8
 
 # The microseconds that a task would take without bounds, which save most of them.
 _TASK_WORK = 500_000
@@ -38,7 +37,7 @@ def obeys_triangle(transport: Transport) -> bool:
 
 def triangle_bound(far: Floats, near: Floats, p: float) -> Floats:
     """Bound the cost of a triangle's third side by the costs of the other two."""
-    gap = far ** (1 / p) * (1 - _SLACK) - near ** (1 / p) * (1 + _SLACK)
+    gap = far ** (1 / p) * (1 - COST_ACCURACY) - near ** (1 / p) * (1 + COST_ACCURACY)
     return np.maximum(gap, 0.0) ** p
 
 
@@ -62,7 +61,9 @@ def _settle_block(
         columns, rows = np.nonzero(_undecided(values, exact, ceilings).T)
         if len(rows):
             with np.errstate(over="ignore"):
-                costs = bound(columns, rows, *effort) ** transport.p * (1 - _SLACK)
+                costs = bound(columns, rows, *effort) ** transport.p * (
+                    1 - COST_ACCURACY
+                )
             values[rows, columns] = np.maximum(values[rows, columns], costs)
 
     def solve(pairs: Bools, width: int) -> None:
@@ -99,8 +100,8 @@ def _blocks(
 ) -> list[Ints]:
     """Cut `rows` into tasks of about equal work, by size alone."""
     space, C, p = transport.space, transport.C, transport.p
-    tariff = make_tariff(space, C, p, samples, centers)
-    solver = choose_solver(space, tariff, samples, centers)
+    cost_function = make_cost_function(space, C, p, samples, centers)
+    solver = choose_solver(space, cost_function, samples, centers)
     work = len(centers) * solver.work(samples.sizes[rows], centers.sizes.mean()[None])
     capacity = work.sum() / math.ceil(work.sum() / _TASK_WORK)
     return [rows[part] for part in slices_by_load(work, capacity)]
@@ -133,7 +134,7 @@ def settle(
             part = part_of(samples, Measures.take, block)
             yield transport, part, centers, values[block], exact[block], own
 
-    results = run_tasks(_settle_block, tasks(), transport.n_jobs)
+    results = run_tasks(_settle_block, tasks())
     for result, block in zip(results, blocks, strict=True):
         values[block], exact[block] = result
         advance(len(block))

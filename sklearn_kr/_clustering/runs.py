@@ -60,14 +60,15 @@ class _Sketch(NamedTuple):
 
 def _seed(loop: Lloyd, settings: Settings) -> None:
     samples, weights, k = loop.samples, loop.weights, settings.n_clusters
-    quiet = replace(loop.transport, verbose=0)
     if settings.init == "ward":
-        loop.start_from_labels(ward_labels(quiet, samples, k), k)
+        loop.start_from_labels(ward_labels(loop.transport, samples, k), k)
         return
     if settings.init == "random":
         seeds = random_seeds(weights, k, loop.rng)
     else:
-        seeds = greedy_seeds(quiet, samples, weights, k, loop.rng, loop.progress)
+        seeds = greedy_seeds(
+            loop.transport, samples, weights, k, loop.rng, loop.progress
+        )
     loop.start_from_centers([samples.take([seed]) for seed in seeds])
 
 
@@ -112,13 +113,13 @@ def _side_by_side(
     rngs = [deepcopy(like.rng)]
     rngs += map(np.random.RandomState, draw_seeds(like.rng, len(arguments) - 1))
     advance = progress.step("runs", len(arguments))
-    if count_workers(transport.n_jobs) > 1:
-        transport, progress = replace(transport, verbose=0), SILENT
+    if count_workers() > 1:
+        progress = SILENT
     tasks = (
         (run, Lloyd(transport, samples, like.weights, rng, progress), *own)
         for rng, own in zip(rngs, arguments, strict=True)
     )
-    for reply in run_tasks(_run_task, tasks, transport.n_jobs):
+    for reply in run_tasks(_run_task, tasks):
         advance(1)
         yield reply.value(transport.space, samples)
 
@@ -174,10 +175,7 @@ def best_of_runs(
     rng: np.random.RandomState,
     progress: Progress = SILENT,
 ) -> Clustering:
-    """Cluster the samples, all of positive weight, as `settings` ask.
-
-    A verbose `transport` shows how the final solve of each centre moves.
-    """
+    """Cluster the samples, all of positive weight, as `settings` ask."""
     k, tol, stages = settings.n_clusters, settings.tol, Stages.of(settings.tol)
     loop = Lloyd(transport, samples, weights, rng, progress)
     with sent_once(samples, samples.locations, transport.space):

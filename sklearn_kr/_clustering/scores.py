@@ -7,15 +7,11 @@ import numpy as np
 from .._barycenter.problem import Problem, dot
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
+from .._numerics.tolerances import COST_ACCURACY, TOTAL_ROUNDING
 
 #: The least shape explained. NaN would rank last too, but makes every search warn.
 WORST_SHAPE = -1.0
 
-# An excess below this share of the cost is the solvers' rounding.
-_ROUNDING = 1e-9
-
-# Totals this close are equal: transport does not charge the difference either.
-_EQUAL_TOTALS = 4 * np.finfo(np.float64).eps
 
 # Points over which the reference of `structure_explained` is spread within a box.
 _REFERENCE_SIZE = 256
@@ -34,10 +30,10 @@ def _mean_excess(problem: Problem, costs: Floats, center_masses: Floats) -> floa
         return float(dot(costs, problem.weights))
     masses = problem.measures.totals
     gaps = np.abs(masses - center_masses)
-    gaps[gaps <= _EQUAL_TOTALS * masses] = 0.0
+    gaps[gaps <= TOTAL_ROUNDING * masses] = 0.0
     excess = costs - _penalty_on(gaps, problem)
     return float(
-        dot(np.where(excess > _ROUNDING * costs, excess, 0.0), problem.weights)
+        dot(np.where(excess > COST_ACCURACY * costs, excess, 0.0), problem.weights)
     )
 
 

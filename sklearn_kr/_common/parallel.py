@@ -1,4 +1,4 @@
-"""Running tasks through joblib, with progress and prompt cancellation."""
+"""Running tasks through joblib, with prompt cancellation."""
 
 import os
 import sys
@@ -15,6 +15,7 @@ from sklearn import config_context, get_config
 from .cluster import run_on_cluster
 from .constants import is_on_workers
 from .constants import sent_once as sent_once
+from .execution import current_n_jobs
 
 _Result = TypeVar("_Result")
 
@@ -50,7 +51,7 @@ def part_of(whole: Any, cut: Callable[..., Any], *arguments: Any) -> Any:
 
         with sent_once(samples):
             tasks = ((part_of(samples, Measures.take, rows), gap) for rows in blocks)
-            results = list(run_tasks(solve, tasks, n_jobs))
+            results = list(run_tasks(solve, tasks))
 
     Only `run_tasks` may be given the result, and not inside another object.
     """
@@ -120,8 +121,12 @@ def _shares_memory() -> bool:
     return bool(getattr(get_active_backend(prefer="threads")[0], "uses_threads", False))
 
 
-def count_workers(n_jobs: int | None) -> int:
-    """Return how many workers to use, leaving room for an enclosing joblib loop."""
+def count_workers(n_jobs: int | None = None) -> int:
+    """Return how many workers to use, leaving room for an enclosing joblib loop.
+
+    By default `n_jobs` is that of the public call.
+    """
+    n_jobs = n_jobs or current_n_jobs()
     if n_jobs == 1 or getattr(_running, "cancellation", None) is not None:
         return 1
     backend, configured = get_active_backend()
@@ -144,7 +149,7 @@ def count_workers(n_jobs: int | None) -> int:
 def run_tasks(
     function: Callable[..., _Result],
     tasks: Iterable[tuple[Any, ...]],
-    n_jobs: int | None,
+    n_jobs: int | None = None,
 ) -> Iterator[_Result]:
     """Yield `function(*task)` for each task, in order.
 
@@ -180,28 +185,3 @@ def run_tasks(
         yield from Parallel(n_workers, **options)(delayed(call)() for call in calls)
     finally:
         cancellation.requested = True
-
-
-class _NoBar:
-    """Stands in for a hidden tqdm bar, which takes a lock and starts a thread."""
-
-    def update(self, n: float = 1) -> None:
-        """Do nothing."""
-
-    def set_postfix(self, **figures: Any) -> None:
-        """Do nothing."""
-
-    def __enter__(self) -> "_NoBar":
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        """Let any exception through."""
-
-
-def progress_bar(verbose: int, description: str, total: int | None, unit: str) -> Any:
-    """Return a context manager with tqdm's `update` and `set_postfix`."""
-    if not verbose:
-        return _NoBar()
-    from tqdm.auto import tqdm
-
-    return tqdm(desc=description, total=total, unit=unit)

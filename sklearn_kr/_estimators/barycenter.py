@@ -1,19 +1,20 @@
 """The barycenter of the training samples, as an estimator."""
 
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
-from .._barycenter.methods import check_options, solve_barycenter, to_result
+from .._barycenter.methods import solve_barycenter
 from .._barycenter.problem import Problem
 from .._clustering.scores import reference_places, structure_explained
 from .._common.public import public
 from .._common.types import Floats
-from .._measures.numbers import check_sample_weight
+from .._functions.results import to_result
 from .._measures.packed import Measures
-from .base import KREstimator, atomic
+from .._validation.forms import check_sample_weight
+from .._validation.options import check_options
+from .base import KREstimator, atomic, executed
 from .storage import restore_measures, store_measures
 
 
@@ -196,6 +197,7 @@ class KRBarycenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimato
         samples, transport = self._new_input(X)
         return transport.distance_matrix(samples, self._center_beside(samples))
 
+    @executed
     def transform(self, X: Any) -> Floats:
         """Compute the KR distance from each sample to the barycenter.
 
@@ -211,6 +213,7 @@ class KRBarycenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimato
         """
         return self._distances(X)
 
+    @executed
     def score_samples(self, X: Any) -> Floats:
         """Compute how typical each sample is: the lower, the more of an outlier.
 
@@ -226,6 +229,7 @@ class KRBarycenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimato
         """
         return 0.0 - self._distances(X)[:, 0]
 
+    @executed
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Compute how much of the samples' structure the barycenter explains.
 
@@ -253,6 +257,6 @@ class KRBarycenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimato
         """
         samples, transport = self._new_input(X)
         weights = check_sample_weight(sample_weight, len(samples))
-        problem = Problem.of(samples, weights, replace(transport, verbose=0))
+        problem = Problem.of(samples, weights, transport)
         center = self._center_beside(samples)
         return structure_explained(problem, center, np.array(self._places_))

@@ -14,15 +14,20 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._common.arguments import check_C, check_n_jobs, check_p, check_verbose
-from .._geometry.door import check_measures, default_C, pack_clouds, resolve_support
-from .._geometry.grid import Grid
-from .._geometry.metrics import coordinate_space
+from .._common.arguments import check_C, check_p
+from .._common.execution import executing
 from .._geometry.space import Space, Support
-from .._measures.inputs import check_histograms, holds_clouds
 from .._measures.numbers import as_points, column_names
 from .._measures.packed import Measures
 from .._transport.engine import Transport
+from .._validation.forms import holds_clouds
+from .._validation.labels import check_column_order, numeric_columns
+from .._validation.measures import (
+    check_beside,
+    check_measures,
+    empty_collection,
+)
+from .scale import default_C
 
 # Raise this when fitted state changes, and convert older states in `__setstate__`.
 # Format 2 holds what `set_fit_request` and its relatives set as plain data.
@@ -31,8 +36,19 @@ FORMAT_VERSION = 2
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
+def executed(method: _Method) -> _Method:
+    """Run a method with its estimator's `n_jobs` and `verbose`."""
+
+    @functools.wraps(method)
+    def run(self: Any, *args: Any, **kwargs: Any) -> Any:
+        with executing(self.n_jobs, self.verbose):
+            return method(self, *args, **kwargs)
+
+    return cast(_Method, run)
+
+
 def atomic(method: _Method) -> _Method:
-    """Run a fitting method on a copy, whose state is adopted only if it succeeds.
+    """Run a fitting method as `executed` does, on a copy that is adopted on success.
 
     The copy is shallow, so the method must rebind attributes, not write into them.
     """
@@ -41,18 +57,12 @@ def atomic(method: _Method) -> _Method:
     def run(self: Any, *args: Any, **kwargs: Any) -> Any:
         draft = object.__new__(type(self))
         draft.__dict__.update(self.__dict__)
-        result = method(draft, *args, **kwargs)
+        with executing(self.n_jobs, self.verbose):
+            result = method(draft, *args, **kwargs)
         self.__dict__ = draft.__dict__
         return self if result is draft else result
 
     return cast(_Method, run)
-
-
-def _numeric_columns(X: Any) -> Any:
-    """Return numeric column labels, such as hours: scikit-learn checks only text."""
-    labels = np.array(column_names(X) or [None], dtype=object)
-    is_number = (isinstance(label, int | float | np.number) for label in labels)
-    return labels.astype(np.float64) if all(is_number) else None
 
 
 def _plain_requests(state: dict[str, Any]) -> dict[str, Any]:
@@ -71,8 +81,9 @@ def _plain_requests(state: dict[str, Any]) -> dict[str, Any]:
 class KREstimator(BaseEstimator):
     """The base of every estimator on measures.
 
-    A subclass stores these arguments in its own `__init__`, marks `fit` as `atomic`,
-    and gets its data from `_fit_input` there and from `_new_input` everywhere else.
+    A subclass stores these arguments in its own `__init__`. It marks `fit` as `atomic`
+    and gets its data from `_fit_input`; other methods are `executed`, and get theirs
+    from `_new_input`.
     """
 
     C: Any
@@ -115,41 +126,36 @@ class KREstimator(BaseEstimator):
                 f"does not hold {forms[fitted_on_clouds]}. Pass X in that form, or fit "
                 f"on {forms[not fitted_on_clouds]}."
             )
-        support, ground_metric = self._support_, self._ground_metric_
-        if fitted_on_clouds:
-            space = coordinate_space(ground_metric)
-            like = [(np.zeros((1, self._dimension_)), np.ones(1))]
-            beside = Measures.from_clouds(like) if self._dimension_ else None
-            return pack_clouds(X, space, "X", beside), self._transport(space)
-        if column_names(X):
+        if has_names := bool(column_names(X)):
             # Wrong names first: selecting by them is what leaves NaN in a frame.
             self._check_features(X, len(X.columns), reset=False)
-        shape = support.shape if isinstance(support, Grid) else None
-        rows = check_histograms(X, "X", shape)
-        if not column_names(X):
-            self._check_features(X, rows.shape[1], reset=False)
-        space, locations = resolve_support(support, ground_metric, rows.shape[1])
-        return Measures.from_histograms(rows, locations), self._transport(space)
+
+        def check_bins(n_bins: int) -> None:
+            if not has_names:
+                self._check_features(X, n_bins, reset=False)
+
+        none, transport = self._no_input()
+        new = check_beside(X, "X", none, transport.space, self._support_, check_bins)
+        return new, transport
+
+    def _no_input(self) -> tuple[Measures, Transport]:
+        """Return no samples, in the form and space of the training data."""
+        form = getattr(self, "n_features_in_", None), getattr(self, "_dimension_", 0)
+        none, space = empty_collection(self._support_, self._ground_metric_, *form)
+        return none, self._transport(space)
 
     def _check_features(self, X: Any, n_bins: int, *, reset: bool) -> None:
         """Record or compare the number of bins and their names."""
         table = X if column_names(X) else np.empty((0, n_bins))
         validate_data(self, table, reset=reset, skip_check_array=True)
-        labels = _numeric_columns(X)
+        labels = numeric_columns(X)
         if reset:
             self._columns_ = labels
         elif labels is not None and self._columns_ is not None:
-            moved = np.flatnonzero(labels != self._columns_)
-            if len(moved) and set(labels) == set(self._columns_):
-                raise ValueError(
-                    f"The columns of X were reordered since fit: column {moved[0]} is "
-                    f"{labels[moved[0]]:g}, but was {self._columns_[moved[0]]:g}. Put "
-                    "them in the same order as they were in fit."
-                )
+            check_column_order(labels, self._columns_)
 
     def _transport(self, space: Space) -> Transport:
-        n_jobs, verbose = check_n_jobs(self.n_jobs), check_verbose(self.verbose)
-        return Transport(space, self.C_, self._p_, n_jobs, verbose)
+        return Transport(space, self.C_, self._p_)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -16,13 +16,12 @@ from .._clustering.runs import Settings
 from .._clustering.scores import shape_explained
 from .._common.arguments import check_choice, check_count, check_number
 from .._common.types import Floats, Ints
-from .._geometry.door import check_measures, pack_clouds
 from .._geometry.space import Space
-from .._measures.inputs import holds_clouds
-from .._measures.numbers import check_sample_weight
 from .._measures.packed import Measures
 from .._transport.engine import Transport
-from .base import KREstimator
+from .._validation.forms import check_sample_weight
+from .._validation.measures import check_centers
+from .base import KREstimator, executed
 from .storage import export_centers, import_centers
 
 # The relative gap of the barycenter of all samples, which scores are measured against.
@@ -64,27 +63,10 @@ class KRClusterer(
         if isinstance(self.init, str) or callable(self.init) or self.init is None:
             init = check_choice(self.init, "init", ("k-means++", "random"))
             return replace(settings, init=init)
-        if holds_clouds(self.init) == samples.shared:
-            raise ValueError(
-                "init must have the form of X: histograms for histograms, and a list "
-                "of Measure for point clouds."
-            )
-        if samples.shared:
-            ground = self.support, self.ground_metric
-            given, _ = check_measures(self.init, *ground, "init")
-            if not given.shares_sites_with(samples):
-                raise ValueError(
-                    f"init has {len(given.locations)} bins, but X has "
-                    f"{len(samples.locations)}. Give centres on the bins of X."
-                )
-        else:
-            given = pack_clouds(self.init, space, "init", samples)
-        if len(given) != settings.n_clusters:
-            raise ValueError(
-                f"init has {len(given)} centres, but n_clusters={settings.n_clusters}. "
-                "Give one centre for each cluster."
-            )
-        return replace(settings, init=[given.take([j]) for j in range(len(given))])
+        given = check_centers(
+            self.init, samples, space, self.support, settings.n_clusters
+        )
+        return replace(settings, init=given)
 
     def _set_result(
         self,
@@ -145,6 +127,7 @@ class KRClusterer(
         centers = import_centers(self.cluster_centers_, samples, transport.space)
         return samples, centers, transport
 
+    @executed
     def predict(self, X: Any) -> Ints:
         """Find the nearest centre of each sample; of equally near ones, the first.
 
@@ -161,6 +144,7 @@ class KRClusterer(
         samples, centers, transport = self._with_centers(X)
         return nearest_centers(transport, samples, centers)[0]
 
+    @executed
     def transform(self, X: Any) -> Floats:
         """Compute the KR distance from each sample to each centre.
 
@@ -177,6 +161,7 @@ class KRClusterer(
         samples, centers, transport = self._with_centers(X)
         return transport.distance_matrix(samples, Measures.concatenate(centers))
 
+    @executed
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Compute the share of the variation in shape that the centres explain.
 
@@ -204,7 +189,7 @@ class KRClusterer(
         """
         samples, centers, transport = self._with_centers(X)
         weights = check_sample_weight(sample_weight, len(samples))
-        problem = Problem.of(samples, weights, replace(transport, verbose=0))
+        problem = Problem.of(samples, weights, transport)
         labels, costs = nearest_centers(transport, problem.measures, centers)
         everyone = Cluster(np.arange(len(labels)), problem.weights, seed=0)
         overall = solve_center(

@@ -7,7 +7,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from .._common.public import public
 from .._common.types import Floats
 from .._measures.packed import Measures
-from .base import KREstimator, atomic
+from .base import KREstimator, atomic, executed
 from .storage import restore_measures, store_measures
 
 
@@ -126,6 +126,7 @@ class KRDistance(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimator)
         self._keep(measures)
         return transport.distance_matrix(measures)
 
+    @executed
     def transform(self, X: Any) -> Floats:
         """Compute the distance from each sample to each training sample.
 

@@ -8,9 +8,9 @@ from sklearn.utils import check_random_state
 from .._clustering.assignment import nearest_centers
 from .._clustering.progress import Progress
 from .._clustering.runs import best_of_runs
-from .._common.parallel import progress_bar
+from .._common.execution import progress_bar
 from .._common.public import public
-from .._measures.numbers import check_sample_weight
+from .._validation.forms import check_sample_weight
 from .base import atomic
 from .clusterer import KRClusterer
 
@@ -153,7 +153,7 @@ class KRKMeans(KRClusterer):
         rng = check_random_state(self.random_state)
         kept, left_out = np.flatnonzero(weights), np.flatnonzero(weights == 0)
         counted = samples.take(kept) if len(left_out) else samples
-        with progress_bar(transport.verbose, "KRKMeans", None, "round") as bar:
+        with progress_bar("KRKMeans", None, "round") as bar:
             found = best_of_runs(
                 transport, counted, weights[kept], settings, rng, Progress(bar)
             )

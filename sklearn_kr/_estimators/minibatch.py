@@ -14,14 +14,13 @@ from .._clustering.progress import SILENT, Progress
 from .._clustering.runs import Settings, best_of_runs
 from .._clustering.summary import Stream, Summary, absorb, solve_stream, start_stream
 from .._common.arguments import check_count
-from .._common.parallel import progress_bar
+from .._common.execution import inner_bars, progress_bar
 from .._common.public import public
 from .._common.types import Floats, Ints
-from .._geometry.grid import Grid
-from .._measures.inputs import check_histograms
-from .._measures.numbers import check_sample_weight
 from .._measures.packed import Measures
 from .._transport.engine import Transport
+from .._validation.forms import check_histograms, check_sample_weight
+from .._validation.measures import grid_shape
 from .base import atomic
 from .clusterer import KRClusterer
 from .storage import restore_measures, store_measures
@@ -165,7 +164,7 @@ class KRMiniBatchKMeans(KRClusterer):
         if not _is_sliceable(X) or X.shape[0] <= size:
             samples, transport = self._fit_input(X)
             return samples.take, len(samples), transport
-        shape = self.support.shape if isinstance(self.support, Grid) else None
+        shape = grid_shape(self.support)
         masses = 0.0
         for start in range(0, X.shape[0], size):
             name = f"X[{start}:{start + size}]"
@@ -238,11 +237,9 @@ class KRMiniBatchKMeans(KRClusterer):
             interim = replace(settings, tol=_INTERIM_FACTOR * settings.tol)
         labels, costs = np.zeros(n_samples, dtype=np.int64), np.zeros(n_samples)
         total = len(order) + n_samples
-        with progress_bar(
-            transport.verbose, "KRMiniBatchKMeans", total, "sample"
-        ) as bar:
-            transport, stream = replace(transport, verbose=0), None
-            progress = Progress(bar, counts_rounds=False)
+        with progress_bar("KRMiniBatchKMeans", total, "sample") as bar:
+            stream = None
+            progress = Progress(bar, is_whole_fit=False)
             for rows in [np.sort(order[:first]), *_batches(order[first:], size)]:
                 stream = self._step(
                     transport,
@@ -306,10 +303,10 @@ class KRMiniBatchKMeans(KRClusterer):
         weights = check_sample_weight(sample_weight, len(samples))
         rows = np.flatnonzero(weights)
         known = assigned and (assigned[0][rows], assigned[1][rows])
-        quiet = replace(transport, verbose=0)
-        stream = self._step(
-            quiet, old, samples.take(rows), weights[rows], settings, known
-        )
+        with inner_bars(False):
+            stream = self._step(
+                transport, old, samples.take(rows), weights[rows], settings, known
+            )
         if old is None or assigned is None or stream.centers is not old.centers:
             assigned = nearest_centers(transport, samples, stream.centers)
         self._keep(stream)

@@ -14,10 +14,11 @@ from sklearn.utils.validation import assert_all_finite, column_or_1d
 from .._clustering.assignment import nearest_centers
 from .._clustering.centers import Cluster, Effort, draw_seeds, solve_centers
 from .._common.arguments import check_number
-from .._common.parallel import progress_bar, sent_once
+from .._common.execution import progress_bar
+from .._common.parallel import sent_once
 from .._common.public import public
-from .._measures.numbers import check_sample_weight
-from .base import KREstimator, atomic
+from .._validation.forms import check_sample_weight
+from .base import KREstimator, atomic, executed
 from .storage import export_centers, import_centers
 
 
@@ -140,7 +141,7 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
         solutions = {}
         with (
             sent_once(samples.locations, transport.space),
-            progress_bar(transport.verbose, "Centroids", len(classes), "class") as bar,
+            progress_bar("Centroids", len(classes), "class") as bar,
         ):
             for j, solution in solve_centers(transport, samples, classes, Effort(tol)):
                 solutions[j] = replace(solution, state=None)
@@ -163,6 +164,7 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
             )
         return self
 
+    @executed
     def predict(self, X: Any) -> Any:
         """Find the class of the nearest centroid; of equally near ones, the first.
 

@@ -10,12 +10,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._common.arguments import check_choice, check_count, check_number
 from .._common.public import public
-from .._geometry.door import resolve_support
-from .._geometry.metrics import coordinate_space
 from .._measures.packed import Measures
 from .._neighbors.search import find_neighbors
 from .._transport.engine import Transport
-from .base import KREstimator, atomic
+from .base import KREstimator, atomic, executed
 from .storage import restore_measures, store_measures
 
 
@@ -127,15 +125,9 @@ class KRNeighborsTransformer(
 
     def _own_operands(self) -> tuple[Transport, Measures, Measures]:
         """Return the same for the neighbours of the training samples."""
-        n_bins = getattr(self, "n_features_in_", None)
-        if n_bins is None:
-            space, locations = coordinate_space(self._ground_metric_), np.zeros((0, 1))
-        else:
-            space, locations = resolve_support(
-                self._support_, self._ground_metric_, n_bins
-            )
-        training = restore_measures(self._samples_, locations)
-        return self._transport(space), training, training
+        none, transport = self._no_input()
+        training = restore_measures(self._samples_, none.locations)
+        return transport, training, training
 
     def _count(self, n_neighbors: int, with_self: bool) -> int:
         """Return how many samples to find, if there are that many."""
@@ -204,6 +196,7 @@ class KRNeighborsTransformer(
         """
         return self.fit(X)._graph(self._own_operands())
 
+    @executed
     def transform(self, X: Any) -> Any:
         """Compute the graph from each sample to its nearest training samples.
 
@@ -220,6 +213,7 @@ class KRNeighborsTransformer(
         """
         return self._graph(self._operands(X))
 
+    @executed
     def kneighbors(
         self,
         X: Any = None,

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._common.types import Floats
-from .._geometry.door import pack_clouds, unpack_clouds
 from .._geometry.space import Space
 from .._measures.packed import Measures
+from .._validation.measures import pack_clouds, unpack_clouds
 
 StoredMeasures = dict[str, Any]
 

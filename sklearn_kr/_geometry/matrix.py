@@ -10,10 +10,8 @@ from scipy import sparse
 from .._common.public import frozen_copy, public
 from .._common.types import Floats
 from .._measures.numbers import as_floats, check_finite
+from .._numerics.tolerances import NOISE
 from .space import Space, Support
-
-# Distances computed in floating point may be this far from symmetric or metric.
-_ROUNDING = 1e-12
 
 # The triangle inequality takes cubic time to check; larger matrices go without the
 # shortcuts that need it.
@@ -95,7 +93,7 @@ class DistanceMatrix(Support):
         )
         _refuse_entry(
             D,
-            np.abs(D - D.T) > _ROUNDING * D,
+            np.abs(D - D.T) > NOISE * D,
             "D must be symmetric",
             "If the difference is noise, pass (D + D.T) / 2.",
         )
@@ -110,7 +108,7 @@ class DistanceMatrix(Support):
     def _is_metric(self) -> bool:
         if self.n_bins > _LARGEST_CHECKED:
             return False
-        direct = self.D * (1 - _ROUNDING)
+        direct = self.D * (1 - NOISE)
         return all((direct <= via[:, None] + via).all() for via in self.D)
 
     def _resolve(self, ground_metric: Any) -> tuple[Space, Floats]:

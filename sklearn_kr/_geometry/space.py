@@ -7,7 +7,6 @@ faster.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -17,6 +16,7 @@ from .._common.parallel import checkpoint
 from .._common.public import Immutable
 from .._common.types import Bools, Floats, Ints
 from .._measures.packed import offsets_of
+from .._numerics.cost import CostFunction
 
 # Entries of one dense block of distances: 2 MiB, so that it stays in cache.
 BLOCK_ENTRIES = 2**18
@@ -27,7 +27,6 @@ GROUP = 8
 # The diameter of more locations than this is that of the outermost ones.
 _EXACT_DIAMETER_SIZE = 2048
 
-_LEAST_COST = np.finfo(np.float64).tiny
 
 # Rows that stand for all when a count or a median is estimated.
 _PROBE_SIZE = 256
@@ -61,31 +60,6 @@ def _select(block: Floats, chosen: Bools) -> tuple[Ints, Ints, Floats]:
     """Return the chosen entries of a block of distances, as `join_arcs` takes them."""
     heads = np.broadcast_to(np.arange(block.shape[1], dtype=np.uint32), block.shape)
     return chosen.sum(axis=1), heads[chosen], block[chosen]
-
-
-@dataclass(frozen=True)
-class Tariff:
-    """What moving unit mass costs: `(d / unit) ** p`, for distances below `reach`.
-
-    `reach` is finite. Destroying or creating unit mass costs `penalty / 2`.
-    """
-
-    reach: float
-    p: float
-    unit: float = 1.0
-
-    @property
-    def penalty(self) -> float:
-        """The cost of destroying unit mass and creating it again."""
-        return float((self.reach / self.unit) ** self.p)
-
-    def costs(self, distances: Floats) -> Floats:
-        """Return the cost of moving unit mass over each distance."""
-        costs = (distances if self.unit == 1 else distances / self.unit) ** self.p
-        if self.p <= 2:
-            return costs
-        # A move that underflows must not look free.
-        return np.maximum(costs, _LEAST_COST * (distances > 0))
 
 
 def probe_rows(n: int, size: int = _PROBE_SIZE) -> Ints:
@@ -177,7 +151,7 @@ class Space(ABC):
         self,
         x: Floats,
         y: Floats,
-        tariff: Tariff,
+        cost_function: CostFunction,
         rebates: Floats,
         limits: Floats,
         k: int,
@@ -187,13 +161,13 @@ class Space(ABC):
         Only pairs within reach, and with that price below `limits[i]`, count. This is
         how solvers check every arc against their potentials without storing it.
         """
-        return self._cheapest(x, y, tariff, rebates, limits, k, 1)
+        return self._cheapest(x, y, cost_function, rebates, limits, k, 1)
 
     def cheapest_groups(
         self,
         x: Floats,
         y: Floats,
-        tariff: Tariff,
+        cost_function: CostFunction,
         rebates: Floats,
         limits: Floats,
         k: int,
@@ -202,7 +176,7 @@ class Space(ABC):
 
         A group is `GROUP` consecutive rows of `y`, which should be in `spatial_order`.
         """
-        return self._cheapest(x, y, tariff, rebates, limits, k, GROUP)
+        return self._cheapest(x, y, cost_function, rebates, limits, k, GROUP)
 
     def prunes_pricing(self, x: Floats) -> bool:
         """Tell whether `cheapest_groups` skips most pairs of locations like these."""
@@ -212,7 +186,7 @@ class Space(ABC):
         self,
         x: Floats,
         y: Floats,
-        tariff: Tariff,
+        cost_function: CostFunction,
         rebates: Floats,
         limits: Floats,
         k: int,
@@ -220,8 +194,10 @@ class Space(ABC):
     ) -> Arcs:
         parts, starts = [], np.arange(0, len(y), group)
         for rows, block in self.blocks(x, y):
-            near = block < tariff.reach
-            prices = tariff.costs(np.minimum(block, tariff.reach)) - rebates
+            near = block < cost_function.reach
+            prices = (
+                cost_function.costs(np.minimum(block, cost_function.reach)) - rebates
+            )
             prices[~near] = np.inf
             if group > 1:
                 prices = np.minimum.reduceat(prices, starts, axis=1)

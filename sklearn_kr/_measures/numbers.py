@@ -146,28 +146,3 @@ def as_points(points: Any, name: str) -> Floats:
         )
     check_finite(array, name)
     return array
-
-
-def check_sample_weight(sample_weight: Any, n_samples: int) -> Floats:
-    """Return a new array with one non-negative weight a sample, not normalised."""
-    if sample_weight is None:
-        return np.ones(n_samples)
-    weights = as_floats(sample_weight, "sample_weight")
-    if weights.ndim == 0:
-        weights = np.full(n_samples, weights)
-    if weights.shape != (n_samples,):
-        raise ValueError(
-            f"sample_weight has shape {weights.shape}, but there are {n_samples} "
-            "samples. Give one weight for each sample."
-        )
-    check_finite(weights, "sample_weight")
-    if weights.min() < 0:
-        raise ValueError(
-            f"Negative values in data passed as sample_weight: sample "
-            f"{weights.argmin()} has {weights.min():g}. Use 0 to leave a sample out."
-        )
-    if not weights.any():
-        raise ValueError(
-            "Every sample_weight is zero. Give at least one sample a positive weight."
-        )
-    return weights.copy()

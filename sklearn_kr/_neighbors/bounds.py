@@ -14,10 +14,11 @@ from scipy import sparse
 
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures, concatenated_ranges, offsets_of
+from .._numerics.tolerances import COST_ACCURACY, EPS, HUGE, ROUGH_NOISE
 from .._transport.choice import choose_solver
 from .._transport.engine import Transport
 from .._transport.simplex.solver import NetworkSimplex
-from .._transport.units import make_tariff
+from .._transport.units import make_cost_function
 from .cells import make_cells
 from .coarse_duals import coarse_dual_values
 from .duals import Graph, Rows, count_passes, dual_values, make_graph
@@ -37,27 +38,19 @@ _LARGE_PAIR = 1000
 # Rough microseconds for one lane to pass one arc or cell.
 _LANE_WORK = 2e-4
 
-# What a float32 dual may overstate for each unit of mass: ten times its rounding.
-_DUAL_ROUNDING = 1e-6
-
-#: Bounds give way by this share, which is more than the solvers' error.
-SOLVER_ROUNDING = 1e-9
-
-_EPS, _HUGE = np.finfo(np.float64).eps, np.finfo(np.float64).max
-
 
 def _mass_gaps(X: Measures, Y: Measures, rows: Ints, cols: Ints) -> Floats:
     """Return half the difference in total mass, less all that rounding explains."""
     first, second = X.totals[rows] / 2, Y.totals[cols] / 2
-    rounding = (X.sizes[rows] + Y.sizes[cols] + 8) * _EPS * (first + second)
+    rounding = (X.sizes[rows] + Y.sizes[cols] + 8) * EPS * (first + second)
     return np.maximum(np.abs(first - second) - rounding, 0)
 
 
 def _distances(length: float, amounts: Floats, p: float) -> Floats:
     """Return a little less than the p-th root of `amounts * length**p`."""
     with np.errstate(over="ignore"):
-        roots = length * (1 - SOLVER_ROUNDING) * amounts ** (1 / p)
-    return np.minimum(roots, _HUGE)
+        roots = length * (1 - COST_ACCURACY) * amounts ** (1 / p)
+    return np.minimum(roots, HUGE)
 
 
 def _on_cells(measures: Measures, cells: Ints, n_cells: int) -> Rows:
@@ -123,8 +116,8 @@ class LowerBounds:
         if len(X.sites) == 0 or len(Y.sites) == 0:
             return
         space = self._space = transport.space
-        self._tariff = make_tariff(space, self.C, self.p, X, Y)
-        solver = choose_solver(space, self._tariff, X, Y)
+        self._cost_function = make_cost_function(space, self.C, self.p, X, Y)
+        solver = choose_solver(space, self._cost_function, X, Y)
         sizes = X.sizes.mean(keepdims=True), Y.sizes.mean(keepdims=True)
         self.has_large_pairs = (
             isinstance(solver, NetworkSimplex) and np.min(sizes) >= _LARGE_PAIR
@@ -172,20 +165,22 @@ class LowerBounds:
 
     def coarse_dual(self, rows: Ints, cols: Ints) -> Floats:
         """Return the bound from the potentials of coarser pairs."""
-        tariff = self._tariff
-        values = coarse_dual_values(self._space, tariff, self.X, self.Y, rows, cols)
-        return self._above_floor(rows, cols, values, tariff.reach)
+        cost_function = self._cost_function
+        values = coarse_dual_values(
+            self._space, cost_function, self.X, self.Y, rows, cols
+        )
+        return self._above_floor(rows, cols, values, cost_function.reach)
 
     def _above_floor(
         self, rows: Ints, cols: Ints, values: Floats, reach: float
     ) -> Floats:
         """Return the bound from dual values at `reach`, in units of its penalty."""
         first, second = self.X.totals[rows] / 2, self.Y.totals[cols] / 2
-        values -= np.abs(first - second) + 2 * _DUAL_ROUNDING * (first + second)
+        values -= np.abs(first - second) + 2 * ROUGH_NOISE * (first + second)
         excess = _distances(reach, np.maximum(values, 0), self.p)
         floor = self.floor(rows, cols)
         # The p-norm of the two, in a form whose powers stay in range.
         larger, smaller = np.maximum(excess, floor), np.minimum(excess, floor)
         ratios = np.divide(smaller, larger, out=smaller, where=larger > 0)
         with np.errstate(over="ignore"):
-            return np.minimum(larger * (1 + ratios**self.p) ** (1 / self.p), _HUGE)
+            return np.minimum(larger * (1 + ratios**self.p) ** (1 / self.p), HUGE)

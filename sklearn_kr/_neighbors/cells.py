@@ -12,6 +12,7 @@ import numpy as np
 from .._common.parallel import checkpoint
 from .._common.types import Floats, Ints
 from .._geometry.space import Space
+from .._numerics.tolerances import ROUGH_NOISE
 
 # Up to this many places, each is its own cell and nothing is lost.
 _MOST_PLACES = 2048
@@ -22,9 +23,6 @@ _LEAST_CELLS, _MOST_CELLS = 16, 1024
 # Cells need be no smaller than this share of the distance that mass moves.
 _RADIUS_PER_REACH = 1 / 6
 
-# The triangle inequality holds for computed distances to this relative error. The
-# haversine formula is the worst, near antipodes.
-_DISTANCE_ROUNDING = 1e-7
 
 # Rough microseconds for one distance, and for one call that computes some.
 _DISTANCE_WORK, _CALL_WORK = 0.015, 20.0
@@ -64,8 +62,8 @@ def _coarse_cells(space: Space, places: Floats, C: float, most: int) -> Cells:
     nearest = np.empty((len(used), len(used)))
     for rows, block in space.blocks(places[np.take(centers, used)], places[order]):
         nearest[rows] = np.minimum.reduceat(block, starts, axis=1)
-    least = (1 - _DISTANCE_ROUNDING) * nearest
-    least -= (1 + _DISTANCE_ROUNDING) * radii[:, None]
+    least = (1 - ROUGH_NOISE) * nearest
+    least -= (1 + ROUGH_NOISE) * radii[:, None]
     return Cells(labels, np.maximum(np.maximum(least, least.T), 0))
 
 

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common.types import Floats, Ints
-from .._geometry.space import Space, Tariff
+from .._geometry.space import Space
 from .._measures.packed import Measures
+from .._numerics.cost import CostFunction
 from .._transport.choice import general_solver
 
 # A coarse measure has at most this many atoms, and more than half as many.
@@ -38,17 +39,22 @@ def _ordered(space: Space, x: Floats, masses: Floats) -> _Ordered:
 
 
 def _c_transform(
-    space: Space, tariff: Tariff, x: Floats, y: Floats, g: Floats
+    space: Space, cost_function: CostFunction, x: Floats, y: Floats, g: Floats
 ) -> Floats:
     """Return the largest potential on `x` that is feasible beside `g` on `y`."""
-    f = np.full(len(x), tariff.penalty / 2)
-    arcs = space.cheapest_groups(x, y, tariff, g, f, 1)
-    np.minimum.at(f, arcs.tails, tariff.costs(arcs.distances) - g[arcs.heads])
+    f = np.full(len(x), cost_function.penalty / 2)
+    arcs = space.cheapest_groups(x, y, cost_function, g, f, 1)
+    np.minimum.at(f, arcs.tails, cost_function.costs(arcs.distances) - g[arcs.heads])
     return f
 
 
 def coarse_dual_values(
-    space: Space, tariff: Tariff, X: Measures, Y: Measures, rows: Ints, cols: Ints
+    space: Space,
+    cost_function: CostFunction,
+    X: Measures,
+    Y: Measures,
+    rows: Ints,
+    cols: Ints,
 ) -> Floats:
     """Return a dual value for each pair, in units of the penalty; 0 if one is empty."""
 
@@ -56,14 +62,14 @@ def coarse_dual_values(
     def ordered(measures: Measures, index: int) -> _Ordered:
         return _ordered(space, *measures.atoms(index))
 
-    solver, only = general_solver(space, tariff), np.zeros(1, dtype=np.int64)
+    solver, only = general_solver(space, cost_function), np.zeros(1, dtype=np.int64)
     values = np.zeros(len(rows))
     for k in np.flatnonzero(X.sizes[rows] * Y.sizes[cols]):
         first, second = ordered(X, rows[k]), ordered(Y, cols[k])
         (plan,) = solver.plans(first.coarse, second.coarse, only, only)
         assert plan is not None
-        g = _c_transform(space, tariff, second.x, first.coarse.locations, plan.f)
-        f = _c_transform(space, tariff, first.x, second.x, g)
-        values[k] = (first.masses * (f / tariff.penalty)).sum()
-        values[k] += (second.masses * (g / tariff.penalty)).sum()
+        g = _c_transform(space, cost_function, second.x, first.coarse.locations, plan.f)
+        f = _c_transform(space, cost_function, first.x, second.x, g)
+        values[k] = (first.masses * (f / cost_function.penalty)).sum()
+        values[k] += (second.masses * (g / cost_function.penalty)).sum()
     return values

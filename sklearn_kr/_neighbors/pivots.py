@@ -12,12 +12,10 @@ from scipy.spatial.distance import cdist
 
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
+from .._numerics.tolerances import ROUGH_NOISE, TOTAL_ROUNDING
 from .._transport.engine import Transport
 
 N_PIVOTS = 12
-
-# Three computed distances obey the triangle inequality to this share of the largest.
-_DISTANCE_ROUNDING = 1e-7
 
 
 class Pivots(NamedTuple):
@@ -40,7 +38,7 @@ def _uncharged_distance(transport: Transport, X: Measures, Y: Measures) -> float
     """Return how far below the metric a distance is if rounded mass goes unpaid."""
     both = Measures.concatenate([X, Y])
     if math.isfinite(transport.C):
-        length, mass = transport.C, 4 * np.finfo(np.float64).eps * both.totals.max()
+        length, mass = transport.C, TOTAL_ROUNDING * both.totals.max()
     elif len(both.sites):
         length = transport.space.span(both.locations, both.locations)
         mass = np.ptp(both.totals)
@@ -58,5 +56,5 @@ def make_pivots(transport: Transport, X: Measures, Y: Measures) -> Pivots:
         gaps = np.minimum(gaps, columns[-1])
     second = np.column_stack(columns)
     first = second if X is Y else transport.distance_matrix(X, Y.take(chosen))
-    slack = _DISTANCE_ROUNDING * max(first.max(), second.max())
+    slack = ROUGH_NOISE * max(first.max(), second.max())
     return Pivots(first, second, slack + 2 * _uncharged_distance(transport, X, Y))

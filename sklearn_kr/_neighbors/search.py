@@ -9,18 +9,19 @@ Where bounds save less than symmetry does, half the full matrix takes their plac
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._common.execution import progress_bar
 from .._common.memory import require_memory, scratch_limit
-from .._common.parallel import part_of, progress_bar, run_tasks, sent_once
+from .._common.parallel import part_of, run_tasks, sent_once
 from .._common.types import Bools, Floats, Ints
 from .._measures.packed import Measures, offsets_of
+from .._numerics.tolerances import COST_ACCURACY
 from .._transport.engine import Transport
 from .._transport.units import check_equal_masses
-from .bounds import SOLVER_ROUNDING, LowerBounds
+from .bounds import LowerBounds
 from .duals import LANES
 from .pivots import N_PIVOTS, Pivots, make_pivots
 
@@ -133,7 +134,7 @@ def _symmetric_bounds(transport: Transport, X: Measures, rest: Ints) -> Floats:
     matrix = np.hstack(
         [transport.distance_matrix(others, done), transport.distance_matrix(others)]
     )
-    matrix *= 1 - SOLVER_ROUNDING
+    matrix *= 1 - COST_ACCURACY
     return matrix
 
 
@@ -168,9 +169,7 @@ def _search_blocks(
         bounds.efforts = []
     blocks = [rest[start : start + height] for start in range(0, len(rest), height)]
     # The workers share out the blocks, or else the pairs of the only block.
-    n_jobs = transport.n_jobs if len(blocks) > 1 else 1
-    if n_jobs != 1:
-        transport = replace(transport, n_jobs=1)
+    n_jobs = None if len(blocks) > 1 else 1
     with sent_once(bounds, *([] if pivots is None else [pivots.second])):
         yield from run_tasks(_search_block, map(task, blocks), n_jobs)
 
@@ -189,9 +188,9 @@ def find_neighbors(
     parts, n_found = [], 0
     with (
         sent_once(transport.space, X, Y),
-        progress_bar(transport.verbose, "KR neighbours", len(X), "sample") as bar,
+        progress_bar("KR neighbours", len(X), "sample") as bar,
     ):
-        for part in _search_blocks(replace(transport, verbose=0), X, Y, k, radius):
+        for part in _search_blocks(transport, X, Y, k, radius):
             parts.append(part)
             n_found += len(part.indices)
             require_memory(_BYTES_PER_NEIGHBOR * n_found, what, advice)

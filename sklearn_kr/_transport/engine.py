@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._common.execution import progress_bar
 from .._common.memory import require_memory
-from .._common.parallel import part_of, progress_bar, run_tasks, sent_once
+from .._common.parallel import part_of, run_tasks, sent_once
 from .._common.types import Floats, Ints
 from .._geometry.space import Space
 from .._measures.packed import Measures, slices_by_load
@@ -18,7 +19,7 @@ from .solver import Plan, Solver
 from .units import (
     charged_mass,
     check_equal_masses,
-    make_tariff,
+    make_cost_function,
     restore_potentials,
     to_costs,
     to_distances,
@@ -63,10 +64,10 @@ def _block_values(
     totals = solver.totals(X, Y, rows, cols)
     left = np.flatnonzero(np.isnan(totals[:, 0]))
     if len(left):
-        general = general_solver(solver.space, solver.tariff)
+        general = general_solver(solver.space, solver.cost_function)
         totals[left] = general.totals(X, Y, rows[left], cols[left])
     charged = charged_mass(totals, X.totals[rows] + Y.totals[cols], C)
-    return convert(totals, charged, solver.tariff, C)
+    return convert(totals, charged, solver.cost_function, C)
 
 
 def _block_couplings(
@@ -75,7 +76,7 @@ def _block_couplings(
     found = solver.plans(X, Y, rows, cols)
     left = [k for k, plan in enumerate(found) if plan is None]
     if left:
-        general = general_solver(solver.space, solver.tariff)
+        general = general_solver(solver.space, solver.cost_function)
         for k, plan in zip(
             left, general.plans(X, Y, rows[left], cols[left]), strict=True
         ):
@@ -83,13 +84,13 @@ def _block_couplings(
     plans: list[Plan] = [plan for plan in found if plan is not None]
     totals = np.array([plan.totals for plan in plans])
     charged = charged_mass(totals, X.totals[rows] + Y.totals[cols], C)
-    costs = to_costs(totals, charged, solver.tariff, C)
+    costs = to_costs(totals, charged, solver.cost_function, C)
     couplings = []
     for plan, cost, paid in zip(plans, costs.tolist(), charged.tolist(), strict=True):
         f, g = plan.f, plan.g
-        if solver.tariff.unit != 1 or C > solver.tariff.reach:
+        if solver.cost_function.unit != 1 or C > solver.cost_function.reach:
             surplus = plan.destroyed.sum() - plan.created.sum() if paid else 0.0
-            f, g = restore_potentials(f, g, surplus, solver.tariff, C)
+            f, g = restore_potentials(f, g, surplus, solver.cost_function, C)
         couplings.append(Coupling(cost, *plan[:5], f, g))
     return couplings
 
@@ -118,8 +119,6 @@ class Transport:
     space: Space
     C: float
     p: float
-    n_jobs: int | None = None
-    verbose: int = 0
     dense_lift: bool = False
 
     def costs(self, X: Measures, Y: Measures, rows: Any, cols: Any) -> Floats:
@@ -146,10 +145,10 @@ class Transport:
         return [coupling for block in blocks for coupling in block]
 
     def _solver(self, X: Measures, Y: Measures) -> Solver:
-        tariff = make_tariff(self.space, self.C, self.p, X, Y)
+        cost_function = make_cost_function(self.space, self.C, self.p, X, Y)
         if self.dense_lift:
-            return DenseLift(self.space, tariff)
-        return choose_solver(self.space, tariff, X, Y)
+            return DenseLift(self.space, cost_function)
+        return choose_solver(self.space, cost_function, X, Y)
 
     def _run(
         self,
@@ -168,12 +167,12 @@ class Transport:
                 (first, i), (second, j) = _own_block(X, rows), _own_block(Y, cols)
                 yield solver, self.C, first, second, i, j, *extra
 
-        n_jobs = 1 if n_pairs == 1 else self.n_jobs
+        n_jobs = 1 if n_pairs == 1 else None
         bins = [side.locations for side in (X, Y) if side.shared]
         lone = [side for side in (X, Y) if len(side) == 1]
         with (
             sent_once(self.space, solver, *bins, *lone),
-            progress_bar(self.verbose, "KR distances", n_pairs, "pair") as bar,
+            progress_bar("KR distances", n_pairs, "pair") as bar,
         ):
             for result in run_tasks(function, tasks(), n_jobs):
                 bar.update(len(result))

@@ -12,7 +12,8 @@ import numpy as np
 
 from .._common.kernel import step
 from .._common.types import Floats
-from .solver import ACCURACY, MAYBE_FREE, MOVED, TRANSPORT, UNMATCHED
+from .._numerics.tolerances import MASS_TOLERANCE, SOLVER_ACCURACY
+from .solver import MOVED, TRANSPORT, UNMATCHED
 
 Masses = np.ndarray[tuple[int, ...], np.dtype[np.complex128]]
 
@@ -94,12 +95,15 @@ def vouch_for(totals: Floats, scale: float, lost: float, penalty: float) -> None
     """
     transport, unmatched, moved = totals[TRANSPORT], totals[UNMATCHED], totals[MOVED]
     doubt, cost = lost * penalty, transport + unmatched * penalty / 2
-    if moved > 0 and unmatched < MAYBE_FREE:
+    if moved > 0 and unmatched < MASS_TOLERANCE:
         doubt += _PENALTY_ROUNDING * unmatched * penalty + _UNDERFLOW
         cost = transport
-    # A C beyond the tariff's reach magnifies the error of the unmatched mass.
-    is_settled = lost <= ACCURACY * unmatched or lost + unmatched <= ACCURACY * moved
-    if doubt <= ACCURACY * cost and is_settled:
+    # A C beyond the cost function's reach magnifies the error of the unmatched mass.
+    is_settled = (
+        lost <= SOLVER_ACCURACY * unmatched
+        or lost + unmatched <= SOLVER_ACCURACY * moved
+    )
+    if doubt <= SOLVER_ACCURACY * cost and is_settled:
         # A move that underflows must not look free.
         totals[TRANSPORT] = max(transport / scale, 5e-324 if moved > 0 else 0.0)
         totals[UNMATCHED], totals[MOVED] = unmatched / scale, moved / scale

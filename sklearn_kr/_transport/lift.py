@@ -18,7 +18,8 @@ from .._common.interrupt import interruptible
 from .._common.memory import require_scratch
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
-from .solver import ACCURACY, Plan, Solver
+from .._numerics.tolerances import SOLVER_ACCURACY
+from .solver import Plan, Solver
 
 # POT's arc arrays, with our distances, costs and plan.
 _BYTES_PER_PAIR = 64
@@ -51,7 +52,7 @@ class DenseLift(Solver):
         return [self._solve(*X.atoms(i), *Y.atoms(j)) for i, j in pairs]
 
     def _solve(self, x: Floats, a: Floats, y: Floats, b: Floats) -> Plan | None:
-        n, m, tariff = len(a), len(b), self.tariff
+        n, m, cost_function = len(a), len(b), self.cost_function
         if n == 0 or m == 0:
             return None
         require_scratch(
@@ -63,7 +64,8 @@ class DenseLift(Solver):
         distances = self.space.distances(x, y)
         costs = np.full((n + 1, m + 1), 0.5)
         costs[:n, :m] = (
-            tariff.costs(np.minimum(distances, tariff.reach)) / tariff.penalty
+            cost_function.costs(np.minimum(distances, cost_function.reach))
+            / cost_function.penalty
         )
         costs[n, m] = 0
         scale = 2.0 ** math.frexp(a.sum() + b.sum())[1]
@@ -72,9 +74,9 @@ class DenseLift(Solver):
 
         slack = costs - u[:, None] - v
         error = np.vdot(plan, slack) - slack.min() + _FLOW_ROUNDING
-        if not error <= ACCURACY * np.vdot(plan, costs):
+        if not error <= SOLVER_ACCURACY * np.vdot(plan, costs):
             return None
-        plan = plan[:n, :m] * scale * (distances < tariff.reach)
+        plan = plan[:n, :m] * scale * (distances < cost_function.reach)
         i, j = np.nonzero(plan)
         destroyed = np.maximum(a - plan.sum(axis=1), 0)
         created = np.maximum(b - plan.sum(axis=0), 0)
@@ -82,7 +84,10 @@ class DenseLift(Solver):
         if min(destroyed.sum(), created.sum()) <= _FLOW_ROUNDING * scale * (n + m):
             # One measure is used up. A huge C would magnify any rounding in the rest.
             unmatched = abs(math.fsum(np.append(a, -b)))
-        transport = plan[i, j] @ costs[i, j] * tariff.penalty
+        transport = plan[i, j] @ costs[i, j] * cost_function.penalty
         totals = [transport, unmatched, plan[distances > 0].sum()]
-        f, g = (u[:n] + v[m]) * tariff.penalty, (v[:m] + u[n]) * tariff.penalty
+        f, g = (
+            (u[:n] + v[m]) * cost_function.penalty,
+            (v[:m] + u[n]) * cost_function.penalty,
+        )
         return Plan(i, j, plan[i, j], destroyed, created, f, g, np.array(totals))

@@ -1,22 +1,12 @@
-"""What every exact solver answers, in the units of its `Tariff`."""
+"""What every exact solver answers, in the units of its `CostFunction`."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from .._common.types import Floats, Ints
-from .._geometry.space import Space, Tariff
+from .._geometry.space import Space
 from .._measures.packed import Measures
-
-# A solver that cannot vouch for this relative accuracy hands the pair on.
-ACCURACY = 2e-10
-
-#: Normalising a histogram leaves its total this close to the intended one.
-MASS_ROUNDING = 2.0**-51
-
-#: Totals within this share of each other count as equal for `C=np.inf`, as those of
-#: histograms normalised in float32 are. So little unmatched mass may go uncharged, and
-#: a solver's accuracy must not rest on its cost.
-MAYBE_FREE = 2e-6
+from .._numerics.cost import CostFunction
 
 #: The columns of `Solver.totals`.
 TRANSPORT, UNMATCHED, MOVED = range(3)
@@ -42,9 +32,9 @@ class Solver(ABC):
     methods keep no state. The result for a pair does not depend on the other pairs.
     """
 
-    def __init__(self, space: Space, tariff: Tariff) -> None:
+    def __init__(self, space: Space, cost_function: CostFunction) -> None:
         self.space = space
-        self.tariff = tariff
+        self.cost_function = cost_function
 
     @abstractmethod
     def totals(self, X: Measures, Y: Measures, rows: Ints, cols: Ints) -> Floats:

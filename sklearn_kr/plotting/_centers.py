@@ -8,10 +8,10 @@ from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 from sklearn.utils.validation import check_is_fitted
 
-from .._barycenter.result import BarycenterPath, BarycenterResult
-from .._geometry.grid import Grid
-from .._measures.inputs import holds_clouds
+from .._functions.results import BarycenterPath, BarycenterResult
+from .._geometry.coordinates.grid import Grid
 from .._measures.measure import Measure
+from .._validation.forms import holds_clouds
 from ._drawing import (
     BLUE,
     GREY,

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from .._common.arguments import check_number
-from .._transport.functions import KRPlan
+from .._functions.distances import KRPlan
 from ._drawing import (
     BLUE,
     GREY,

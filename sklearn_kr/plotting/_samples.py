@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._common.types import Floats
-from .._geometry.door import check_measures
-from .._geometry.grid import Grid
-from .._measures.inputs import as_one_sample
+from .._geometry.coordinates.grid import Grid
 from .._measures.measure import Measure
+from .._validation.forms import as_one_sample
+from .._validation.measures import check_measures
 
 
 class Sample(NamedTuple):

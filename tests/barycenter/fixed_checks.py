@@ -6,8 +6,8 @@ from scipy.optimize import linprog
 
 from sklearn_kr import Grid, kr_distance
 from sklearn_kr._barycenter.problem import Problem
-from sklearn_kr._geometry.door import check_measures
 from sklearn_kr._transport.engine import Transport
+from sklearn_kr._validation.measures import check_measures
 
 PIXELS = Grid((8, 8))
 

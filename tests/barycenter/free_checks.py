@@ -7,8 +7,8 @@ from scipy.optimize import linprog, minimize
 
 from sklearn_kr import Measure, kr_distance
 from sklearn_kr._barycenter.problem import Problem
-from sklearn_kr._geometry.door import check_measures
 from sklearn_kr._transport.engine import Transport
+from sklearn_kr._validation.measures import check_measures
 
 ORDERS = {"euclidean": 2, "cityblock": 1, "chebyshev": np.inf}
 

@@ -8,8 +8,8 @@ from sklearn_kr import Measure, kr_barycenter
 from sklearn_kr._barycenter.fixed import search
 from sklearn_kr._barycenter.fixed.program import Program
 from sklearn_kr._barycenter.problem import Problem
-from sklearn_kr._geometry.door import check_measures
 from sklearn_kr._transport.engine import Transport
+from sklearn_kr._validation.measures import check_measures
 from tests.barycenter.fixed_checks import assert_brackets, lp_optimum, random_histograms
 
 

@@ -12,7 +12,7 @@ from sklearn_kr._barycenter.free.groups import independent_parts, label_groups
 from sklearn_kr._barycenter.free.local_search import LocalSearch
 from sklearn_kr._barycenter.free.matching import single_measure
 from sklearn_kr._barycenter.problem import Solution
-from sklearn_kr._geometry.norm import NormSpace
+from sklearn_kr._geometry.coordinates.norm import NormSpace
 from sklearn_kr.datasets import make_clustered_ellipses
 from tests.barycenter.free_checks import (
     brute_force,

@@ -13,7 +13,7 @@ from tests.barycenter.free_checks import lifted_objective, make_problem, random_
 
 def slack_at(program, g, y):
     measures, p = program.problem.measures, program.problem.transport.p
-    values = (cdist(y, measures.locations) / program.tariff.unit) ** p - g
+    values = (cdist(y, measures.locations) / program.cost_function.unit) ** p - g
     least = np.minimum.reduceat(values, measures.indptr[:-1], axis=1)
     return np.minimum(least, program.cap) @ program.weights
 

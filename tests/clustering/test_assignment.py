@@ -8,9 +8,9 @@ from sklearn.datasets import load_digits
 from sklearn_kr import DistanceMatrix, Grid, KRKMeans, Measure
 from sklearn_kr._clustering import pruning
 from sklearn_kr._clustering.assignment import CostTable
-from sklearn_kr._geometry.door import check_measures
 from sklearn_kr._measures.packed import Measures
 from sklearn_kr._transport.engine import Transport
+from sklearn_kr._validation.measures import check_measures
 
 
 def crooked_matrix(n_bins):

@@ -146,7 +146,11 @@ def test_dask_does_all_the_transport_and_gives_the_same_results(client, monkeypa
         """Fails if the calling process solves a pair itself."""
 
         def __init__(self, inner):
-            self.inner, self.space, self.tariff = inner, inner.space, inner.tariff
+            self.inner, self.space, self.cost_function = (
+                inner,
+                inner.space,
+                inner.cost_function,
+            )
             self.work, self.plans = inner.work, inner.plans
 
         def totals(self, *pairs):

@@ -21,7 +21,7 @@ from sklearn_kr import (
 )
 from sklearn_kr._clustering import centers, runs
 from sklearn_kr._geometry.cells import finer_cells
-from sklearn_kr._geometry.door import check_measures
+from sklearn_kr._validation.measures import check_measures
 from tests.samples import peaks
 
 pytestmark = pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")

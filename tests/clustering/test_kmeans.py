@@ -24,8 +24,8 @@ from sklearn_kr import (
 )
 from sklearn_kr._clustering import centers, runs
 from sklearn_kr._clustering.lloyd import Lloyd
-from sklearn_kr._geometry.door import check_measures
 from sklearn_kr._transport.engine import Transport
+from sklearn_kr._validation.measures import check_measures
 from tests.samples import bumps, clouds
 
 pytestmark = pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from sklearn_kr import DistanceMatrix, pairwise_kr_distances
-from sklearn_kr._geometry.norm import NormSpace
+from sklearn_kr._geometry.coordinates.norm import NormSpace
 
 SPACE = NormSpace("euclidean")
 

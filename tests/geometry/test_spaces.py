@@ -7,11 +7,13 @@ from scipy.spatial.distance import cdist, pdist
 from sklearn.metrics.pairwise import haversine_distances
 
 from sklearn_kr import DistanceMatrix, Grid, Measure, kr_distance
-from sklearn_kr._geometry.custom import CustomSpace
-from sklearn_kr._geometry.door import check_measures, default_C
-from sklearn_kr._geometry.norm import NormSpace
-from sklearn_kr._geometry.space import GROUP, Tariff
-from sklearn_kr._geometry.sphere import SphereSpace
+from sklearn_kr._estimators.scale import default_C
+from sklearn_kr._geometry.coordinates.custom import CustomSpace
+from sklearn_kr._geometry.coordinates.norm import NormSpace
+from sklearn_kr._geometry.coordinates.sphere import SphereSpace
+from sklearn_kr._geometry.space import GROUP
+from sklearn_kr._numerics.cost import CostFunction
+from sklearn_kr._validation.measures import check_measures
 
 SPACES = {
     "euclidean": NormSpace("euclidean"),
@@ -60,7 +62,7 @@ def test_cheapest_groups(name, p, reach):
     limits = rng.choice([np.inf, -0.1 * reach**p], 70)
     chosen = (prices <= np.sort(prices)[:, [k - 1]]) & (prices < limits[:, None])
     expected = np.where(chosen.repeat(GROUP, axis=1) & (D < reach), D, np.inf)
-    found = space.cheapest_groups(x, y, Tariff(reach, p), rebates, limits, k)
+    found = space.cheapest_groups(x, y, CostFunction(reach, p), rebates, limits, k)
     assert_allclose(dense(found, len(y)), expected)
 
 

@@ -7,7 +7,8 @@ from scipy.cluster.hierarchy import cophenet, linkage
 from scipy.spatial.distance import squareform
 
 from sklearn_kr import Measure, Tree, kr_distance, kr_plan
-from sklearn_kr._geometry.space import GROUP, Tariff
+from sklearn_kr._geometry.space import GROUP
+from sklearn_kr._numerics.cost import CostFunction
 from tests.checks import assert_optimal_plan
 from tests.trees import SHAPES, bin_distances, random_tree
 
@@ -48,17 +49,23 @@ def test_pricing_agrees_with_all_prices(shape, p, group):
         tree = random_tree(rng, rng.integers(1, 150), shape, 120, tied=trial % 3 == 0)
         space, bins = tree._resolve("euclidean")
         D, k = bin_distances(tree)[:40, 40:], rng.integers(1, 5)
-        tariff = Tariff(rng.uniform(0.2, 1.2) * D.max() + 0.1, p, rng.choice([1, 3]))
+        cost_function = CostFunction(
+            rng.uniform(0.2, 1.2) * D.max() + 0.1, p, rng.choice([1, 3])
+        )
         # Potentials that rise as fast as the cost does leave no sink dominated.
-        potentials = tariff.costs(D[0]) * rng.uniform(rng.choice([0, 1]), 1.1, 80)
-        potentials += 1e-3 * tariff.penalty * rng.random(80)
-        prices = np.where(D < tariff.reach, tariff.costs(D) - potentials, np.inf)
+        potentials = cost_function.costs(D[0]) * rng.uniform(
+            rng.choice([0, 1]), 1.1, 80
+        )
+        potentials += 1e-3 * cost_function.penalty * rng.random(80)
+        prices = np.where(
+            D < cost_function.reach, cost_function.costs(D) - potentials, np.inf
+        )
         prices = prices.reshape(40, -1, group).min(axis=2)
-        limits = rng.choice([np.inf, 0, -0.01 * tariff.penalty], 40)
+        limits = rng.choice([np.inf, 0, -0.01 * cost_function.penalty], 40)
         chosen = (prices <= np.sort(prices)[:, [k - 1]]) & (prices < limits[:, None])
-        expected = chosen.repeat(group, axis=1) & (D < tariff.reach)
+        expected = chosen.repeat(group, axis=1) & (D < cost_function.reach)
         search = space.cheapest_pairs if group == 1 else space.cheapest_groups
-        arcs = search(bins[:40], bins[40:], tariff, potentials, limits, k)
+        arcs = search(bins[:40], bins[40:], cost_function, potentials, limits, k)
         assert len(arcs.heads) == expected.sum()
         found = np.full(D.shape, -1.0)
         found[arcs.tails, arcs.heads] = arcs.distances

@@ -69,7 +69,7 @@ CASES = {
     "clouds with a support": ([Measure([0])], {"support": Grid(3)}, "support=None"),
 }
 
-DOORS = {
+ENTRY_POINTS = {
     "pairwise": pairwise_kr_distances,
     "kr_barycenter": kr_barycenter,
     "KRDistance": lambda X, **options: KRDistance(**options).fit(X),
@@ -78,12 +78,12 @@ DOORS = {
 }
 
 
-@pytest.mark.parametrize("door", DOORS)
+@pytest.mark.parametrize("entry_point", ENTRY_POINTS)
 @pytest.mark.parametrize("case", CASES)
-def test_the_message_names_cause_and_fix(case, door):
+def test_the_message_names_cause_and_fix(case, entry_point):
     X, options, message = CASES[case]
     with pytest.raises(ValueError, match=message):
-        DOORS[door](X, C=1, **options)
+        ENTRY_POINTS[entry_point](X, C=1, **options)
 
 
 @pytest.mark.parametrize(

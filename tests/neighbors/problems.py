@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from sklearn_kr import DistanceMatrix, Grid, Measure, Tree
-from sklearn_kr._geometry.door import check_measures
+from sklearn_kr._validation.measures import check_measures
 
 
 def _histograms(rng, n_bins, n=14):

@@ -6,12 +6,12 @@ from numpy.testing import assert_allclose
 from sklearn.datasets import load_digits
 
 from sklearn_kr import Grid, Measure
-from sklearn_kr._geometry.door import check_measures
 from sklearn_kr._neighbors import coarse_duals
 from sklearn_kr._neighbors.bounds import LowerBounds
 from sklearn_kr._neighbors.cells import make_cells
 from sklearn_kr._neighbors.pivots import make_pivots
 from sklearn_kr._transport.engine import Transport
+from sklearn_kr._validation.measures import check_measures
 from tests.checks import lp_cost
 from tests.neighbors.problems import PROBLEMS, packed_problem
 

@@ -4,10 +4,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import load_digits
 
 from sklearn_kr import Grid, Measure
-from sklearn_kr._geometry.door import check_measures
+from sklearn_kr._common.execution import executing
 from sklearn_kr._neighbors import bounds, search
 from sklearn_kr._neighbors.search import find_neighbors
 from sklearn_kr._transport.engine import Transport
+from sklearn_kr._validation.measures import check_measures
 from tests.neighbors.problems import PROBLEMS, packed_problem
 
 
@@ -40,8 +41,9 @@ def test_ties_go_to_the_lower_index(monkeypatch, task_pairs, n_jobs):
     monkeypatch.setattr(search, "_TASK_PAIRS", task_pairs)
     bits = np.random.default_rng(0).integers(2, size=(70, 6))
     X, space = check_measures(bits, Grid((2, 3)), "cityblock")
-    transport = Transport(space, 2.0, 1.0, n_jobs)
-    found = find_neighbors(transport, X, X, 5)
+    transport = Transport(space, 2.0, 1.0)
+    with executing(n_jobs):
+        found = find_neighbors(transport, X, X, 5)
     assert_matches_matrix(found, transport.distance_matrix(X), 5)
 
 

@@ -7,11 +7,11 @@ from scipy import sparse
 from scipy.cluster.hierarchy import linkage
 
 from sklearn_kr import Grid, Measure, Tree, kr_distance, kr_plan, pairwise_kr_distances
-from sklearn_kr._geometry.door import check_measures
 from sklearn_kr._transport import choice, engine
 from sklearn_kr._transport.line import solver as line
 from sklearn_kr._transport.tree import flow as tree_flow
-from sklearn_kr._transport.units import make_tariff
+from sklearn_kr._transport.units import make_cost_function
+from sklearn_kr._validation.measures import check_measures
 from tests.checks import assert_optimal_plan, lp_cost
 from tests.trees import SHAPES, bin_distances, random_tree
 
@@ -23,7 +23,7 @@ REACHES = [0.5, 1, 2, 3, 5, 9, 40]
 def alone(monkeypatch):
     """Send even small problems to these solvers, and fail if they hand one on."""
 
-    def refuse(space, tariff):
+    def refuse(space, cost_function):
         pytest.fail("a pair went to the general solver")
 
     monkeypatch.setattr(line, "SMALLEST_PLAN", 0)
@@ -215,7 +215,7 @@ def test_float32_normalisation_works_with_infinite_c(alone, kind):
 def test_masses_beyond_two_floats_are_handed_on(alone, p, support):
     rows = [[1, 1e-60, 0], [1, 0, 1e-60], [0, 1, 0]]
     X, space = check_measures(rows, support, "euclidean")
-    solver = choice.choose_solver(space, make_tariff(space, 9, p, X, X), X, X)
+    solver = choice.choose_solver(space, make_cost_function(space, 9, p, X, X), X, X)
     pairs = np.array([0, 0]), np.array([1, 2])
     doubtful, plain = solver.totals(X, X, *pairs)
     assert np.isnan(doubtful).all()
@@ -250,7 +250,7 @@ def test_atoms_off_the_ultrametric_bins_are_handed_on():
 )
 def test_each_support_gets_its_solver(support, C, p, name):
     X, space = check_measures(np.ones((1, 30)), support, "euclidean")
-    solver = choice.choose_solver(space, make_tariff(space, C, p, X, X), X, X)
+    solver = choice.choose_solver(space, make_cost_function(space, C, p, X, X), X, X)
     assert type(solver).__name__ == name
 
 

@@ -20,8 +20,8 @@ from sklearn_kr import (
     kr_plan,
     pairwise_kr_distances,
 )
-from sklearn_kr._geometry.norm import NormSpace
-from sklearn_kr._geometry.space import Tariff
+from sklearn_kr._geometry.coordinates.norm import NormSpace
+from sklearn_kr._numerics.cost import CostFunction
 from sklearn_kr._transport.simplex import multiscale, solver
 from sklearn_kr._transport.simplex.rough import rough_plan
 from tests.checks import assert_optimal_plan, lp_cost
@@ -154,10 +154,10 @@ def test_large_trees_close_their_duality_gap(shape, share, p):
 def test_a_rough_plan_is_feasible_and_nearly_optimal(guess):
     rng = np.random.default_rng(10)
     x, y, a, b = rng.random((500, 3)), rng.random((600, 3)), *np.ones((2, 600))
-    costs, tariff = cdist(x, y) ** 2, Tariff(2.0, 2.0)
+    costs, cost_function = cdist(x, y) ** 2, CostFunction(2.0, 2.0)
     optimum = costs[linear_sum_assignment(costs)].sum()
     pair = (x, a[:500]), (y, b)
-    solve = partial(rough_plan, NormSpace("euclidean"), tariff)
+    solve = partial(rough_plan, NormSpace("euclidean"), cost_function)
     g = {"none": None, "poor": rng.random(600), "good": solve(0, *pair, None).g}[guess]
     for tolerated, excess in ((0, 1e-12), (0.25, 0.02)):
         plan = solve(tolerated, *pair, g)

@@ -105,14 +105,18 @@ def refine(coarse: Level, fine: Level, last: Iterate, with_flows: bool) -> Itera
     source, program = coarse.program, fine.program
     measures, space = program.problem.measures, program.problem.transport.space
     per_mass = source.mass_unit / program.mass_unit
-    per_cost = (source.tariff.unit / program.tariff.unit) ** program.tariff.p
+    per_cost = (
+        source.cost_function.unit / program.cost_function.unit
+    ) ** program.cost_function.p
     above = _parents(coarse.atoms, fine.atoms)
     cells = _parents(coarse.candidates, fine.candidates)
     points = measures.locations[measures.sites]
 
     def costs_to(atoms: Ints, locations: Floats) -> Floats:
         distances = space.paired_distances(points[atoms], locations)
-        return program.tariff.costs(np.minimum(distances, program.tariff.reach))
+        return program.cost_function.costs(
+            np.minimum(distances, program.cost_function.reach)
+        )
 
     atoms, arcs = _expand(last.flows.atoms, above, len(last.g))
     ends = last.flows.candidates[arcs]
@@ -144,6 +148,6 @@ def refine(coarse: Level, fine: Level, last: Iterate, with_flows: bool) -> Itera
             costs_to(atoms, program.candidates[active[places]]),
             carried * program.masses[atoms] * shares[active[places]],
         )
-        flows = flows.take(np.flatnonzero(flows.costs < program.tariff.penalty))
+        flows = flows.take(np.flatnonzero(flows.costs < program.cost_function.penalty))
     f = np.full((len(measures), len(active)), np.nan)
     return Iterate(active, (coarse_b * shares)[active], f, g, flows, 0.0)

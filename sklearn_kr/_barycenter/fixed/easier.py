@@ -59,8 +59,10 @@ def _spare_masses(program: Program) -> Floats:
             np.sort(space.distances(measures.locations[[site]], others)[0])
             for others in (sites, program.candidates)
         )
-        nearest = min([program.tariff.reach, *to_sites[1:2], *to_candidates[1:2]])
-        move = min(float(program.tariff.costs(np.array(nearest))), program.cap)
+        nearest = min(
+            [program.cost_function.reach, *to_sites[1:2], *to_candidates[1:2]]
+        )
+        move = min(float(program.cost_function.costs(np.array(nearest))), program.cap)
         if to_candidates[0] == 0 and move > 0:
             kept = 2 * program.cap * rest / (program.weights.min() * move)
             spare[site] = shared[site] - kept if shared[site] > _HEAVY * kept else 0.0
@@ -127,7 +129,7 @@ def offer_shorter_reaches(
     C = min(filter(None, map(transport.space.median_spacing, points)), default=0.0)
     for _ in range(_MOST_STEPS):
         C *= _PENALTY_STEP ** (1 / transport.p)
-        if not 0 < C < program.tariff.unit:
+        if not 0 < C < program.cost_function.unit:
             return
         shorter = replace(problem, transport=replace(transport, C=C))
         easier, found = (

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._common.types import Floats, Ints
-from ..._geometry.norm import NormSpace
-from ..._geometry.tree_space import TreeSpace
+from ..._geometry.coordinates.norm import NormSpace
+from ..._geometry.tree.space import TreeSpace
 from ..._measures.packed import group_sums
 from .network import Network
 from .program import Program
@@ -111,10 +111,10 @@ def edge_network(program: Program, graph: Graph) -> tuple[Network, Ints]:
     creates it.
     """
     n, weights = graph.n_vertices, program.weights
-    near = graph.lengths < program.tariff.reach
+    near = graph.lengths < program.cost_function.reach
     offsets = n * np.arange(len(weights))[:, None]
     earlier, later = ((offsets + ends[near]).ravel() for ends in graph[:2])
-    moving = np.outer(weights, program.tariff.costs(graph.lengths[near])).ravel()
+    moving = np.outer(weights, program.cost_function.costs(graph.lengths[near])).ravel()
     unmatched = np.repeat(program.cap * weights, n)
     fed, active = np.unique(graph.candidates, return_index=True)
     feeders = np.full(n, -1)

@@ -19,6 +19,7 @@ import numpy as np
 from ..._common.kernel import lean_kernel, step
 from ..._common.parallel import checkpoint
 from ..._common.types import Floats, Ints
+from ..._numerics.tolerances import NOISE
 from ..problem import dot
 from .program import Program
 from .rounds import Budget, Goal, Round
@@ -48,9 +49,6 @@ _EPOCH_SHARE = 0.12
 # Potentials are shifted only if that closes this share of the gap. For a smaller gain
 # the direction is nearly a tie, and the jump would undo the iteration's progress.
 _SHIFT_GAIN = 0.05
-
-# The relative errors that rounding leaves in the marginals, summed over an epoch.
-_MARGINAL_ROUNDING = 1e-12
 
 
 class _Point(NamedTuple):
@@ -183,7 +181,7 @@ def _review(arcs: _Arcs, epoch: _Epoch, weight: float) -> tuple[float, float]:
     dual = dot(f.reshape(n_samples, -1).sum(1), arcs.weights) + dot(
         g, arcs.atom_weights
     )
-    if dual < weight * _MARGINAL_ROUNDING**2 * mass:
+    if dual < weight * NOISE**2 * mass:
         # Only rounding moves the potentials, and a large weight magnifies it.
         change = 0.0
     else:

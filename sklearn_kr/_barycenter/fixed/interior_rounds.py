@@ -128,9 +128,11 @@ def interior_rounds(
 
 def _step_cost(program: Program) -> float:
     """Return the cost of a typical move between neighbouring candidates on a line."""
-    tariff, gaps = program.tariff, np.diff(np.unique(program.candidates))
-    spacing = np.median(gaps) if len(gaps) else tariff.unit
-    return max(float(tariff.costs(np.minimum(spacing, tariff.unit))), 1e-100)
+    cost_function, gaps = program.cost_function, np.diff(np.unique(program.candidates))
+    spacing = np.median(gaps) if len(gaps) else cost_function.unit
+    return max(
+        float(cost_function.costs(np.minimum(spacing, cost_function.unit))), 1e-100
+    )
 
 
 def coarse_to_fine_rounds(

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..._common.types import Floats
 from ..._numerics.linear_program import LinearProgram, incidence, solve_program
+from ..._numerics.tolerances import EXACT_GAP
 from ..bracket import Bracket, solve_empty
-from ..exact_masses import EXACT_GAP, exact_floor, round_masses
+from ..exact_masses import exact_floor, round_masses
 from ..problem import Problem, Solution
 from .formulations import arc_network
 from .program import Program

@@ -9,12 +9,10 @@ A coarse grid is every 2nd, 4th, ... point of the finest, so the plans of one le
 feasible on the next, and carry over.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import ndimage
 
-from ..._common.parallel import progress_bar
+from ..._common.execution import progress_bar
 from ..._common.types import Bools, Floats, Ints
 from ..problem import Problem, Solution
 from .rounds import Budget
@@ -88,9 +86,8 @@ def solve_multiscale(
 
     A `start` on that grid, from any C, takes the place of the coarse levels.
     """
-    verbose, begin = problem.transport.verbose, Start(start)
-    problem = replace(problem, transport=replace(problem.transport, verbose=0))
-    with progress_bar(verbose, "KR barycenter", None, "iteration") as bar:
+    begin = Start(start)
+    with progress_bar("KR barycenter", None, "iteration") as bar:
         budget, chosen = Budget(max_iter, bar), np.zeros(0, np.int64)
         if start is None:
             begin = _refine(problem, candidates, shape, max(tol, _COARSE_TOL), budget)

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._common.types import Floats, Ints
+from ..._numerics.tolerances import DUAL_ROUNDING
 from ..normalised import Normalised
 from ..problem import Problem, dot
 from .pricing.base import Pricing
@@ -23,9 +24,6 @@ from .pricing.envelopes import plan_stages
 from .pricing.scan import Scan
 from .pricing.screening import can_screen, screen
 from .pricing.transforms import Transforms
-
-# The bound is a sum of terms of both signs, each rounded a few times.
-_ROUNDING = 16 * float(np.finfo(np.float64).eps)
 
 # A c-transform takes as long, for each sample and point on one of its lines, as a scan
 # of this many arcs. Calling it for a sample takes as long as that many.
@@ -64,7 +62,7 @@ class Program(Normalised):
         if len(occupied) + len(self.candidates) < most_points:
             points = measures.locations[occupied], self.candidates
             stages = plan_stages(
-                transport.space, *points, transport.p, self.tariff.reach
+                transport.space, *points, transport.p, self.cost_function.reach
             )
             if (
                 stages
@@ -100,5 +98,5 @@ class Program(Normalised):
         masses = self.atom_weights * self.masses
         # Balancing cancels the given potentials, and their rounding stays behind.
         sizes = np.abs(feasible) + np.abs(g) - slack.min(initial=0.0)
-        value = (masses * feasible).sum() - _ROUNDING * dot(masses, sizes)
+        value = (masses * feasible).sum() - DUAL_ROUNDING * dot(masses, sizes)
         return Certificate(float(value), feasible, slack)

@@ -10,8 +10,9 @@ from functools import partial
 
 import numpy as np
 
-from ..._geometry.norm import NormSpace
-from ..bracket import LEAST_GAP, Bracket, solve_empty
+from ..._geometry.coordinates.norm import NormSpace
+from ..._numerics.tolerances import NOISE
+from ..bracket import Bracket, solve_empty
 from ..totals import times_power
 from .easier import Solve, offer_shorter_reaches, offer_without_shared_mass
 from .formulations import ground_graph
@@ -43,9 +44,6 @@ _NEARLY = 1.4
 _PATIENCE = 1.3
 _LONG_RUN = 200
 
-# A mass below this share of the lightest atom is rounding.
-_DUST = 1e-12
-
 
 class Search:
     """Narrows a bracket. `iterate` is the latest point of any method."""
@@ -54,7 +52,7 @@ class Search:
         self, program: Program, bracket: Bracket, iterate: Iterate, tol: float
     ) -> None:
         self.program, self.bracket, self.iterate = program, bracket, iterate
-        self._goal = Goal.of(program, max(tol, LEAST_GAP))
+        self._goal = Goal.of(program, max(tol, NOISE))
         self._value, self._offered = -np.inf, iterate
 
     def run(self, budget: Budget, solve: Solve) -> None:
@@ -122,7 +120,7 @@ class Search:
         if iterate is self._offered and bracket.objective < np.inf:
             return
         b, self._offered = gather(program, iterate.active, iterate.b), iterate
-        b[b < _DUST * program.masses.min()] = 0.0
+        b[b < NOISE * program.masses.min()] = 0.0
         # Iterations are slow to find the total mass, which a large C magnifies.
         likely = program.to_center(b, program.candidates, min(iterate.scale, 1.0))
         bracket.offer(likely)
@@ -136,7 +134,7 @@ class Search:
         program, transport = self.program, self.program.problem.transport
         mass = program.mean_mass * program.mass_unit
         cost = times_power(mass / 2, transport.C, transport.p)
-        if cost <= self.bracket.objective * (1 + LEAST_GAP):
+        if cost <= self.bracket.objective * (1 + NOISE):
             self.bracket.offer(solve_empty(program.problem, program.candidates).center)
 
 
@@ -158,7 +156,7 @@ def _interior_point(
     program: Program, iterate: Iterate, goal: Goal, budget: Budget
 ) -> Iterator[Round]:
     """Return the interior point method's rounds, in a form that suits the space."""
-    if program.tariff.p == 1 and (graph := ground_graph(program)) is not None:
+    if program.cost_function.p == 1 and (graph := ground_graph(program)) is not None:
         return edge_rounds(graph, program, goal, budget)
     if _is_line(program):
         return coarse_to_fine_rounds(program, goal, budget)

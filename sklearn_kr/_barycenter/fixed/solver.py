@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._common.parallel import progress_bar
+from ..._common.execution import progress_bar
 from ..._common.types import Floats, Ints
 from ..._measures.packed import Measures
 from ..bracket import Bracket, solve_empty
@@ -152,10 +152,9 @@ def solve_fixed(
     Unless it `proves`, a solve may ignore the bins of histograms that hold no mass; it
     then has no bound, and has not converged.
     """
-    measures, verbose = problem.measures, problem.transport.verbose
-    problem = replace(problem, transport=replace(problem.transport, verbose=0))
+    measures = problem.measures
     begin = Start(start, start_costs, sample_ids)
-    with progress_bar(verbose, "KR barycenter", None, "iteration") as bar:
+    with progress_bar("KR barycenter", None, "iteration") as bar:
         budget, chosen = (
             Budget(max_iter, bar),
             _occupied_bins(measures, candidates, start),

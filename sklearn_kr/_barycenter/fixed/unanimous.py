@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from ..._measures.packed import Measures
+from ..._numerics.tolerances import TOTAL_ROUNDING
 from ..bracket import Bracket
 from ..problem import dot
-from ..totals import TOTAL_ROUNDING
 from .program import Program
 from .warm_start import gather, snap
 
@@ -23,7 +23,7 @@ def offer_unanimous(program: Program, bracket: Bracket) -> bool:
     moves = costs < program.cap
     masses, owners = problem.measures.masses, program.owners
     totals = np.bincount(owners, masses * moves, len(program.weights))
-    if np.ptp(totals) > TOTAL_ROUNDING * len(masses) * totals.max():
+    if np.ptp(totals) > 2 * TOTAL_ROUNDING * len(masses) * totals.max():
         return False
     shape = (len(totals), len(program.candidates))
     own = sparse.csr_array((masses[moves], (owners[moves], places[moves])), shape)
@@ -31,7 +31,7 @@ def offer_unanimous(program: Program, bracket: Bracket) -> bool:
         return False
     sites, rows = (a.reshape(len(totals), -1) for a in (own.indices, own.data))
     if (sites != sites[0]).any() or (
-        np.ptp(rows, axis=0) > TOTAL_ROUNDING * rows[0]
+        np.ptp(rows, axis=0) > 2 * TOTAL_ROUNDING * rows[0]
     ).any():
         return False
     b = gather(program, sites[0], np.median(rows, axis=0))

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._common.types import Floats, Ints
-from ..._geometry.space import Tariff
 from ..._measures.packed import Measures, concatenated_ranges
+from ..._numerics.cost import CostFunction
 from ..problem import Solution
 from .program import Program
 from .working_set import Flows, Iterate, require_room
@@ -34,13 +34,15 @@ class WarmState(NamedTuple):
         """Record an iterate of `program`."""
         measures = program.problem.measures
         samples = sample_ids, measures.indptr, measures.totals
-        units = program.mass_unit, program.tariff.unit
+        units = program.mass_unit, program.cost_function.unit
         return cls(iterate, program.candidates, *samples, *units)
 
     def per_cost(self, program: Program) -> float:
         """Return the factor that turns these potentials into the units of `program`."""
         # Potentials that would change by more than this say nothing about the new ones.
-        change = program.tariff.p * np.log(self.unit / program.tariff.unit)
+        change = program.cost_function.p * np.log(
+            self.unit / program.cost_function.unit
+        )
         return float(np.exp(np.clip(change, -30, 30)))
 
     def potentials(self, program: Program) -> Floats:
@@ -61,14 +63,14 @@ def snap(program: Program, locations: Floats, sites: Ints) -> tuple[Ints, Floats
     arcs = transport.space.cheapest_pairs(
         locations[distinct],
         candidates,
-        Tariff(program.tariff.reach, 1.0),
+        CostFunction(program.cost_function.reach, 1.0),
         np.zeros(len(candidates)),
         np.full(n, np.inf),
         1,
     )
     nearest, costs = np.full(n, -1), np.full(n, np.inf)
     nearest[arcs.tails] = arcs.heads
-    costs[arcs.tails] = (arcs.distances / program.tariff.unit) ** transport.p
+    costs[arcs.tails] = (arcs.distances / program.cost_function.unit) ** transport.p
     return nearest[inverse], costs[inverse]
 
 
@@ -132,12 +134,12 @@ def warm_iterate(program: Program, state: WarmState, sample_ids: Ints) -> Iterat
         program.candidates[active[ends[kept]]],
         measures.locations[measures.sites[atoms[kept]]],
     )
-    near = distances < program.tariff.reach
+    near = distances < program.cost_function.reach
     kept = kept[near]
     flows = Flows(
         atoms[kept].astype(np.uint32),
         ends[kept].astype(np.uint32),
-        (distances[near] / program.tariff.unit) ** transport.p,
+        (distances[near] / program.cost_function.unit) ** transport.p,
         last.flows.masses[kept] * per_mass,
     )
     f, g = np.minimum(f, program.cap), np.minimum(g, program.cap)

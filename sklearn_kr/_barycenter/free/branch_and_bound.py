@@ -19,6 +19,7 @@ from ..._common.memory import scratch_limit
 from ..._common.parallel import checkpoint
 from ..._common.types import Floats, Ints
 from ..._measures.packed import offsets_of
+from ..._numerics.tolerances import DUAL_ROUNDING
 from ..normalised import Normalised
 
 LARGEST_DIMENSION = 3
@@ -33,9 +34,6 @@ _CALL_ENTRIES = 2**21
 _LEVEL_ENTRIES = 2**24
 _BYTES_PER_ENTRY = 16
 _BOX_ENTRIES = 16  # what a box itself counts for
-
-# Each term of a bound is rounded a few times, at the scale of the cap.
-_ROUNDING = 64 * float(np.finfo(np.float64).eps)
 
 
 class Terms(NamedTuple):
@@ -193,7 +191,7 @@ def least_slack(normalised: Normalised, g: Floats, precision: float) -> Minimum:
         normalised.weights,
         normalised.cap,
         p,
-        normalised.tariff.unit,
+        normalised.cost_function.unit,
     )
     corners = points.min(axis=0, keepdims=True), points.max(axis=0, keepdims=True)
     boxes = Boxes(*corners, np.array([0]), np.array([n]))
@@ -217,7 +215,8 @@ def least_slack(normalised: Normalised, g: Floats, precision: float) -> Minimum:
         values.append(slacks[~is_open & (slacks < 0)])
         if not is_open.any():
             noise = (
-                _ROUNDING
+                4
+                * DUAL_ROUNDING
                 * (len(normalised.weights) + p)
                 * max(normalised.cap, -g.min())
             )

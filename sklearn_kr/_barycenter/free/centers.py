@@ -12,9 +12,9 @@ import numpy as np
 from ..._common.kernel import kernel
 from ..._common.parallel import checkpoint
 from ..._common.types import Floats, Ints
-from ..._geometry.norm import NormSpace
+from ..._geometry.coordinates.norm import NormSpace
+from ..._geometry.coordinates.sphere import SphereSpace
 from ..._geometry.space import Space
-from ..._geometry.sphere import SphereSpace
 from ..._measures.packed import group_sums, offsets_of
 
 # The relative error in a group's cost, for proofs and for a local search.

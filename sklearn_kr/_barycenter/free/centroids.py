@@ -5,25 +5,22 @@ A *tuple* takes one point, or none, from each sample. Its centre minimises
 """
 
 import itertools
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from ..._common.arguments import check_C, check_p
 from ..._common.parallel import checkpoint
 from ..._common.types import Floats, Ints
-from ..._geometry.door import check_measures
-from ..._geometry.norm import NormSpace
+from ..._geometry.coordinates.norm import NormSpace
 from ..._geometry.space import BLOCK_ENTRIES, Space
 from ..._measures.packed import Measures, concatenated_ranges
+from ..._numerics.tolerances import NOISE
 from ..problem import dot
 from .centers import EXACT, displace, has_formula, norm_centers
 
 #: The most entries, one for each tuple and sample, that are listed.
 LARGEST_LISTING = 4_000_000
 
-# The conditions of the restricted set hold with equality, too.
-_ROUNDING = 1e-12
 
 # Centres closer than this share of the scale of the problem are one.
 _RESOLUTION = 2.0**-40
@@ -97,7 +94,7 @@ def _list_members(
                 space.paired_distances(points[others], points[added]) < width
             )
             parents, added = parents[near], added[near]
-        skipping = np.flatnonzero(skipped + weight <= 0.5 + _ROUNDING)
+        skipping = np.flatnonzero(skipped + weight <= 0.5 + NOISE)
         if len(parents) + len(skipping) > limit:
             _refuse(len(parents) + len(skipping), limit)
         column = np.append(added, np.full(len(skipping), -1))
@@ -185,7 +182,7 @@ def list_tuples(
         return parts[0]
     width = 2 * space.span(points, points) or 1.0
     if space.is_metric:
-        width = min(width, 2 * C * (1 + _ROUNDING))
+        width = min(width, 2 * C * (1 + NOISE))
     listed = _list_members(
         measures, weights, space, width, tuple_limit(measures, space, p)
     )
@@ -204,8 +201,8 @@ def list_tuples(
             centers = _centers_on_bins(space, p, own, weights * present, bins)
         distances = _distances(space, centers, own) * present
         shares = np.minimum(distances / C, 1.0)
-        kept = (distances <= C * (1 + _ROUNDING)).all(axis=1)
-        kept &= dot(present - shares**p, weights) >= 0.5 - _ROUNDING
+        kept = (distances <= C * (1 + NOISE)).all(axis=1)
+        kept &= dot(present - shares**p, weights) >= 0.5 - NOISE
         parts.append(Tuples(members[kept], centers[kept], distances[kept]))
     return Tuples(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -215,70 +212,3 @@ def distinct_centers(tuples: Tuples) -> Floats:
     centers, step = tuples.centers, _RESOLUTION * tuples.distances.max(initial=0.0)
     keys = np.round(centers / step) if step > 0 else centers
     return centers[np.unique(keys, axis=0, return_index=True)[1]]
-
-
-def centroid_set(
-    X: Any,
-    *,
-    C: float | None,
-    p: float = 2,
-    support: Any = None,
-    ground_metric: Any = "euclidean",
-) -> Any:
-    """List the points on which a barycenter of equally weighted samples can have mass.
-
-    Take one point `x_l` from each of `L` out of `J` samples, with `L >= J / 2`. The
-    full centroid set holds a centre `y = argmin sum d(x_l, y)**p` of each such choice.
-    The restricted set keeps those with::
-
-        d(x_l, y) <= C    and    sum d(x_l, y)**p <= C**p * (L - J / 2)
-
-    Both grow exponentially with `J`, so this is for a few small samples.
-
-    Parameters
-    ----------
-    X : array-like of shape (n_samples, n_bins) or list of Measure
-        Histograms on `support`, or point clouds.
-    C : float or None
-        The farthest that mass moves, in the units of the ground distance. None gives
-        the full set.
-    p : float, default=2
-        The exponent of the ground distance, at least 1.
-    support : array-like, Grid, Tree or DistanceMatrix, default=None
-        Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates.
-    ground_metric : {"euclidean", "cityblock", "chebyshev"}, default="euclidean"
-        The distance between coordinates.
-
-    Returns
-    -------
-    ndarray of shape (n_points, d)
-        The distinct points. On a `Tree` or a `DistanceMatrix`, centres are chosen among
-        the bins, and the result holds their indices, with shape (n_points,).
-
-    Raises
-    ------
-    ValueError
-        If more than `4e6 / J` choices of points would have to be listed, or fewer where
-        a centre is neither a mean nor a median.
-
-    See Also
-    --------
-    kr_barycenter : With `method="exact"`, the optimal masses on this set.
-
-    Examples
-    --------
-    >>> from sklearn_kr import Measure, centroid_set
-    >>> X = [Measure([0]), Measure([1]), Measure([8])]
-    >>> centroid_set(X, C=None).ravel()
-    array([0.5, 3. , 4. , 4.5])
-    >>> centroid_set(X, C=2).ravel()
-    array([0.5])
-    """
-    C, p = np.inf if C is None else check_C(C), check_p(p)
-    measures, space = check_measures(X, support, ground_metric)
-    weights = np.full(len(measures), 1 / len(measures))
-    centers = distinct_centers(list_tuples(measures, weights, space, C, p))
-    if space.has_coordinates:
-        return space.coordinates(centers)
-    return np.flatnonzero(np.isin(measures.locations[:, 0], centers))

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..._common.types import Floats, Ints
+from ..._numerics.tolerances import EXACT_GAP
 from ..bracket import Bracket
-from ..exact_masses import EXACT_GAP, exact_floor, round_masses
+from ..exact_masses import exact_floor, round_masses
 from ..fixed.lp import LARGEST_LP, solve_lp
 from ..fixed.program import Program
 from ..normalised import Normalised
@@ -42,7 +43,7 @@ def normalise(problem: Problem) -> Normalised:
 
 def tuple_costs(normalised: Normalised, members: Ints, distances: Floats) -> Floats:
     """Return the `F` of a unit atom against the points of each tuple."""
-    moves = normalised.tariff.costs(distances)
+    moves = normalised.cost_function.costs(distances)
     return dot(np.where(members >= 0, moves, normalised.cap), normalised.weights)
 
 
@@ -82,7 +83,9 @@ def solve_exact(problem: Problem) -> Solution:
     if len(measures) == 1:
         return replace(evaluate(problem, *measures.atoms(0)), n_iter=1)
     normalised = normalise(merged)
-    tuples = list_tuples(measures, merged.weights, space, normalised.tariff.reach, p)
+    tuples = list_tuples(
+        measures, merged.weights, space, normalised.cost_function.reach, p
+    )
     centers = distinct_centers(tuples)
     n_tuples = len(tuples.members)
     if len(centers) == 0:

@@ -19,17 +19,18 @@ import numpy as np
 from ..._common.memory import require_memory
 from ..._common.parallel import run_tasks
 from ..._common.types import Floats, Ints
-from ..._geometry.space import Tariff
 from ..._measures.packed import Measures
+from ..._numerics.cost import CostFunction, clamp_reach
+from ..._numerics.tolerances import NOISE
 from ..._transport.engine import Coupling, Transport
 from ..._transport.line.solver import is_line
 from ..._transport.simplex.rough import rough_plan
 from ..._transport.solver import Plan
-from ..._transport.units import tariff_within
+from ..._transport.units import cost_function_within
 from ..problem import Problem, dot
 from ..totals import median_interval
 from .centers import displace, group_sums, offsets_from
-from .matching import ROUNDING, Matching, Samples
+from .matching import Matching, Samples
 
 # The search sees a penalty of at most this many times the largest cost. A larger one
 # would only drown the cost of transport in rounding.
@@ -101,10 +102,12 @@ class LocalSearch:
         """Set up the search for a problem with at least one point."""
         measures, transport = problem.measures, problem.transport
         points, C, p = measures.locations[measures.sites], transport.C, transport.p
-        unit = min(C, 2 * transport.space.span(points[:1], points) or 1.0)
-        tariff = Tariff(min(C, unit * _LARGEST_PENALTY ** (1 / p)), p, unit)
-        samples = Samples(measures, problem.weights, transport.space, tariff)
-        transport = replace(transport, C=tariff.reach, verbose=0)
+        span = 2 * transport.space.span(points[:1], points)
+        cost_function = CostFunction(
+            clamp_reach(C, p, span, _LARGEST_PENALTY), p, min(C, span or 1.0)
+        )
+        samples = Samples(measures, problem.weights, transport.space, cost_function)
+        transport = replace(transport, C=cost_function.reach)
         is_large = len(points) > max(
             _LARGE_PROBLEM, _LARGE_SAMPLE * len(measures)
         ) and not is_line(transport.space, measures, measures)
@@ -120,13 +123,13 @@ class LocalSearch:
         # Only a sweep links some of the samples. Other moves change the atoms' masses,
         # and with them the potentials, so much that a coarse plan is the better start.
         guesses = self.guesses if len(block) < len(measures) else {}
-        tariff = tariff_within(transport.C, transport.p)
+        cost_function = cost_function_within(transport.C, transport.p)
         tolerated = min(_VIOLATED_PER_TOL * self.tol, _MOST_VIOLATED)
-        shared = transport.space, tariff, tolerated, center.atoms(0)
+        shared = transport.space, cost_function, tolerated, center.atoms(0)
         tasks = ((*shared, measures.atoms(i), guesses.get(i)) for i in block.tolist())
-        plans = list(run_tasks(rough_plan, tasks, transport.n_jobs))
+        plans = list(run_tasks(rough_plan, tasks))
         guesses.update(zip(block.tolist(), (plan.g for plan in plans), strict=True))
-        return plans, tariff.unit
+        return plans, cost_function.unit
 
     def link(
         self,
@@ -170,7 +173,9 @@ class LocalSearch:
             flows=np.concatenate([matching.flows, *(plan.masses for plan in plans)]),
         )
         slopes = dot(np.array([plan.f for plan in plans]).T, samples.weights[block])
-        return linked, slopes / (samples.tariff.unit / unit) ** samples.tariff.p
+        return linked, slopes / (
+            samples.cost_function.unit / unit
+        ) ** samples.cost_function.p
 
     def match(
         self, positions: Floats, masses: Floats, supply: Floats | None = None
@@ -202,7 +207,7 @@ class LocalSearch:
             share = min(self.samples.weights[members].sum(), 0.5)
             trial, part = self._widened(share).link(rest.recentered(), members)
             trial = trial.recentered().within_reach()
-            if trial.cost > matching.cost * (1 + ROUNDING):
+            if trial.cost > matching.cost * (1 + NOISE):
                 trial, part = self.link(rest, members)
                 trial = trial.recentered()
             slopes = slopes + part
@@ -225,7 +230,7 @@ class LocalSearch:
             if dot(surplus, slopes) <= least:
                 break
             masses = matching.masses - surplus
-            kept = masses > ROUNDING * matching.masses
+            kept = masses > NOISE * matching.masses
             trial = self.match(matching.positions[kept], masses[kept], supply)[
                 0
             ].recentered()
@@ -254,7 +259,7 @@ class LocalSearch:
             added[order] = np.clip(amount - before, 0, masses)
             if -dot(added, slopes) <= least:
                 return matching
-            doubled = np.flatnonzero(added > ROUNDING * matching.masses)
+            doubled = np.flatnonzero(added > NOISE * matching.masses)
             trial, slopes = self.match(
                 np.concatenate([matching.positions, matching.positions[doubled]]),
                 np.concatenate([matching.masses, added[doubled]]),
@@ -274,7 +279,7 @@ class LocalSearch:
         """
         samples, seeds = self.samples, np.zeros(0, np.int64)
         totals = group_sums(samples.owners, leftovers, len(samples.weights))
-        if samples.weights[totals > 0].sum() <= 0.5 + ROUNDING:
+        if samples.weights[totals > 0].sum() <= 0.5 + NOISE:
             return seeds
         ranks = self.rng.exponential(size=len(totals)) / samples.weights
         ranks[totals == 0] = np.inf
@@ -358,7 +363,7 @@ class LocalSearch:
         """
         coarse = _PROGRESS * self.tol * matching.cost
         fine = self.tol * matching.transport_cost
-        floor = ROUNDING * matching.cost
+        floor = NOISE * matching.cost
         return max(coarse, floor), max(min(coarse, fine), floor)
 
     def run(self, matching: Matching, slopes: Floats, max_iter: int) -> Outcome:

@@ -13,14 +13,13 @@ import numpy as np
 from ..._common.kernel import kernel
 from ..._common.parallel import checkpoint
 from ..._common.types import Bools, Floats, Ints
-from ..._geometry.space import Space, Tariff
+from ..._geometry.space import Space
 from ..._measures.packed import Measures
+from ..._numerics.cost import CostFunction
+from ..._numerics.tolerances import NOISE
 from ..problem import dot
 from ..totals import median_interval
 from .centers import displace, group_argmin, group_sums, improve_centers, offsets_from
-
-# A share of a mass below this is rounding.
-ROUNDING = 1e-12
 
 # Steps of the power iteration for the direction in which to split an atom.
 _POWER_STEPS = 3
@@ -39,7 +38,7 @@ class Samples:
     measures: Measures
     weights: Floats
     space: Space
-    tariff: Tariff
+    cost_function: CostFunction
 
     @cached_property
     def owners(self) -> Ints:
@@ -113,25 +112,25 @@ class Matching:
         """The cost of unit flow on each link."""
         starts = self.positions.take(self.atoms, axis=0)
         lengths = self.samples.space.paired_distances(starts, self.ends)
-        return self.samples.tariff.costs(lengths)
+        return self.samples.cost_function.costs(lengths)
 
     @cached_property
     def leftovers(self) -> Floats:
         """The mass of each point that no link brings."""
         masses = self.samples.measures.masses
         left = masses - group_sums(self.targets, self.flows, len(masses))
-        return np.where(left > ROUNDING * masses, left, 0.0)
+        return np.where(left > NOISE * masses, left, 0.0)
 
     @cached_property
     def idle(self) -> Floats:
         """The mass of each atom that no link takes, averaged over the samples."""
         left = self.masses - self.by_atom(self.loads)
-        return np.where(left > ROUNDING * self.masses, left, 0.0)
+        return np.where(left > NOISE * self.masses, left, 0.0)
 
     @cached_property
     def is_part(self) -> Bools:
         """Whether each link takes only a part of its atom."""
-        return self.flows < (1 - ROUNDING) * self.masses[self.atoms]
+        return self.flows < (1 - NOISE) * self.masses[self.atoms]
 
     @property
     def transport_cost(self) -> float:
@@ -142,7 +141,9 @@ class Matching:
     def cost(self) -> float:
         """The weighted cost of all the plans."""
         unmatched = self.idle.sum() + dot(self.leftovers, self.samples.point_weights)
-        return self.transport_cost + float(self.samples.tariff.penalty / 2 * unmatched)
+        return self.transport_cost + float(
+            self.samples.cost_function.penalty / 2 * unmatched
+        )
 
     def by_atom(self, values: Floats) -> Floats:
         """Sum values over the links of each atom."""
@@ -155,7 +156,7 @@ class Matching:
 
     def within_reach(self) -> "Matching":
         """Remove the links that cost more than destroying and creating their mass."""
-        pays = self.link_costs < self.samples.tariff.penalty
+        pays = self.link_costs < self.samples.cost_function.penalty
         return self if pays.all() else self.with_links(pays)
 
     def joined(self, other: "Matching") -> "Matching":
@@ -171,15 +172,15 @@ class Matching:
 
     def resized(self, masses: Floats, flows: Floats) -> "Matching":
         """Set masses and flows, and remove the atoms and links that have none left."""
-        alive = masses > ROUNDING * self.masses
-        kept = alive[self.atoms] & (flows > ROUNDING * self.flows)
+        alive = masses > NOISE * self.masses
+        kept = alive[self.atoms] & (flows > NOISE * self.flows)
         atoms = (np.cumsum(alive) - 1)[self.atoms[kept]]
         links = atoms, self.targets[kept], flows[kept]
         return Matching(self.samples, self.positions[alive], masses[alive], *links)
 
     def recentered(self) -> "Matching":
         """Move each atom to the centre of the points it is linked to."""
-        space, p = self.samples.space, self.samples.tariff.p
+        space, p = self.samples.space, self.samples.cost_function.p
         links = self.atoms, self.ends, self.loads
         return replace(
             self, positions=improve_centers(space, p, self.positions, *links)
@@ -206,34 +207,34 @@ class Matching:
         `sum w_i (C^p - d_i^p)` over the links through it, and costs `C^p / 2`. Higher
         layers save less, so the atom is cut where the two meet.
         """
-        penalty = self.samples.tariff.penalty
+        penalty = self.samples.cost_function.penalty
         if (reachable := self.within_reach()) is not self:
             return reachable.shrunk()
         savings = self.samples.point_weights[self.targets] * (
             1 - self.link_costs / penalty
         )
         if not self.is_part.any():
-            pays = self.by_atom(savings) > 0.5 + ROUNDING
+            pays = self.by_atom(savings) > 0.5 + NOISE
             return self if pays.all() else self.resized(self.masses * pays, self.flows)
         bottoms, tops = self._stacked(self.link_costs)
         # Going down an atom, a link starts to count at its top and stops at its bottom.
-        raised = bottoms > ROUNDING
+        raised = bottoms > NOISE
         atoms = np.concatenate([self.atoms, self.atoms[raised]])
-        levels = np.concatenate([tops, bottoms[raised] + ROUNDING])
+        levels = np.concatenate([tops, bottoms[raised] + NOISE])
         changes = np.concatenate([savings, -savings[raised]])
         order = np.lexsort((-levels, atoms))
         atoms, levels = atoms[order], levels[order]
-        pays = _running_sums(changes[order], atoms) > 0.5 + ROUNDING
+        pays = _running_sums(changes[order], atoms) > 0.5 + NOISE
         cuts = np.zeros(len(self.masses))
         np.maximum.at(cuts, atoms[pays], levels[pays])
-        cuts[cuts > 1 - ROUNDING] = 1.0
+        cuts[cuts > 1 - NOISE] = 1.0
         if (cuts == 1).all():
             return self
         return self.resized(cuts * self.masses, self._flows_below(cuts, bottoms))
 
     def _regions(self, leaders: Ints) -> Iterator[Ints]:
         """Yield the atoms within reach of each leader that is in no earlier region."""
-        space, reach = self.samples.space, self.samples.tariff.reach
+        space, reach = self.samples.space, self.samples.cost_function.reach
         covered = np.zeros(len(self.masses), dtype=bool)
         while len(leaders := leaders[~covered[leaders]]):
             checkpoint()
@@ -263,7 +264,7 @@ class Matching:
         ):
             region = region[is_free[region]]
             amount = median_interval(idle[region].sum(axis=0), samples.weights)[0]
-            if amount > ROUNDING * self.masses[region].sum():
+            if amount > NOISE * self.masses[region].sum():
                 worst = region[np.argsort(-slopes[region], kind="stable")]
                 masses = self.masses[worst] * (slopes[worst] > 0)
                 surplus[worst] = np.clip(amount - np.cumsum(masses) + masses, 0, masses)
@@ -273,8 +274,8 @@ class Matching:
     def _flows_below(self, cuts: Floats, bottoms: Floats) -> Floats:
         masses = self.masses[self.atoms]
         room = cuts[self.atoms] - bottoms
-        whole = room * masses > self.flows - ROUNDING * masses
-        return np.where(whole, self.flows, room * masses * (room > ROUNDING))
+        whole = room * masses > self.flows - NOISE * masses
+        return np.where(whole, self.flows, room * masses * (room > NOISE))
 
     def split(
         self, n_most: int, least_gain: float, rng: np.random.RandomState
@@ -296,7 +297,7 @@ class Matching:
         runs = np.unique(runs, return_inverse=True)[1]
         shares = self.flows / np.bincount(runs, self.flows)[runs]
         spreads = offsets - group_sums(runs, offsets * shares[:, None], 0)[runs]
-        spreads /= self.samples.tariff.unit
+        spreads /= self.samples.cost_function.unit
         axes = rng.standard_normal(self.positions.shape)
         for _ in range(_POWER_STEPS):
             along = (spreads * axes[self.atoms]).sum(axis=1) * self.loads
@@ -307,7 +308,7 @@ class Matching:
         middle = group_argmin(self.atoms, np.abs(tops - 0.5))
         cuts = np.ones(n)
         cuts[self.atoms[middle]] = tops[middle]
-        cuts[cuts > 1 - ROUNDING] = 1.0
+        cuts[cuts > 1 - NOISE] = 1.0
 
         def parts(cuts: Floats) -> tuple["Matching", "Matching"]:
             masses, flows = cuts * self.masses, self._flows_below(cuts, bottoms)
@@ -316,7 +317,7 @@ class Matching:
             return lower.recentered(), upper.recentered()
 
         gains = self.by_atom(self.loads * self.link_costs)
-        for part, own in zip(parts(cuts), (cuts > ROUNDING, cuts < 1), strict=True):
+        for part, own in zip(parts(cuts), (cuts > NOISE, cuts < 1), strict=True):
             gains[own] -= part.by_atom(part.loads * part.link_costs)
         gains[cuts == 1] = 0
         best = np.argsort(-gains, kind="stable")[:n_most]

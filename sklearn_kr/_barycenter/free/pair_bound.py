@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._transport.solver import ACCURACY
+from ..._numerics.tolerances import SOLVER_ACCURACY
 from ..problem import Problem, dot
 from ..totals import mean_mismatch, median_interval, times_power
 
@@ -35,7 +35,10 @@ def pair_bound(problem: Problem) -> float:
         ends = np.cumsum(problem.weights[order])
         cuts = np.unique(np.append(np.minimum(ends, 1 - ends).clip(0), [0.0, 0.5]))
         shares, middles = np.diff(cuts), (cuts[:-1] + cuts[1:]) / 2
-        middles, shares = middles[shares > ACCURACY], shares[shares > ACCURACY]
+        middles, shares = (
+            middles[shares > SOLVER_ACCURACY],
+            shares[shares > SOLVER_ACCURACY],
+        )
         light, heavy = (order[np.searchsorted(ends, t)] for t in (middles, 1 - middles))
         stretch = 2 ** (1 - 1 / transport.p)
         wider = replace(transport, C=transport.C * stretch)
@@ -44,4 +47,4 @@ def pair_bound(problem: Problem) -> float:
         if largest > 0:
             mean = float(dot((distances / largest) ** transport.p, shares))
             bound = max(bound, times_power(mean, largest, transport.p))
-    return bound * (1 - ACCURACY)
+    return bound * (1 - SOLVER_ACCURACY)

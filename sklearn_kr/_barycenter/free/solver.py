@@ -11,6 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from ..._common.parallel import run_tasks
 from ..._common.types import Floats
 from ..._measures.packed import Measures
+from ..._numerics.tolerances import COST_ACCURACY, NOISE
 from ..._transport.units import check_equal_masses
 from ..problem import Problem, Solution, dot
 from .centroids import has_exact_centers, tuple_limit
@@ -29,11 +30,6 @@ _FEW_SHARE = 0.02  # of the limit of the exact method, where that is less
 # Up to this many pairs of an atom and a point, a sweep takes a small part of a second,
 # and the search can afford twice the atoms.
 _CHEAP_PAIRS = 4e6
-
-# A search that gains less than this share may have lost, by rounding.
-_CLEAR_GAIN = 1e-9
-
-_ROUNDING = 1e-12
 
 
 class Run(NamedTuple):
@@ -63,7 +59,7 @@ def search(
         outcome = searcher.run_twins(outcome, max_iter)
     last, n_iter, converged = outcome
     is_clamped = searcher.transport.C < problem.transport.C
-    gained = last.cost < (1 - _CLEAR_GAIN) * first.cost and not is_clamped
+    gained = last.cost < (1 - COST_ACCURACY) * first.cost and not is_clamped
     return Run(last.positions, last.masses, last.cost, n_iter, converged, gained)
 
 
@@ -99,7 +95,7 @@ def _solve_cold(
         (part, seed, tol, max_iter, None, twins) for part in parts for seed in seeds
     ]
     # A single search shares out its plans instead.
-    runs = list(run_tasks(search, tasks, problem.transport.n_jobs if tasks[1:] else 1))
+    runs = list(run_tasks(search, tasks, None if tasks[1:] else 1))
     tries = (runs[k : k + len(seeds)] for k in range(0, len(runs), len(seeds)))
     found = _solution(problem, [min(own, key=lambda run: run.cost) for own in tries])
     if n_samples > 2 and 0 < n_samples * n_points <= LARGEST_SEARCH:
@@ -107,7 +103,7 @@ def _solve_cold(
         atoms = search_tuples(merged, found.center.atoms(0)[0], rng, tol)
         if (other := evaluate(problem, *atoms)).objective < found.objective:
             found = replace(other, n_iter=found.n_iter, converged=found.converged)
-    bound = (1 - _ROUNDING) * elsewhere + sum(map(pair_bound, parts))
+    bound = (1 - NOISE) * elsewhere + sum(map(pair_bound, parts))
     return replace(found, lower_bound=bound)
 
 

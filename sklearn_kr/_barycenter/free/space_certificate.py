@@ -14,10 +14,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._common.parallel import progress_bar
+from ..._common.execution import progress_bar
 from ..._common.types import Floats
-from ..._geometry.norm import NormSpace
+from ..._geometry.coordinates.norm import NormSpace
 from ..._measures.packed import Measures
+from ..._numerics.tolerances import COST_ACCURACY, DUAL_ROUNDING
 from ..bracket import Bracket
 from ..fixed.program import Certificate, Program
 from ..fixed.solver import solve_fixed
@@ -32,8 +33,6 @@ from .matching import single_measure
 # The fixed-support solve and the branch and bound may each use this share of `tol`.
 _SHARE = 0.25
 
-# A gap this small is rounding. It is also the least `tol`.
-_LEAST_GAP = 1e-9
 
 # A round has between these many iterations, as many as this much work allows. An
 # iteration visits each point, and each pair of candidate and sample.
@@ -53,13 +52,10 @@ _CANDIDATE_PAIRS = 10**7
 _PATIENCE = 6
 _PROGRESS = 0.15
 
-# The bound is a sum of terms of both signs, each rounded a few times.
-_ROUNDING = 16 * float(np.finfo(np.float64).eps)
-
 
 def is_closed(solution: Solution, tol: float) -> bool:
     """Tell whether a solution is proven to be within `tol` of the optimum."""
-    return solution.lower_bound >= (1 - max(tol, _LEAST_GAP)) * solution.objective
+    return solution.lower_bound >= (1 - max(tol, COST_ACCURACY)) * solution.objective
 
 
 def can_certify(problem: Problem) -> bool:
@@ -77,11 +73,11 @@ def bound_everywhere(
 ) -> tuple[float, Minimum]:
     """Return the bound that any potentials prove over all of space, in user's units."""
     masses = program.atom_weights * program.masses
-    value = float(dot(g - _ROUNDING * np.abs(g), masses))
+    value = float(dot(g - DUAL_ROUNDING * np.abs(g), masses))
     # No optimum is heavier than twice the mean, and beyond the other limit the mass
     # floor alone exceeds the value.
     most_mass = masses.sum() + min(masses.sum(), max(value, 0.0) / program.cap)
-    minimum = least_slack(program, g, max(tol, _LEAST_GAP) * abs(value) / most_mass)
+    minimum = least_slack(program, g, max(tol, COST_ACCURACY) * abs(value) / most_mass)
     return program.to_user(value + minimum.bound * most_mass - program.floor), minimum
 
 
@@ -139,14 +135,13 @@ def tighten(
 
     `improve` turns a promising measure on the candidates into a solution.
     """
-    verbose, n_points = problem.transport.verbose, len(problem.measures.masses)
-    problem = replace(problem, transport=replace(problem.transport, verbose=0))
+    n_points = len(problem.measures.masses)
     candidates, fixed = best.center.atoms(0)[0], replace(best, state=None)
     least_entering = max(_LEAST_ENTERING, len(candidates))
     n_kept = max(_CANDIDATES_PER_ATOM * least_entering, _CANDIDATE_PAIRS // n_points)
     given, proven = best.lower_bound, 0.0
     gaps: list[float] = []
-    with progress_bar(verbose, "KR certificate", None, "round") as bar:
+    with progress_bar("KR certificate", None, "round") as bar:
         while len(gaps) < max_iter and not is_closed(best, tol):
             fixed, program, proof = _solve_on(problem, candidates, fixed, _SHARE * tol)
             bound, minimum = bound_everywhere(program, proof.g, _SHARE * tol)

@@ -8,7 +8,7 @@ come from a descent on the slack, so the result comes with no proof.
 import numpy as np
 
 from ..._common.types import Floats, Ints
-from ..exact_masses import EXACT_GAP
+from ..._numerics.tolerances import EXACT_GAP
 from ..normalised import Normalised
 from ..problem import Problem, dot
 from .centers import displace, improve_centers, offsets_from
@@ -35,9 +35,9 @@ def _descend(
     space, p, points = transport.space, transport.p, measures.locations[measures.sites]
     for _ in range(_DESCENT_STEPS):
         distances = np.minimum(
-            space.distances(centers, points), 2 * normalised.tariff.reach
+            space.distances(centers, points), 2 * normalised.cost_function.reach
         )
-        values = normalised.tariff.costs(distances) - g
+        values = normalised.cost_function.costs(distances) - g
         members = np.full((len(centers), len(measures)), -1)
         for i in np.flatnonzero(measures.sizes):
             own = values[:, measures.indptr[i] : measures.indptr[i + 1]]

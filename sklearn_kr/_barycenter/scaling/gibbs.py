@@ -16,7 +16,7 @@ from ..._common.kernel import lean_kernel, step
 from ..._common.memory import require_scratch
 from ..._common.parallel import checkpoint
 from ..._common.types import Floats, Ints
-from ..._geometry.norm import NormSpace
+from ..._geometry.coordinates.norm import NormSpace
 from ..._geometry.space import Space
 from ..._measures.packed import Measures
 

@@ -10,20 +10,18 @@ For `f + g <= cost` and `sum_i w_i exp(-f_i / lam) <= 1`, no barycenter does bet
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import kl_div, logsumexp
 
-from ..._common.arguments import check_number, check_verbose
 from ..._common.types import Floats
-from ..._geometry.door import check_measures
 from ..._geometry.space import Space
-from ..._measures.numbers import check_sample_weight
 from ..._measures.packed import Measures
-from ..options import Options, check_options
+from ..._numerics.tolerances import NOISE
+from ..bracket import checked_bound
+from ..methods import Options
 from ..problem import Solution, dot
-from ..result import BarycenterResult, to_result
 from .gibbs import Gibbs
 from .solver import LEAST_REG, Scaled, default_reg, run_scaling
 
@@ -50,7 +48,7 @@ class _Entropy:
         return f * (self.lam / both), level
 
 
-class _Model(NamedTuple):
+class Model(NamedTuple):
     """A cost and a penalty, in units of `scale` in which typical costs are about 1."""
 
     cost: Callable[[Floats], Floats]
@@ -59,6 +57,21 @@ class _Model(NamedTuple):
     length: float  # over short distances, the cost is `(d / length) ** 2`
     lam: float
     scale: float
+
+
+def gaussian_model(lam: float, span: float) -> Model:
+    """Return the Gaussian Hellinger-Kantorovich model, for data of this extent."""
+    length = min(span, np.sqrt(lam))
+    scale = length * length
+    return Model(lambda d: (d / length) ** 2, np.inf, 2, length, lam / scale, scale)
+
+
+def hellinger_model(sigma: float, span: float) -> Model:
+    """Return the Hellinger-Kantorovich model, which is the same for any extent."""
+    length = sigma * 2 / np.pi
+    return Model(
+        lambda d: np.log1p(np.tan(d / length) ** 2), sigma, None, length, 1.0, 1.0
+    )
 
 
 def _bracket(
@@ -81,18 +94,19 @@ def _bracket(
     feasible = -gibbs.to_atoms(f, LEAST_REG * reg)
     with np.errstate(over="ignore"):
         bound = -lam * float(dot(np.expm1(-feasible / lam), shares * masses))
-    return objective, min(max(bound, 0.0), objective)
+    return objective, max(bound, 0.0)
 
 
-def _solve(
+def solve_hellinger(
     measures: Measures,
     weights: Floats,
     space: Space,
-    candidates: Floats,
-    model: _Model,
+    model: Model,
     options: Options,
-    verbose: int,
 ) -> Solution:
+    """Approximate the barycenter on the candidates of `options`."""
+    candidates = options.candidates
+    assert candidates is not None
     kept = np.flatnonzero(weights > 0)
     measures, weights = measures.take(kept), weights[kept] / weights.sum()
     if len(measures.masses) == 0:
@@ -113,7 +127,7 @@ def _solve(
     data = measures.masses / mass_unit, weights, weights[measures.owners]
     gibbs = Gibbs(measures, candidates, space, model.cost, model.radius, model.power)
     found = run_scaling(
-        gibbs, _Entropy(model.lam), *data, regs, options.tol, options.max_iter, verbose
+        gibbs, _Entropy(model.lam), *data, regs, options.tol, options.max_iter
     )
     objective, bound = (
         value * mass_unit * model.scale
@@ -125,181 +139,7 @@ def _solve(
             "coordinates."
         )
     center = Measures.from_histograms(found.b[None] * mass_unit, candidates)
+    # The bound's terms are of the size of `lam`, however small their sum is.
+    rounding = NOISE * model.lam * model.scale * float(dot(measures.totals, weights))
+    bound = checked_bound(bound, objective, lambda: rounding)
     return Solution(center, objective, bound, found.n_iter, found.converged)
-
-
-def _barycenter(
-    X: Any,
-    sample_weight: Any,
-    support: Any,
-    ground_metric: Any,
-    verbose: Any,
-    make_model: Callable[[float], _Model],
-    **settings: Any,
-) -> tuple[Solution, Space]:
-    """Check the input and solve; `make_model` takes the extent of the data."""
-    verbose = check_verbose(verbose)
-    measures, space = check_measures(X, support, ground_metric)
-    weights = check_sample_weight(sample_weight, len(measures))
-    options = check_options(measures, space, support, method="scaling", **settings)
-    candidates = options.candidates
-    assert candidates is not None
-    span = space.span(measures.locations, candidates) if len(measures.sites) else 0.0
-    model = make_model(span or 1.0)
-    return _solve(measures, weights, space, candidates, model, options, verbose), space
-
-
-def ghk_barycenter(
-    X: Any,
-    sample_weight: Any = None,
-    *,
-    lam: float,
-    support: Any = None,
-    reg: float | None = None,
-    ground_metric: Any = "euclidean",
-    barycenter_support: Any = None,
-    tol: float = 1e-3,
-    max_iter: int | None = None,
-    verbose: int = 0,
-) -> BarycenterResult:
-    """Approximate the Gaussian Hellinger-Kantorovich barycenter on a fixed support.
-
-    It is the measure `b` with the least weighted mean, over the samples `mu`, of::
-
-        min over plans of  sum d(x, y)**2 * plan(x, y)
-                           + lam * KL(row sums | b) + lam * KL(column sums | mu)
-
-    where `KL(r | s) = sum r * log(r / s) - r + s`. Mass moves over any distance.
-
-    Parameters
-    ----------
-    X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
-        Histograms on `support`, or point clouds. On a `Grid`, histograms may be a
-        stack of shape `(n_samples, *shape)`.
-    sample_weight : array-like of shape (n_samples,), default=None
-        The weight of each sample; equal by default.
-    lam : float
-        The weight of the penalty on the marginals, in units of squared distance.
-    support : array-like, Grid, Tree or DistanceMatrix, default=None
-        Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates.
-    reg : float, default=None
-        The strength of the smoothing, in the units of `lam`. By default it blurs over
-        about one bin, and less if `lam` is small.
-    ground_metric : str or callable, default="euclidean"
-        The distance between coordinates: "euclidean", "cityblock", "chebyshev",
-        "haversine", or a callable `(x, y) -> distance matrix`.
-    barycenter_support : array-like, Grid or Tree, default=None
-        Where the barycenter may have mass; by default the histograms' own bins. Give a
-        `Grid` or coordinates. On a `Tree` or `DistanceMatrix`, give the indices of some
-        bins, or the same tree with other `nodes`.
-    tol : float, default=1e-3
-        The relative error of the marginals at which to stop.
-    max_iter : int, default=None
-        The limit on iterations: 20,000 by default.
-    verbose : int, default=0
-        1 shows a progress bar.
-
-    Returns
-    -------
-    BarycenterResult
-        The barycenter. Its `objective` is the cost of the plans found, without their
-        entropy, so the optimum on this support lies between it and `lower_bound`.
-
-    Examples
-    --------
-    >>> from sklearn_kr import ghk_barycenter
-    >>> result = ghk_barycenter([[1, 0, 0], [0, 0, 1]], lam=10, reg=1e-3)
-    >>> result.histogram.round(2)
-    array([0. , 0.9, 0. ])
-    """
-    lam = check_number(lam, "lam", strict=True)
-
-    def make_model(span: float) -> _Model:
-        length = min(span, np.sqrt(lam))
-        scale = length * length
-        return _Model(
-            lambda d: (d / length) ** 2, np.inf, 2, length, lam / scale, scale
-        )
-
-    data = X, sample_weight, support, ground_metric, verbose
-    settings = {"barycenter_support": barycenter_support, "max_iter": max_iter}
-    return to_result(*_barycenter(*data, make_model, reg=reg, tol=tol, **settings))
-
-
-def hk_barycenter(
-    X: Any,
-    sample_weight: Any = None,
-    *,
-    sigma: float,
-    support: Any = None,
-    reg: float | None = None,
-    ground_metric: Any = "euclidean",
-    barycenter_support: Any = None,
-    tol: float = 1e-3,
-    max_iter: int | None = None,
-    verbose: int = 0,
-) -> BarycenterResult:
-    """Approximate the Hellinger-Kantorovich barycenter on a fixed support.
-
-    It is the measure `b` with the least weighted mean, over the samples `mu`, of::
-
-        min over plans of  sum -log(cos(d(x, y) * pi / (2 * sigma))**2) * plan(x, y)
-                           + KL(row sums | b) + KL(column sums | mu)
-
-    where `KL(r | s) = sum r * log(r / s) - r + s`, and the cost is infinite from
-    `d = sigma` on.
-
-    Parameters
-    ----------
-    X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
-        Histograms on `support`, or point clouds. On a `Grid`, histograms may be a
-        stack of shape `(n_samples, *shape)`.
-    sample_weight : array-like of shape (n_samples,), default=None
-        The weight of each sample; equal by default.
-    sigma : float
-        The farthest that mass moves, in the units of the ground distance.
-    support : array-like, Grid, Tree or DistanceMatrix, default=None
-        Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates.
-    reg : float, default=None
-        The strength of the smoothing, a pure number. By default it blurs over about one
-        bin, and less if `sigma` is only a few bins.
-    ground_metric : str or callable, default="euclidean"
-        The distance between coordinates: "euclidean", "cityblock", "chebyshev",
-        "haversine", or a callable `(x, y) -> distance matrix`.
-    barycenter_support : array-like, Grid or Tree, default=None
-        Where the barycenter may have mass; by default the histograms' own bins. Give a
-        `Grid` or coordinates. On a `Tree` or `DistanceMatrix`, give the indices of some
-        bins, or the same tree with other `nodes`.
-    tol : float, default=1e-3
-        The relative error of the marginals at which to stop.
-    max_iter : int, default=None
-        The limit on iterations: 20,000 by default.
-    verbose : int, default=0
-        1 shows a progress bar.
-
-    Returns
-    -------
-    BarycenterResult
-        The barycenter. Its `objective` is the cost of the plans found, without their
-        entropy, so the optimum on this support lies between it and `lower_bound`.
-
-    Examples
-    --------
-    >>> from sklearn_kr import hk_barycenter
-    >>> result = hk_barycenter([[1, 0, 0], [0, 0, 1]], sigma=3, reg=1e-4)
-    >>> result.histogram.round(2)
-    array([0.  , 0.75, 0.  ])
-    """
-    sigma = check_number(sigma, "sigma", strict=True)
-
-    def make_model(span: float) -> _Model:
-        length = sigma * 2 / np.pi
-        return _Model(
-            lambda d: np.log1p(np.tan(d / length) ** 2), sigma, None, length, 1.0, 1.0
-        )
-
-    data = X, sample_weight, support, ground_metric, verbose
-    settings = {"barycenter_support": barycenter_support, "max_iter": max_iter}
-    return to_result(*_barycenter(*data, make_model, reg=reg, tol=tol, **settings))

@@ -10,12 +10,12 @@ It works on potentials, never on their exponentials. `reg` falls in stages from 
 scale of the costs, and each stage has Nesterov's momentum, reset when it overshoots.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..._common.parallel import progress_bar
+from ..._common.execution import progress_bar
 from ..._common.types import Floats
 from ..._geometry.space import Space
 from ..bracket import Bracket, solve_empty
@@ -108,7 +108,6 @@ def run_scaling(
     regs: tuple[float, float],
     tol: float,
     max_iter: int,
-    verbose: int,
 ) -> Scaled:
     """Iterate from the first of `regs` down to the second.
 
@@ -119,7 +118,7 @@ def run_scaling(
     log_masses, importance = np.log(masses), shares * masses / dot(masses, shares)
     g = previous = np.zeros(len(masses))
     n_iter, streak, converged = 0, 0, False
-    with progress_bar(verbose, "Scaling", None, "iteration") as bar:
+    with progress_bar("Scaling", None, "iteration") as bar:
         while n_iter < max_iter and not converged:
             ahead = g + streak / (streak + 3) * (g - previous)
             reached = gibbs.to_candidates(ahead + reg * log_masses, reg)
@@ -150,11 +149,10 @@ def solve_scaling(
 ) -> Solution:
     """Approximate the KR barycenter on `candidates`; its objective is still exact."""
     measures, transport = problem.measures, problem.transport
-    problem = replace(problem, transport=replace(transport, verbose=0))
     if len(measures.masses) == 0:
         return solve_empty(problem, candidates)
     program, space, p = Program(problem, candidates), transport.space, transport.p
-    unit, cap = program.tariff.unit, program.cap
+    unit, cap = program.cost_function.unit, program.cap
     if reg is None:
         reg = default_reg(space, candidates, unit, p, 2 * cap)
     else:
@@ -171,7 +169,6 @@ def solve_scaling(
         (cap, reg),
         tol,
         max_iter,
-        transport.verbose,
     )
     is_empty = found.b.sum() < _EMPTY * program.mean_mass
     bracket = Bracket(problem)

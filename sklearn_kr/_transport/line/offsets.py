@@ -29,7 +29,7 @@ from ..exact_mass import FINE, Masses, greater, lesser, split, value
 
 
 class Prices(NamedTuple):
-    """A `Tariff` as kernels take it."""
+    """A `CostFunction` as kernels take it."""
 
     reach: float
     p: float

@@ -12,9 +12,10 @@ from ..._common.kernel import lean_kernel, step
 from ..._common.memory import require_memory
 from ..._common.parallel import checkpoint
 from ..._common.types import Floats, Ints
-from ..._geometry.norm import NormSpace
-from ..._geometry.space import Space, Tariff
+from ..._geometry.coordinates.norm import NormSpace
+from ..._geometry.space import Space
 from ..._measures.packed import Measures
+from ..._numerics.cost import CostFunction
 from ..exact_mass import (
     FINE,
     are_equal,
@@ -75,12 +76,12 @@ def is_line(space: Space, X: Measures, Y: Measures) -> bool:
     return is_flat and X.locations.shape[1] == Y.locations.shape[1] == 1
 
 
-def has_few_arcs(tariff: Tariff, X: Measures) -> bool:
+def has_few_arcs(cost_function: CostFunction, X: Measures) -> bool:
     """Tell whether a short line has so few bins in reach that the simplex is faster."""
     n_bins = len(X.locations)
-    if tariff.p == 1 or not X.shared or n_bins > _SHORT_LINE:
+    if cost_function.p == 1 or not X.shared or n_bins > _SHORT_LINE:
         return False
-    return bool(tariff.reach * n_bins < _FEW_SPACINGS * np.ptp(X.locations))
+    return bool(cost_function.reach * n_bins < _FEW_SPACINGS * np.ptp(X.locations))
 
 
 @step
@@ -214,9 +215,12 @@ class _Batch:
             f"Transport between {size:,} points on a line",
             "Use fewer bins.",
         )
-        tariff = solver.tariff
+        cost_function = solver.cost_function
         self.prices = Prices(
-            float(tariff.reach), float(tariff.p), 1 / tariff.unit, tariff.penalty
+            float(cost_function.reach),
+            float(cost_function.p),
+            1 / cost_function.unit,
+            cost_function.penalty,
         )
         self.first = sort_atoms(X, X.locations[:, 0][X.sites])
         self.second = sort_atoms(Y, Y.locations[:, 0][Y.sites])
@@ -276,7 +280,7 @@ class LineSolver(Solver):
         """Return the sums of each pair's plan."""
         rows, cols = rows.astype(np.int64), cols.astype(np.int64)
         batch = _Batch(self, X, Y, rows, cols)
-        return batch.solve(rows, cols, cancels=bool(self.tariff.p == 1))[0]
+        return batch.solve(rows, cols, cancels=bool(self.cost_function.p == 1))[0]
 
     def plans(
         self, X: Measures, Y: Measures, rows: Ints, cols: Ints
@@ -292,7 +296,7 @@ class LineSolver(Solver):
 
     def work(self, n: Ints, m: Ints) -> Floats:
         """Guess the microseconds for pairs of `n` and `m` atoms."""
-        if self.tariff.p == 1:
+        if self.cost_function.p == 1:
             return 0.04 * (n + m) + 0.2
-        per_pass = 0.018 if self.tariff.p == 2 else 0.04
+        per_pass = 0.018 if self.cost_function.p == 2 else 0.04
         return per_pass * (n + m) * np.log2(n + m + 2) + 0.2

@@ -11,8 +11,9 @@ import numpy as np
 from ..._common.kernel import lean_kernel, step
 from ..._common.parallel import checkpoint
 from ..._common.types import Floats, Ints
-from ..._geometry.space import Arcs, Tariff
+from ..._geometry.space import Arcs
 from ..._measures.packed import offsets_of
+from ..._numerics.cost import CostFunction
 from ..exact_mass import value
 from ..solver import MOVED, UNMATCHED, Plan
 from .basis import Basis, close_basis, fill_arc, new_basis, open_basis
@@ -269,7 +270,11 @@ def _solve_pairs(
 
 
 def solve_batch(
-    batch: Batch, tariff: Tariff, *, cancel: bool = False, keep_plans: bool = False
+    batch: Batch,
+    cost_function: CostFunction,
+    *,
+    cancel: bool = False,
+    keep_plans: bool = False,
 ) -> tuple[Floats, list[Plan | None]]:
     """Return the totals of each pair, and its plan if asked, as a `Solver` does.
 
@@ -282,8 +287,8 @@ def solve_batch(
     most_sources, most_sinks = int(n.max()), int(m.max())
     n_nodes, n_rows = most_sources + most_sinks + 1, len(arcs.indptr) - 1
     scale, true_costs = (
-        cost_scale(tariff.penalty, MOST_NODES),
-        tariff.costs(arcs.distances),
+        cost_scale(cost_function.penalty, MOST_NODES),
+        cost_function.costs(arcs.distances),
     )
     table = Table(arcs.indptr, arcs.heads, np.rint(true_costs * scale).astype(np.int64))
 
@@ -314,7 +319,7 @@ def solve_batch(
             Y,
             table,
             true_costs,
-            tariff.penalty,
+            cost_function.penalty,
             scale,
             cancel,
             *buffers,

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._common.kernel import lean_kernel, step
 from ..._common.types import Floats
+from ..._numerics.tolerances import NOISE
 
 # Five bits under float64, so that costs which differ only by rounding become ties.
 _COST_BITS = 48
@@ -20,8 +21,6 @@ INTEGER_BITS = 60
 
 _SMALLEST_FLOAT = 5e-324
 
-# What rounding may take from the mass that is moved, destroyed or created.
-_MASS_ACCURACY = 1e-12
 
 Split = tuple[float, float, float]
 
@@ -72,6 +71,4 @@ def resolves_masses(
 ) -> bool:
     """Tell whether splitting is exact, or negligible beside the mass that changes."""
     quantum = splitter(total, n_nodes)[2]
-    return (
-        lightest >= 2.0**53 * quantum or n_nodes * quantum <= _MASS_ACCURACY * changed
-    )
+    return lightest >= 2.0**53 * quantum or n_nodes * quantum <= NOISE * changed

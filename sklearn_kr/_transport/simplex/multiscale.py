@@ -11,7 +11,8 @@ import numpy as np
 
 from ..._common.memory import scratch_limit
 from ..._common.types import Bools, Floats
-from ..._geometry.space import Arcs, Space, Tariff, probe_rows
+from ..._geometry.space import Arcs, Space, probe_rows
+from ..._numerics.cost import CostFunction
 from .exact import two_part_masses
 from .pair import Pair
 
@@ -44,7 +45,7 @@ _WORTH_SKIPPING = 0.6
 def _lists_every_arc(pair: Pair) -> bool:
     if max(pair.n, pair.m) <= _COARSEST or pair.m == 0:
         return True
-    n_arcs = pair.space.estimate_pairs(pair.x, pair.y, pair.tariff.reach)
+    n_arcs = pair.space.estimate_pairs(pair.x, pair.y, pair.cost_function.reach)
     limit = min(_LISTED_DEGREE * pair.root, _LISTED_DENSITY * pair.n * pair.m)
     if not pair.space.prunes_pricing(pair.x):
         limit = max(limit, _LISTED_IF_SCANNED)
@@ -56,12 +57,14 @@ def _listing_fits(pair: Pair, n_arcs: float) -> bool:
     if _BYTES_PER_STRIP * n_arcs <= for_strips:
         return True  # even with a strip for each arc
     probes = pair.x[probe_rows(pair.n)]
-    strips = pair.strips(pair.space.pairs_within(probes, pair.y, pair.tariff.reach))
+    strips = pair.strips(
+        pair.space.pairs_within(probes, pair.y, pair.cost_function.reach)
+    )
     return _BYTES_PER_STRIP * len(strips.tails) * pair.n / len(probes) <= for_strips
 
 
 def _solve_listed(pair: Pair) -> None:
-    arcs = pair.space.ordered_pairs_within(pair.x, pair.y, pair.tariff.reach)
+    arcs = pair.space.ordered_pairs_within(pair.x, pair.y, pair.cost_function.reach)
     free = np.flatnonzero(arcs.distances == 0)
     pair.start(np.searchsorted(arcs.indptr, free, "right") - 1, arcs.heads[free])
     if len(arcs.heads):
@@ -76,11 +79,11 @@ def _coarsen(space: Space, x: Floats, masses: Floats) -> tuple[Floats, Floats, i
 
 def _start_from_coarse(pair: Pair, tolerated: float) -> Floats:
     """Build the basis from a coarser pair's plan; return a guess of `g`."""
-    space, tariff, masses = pair.space, pair.tariff, pair.flows()
+    space, cost_function, masses = pair.space, pair.cost_function, pair.flows()
     x, a, x_run = _coarsen(space, pair.x, masses[pair.m :])
     y, b, y_run = _coarsen(space, pair.y, masses[: pair.m])
     coarse = solve_pair(
-        space, tariff, x, y, two_part_masses(np.append(b, a)), None, tolerated
+        space, cost_function, x, y, two_part_masses(np.append(b, a)), None, tolerated
     )
 
     # Filling the arcs under each coarse arc, leaves first, moves the same masses.
@@ -91,16 +94,16 @@ def _start_from_coarse(pair: Pair, tolerated: float) -> Floats:
         np.minimum(y_run * sinks[:, None] + steps[1], pair.m - 1).ravel(),
     )
 
-    f, g = coarse.potentials()[coarse.m :], np.full(pair.m, tariff.penalty / 2)
-    best = space.cheapest_groups(pair.y, x, tariff, f, g, 1)
-    np.minimum.at(g, best.tails, tariff.costs(best.distances) - f[best.heads])
+    f, g = coarse.potentials()[coarse.m :], np.full(pair.m, cost_function.penalty / 2)
+    best = space.cheapest_groups(pair.y, x, cost_function, f, g, 1)
+    np.minimum.at(g, best.tails, cost_function.costs(best.distances) - f[best.heads])
     return g
 
 
 def _start_from_guess(pair: Pair, arcs: Arcs, g: Floats) -> None:
     """Build the basis by filling the best of each source's `arcs` at potentials `g`."""
-    tails, prices = arcs.tails, pair.tariff.costs(arcs.distances) - g[arcs.heads]
-    f = np.full(pair.n, pair.tariff.penalty / 2)
+    tails, prices = arcs.tails, pair.cost_function.costs(arcs.distances) - g[arcs.heads]
+    f = np.full(pair.n, pair.cost_function.penalty / 2)
     np.minimum.at(f, tails, prices)
     best = np.flatnonzero(prices == f[tails])
     pair.start(tails[best].astype(np.int64), arcs.heads[best])
@@ -142,7 +145,7 @@ def _solve_by_generation(pair: Pair, guess: Floats | None, tolerated: float) -> 
     g = _start_from_coarse(pair, tolerated) if guess is None else guess
     no_limits = np.full(pair.n, np.inf)
     arcs = pair.space.cheapest_groups(
-        pair.x, pair.y, pair.tariff, g, no_limits, _FIRST_STRIPS
+        pair.x, pair.y, pair.cost_function, g, no_limits, _FIRST_STRIPS
     )
     if guess is not None:
         _start_from_guess(pair, arcs, guess)
@@ -165,7 +168,7 @@ def _solve_by_generation(pair: Pair, guess: Floats | None, tolerated: float) -> 
 
 def solve_pair(
     space: Space,
-    tariff: Tariff,
+    cost_function: CostFunction,
     x: Floats,
     y: Floats,
     masses: np.ndarray,
@@ -178,7 +181,7 @@ def solve_pair(
     A `guess` of the potentials `g` takes the place of the coarse levels. If a share of
     sources with violated arcs is `tolerated`, the pair is only nearly optimal.
     """
-    pair = Pair(space, tariff, x, y, masses)
+    pair = Pair(space, cost_function, x, y, masses)
     if _lists_every_arc(pair):
         _solve_listed(pair)
     else:

@@ -4,8 +4,9 @@ import numpy as np
 
 from ..._common.kernel import lean_kernel
 from ..._common.types import Floats, Ints
+from ..._numerics.tolerances import MASS_TOLERANCE, SOLVER_ACCURACY
 from ..exact_mass import value
-from ..solver import ACCURACY, MAYBE_FREE, MOVED, TRANSPORT, UNMATCHED, Plan
+from ..solver import MOVED, TRANSPORT, UNMATCHED, Plan
 from .basis import Basis
 
 
@@ -40,8 +41,8 @@ def sum_up(
     if moved == 0 and min(destroyed, created) == 0:
         return True
     mass = 2 * matched + unmatched
-    charged = unmatched if unmatched > MAYBE_FREE * mass else 0.0
-    return error * mass <= ACCURACY * (transport + charged * penalty / 2)
+    charged = unmatched if unmatched > MASS_TOLERANCE * mass else 0.0
+    return error * mass <= SOLVER_ACCURACY * (transport + charged * penalty / 2)
 
 
 def read_plan(

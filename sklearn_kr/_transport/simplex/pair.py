@@ -6,7 +6,8 @@ import numpy as np
 
 from ..._common.parallel import checkpoint
 from ..._common.types import Bools, Floats, Ints
-from ..._geometry.space import Arcs, Space, Tariff, join_arcs
+from ..._geometry.space import Arcs, Space, join_arcs
+from ..._numerics.cost import CostFunction
 from .basis import close_basis, fill_arcs, list_preorder, new_basis, open_basis, reprice
 from .exact import cost_scale
 from .outcome import sum_up
@@ -19,19 +20,24 @@ class Pair:
     """Two measures with atoms at `x` and `y`, and a feasible basis between them."""
 
     def __init__(
-        self, space: Space, tariff: Tariff, x: Floats, y: Floats, masses: np.ndarray
+        self,
+        space: Space,
+        cost_function: CostFunction,
+        x: Floats,
+        y: Floats,
+        masses: np.ndarray,
     ) -> None:
         """Take atoms in spatial order, and the two-part masses of `y`, then of `x`."""
-        self.space, self.tariff, self.x, self.y = space, tariff, x, y
+        self.space, self.cost_function, self.x, self.y = space, cost_function, x, y
         self.n, self.m, self.root = len(x), len(y), len(x) + len(y)
-        self.scale = cost_scale(tariff.penalty, self.root + 1)
-        self.half_penalty = round(tariff.penalty * self.scale / 2)
+        self.scale = cost_scale(cost_function.penalty, self.root + 1)
+        self.half_penalty = round(cost_function.penalty * self.scale / 2)
         self.basis = new_basis(self.root + 1)
         self.basis.flow[: self.root] = masses
 
     def start(self, sources: Ints, sinks: Ints) -> None:
         """Build the first basis by filling these arcs in turn, if they are in reach."""
-        near = self._lengths(sources, sinks) < self.tariff.reach
+        near = self._lengths(sources, sinks) < self.cost_function.reach
         ends = (sources[near] + self.m).astype(np.uint32), sinks[near].astype(np.uint32)
         open_basis(self.basis, self.root)
         n_hung = fill_arcs(self.basis, self.root, *ends)
@@ -66,8 +72,8 @@ class Pair:
     def tree_costs(self) -> Floats:
         """Return the true cost of each node's arc."""
         nodes, sources, sinks = self.tree_arcs(np.arange(self.root))
-        costs = np.full(self.root, self.tariff.penalty / 2)
-        costs[nodes] = self.tariff.costs(self._lengths(sources, sinks))
+        costs = np.full(self.root, self.cost_function.penalty / 2)
+        costs[nodes] = self.cost_function.costs(self._lengths(sources, sinks))
         return costs
 
     def flows(self) -> Floats:
@@ -90,20 +96,22 @@ class Pair:
         potentials = self.potentials()
         g, limits = -potentials[: self.m], potentials[self.m :] + quanta / self.scale
         if among is None:
-            return self.space.cheapest_groups(self.x, self.y, self.tariff, g, limits, k)
+            return self.space.cheapest_groups(
+                self.x, self.y, self.cost_function, g, limits, k
+            )
         rows, cols = map(np.flatnonzero, among)
         counts, found = np.zeros(self.n, np.int64), join_arcs([])
         if len(rows) and len(cols):
             x, y = self.x.take(rows, axis=0), self.y.take(cols, axis=0)
             found = self.space.cheapest_groups(
-                x, y, self.tariff, g[cols], limits[rows], k
+                x, y, self.cost_function, g[cols], limits[rows], k
             )
             counts[rows] = np.diff(found.indptr)
         return join_arcs([(counts, cols[found.heads], found.distances)])
 
     def strips(self, arcs: Arcs) -> Network:
         """Pack arcs from sources to sinks."""
-        costs = self.integers(self.tariff.costs(arcs.distances))
+        costs = self.integers(self.cost_function.costs(arcs.distances))
         return pack_table(Table(arcs.indptr, arcs.heads, costs), self.m)[0]
 
     def root_strips(self) -> Network:
@@ -147,6 +155,10 @@ class Pair:
 
     def sum_up(self, error: float) -> tuple[Floats, bool]:
         """Return the totals, and whether costs wrong by `error` leave them accurate."""
-        totals, costs, penalty = np.empty(3), self.tree_costs(), self.tariff.penalty
+        totals, costs, penalty = (
+            np.empty(3),
+            self.tree_costs(),
+            self.cost_function.penalty,
+        )
         accurate = sum_up(self.basis, costs, self.m, self.root, penalty, error, totals)
         return totals, accurate

@@ -12,6 +12,7 @@ import numpy as np
 from ..._common.memory import require_scratch
 from ..._common.types import Floats, Ints
 from ..._geometry.space import Arcs
+from ..._numerics.tolerances import TINY
 from .exact import INTEGER_BITS
 from .packing import Table, pack_table
 from .pair import Pair
@@ -19,8 +20,6 @@ from .strips import LANES, NO_ARC, Network
 
 # The arcs, their strips, and the temporary arrays of a round.
 _BYTES_PER_STRIP = 700
-
-_LEAST_QUANTUM = np.finfo(np.float64).tiny
 
 
 def _nearly_tight_arcs(pair: Pair, quanta: int) -> Arcs:
@@ -43,12 +42,12 @@ def _nearly_tight_arcs(pair: Pair, quanta: int) -> Arcs:
 def _candidates(pair: Pair, quanta: int) -> tuple[Network, Floats]:
     """Return the arcs that may be in an optimal plan, and each cell's true cost."""
     arcs = _nearly_tight_arcs(pair, quanta)
-    costs = pair.tariff.costs(arcs.distances)
+    costs = pair.cost_function.costs(arcs.distances)
     strips, entries = pack_table(
         Table(arcs.indptr, arcs.heads, pair.integers(costs)), pair.m
     )
     network = pair.join([strips, pair.root_strips()])
-    true_costs = np.full(len(network.costs), pair.tariff.penalty / 2)
+    true_costs = np.full(len(network.costs), pair.cost_function.penalty / 2)
     cells = np.flatnonzero(strips.costs != NO_ARC)
     true_costs[cells] = costs[entries[cells]]
     return network, true_costs
@@ -78,12 +77,12 @@ def refine(pair: Pair) -> Floats:
         kept = reduced <= margin
         network.costs[cells[~kept]] = NO_ARC
         cells, tails, heads = cells[kept], tails[kept], heads[kept]
-        quantum = max(quantum / gain, _LEAST_QUANTUM)
+        quantum = max(quantum / gain, TINY)
         digits = np.rint(remainders[kept] / quantum)
         remainders = remainders[kept] - digits * quantum
         network.costs[cells] = reduced[kept] * gain + digits.astype(np.int64)
         pair.reprice(network.costs[_tree_cells(pair, cells, tails, heads)])
         pair.optimise(network)
         totals, accurate = pair.sum_up(np.abs(remainders).max())
-        if accurate or quantum / gain < _LEAST_QUANTUM:
+        if accurate or quantum / gain < TINY:
             return totals

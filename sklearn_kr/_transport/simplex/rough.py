@@ -7,7 +7,8 @@ stops once few arcs are violated. The plan is feasible, but nothing is proven ab
 import numpy as np
 
 from ..._common.types import Floats
-from ..._geometry.space import Space, Tariff
+from ..._geometry.space import Space
+from ..._numerics.cost import CostFunction
 from ..solver import Plan
 from .exact import two_part_masses
 from .multiscale import solve_pair
@@ -16,7 +17,7 @@ from .single import read_pair, unordered
 
 def rough_plan(
     space: Space,
-    tariff: Tariff,
+    cost_function: CostFunction,
     tolerated: float,
     source: tuple[Floats, Floats],
     sink: tuple[Floats, Floats],
@@ -33,7 +34,7 @@ def rough_plan(
     rows, cols = space.spatial_order(x), space.spatial_order(y)
     pair = solve_pair(
         space,
-        tariff,
+        cost_function,
         x.take(rows, axis=0),
         y.take(cols, axis=0),
         np.append(b[cols], a[rows]),

@@ -6,8 +6,10 @@ import numpy as np
 
 from ..._common.memory import require_memory
 from ..._common.types import Floats, Ints
-from ..._geometry.space import Space, Tariff
-from ..solver import MASS_ROUNDING, MOVED, UNMATCHED, Plan
+from ..._geometry.space import Space
+from ..._numerics.cost import CostFunction
+from ..._numerics.tolerances import TOTAL_ROUNDING
+from ..solver import MOVED, UNMATCHED, Plan
 from .exact import resolves_masses, two_part_masses
 from .multiscale import solve_pair
 from .outcome import read_plan
@@ -35,25 +37,30 @@ def _with_smaller_reach(pair: Pair, masses: np.ndarray) -> Plan | None:
 
     It does if it still moves all of one measure: a larger C cannot move more.
     """
-    tariff, nodes = pair.tariff, pair.tree_arcs(np.flatnonzero(pair.flows() > 0))[0]
+    cost_function, nodes = (
+        pair.cost_function,
+        pair.tree_arcs(np.flatnonzero(pair.flows() > 0))[0],
+    )
     penalty = _CHAIN_LENGTH * pair.tree_costs()[nodes].max(initial=0)
-    if not _LEAST_PENALTY < penalty < tariff.penalty / _WORTH_SHRINKING:
+    if not _LEAST_PENALTY < penalty < cost_function.penalty / _WORTH_SHRINKING:
         return None
-    smaller = replace(tariff, reach=tariff.unit * penalty ** (1 / tariff.p))
+    smaller = replace(
+        cost_function, reach=cost_function.unit * penalty ** (1 / cost_function.p)
+    )
     plan = _solve_ordered(pair.space, smaller, pair.x, pair.y, masses)
     destroyed, created = plan.destroyed.sum(), plan.created.sum()
     if min(destroyed, created) > 0:
         return None
-    if destroyed + created <= MASS_ROUNDING * masses.real.sum():
+    if destroyed + created <= TOTAL_ROUNDING / 2 * masses.real.sum():
         return plan
-    shift = np.sign(destroyed - created) * (tariff.penalty - smaller.penalty) / 2
+    shift = np.sign(destroyed - created) * (cost_function.penalty - smaller.penalty) / 2
     return plan._replace(f=plan.f + shift, g=plan.g - shift)
 
 
 def _solve_ordered(
-    space: Space, tariff: Tariff, x: Floats, y: Floats, masses: np.ndarray
+    space: Space, cost_function: CostFunction, x: Floats, y: Floats, masses: np.ndarray
 ) -> Plan:
-    pair = solve_pair(space, tariff, x, y, masses)
+    pair = solve_pair(space, cost_function, x, y, masses)
     potentials = pair.potentials()
     totals, accurate = pair.sum_up(2 / pair.scale)
     if accurate:
@@ -83,11 +90,16 @@ def unordered(plan: Plan, rows: Ints, cols: Ints) -> Plan:
 
 
 def _solve(
-    space: Space, tariff: Tariff, x: Floats, a: np.ndarray, y: Floats, b: np.ndarray
+    space: Space,
+    cost_function: CostFunction,
+    x: Floats,
+    a: np.ndarray,
+    y: Floats,
+    b: np.ndarray,
 ) -> Plan:
     """Solve for two-part masses `a` and `b`."""
     if len(x) < len(y):
-        return _mirrored(_solve(space, tariff, y, b, x, a))
+        return _mirrored(_solve(space, cost_function, y, b, x, a))
     require_memory(
         _BYTES_PER_NODE * (len(x) + len(y)),
         f"Transport between {len(x):,} and {len(y):,} points",
@@ -96,7 +108,7 @@ def _solve(
     rows = space.spatial_order(x)
     cols = rows if np.array_equal(x, y) else space.spatial_order(y)
     ordered = x.take(rows, axis=0), y.take(cols, axis=0)
-    plan = _solve_ordered(space, tariff, *ordered, np.append(b[cols], a[rows]))
+    plan = _solve_ordered(space, cost_function, *ordered, np.append(b[cols], a[rows]))
     return unordered(plan, rows, cols)
 
 
@@ -122,7 +134,12 @@ def _is_resolved(plan: Plan, masses: Floats) -> bool:
 
 
 def _solve_lightened(
-    space: Space, tariff: Tariff, x: Floats, a: Floats, y: Floats, b: Floats
+    space: Space,
+    cost_function: CostFunction,
+    x: Floats,
+    a: Floats,
+    y: Floats,
+    b: Floats,
 ) -> Plan:
     """Solve a pair whose difference is lost beside the mass that it shares.
 
@@ -137,7 +154,7 @@ def _solve_lightened(
     kept = np.minimum(shared, difference) if difference else np.ones(len(shared))
     masses[both] += np.tile(kept, 2)
     parts = two_part_masses(masses)
-    plan = _solve(space, tariff, x, parts[: len(a)], y, parts[len(a) :])
+    plan = _solve(space, cost_function, x, parts[: len(a)], y, parts[len(a) :])
     if not _is_resolved(plan, masses):
         raise ValueError(
             "The two measures differ by less than 1e-15 of the mass that they share at "
@@ -155,7 +172,7 @@ def _solve_lightened(
 
 def solve_single(
     space: Space,
-    tariff: Tariff,
+    cost_function: CostFunction,
     x: Floats,
     a: Floats,
     y: Floats,
@@ -170,14 +187,16 @@ def solve_single(
     masses = np.append(a, b)
     first, second = np.split(two_part_masses(masses), [len(a)])
     if common is None:
-        plan = _solve(space, tariff, x, first, y, second)
+        plan = _solve(space, cost_function, x, first, y, second)
     else:
         surplus = first[common[0]] - second[common[1]]
         first[common[0]], second[common[1]] = surplus, -surplus
         left, right = first.real + first.imag > 0, second.real + second.imag > 0
-        plan = _solve(space, tariff, x[left], first[left], y[right], second[right])
+        plan = _solve(
+            space, cost_function, x[left], first[left], y[right], second[right]
+        )
     return (
         plan
         if _is_resolved(plan, masses)
-        else _solve_lightened(space, tariff, x, a, y, b)
+        else _solve_lightened(space, cost_function, x, a, y, b)
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._common.memory import scratch_limit
 from ..._common.types import Bools, Floats, Ints
-from ..._geometry.many_axes import has_many_axes
+from ..._geometry.coordinates.many_axes import has_many_axes
 from ..._measures.packed import (
     Measures,
     concatenated_ranges,
@@ -49,15 +49,19 @@ class NetworkSimplex(Solver):
     def totals(self, X: Measures, Y: Measures, rows: Ints, cols: Ints) -> Floats:
         """Return the sums of each pair's optimal plan."""
         # For p = 1 in a metric, mass that both measures have in a bin stays there.
-        cancel = self.tariff.p == 1 and self.space.is_metric and X.shares_sites_with(Y)
+        cancel = (
+            self.cost_function.p == 1
+            and self.space.is_metric
+            and X.shares_sites_with(Y)
+        )
         totals = np.full((len(rows), 3), np.nan)
         for pairs, batch in self._batches(X, Y, rows, cols, cancel):
-            totals[pairs], _ = solve_batch(batch, self.tariff, cancel=cancel)
+            totals[pairs], _ = solve_batch(batch, self.cost_function, cancel=cancel)
         for k in np.flatnonzero(np.isnan(totals[:, 0])):
             i, j = rows[k], cols[k]
             common = _common_atoms(X, i, Y, j) if cancel else None
             plan = solve_single(
-                self.space, self.tariff, *X.atoms(i), *Y.atoms(j), common
+                self.space, self.cost_function, *X.atoms(i), *Y.atoms(j), common
             )
             totals[k] = plan.totals
         return totals
@@ -68,11 +72,12 @@ class NetworkSimplex(Solver):
         """Return an optimal plan for each pair."""
         plans: list[Plan | None] = [None] * len(rows)
         for pairs, batch in self._batches(X, Y, rows, cols):
-            _, found = solve_batch(batch, self.tariff, keep_plans=True)
+            _, found = solve_batch(batch, self.cost_function, keep_plans=True)
             for k, plan in zip(pairs, found, strict=True):
                 plans[k] = plan
         return [
-            plan or solve_single(self.space, self.tariff, *X.atoms(i), *Y.atoms(j))
+            plan
+            or solve_single(self.space, self.cost_function, *X.atoms(i), *Y.atoms(j))
             for plan, i, j in zip(plans, rows, cols, strict=True)
         ]
 
@@ -118,7 +123,7 @@ class NetworkSimplex(Solver):
         if n_entries <= most_arcs:
             return True
         x = bins[used]
-        return self.space.estimate_pairs(x, x, self.tariff.reach) <= worth
+        return self.space.estimate_pairs(x, x, self.cost_function.reach) <= worth
 
     def _on_bins(
         self, X: Measures, Y: Measures, rows: Ints, cols: Ints, used: Bools
@@ -126,7 +131,7 @@ class NetworkSimplex(Solver):
         """Give all pairs one table, between the bins that are in use."""
         x, number = X.locations[used], np.cumsum(used) - 1
         first, second = _side(X, rows, number[X.sites]), _side(Y, cols, number[Y.sites])
-        arcs = self.space.pairs_within(x, x, self.tariff.reach)
+        arcs = self.space.pairs_within(x, x, self.cost_function.reach)
         return Batch(first, second, arcs, len(x), True)
 
     def _on_atoms(self, X: Measures, Y: Measures, rows: Ints, cols: Ints) -> Batch:
@@ -142,6 +147,6 @@ class NetworkSimplex(Solver):
             Y.locations.take(Y.sites, axis=0),
             np.repeat(second.starts, n),
             np.repeat(second.stops, n),
-            self.tariff.reach,
+            self.cost_function.reach,
         )
         return Batch(first, second, arcs, int(m.max()), False)

@@ -238,8 +238,8 @@ class TreeFlow(ForestSolver):
 
     def scaled_solution(self, forest: Forest) -> tuple[Floats, Masses, Floats]:
         """Return the totals, and each node's unmatched excess and potential."""
-        costs = self.tariff.costs(forest.length[: forest.starts[-1]])
-        return solve_flow(forest, costs, self.tariff.penalty)
+        costs = self.cost_function.costs(forest.length[: forest.starts[-1]])
+        return solve_flow(forest, costs, self.cost_function.penalty)
 
     def scaled_totals(self, forest: Forest) -> Floats:
         """Return the totals of each pair."""

@@ -14,8 +14,8 @@ from ..._common.kernel import kernel, lean_kernel, step
 from ..._common.memory import require_memory
 from ..._common.parallel import checkpoint
 from ..._common.types import Floats, Ints
-from ..._geometry.rooted import RootedTree, induce
-from ..._geometry.tree_space import TreeSpace
+from ..._geometry.tree.rooted import RootedTree, induce
+from ..._geometry.tree.space import TreeSpace
 from ..._measures.packed import Measures
 from ..exact_mass import (
     FINE,
@@ -222,7 +222,7 @@ class ForestSolver(Solver):
         totals = np.empty((len(rows), 3))
         for start, forest in self._forests(self._sort(X), self._sort(Y), rows, cols):
             found = self.scaled_totals(forest)
-            _vouch_for_all(found, forest.scale, forest.lost, self.tariff.penalty)
+            _vouch_for_all(found, forest.scale, forest.lost, self.cost_function.penalty)
             totals[start : start + len(found)] = found
         return totals
 
@@ -234,7 +234,9 @@ class ForestSolver(Solver):
         first, second = self._sort(X), self._sort(Y)
         for start, forest in self._forests(first, second, rows, cols):
             totals, dropped, potentials = self.scaled_solution(forest)
-            _vouch_for_all(totals, forest.scale, forest.lost, self.tariff.penalty)
+            _vouch_for_all(
+                totals, forest.scale, forest.lost, self.cost_function.penalty
+            )
             matches, masses, unmatched = _pair_off(forest, dropped)
             potentials = potentials[forest.atom_nodes]
             # The matches come pair by pair, which is all the order that a search needs.

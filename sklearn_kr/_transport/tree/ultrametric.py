@@ -14,15 +14,16 @@ import numpy as np
 from ..._common.kernel import kernel
 from ..._common.types import Floats, Ints
 from ..._geometry.space import Space
-from ..._geometry.tree_space import TreeSpace
+from ..._geometry.tree.space import TreeSpace
+from ..._numerics.tolerances import SOLVER_ACCURACY
 from ..exact_mass import Masses, value
-from ..solver import ACCURACY, MOVED, TRANSPORT, UNMATCHED
+from ..solver import MOVED, TRANSPORT, UNMATCHED
 from .flow import solve_flow
 from .forest import Forest, ForestSolver
 
 # The relative error of a cost, which is p times that of a distance. It is well within
 # the accuracy of results, so that the potentials of a plan are feasible too.
-_DISTORTION = ACCURACY / 200
+_DISTORTION = SOLVER_ACCURACY / 200
 
 
 def is_ultrametric(space: Space, p: float) -> bool:
@@ -73,21 +74,24 @@ class Ultrametric(ForestSolver):
 
     def _match_costs(self, forest: Forest) -> tuple[Floats, Floats]:
         """Return the capped cost of a match at each node, and NaN for unfit pairs."""
-        tariff = self.tariff
-        heights, verdicts = _heights(forest, 2 * _DISTORTION / tariff.p)
-        near = 2 * heights < tariff.reach
-        costs = np.full(len(heights), tariff.penalty)
-        costs[near] = tariff.costs(2 * heights[near])
+        cost_function = self.cost_function
+        heights, verdicts = _heights(forest, 2 * _DISTORTION / cost_function.p)
+        near = 2 * heights < cost_function.reach
+        costs = np.full(len(heights), cost_function.penalty)
+        costs[near] = cost_function.costs(2 * heights[near])
         return costs, verdicts[:, None]
 
     def scaled_totals(self, forest: Forest) -> Floats:
         """Return the totals of each pair."""
         costs, verdicts = self._match_costs(forest)
-        return _match_upwards(forest, costs, self.tariff.penalty) + verdicts
+        return _match_upwards(forest, costs, self.cost_function.penalty) + verdicts
 
     def scaled_solution(self, forest: Forest) -> tuple[Floats, Masses, Floats]:
         """Return the totals, and each node's unmatched excess and potential."""
-        (costs, verdicts), penalty = self._match_costs(forest), self.tariff.penalty
+        (costs, verdicts), penalty = (
+            self._match_costs(forest),
+            self.cost_function.penalty,
+        )
         parent = forest.parent[: len(costs)]
         is_open = (parent >= 0) & (costs[parent] < penalty)
         branches = np.where(is_open, np.maximum(costs[parent] - costs, 0) / 2, np.inf)

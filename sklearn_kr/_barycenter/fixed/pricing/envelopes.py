@@ -21,10 +21,10 @@ import numpy as np
 from ...._common.kernel import lean_kernel, step
 from ...._common.parallel import checkpoint
 from ...._common.types import Floats, Ints
-from ...._geometry.norm import NormSpace
+from ...._geometry.coordinates.norm import NormSpace
 from ...._geometry.space import Space
-from ...._geometry.tree_centroids import centroid_levels
-from ...._geometry.tree_space import TreeSpace
+from ...._geometry.tree.centroids import centroid_levels
+from ...._geometry.tree.space import TreeSpace
 from ...._measures.packed import offsets_of
 from ...._transport.line.offsets import Prices, cost_of
 from .base import Cheapest, offer

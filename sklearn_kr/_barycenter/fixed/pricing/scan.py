@@ -122,9 +122,9 @@ class Scan(Pricing):
 
     def __init__(self, normalised: Normalised, candidates: Floats) -> None:
         measures = normalised.problem.measures
-        self._space, self._tariff = (
+        self._space, self._cost_function = (
             normalised.problem.transport.space,
-            normalised.tariff,
+            normalised.cost_function,
         )
         counts = np.bincount(measures.sites)
         occupied, order = (
@@ -148,7 +148,7 @@ class Scan(Pricing):
             if self.n_arcs <= _BLOCK_ARCS:
                 self._stored[0] = block
         else:
-            reach = self._tariff.reach
+            reach = self._cost_function.reach
             n_pairs = self._space.estimate_pairs(candidates, self._sites, reach)
             self.n_arcs = n_pairs * len(order) / len(occupied)
         n_blocks = max(1.0, n_pairs / BLOCK_PAIRS, self.n_arcs / _BLOCK_ARCS)
@@ -158,8 +158,10 @@ class Scan(Pricing):
         )
 
     def _list_pairs(self, locations: Floats) -> _Block:
-        arcs = self._space.pairs_within(locations, self._sites, self._tariff.reach)
-        costs = self._tariff.costs(arcs.distances)
+        arcs = self._space.pairs_within(
+            locations, self._sites, self._cost_function.reach
+        )
+        costs = self._cost_function.costs(arcs.distances)
         return _Block(np.arange(len(locations)), arcs.indptr, arcs.heads, costs)
 
     def _blocks(self, chosen: Ints) -> Iterator[tuple[slice, _Block]]:

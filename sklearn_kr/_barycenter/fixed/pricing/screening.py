@@ -8,12 +8,12 @@ import numpy as np
 
 from ...._common.parallel import checkpoint
 from ...._common.types import Floats, Ints
-from ...._geometry.many_axes import has_many_axes
-from ...._geometry.norm import NormSpace
+from ...._geometry.coordinates.many_axes import has_many_axes
+from ...._geometry.coordinates.norm import NormSpace
 from ...._geometry.space import BLOCK_ENTRIES, Space
 from ...normalised import Normalised
 
-_ROUNDING = float(np.finfo(np.float32).eps)
+_FLOAT32_EPS = float(np.finfo(np.float32).eps)
 
 
 def can_screen(space: Space, candidates: Floats) -> bool:
@@ -26,17 +26,17 @@ def can_screen(space: Space, candidates: Floats) -> bool:
 
 def screen(normalised: Normalised, candidates: Floats, g: Floats) -> Ints:
     """Return the candidates whose slack under `g` is not proven to be positive."""
-    measures, tariff, cap = (
+    measures, cost_function, cap = (
         normalised.problem.measures,
-        normalised.tariff,
+        normalised.cost_function,
         normalised.cap,
     )
     points, filled = measures.locations[measures.sites], measures.sizes > 0
-    origin, shrink = points.mean(axis=0), 1 - (points.shape[1] + 8) * _ROUNDING
+    origin, shrink = points.mean(axis=0), 1 - (points.shape[1] + 8) * _FLOAT32_EPS
 
     def prepare(locations: Floats) -> tuple[Floats, Floats]:
         """Return vectors, and squared lengths less their share of the margin."""
-        vectors = ((locations - origin) / tariff.unit).astype(np.float32)
+        vectors = ((locations - origin) / cost_function.unit).astype(np.float32)
         return vectors, shrink * np.einsum("ij,ij->i", vectors, vectors)
 
     slack, height = np.empty(len(candidates)), max(1, 4 * BLOCK_ENTRIES // len(g))
@@ -50,12 +50,12 @@ def screen(normalised: Normalised, candidates: Floats, g: Floats) -> Ints:
             values = x @ y.T
             values += x_squares[:, None]
             values += y_squares
-            if tariff.p != 2:
-                values = np.maximum(values, 0) ** (tariff.p / 2)
+            if cost_function.p != 2:
+                values = np.maximum(values, 0) ** (cost_function.p / 2)
             values -= potentials
             f = np.minimum.reduceat(values, measures.indptr[:-1][filled])
             slack[start : start + height] = normalised.weights[filled] @ np.minimum(
                 f, cap
             )
     slack += cap * normalised.weights[~filled].sum()
-    return np.flatnonzero(~(slack > 8 * _ROUNDING * (cap + np.abs(g).max())))
+    return np.flatnonzero(~(slack > 8 * _FLOAT32_EPS * (cap + np.abs(g).max())))

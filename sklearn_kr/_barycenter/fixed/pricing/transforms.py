@@ -40,9 +40,12 @@ class Transforms(Pricing):
         self._latest = np.zeros(0), np.zeros(0)  # the last `g`, and its balanced `f`
         self._n_candidates = self._forth[-1][1].n_points
         self._n_sites = self._back[-1][1].n_points
-        tariff, n_samples = normalised.tariff, len(normalised.weights)
+        cost_function, n_samples = normalised.cost_function, len(normalised.weights)
         self._prices = Prices(
-            float(tariff.reach), float(tariff.p), 1 / tariff.unit, tariff.penalty
+            float(cost_function.reach),
+            float(cost_function.p),
+            1 / cost_function.unit,
+            cost_function.penalty,
         )
         require_memory(
             _BYTES_PER_ROW * n_samples * self._n_candidates,

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .measure import Measure
-from .numbers import as_floats, check_finite, check_masses, column_names
+from .._measures.measure import Measure
+from .._measures.numbers import as_floats, check_finite, check_masses, column_names
 
 
 def _listed(names: Any) -> list[Any]:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.kernel import lean_kernel, step
-from .._common.types import Floats, Ints
-from .space import GROUP
+from ..._common.kernel import lean_kernel, step
+from ..._common.types import Floats, Ints
+from ..space import GROUP
 
 
 class Norm(NamedTuple):

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.kernel import lean_kernel, step
-from .._common.types import Floats, Ints
-from .norm_kernels import Boxes, Norm, accumulate, gauge_box, gauge_range, keep_near
-from .shortlist import Shortlist, shortlist_group
-from .space import GROUP
+from ..._common.kernel import lean_kernel, step
+from ..._common.types import Floats, Ints
+from ..shortlist import Shortlist, shortlist_group
+from ..space import GROUP
+from .kd_tree import Boxes, Norm, accumulate, gauge_box, gauge_range, keep_near
 
 
 class Ceilings(NamedTuple):
@@ -27,7 +27,7 @@ class Ceilings(NamedTuple):
 
 
 class Prices(NamedTuple):
-    """A tariff in terms of gauges."""
+    """A cost function in terms of gauges."""
 
     p: float
     unit: float

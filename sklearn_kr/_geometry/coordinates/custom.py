@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._common.types import Floats
-from .space import Space, probe_rows
-
-# Distances from dot products, as many libraries compute them, keep half their digits.
-_ROUNDING = 1e-6
+from ..._common.types import Floats
+from ..._numerics.tolerances import ROUGH_NOISE
+from ..space import Space, probe_rows
 
 
 class CustomSpace(Space):
@@ -25,7 +23,7 @@ class CustomSpace(Space):
         sample = points[probe_rows(len(points), 32)]
         D = self.distances(sample, sample)
         worst = max(np.abs(D - D.T).max(initial=0), D.diagonal().max(initial=0))
-        if worst > _ROUNDING * max(D.max(initial=0), np.abs(sample).max(initial=0)):
+        if worst > ROUGH_NOISE * max(D.max(initial=0), np.abs(sample).max(initial=0)):
             raise ValueError(
                 "ground_metric must be symmetric, and zero from a point to itself, but "
                 f"on the points of {name} it is off by up to {worst:g}. Return "

@@ -4,19 +4,14 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from .._common.parallel import checkpoint
-from .._common.types import Floats, Ints
+from ..._common.parallel import checkpoint
+from ..._common.types import Floats, Ints
+from ..._numerics.tolerances import NOISE, ROUGH_NOISE
+from ..space import BLOCK_ENTRIES, Arcs, Space, join_arcs
 from .norm import NormSpace
-from .space import BLOCK_ENTRIES, Arcs, Space, join_arcs
-
-# Chords only preselect pairs; this covers their rounding.
-_CHORD_SLACK = 1e-12
 
 # Between these, an angle computed from its chord has fourteen digits.
 _GOOD_HALF_CHORDS = (0.01, 0.99)
-
-# Angles converted from float32 degrees overshoot a pole by this much.
-_ANGLE_SLACK = 1e-6
 
 
 def _unit_vectors(x: Floats) -> Floats:
@@ -27,7 +22,7 @@ def _unit_vectors(x: Floats) -> Floats:
 
 
 def _chord(radius: float) -> float:
-    return float(2 * np.sin(min(radius, np.pi) / 2) + _CHORD_SLACK)
+    return float(2 * np.sin(min(radius, np.pi) / 2) + NOISE)
 
 
 def _great_circle(x: Floats, y: Floats) -> Floats:
@@ -52,7 +47,7 @@ class SphereSpace(Space):
                 f"longitude, but {name} has {points.shape[1]}."
             )
         latitude, longitude = np.abs(points).max(axis=0)
-        if latitude > np.pi / 2 + _ANGLE_SLACK or longitude > 2 * np.pi + _ANGLE_SLACK:
+        if latitude > np.pi / 2 + ROUGH_NOISE or longitude > 2 * np.pi + ROUGH_NOISE:
             raise ValueError(
                 "ground_metric='haversine' needs (latitude, longitude) in radians, but "
                 f"{name} has latitudes up to {latitude:g} and longitudes up to "

@@ -10,9 +10,9 @@ points alone, is accurate however near they are, and is 0 if they are equal.
 import numpy as np
 from numba.extending import register_jitable
 
-from .._common.kernel import lean_kernel
-from .._common.parallel import checkpoint
-from .._common.types import Floats
+from ..._common.kernel import lean_kernel
+from ..._common.parallel import checkpoint
+from ..._common.types import Floats
 
 # In more dimensions nearly every box of a k-d tree is close to every point.
 _MOST_BOX_AXES = 12

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._common.arguments import check_count
-from .._common.memory import require_memory
-from .._common.public import public
-from .._common.types import Floats
-from .._measures.numbers import as_floats, check_finite
+from ..._common.arguments import check_count
+from ..._common.memory import require_memory
+from ..._common.public import public
+from ..._common.types import Floats
+from ..._measures.numbers import as_floats, check_finite
+from ..space import Space, Support
 from .metrics import coordinate_space
 from .norm import NormSpace
-from .space import Space, Support
 
 
 def _per_axis(values: Any, name: str, n_axes: int) -> tuple[float, ...]:

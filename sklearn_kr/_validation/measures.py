@@ -1,27 +1,24 @@
-"""The door: user input becomes packed measures in a ground space, checked once."""
+"""Collections of measures, in either input form, checked and packed in their space."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._common.types import Floats
-from .._measures.inputs import (
-    as_one_sample,
-    check_clouds,
-    check_histograms,
-    check_same_columns,
-    holds_clouds,
-)
+from .._geometry.coordinates.grid import Grid
+from .._geometry.coordinates.metrics import coordinate_space
+from .._geometry.space import Space, Support
 from .._measures.measure import Measure
 from .._measures.numbers import as_points
-from .._measures.packed import Measures
-from .grid import Grid
-from .metrics import coordinate_space
-from .space import Space, Support
+from .._measures.packed import Measures, offsets_of
+from .forms import as_one_sample, check_clouds, check_histograms, holds_clouds
+from .labels import check_same_columns
 
 
-def _grid_shape(support: Any) -> tuple[int, ...] | None:
+def grid_shape(support: Any) -> tuple[int, ...] | None:
+    """Return the shape that one histogram may have, if the support is a `Grid`."""
     return support.shape if isinstance(support, Grid) else None
 
 
@@ -40,7 +37,7 @@ def _check_length(n_given: int, n_bins: int, name: str, support: Any) -> None:
     raise ValueError(f"support has {n_given} bins, but {name} has {n_bins}. {fix}")
 
 
-def resolve_support(
+def _resolve_support(
     support: Any, ground_metric: Any, n_bins: int, name: str = "X"
 ) -> tuple[Space, Floats]:
     """Return the ground space and the location of each of `n_bins` bins."""
@@ -56,8 +53,8 @@ def resolve_support(
 def _pack_histograms(
     X: Any, support: Any, ground_metric: Any, name: str
 ) -> tuple[Measures, Space]:
-    rows = check_histograms(X, name, _grid_shape(support))
-    space, locations = resolve_support(support, ground_metric, rows.shape[1], name)
+    rows = check_histograms(X, name, grid_shape(support))
+    space, locations = _resolve_support(support, ground_metric, rows.shape[1], name)
     return Measures.from_histograms(rows, locations), space
 
 
@@ -99,6 +96,42 @@ def check_measures(
     return pack_clouds(X, space, name), space
 
 
+def empty_collection(
+    support: Any, ground_metric: Any, n_bins: int | None, dimension: int
+) -> tuple[Measures, Space]:
+    """Return no samples on `n_bins` bins, or if that is None, in `dimension` or any."""
+    if n_bins is None:
+        space, locations = (
+            coordinate_space(ground_metric),
+            np.zeros((dimension, dimension or 1)),
+        )
+    else:
+        space, locations = _resolve_support(support, ground_metric, n_bins)
+    none = np.zeros(0, np.int64)
+    return Measures(
+        offsets_of(none), none, np.zeros(0), locations, n_bins is not None
+    ), space
+
+
+def check_beside(
+    X: Any,
+    name: str,
+    other: Measures,
+    space: Space,
+    support: Any,
+    check_bins: Callable[[int], None],
+) -> Measures:
+    """Check a collection that is to be compared with an `other`, and pack it alike.
+
+    Histograms go on the bins of `other`; `check_bins` is first told how many they have.
+    """
+    if holds_clouds(X):
+        return pack_clouds(X, space, name, other)
+    rows = check_histograms(X, name, grid_shape(support))
+    check_bins(rows.shape[1])
+    return Measures.from_histograms(rows, other.locations)
+
+
 def check_two_collections(
     X: Any,
     Y: Any,
@@ -113,27 +146,53 @@ def check_two_collections(
         )
         return first, second, space
     first, space = check_measures(X, support, ground_metric, names[0])
-    if holds_clouds(Y):
-        second = pack_clouds(Y, space, names[1], beside=first)
-        if len(first.locations) == 0:
-            first = replace(first, locations=second.locations[:0])
-        return first, second, space
     check_same_columns(X, Y, names)
-    rows = check_histograms(Y, names[1], _grid_shape(support))
-    if rows.shape[1] != len(first.locations):
+
+    def check_bins(n_bins: int) -> None:
+        if n_bins != len(first.locations):
+            raise ValueError(
+                f"{names[0]} has {len(first.locations)} bins, but {names[1]} has "
+                f"{n_bins}. Histograms share one support; for measures on different "
+                "points, pass Measure(points, masses)."
+            )
+
+    second = check_beside(Y, names[1], first, space, support, check_bins)
+    if len(first.locations) == 0:
+        first = replace(first, locations=second.locations[:0])
+    return first, second, space
+
+
+def check_centers(
+    init: Any, samples: Measures, space: Space, support: Any, n_clusters: int
+) -> list[Measures]:
+    """Check the centres that a clustering of `samples` is to start from."""
+    if holds_clouds(init) == samples.shared:
         raise ValueError(
-            f"{names[0]} has {len(first.locations)} bins, but {names[1]} has "
-            f"{rows.shape[1]}. Histograms share one support; for measures on different "
-            "points, pass Measure(points, masses)."
+            "init must have the form of X: histograms for histograms, and a list of "
+            "Measure for point clouds."
         )
-    return first, Measures.from_histograms(rows, first.locations), space
+
+    def check_bins(n_bins: int) -> None:
+        if n_bins != len(samples.locations):
+            raise ValueError(
+                f"init has {n_bins} bins, but X has {len(samples.locations)}. Give "
+                "centres on the bins of X."
+            )
+
+    given = check_beside(init, "init", samples, space, support, check_bins)
+    if len(given) != n_clusters:
+        raise ValueError(
+            f"init has {len(given)} centres, but n_clusters={n_clusters}. Give one "
+            "centre for each cluster."
+        )
+    return [given.take([j]) for j in range(n_clusters)]
 
 
 def check_two_measures(
     mu: Any, nu: Any, support: Any, ground_metric: Any
 ) -> tuple[Measures, Measures, Space]:
     """Check two single measures, and pack each as a collection of one."""
-    names, shape = ("mu", "nu"), _grid_shape(support)
+    names, shape = ("mu", "nu"), grid_shape(support)
     check_same_columns(mu, nu, names)
     first, second = as_one_sample(mu, "mu", shape), as_one_sample(nu, "nu", shape)
     return check_two_collections(first, second, support, ground_metric, names)
@@ -143,20 +202,3 @@ def unpack_clouds(measures: Measures, space: Space) -> list[Measure]:
     """Return packed measures as `Measure` objects in the user's coordinates."""
     atoms = map(measures.atoms, range(len(measures)))
     return [Measure(space.coordinates(x), masses) for x, masses in atoms]
-
-
-def default_C(measures: Measures, space: Space) -> float:
-    """Return `C="scale"`: a tenth of the diameter, or twice the spacing if larger.
-
-    Both are those of the places that hold mass. If there are not two of them, they are
-    those of the whole support, and failing that C is 1.
-    """
-    for locations in (
-        measures.locations[measures.occupied_sites()],
-        measures.locations,
-    ):
-        distinct = np.unique(locations, axis=0)
-        C = max(space.diameter(distinct) / 10, 2 * space.median_spacing(distinct))
-        if C > 0:
-            return C
-    return 1.0

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.kernel import kernel, step
-from .._common.types import Floats, Ints
+from ..._common.kernel import kernel, step
+from ..._common.types import Floats, Ints
 
 
 class RootedTree(NamedTuple):

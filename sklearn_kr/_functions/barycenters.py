@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from .._common.arguments import check_C, check_n_jobs, check_p, check_verbose
-from .._common.parallel import progress_bar
-from .._geometry.door import check_measures
-from .._measures.numbers import check_sample_weight
+from .._barycenter.bracket import Bracket
+from .._barycenter.methods import solve_barycenter
+from .._barycenter.problem import Problem, Solution
+from .._common.arguments import check_C, check_p
+from .._common.execution import executing, progress_bar
 from .._transport.engine import Transport
-from .bracket import Bracket
-from .methods import solve_barycenter
-from .options import check_options
-from .problem import Problem, Solution
-from .result import BarycenterPath, BarycenterResult, to_result
+from .._validation.forms import check_sample_weight
+from .._validation.measures import check_measures
+from .._validation.options import check_options
+from .results import BarycenterPath, BarycenterResult, to_result
 
 
 def kr_barycenter(
@@ -114,7 +114,6 @@ def kr_barycenter(
     array([0., 2., 0., 0., 0.])
     """
     C, p = check_C(C), check_p(p)
-    n_jobs, verbose = check_n_jobs(n_jobs), check_verbose(verbose)
     measures, space = check_measures(X, support, ground_metric)
     weights = check_sample_weight(sample_weight, len(measures))
     options = check_options(
@@ -130,8 +129,9 @@ def kr_barycenter(
         certify=certify,
         random_state=random_state,
     )
-    problem = Problem.of(measures, weights, Transport(space, C, p, n_jobs, verbose))
-    return to_result(solve_barycenter(problem, options), space)
+    problem = Problem.of(measures, weights, Transport(space, C, p))
+    with executing(n_jobs, verbose):
+        return to_result(solve_barycenter(problem, options), space)
 
 
 def kr_barycenter_path(
@@ -218,7 +218,6 @@ def kr_barycenter_path(
     if np.ndim(Cs) != 1 or len(Cs) == 0:
         raise ValueError(f"Cs must be a list of at least one value; got Cs={Cs!r}.")
     Cs, p = np.array([check_C(C) for C in Cs]), check_p(p)
-    n_jobs, verbose = check_n_jobs(n_jobs), check_verbose(verbose)
     measures, space = check_measures(X, support, ground_metric)
     weights = check_sample_weight(sample_weight, len(measures))
     options = check_options(
@@ -235,12 +234,13 @@ def kr_barycenter_path(
         random_state=random_state,
     )
     distinct = np.unique(Cs).tolist()
-    problems = [
-        Problem.of(measures, weights, Transport(space, C, p, n_jobs)) for C in distinct
-    ]
+    problems = [Problem.of(measures, weights, Transport(space, C, p)) for C in distinct]
     results, masses = [], []
     last: Solution | None = None
-    with progress_bar(verbose, "KR barycenters", len(distinct), "C") as bar:
+    with (
+        executing(n_jobs, verbose),
+        progress_bar("KR barycenters", len(distinct), "C") as bar,
+    ):
         for problem in problems:
             found = solve_barycenter(problem, options, last)
             if last is not None and np.isfinite(problem.transport.C):

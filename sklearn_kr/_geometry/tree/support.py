@@ -7,13 +7,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._common.public import frozen_copy, public
-from .._common.types import Floats, Ints
-from .._measures.numbers import as_floats, check_finite
+from ..._common.public import frozen_copy, public
+from ..._common.types import Floats, Ints
+from ..._measures.numbers import as_floats, check_finite
+from ..space import Space, Support
 from .newick import NewickTree, read_newick
 from .rooted import preorder_ranks, root_tree
-from .space import Space, Support
-from .tree_space import TreeSpace
+from .space import TreeSpace
 
 
 def _node_numbers(values: Any, name: str, low: int, n_nodes: int | None) -> Ints:

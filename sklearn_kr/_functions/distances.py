@@ -9,15 +9,18 @@ from scipy import sparse
 from .._common.arguments import (
     check_C,
     check_choice,
-    check_n_jobs,
     check_p,
-    check_verbose,
 )
+from .._common.execution import executing
 from .._common.public import public
 from .._common.types import Floats
-from .._geometry.door import check_measures, check_two_collections, check_two_measures
 from .._measures.packed import Measures
-from .engine import Transport
+from .._transport.engine import Transport
+from .._validation.measures import (
+    check_measures,
+    check_two_collections,
+    check_two_measures,
+)
 
 
 @public
@@ -249,9 +252,9 @@ def pairwise_kr_distances(
            [1.5, 1. , 0. ]])
     """
     C, p = check_C(C), check_p(p)
-    n_jobs, verbose = check_n_jobs(n_jobs), check_verbose(verbose)
     if Y is None:
         (first, space), second = check_measures(X, support, ground_metric), None
     else:
         first, second, space = check_two_collections(X, Y, support, ground_metric)
-    return Transport(space, C, p, n_jobs, verbose).distance_matrix(first, second)
+    with executing(n_jobs, verbose):
+        return Transport(space, C, p).distance_matrix(first, second)

@@ -9,14 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.kernel import kernel, lean_kernel
-from .._common.parallel import checkpoint
-from .._common.types import Floats, Ints
-from .._measures.packed import offsets_of
+from ..._common.kernel import kernel, lean_kernel
+from ..._common.parallel import checkpoint
+from ..._common.types import Floats, Ints
+from ..._measures.packed import offsets_of
+from ..._numerics.tolerances import COST_ACCURACY
 from .rooted import Subtree, distances_below
-
-# Sums along a path differ by this much with their order, so shortcuts leave a margin.
-_ROUNDING = 1e-9
 
 # Nodes visited between two returns to Python.
 _VISITS_PER_CALL = 20_000_000
@@ -112,13 +110,13 @@ def _search(
                     index.branch_starts[node], index.branch_starts[node + 1]
                 ):
                     child = index.branches[k]
-                    if distance + index.nearest[child] > radius * (1 + _ROUNDING):
+                    if distance + index.nearest[child] > radius * (1 + COST_ACCURACY):
                         break
                     if child == came_from:
                         continue
                     visits += 1
                     farthest = distance + index.farthest[child]
-                    if not listing and farthest < radius * (1 - _ROUNDING):
+                    if not listing and farthest < radius * (1 - COST_ACCURACY):
                         found += index.n_below[child]
                     elif distance + index.down_length[child] < radius:
                         pending[size] = index.down[child]

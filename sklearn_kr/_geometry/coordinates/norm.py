@@ -6,21 +6,15 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._common.parallel import checkpoint
-from .._common.types import Floats, Ints
-from .._measures.packed import concatenated_ranges, offsets_of
+from ..._common.parallel import checkpoint
+from ..._common.types import Floats, Ints
+from ..._measures.packed import concatenated_ranges, offsets_of
+from ..._numerics.cost import CostFunction
+from ..shortlist import new_shortlist
+from ..space import GROUP, Arcs, Space, join_arcs
+from .kd_tree import Nearby, Norm, bounding_boxes, scan_ranges, search_boxes, split_runs
 from .many_axes import euclidean_distances, has_many_axes
-from .norm_kernels import (
-    Nearby,
-    Norm,
-    bounding_boxes,
-    scan_ranges,
-    search_boxes,
-    split_runs,
-)
-from .norm_pricing import Ceilings, Prices, Sinks, Stack, fit_ceilings, search_cheapest
-from .shortlist import new_shortlist
-from .space import GROUP, Arcs, Space, Tariff, join_arcs
+from .pricing import Ceilings, Prices, Sinks, Stack, fit_ceilings, search_cheapest
 
 NORM_ORDERS = {"euclidean": 2.0, "cityblock": 1.0, "chebyshev": np.inf}
 
@@ -203,20 +197,25 @@ class NormSpace(Space):
         self,
         x: Floats,
         y: Floats,
-        tariff: Tariff,
+        cost_function: CostFunction,
         rebates: Floats,
         limits: Floats,
         k: int,
     ) -> Arcs:
         """Return the pairs in each row's `k` cheapest groups, by branch and bound."""
         if not self.prunes_pricing(x):
-            return super().cheapest_groups(x, y, tariff, rebates, limits, k)
-        reach = self._gauge(tariff.reach)
+            return super().cheapest_groups(x, y, cost_function, rebates, limits, k)
+        reach = self._gauge(cost_function.reach)
         prices = Prices(
-            float(tariff.p), float(tariff.unit), reach, self.periods is None
+            float(cost_function.p),
+            float(cost_function.unit),
+            reach,
+            self.periods is None,
         )
         is_quadratic = (
-            self.order == tariff.p == 2 and tariff.unit == 1 and prices.convex
+            self.order == cost_function.p == 2
+            and cost_function.unit == 1
+            and prices.convex
         )
         width = _WIDE_LEAF if is_quadratic else GROUP
         boxes = bounding_boxes(y, width)

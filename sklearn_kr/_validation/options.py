@@ -1,43 +1,18 @@
 """The user's choice of barycenter method and its settings, checked once."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from sklearn.utils import check_random_state
 
+from .._barycenter.methods import MAX_ITER, Options
 from .._common.arguments import check_choice, check_count, check_number
 from .._common.types import Floats
-from .._geometry.grid import Grid
+from .._geometry.coordinates.grid import Grid
 from .._geometry.space import Space, Support
-from .._geometry.tree import Tree
+from .._geometry.tree.support import Tree
 from .._measures.numbers import as_points
 from .._measures.packed import Measures
-
-#: Each method's default `max_iter`. An iteration of "free" is a whole round of exact
-#: plans; one of the others is a single pass over some arcs.
-MAX_ITER = {
-    "fixed": 20_000,
-    "free": 100,
-    "exact": 1,
-    "multiscale": 20_000,
-    "scaling": 20_000,
-}
-
-
-@dataclass(frozen=True)
-class Options:
-    """Checked settings of a barycenter method."""
-
-    method: str  # never "auto"
-    candidates: Floats | None  # the locations of a fixed support
-    grid: Grid | None  # the `Grid` that they form, if they do
-    tol: float
-    max_iter: int
-    reg: float | None
-    n_init: int
-    certify: bool
-    rng: np.random.RandomState
 
 
 def _grid_points(grid: Grid, support: Any) -> Floats:

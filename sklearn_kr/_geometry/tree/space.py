@@ -8,15 +8,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._common.kernel import kernel, lean_kernel
-from .._common.memory import require_memory
-from .._common.parallel import checkpoint
-from .._common.types import Floats, Ints
-from .._measures.packed import offsets_of
+from ..._common.kernel import kernel, lean_kernel
+from ..._common.memory import require_memory
+from ..._common.parallel import checkpoint
+from ..._common.types import Floats, Ints
+from ..._measures.packed import offsets_of
+from ..._numerics.cost import CostFunction
+from ..space import BLOCK_ENTRIES, Arcs, Space
+from .pricing import cheapest_on_tree
 from .rooted import RootedTree, Subtree, climb, distances_below, induce
-from .space import BLOCK_ENTRIES, Arcs, Space, Tariff
-from .tree_pricing import cheapest_on_tree
-from .tree_search import RadiusSearch
+from .search import RadiusSearch
 
 # A sample of this many locations stands for all, if a search finds this many in it.
 _SAMPLE_SIZE = 16_384
@@ -184,14 +185,14 @@ class TreeSpace(Space):
         self,
         x: Floats,
         y: Floats,
-        tariff: Tariff,
+        cost_function: CostFunction,
         rebates: Floats,
         limits: Floats,
         k: int,
         group: int,
     ) -> Arcs:
         nodes = self.induce_pair(x, y)
-        return cheapest_on_tree(*nodes, tariff, rebates, limits, k, group)
+        return cheapest_on_tree(*nodes, cost_function, rebates, limits, k, group)
 
     def spatial_order(self, x: Floats) -> Ints:
         """Return the preorder, in which each subtree is one run."""

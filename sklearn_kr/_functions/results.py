@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from .._barycenter.problem import Solution
 from .._common.public import public
 from .._common.types import Floats
-from .._geometry.door import unpack_clouds
 from .._geometry.space import Space
 from .._measures.measure import Measure
-from .problem import Solution
+from .._validation.measures import unpack_clouds
 
 
 @public

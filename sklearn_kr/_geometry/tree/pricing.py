@@ -15,12 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.kernel import lean_kernel, step
-from .._common.parallel import checkpoint
-from .._common.types import Floats, Ints
+from ..._common.kernel import lean_kernel, step
+from ..._common.parallel import checkpoint
+from ..._common.types import Floats, Ints
+from ..._numerics.cost import CostFunction
+from ..shortlist import Shortlist, new_shortlist, shortlist_group
+from ..space import Arcs, join_arcs
 from .rooted import Subtree
-from .shortlist import Shortlist, new_shortlist, shortlist_group
-from .space import Arcs, Tariff, join_arcs
 
 # The most sinks in a front.
 _FRONT = 4
@@ -31,7 +32,7 @@ _PAIRS_PER_CALL = 2**18
 
 
 class _Cost(NamedTuple):
-    """The fields of a `Tariff`, in a form that kernels take."""
+    """The fields of a `CostFunction`, in a form that kernels take."""
 
     reach: float
     p: float
@@ -251,7 +252,7 @@ def cheapest_on_tree(
     tree: Subtree,
     sources: Ints,
     nodes: Ints,
-    tariff: Tariff,
+    cost_function: CostFunction,
     potentials: Floats,
     limits: Floats,
     k: int,
@@ -259,7 +260,9 @@ def cheapest_on_tree(
 ) -> Arcs:
     """Return `Space.cheapest_groups` from the nodes `sources` to the nodes `nodes`."""
     n, k = len(tree.parent), max(1, min(k, len(nodes)))
-    cost = _Cost(float(tariff.reach), float(tariff.p), float(tariff.unit))
+    cost = _Cost(
+        float(cost_function.reach), float(cost_function.p), float(cost_function.unit)
+    )
     links = np.full(n, -1), np.empty(len(nodes), np.int64), np.arange(n)
     sinks = _Sinks(nodes, np.ascontiguousarray(potentials), group, *links)
     fronts = _Fronts(np.zeros(2 * n, np.int64), np.zeros((2 * n * _FRONT, 2)))

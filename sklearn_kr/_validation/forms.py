@@ -1,4 +1,4 @@
-"""Telling the two input forms apart, and checking each."""
+"""Telling the two input forms apart, and checking each, with its weights."""
 
 from typing import Any
 
@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from .._common.types import Floats
-from .measure import Measure
-from .numbers import as_floats, check_masses, column_names
+from .._measures.measure import Measure
+from .._measures.numbers import as_floats, check_finite, check_masses, column_names
 
 
 def holds_clouds(X: Any) -> bool:
@@ -136,20 +136,26 @@ def as_one_sample(sample: Any, name: str, grid_shape: tuple[int, ...] | None) ->
     )
 
 
-def _bin_labels(X: Any) -> list[Any] | None:
-    is_series = hasattr(X, "iloc") and X.ndim == 1 and not holds_clouds(X)
-    return list(X.index) if is_series else column_names(X)
-
-
-def check_same_columns(X: Any, Y: Any, names: tuple[str, str]) -> None:
-    """Refuse two labelled inputs whose bins have different names or another order."""
-    first, second = _bin_labels(X), _bin_labels(Y)
-    if first is None or second is None or len(first) != len(second):
-        return
-    for position, (one, other) in enumerate(zip(first, second, strict=True)):
-        if one != other and (isinstance(one, str) or set(first) == set(second)):
-            raise ValueError(
-                f"The columns of {names[0]} and {names[1]} differ: bin {position} is "
-                f"{one!r} in one and {other!r} in the other. Put the same columns in "
-                "the same order."
-            )
+def check_sample_weight(sample_weight: Any, n_samples: int) -> Floats:
+    """Return a new array with one non-negative weight a sample, not normalised."""
+    if sample_weight is None:
+        return np.ones(n_samples)
+    weights = as_floats(sample_weight, "sample_weight")
+    if weights.ndim == 0:
+        weights = np.full(n_samples, weights)
+    if weights.shape != (n_samples,):
+        raise ValueError(
+            f"sample_weight has shape {weights.shape}, but there are {n_samples} "
+            "samples. Give one weight for each sample."
+        )
+    check_finite(weights, "sample_weight")
+    if weights.min() < 0:
+        raise ValueError(
+            f"Negative values in data passed as sample_weight: sample "
+            f"{weights.argmin()} has {weights.min():g}. Use 0 to leave a sample out."
+        )
+    if not weights.any():
+        raise ValueError(
+            "Every sample_weight is zero. Give at least one sample a positive weight."
+        )
+    return weights.copy()

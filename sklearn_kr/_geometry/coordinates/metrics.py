@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from ..space import Space
 from .custom import CustomSpace
 from .norm import NORM_ORDERS, NormSpace
-from .space import Space
 from .sphere import SphereSpace
 
 

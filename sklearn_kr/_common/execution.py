@@ -1,0 +1,75 @@
+"""How a public call is run: on how many workers, and whether it shows its progress.
+
+That is no part of the problem, so it is not passed down with it. A public function or
+method opens `executing`, and the code below asks for the settings when it needs them.
+A worker starts from the defaults: it shows nothing.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
+
+from .arguments import check_n_jobs, check_verbose
+
+
+@dataclass
+class _Execution:
+    n_jobs: int | None = None
+    verbose: int = 0
+    has_bar: bool = False
+
+
+_current: ContextVar[_Execution | None] = ContextVar("execution", default=None)
+
+
+def _settings() -> _Execution:
+    return _current.get() or _Execution()
+
+
+def current_n_jobs() -> int | None:
+    """Return the `n_jobs` of the public call that is running."""
+    return _settings().n_jobs
+
+
+@contextmanager
+def executing(n_jobs: Any = None, verbose: Any = 0) -> Iterator[None]:
+    """Check these settings, and use them for a while. Not for use in a generator."""
+    token = _current.set(_Execution(check_n_jobs(n_jobs), check_verbose(verbose)))
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+def inner_bars(are_shown: bool) -> Any:
+    """Return a context in which a verbose call shows another bar, or none at all."""
+    return executing(_settings().n_jobs, _settings().verbose and are_shown)
+
+
+class _NoBar:
+    """Stands in for a hidden tqdm bar, which takes a lock and starts a thread."""
+
+    def update(self, n: float = 1) -> None:
+        """Do nothing."""
+
+    def set_postfix(self, **figures: Any) -> None:
+        """Do nothing."""
+
+
+@contextmanager
+def progress_bar(description: str, total: int | None, unit: str) -> Iterator[Any]:
+    """Give a tqdm bar, which is shown if the call is verbose and has no other open."""
+    settings = _settings()
+    if settings.has_bar or not settings.verbose:
+        yield _NoBar()
+        return
+    from tqdm.auto import tqdm
+
+    settings.has_bar = True
+    try:
+        with tqdm(desc=description, total=total, unit=unit) as bar:
+            yield bar
+    finally:
+        settings.has_bar = False

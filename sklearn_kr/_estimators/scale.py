@@ -1,0 +1,23 @@
+"""The value of `C="scale"`."""
+
+import numpy as np
+
+from .._geometry.space import Space
+from .._measures.packed import Measures
+
+
+def default_C(measures: Measures, space: Space) -> float:
+    """Return `C="scale"`: a tenth of the diameter, or twice the spacing if larger.
+
+    Both are those of the places that hold mass. If there are not two of them, they are
+    those of the whole support, and failing that C is 1.
+    """
+    for locations in (
+        measures.locations[measures.occupied_sites()],
+        measures.locations,
+    ):
+        distinct = np.unique(locations, axis=0)
+        C = max(space.diameter(distinct) / 10, 2 * space.median_spacing(distinct))
+        if C > 0:
+            return C
+    return 1.0

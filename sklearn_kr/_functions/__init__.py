@@ -1,0 +1,1 @@
+"""Every public function, and the records that they return."""

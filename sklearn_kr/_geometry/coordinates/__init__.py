@@ -1,0 +1,1 @@
+"""Spaces whose locations are coordinates: norms, tori, the sphere, callables."""

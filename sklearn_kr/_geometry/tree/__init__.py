@@ -1,0 +1,1 @@
+"""Trees: their public form, their text, and distances and searches on them."""

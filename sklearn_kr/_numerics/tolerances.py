@@ -1,0 +1,40 @@
+"""Every tolerance that more than one algorithm has to agree on, with its reason.
+
+All are relative. A constant that only steers one algorithm, and cannot make a result
+wrong, stays beside that algorithm.
+"""
+
+import numpy as np
+
+#: The spacing of float64 at 1, and the least and largest normal values.
+EPS = float(np.finfo(np.float64).eps)
+TINY, HUGE = float(np.finfo(np.float64).tiny), float(np.finfo(np.float64).max)
+
+#: The promised accuracy of a cost. A bound on a cost gives way by this much.
+COST_ACCURACY = 1e-9
+
+#: A solver hands a pair on unless it can prove this accuracy, which leaves room for the
+#: conversion to the user's units.
+SOLVER_ACCURACY = COST_ACCURACY / 5
+
+#: The gap that the exact barycenter methods prove: wider than the costs' own error.
+EXACT_GAP = 10 * COST_ACCURACY
+
+#: Two histograms that were normalised alike have totals this close. So small a
+#: difference is not charged for, since a huge C would magnify it beyond the transport.
+TOTAL_ROUNDING = 4 * EPS
+
+#: The same after normalising in float32. `C=np.inf` accepts totals this close, and
+#: drops their difference for free, so no solver's accuracy may rest on its cost.
+MASS_TOLERANCE = 2e-6
+
+#: What a dual value loses, as a share of its terms: each is rounded a few times.
+DUAL_ROUNDING = 16 * EPS
+
+#: What thousands of operations in float64 can leave. A smaller share of a mass, a cost
+#: or a gap is noise, and values that differ by less are tied.
+NOISE = 1e-12
+
+#: The same for float32, and for formulas that keep half the digits of float64: a
+#: distance from dot products, or the haversine formula near antipodes.
+ROUGH_NOISE = 1e-6

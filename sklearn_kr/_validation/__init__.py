@@ -1,0 +1,1 @@
+"""User input becomes packed measures, a ground space and checked options."""
