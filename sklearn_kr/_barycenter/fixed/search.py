@@ -53,7 +53,8 @@ class Search:
     ) -> None:
         self.program, self.bracket, self.iterate = program, bracket, iterate
         self._goal = Goal.of(program, max(tol, NOISE))
-        self._value, self._offered = -np.inf, iterate
+        self._value = -np.inf
+        self._offered: Iterate | None = None
 
     def run(self, budget: Budget, solve: Solve) -> None:
         """Try the methods in turn, until the gap is closed or the budget is spent.
@@ -117,14 +118,16 @@ class Search:
     def _offer(self) -> None:
         """Evaluate the masses of the latest iterate, unless that is done."""
         program, iterate, bracket = self.program, self.iterate, self.bracket
-        if iterate is self._offered and bracket.objective < np.inf:
+        if iterate is self._offered:
             return
-        b, self._offered = gather(program, iterate.active, iterate.b), iterate
+        is_first, self._offered = self._offered is None, iterate
+        b = gather(program, iterate.active, iterate.b)
         b[b < NOISE * program.masses.min()] = 0.0
         # Iterations are slow to find the total mass, which a large C magnifies.
         likely = program.to_center(b, program.candidates, min(iterate.scale, 1.0))
         bracket.offer(likely)
-        if not bracket.is_within(_NEARLY * self._goal.tol):
+        # A first near miss is mended sooner by another round than by a second exact F.
+        if not bracket.is_within(self._goal.tol * (_NEARLY if is_first else 1)):
             plain = program.to_center(b, program.candidates)
             if not np.array_equal(plain.masses, likely.masses):
                 bracket.offer(plain)
