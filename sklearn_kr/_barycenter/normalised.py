@@ -15,7 +15,6 @@ from .._common.types import Floats
 from .._measures.packed import Measures
 from .._numerics.cost import CostFunction, clamp_reach
 from .._numerics.tolerances import TOTAL_ROUNDING
-from .._transport.units import check_equal_masses
 from .problem import Problem, dot
 from .totals import median_samples, times_power
 
@@ -39,9 +38,6 @@ class Normalised:
     def __init__(self, problem: Problem, locations: Floats) -> None:
         measures, transport = problem.measures, problem.transport
         C, p = transport.C, transport.p
-        if math.isinf(C):
-            totals = measures.totals
-            check_equal_masses(totals.min(keepdims=True), totals.max(keepdims=True))
         self.problem, self.weights = problem, problem.weights
         #: The sample of each atom, and that sample's weight.
         self.owners = measures.owners

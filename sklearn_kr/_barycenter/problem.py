@@ -1,5 +1,6 @@
 """The barycenter problem that every method takes, and the solution each returns."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from .._common.types import Floats
 from .._measures.packed import Measures
 from .._transport.engine import Transport
+from .._transport.units import check_equal_masses
 
 
 def dot(values: Any, weights: Floats) -> Any:
@@ -25,10 +27,16 @@ class Problem:
 
     @classmethod
     def of(cls, measures: Measures, weights: Floats, transport: Transport) -> "Problem":
-        """Build a problem from raw sample weights, dropping those that are zero."""
+        """Build a problem from raw sample weights, dropping those that are zero.
+
+        With `C=inf` this is where unequal totals are refused.
+        """
         kept = np.flatnonzero(weights > 0)
         if len(kept) < len(measures):
             measures = measures.take(kept)
+        if math.isinf(transport.C):
+            totals = measures.totals
+            check_equal_masses(totals.min(keepdims=True), totals.max(keepdims=True))
         return cls(measures, weights[kept] / weights[kept].sum(), transport)
 
     def costs(self, center: Measures) -> Floats:

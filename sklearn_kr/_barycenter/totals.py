@@ -1,11 +1,10 @@
-"""What the samples' total masses alone say about a barycenter."""
+"""Weighted medians, and powers that stay in range."""
 
 import numpy as np
 
 from .._common.types import Floats
-from .._numerics.tolerances import EPS, TOTAL_ROUNDING
+from .._numerics.tolerances import EPS
 from .._transport.units import scale_by_power
-from .problem import Problem, dot
 
 
 def median_samples(values: Floats, weights: Floats) -> tuple[int, int]:
@@ -21,12 +20,6 @@ def median_interval(values: Floats, weights: Floats) -> tuple[float, float]:
     """Return the least and the largest weighted median; the weights have sum 1."""
     low, high = median_samples(values, weights)
     return float(values[low]), float(values[high])
-
-
-def mean_mismatch(problem: Problem, mass: float) -> float:
-    """Return the weighted mean of `abs(M(mu_i) - mass)`, without rounding noise."""
-    gaps = np.abs(problem.measures.totals - mass)
-    return float(dot(gaps * (gaps > 2 * TOTAL_ROUNDING * mass), problem.weights))
 
 
 def times_power(amount: float, length: float, p: float) -> float:

@@ -7,7 +7,7 @@ from sklearn_kr import Measure, kr_barycenter
 from sklearn_kr._barycenter.free import branch_and_bound
 from sklearn_kr._barycenter.free import solver as free
 from sklearn_kr._barycenter.free.exact import normalise
-from sklearn_kr._barycenter.free.pair_bound import mass_floor, pair_bound
+from sklearn_kr._barycenter.free.pair_bound import pair_bound
 from tests.barycenter.free_checks import lifted_objective, make_problem, random_clouds
 
 
@@ -88,4 +88,6 @@ def test_pair_bound_lies_between_the_mass_floor_and_the_optimum(seed):
     C, p = rng.uniform(0.2, 2), rng.uniform(1, 4)
     problem = make_problem(X, C, p, weights)
     optimum = kr_barycenter(X, weights, "exact", C=C, p=p).objective
-    assert mass_floor(problem) * (1 - 1e-9) <= pair_bound(problem) <= optimum
+    totals, (C, p) = problem.measures.totals, (problem.transport.C, problem.transport.p)
+    mass_floor = C**p / 2 * (np.abs(totals[:, None] - totals) @ problem.weights).min()
+    assert mass_floor * (1 - 1e-9) <= pair_bound(problem) <= optimum

@@ -29,7 +29,7 @@ _TRICKLE = 0.15
 _DUST = 1e-3
 
 
-class Level(NamedTuple):
+class CoarseLevel(NamedTuple):
     """A programme, and where the finest one's atoms and candidates are in it."""
 
     program: Program
@@ -44,7 +44,7 @@ def _merge(positions: Floats, cells: Ints) -> tuple[Floats, Ints]:
     return (positions[firsts] + offsets / np.bincount(numbers))[:, None], numbers
 
 
-def _coarsen(level: Level, width: float) -> tuple[Level, float]:
+def _coarsen(level: CoarseLevel, width: float) -> tuple[CoarseLevel, float]:
     """Return the next level, and the width of its cells, which is above `width`."""
     program, measures = level.program, level.program.problem.measures
     sites, candidates = measures.locations[:, 0], program.candidates[:, 0]
@@ -66,13 +66,13 @@ def _coarsen(level: Level, width: float) -> tuple[Level, float]:
         indptr, coarse_sites, group_sums(atoms, measures.masses, 0), locations, True
     )
     coarser = Program(replace(program.problem, measures=coarse), merged)
-    return Level(coarser, atoms[level.atoms], parents[level.candidates]), width
+    return CoarseLevel(coarser, atoms[level.atoms], parents[level.candidates]), width
 
 
-def coarse_levels(program: Program) -> list[Level]:
+def coarse_levels(program: Program) -> list[CoarseLevel]:
     """Return ever finer levels, of which the last is the programme itself."""
     numbers = np.arange(len(program.masses)), np.arange(len(program.candidates))
-    levels, width = [Level(program, *numbers)], 0.0
+    levels, width = [CoarseLevel(program, *numbers)], 0.0
     while len(
         np.unique((last := levels[-1].program).candidates)
     ) > _FEWEST_CANDIDATES and last.scan.n_arcs > _FEWEST_ARCS * len(last.masses):
@@ -96,7 +96,9 @@ def _expand(keys: Ints, wanted: Ints, n_keys: int) -> tuple[Ints, Ints]:
     return np.repeat(np.arange(len(wanted)), counts), found
 
 
-def refine(coarse: Level, fine: Level, last: Iterate, with_flows: bool) -> Iterate:
+def refine(
+    coarse: CoarseLevel, fine: CoarseLevel, last: Iterate, with_flows: bool
+) -> Iterate:
     """Carry an iterate to a finer level.
 
     A cell's mass is shared out as that of the mean sample is. Each atom's potential is

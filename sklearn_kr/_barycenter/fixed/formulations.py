@@ -1,4 +1,4 @@
-"""The two ways to write a fixed-support programme as a `Network`.
+"""The two ways to write a fixed-support programme as a `JointNetwork`.
 
 On a working set, each row sends its candidate's mass straight to atoms. For p = 1 on a
 line, a circle or a tree, costs add up along paths, so mass can instead flow along the
@@ -13,7 +13,7 @@ from ..._common.types import Floats, Ints
 from ..._geometry.coordinates.norm import NormSpace
 from ..._geometry.tree.space import TreeSpace
 from ..._measures.packed import group_sums
-from .network import Network
+from .network import JointNetwork
 from .program import Program
 from .working_set import Flows
 
@@ -21,7 +21,9 @@ from .working_set import Flows
 _HUB = 3
 
 
-def arc_network(program: Program, active: Ints, arcs: Flows) -> tuple[Network, Ints]:
+def arc_network(
+    program: Program, active: Ints, arcs: Flows
+) -> tuple[JointNetwork, Ints]:
     """Return the network on these arcs, and the rows that have any, as flat indices.
 
     Its nodes are those rows, and then the atoms. Its arcs are the given ones, then one
@@ -43,7 +45,7 @@ def arc_network(program: Program, active: Ints, arcs: Flows) -> tuple[Network, I
     absent = np.einsum("i,iy", weights, degrees.reshape(len(weights), -1) == 0)
     unmatched = np.concatenate([weights[samples], program.atom_weights, absent])
     nodes = np.arange(len(rows) + n_atoms)
-    network = Network(
+    network = JointNetwork(
         tails=np.concatenate([tails, np.where(nodes < len(rows), nodes, -1)]),
         heads=np.concatenate([heads, np.where(nodes < len(rows), -1, nodes)]),
         costs=np.append(
@@ -58,7 +60,7 @@ def arc_network(program: Program, active: Ints, arcs: Flows) -> tuple[Network, I
     return network, rows
 
 
-class Graph(NamedTuple):
+class GroundGraph(NamedTuple):
     """A line, circle or tree whose vertices are distinct places, in spatial order."""
 
     earlier: Ints  # the two ends of each edge
@@ -69,7 +71,7 @@ class Graph(NamedTuple):
     n_vertices: int
 
 
-def ground_graph(program: Program) -> Graph | None:
+def ground_graph(program: Program) -> GroundGraph | None:
     """Return the graph whose path lengths are the ground distances, if there is one."""
     measures, space = program.problem.measures, program.problem.transport.space
     candidates, n = program.candidates, len(program.candidates)
@@ -89,7 +91,7 @@ def ground_graph(program: Program) -> Graph | None:
         kept, vertices = np.unique(tops, return_inverse=True)
         edges = np.arange(len(kept) - 1), vertices[subtree.parent[kept[:-1]]]
         ends = vertices[nodes[0]], vertices[nodes[1]][atoms]
-        return Graph(*edges, subtree.length[kept[:-1]], *ends, len(kept))
+        return GroundGraph(*edges, subtree.length[kept[:-1]], *ends, len(kept))
     if not isinstance(space, NormSpace) or candidates.shape[1] > 1:
         return None
     positions, vertices = np.unique(np.append(candidates, sites), return_inverse=True)
@@ -98,12 +100,12 @@ def ground_graph(program: Program) -> Graph | None:
     if space.periods is not None and len(positions) > 1:
         earlier, later = np.append(earlier, 0), np.append(later, len(positions) - 1)
         lengths = np.append(lengths, space.periods[0] - np.ptp(positions))
-    return Graph(
+    return GroundGraph(
         earlier, later, lengths, vertices[:n], vertices[n:][atoms], len(positions)
     )
 
 
-def edge_network(program: Program, graph: Graph) -> tuple[Network, Ints]:
+def edge_network(program: Program, graph: GroundGraph) -> tuple[JointNetwork, Ints]:
     """Return the network for p = 1, and the candidate that each of its masses is at.
 
     Its nodes are the vertices, for each sample in turn. Its arcs are the edges in one
@@ -120,7 +122,7 @@ def edge_network(program: Program, graph: Graph) -> tuple[Network, Ints]:
     feeders = np.full(n, -1)
     feeders[fed] = np.arange(len(fed))
     nodes, ground = np.arange(n * len(weights)), np.full(n * len(weights), -1)
-    network = Network(
+    network = JointNetwork(
         tails=np.concatenate([earlier, later, nodes, ground]),
         heads=np.concatenate([later, earlier, ground, nodes]),
         costs=np.concatenate(

@@ -51,7 +51,7 @@ _EPOCH_SHARE = 0.12
 _SHIFT_GAIN = 0.05
 
 
-class _Point(NamedTuple):
+class _Variables(NamedTuple):
     """A value for each variable."""
 
     plan: Floats  # one for each arc
@@ -60,7 +60,7 @@ class _Point(NamedTuple):
     g: Floats  # one for each atom
 
 
-class _Arcs(NamedTuple):
+class _WorkingSet(NamedTuple):
     """The working set, and the programme's data."""
 
     rows: Ints  # uint32: each arc's place in `f`
@@ -75,14 +75,16 @@ class _Arcs(NamedTuple):
 class _Epoch(NamedTuple):
     """The state of an epoch."""
 
-    z: _Point
-    anchor: _Point
-    steps: _Point
-    sums: _Point  # scratch: the marginals of the plan in `f` and `g`, which start at 0
+    z: _Variables
+    anchor: _Variables
+    steps: _Variables
+    sums: _Variables  # scratch; `f` and `g` hold the plan's marginals, from 0
 
 
 @step
-def _update_plan(arcs: _Arcs, epoch: _Epoch, base: _Point, share: float) -> None:
+def _update_plan(
+    arcs: _WorkingSet, epoch: _Epoch, base: _Variables, share: float
+) -> None:
     (plan, _, f, g), _, steps, sums = epoch
     for arc in range(len(plan)):
         row, atom, flow = arcs.rows[arc], arcs.atoms[arc], plan[arc]
@@ -94,7 +96,9 @@ def _update_plan(arcs: _Arcs, epoch: _Epoch, base: _Point, share: float) -> None
 
 
 @step
-def _update_rest(arcs: _Arcs, epoch: _Epoch, base: _Point, share: float) -> None:
+def _update_rest(
+    arcs: _WorkingSet, epoch: _Epoch, base: _Variables, share: float
+) -> None:
     """Step in the masses and potentials, and clear the marginals."""
     (_, b, f, g), _, steps, (_, fed, at_rows, at_atoms) = epoch
     n, cap = np.uint64(len(b)), arcs.cap
@@ -120,7 +124,9 @@ def _update_rest(arcs: _Arcs, epoch: _Epoch, base: _Point, share: float) -> None
 
 
 @lean_kernel
-def _iterate(arcs: _Arcs, epoch: _Epoch, first: int, last: int, length: int) -> None:
+def _iterate(
+    arcs: _WorkingSet, epoch: _Epoch, first: int, last: int, length: int
+) -> None:
     """Run iterations `first:last` of an epoch; its final one leaves `T(z)` in `z`."""
     for k in range(first, last):
         # The mean of z and its reflection is T(z).
@@ -132,7 +138,9 @@ def _iterate(arcs: _Arcs, epoch: _Epoch, first: int, last: int, length: int) -> 
 
 
 @lean_kernel
-def _set_plan_steps(arcs: _Arcs, plan: Floats, weight: float, steps: _Point) -> None:
+def _set_plan_steps(
+    arcs: _WorkingSet, plan: Floats, weight: float, steps: _Variables
+) -> None:
     """Fill in the arcs' steps, and add them up in `steps.f` and `steps.g`."""
     for arc in range(len(plan)):
         size = (plan[arc] + _IDLE_SHARE * arcs.masses[arcs.atoms[arc]]) / weight
@@ -141,8 +149,8 @@ def _set_plan_steps(arcs: _Arcs, plan: Floats, weight: float, steps: _Point) -> 
         steps.g[arcs.atoms[arc]] += size
 
 
-def _step_sizes(arcs: _Arcs, start: _Point, weight: float) -> _Point:
-    steps = _Point._make(map(np.zeros_like, start))
+def _step_sizes(arcs: _WorkingSet, start: _Variables, weight: float) -> _Variables:
+    steps = _Variables._make(map(np.zeros_like, start))
     _set_plan_steps(arcs, start.plan, weight, steps)
     at_rows = steps.f.reshape(len(arcs.weights), -1)
     least = _IDLE_SHARE * arcs.masses / weight
@@ -154,7 +162,7 @@ def _step_sizes(arcs: _Arcs, start: _Point, weight: float) -> _Point:
 
 
 @lean_kernel
-def _sum_over_plan(arcs: _Arcs, epoch: _Epoch) -> tuple[float, float, float]:
+def _sum_over_plan(arcs: _WorkingSet, epoch: _Epoch) -> tuple[float, float, float]:
     """Return the plan's weighted mass, reduced cost, and squared travel per step."""
     z, anchor, steps, _ = epoch
     mass = cost = travel = 0.0
@@ -167,7 +175,7 @@ def _sum_over_plan(arcs: _Arcs, epoch: _Epoch) -> tuple[float, float, float]:
     return mass, cost, travel
 
 
-def _review(arcs: _Arcs, epoch: _Epoch, weight: float) -> tuple[float, float]:
+def _review(arcs: _WorkingSet, epoch: _Epoch, weight: float) -> tuple[float, float]:
     """Return the saddle function's value after an epoch, and the next primal weight.
 
     That moves halfway to where primal and dual variables would travel equally far.
@@ -198,10 +206,10 @@ def _run_epoch(program: Program, last: Iterate, length: int) -> tuple[Iterate, f
     flows, offsets = last.flows, (program.owners * len(last.b)).astype(np.uint32)
     rows = offsets.take(flows.atoms) + flows.candidates
     data = program.masses, program.atom_weights, program.weights, program.cap
-    arcs = _Arcs(rows, flows.atoms, flows.costs, *data)
-    start = _Point(flows.masses, last.b, last.f.ravel(), last.g)
-    z, steps = _Point(*map(np.copy, start)), _step_sizes(arcs, start, last.scale)
-    epoch = _Epoch(z, start, steps, _Point(z.plan, *map(np.zeros_like, start[1:])))
+    arcs = _WorkingSet(rows, flows.atoms, flows.costs, *data)
+    start = _Variables(flows.masses, last.b, last.f.ravel(), last.g)
+    z, steps = _Variables(*map(np.copy, start)), _step_sizes(arcs, start, last.scale)
+    epoch = _Epoch(z, start, steps, _Variables(z.plan, *map(np.zeros_like, start[1:])))
 
     stride = max(1, _CALL_WORK // sum(map(len, start)))
     for first in range(0, length - 1, stride):

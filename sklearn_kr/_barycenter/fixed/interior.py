@@ -1,4 +1,4 @@
-"""A primal-dual interior point method for a `Network`.
+"""A primal-dual interior point method for a `JointNetwork`.
 
 Every flow and mass `x`, and its reduced cost `s`, stay positive while Newton steps
 drive the products `x * s` to zero and the constraints to hold. A predictor shows how
@@ -18,7 +18,7 @@ from ..._common.kernel import lean_kernel
 from ..._common.types import Floats, Ints
 from ..._numerics.cholesky import Cholesky
 from ..problem import dot
-from .network import Network, elimination_order
+from .network import JointNetwork, elimination_order
 
 # A step goes this share of the way to the nearest bound.
 _STEP_SHARE = 0.9
@@ -38,7 +38,7 @@ class Point(NamedTuple):
     potentials: Floats  # of the nodes
 
 
-class _Graph(NamedTuple):
+class _Unknowns(NamedTuple):
     """A network with its nodes and masses numbered as unknowns; the ground is last."""
 
     tails: Ints
@@ -60,7 +60,7 @@ class _System(NamedTuple):
 
 @lean_kernel
 def _linearise(
-    graph: _Graph, point: Point, system: _System, diagonal: Floats, entries: Floats
+    graph: _Unknowns, point: Point, system: _System, diagonal: Floats, entries: Floats
 ) -> None:
     """Fill in the system at `point`, and its matrix; `diagonal` starts at zero.
 
@@ -82,7 +82,9 @@ def _linearise(
 
 
 @lean_kernel
-def _begin_direction(graph: _Graph, point: Point, system: _System, out: Point) -> None:
+def _begin_direction(
+    graph: _Unknowns, point: Point, system: _System, out: Point
+) -> None:
     """Write the step at fixed potentials, and as its potentials the right-hand side."""
     x, s, _ = point
     dx, _, sides = out
@@ -101,7 +103,7 @@ def _begin_direction(graph: _Graph, point: Point, system: _System, out: Point) -
 
 @lean_kernel
 def _finish_direction(
-    graph: _Graph, point: Point, system: _System, out: Point
+    graph: _Unknowns, point: Point, system: _System, out: Point
 ) -> tuple[float, float]:
     """Complete a step from its solved potentials; return how far `x` and `s` can go."""
     (x, s, _), (dx, ds, change) = point, out
@@ -134,7 +136,7 @@ def _recenter(
 
 
 def interior_start(
-    network: Network, x: Floats, potentials: Floats, doubt: float
+    network: JointNetwork, x: Floats, potentials: Floats, doubt: float
 ) -> Point:
     """Move a guess inside, so that reduced costs below `doubt` can still vanish."""
     fed, grounded = network.feeders >= 0, np.append(potentials, 0.0)
@@ -154,7 +156,7 @@ class InteriorPoint:
     Nothing dear is done before the first `step`, whose cost `cholesky` tells.
     """
 
-    def __init__(self, network: Network, start: Point) -> None:
+    def __init__(self, network: JointNetwork, start: Point) -> None:
         order, groups = elimination_order(network)
         n_nodes, n_arcs = len(network.supplies), len(network.tails)
         unknowns = np.full(len(order) + 1, len(order), np.uint32)
@@ -165,7 +167,7 @@ class InteriorPoint:
             network.supplies,
             start.potentials,
         )
-        self._graph = graph = _Graph(
+        self._graph = graph = _Unknowns(
             unknowns[network.tails],
             unknowns[network.heads],
             network.costs,

@@ -15,9 +15,9 @@ from ..._common.memory import scratch_limit
 from ..._common.types import Floats
 from ..problem import dot
 from .coarse import coarse_levels, refine
-from .formulations import Graph, arc_network, edge_network
+from .formulations import GroundGraph, arc_network, edge_network
 from .interior import InteriorPoint, Point, interior_start
-from .network import Network
+from .network import JointNetwork
 from .program import Program
 from .rounds import Budget, Goal, Round
 from .working_set import Flows, Iterate, all_arcs, renew
@@ -58,7 +58,7 @@ class _Target(NamedTuple):
 
 
 def _solve(
-    network: Network, start: Point, target: _Target
+    network: JointNetwork, start: Point, target: _Target
 ) -> tuple[Point, float] | None:
     """Return the best point and its cost, or None if the steps are too dear."""
     method = InteriorPoint(network, start)
@@ -163,7 +163,7 @@ def coarse_to_fine_rounds(
 
 
 def edge_rounds(
-    graph: Graph, program: Program, goal: Goal, budget: Budget
+    graph: GroundGraph, program: Program, goal: Goal, budget: Budget
 ) -> Iterator[Round]:
     """Solve for p = 1 on the edges of the ground space, in one round."""
     (network, active), n_samples = edge_network(program, graph), len(program.weights)

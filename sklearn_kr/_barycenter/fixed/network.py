@@ -22,7 +22,7 @@ _LEAF_LEVEL = 3
 _RANGE_PER_CUT = 0.6
 
 
-class Network(NamedTuple):
+class JointNetwork(NamedTuple):
     """Minimise `costs @ x` over `x >= 0`: a flow for each arc, and then the masses.
 
     The flow out of a node, less the flow in, is its supply plus the mass that feeds it.
@@ -39,7 +39,7 @@ class Network(NamedTuple):
     places: Ints  # of each node, then of each mass: a rank in spatial order
 
 
-def _node_levels(network: Network) -> Ints:
+def _node_levels(network: JointNetwork) -> Ints:
     """Return for each node the widest cut that it is in, as a power of two, or 0."""
     inner = slice(len(network.holders))
     places = network.places[network.tails[inner]], network.places[network.heads[inner]]
@@ -48,7 +48,7 @@ def _node_levels(network: Network) -> Ints:
     return levels.astype(np.int64)
 
 
-def elimination_order(network: Network) -> tuple[Ints, Ints]:
+def elimination_order(network: JointNetwork) -> tuple[Ints, Ints]:
     """Return the nodes and masses in the order to eliminate them, and their groups."""
     levels, places = _node_levels(network), network.places
     n_nodes, n_masses = len(levels), len(places) - len(levels)

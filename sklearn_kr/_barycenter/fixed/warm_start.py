@@ -14,14 +14,14 @@ from ..problem import Solution
 from .program import Program
 from .working_set import Flows, Iterate, require_room
 
-# A solve that reached rounding leaves its price below this, too low to start from.
-_STALE_PRICE = 1e-8
+# A solve that reached rounding leaves a primal weight below this: too low a start.
+_STALE_WEIGHT = 1e-8
 
 
 class WarmState(NamedTuple):
     """The last iterate of a solve, with what it takes to reuse it in another."""
 
-    iterate: Iterate
+    iterate: Iterate  # its flows are in float32, and have no costs
     candidates: Floats
     sample_ids: Ints
     indptr: Ints  # of the samples' atoms
@@ -35,6 +35,10 @@ class WarmState(NamedTuple):
         measures = program.problem.measures
         samples = sample_ids, measures.indptr, measures.totals
         units = program.mass_unit, program.cost_function.unit
+        # States are kept for every cluster and sent to workers, so they are lean.
+        used = iterate.flows.take(np.flatnonzero(iterate.flows.masses > 0))
+        lean = used._replace(costs=np.zeros(0), masses=used.masses.astype(np.float32))
+        iterate = iterate._replace(flows=lean)
         return cls(iterate, program.candidates, *samples, *units)
 
     def per_cost(self, program: Program) -> float:
@@ -70,7 +74,7 @@ def snap(program: Program, locations: Floats, sites: Ints) -> tuple[Ints, Floats
     )
     nearest, costs = np.full(n, -1), np.full(n, np.inf)
     nearest[arcs.tails] = arcs.heads
-    costs[arcs.tails] = (arcs.distances / program.cost_function.unit) ** transport.p
+    costs[arcs.tails] = program.cost_function.costs(arcs.distances)
     return nearest[inverse], costs[inverse]
 
 
@@ -128,7 +132,7 @@ def warm_iterate(program: Program, state: WarmState, sample_ids: Ints) -> Iterat
     renumbered = np.full(len(last.g), -1)
     renumbered[old_atoms] = new_atoms
     atoms, ends = renumbered[last.flows.atoms], places[last.flows.candidates]
-    kept = np.flatnonzero((atoms >= 0) & (ends >= 0) & (last.flows.masses > 0))
+    kept = np.flatnonzero((atoms >= 0) & (ends >= 0))
     kept = kept[np.argsort(atoms[kept], stable=True)]
     distances = transport.space.paired_distances(
         program.candidates[active[ends[kept]]],
@@ -139,12 +143,12 @@ def warm_iterate(program: Program, state: WarmState, sample_ids: Ints) -> Iterat
     flows = Flows(
         atoms[kept].astype(np.uint32),
         ends[kept].astype(np.uint32),
-        (distances[near] / program.cost_function.unit) ** transport.p,
-        last.flows.masses[kept] * per_mass,
+        program.cost_function.costs(distances[near]),
+        last.flows.masses[kept].astype(np.float64) * per_mass,
     )
     f, g = np.minimum(f, program.cap), np.minimum(g, program.cap)
-    price = min(last.scale * per_cost, program.cap)
-    return Iterate(active, b, f, g, flows, price if price > _STALE_PRICE else 0.0)
+    weight = min(last.scale * per_cost, program.cap)
+    return Iterate(active, b, f, g, flows, weight if weight > _STALE_WEIGHT else 0.0)
 
 
 def first_iterate(

@@ -48,7 +48,7 @@ class Terms(NamedTuple):
     unit: float
 
 
-class Boxes(NamedTuple):
+class SearchBoxes(NamedTuple):
     """Box `k` looks at the points `entries[starts[k]:stops[k]]`, which ascend."""
 
     lows: Floats
@@ -56,9 +56,9 @@ class Boxes(NamedTuple):
     starts: Ints
     stops: Ints
 
-    def take(self, chosen: Any) -> "Boxes":
+    def take(self, chosen: Any) -> "SearchBoxes":
         """Return some of the boxes."""
-        return Boxes._make(column[chosen] for column in self)
+        return SearchBoxes._make(column[chosen] for column in self)
 
 
 class Minimum(NamedTuple):
@@ -72,7 +72,7 @@ class Minimum(NamedTuple):
 @kernel
 def _bound_boxes(
     terms: Terms,
-    boxes: Boxes,
+    boxes: SearchBoxes,
     entries: Ints,
     bounds: Floats,
     slacks: Floats,
@@ -139,8 +139,8 @@ def _bound_boxes(
 
 
 def _bound_level(
-    terms: Terms, boxes: Boxes, entries: Ints
-) -> tuple[Floats, Floats, Boxes, Ints]:
+    terms: Terms, boxes: SearchBoxes, entries: Ints
+) -> tuple[Floats, Floats, SearchBoxes, Ints]:
     """Return bounds, slacks, and the same boxes with their own shorter lists."""
     sizes = boxes.stops - boxes.starts
     bounds, slacks = np.empty(len(sizes)), np.empty(len(sizes))
@@ -165,13 +165,13 @@ def _bound_level(
     )
 
 
-def _halve(boxes: Boxes) -> Boxes:
+def _halve(boxes: SearchBoxes) -> SearchBoxes:
     lows, highs, starts, stops = boxes.take(np.arange(2 * len(boxes.lows)) // 2)
     axis = np.argmax(highs[0] - lows[0])
     highs[::2, axis] = lows[1::2, axis] = (
         boxes.lows[:, axis] + boxes.highs[:, axis]
     ) / 2
-    return Boxes(lows, highs, starts, stops)
+    return SearchBoxes(lows, highs, starts, stops)
 
 
 def least_slack(normalised: Normalised, g: Floats, precision: float) -> Minimum:
@@ -194,7 +194,7 @@ def least_slack(normalised: Normalised, g: Floats, precision: float) -> Minimum:
         normalised.cost_function.unit,
     )
     corners = points.min(axis=0, keepdims=True), points.max(axis=0, keepdims=True)
-    boxes = Boxes(*corners, np.array([0]), np.array([n]))
+    boxes = SearchBoxes(*corners, np.array([0]), np.array([n]))
     entries: Ints = np.arange(n, dtype=np.int32)
     most_entries = min(_LEVEL_ENTRIES, scratch_limit() / _BYTES_PER_ENTRY)
     bound = least = 0.0

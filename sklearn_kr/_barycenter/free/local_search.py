@@ -39,7 +39,7 @@ _LARGEST_PENALTY = 1e5
 # For each atom and sample: the plan's dense vectors, and their copies here.
 _BYTES_PER_PAIR = 40
 
-# A sweep moves the atoms this many times.
+# A sweep takes the samples in this many blocks, and moves the atoms after each.
 _BLOCKS = 10
 
 # More than half of the samples have a point wherever an atom pays, so seeds from this
@@ -357,7 +357,7 @@ class LocalSearch:
         return self.sweep(finer)
 
     def _least_gains(self, matching: Matching) -> tuple[float, float]:
-        """Return the gains that count as progress: for F, and for the atoms' places.
+        """Return the gains that count as progress: for F, and for atoms' positions.
 
         Unmatched mass can make up nearly all of F, wherever the atoms lie.
         """
@@ -371,7 +371,7 @@ class LocalSearch:
         sizes = self.samples.measures.sizes
         mean_size = dot(sizes, self.samples.weights)
         most_atoms = min(sizes.sum(), int(_ATOMS_PER_POINT * mean_size))
-        # The more samples there are, the less one try differs from the next.
+        # With many samples, random seeds vary little, so fewer tries to add atoms do.
         n_tries = (
             _GROWTH_TRIES if len(sizes) <= 4 * _SEED_SAMPLES else _GROWTH_TRIES // 2
         )
@@ -389,7 +389,7 @@ class LocalSearch:
             if may_trim and idle_trims < _TRIM_TRIES:
                 matching = self.trim(matching, slopes, coarse)
                 if self.is_large and n_iter > 1:
-                    # A try costs more than a sweep, so only success earns another.
+                    # Trimming costs more than a sweep, so it is repeated only if it paid
                     may_trim = matching.cost < before
             is_calm = matching.cost == before and swept < coarse / _PROGRESS
             if may_swell and is_calm and n_iter < max_iter and len(slopes):
@@ -408,7 +408,7 @@ class LocalSearch:
 
             room = most_atoms - len(matching.masses)
             if room > 0 and first - matching.cost < coarse / _PROGRESS:
-                # New plans for the parts gain about as much again.
+                # A split gains about twice as much once its plans are solved again.
                 matching = matching.split(room, max(coarse / 2, 2 * swept), self.rng)
             if first - matching.cost <= fine and failures == n_tries:
                 return Outcome(matching, n_iter, True)
@@ -426,7 +426,7 @@ class LocalSearch:
         positions, masses = matching.twinned(self.rng)
         if len(masses) < 1.5 * len(matching.masses):
             return last
-        # Twins part slowly at first, so smaller gains count as progress.
+        # The two halves of an atom move apart slowly, so smaller gains must count.
         patient = replace(self, tol=self.tol / 5)
         twins = patient.run(*self.match(positions, masses), n_left)
         if twins.matching.cost < matching.cost - patient._least_gains(matching)[1]:

@@ -15,21 +15,15 @@ from dataclasses import replace
 import numpy as np
 
 from ..._numerics.tolerances import SOLVER_ACCURACY
+from ..normalised import Normalised
 from ..problem import Problem, dot
-from ..totals import mean_mismatch, median_interval, times_power
-
-
-def mass_floor(problem: Problem) -> float:
-    """Return the least mean mass floor, a bound that holds for any ground cost."""
-    C, p = problem.transport.C, problem.transport.p
-    median = median_interval(problem.measures.totals, problem.weights)[0]
-    return 0.0 if np.isinf(C) else times_power(mean_mismatch(problem, median) / 2, C, p)
+from ..totals import times_power
 
 
 def pair_bound(problem: Problem) -> float:
     """Return a proof from at most one transport problem for each sample."""
     measures, transport = problem.measures, problem.transport
-    bound = mass_floor(problem)
+    bound = Normalised(problem, measures.locations).to_user(0.0)
     if transport.space.is_metric:
         order = np.argsort(measures.totals, kind="stable")
         ends = np.cumsum(problem.weights[order])

@@ -12,8 +12,8 @@ from ..._common.parallel import run_tasks
 from ..._common.types import Floats
 from ..._measures.packed import Measures
 from ..._numerics.tolerances import COST_ACCURACY, NOISE
-from ..._transport.units import check_equal_masses
-from ..problem import Problem, Solution, dot
+from ..bracket import Bracket
+from ..problem import Problem, Solution
 from .centroids import has_exact_centers, tuple_limit
 from .exact import evaluate, solve_exact
 from .groups import independent_parts, merge_copies
@@ -107,24 +107,6 @@ def _solve_cold(
     return replace(found, lower_bound=bound)
 
 
-def _no_worse_than(problem: Problem, found: Solution, start: Measures) -> Solution:
-    totals = problem.measures.totals
-    if (
-        math.isinf(problem.transport.C)
-        and not totals.min() <= start.totals[0] <= totals.max()
-    ):
-        return found
-    costs = problem.costs(start)
-    objective = float(dot(costs, problem.weights))
-    if objective >= found.objective:
-        return found
-    bound = min(found.lower_bound, objective)
-    center = single_measure(*start.atoms(0))
-    return replace(
-        found, center=center, objective=objective, lower_bound=bound, costs=costs
-    )
-
-
 def _warn_of_no_proof(found: Solution) -> None:
     warnings.warn(
         "certify=True has no proof to offer here: one is available only for Euclidean "
@@ -156,28 +138,26 @@ def solve_free(
     """
     merged = merge_copies(problem)
     seed, *seeds = rng.randint(2**31 - 1, size=1 + n_init).tolist()
-    if math.isinf(problem.transport.C):
-        totals = problem.measures.totals
-        check_equal_masses(totals.min(keepdims=True), totals.max(keepdims=True))
-    if len(merged.measures) == 1 or _is_tiny(merged):
-        best = solve_exact(problem)
-        if best.converged:
-            return (
-                best if start is None else _no_worse_than(problem, best, start.center)
-            )
 
-    found = []
+    def narrowed(found: Solution, bound: float, tries_start: bool) -> Solution:
+        bracket = Bracket.of(problem, found)
+        bracket.raise_bound(bound)
+        if start is not None and tries_start:
+            bracket.offer_start(single_measure(*start.center.atoms(0)))
+        return bracket.solution(found.n_iter, found.converged)
+
+    is_easy = len(merged.measures) == 1 or _is_tiny(merged)
+    if is_easy and (best := solve_exact(problem)).converged:
+        return narrowed(best, 0.0, tries_start=True)
+
+    found, gained = [], False
     if start is not None:
         run = search(merged, seeds.pop(0), tol, max_iter, start.center)
-        warm = _solution(problem, [run])
-        found.append(
-            warm if run.gained else _no_worse_than(problem, warm, start.center)
-        )
+        found, gained = [_solution(problem, [run])], run.gained
     if seeds:
         found.append(_solve_cold(problem, merged, seeds, tol, max_iter))
-    best = min(found, key=lambda solution: solution.objective)
     bound = found[-1].lower_bound if seeds else pair_bound(merged)
-    best = replace(best, lower_bound=min(bound, best.objective))
+    best = narrowed(min(found, key=lambda own: own.objective), bound, not gained)
     if certify and not can_certify(merged):
         certify = False
         if not is_closed(best, tol):

@@ -147,7 +147,7 @@ def tighten(
             bound, minimum = bound_everywhere(program, proof.g, _SHARE * tol)
             proven = max(proven, bound)
             n_entering = max(least_entering, int(_ENTERING_SHARE * len(candidates)))
-            # A draw by depth spreads the new candidates over all the dips.
+            # Drawing by slack, rather than taking the least, reaches every minimum.
             following = [
                 candidates[np.argsort(proof.slack, kind="stable")[:n_kept]],
                 _draw(minimum.points, -minimum.slacks, n_entering, rng),

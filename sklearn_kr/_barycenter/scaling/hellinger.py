@@ -79,7 +79,7 @@ def _bracket(
     found: Scaled,
     masses: Floats,
     weights: Floats,
-    shares: Floats,
+    atom_weights: Floats,
     lam: float,
 ) -> tuple[float, float]:
     """Return the cost of the plans without their entropy, and a lower bound."""
@@ -89,11 +89,11 @@ def _bracket(
     received = np.exp((f + gibbs.to_candidates(g + reg * np.log(masses), reg)) / reg)
     received[b == 0] = 0.0
     at_candidates = lam * kl_div(received, b[:, None]).sum(axis=0)
-    objective = float(dot(at_atoms, shares) + dot(at_candidates, weights))
+    objective = float(dot(at_atoms, atom_weights) + dot(at_candidates, weights))
     # A soft maximum is never below the maximum, so these potentials are feasible.
     feasible = -gibbs.to_atoms(f, LEAST_REG * reg)
     with np.errstate(over="ignore"):
-        bound = -lam * float(dot(np.expm1(-feasible / lam), shares * masses))
+        bound = -lam * float(dot(np.expm1(-feasible / lam), atom_weights * masses))
     return objective, max(bound, 0.0)
 
 

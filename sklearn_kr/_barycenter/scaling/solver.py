@@ -104,18 +104,21 @@ def run_scaling(
     marginals: Marginals,
     masses: Floats,
     weights: Floats,
-    shares: Floats,
+    atom_weights: Floats,
     regs: tuple[float, float],
     tol: float,
     max_iter: int,
 ) -> Scaled:
     """Iterate from the first of `regs` down to the second.
 
-    A stage ends when a step changes the marginals by a relative `tol`. `shares` is the
-    weight of each atom's sample.
+    A stage ends when a step changes the marginals by a relative `tol`. Each of
+    `atom_weights` is that of the atom's sample.
     """
     reg, last_reg = max(regs), regs[1]
-    log_masses, importance = np.log(masses), shares * masses / dot(masses, shares)
+    log_masses, importance = (
+        np.log(masses),
+        atom_weights * masses / dot(masses, atom_weights),
+    )
     g = previous = np.zeros(len(masses))
     n_iter, streak, converged = 0, 0, False
     with progress_bar("Scaling", None, "iteration") as bar:

@@ -39,7 +39,7 @@ class _Atoms(NamedTuple):
     cap: float
 
 
-class _Block(NamedTuple):
+class _PairBlock(NamedTuple):
     """Some candidates, and the sites within reach of each."""
 
     rows: Ints  # those in use: row r has the pairs indptr[r]:indptr[r + 1]
@@ -55,7 +55,12 @@ def _entries(atoms: _Atoms, site: int) -> range:
 
 @lean_kernel
 def _tighten(
-    block: _Block, atoms: _Atoms, g: Floats, f: Floats, slack: Floats, lowered: Floats
+    block: _PairBlock,
+    atoms: _Atoms,
+    g: Floats,
+    f: Floats,
+    slack: Floats,
+    lowered: Floats,
 ) -> None:
     """Find each row's balanced `f` and slack, and lower `lowered` to fit, if not empty.
 
@@ -80,7 +85,7 @@ def _tighten(
                 lowered[entry] = min(lowered[entry], cost - own[atoms.owners[entry]])
 
 
-class _Scan(NamedTuple):
+class _Bars(NamedTuple):
     """Potentials, and the values that an arc must beat to be nominated."""
 
     f: Floats  # (chosen candidates, samples)
@@ -91,10 +96,10 @@ class _Scan(NamedTuple):
 
 @lean_kernel
 def _nominate(
-    block: _Block,
+    block: _PairBlock,
     first: int,
     atoms: _Atoms,
-    scan: _Scan,
+    scan: _Bars,
     of_atoms: Cheapest,
     of_rows: Cheapest,
 ) -> None:
@@ -139,7 +144,7 @@ class Scan(Pricing):
             normalised.weights,
             normalised.cap,
         )
-        self._stored: dict[int, _Block] = {}
+        self._stored: dict[int, _PairBlock] = {}
         if len(candidates) * len(occupied) <= BLOCK_PAIRS // 4:
             block = self._list_pairs(candidates)
             n_pairs = float(len(block.sites))
@@ -157,14 +162,14 @@ class Scan(Pricing):
             n_pairs <= BLOCK_PAIRS or _PAIR_BYTES * n_pairs < scratch_limit() / 2
         )
 
-    def _list_pairs(self, locations: Floats) -> _Block:
+    def _list_pairs(self, locations: Floats) -> _PairBlock:
         arcs = self._space.pairs_within(
             locations, self._sites, self._cost_function.reach
         )
         costs = self._cost_function.costs(arcs.distances)
-        return _Block(np.arange(len(locations)), arcs.indptr, arcs.heads, costs)
+        return _PairBlock(np.arange(len(locations)), arcs.indptr, arcs.heads, costs)
 
-    def _blocks(self, chosen: Ints) -> Iterator[tuple[slice, _Block]]:
+    def _blocks(self, chosen: Ints) -> Iterator[tuple[slice, _PairBlock]]:
         """Yield parts of the ascending candidates `chosen`, each with its block."""
         if not self._stores:
             for first in range(0, len(chosen), self._height):
@@ -205,7 +210,7 @@ class Scan(Pricing):
     ) -> None:
         """Offer each atom its best of the `chosen` candidates, and the reverse."""
         numbers, row_bars = self._atoms.numbers, of_rows.values[:, -1].reshape(f.shape)
-        scan = _Scan(
+        scan = _Bars(
             f.T.copy(), g[numbers], row_bars.T.copy(), of_atoms.values[numbers, -1]
         )
         for part, block in self._blocks(chosen):
