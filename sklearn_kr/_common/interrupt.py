@@ -9,7 +9,7 @@ from concurrent.futures import Future, wait
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from .parallel import checkpoint
+from .cancellation import checkpoint
 
 _Result = TypeVar("_Result")
 

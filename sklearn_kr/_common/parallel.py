@@ -4,7 +4,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError
+from functools import partial
 from itertools import chain, islice
 from typing import Any, NamedTuple, TypeVar
 
@@ -12,27 +12,13 @@ from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 from sklearn import config_context, get_config
 
+from .cancellation import Cancellation, checkpoint, is_in_task
 from .cluster import run_on_cluster
 from .constants import is_on_workers
 from .constants import sent_once as sent_once
 from .execution import current_n_jobs
 
 _Result = TypeVar("_Result")
-
-_running = threading.local()
-
-
-class _Cancellation:
-    """A flag that worker threads share. Processes get a copy, and joblib ends them."""
-
-    requested = False
-
-
-def checkpoint() -> None:
-    """End this worker thread's task if its caller was interrupted or has failed."""
-    cancellation = getattr(_running, "cancellation", None)
-    if cancellation is not None and cancellation.requested:
-        raise CancelledError
 
 
 class _Part(NamedTuple):
@@ -71,31 +57,15 @@ def _cut_parts(task: tuple[Any, ...], client: Any = None) -> tuple[Any, ...]:
     )
 
 
-class _Task:
-    """A call, with what it needs to know of its caller."""
-
-    def __init__(
-        self,
-        function: Callable[..., Any],
-        arguments: tuple[Any, ...],
-        config: dict[str, Any],
-        cancellation: _Cancellation,
-    ) -> None:
-        self.function = function
-        self.arguments = arguments
-        self.config = config
-        self.cancellation = cancellation
-
-    def run(self) -> Any:
-        """Make the call under the caller's scikit-learn configuration."""
-        outer = getattr(_running, "cancellation", None)
-        _running.cancellation = self.cancellation
-        try:
-            checkpoint()
-            with config_context(**self.config):
-                return self.function(*_cut_parts(self.arguments))
-        finally:
-            _running.cancellation = outer
+def _run_task(
+    function: Callable[..., _Result],
+    task: tuple[Any, ...],
+    config: dict[str, Any],
+    cancellation: Cancellation,
+) -> _Result:
+    """Make a call on a worker, under the caller's scikit-learn configuration."""
+    with cancellation.watched(), config_context(**config):
+        return function(*_cut_parts(task))
 
 
 def _on_dask_worker() -> bool:
@@ -127,7 +97,7 @@ def count_workers(n_jobs: int | None = None) -> int:
     By default `n_jobs` is that of the public call.
     """
     n_jobs = n_jobs or current_n_jobs()
-    if n_jobs == 1 or getattr(_running, "cancellation", None) is not None:
+    if n_jobs == 1 or is_in_task():
         return 1
     backend, configured = get_active_backend()
     if n_jobs is None:
@@ -169,11 +139,11 @@ def run_tasks(
             yield function(*_cut_parts(task))
         return
     # scikit-learn's own `delayed` resets the warning filters, which threads share.
-    config, cancellation = get_config(), _Cancellation()
+    config, cancellation = get_config(), Cancellation()
     dask = _dask_backend()
     if dask is not None:
         tasks = (_cut_parts(task, dask.client) for task in tasks)
-    calls = (_Task(function, task, config, cancellation).run for task in tasks)
+    calls = (partial(_run_task, function, task, config, cancellation) for task in tasks)
     if dask is not None:
         yield from run_on_cluster(calls, dask, n_workers)
         return

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.parallel import checkpoint
+from .._common.cancellation import checkpoint
 from .._common.types import Floats, Ints
 from .space import Space
 

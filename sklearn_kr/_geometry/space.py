@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._common.parallel import checkpoint
+from .._common.cancellation import checkpoint
 from .._common.public import Immutable
 from .._common.types import Bools, Floats, Ints
 from .._measures.packed import offsets_of

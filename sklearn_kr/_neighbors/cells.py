@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._common.parallel import checkpoint
+from .._common.cancellation import checkpoint
 from .._common.types import Floats, Ints
 from .._geometry.space import Space
 from .._numerics.tolerances import ROUGH_NOISE

@@ -15,8 +15,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from .._common.cancellation import checkpoint
 from .._common.interrupt import interruptible
-from .._common.parallel import checkpoint
 from .._common.types import Bools, Floats
 
 # The tightest that HiGHS accepts, and the widest range that it is then given.

@@ -16,7 +16,8 @@ from sklearn.model_selection import GridSearchCV
 from sklearn_kr import Grid, KRKMeans, KRMiniBatchKMeans, pairwise_kr_distances
 from sklearn_kr._clustering import pruning
 from sklearn_kr._common import constants, parallel
-from sklearn_kr._common.parallel import checkpoint, count_workers, run_tasks
+from sklearn_kr._common.cancellation import checkpoint
+from sklearn_kr._common.parallel import count_workers, run_tasks
 from sklearn_kr._transport import engine
 from tests.samples import bumps, clouds, peaks
 

@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._common.cancellation import checkpoint
 from ..._common.kernel import lean_kernel, step
-from ..._common.parallel import checkpoint
 from ..._common.types import Floats, Ints
 from ..._numerics.tolerances import NOISE
 from ..problem import dot

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._common.cancellation import checkpoint
 from ..._common.kernel import kernel
 from ..._common.memory import scratch_limit
-from ..._common.parallel import checkpoint
 from ..._common.types import Floats, Ints
 from ..._measures.packed import offsets_of
 from ..._numerics.tolerances import DUAL_ROUNDING

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
+from ..._common.cancellation import checkpoint
 from ..._common.kernel import kernel
-from ..._common.parallel import checkpoint
 from ..._common.types import Floats, Ints
 from ..._geometry.coordinates.norm import NormSpace
 from ..._geometry.coordinates.sphere import SphereSpace

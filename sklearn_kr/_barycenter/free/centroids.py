@@ -9,7 +9,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from ..._common.parallel import checkpoint
+from ..._common.cancellation import checkpoint
 from ..._common.types import Floats, Ints
 from ..._geometry.coordinates.norm import NormSpace
 from ..._geometry.space import BLOCK_ENTRIES, Space

@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._common.cancellation import checkpoint
 from ..._common.kernel import kernel
-from ..._common.parallel import checkpoint
 from ..._common.types import Bools, Floats, Ints
 from ..._geometry.space import Space
 from ..._measures.packed import Measures

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..._common.cancellation import checkpoint
 from ..._common.kernel import lean_kernel, step
 from ..._common.memory import require_scratch
-from ..._common.parallel import checkpoint
 from ..._common.types import Floats, Ints
 from ..._geometry.coordinates.norm import NormSpace
 from ..._geometry.space import Space

@@ -10,8 +10,8 @@ points alone, is accurate however near they are, and is 0 if they are equal.
 import numpy as np
 from numba.extending import register_jitable
 
+from ..._common.cancellation import checkpoint
 from ..._common.kernel import lean_kernel
-from ..._common.parallel import checkpoint
 from ..._common.types import Floats
 
 # In more dimensions nearly every box of a k-d tree is close to every point.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..._common.parallel import checkpoint
+from ..._common.cancellation import checkpoint
 from ..._common.types import Floats, Ints
 from ..._measures.packed import concatenated_ranges, offsets_of
 from ..._numerics.cost import CostFunction

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ..._common.parallel import checkpoint
+from ..._common.cancellation import checkpoint
 from ..._common.types import Floats, Ints
 from ..._numerics.tolerances import NOISE, ROUGH_NOISE
 from ..space import BLOCK_ENTRIES, Arcs, Space, join_arcs

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._common.cancellation import checkpoint
 from ..._common.kernel import lean_kernel
-from ..._common.parallel import checkpoint
 from ..._common.types import Bools, Floats, Ints
 from .rooted import Subtree
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._common.cancellation import checkpoint
 from ..._common.kernel import kernel, lean_kernel
-from ..._common.parallel import checkpoint
 from ..._common.types import Floats, Ints
 from ..._measures.packed import offsets_of
 from ..._numerics.tolerances import COST_ACCURACY

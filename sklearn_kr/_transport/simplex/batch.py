@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._common.cancellation import checkpoint
 from ..._common.kernel import lean_kernel, step
-from ..._common.parallel import checkpoint
 from ..._common.types import Floats, Ints
 from ..._geometry.space import Arcs
 from ..._measures.packed import offsets_of

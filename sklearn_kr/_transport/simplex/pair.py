@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._common.parallel import checkpoint
+from ..._common.cancellation import checkpoint
 from ..._common.types import Bools, Floats, Ints
 from ..._geometry.space import Arcs, Space, join_arcs
 from ..._numerics.cost import CostFunction

@@ -19,8 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._common.cancellation import checkpoint
 from ..._common.kernel import kernel, lean_kernel, step
-from ..._common.parallel import checkpoint
 from ..._common.types import Floats, Ints
 from ..exact_mass import Masses, greater, lesser, value
 from ..solver import MOVED, TRANSPORT, UNMATCHED

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._common.cancellation import checkpoint
 from ..._common.kernel import kernel, lean_kernel, step
 from ..._common.memory import require_memory
-from ..._common.parallel import checkpoint
 from ..._common.types import Floats, Ints
 from ..._geometry.tree.rooted import RootedTree, induce
 from ..._geometry.tree.space import TreeSpace

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ...._common.cancellation import checkpoint
 from ...._common.kernel import lean_kernel, step
 from ...._common.memory import scratch_limit
-from ...._common.parallel import checkpoint
 from ...._common.types import Floats, Ints
 from ...._measures.packed import concatenated_ranges, offsets_of
 from ...normalised import Normalised

@@ -6,7 +6,7 @@ candidate's slack is positive, at a tenth of the price of its exact distances.
 
 import numpy as np
 
-from ...._common.parallel import checkpoint
+from ...._common.cancellation import checkpoint
 from ...._common.types import Floats, Ints
 from ...._geometry.coordinates.many_axes import has_many_axes
 from ...._geometry.coordinates.norm import NormSpace
