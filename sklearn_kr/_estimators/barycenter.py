@@ -175,7 +175,7 @@ class KRBarycenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimato
         )
         problem = Problem.of(samples, weights, transport)
         solution = solve_barycenter(problem, options)
-        result = to_result(solution, transport.space)
+        result = to_result(solution, transport.space, options)
         self.barycenter_, self.histogram_ = result.measure, result.histogram
         self.mass_ = float(solution.center.totals[0])
         self.objective_, self.lower_bound_ = result.objective, result.lower_bound

@@ -131,7 +131,7 @@ def kr_barycenter(
     )
     problem = Problem.of(measures, weights, Transport(space, C, p))
     with executing(n_jobs, verbose):
-        return to_result(solve_barycenter(problem, options), space)
+        return to_result(solve_barycenter(problem, options), space, options)
 
 
 def kr_barycenter_path(
@@ -249,7 +249,7 @@ def kr_barycenter_path(
                 bracket.raise_bound(last.lower_bound)
                 found = bracket.solution(found.n_iter, found.converged, found.state)
             last = found
-            results.append(to_result(found, space))
+            results.append(to_result(found, space, options))
             masses.append(found.center.totals[0])
             bar.update()
     places = np.searchsorted(distinct, Cs)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from .._barycenter.methods import Options
 from .._barycenter.problem import Solution
 from .._barycenter.scaling.hellinger import (
     Model,
@@ -28,7 +29,7 @@ def _solve(
     ground_metric: Any,
     barycenter_support: Any,
     **given: Any,
-) -> tuple[Solution, Space]:
+) -> tuple[Solution, Space, Options]:
     """Check the input and solve; `make_model` takes the extent of the data."""
     measures, space = check_measures(X, support, ground_metric)
     weights = check_sample_weight(sample_weight, len(measures))
@@ -38,9 +39,8 @@ def _solve(
     span = (
         space.span(measures.locations, options.candidates) if len(measures.sites) else 0
     )
-    return solve_hellinger(
-        measures, weights, space, make_model(span or 1.0), options
-    ), space
+    model = make_model(span or 1.0)
+    return solve_hellinger(measures, weights, space, model, options), space, options
 
 
 def ghk_barycenter(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from .._barycenter.methods import Options
 from .._barycenter.problem import Solution
 from .._common.public import public
 from .._common.types import Floats
@@ -84,15 +85,22 @@ class BarycenterPath:
     lower_bounds: Floats
 
 
-def to_result(solution: Solution, space: Space) -> BarycenterResult:
+def to_result(solution: Solution, space: Space, options: Options) -> BarycenterResult:
     """Return a solution in the user's terms, and warn if it did not converge."""
     center, objective = solution.center, solution.objective
     if not solution.converged:
         gap = 1 - solution.lower_bound / objective if objective else 0.0
+        advice = "Raise max_iter or tol."
+        if options.method == "exact" or solution.n_iter < options.max_iter:
+            advice = (
+                "More iterations would not help. If the samples nearly agree, the last "
+                "digits of their masses are the cause: remove the mass that they "
+                "share, or use a smaller C. Otherwise raise tol."
+            )
         warnings.warn(
             f"The barycenter did not converge in {solution.n_iter} iterations. Its "
             f"objective is proven to be within a relative {gap:.2g} of the optimum. "
-            "Raise max_iter or tol.",
+            + advice,
             ConvergenceWarning,
             stacklevel=3,
         )

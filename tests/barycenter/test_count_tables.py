@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_kr import Grid, kr_barycenter
 from sklearn_kr._barycenter.bracket import Bracket
@@ -87,3 +88,13 @@ def test_a_bound_above_the_objective_is_an_error():
     bracket.raise_bound(bracket.objective * (1 + 1e-6))
     with pytest.raises(RuntimeError, match="is above its objective"):
         bracket.solution(1, True)
+
+
+def test_a_gap_left_by_rounding_does_not_advise_more_iterations():
+    X = [
+        [0.1, 0.2, 0.7],
+        [0.1 + 1e-13, 0.2 - 1e-13, 0.7],
+        [0.1, 0.2 + 1e-13, 0.7 - 1e-13],
+    ]
+    with pytest.warns(ConvergenceWarning, match="would not help.*last digits"):
+        kr_barycenter(X, C=1e9)

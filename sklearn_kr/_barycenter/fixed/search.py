@@ -74,7 +74,7 @@ class Search:
             (not is_small, partial(offer_shorter_reaches, *easier)),
             (not is_dense_line, partial(self._follow, _interior_point, budget)),
             (is_small, self._solve_exactly),
-            (True, partial(self._follow, halpern_rounds, budget)),
+            (not is_small, partial(self._follow, halpern_rounds, budget)),
         ]
         for applies, method in methods:
             if applies:

@@ -389,7 +389,7 @@ class LocalSearch:
             if may_trim and idle_trims < _TRIM_TRIES:
                 matching = self.trim(matching, slopes, coarse)
                 if self.is_large and n_iter > 1:
-                    # Trimming costs more than a sweep, so it is repeated only if it paid
+                    # Trimming costs more than a sweep, so only a success is repeated.
                     may_trim = matching.cost < before
             is_calm = matching.cost == before and swept < coarse / _PROGRESS
             if may_swell and is_calm and n_iter < max_iter and len(slopes):
