@@ -1,1 +1,1 @@
-"""Ground spaces, one a file: the pairs that lie within C, and their distances."""
+"""Ground spaces: distances, searches for the pairs within C, and means."""

@@ -15,15 +15,15 @@ from .._common.cancellation import checkpoint
 from .._common.types import Floats, Ints
 from .space import Space
 
-# Splitting ends when this many sweeps leave this share of the mean distance to the
-# centres. That happens in many dimensions, where all locations are far apart.
+# Splitting ends if, after this many more sweeps, the mean distance to the centres is
+# still this share of what it was. That happens in many dimensions.
 _PATIENCE, _STALLED = 4, 0.96
 
 # A cell is split if its distortion is at least this share of the mean.
 _SPLIT_SHARE = 0.75
 
 
-class Cells(NamedTuple):
+class Partition(NamedTuple):
     """A partition of some locations."""
 
     labels: Ints  # the cell of each location
@@ -41,7 +41,7 @@ def _first_maxima(labels: Ints, values: Floats, n_cells: int) -> Ints:
     return first
 
 
-class _Partition:
+class _Splitter:
     """Cells while they are split."""
 
     def __init__(
@@ -97,19 +97,19 @@ class _Partition:
 
 def finer_cells(
     space: Space, x: Floats, masses: Floats, C: float, p: float
-) -> Iterator[Cells]:
+) -> Iterator[Partition]:
     """Yield partitions of `x`, each with up to twice the cells of the one before.
 
     They end when splitting no longer helps. There is at least one location, and
     all `masses` are positive.
     """
-    partition = _Partition(space, x, masses, C, p)
+    partition = _Splitter(space, x, masses, C, p)
     spreads = [np.inf] * _PATIENCE
     while True:
         checkpoint()
         distortion = partition.costs(partition.gaps).sum()
         radius = float(partition.cap * distortion ** (1 / p))
-        yield Cells(partition.labels.copy(), partition.centers.copy(), radius)
+        yield Partition(partition.labels.copy(), partition.centers.copy(), radius)
         spreads.append((partition.masses * partition.gaps).sum())
         if distortion == 0 or spreads[-1] > _STALLED * spreads[-1 - _PATIENCE]:
             return

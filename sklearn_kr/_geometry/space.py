@@ -6,7 +6,7 @@ faster.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -16,24 +16,25 @@ from .._common.cancellation import checkpoint
 from .._common.public import Immutable
 from .._common.types import Bools, Floats, Ints
 from .._measures.packed import offsets_of
-from .._numerics.cost import CostFunction
 
 # Entries of one dense block of distances: 2 MiB, so that it stays in cache.
 BLOCK_ENTRIES = 2**18
 
-#: How many consecutive locations `cheapest_groups` takes or leaves together.
+#: In `spatial_order`, each aligned run of this many locations is compact.
 GROUP = 8
 
-# The diameter of more locations than this is that of the outermost ones.
+# Of more locations than this, only the outermost count for the diameter.
 _EXACT_DIAMETER_SIZE = 2048
 
+# Arcs that a search kernel lists before it returns to Python.
+_ARCS_PER_CALL = 2**18
 
 # Rows that stand for all when a count or a median is estimated.
 _PROBE_SIZE = 256
 _FEW_PROBES = 64
 
 
-class Arcs(NamedTuple):
+class ArcList(NamedTuple):
     """Pairs of locations, by rows: `x[i]` with `y[heads[indptr[i]:indptr[i + 1]]]`."""
 
     indptr: Ints  # int64
@@ -47,23 +48,51 @@ class Arcs(NamedTuple):
         return np.repeat(rows, np.diff(self.indptr))
 
 
-def join_arcs(blocks: Sequence[tuple[Ints, Ints, Floats]]) -> Arcs:
-    """Join `(arcs in each row, heads, distances)` of consecutive blocks of rows."""
+class ArcRows(NamedTuple):
+    """The arcs of some consecutive rows, or a buffer in which a kernel lists them."""
+
+    counts: Ints  # of each row's arcs
+    heads: Ints
+    distances: Floats
+
+
+def join_arcs(parts: Iterable[ArcRows]) -> ArcList:
+    """Join the arcs of consecutive blocks of rows."""
+    blocks = list(parts)
     if not blocks:
-        return Arcs(np.zeros(1, np.int64), np.zeros(0, np.uint32), np.zeros(0))
-    parts = zip(*blocks, strict=True)
-    counts, heads, distances = map(np.concatenate, parts) if blocks[1:] else blocks[0]
-    return Arcs(offsets_of(counts), heads.astype(np.uint32, copy=False), distances)
+        return ArcList(np.zeros(1, np.int64), np.zeros(0, np.uint32), np.zeros(0))
+    fields = zip(*blocks, strict=True)
+    counts, heads, distances = map(np.concatenate, fields) if blocks[1:] else blocks[0]
+    return ArcList(offsets_of(counts), heads.astype(np.uint32, copy=False), distances)
 
 
-def _select(block: Floats, chosen: Bools) -> tuple[Ints, Ints, Floats]:
-    """Return the chosen entries of a block of distances, as `join_arcs` takes them."""
+def select_arcs(block: Floats, chosen: Bools) -> ArcRows:
+    """Return the chosen entries of a block of distances."""
     heads = np.broadcast_to(np.arange(block.shape[1], dtype=np.uint32), block.shape)
-    return chosen.sum(axis=1), heads[chosen], block[chosen]
+    return ArcRows(chosen.sum(axis=1), heads[chosen], block[chosen])
+
+
+def run_search(
+    search: Callable[..., int], n_rows: int, longest: int, squared: bool, *given: Any
+) -> Iterator[ArcRows]:
+    """Yield the arcs that a kernel lists, at most `longest` for each row.
+
+    `search(*given, row, out)` lists rows from `row` on until the buffer `out` might
+    overflow, and returns the next row. Its distances may be `squared`.
+    """
+    room, row = min(n_rows * longest, _ARCS_PER_CALL + longest), 0
+    out = ArcRows(np.empty(n_rows, np.int64), np.empty(room, np.uint32), np.empty(room))
+    while row < n_rows:
+        checkpoint()
+        stop = search(*given, row, out)
+        found = slice(out.counts[row:stop].sum())
+        distances = (np.sqrt if squared else np.copy)(out.distances[found])
+        yield ArcRows(out.counts[row:stop], out.heads[found].copy(), distances)
+        row = stop
 
 
 def probe_rows(n: int, size: int = _PROBE_SIZE) -> Ints:
-    """Return a fixed, evenly spread sample of `range(n)` that no lattice aliases."""
+    """Return a fixed, evenly spread sample of `range(n)`, with no period."""
     if n <= size:
         return np.arange(n)
     golden = (5**0.5 - 1) / 2
@@ -91,6 +120,17 @@ class Space(ABC):
         """Return locations as the user's coordinates: the inverse of `locate`."""
         return locations
 
+    def offsets_from(self, origins: Floats, points: Floats) -> Floats:
+        """Return each point as a vector from its origin: the logarithmic map.
+
+        Like `displace`, it is for spaces that have coordinates.
+        """
+        return points - origins
+
+    def displace(self, origins: Floats, offsets: Floats) -> Floats:
+        """Return the points at these vectors from `origins`: the exponential map."""
+        return origins + offsets
+
     def blocks(self, x: Floats, y: Floats) -> Iterator[tuple[slice, Floats]]:
         """Yield the distance matrix a few rows at a time."""
         height = max(1, BLOCK_ENTRIES // max(len(y), 1))
@@ -108,17 +148,17 @@ class Space(ABC):
         ]
         return np.concatenate([np.zeros(0), *parts])
 
-    def pairs_within(self, x: Floats, y: Floats, radius: float) -> Arcs:
+    def pairs_within(self, x: Floats, y: Floats, radius: float) -> ArcList:
         """Return the pairs that are closer than `radius`. See `estimate_pairs`."""
-        return join_arcs([_select(b, b < radius) for _, b in self.blocks(x, y)])
+        return join_arcs(select_arcs(b, b < radius) for _, b in self.blocks(x, y))
 
-    def ordered_pairs_within(self, x: Floats, y: Floats, radius: float) -> Arcs:
+    def ordered_pairs_within(self, x: Floats, y: Floats, radius: float) -> ArcList:
         """Return `pairs_within` for locations that are already in `spatial_order`."""
         return self.pairs_within(x, y, radius)
 
     def pairs_in_ranges(
         self, x: Floats, y: Floats, starts: Ints, stops: Ints, radius: float
-    ) -> Arcs:
+    ) -> ArcList:
         """Return the pairs closer than `radius` of each `x[i]` and its range of `y`.
 
         That is `y[starts[i]:stops[i]]`, and heads count from its start.
@@ -129,7 +169,7 @@ class Space(ABC):
             self.pairs_within(x[first:end], y[starts[first] : stops[first]], radius)
             for first, end in pairwise(runs)
         )
-        return join_arcs([(np.diff(a.indptr), a.heads, a.distances) for a in found])
+        return join_arcs(ArcRows(np.diff(a.indptr), *a[1:]) for a in found)
 
     def count_within(self, x: Floats, y: Floats, radius: float) -> Ints:
         """Return, for each `x[i]`, how many of `y` are closer than `radius`."""
@@ -142,73 +182,8 @@ class Space(ABC):
         """Estimate quickly how many pairs `pairs_within` would return."""
         if len(x) == 0:
             return 0.0
-        return float(
-            self.count_within(x[probe_rows(len(x), _FEW_PROBES)], y, radius).mean()
-            * len(x)
-        )
-
-    def cheapest_pairs(
-        self,
-        x: Floats,
-        y: Floats,
-        cost_function: CostFunction,
-        rebates: Floats,
-        limits: Floats,
-        k: int,
-    ) -> Arcs:
-        """Return, for each `x[i]`, the `k` pairs with the least `cost - rebates[j]`.
-
-        Only pairs within reach, and with that price below `limits[i]`, count. This is
-        how solvers check every arc against their potentials without storing it.
-        """
-        return self._cheapest(x, y, cost_function, rebates, limits, k, 1)
-
-    def cheapest_groups(
-        self,
-        x: Floats,
-        y: Floats,
-        cost_function: CostFunction,
-        rebates: Floats,
-        limits: Floats,
-        k: int,
-    ) -> Arcs:
-        """Return `cheapest_pairs` by whole groups, each priced as its cheapest pair.
-
-        A group is `GROUP` consecutive rows of `y`, which should be in `spatial_order`.
-        """
-        return self._cheapest(x, y, cost_function, rebates, limits, k, GROUP)
-
-    def prunes_pricing(self, x: Floats) -> bool:
-        """Tell whether `cheapest_groups` skips most pairs of locations like these."""
-        return False
-
-    def _cheapest(
-        self,
-        x: Floats,
-        y: Floats,
-        cost_function: CostFunction,
-        rebates: Floats,
-        limits: Floats,
-        k: int,
-        group: int,
-    ) -> Arcs:
-        parts, starts = [], np.arange(0, len(y), group)
-        for rows, block in self.blocks(x, y):
-            near = block < cost_function.reach
-            prices = (
-                cost_function.costs(np.minimum(block, cost_function.reach)) - rebates
-            )
-            prices[~near] = np.inf
-            if group > 1:
-                prices = np.minimum.reduceat(prices, starts, axis=1)
-            chosen = prices < limits[rows, None]
-            if k < len(starts):
-                crowded = np.flatnonzero(chosen.sum(axis=1) > k)
-                dearer = np.argpartition(prices[crowded], k, axis=1)[:, k:]
-                chosen[crowded[:, None], dearer] = False
-            near &= np.repeat(chosen, group, axis=1)[:, : len(y)]
-            parts.append(_select(block, near))
-        return join_arcs(parts)
+        probes = x[probe_rows(len(x), _FEW_PROBES)]
+        return float(self.count_within(probes, y, radius).mean() * len(x))
 
     def spatial_order(self, x: Floats) -> Ints:
         """Return an order in which aligned runs of 4, 8, 16, ... rows are compact."""
@@ -233,8 +208,8 @@ class Space(ABC):
         """
         lengths = np.diff(starts, append=len(x))
         heaviest = np.repeat(np.maximum.reduceat(masses, starts), lengths)
-        candidates = np.flatnonzero(masses == heaviest)
-        return x[candidates[np.searchsorted(candidates, starts)]]
+        tied = np.flatnonzero(masses == heaviest)
+        return x[tied[np.searchsorted(tied, starts)]]
 
     def span(self, x: Floats, y: Floats) -> float:
         """Return an upper bound on the distance from any of `x` to any of `y`."""

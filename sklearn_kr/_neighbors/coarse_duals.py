@@ -16,6 +16,7 @@ from .._geometry.space import Space
 from .._measures.packed import Measures
 from .._numerics.cost import CostFunction
 from .._transport.choice import general_solver
+from .._transport.pricing.search import c_transform
 
 # A coarse measure has at most this many atoms, and more than half as many.
 _COARSE_ATOMS = 400
@@ -38,16 +39,6 @@ def _ordered(space: Space, x: Floats, masses: Floats) -> _Ordered:
     return _Ordered(x, masses, Measures.from_clouds([merged]))
 
 
-def _c_transform(
-    space: Space, cost_function: CostFunction, x: Floats, y: Floats, g: Floats
-) -> Floats:
-    """Return the largest potential on `x` that is feasible beside `g` on `y`."""
-    f = np.full(len(x), cost_function.penalty / 2)
-    arcs = space.cheapest_groups(x, y, cost_function, g, f, 1)
-    np.minimum.at(f, arcs.tails, cost_function.costs(arcs.distances) - g[arcs.heads])
-    return f
-
-
 def coarse_dual_values(
     space: Space,
     cost_function: CostFunction,
@@ -68,8 +59,8 @@ def coarse_dual_values(
         first, second = ordered(X, rows[k]), ordered(Y, cols[k])
         (plan,) = solver.plans(first.coarse, second.coarse, only, only)
         assert plan is not None
-        g = _c_transform(space, cost_function, second.x, first.coarse.locations, plan.f)
-        f = _c_transform(space, cost_function, first.x, second.x, g)
+        g = c_transform(space, cost_function, second.x, first.coarse.locations, plan.f)
+        f = c_transform(space, cost_function, first.x, second.x, g)
         values[k] = (first.masses * (f / cost_function.penalty)).sum()
         values[k] += (second.masses * (g / cost_function.penalty)).sum()
     return values

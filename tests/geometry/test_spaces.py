@@ -13,6 +13,8 @@ from sklearn_kr._geometry.coordinates.norm import NormSpace
 from sklearn_kr._geometry.coordinates.sphere import SphereSpace
 from sklearn_kr._geometry.space import GROUP
 from sklearn_kr._numerics.cost import CostFunction
+from sklearn_kr._transport.pricing.query import Query
+from sklearn_kr._transport.pricing.search import cheapest_arcs
 from sklearn_kr._validation.measures import check_measures
 
 SPACES = {
@@ -54,15 +56,13 @@ def test_cheapest_groups(name, p, reach):
     space, rng, k = SPACES[name], np.random.default_rng(1), 3
     x, y = rng.random((70, 2)), rng.random((90 * GROUP, 2))
     y = y[space.spatial_order(y)]
-    rebates = reach**p * (np.sin(3 * y[:, 0]) + y[:, 1] + 0.05 * rng.random(len(y))) / 9
+    g = reach**p * (np.sin(3 * y[:, 0]) + y[:, 1] + 0.05 * rng.random(len(y))) / 9
     D = space.distances(x, y)
-    prices = (
-        np.where(D < reach, D**p - rebates, np.inf).reshape(70, 90, GROUP).min(axis=2)
-    )
+    prices = np.where(D < reach, D**p - g, np.inf).reshape(70, 90, GROUP).min(axis=2)
     limits = rng.choice([np.inf, -0.1 * reach**p], 70)
     chosen = (prices <= np.sort(prices)[:, [k - 1]]) & (prices < limits[:, None])
     expected = np.where(chosen.repeat(GROUP, axis=1) & (D < reach), D, np.inf)
-    found = space.cheapest_groups(x, y, CostFunction(reach, p), rebates, limits, k)
+    found = cheapest_arcs(space, CostFunction(reach, p), Query(x, y, g, limits, k))
     assert_allclose(dense(found, len(y)), expected)
 
 

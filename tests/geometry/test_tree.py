@@ -9,6 +9,8 @@ from scipy.spatial.distance import squareform
 from sklearn_kr import Measure, Tree, kr_distance, kr_plan
 from sklearn_kr._geometry.space import GROUP
 from sklearn_kr._numerics.cost import CostFunction
+from sklearn_kr._transport.pricing.query import Query
+from sklearn_kr._transport.pricing.search import cheapest_arcs
 from tests.checks import assert_optimal_plan
 from tests.trees import SHAPES, bin_distances, random_tree
 
@@ -64,8 +66,8 @@ def test_pricing_agrees_with_all_prices(shape, p, group):
         limits = rng.choice([np.inf, 0, -0.01 * cost_function.penalty], 40)
         chosen = (prices <= np.sort(prices)[:, [k - 1]]) & (prices < limits[:, None])
         expected = chosen.repeat(group, axis=1) & (D < cost_function.reach)
-        search = space.cheapest_pairs if group == 1 else space.cheapest_groups
-        arcs = search(bins[:40], bins[40:], cost_function, potentials, limits, k)
+        query = Query(bins[:40], bins[40:], potentials, limits, k, group)
+        arcs = cheapest_arcs(space, cost_function, query)
         assert len(arcs.heads) == expected.sum()
         found = np.full(D.shape, -1.0)
         found[arcs.tails, arcs.heads] = arcs.distances

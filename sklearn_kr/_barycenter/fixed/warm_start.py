@@ -10,6 +10,8 @@ import numpy as np
 from ..._common.types import Floats, Ints
 from ..._measures.packed import Measures, concatenated_ranges
 from ..._numerics.cost import CostFunction
+from ..._transport.pricing.query import Query
+from ..._transport.pricing.search import cheapest_arcs
 from ..problem import Solution
 from .program import Program
 from .working_set import Flows, Iterate, require_room
@@ -64,14 +66,10 @@ def snap(program: Program, locations: Floats, sites: Ints) -> tuple[Ints, Floats
         return sites, np.zeros(len(sites))
     distinct, inverse = np.unique(sites, return_inverse=True)
     n = len(distinct)
-    arcs = transport.space.cheapest_pairs(
-        locations[distinct],
-        candidates,
-        CostFunction(program.cost_function.reach, 1.0),
-        np.zeros(len(candidates)),
-        np.full(n, np.inf),
-        1,
-    )
+    g, limits = np.zeros(len(candidates)), np.full(n, np.inf)
+    query = Query(locations[distinct], candidates, g, limits, k=1, group=1)
+    lengths = CostFunction(program.cost_function.reach, 1.0)
+    arcs = cheapest_arcs(transport.space, lengths, query)
     nearest, costs = np.full(n, -1), np.full(n, np.inf)
     nearest[arcs.tails] = arcs.heads
     costs[arcs.tails] = program.cost_function.costs(arcs.distances)

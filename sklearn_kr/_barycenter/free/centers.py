@@ -13,7 +13,6 @@ from ..._common.cancellation import checkpoint
 from ..._common.kernel import kernel
 from ..._common.types import Floats, Ints
 from ..._geometry.coordinates.norm import NormSpace
-from ..._geometry.coordinates.sphere import SphereSpace
 from ..._geometry.space import Space
 from ..._measures.packed import group_sums, offsets_of
 
@@ -33,43 +32,6 @@ def group_argmin(groups: Ints, values: Floats) -> Ints:
     """Return the index of the least value in each group that has members."""
     order = np.lexsort((values, groups))
     return order[np.diff(groups[order], prepend=-1) > 0]
-
-
-def offsets_from(space: Space, origins: Floats, points: Floats) -> Floats:
-    """Return each point as a vector from its origin, the short way round."""
-    if isinstance(space, SphereSpace):
-        here, there, turn = origins[:, 0], points[:, 0], points[:, 1] - origins[:, 1]
-        north = np.cos(here) * np.sin(there)
-        north -= np.sin(here) * np.cos(there) * np.cos(turn)
-        bearing = np.arctan2(np.cos(there) * np.sin(turn), north)
-        lengths = space.paired_distances(origins, points)[:, None]
-        return lengths * np.column_stack([np.cos(bearing), np.sin(bearing)])
-    offsets = points - origins
-    if isinstance(space, NormSpace) and space.periods is not None:
-        wraps = np.isfinite(space.periods)
-        periods = space.periods[wraps]
-        offsets[:, wraps] -= periods * np.round(offsets[:, wraps] / periods)
-    return offsets
-
-
-def displace(space: Space, origins: Floats, offsets: Floats) -> Floats:
-    """Return the points at these vectors from their origins."""
-    if isinstance(space, SphereSpace):
-        length = np.hypot(*offsets.T)
-        north, east = offsets.T * np.sinc(length / np.pi)
-        sin, cos = np.sin(origins[:, 0]), np.cos(origins[:, 0])
-        outward = np.cos(length) * cos - north * sin
-        latitude = np.arctan2(
-            np.cos(length) * sin + north * cos, np.hypot(outward, east)
-        )
-        longitude = origins[:, 1] + np.arctan2(east, outward)
-        longitude -= 2 * np.pi * np.round(longitude / (2 * np.pi))
-        return np.where(length[:, None] > 0, np.c_[latitude, longitude], origins)
-    points = origins + offsets
-    if isinstance(space, NormSpace) and space.periods is not None:
-        wraps = np.isfinite(space.periods)
-        points[:, wraps] %= space.periods[wraps]
-    return points
 
 
 @kernel
@@ -233,10 +195,10 @@ def improve_centers(
     n, d = centers.shape
     if len(groups) == 0:
         return centers
-    offsets = offsets_from(space, centers.take(groups, axis=0), points)
+    offsets = space.offsets_from(centers.take(groups, axis=0), points)
     if isinstance(space, NormSpace) and has_formula(space, p, d):
         steps = norm_centers(space, p, groups, offsets, weights, n, EXACT)
-        return displace(space, centers, steps)
+        return space.displace(centers, steps)
 
     centers, lengths = centers.copy(), space.paired_distances(centers[groups], points)
     # Each group gets its own unit of length, so that high powers stay in range.
@@ -257,7 +219,7 @@ def improve_centers(
 
     if isinstance(space, NormSpace) and space.order != 2 and d <= _ROUGH_DIMENSIONS:
         steps = norm_centers(space, p, groups, offsets, weights, n, ROUGH)
-        move_if_cheaper(displace(space, centers, steps))
+        move_if_cheaper(space.displace(centers, steps))
         return centers
 
     # Weiszfeld's step for p < 2, and Newton's along a line for p > 2.
@@ -268,8 +230,8 @@ def improve_centers(
         totals = group_sums(groups, pulls, n)
         steps = group_sums(groups, offsets * pulls[:, None], n)
         steps *= (damping / np.where(totals > 0, totals, 1.0))[:, None]
-        damping[move_if_cheaper(displace(space, centers, steps))] /= 4
-        offsets = offsets_from(space, centers[groups], points)
+        damping[move_if_cheaper(space.displace(centers, steps))] /= 4
+        offsets = space.offsets_from(centers[groups], points)
     if p < 2 or not space.is_metric:
         # The centre may be one of the points, which descent would never quite reach.
         nearest, proposals = group_argmin(groups, lengths), centers.copy()

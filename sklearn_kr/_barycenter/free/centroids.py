@@ -16,7 +16,7 @@ from ..._geometry.space import BLOCK_ENTRIES, Space
 from ..._measures.packed import Measures, concatenated_ranges
 from ..._numerics.tolerances import NOISE
 from ..problem import dot
-from .centers import EXACT, displace, has_formula, norm_centers
+from .centers import EXACT, has_formula, norm_centers
 
 #: The most entries, one for each tuple and sample, that are listed.
 LARGEST_LISTING = 4_000_000
@@ -139,7 +139,7 @@ def _centers_in_norm(
         offsets = points - corner[:, None]
         offsets[..., wraps] %= periods[wraps]
         proposals.append(
-            displace(space, corner, _flat_centers(space, p, offsets, weights))
+            space.displace(corner, _flat_centers(space, p, offsets, weights))
         )
     if p == 1:
         # The centre is often one of the points, which a search only comes close to.

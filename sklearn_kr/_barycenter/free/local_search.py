@@ -29,7 +29,7 @@ from ..._transport.solver import Plan
 from ..._transport.units import cost_function_within
 from ..problem import Problem, dot
 from ..totals import median_interval
-from .centers import displace, group_sums, offsets_from
+from .centers import group_sums
 from .matching import Matching, Samples
 
 # The search sees a penalty of at most this many times the largest cost. A larger one
@@ -324,8 +324,8 @@ class LocalSearch:
         transport = self._widened(share).transport
         (plan,) = transport.couplings(measures, measures, heavy, light)
         own, other = measures.atoms(heavy)[0], measures.atoms(light)[0]
-        offsets = offsets_from(space, own[plan.sources], other[plan.targets])
-        between = displace(space, own[plan.sources], share * offsets)
+        offsets = space.offsets_from(own[plan.sources], other[plan.targets])
+        between = space.displace(own[plan.sources], share * offsets)
         masses = np.concatenate([plan.masses, plan.destroyed])
         return np.concatenate([between, own])[masses > 0], masses[masses > 0]
 

@@ -19,7 +19,7 @@ from ..._numerics.cost import CostFunction
 from ..._numerics.tolerances import NOISE
 from ..problem import dot
 from ..totals import median_interval
-from .centers import displace, group_argmin, group_sums, improve_centers, offsets_from
+from .centers import group_argmin, group_sums, improve_centers
 
 # Steps of the power iteration for the direction in which to split an atom.
 _POWER_STEPS = 3
@@ -288,9 +288,7 @@ class Matching:
         n = len(self.masses)
         if not self.is_part.any():
             return self
-        offsets = offsets_from(
-            self.samples.space, self.positions[self.atoms], self.ends
-        )
+        offsets = self.samples.space.offsets_from(self.positions[self.atoms], self.ends)
         runs = (
             self.atoms * len(self.samples.weights) + self.samples.owners[self.targets]
         )
@@ -342,8 +340,8 @@ class Matching:
         for _ in range(2):
             links = group_argmin(self.atoms, rng.random_sample(len(self.atoms)))
             ends = self.ends[links[is_whole[self.atoms[links]]]]
-            offsets = offsets_from(space, origins, ends)
-            positions.append(displace(space, origins, _NUDGE * offsets))
+            offsets = space.offsets_from(origins, ends)
+            positions.append(space.displace(origins, _NUDGE * offsets))
         halves = self.masses[is_whole] / 2
         masses = np.concatenate([self.masses[~is_whole], halves, halves])
         return np.concatenate(positions), masses

@@ -11,7 +11,7 @@ from ..._common.types import Floats, Ints
 from ..._numerics.tolerances import EXACT_GAP
 from ..normalised import Normalised
 from ..problem import Problem, dot
-from .centers import displace, improve_centers, offsets_from
+from .centers import improve_centers
 from .exact import normalise, tuple_costs
 from .multimarginal import solve_multimarginal
 
@@ -73,7 +73,7 @@ def search_tuples(
         x, y = points[
             rng.randint(len(points), size=(2, _MIDPOINTS_PER_POINT * len(points)))
         ]
-        midpoints = displace(space, x, offsets_from(space, x, y) / 2)
+        midpoints = space.displace(x, space.offsets_from(x, y) / 2)
         starts = np.concatenate([centers[masses > 0], positions, points, midpoints])
         found = _descend(normalised, g, starts)
         gains = _gains(normalised, g, found[0], found[2])

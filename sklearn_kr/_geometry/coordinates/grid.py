@@ -117,9 +117,8 @@ class Grid(Support):
             if any(self.periodic):
                 lengths = np.multiply(self.shape, self.spacing)
                 periods = np.where(self.periodic, lengths, np.inf)
-            return NormSpace(
-                space.metric, np.array(self.origin), periods
-            ), self._offsets()
+            space = NormSpace(space.metric, np.array(self.origin), periods)
+            return space, self._offsets()
         if any(self.periodic):
             raise ValueError(
                 f"A periodic Grid cannot wrap ground_metric={ground_metric!r}. Use "

@@ -2,6 +2,9 @@
 
 The tree is implicit. Points are in k-d order, each leaf is a run of consecutive points,
 and node `k` has the children `2k` and `2k + 1`, with the root at 1.
+
+Kernels compare *reduced distances*, which are squared under the Euclidean norm and
+plain under the others, so that they take no root.
 """
 
 from typing import NamedTuple
@@ -10,17 +13,21 @@ import numpy as np
 
 from ..._common.kernel import lean_kernel, step
 from ..._common.types import Floats, Ints
-from ..space import GROUP
+from ..space import GROUP, ArcRows
 
 
-class Norm(NamedTuple):
-    """A norm of order 1, 2 or inf, and a period for each axis, infinite if none."""
+class Search(NamedTuple):
+    """A search from each row of `x` among the points `y`."""
 
-    order: float
-    periods: Floats
+    order: float  # of the norm: 1, 2 or inf
+    periods: Floats  # of each axis, infinite if it does not wrap
+    x: Floats
+    axes: Floats  # `y` transposed, so that loops over points become vector instructions
+    radius: float  # as a reduced distance
+    reduced: Floats  # scratch: the result of `measure_range`
 
 
-class Boxes(NamedTuple):
+class BoxTree(NamedTuple):
     """The bounding box of each node; an empty one has `lower > upper`."""
 
     lower: Floats
@@ -34,7 +41,7 @@ class Nearby(NamedTuple):
     axes: Floats
 
 
-def bounding_boxes(y: Floats, leaf_size: int = GROUP) -> Boxes:
+def bounding_boxes(y: Floats, leaf_size: int = GROUP) -> BoxTree:
     """Build the tree over at least one point, in the order given."""
     starts = np.arange(0, len(y), leaf_size)
     n_leaves = 1 << (len(starts) - 1).bit_length()
@@ -48,7 +55,7 @@ def bounding_boxes(y: Floats, leaf_size: int = GROUP) -> Boxes:
             corner[width // 2 : width] = combine(level[::2], level[1::2])
             width //= 2
         corners.append(corner)
-    return Boxes(*corners)
+    return BoxTree(*corners)
 
 
 @step
@@ -77,7 +84,10 @@ def _select(order: Ints, keys: Floats, low: int, high: int, middle: int) -> None
 
 @lean_kernel
 def split_runs(points: Floats, order: Ints, keys: Floats, width: int) -> None:
-    """Split each run of `width` entries of `order` in halves, along its widest axis."""
+    """Split each run of `width` entries of `order` in halves, along its widest axis.
+
+    `order` numbers rows of `points`, and `keys` is scratch of the same length.
+    """
     for start in range(0, len(order) - width // 2, width):
         stop = min(start + width, len(order))
         widest, extent = 0, -1.0
@@ -94,97 +104,76 @@ def split_runs(points: Floats, order: Ints, keys: Floats, width: int) -> None:
 
 
 @step
-def accumulate(order: float, total: float, gap: float) -> float:
-    """Add one axis to a *gauge*: the distance, or its square if Euclidean."""
+def accumulate(order: float, reduced: float, gap: float) -> float:
+    """Add the gap along one axis to a reduced distance."""
     if order == 2:
-        return total + gap * gap
-    return total + gap if order == 1 else max(total, gap)
+        return reduced + gap * gap
+    return reduced + gap if order == 1 else max(reduced, gap)
 
 
 @step
-def gauge_range(
-    norm: Norm, x: Floats, i: int, axes: Floats, start: int, count: int, out: Floats
-) -> None:
-    """Write the gauges from `x[i]` to some points; `axes` has one row for each axis."""
+def measure_range(search: Search, i: int, axes: Floats, start: int, count: int) -> None:
+    """Fill `search.reduced` from `x[i]` to `count` columns of `axes`, from `start`."""
+    out = search.reduced
     for k in range(count):
         out[k] = 0.0
-    for axis in range(x.shape[1]):
-        own, period = x[i, axis], norm.periods[axis]
+    for axis in range(search.x.shape[1]):
+        own, period = search.x[i, axis], search.periods[axis]
         for k in range(count):
             gap = abs(own - axes[axis, np.uint64(start + k)])
-            out[k] = accumulate(norm.order, out[k], min(gap, period - gap))
+            out[k] = accumulate(search.order, out[k], min(gap, period - gap))
 
 
 @step
-def gauge_box(
-    norm: Norm, lower: Floats, upper: Floats, i: int, boxes: Boxes, node: int
+def measure_box(
+    search: Search, own: BoxTree, i: int, boxes: BoxTree, node: int
 ) -> float:
-    """Return the gauge from the box `lower[i]..upper[i]` to a node's; inf if empty."""
-    total = 0.0
-    for axis in range(lower.shape[1]):
-        below = boxes.lower[np.uint64(node), axis] - upper[np.uint64(i), axis]
-        above = lower[np.uint64(i), axis] - boxes.upper[np.uint64(node), axis]
-        around = norm.periods[axis] + min(below, above)
-        total = accumulate(norm.order, total, max(0.0, min(max(below, above), around)))
-    return total
+    """Return the reduced distance from box `i` of `own` to a node's; inf if empty."""
+    reduced = 0.0
+    for axis in range(own.lower.shape[1]):
+        below = boxes.lower[np.uint64(node), axis] - own.upper[np.uint64(i), axis]
+        above = own.lower[np.uint64(i), axis] - boxes.upper[np.uint64(node), axis]
+        gap = min(max(below, above), search.periods[axis] + min(below, above))
+        reduced = accumulate(search.order, reduced, max(0.0, gap))
+    return reduced
 
 
 @step
-def keep_near(
-    gauges: Floats,
-    count: int,
-    limit: float,
-    first: int,
-    heads: Ints,
-    kept: Floats,
-    n: int,
-) -> int:
-    """Append the gauges below `limit`, numbered from `first`; return the new length."""
+def keep_near(search: Search, count: int, first: int, out: ArcRows, n: int) -> int:
+    """Append to `n` arcs those just measured within the radius; return the new `n`.
+
+    Their heads are numbered from `first`.
+    """
     for k in range(count):
-        heads[np.uint64(n)], kept[np.uint64(n)] = first + k, gauges[k]
-        n += gauges[k] < limit
+        reduced = search.reduced[k]
+        out.heads[np.uint64(n)], out.distances[np.uint64(n)] = first + k, reduced
+        n += reduced < search.radius
     return n
 
 
 @lean_kernel
 def scan_ranges(
-    norm: Norm,
-    x: Floats,
-    axes: Floats,
-    starts: Ints,
-    stops: Ints,
-    limit: float,
-    scratch: Floats,
-    row: int,
-    counts: Ints,
-    heads: Ints,
-    gauges: Floats,
+    search: Search, starts: Ints, stops: Ints, row: int, out: ArcRows
 ) -> int:
-    """List each row's near points in its own range, until the output might overflow."""
+    """List, for `run_search`, the points of `y[starts[i]:stops[i]]` near `x[i]`."""
     n = 0
-    while row < len(x) and n + stops[row] - starts[row] <= len(heads):
+    while row < len(search.x) and n + stops[row] - starts[row] <= len(out.heads):
         count, before = stops[row] - starts[row], n
-        gauge_range(norm, x, row, axes, starts[row], count, scratch)
-        n = keep_near(scratch, count, limit, 0, heads, gauges, n)
-        counts[row] = n - before
+        measure_range(search, row, search.axes, starts[row], count)
+        n = keep_near(search, count, 0, out, n)
+        out.counts[row] = n - before
         row += 1
     return row
 
 
 @step
 def _gather_near(
-    norm: Norm,
-    own: Boxes,
-    leaf: int,
-    axes: Floats,
-    boxes: Boxes,
-    limit: float,
-    near: Nearby,
+    search: Search, own: BoxTree, leaf: int, boxes: BoxTree, near: Nearby
 ) -> int:
     """Copy the points of all leaves close to one of `own`; return how many they are."""
-    count, node, n_leaves = 0, 1, len(boxes.lower) // 2
+    count, node, n_leaves, axes = 0, 1, len(boxes.lower) // 2, search.axes
     while node:
-        if gauge_box(norm, own.lower, own.upper, leaf, boxes, node) < limit:
+        if measure_box(search, own, leaf, boxes, node) < search.radius:
             if node < n_leaves:
                 node *= 2
                 continue
@@ -194,6 +183,7 @@ def _gather_near(
                 for axis in range(len(axes)):
                     near.axes[axis, np.uint64(count)] = axes[axis, np.uint64(j)]
                 count += 1
+        # Climb to the nearest left child, and go on at its sibling.
         while node & 1:
             node >>= 1
         node += node > 0
@@ -202,33 +192,24 @@ def _gather_near(
 
 @lean_kernel
 def search_boxes(
-    norm: Norm,
-    x: Floats,
-    axes: Floats,
-    own: Boxes,
-    boxes: Boxes,
-    limit: float,
-    near: Nearby,
-    scratch: Floats,
-    row: int,
-    counts: Ints,
-    heads: Ints,
-    gauges: Floats,
+    search: Search, own: BoxTree, boxes: BoxTree, near: Nearby, row: int, out: ArcRows
 ) -> int:
-    """List each row's near points by the tree, until the output might overflow.
+    """List, for `run_search`, the points near each `x[i]`.
 
-    The rows of one leaf of `own`, the tree over `x`, share one search.
+    `own` is the tree over `x`, and `boxes` that over `y`. The rows of one leaf of `own`
+    share one descent.
     """
-    n, count, budget = 0, -1, 2**26
-    while row < len(x) and n + axes.shape[1] <= len(heads) and budget > 0:
+    (n_axes, m), n, count, budget = search.axes.shape, 0, -1, 2**26
+    while row < len(search.x) and n + m <= len(out.heads) and budget > 0:
         if count < 0 or row % GROUP == 0:
             leaf = len(own.lower) // 2 + row // GROUP
-            count = _gather_near(norm, own, leaf, axes, boxes, limit, near)
-        gauge_range(norm, x, row, near.axes, np.int64(0), count, scratch)
+            count = _gather_near(search, own, leaf, boxes, near)
+        measure_range(search, row, near.axes, np.int64(0), count)
         before = n
         for k in range(count):
-            heads[np.uint64(n)], gauges[np.uint64(n)] = near.numbers[k], scratch[k]
-            n += scratch[k] < limit
-        counts[row] = n - before
-        row, budget = row + 1, budget - count * len(axes)
+            head, reduced = near.numbers[k], search.reduced[k]
+            out.heads[np.uint64(n)], out.distances[np.uint64(n)] = head, reduced
+            n += reduced < search.radius
+        out.counts[row] = n - before
+        row, budget = row + 1, budget - count * n_axes
     return row

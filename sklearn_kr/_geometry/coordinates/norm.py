@@ -9,25 +9,16 @@ from scipy.spatial.distance import cdist
 from ..._common.cancellation import checkpoint
 from ..._common.types import Floats, Ints
 from ..._measures.packed import concatenated_ranges, offsets_of
-from ..._numerics.cost import CostFunction
-from ..shortlist import new_shortlist
-from ..space import GROUP, Arcs, Space, join_arcs
-from .kd_tree import Nearby, Norm, bounding_boxes, scan_ranges, search_boxes, split_runs
+from ..space import GROUP, ArcList, ArcRows, Space, join_arcs, run_search
+from . import kd_tree
+from .kd_tree import scan_ranges, search_boxes, split_runs
 from .many_axes import euclidean_distances, has_many_axes
-from .pricing import Ceilings, Prices, Sinks, Stack, fit_ceilings, search_cheapest
 
 NORM_ORDERS = {"euclidean": 2.0, "cityblock": 1.0, "chebyshev": np.inf}
 
 # Below this many pairs, or this many points to search, a scan beats building a tree.
 _SCANNED_PAIRS = 2**20
 _SCANNED_POINTS = 256
-
-# Pairs that a kernel lists before it returns to Python.
-_CHUNK = 2**18
-
-# Points in a leaf of the pricing tree, where vector instructions price them: they do so
-# in the time of a few bounds.
-_WIDE_LEAF = 128
 
 
 def _worth_scanning(x: Floats, y: Floats) -> bool:
@@ -63,10 +54,26 @@ class NormSpace(Space):
         locations = np.array(points, order="C")
         if self.origin is not None:
             locations -= self.origin
+        return self._wrap(locations)
+
+    def _wrap(self, locations: Floats) -> Floats:
         if self.periods is not None:
             wraps = np.isfinite(self.periods)
             locations[:, wraps] %= self.periods[wraps]
         return locations
+
+    def offsets_from(self, origins: Floats, points: Floats) -> Floats:
+        """Return each point as a vector from its origin, the short way round."""
+        offsets = points - origins
+        if self.periods is not None:
+            wraps = np.isfinite(self.periods)
+            periods = self.periods[wraps]
+            offsets[:, wraps] -= periods * np.round(offsets[:, wraps] / periods)
+        return offsets
+
+    def displace(self, origins: Floats, offsets: Floats) -> Floats:
+        """Add the vectors, and wrap."""
+        return self._wrap(origins + offsets)
 
     def coordinates(self, locations: Floats) -> Floats:
         """Add the origin back."""
@@ -105,55 +112,44 @@ class NormSpace(Space):
             gaps = np.minimum(gaps, self.periods / 2)
         return float(np.linalg.norm(gaps, ord=self.order))
 
-    def _norm(self, x: Floats) -> Norm:
-        open_axes = np.full(x.shape[1], np.inf)
-        return Norm(self.order, open_axes if self.periods is None else self.periods)
-
-    def _gauge(self, distance: float) -> float:
-        return float(distance) * float(distance) if self.order == 2 else float(distance)
-
-    def _chunks(
+    def list_arcs(
         self,
-        search: Callable[..., int],
-        x: Floats,
-        y: Floats,
+        kernel: Callable[..., int],
+        ends: tuple[Floats, Floats],
+        radius: float,
         longest: int,
-        *arguments: Any,
-    ) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """Run a search kernel over all rows; `longest` bounds the pairs of one row."""
-        x, axes = np.ascontiguousarray(x), np.ascontiguousarray(y.T)
-        capacity = min(len(x) * longest, _CHUNK + longest)
-        counts, scratch = np.empty(len(x), np.int64), np.empty(longest + GROUP)
-        heads, gauges = np.empty(capacity, np.uint32), np.empty(capacity)
-        norm, row = self._norm(x), 0
-        while row < len(x):
-            checkpoint()
-            stop = search(
-                norm, x, axes, *arguments, scratch, row, counts, heads, gauges
-            )
-            n = counts[row:stop].sum()
-            distances = np.sqrt(gauges[:n]) if self.order == 2 else gauges[:n].copy()
-            yield counts[row:stop], heads[:n].copy(), distances
-            row = stop
+        *given: Any,
+    ) -> Iterator[ArcRows]:
+        """Run a kernel that takes a `kd_tree.Search` from `x` to `y`, the `ends`."""
+        (x, y), squared = ends, self.order == 2
+        open_axes = np.full(x.shape[1], np.inf)
+        search = kd_tree.Search(
+            order=self.order,
+            periods=open_axes if self.periods is None else self.periods,
+            x=np.ascontiguousarray(x),
+            axes=np.ascontiguousarray(y.T),
+            radius=float(radius) * float(radius) if squared else float(radius),
+            reduced=np.empty(longest + GROUP),
+        )
+        return run_search(kernel, len(x), longest, squared, search, *given)
 
-    def _near_chunks(
-        self, x: Floats, y: Floats, radius: float, scan: bool
-    ) -> Iterator[tuple[Ints, Ints, Floats]]:
-        limit, m = self._gauge(radius), len(y)
-        if scan:
+    def _list_near(self, x: Floats, y: Floats, radius: float) -> Iterator[ArcRows]:
+        """List the close pairs. Unless they are worth scanning, both are in order."""
+        m = len(y)
+        if _worth_scanning(x, y):
             starts = np.zeros(len(x), np.int64)
-            return self._chunks(scan_ranges, x, y, m, starts, starts + m, limit)
-        near = Nearby(np.empty(m, np.uint32), np.empty((y.shape[1], m)))
-        trees = bounding_boxes(x), bounding_boxes(y)
-        return self._chunks(search_boxes, x, y, m, *trees, limit, near)
+            return self.list_arcs(scan_ranges, (x, y), radius, m, starts, starts + m)
+        near = kd_tree.Nearby(np.empty(m, np.uint32), np.empty((y.shape[1], m)))
+        trees = kd_tree.bounding_boxes(x), kd_tree.bounding_boxes(y)
+        return self.list_arcs(search_boxes, (x, y), radius, m, *trees, near)
 
-    def ordered_pairs_within(self, x: Floats, y: Floats, radius: float) -> Arcs:
+    def ordered_pairs_within(self, x: Floats, y: Floats, radius: float) -> ArcList:
         """Return the pairs closer than `radius`, by k-d trees if there are many."""
         if self._is_tiled(x):
             return super().pairs_within(x, y, radius)
-        return join_arcs(list(self._near_chunks(x, y, radius, _worth_scanning(x, y))))
+        return join_arcs(self._list_near(x, y, radius))
 
-    def pairs_within(self, x: Floats, y: Floats, radius: float) -> Arcs:
+    def pairs_within(self, x: Floats, y: Floats, radius: float) -> ArcList:
         """Return the pairs closer than `radius`, by k-d trees if there are many."""
         if _worth_scanning(x, y):
             return self.ordered_pairs_within(x, y, radius)
@@ -163,74 +159,29 @@ class NormSpace(Space):
         counts = np.diff(found.indptr)[rank]
         arcs = concatenated_ranges(found.indptr[rank], counts)
         heads = cols.astype(np.uint32)[found.heads[arcs]]
-        return Arcs(offsets_of(counts), heads, found.distances[arcs])
+        return ArcList(offsets_of(counts), heads, found.distances[arcs])
 
     def count_within(self, x: Floats, y: Floats, radius: float) -> Ints:
         """Return, for each `x[i]`, how many of `y` are closer than `radius`."""
         if self._is_tiled(x):
             return super().count_within(x, y, radius)
-        scan = _worth_scanning(x, y)
         rows: Ints = np.arange(len(x))
-        if not scan:
+        if not _worth_scanning(x, y):
             rows, y = self.spatial_order(x), y[self.spatial_order(y)]
-        parts = [counts for counts, _, _ in self._near_chunks(x[rows], y, radius, scan)]
+        parts = [part.counts for part in self._list_near(x[rows], y, radius)]
         counts = np.zeros(len(x), np.int64)
         counts[rows] = np.concatenate([counts[:0], *parts])
         return counts
 
     def pairs_in_ranges(
         self, x: Floats, y: Floats, starts: Ints, stops: Ints, radius: float
-    ) -> Arcs:
+    ) -> ArcList:
         """Scan each row's own range of `y` for the pairs closer than `radius`."""
         if self._is_tiled(x):
             return super().pairs_in_ranges(x, y, starts, stops, radius)
-        longest, limit = int((stops - starts).max(initial=0)), self._gauge(radius)
-        return join_arcs(
-            list(self._chunks(scan_ranges, x, y, longest, starts, stops, limit))
-        )
-
-    def prunes_pricing(self, x: Floats) -> bool:
-        """Tell whether there are few enough axes for boxes to be of use."""
-        return not has_many_axes(x)
-
-    def cheapest_groups(
-        self,
-        x: Floats,
-        y: Floats,
-        cost_function: CostFunction,
-        rebates: Floats,
-        limits: Floats,
-        k: int,
-    ) -> Arcs:
-        """Return the pairs in each row's `k` cheapest groups, by branch and bound."""
-        if not self.prunes_pricing(x):
-            return super().cheapest_groups(x, y, cost_function, rebates, limits, k)
-        reach = self._gauge(cost_function.reach)
-        prices = Prices(
-            float(cost_function.p),
-            float(cost_function.unit),
-            reach,
-            self.periods is None,
-        )
-        is_quadratic = (
-            self.order == cost_function.p == 2
-            and cost_function.unit == 1
-            and prices.convex
-        )
-        width = _WIDE_LEAF if is_quadratic else GROUP
-        boxes = bounding_boxes(y, width)
-        n_nodes = len(boxes.lower)
-        ceilings = Ceilings(
-            np.zeros(n_nodes), np.zeros(n_nodes), np.zeros_like(boxes.lower)
-        )
-        sinks = Sinks(np.ascontiguousarray(y.T), rebates, width, boxes, ceilings)
-        fit_ceilings(sinks)
-        depth = n_nodes.bit_length() + 1
-        stack = Stack(np.empty(depth, np.int64), np.empty(depth), np.empty(width))
-        arguments = sinks, prices, limits, new_shortlist(k), stack
-        return join_arcs(
-            list(self._chunks(search_cheapest, x, y, k * GROUP, *arguments))
-        )
+        longest = int((stops - starts).max(initial=0))
+        found = self.list_arcs(scan_ranges, (x, y), radius, longest, starts, stops)
+        return join_arcs(found)
 
     def spatial_order(self, x: Floats) -> Ints:
         """Return the order of a k-d tree whose splits fall on powers of two."""

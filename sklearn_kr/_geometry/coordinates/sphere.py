@@ -7,10 +7,10 @@ from scipy.spatial.distance import cdist
 from ..._common.cancellation import checkpoint
 from ..._common.types import Floats, Ints
 from ..._numerics.tolerances import NOISE, ROUGH_NOISE
-from ..space import BLOCK_ENTRIES, Arcs, Space, join_arcs
+from ..space import BLOCK_ENTRIES, ArcList, ArcRows, Space, join_arcs
 from .norm import NormSpace
 
-# Between these, an angle computed from its chord has fourteen digits.
+# An angle computed from a half chord between these has fourteen correct digits.
 _GOOD_HALF_CHORDS = (0.01, 0.99)
 
 
@@ -67,6 +67,27 @@ class SphereSpace(Space):
         angles[i, j] = _great_circle(x[i], y[j])
         return angles
 
+    def offsets_from(self, origins: Floats, points: Floats) -> Floats:
+        """Return each point as a (north, east) vector along a great circle."""
+        here, there, turn = origins[:, 0], points[:, 0], points[:, 1] - origins[:, 1]
+        north = np.cos(here) * np.sin(there)
+        north -= np.sin(here) * np.cos(there) * np.cos(turn)
+        bearing = np.arctan2(np.cos(there) * np.sin(turn), north)
+        lengths = _great_circle(origins, points)[:, None]
+        return lengths * np.column_stack([np.cos(bearing), np.sin(bearing)])
+
+    def displace(self, origins: Floats, offsets: Floats) -> Floats:
+        """Follow great circles along (north, east) vectors."""
+        length = np.hypot(*offsets.T)
+        north, east = offsets.T * np.sinc(length / np.pi)
+        sin, cos = np.sin(origins[:, 0]), np.cos(origins[:, 0])
+        outward = np.cos(length) * cos - north * sin
+        height = np.cos(length) * sin + north * cos
+        latitude = np.arctan2(height, np.hypot(outward, east))
+        longitude = origins[:, 1] + np.arctan2(east, outward)
+        longitude -= 2 * np.pi * np.round(longitude / (2 * np.pi))
+        return np.where(length[:, None] > 0, np.c_[latitude, longitude], origins)
+
     def spatial_order(self, x: Floats) -> Ints:
         """Return the order of a k-d tree of the points in space."""
         return NormSpace("euclidean").spatial_order(_unit_vectors(x))
@@ -84,7 +105,7 @@ class SphereSpace(Space):
             _unit_vectors(x), _chord(radius), return_length=True
         )
 
-    def pairs_within(self, x: Floats, y: Floats, radius: float) -> Arcs:
+    def pairs_within(self, x: Floats, y: Floats, radius: float) -> ArcList:
         """Find close pairs by their chords, with a k-d tree."""
         if len(x) == 0 or len(y) == 0:
             return super().pairs_within(x, y, radius)
@@ -99,5 +120,5 @@ class SphereSpace(Space):
             distances = _great_circle(block[tails], y[heads])
             near = distances < radius
             counts = np.bincount(tails[near], minlength=len(block))
-            parts.append((counts, heads[near], distances[near]))
+            parts.append(ArcRows(counts, heads[near], distances[near]))
         return join_arcs(parts)

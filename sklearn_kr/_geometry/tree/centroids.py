@@ -15,7 +15,7 @@ from ..._common.types import Bools, Floats, Ints
 from .rooted import Subtree
 
 
-class Level(NamedTuple):
+class CentroidLevel(NamedTuple):
     """For each node, the centroid of its part and the distance to it."""
 
     centroids: Ints
@@ -24,7 +24,12 @@ class Level(NamedTuple):
 
 @lean_kernel
 def _split_parts(
-    parent: Ints, length: Floats, joined: Bools, sizes: Ints, tops: Ints, level: Level
+    parent: Ints,
+    length: Floats,
+    joined: Bools,
+    sizes: Ints,
+    tops: Ints,
+    level: CentroidLevel,
 ) -> None:
     """Fill in a level, whose centroids start at -1 and whose distances are infinite.
 
@@ -49,13 +54,13 @@ def _split_parts(
             distances[node] = distances[parent[node]] + length[node]
 
 
-def centroid_levels(subtree: Subtree) -> list[Level]:
+def centroid_levels(subtree: Subtree) -> list[CentroidLevel]:
     """Return the levels of the decomposition, from the whole tree down."""
     n, levels = len(subtree.parent), []
     is_left = np.ones(n, dtype=bool)
     while is_left.any():
         checkpoint()
-        level = Level(np.full(n, -1), np.full(n, np.inf))
+        level = CentroidLevel(np.full(n, -1), np.full(n, np.inf))
         joined = is_left & is_left[subtree.parent] & (subtree.parent >= 0)
         scratch = is_left.astype(np.int64), np.empty(n, np.int64)
         _split_parts(subtree.parent, subtree.length, joined, *scratch, level)

@@ -61,6 +61,7 @@ def preorder_ranks(parent: Ints, root: int) -> Ints:
 
 @kernel
 def _set_jumps(tree: RootedTree, skipped: Ints) -> None:
+    """Fill in the jumps; `skipped` is scratch for the levels that each one climbs."""
     for node in range(1, len(tree.parent)):
         above = tree.parent[node]
         far = tree.jump[above]

@@ -21,6 +21,8 @@ _VISITS_PER_CALL = 20_000_000
 
 
 class _Index(NamedTuple):
+    """The marks of a subtree, and by node the ways to them."""
+
     marks: Ints  # those on node v are marks[mark_starts[v] : mark_starts[v + 1]]
     mark_starts: Ints
     branches: Ints  # children with marks below them, by parent and then nearest first
@@ -37,6 +39,7 @@ class _Index(NamedTuple):
 
 @lean_kernel
 def _set_shortcuts(index: _Index, parent: Ints) -> None:
+    """Sum `n_below`, and extend the single steps `down` and `up` past bare nodes."""
     for node in range(len(parent) - 1):
         above = parent[node]
         index.n_below[above] += index.n_below[node]
@@ -86,9 +89,10 @@ def _search(
     heads: Ints,
     distances: Floats,
 ) -> tuple[int, int]:
-    """Search from some first `starts`; return how many, and the marks they found.
+    """Search from the first few nodes of `starts`; return how many, and their finds.
 
-    Marks are listed if `heads` has room for any, and otherwise only counted.
+    `counts` gets the number of marks near each. The marks are also listed in `heads`
+    and `distances`, unless those are empty.
     """
     listing = len(heads) > 0
     pending, offsets = np.empty(len(index.up), np.int64), np.empty(len(index.up))

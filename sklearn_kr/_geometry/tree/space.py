@@ -13,19 +13,18 @@ from ..._common.kernel import kernel, lean_kernel
 from ..._common.memory import require_memory
 from ..._common.types import Floats, Ints
 from ..._measures.packed import offsets_of
-from ..._numerics.cost import CostFunction
-from ..space import BLOCK_ENTRIES, Arcs, Space
-from .pricing import cheapest_on_tree
+from ..space import BLOCK_ENTRIES, ArcList, Space
 from .rooted import RootedTree, Subtree, climb, distances_below, induce
 from .search import RadiusSearch
 
-# A sample of this many locations stands for all, if a search finds this many in it.
+# Pairs are counted on a sample of this size, if it has this many for each source.
 _SAMPLE_SIZE = 16_384
 _ENOUGH_FINDS = 16
 
 
 @kernel
 def _distance_rows(subtree: Subtree, starts: Ints, ends: Ints) -> Floats:
+    """Return the matrix of distances from the nodes `starts` to the nodes `ends`."""
     parent, length = subtree.parent, subtree.length
     rows, reached = np.empty((len(starts), len(ends))), np.empty(len(parent))
     climbed_by = np.full(len(parent), -1)
@@ -44,6 +43,7 @@ def _distance_rows(subtree: Subtree, starts: Ints, ends: Ints) -> Floats:
 
 @lean_kernel
 def _path_lengths(tree: RootedTree, earlier: Ints, later: Ints, out: Floats) -> None:
+    """Write the distance between each two ranks `earlier[k] <= later[k]` to `out`."""
     for k in range(len(out)):
         fork, distance = climb(tree, later[k], earlier[k])
         out[k] = distance + climb(tree, earlier[k], fork)[1]
@@ -51,6 +51,7 @@ def _path_lengths(tree: RootedTree, earlier: Ints, later: Ints, out: Floats) -> 
 
 @kernel
 def _longest_path(subtree: Subtree, starts: Ints, ends: Ints) -> float:
+    """Return the largest distance from one of the nodes `starts` to one of `ends`."""
     n = len(subtree.parent)
     to_start, to_end = np.full(n, -np.inf), np.full(n, -np.inf)
     for node in starts:
@@ -71,18 +72,18 @@ def _longest_path(subtree: Subtree, starts: Ints, ends: Ints) -> float:
 def _gaps_to_others(subtree: Subtree) -> Floats:
     """Return the least positive distance from each chosen node to another."""
     parent, length, n = subtree.parent, subtree.length, len(subtree.parent)
-    place = np.arange(n)  # nodes joined by branches of length 0 are one place
+    merged = np.arange(n)  # nodes joined by branches of length 0 are one location
     for node in range(n - 2, -1, -1):
         if length[node] == 0:
-            place[node] = place[parent[node]]
-    # The two nearest chosen nodes of each place, reached through different neighbours.
+            merged[node] = merged[parent[node]]
+    # The two nearest chosen nodes of each location, by way of different neighbours.
     best, second, via = np.full(n, np.inf), np.full(n, np.inf), np.full(n, -1)
     for node in subtree.nodes:
-        best[place[node]] = 0.0
+        best[merged[node]] = 0.0
     for turn in range(2 * (n - 1)):
         node = turn if turn < n - 1 else 2 * n - 3 - turn
         if length[node] > 0:
-            giver, taker = node, place[parent[node]]
+            giver, taker = node, merged[parent[node]]
             if turn >= n - 1:
                 giver, taker = taker, giver
             offer = length[node] + (second if via[giver] == taker else best)[giver]
@@ -92,7 +93,7 @@ def _gaps_to_others(subtree: Subtree) -> Floats:
                 second[taker] = min(second[taker], offer)
     gaps = np.empty(len(subtree.nodes))
     for k in range(len(gaps)):
-        gaps[k] = second[place[subtree.nodes[k]]]
+        gaps[k] = second[merged[subtree.nodes[k]]]
     return gaps
 
 
@@ -153,14 +154,14 @@ class TreeSpace(Space):
             _path_lengths(self.tree, earlier[part], later[part], lengths[part])
         return lengths
 
-    def pairs_within(self, x: Floats, y: Floats, radius: float) -> Arcs:
+    def pairs_within(self, x: Floats, y: Floats, radius: float) -> ArcList:
         """Return the pairs that are closer than `radius`."""
         subtree, starts, ends = self.induce_pair(x, y)
         search = RadiusSearch(subtree, ends, radius)
         indptr = offsets_of(search.count(starts))
         total = int(indptr[-1])
         require_memory(12 * total, f"A list of {total:,} pairs", "Use a smaller C.")
-        return Arcs(indptr, *search.list(starts, total))
+        return ArcList(indptr, *search.list(starts, total))
 
     def count_within(self, x: Floats, y: Floats, radius: float) -> Ints:
         """Return, for each `x[i]`, how many of `y` are closer than `radius`."""
@@ -169,30 +170,13 @@ class TreeSpace(Space):
 
     def estimate_pairs(self, x: Floats, y: Floats, radius: float) -> float:
         """Estimate quickly how many pairs `pairs_within` would return."""
-        # A search takes as long as it has finds, so many are counted on a sample.
+        # Counting takes time for each pair found, so a large count is extrapolated.
         if len(y) > _SAMPLE_SIZE:
             sample = y[np.random.default_rng(0).integers(len(y), size=_SAMPLE_SIZE)]
             estimate = super().estimate_pairs(x, sample, radius)
             if estimate >= _ENOUGH_FINDS * len(x):
                 return estimate * len(y) / _SAMPLE_SIZE
         return super().estimate_pairs(x, y, radius)
-
-    def prunes_pricing(self, x: Floats) -> bool:
-        """Tell that `cheapest_groups` skips most pairs."""
-        return True
-
-    def _cheapest(
-        self,
-        x: Floats,
-        y: Floats,
-        cost_function: CostFunction,
-        rebates: Floats,
-        limits: Floats,
-        k: int,
-        group: int,
-    ) -> Arcs:
-        nodes = self.induce_pair(x, y)
-        return cheapest_on_tree(*nodes, cost_function, rebates, limits, k, group)
 
     def spatial_order(self, x: Floats) -> Ints:
         """Return the preorder, in which each subtree is one run."""

@@ -12,9 +12,10 @@ kept in order in a short ring; where they do not fit, bisection is the faster me
 
 from ..._common.kernel import step
 from ..._common.types import Floats, Ints
+from ..._numerics.cost import CostFunction
 from ..exact_mass import Masses, greater, lesser, value
 from ..solver import MOVED, TRANSPORT, UNMATCHED
-from .offsets import Prices, Sweep
+from .offsets import Sweep
 
 #: The most rises at a time, a power of two.
 RING_SIZE = 128
@@ -56,15 +57,17 @@ def _trim(rises: Ints, end: int, inwards: int, amount: int) -> int:
 
 
 @step
-def flat_totals(sweep: Sweep, n_steps: int, prices: Prices, totals: Floats) -> bool:
+def flat_totals(
+    sweep: Sweep, n_steps: int, cost_function: CostFunction, totals: Floats
+) -> bool:
     """Fill in the totals of a sweep, and tell whether the ring was long enough."""
     levels, rises = sweep.corner_above, sweep.run_start  # free until a bisection
     levels[0], rises[0] = 0j, _PENALTY
     low = high = 0
-    per_length = _PENALTY / prices.reach
+    per_length = _PENALTY / cost_function.reach
     for k in range(1, n_steps):
         gap = sweep.position[k + 1] - sweep.position[k]
-        if gap >= prices.reach:
+        if gap >= cost_function.reach:
             levels[0], rises[0] = sweep.surplus[k], _PENALTY
             low = high = 0
         elif high - low == _MASK:
@@ -82,7 +85,7 @@ def flat_totals(sweep: Sweep, n_steps: int, prices: Prices, totals: Floats) -> b
         gap, later = sweep.position[k + 1] - sweep.position[k], offset
         if gap > 0:
             flow = abs(value(sweep.surplus[k] - offset))
-            transport += flow * (gap * prices.per_unit)
+            transport += flow * (gap * cost_function.per_unit)
             moved, later_flow = moved + max(flow - later_flow, 0.0), flow
     totals[TRANSPORT], totals[MOVED] = transport, moved
     totals[UNMATCHED] = unmatched + abs(value(later))

@@ -25,16 +25,8 @@ import numpy as np
 
 from ..._common.kernel import step
 from ..._common.types import Floats, Ints
+from ..._numerics.cost import CostFunction, cost_of
 from ..exact_mass import FINE, Masses, greater, lesser, split, value
-
-
-class Prices(NamedTuple):
-    """A `CostFunction` as kernels take it."""
-
-    reach: float
-    p: float
-    per_unit: float
-    penalty: float
 
 
 class Sweep(NamedTuple):
@@ -57,15 +49,6 @@ class Sweep(NamedTuple):
     gain: Floats  # from moving the slice, given the best choice for the earlier runs
     corner_above: Masses  # the nearest to the level
     corner_below: Masses
-
-
-@step
-def cost_of(distance: float, prices: Prices) -> float:
-    """Return the cost of moving unit mass over a signed distance."""
-    length = abs(distance) * prices.per_unit
-    if prices.p == 2:
-        return length * length
-    return length if prices.p == 1 else length**prices.p
 
 
 @step
@@ -100,7 +83,7 @@ def start_pieces(sweep: Sweep, n_steps: int, reach: float) -> int:
 
 @step
 def _shift_cost(
-    sweep: Sweep, run: int, level: complex, is_above: bool, prices: Prices
+    sweep: Sweep, run: int, level: complex, is_above: bool, cost_function: CostFunction
 ) -> float:
     """Return the cost of moving a slice along a run, and note the corners on the way.
 
@@ -110,9 +93,9 @@ def _shift_cost(
     i, last_i = sweep.n_sources[start - 1], sweep.n_sources[end] - 1
     j, last_j = start - 1 - i, end - 2 - last_i
     above, below = sweep.corner_above[run], sweep.corner_below[run]
-    total = cost = cost_of(sweep.x[i] - sweep.y[j], prices)
+    total = cost = cost_of(sweep.x[i] - sweep.y[j], cost_function)
     for _ in range(last_i - i + last_j - j):
-        if not total < prices.penalty:
+        if not total < cost_function.penalty:
             break
         corner = sweep.before_x[i + 1] - sweep.before_y[j + 1]
         target_ends = value(corner - level) > 0
@@ -122,7 +105,7 @@ def _shift_cost(
         else:
             below = greater(below, corner)
             i += 1
-        previous, cost = cost, cost_of(sweep.x[i] - sweep.y[j], prices)
+        previous, cost = cost, cost_of(sweep.x[i] - sweep.y[j], cost_function)
         if target_ends == is_above:
             total += cost - previous
     sweep.corner_above[run], sweep.corner_below[run] = above, below
@@ -157,19 +140,25 @@ def _find_runs(sweep: Sweep, first: int, level: complex, is_above: bool) -> int:
 
 @step
 def _choose_runs(
-    sweep: Sweep, last_run: int, level: complex, starts_above: bool, prices: Prices
+    sweep: Sweep,
+    last_run: int,
+    level: complex,
+    starts_above: bool,
+    cost_function: CostFunction,
 ) -> None:
     """Leave a positive gain on the runs whose slice moves. No two are neighbours."""
     sweep.gain[0] = sweep.gain[last_run] = 0.0
     for run in range(1, last_run):
-        if prices.p == 1:
+        if cost_function.p == 1:
             start, end = sweep.run_start[run], sweep.run_start[run + 1]
-            cost = (sweep.position[end] - sweep.position[start]) * prices.per_unit
+            cost = (
+                sweep.position[end] - sweep.position[start]
+            ) * cost_function.per_unit
         else:
             cost = _shift_cost(
-                sweep, run, level, starts_above == (run % 2 == 0), prices
+                sweep, run, level, starts_above == (run % 2 == 0), cost_function
             )
-        gain = prices.penalty - cost - sweep.gain[run - 1]
+        gain = cost_function.penalty - cost - sweep.gain[run - 1]
         sweep.gain[run] = gain if gain > 0 else 0.0
     for run in range(last_run - 2, 0, -1):
         if sweep.gain[run + 1] > 0:
@@ -177,7 +166,7 @@ def _choose_runs(
 
 
 @step
-def bisect(sweep: Sweep, size: int, prices: Prices) -> int:
+def bisect(sweep: Sweep, size: int, cost_function: CostFunction) -> int:
     """Replace the piece on top of the stack by its parts; return the stack's size."""
     size -= 1
     first = sweep.pending[size]
@@ -185,7 +174,7 @@ def bisect(sweep: Sweep, size: int, prices: Prices) -> int:
     level = floor + split(0.499 * value(ceiling - floor), FINE)
     starts_above = value(sweep.surplus[first - 1] - level) > 0
     last_run = _find_runs(sweep, first, level, starts_above)
-    _choose_runs(sweep, last_run, level, starts_above, prices)
+    _choose_runs(sweep, last_run, level, starts_above, cost_function)
     above, below, is_above = ceiling, floor, starts_above
     for run in range(last_run + 1):
         above = lesser(above, sweep.corner_above[run])

@@ -10,19 +10,19 @@ import numpy as np
 
 from ..._common.kernel import kernel, step
 from ..._common.types import Floats, Ints
-from .offsets import Prices, cost_of
+from ..._numerics.cost import CostFunction, cost_of
 
 # Positions, unmatched masses, the atom of each match, and the potentials to fill in.
 _Side = tuple[Floats, Floats, Ints, Floats]
 
 
 @step
-def _capped_cost(distance: float, prices: Prices) -> float:
-    return min(cost_of(distance, prices), prices.penalty)
+def _capped_cost(distance: float, cost_function: CostFunction) -> float:
+    return min(cost_of(distance, cost_function), cost_function.penalty)
 
 
 @step
-def _set_ceilings(side: _Side, other: _Side, prices: Prices) -> None:
+def _set_ceilings(side: _Side, other: _Side, cost_function: CostFunction) -> None:
     """Bound each potential by the other side's nearest atom with mass to spare."""
     x, _, _, ceilings = side
     y, spare, _, _ = other
@@ -34,26 +34,30 @@ def _set_ceilings(side: _Side, other: _Side, prices: Prices) -> None:
             behind, ahead = ahead, y[j] if j < len(y) else np.inf
             j += 1
         nearest = min(x[i] - behind, ahead - x[i])
-        ceilings[i] = _capped_cost(nearest, prices) - prices.penalty / 2
+        ceilings[i] = _capped_cost(nearest, cost_function) - cost_function.penalty / 2
 
 
 @kernel
-def set_potentials(first: _Side, second: _Side, prices: Prices) -> None:
+def set_potentials(first: _Side, second: _Side, cost_function: CostFunction) -> None:
     """Fill in optimal potentials, as near to 0 as the constraints let them be."""
     x, destroyed, sources, f = first
     y, created, targets, g = second
-    half, size = prices.penalty / 2, len(sources)
-    _set_ceilings(first, second, prices)
-    _set_ceilings(second, first, prices)
+    half, size = cost_function.penalty / 2, len(sources)
+    _set_ceilings(first, second, cost_function)
+    _set_ceilings(second, first, cost_function)
     cost, low, high = np.empty(size), np.empty(size), np.empty(size)
     least_rise, most_rise = np.empty(size), np.empty(size)
     for k in range(size):
         i, j = sources[k], targets[k]
-        cost[k] = _capped_cost(x[i] - y[j], prices)
+        cost[k] = _capped_cost(x[i] - y[j], cost_function)
         low[k], high[k] = cost[k] - g[j], f[i]
         if k > 0:
-            least_rise[k] = cost[k] - _capped_cost(x[sources[k - 1]] - y[j], prices)
-            most_rise[k] = _capped_cost(x[i] - y[targets[k - 1]], prices) - cost[k - 1]
+            least_rise[k] = cost[k] - _capped_cost(
+                x[sources[k - 1]] - y[j], cost_function
+            )
+            most_rise[k] = (
+                _capped_cost(x[i] - y[targets[k - 1]], cost_function) - cost[k - 1]
+            )
             low[k] = max(low[k], low[k - 1] + least_rise[k])
             high[k] = min(high[k], high[k - 1] + most_rise[k])
         if destroyed[i] > 0:

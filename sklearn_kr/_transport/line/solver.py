@@ -15,7 +15,7 @@ from ..._common.types import Floats, Ints
 from ..._geometry.coordinates.norm import NormSpace
 from ..._geometry.space import Space
 from ..._measures.packed import Measures
-from ..._numerics.cost import CostFunction
+from ..._numerics.cost import CostFunction, cost_of
 from ..exact_mass import (
     FINE,
     are_equal,
@@ -30,7 +30,7 @@ from ..exact_mass import (
 from ..ordered import Ordered, sort_atoms, unsort_plan
 from ..solver import MOVED, TRANSPORT, UNMATCHED, Plan, Solver
 from .flat import RING_SIZE, flat_totals
-from .offsets import Prices, Sweep, allocate_sweep, bisect, cost_of, start_pieces
+from .offsets import Sweep, allocate_sweep, bisect, start_pieces
 from .potentials import set_potentials
 
 #: With fewer atoms than this, the simplex has a plan sooner than one is assembled here.
@@ -130,7 +130,11 @@ def _load(
 
 @step
 def _match_in_order(
-    sweep: Sweep, n_steps: int, prices: Prices, matching: _Matching, totals: Floats
+    sweep: Sweep,
+    n_steps: int,
+    cost_function: CostFunction,
+    matching: _Matching,
+    totals: Floats,
 ) -> int:
     """Fill in the plan of a settled sweep and its totals; return its size."""
     supply, demand = sweep.corner_above, sweep.corner_below  # no longer in use
@@ -153,7 +157,7 @@ def _match_in_order(
             matching.sources[size], matching.targets[size] = i, j
             matching.masses[size] = value(mass)
             size += 1
-            transport += value(mass) * cost_of(sweep.x[i] - sweep.y[j], prices)
+            transport += value(mass) * cost_of(sweep.x[i] - sweep.y[j], cost_function)
             moved += value(mass) * (sweep.x[i] != sweep.y[j])
         supply[i], demand[j] = carried(supply[i] - mass), carried(demand[j] - mass)
         i, j = i + (value(supply[i]) <= 0), j + (value(demand[j]) <= 0)
@@ -167,7 +171,7 @@ def _advance(
     second: Ordered,
     rows: Ints,
     cols: Ints,
-    prices: Prices,
+    cost_function: CostFunction,
     cancels: bool,
     sweep: Sweep,
     matching: _Matching,
@@ -187,18 +191,20 @@ def _advance(
             scale = mass_scale(first.totals[i] + second.totals[j])
             n_steps, lost = _load(sweep, matching, (x, a, y, b), scale, cancels)
             budget -= len(x) + len(y) + 1
-            if cancels and flat_totals(sweep, n_steps, prices, totals[pair]):
-                vouch_for(totals[pair], scale, lost, prices.penalty)
+            if cancels and flat_totals(sweep, n_steps, cost_function, totals[pair]):
+                vouch_for(totals[pair], scale, lost, cost_function.penalty)
                 pair += 1
                 continue
-            n_pending = start_pieces(sweep, n_steps, prices.reach)
+            n_pending = start_pieces(sweep, n_steps, cost_function.reach)
         while n_pending > 0 and budget > 0:
             start = sweep.pending[n_pending - 1]
             budget -= sweep.last[start] - start + 2
-            n_pending = bisect(sweep, n_pending, prices)
+            n_pending = bisect(sweep, n_pending, cost_function)
         if n_pending == 0:
-            n_matches = _match_in_order(sweep, n_steps, prices, matching, totals[pair])
-            vouch_for(totals[pair], scale, lost, prices.penalty)
+            n_matches = _match_in_order(
+                sweep, n_steps, cost_function, matching, totals[pair]
+            )
+            vouch_for(totals[pair], scale, lost, cost_function.penalty)
             pair += 1
     return pair, n_pending, n_steps, n_matches, scale, lost
 
@@ -215,13 +221,7 @@ class _Batch:
             f"Transport between {size:,} points on a line",
             "Use fewer bins.",
         )
-        cost_function = solver.cost_function
-        self.prices = Prices(
-            float(cost_function.reach),
-            float(cost_function.p),
-            1 / cost_function.unit,
-            cost_function.penalty,
-        )
+        self.cost_function = solver.cost_function
         self.first = sort_atoms(X, X.locations[:, 0][X.sites])
         self.second = sort_atoms(Y, Y.locations[:, 0][Y.sites])
         self.sweep = allocate_sweep(max(size, RING_SIZE))
@@ -233,7 +233,7 @@ class _Batch:
     def solve(self, rows: Ints, cols: Ints, cancels: bool) -> tuple[Floats, _Progress]:
         """Return the totals of the pairs, and leave the last one in the buffers."""
         totals, progress = np.empty((len(rows), 3)), _Progress()
-        problem = self.first, self.second, rows, cols, self.prices, cancels
+        problem = self.first, self.second, rows, cols, self.cost_function, cancels
         while progress.pair < len(rows):
             checkpoint()
             state = self.sweep, self.matching, totals, progress
@@ -253,7 +253,7 @@ class _Batch:
         set_potentials(
             (self.sweep.x[:n], found.destroyed[:n], sources, own_f),
             (self.sweep.y[:m], found.created[:m], targets, own_g),
-            self.prices,
+            self.cost_function,
         )
         sides = []
         for measures, k, atoms, dropped, own, other in (

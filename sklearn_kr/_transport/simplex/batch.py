@@ -11,7 +11,7 @@ import numpy as np
 from ..._common.cancellation import checkpoint
 from ..._common.kernel import lean_kernel, step
 from ..._common.types import Floats, Ints
-from ..._geometry.space import Arcs
+from ..._geometry.space import ArcList
 from ..._measures.packed import offsets_of
 from ..._numerics.cost import CostFunction
 from ..exact_mass import value
@@ -52,7 +52,7 @@ class Batch(NamedTuple):
 
     X: Side
     Y: Side
-    arcs: Arcs
+    arcs: ArcList
     n_columns: int
     same_sites: bool  # whether a row and a column of one number are one place
 

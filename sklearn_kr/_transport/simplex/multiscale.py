@@ -11,8 +11,10 @@ import numpy as np
 
 from ..._common.memory import scratch_limit
 from ..._common.types import Bools, Floats
-from ..._geometry.space import Arcs, Space, probe_rows
+from ..._geometry.space import ArcList, Space, probe_rows
 from ..._numerics.cost import CostFunction
+from ..pricing.query import Query
+from ..pricing.search import c_transform, cheapest_arcs, skips_most_arcs
 from .exact import two_part_masses
 from .pair import Pair
 
@@ -47,7 +49,7 @@ def _lists_every_arc(pair: Pair) -> bool:
         return True
     n_arcs = pair.space.estimate_pairs(pair.x, pair.y, pair.cost_function.reach)
     limit = min(_LISTED_DEGREE * pair.root, _LISTED_DENSITY * pair.n * pair.m)
-    if not pair.space.prunes_pricing(pair.x):
+    if not skips_most_arcs(pair.space, pair.x):
         limit = max(limit, _LISTED_IF_SCANNED)
     return n_arcs <= limit and _listing_fits(pair, n_arcs)
 
@@ -94,13 +96,10 @@ def _start_from_coarse(pair: Pair, tolerated: float) -> Floats:
         np.minimum(y_run * sinks[:, None] + steps[1], pair.m - 1).ravel(),
     )
 
-    f, g = coarse.potentials()[coarse.m :], np.full(pair.m, cost_function.penalty / 2)
-    best = space.cheapest_groups(pair.y, x, cost_function, f, g, 1)
-    np.minimum.at(g, best.tails, cost_function.costs(best.distances) - f[best.heads])
-    return g
+    return c_transform(space, cost_function, pair.y, x, coarse.potentials()[coarse.m :])
 
 
-def _start_from_guess(pair: Pair, arcs: Arcs, g: Floats) -> None:
+def _start_from_guess(pair: Pair, arcs: ArcList, g: Floats) -> None:
     """Build the basis by filling the best of each source's `arcs` at potentials `g`."""
     tails, prices = arcs.tails, pair.cost_function.costs(arcs.distances) - g[arcs.heads]
     f = np.full(pair.n, pair.cost_function.penalty / 2)
@@ -122,7 +121,7 @@ class _Pricing:
         #: The sources that may have had violated arcs at the `checked` potentials.
         self.open: Bools = np.ones(pair.n, dtype=bool)
 
-    def violated_arcs(self, k: int) -> list[Arcs]:
+    def violated_arcs(self, k: int) -> list[ArcList]:
         """Return the best `k` violated strips of each source that has any."""
         pair, potentials = self.pair, self.pair.basis.potential[: self.pair.root].copy()
         rises = potentials - self.checked
@@ -143,10 +142,8 @@ class _Pricing:
 
 def _solve_by_generation(pair: Pair, guess: Floats | None, tolerated: float) -> None:
     g = _start_from_coarse(pair, tolerated) if guess is None else guess
-    no_limits = np.full(pair.n, np.inf)
-    arcs = pair.space.cheapest_groups(
-        pair.x, pair.y, pair.cost_function, g, no_limits, _FIRST_STRIPS
-    )
+    query = Query(pair.x, pair.y, g, np.full(pair.n, np.inf), _FIRST_STRIPS)
+    arcs = cheapest_arcs(pair.space, pair.cost_function, query)
     if guess is not None:
         _start_from_guess(pair, arcs, guess)
     parts = [pair.root_strips(), pair.strips(arcs)]

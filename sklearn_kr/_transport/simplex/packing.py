@@ -13,7 +13,7 @@ ABSENT = 2**32 - 1
 
 
 class Table(NamedTuple):
-    """Arcs by rows, as in `Arcs`, with integer costs."""
+    """Arcs by rows, as in `ArcList`, with integer costs."""
 
     indptr: Ints
     heads: Ints

@@ -6,8 +6,10 @@ import numpy as np
 
 from ..._common.cancellation import checkpoint
 from ..._common.types import Bools, Floats, Ints
-from ..._geometry.space import Arcs, Space, join_arcs
+from ..._geometry.space import ArcList, ArcRows, Space, join_arcs
 from ..._numerics.cost import CostFunction
+from ..pricing.query import Query
+from ..pricing.search import cheapest_arcs
 from .basis import close_basis, fill_arcs, list_preorder, new_basis, open_basis, reprice
 from .exact import cost_scale
 from .outcome import sum_up
@@ -88,7 +90,7 @@ class Pair:
 
     def cheapest_arcs(
         self, k: int, quanta: float, among: tuple[Bools, Bools] | None = None
-    ) -> Arcs:
+    ) -> ArcList:
         """Return each source's `k` best strips with a reduced cost below `quanta`.
 
         `among` restricts the search to some of the sources and some of the sinks.
@@ -96,20 +98,18 @@ class Pair:
         potentials = self.potentials()
         g, limits = -potentials[: self.m], potentials[self.m :] + quanta / self.scale
         if among is None:
-            return self.space.cheapest_groups(
-                self.x, self.y, self.cost_function, g, limits, k
-            )
+            query = Query(self.x, self.y, g, limits, k)
+            return cheapest_arcs(self.space, self.cost_function, query)
         rows, cols = map(np.flatnonzero, among)
         counts, found = np.zeros(self.n, np.int64), join_arcs([])
         if len(rows) and len(cols):
             x, y = self.x.take(rows, axis=0), self.y.take(cols, axis=0)
-            found = self.space.cheapest_groups(
-                x, y, self.cost_function, g[cols], limits[rows], k
-            )
+            query = Query(x, y, g[cols], limits[rows], k)
+            found = cheapest_arcs(self.space, self.cost_function, query)
             counts[rows] = np.diff(found.indptr)
-        return join_arcs([(counts, cols[found.heads], found.distances)])
+        return join_arcs([ArcRows(counts, cols[found.heads], found.distances)])
 
-    def strips(self, arcs: Arcs) -> Network:
+    def strips(self, arcs: ArcList) -> Network:
         """Pack arcs from sources to sinks."""
         costs = self.integers(self.cost_function.costs(arcs.distances))
         return pack_table(Table(arcs.indptr, arcs.heads, costs), self.m)[0]

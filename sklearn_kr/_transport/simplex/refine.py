@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._common.memory import require_scratch
 from ..._common.types import Floats, Ints
-from ..._geometry.space import Arcs
+from ..._geometry.space import ArcList
 from ..._numerics.tolerances import TINY
 from .exact import INTEGER_BITS
 from .packing import Table, pack_table
@@ -22,7 +22,7 @@ from .strips import LANES, NO_ARC, Network
 _BYTES_PER_STRIP = 700
 
 
-def _nearly_tight_arcs(pair: Pair, quanta: int) -> Arcs:
+def _nearly_tight_arcs(pair: Pair, quanta: int) -> ArcList:
     k, n_strips = 8, 8 * pair.n
     while True:
         require_scratch(

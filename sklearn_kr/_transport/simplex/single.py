@@ -1,7 +1,5 @@
 """One pair that the batch cannot take: too large, or in need of more digits."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..._common.memory import require_memory
@@ -44,9 +42,8 @@ def _with_smaller_reach(pair: Pair, masses: np.ndarray) -> Plan | None:
     penalty = _CHAIN_LENGTH * pair.tree_costs()[nodes].max(initial=0)
     if not _LEAST_PENALTY < penalty < cost_function.penalty / _WORTH_SHRINKING:
         return None
-    smaller = replace(
-        cost_function, reach=cost_function.unit * penalty ** (1 / cost_function.p)
-    )
+    p, unit = cost_function.p, cost_function.unit
+    smaller = CostFunction(unit * penalty ** (1 / p), p, unit)
     plan = _solve_ordered(pair.space, smaller, pair.x, pair.y, masses)
     destroyed, created = plan.destroyed.sum(), plan.created.sum()
     if min(destroyed, created) > 0:

@@ -26,7 +26,7 @@ from ...._geometry.space import Space
 from ...._geometry.tree.centroids import centroid_levels
 from ...._geometry.tree.space import TreeSpace
 from ...._measures.packed import offsets_of
-from ...._transport.line.offsets import Prices, cost_of
+from ...._numerics.cost import CostFunction, cost_of
 from .base import Cheapest, offer
 
 # Points count as a grid if they fill at least this share of the one that they span, in
@@ -59,7 +59,7 @@ class _Scratch(NamedTuple):
 
 
 @step
-def _find_best(line: _Scratch, n: int, targets: Floats, prices: Prices) -> None:
+def _find_best(line: _Scratch, n: int, targets: Floats, prices: CostFunction) -> None:
     """Set `line.best[t + 1]` to the best of `n` sources for target t, or a near one."""
     m, stride, reach = len(targets), 1, prices.reach
     line.best[0], line.best[m + 1] = 0, n - 1
@@ -87,7 +87,7 @@ def _find_best(line: _Scratch, n: int, targets: Floats, prices: Prices) -> None:
 @lean_kernel
 def _transform(
     stage: Stage,
-    prices: Prices,
+    prices: CostFunction,
     given: Cheapest,
     line: _Scratch,
     found: Cheapest,
@@ -138,7 +138,7 @@ def _transform(
 
 
 def find_cheapest(
-    stages: list[Stage], prices: Prices, potentials: Floats, found: Cheapest
+    stages: list[Stage], prices: CostFunction, potentials: Floats, found: Cheapest
 ) -> None:
     """Offer each target in `found` its best source, and some that are nearly as good.
 

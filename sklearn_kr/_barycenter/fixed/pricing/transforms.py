@@ -9,7 +9,6 @@ import numpy as np
 from ...._common.kernel import lean_kernel
 from ...._common.memory import require_memory
 from ...._common.types import Bools, Floats, Ints
-from ...._transport.line.offsets import Prices
 from ...normalised import Normalised
 from .base import NO_SOURCE, Cheapest, Pricing, balance
 from .envelopes import Stage, find_cheapest
@@ -40,13 +39,7 @@ class Transforms(Pricing):
         self._latest = np.zeros(0), np.zeros(0)  # the last `g`, and its balanced `f`
         self._n_candidates = self._forth[-1][1].n_points
         self._n_sites = self._back[-1][1].n_points
-        cost_function, n_samples = normalised.cost_function, len(normalised.weights)
-        self._prices = Prices(
-            float(cost_function.reach),
-            float(cost_function.p),
-            1 / cost_function.unit,
-            cost_function.penalty,
-        )
+        self._prices, n_samples = normalised.cost_function, len(normalised.weights)
         require_memory(
             _BYTES_PER_ROW * n_samples * self._n_candidates,
             f"A barycenter of {n_samples:,} samples on {self._n_candidates:,} points",

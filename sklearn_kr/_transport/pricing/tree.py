@@ -1,45 +1,37 @@
-"""Branch and bound on a tree for the pairs with the least `cost(x, y) - potential(y)`.
+"""Pricing on a tree, by branch and bound.
 
-Call that the *price* of the sink `y`. Seen from a node, a sink is dominated by a nearer
-one whose price there is no higher: the cost is convex, so the nearer one stays cheaper
-for every source that comes by way of the node. The few sinks that nothing dominates are
-the node's *front*. One pass up the tree gives the front of the sinks below each node,
-and one pass down gives the front of all sinks. A front that grows too long is shortened
-in a way that can only lower its prices, so it still bounds them from below.
+Seen from a node, a sink is dominated by a nearer one whose price there is no higher:
+the cost is convex, so the nearer one stays cheaper for every source that comes by way
+of the node. The few sinks that nothing dominates are the node's *front*. One pass up
+the tree gives the front of the sinks below each node, and one pass down gives the front
+of all sinks. A front that grows too long is shortened in a way that can only lower its
+prices, so it still bounds them from below.
 
 A search climbs from its source for as long as the front of all sinks promises a price
 under the limit, and descends into the side branches whose own fronts do.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._common.cancellation import checkpoint
 from ..._common.kernel import lean_kernel, step
 from ..._common.types import Floats, Ints
-from ..._numerics.cost import CostFunction
-from ..shortlist import Shortlist, new_shortlist, shortlist_group
-from ..space import Arcs, join_arcs
-from .rooted import Subtree
+from ..._geometry.space import ArcRows, run_search
+from ..._geometry.tree.rooted import Subtree
+from ..._geometry.tree.space import TreeSpace
+from ..._numerics.cost import CostFunction, cost_of
+from .query import Query, Shortlist, new_shortlist, shortlist_group
 
 # The most sinks in a front.
 _FRONT = 4
 
-# Nodes visited, and pairs listed, between two returns to Python.
+# Nodes visited between two returns to Python.
 _VISITS_PER_CALL = 2**23
-_PAIRS_PER_CALL = 2**18
 
 
-class _Cost(NamedTuple):
-    """The fields of a `CostFunction`, in a form that kernels take."""
-
-    reach: float
-    p: float
-    unit: float
-
-
-class _Sinks(NamedTuple):
+class _NodeSinks(NamedTuple):
     """The sinks, and the ways to find them from a node."""
 
     nodes: Ints
@@ -57,38 +49,32 @@ class _Fronts(NamedTuple):
     """
 
     sizes: Ints
-    sinks: Floats  # [_FRONT * row + place] is (distance, potential)
+    sinks: Floats  # [_FRONT * row + slot] is (distance, potential)
 
 
 class _Walk(NamedTuple):
-    """The distances from the present source to the nodes that it has reached."""
+    """The sources, and the distances from the present one to the nodes it reached."""
 
+    starts: Ints  # by source: its node
+    limits: Floats  # by source: the price to beat
     source: Ints  # by node: the row of the last source that reached it
     distance: Floats
 
 
 @step
-def _cost(cost: _Cost, distance: float) -> float:
-    scaled = distance if cost.unit == 1 else distance / cost.unit
-    if cost.p == 2:
-        return scaled * scaled
-    return scaled if cost.p == 1 else scaled**cost.p
-
-
-@step
-def _least_price(fronts: _Fronts, row: int, cost: _Cost, offset: float) -> float:
+def _least_price(fronts: _Fronts, row: int, cost: CostFunction, offset: float) -> float:
     """Bound the prices of a front's sinks for a source `offset` from its node."""
     least = np.inf
-    for place in range(fronts.sizes[np.uint64(row)]):
-        entry = np.uint64(_FRONT * row + place)
+    for slot in range(fronts.sizes[np.uint64(row)]):
+        entry = np.uint64(_FRONT * row + slot)
         distance = offset + fronts.sinks[entry, 0]
         if distance < cost.reach:
-            least = min(least, _cost(cost, distance) - fronts.sinks[entry, 1])
+            least = min(least, cost_of(distance, cost) - fronts.sinks[entry, 1])
     return least
 
 
 @step
-def _shorten(merged: Floats, size: int, cost: _Cost) -> None:
+def _shorten(merged: Floats, size: int, cost: CostFunction) -> None:
     """Join two neighbours into a sink as near as the first, as cheap as the second."""
     best, least = 0, np.inf
     for k in range(size - 1):
@@ -96,7 +82,7 @@ def _shorten(merged: Floats, size: int, cost: _Cost) -> None:
         if loss < least:
             best, least = k, loss
     merged[best, 2] = merged[best + 1, 2]
-    merged[best, 1] = _cost(cost, merged[best, 0]) - merged[best, 2]
+    merged[best, 1] = cost_of(merged[best, 0], cost) - merged[best, 2]
     for k in range(best + 1, size - 1):
         for column in range(3):
             merged[k, column] = merged[k + 1, column]
@@ -104,42 +90,46 @@ def _shorten(merged: Floats, size: int, cost: _Cost) -> None:
 
 @lean_kernel
 def _merge(
-    fronts: _Fronts, row: int, other: int, offset: float, cost: _Cost, merged: Floats
+    fronts: _Fronts, row: int, other: int, gap: float, cost: CostFunction, work: Floats
 ) -> None:
-    """Add to the front `row` the front `other`, whose node lies `offset` away.
+    """Add to the front `row` the front `other`, whose node lies `gap` away.
 
-    `merged` is scratch for the distance, potential and price of both fronts' sinks.
+    `work` is scratch for the distance, potential and price of both fronts' sinks.
     """
     i, j, size, cheapest = _FRONT * row, _FRONT * other, 0, np.inf
     i_stop, j_stop = i + fronts.sizes[row], j + fronts.sizes[other]
     while i < i_stop or j < j_stop:
         own = fronts.sinks[i, 0] if i < i_stop else np.inf
-        distance = fronts.sinks[j, 0] + offset if j < j_stop else np.inf
+        distance = fronts.sinks[j, 0] + gap if j < j_stop else np.inf
         if own <= distance:
             distance, potential, i = own, fronts.sinks[i, 1], i + 1
         else:
             potential, j = fronts.sinks[j, 1], j + 1
         if distance >= cost.reach:
             break
-        price = _cost(cost, distance) - potential
+        price = cost_of(distance, cost) - potential
         if price < cheapest:
-            merged[size, 0], merged[size, 1] = distance, potential
-            merged[size, 2] = cheapest = price
+            work[size, 0], work[size, 1] = distance, potential
+            work[size, 2] = cheapest = price
             size += 1
     while size > _FRONT:
-        _shorten(merged, size, cost)
+        _shorten(work, size, cost)
         size -= 1
     fronts.sizes[row] = size
     for k in range(size):
-        fronts.sinks[_FRONT * row + k, 0] = merged[k, 0]
-        fronts.sinks[_FRONT * row + k, 1] = merged[k, 1]
+        fronts.sinks[_FRONT * row + k, 0] = work[k, 0]
+        fronts.sinks[_FRONT * row + k, 1] = work[k, 1]
 
 
 @lean_kernel
 def _build_fronts(
-    tree: Subtree, sinks: _Sinks, cost: _Cost, fronts: _Fronts, merged: Floats
+    tree: Subtree,
+    sinks: _NodeSinks,
+    cost: CostFunction,
+    fronts: _Fronts,
+    merged: Floats,
 ) -> None:
-    """Fill `fronts`, which start as zeros, and the ways to find `sinks`."""
+    """Fill the zeroed `fronts` and the links of `sinks`; `merged` is scratch."""
     n = len(tree.parent)
     for sink in range(len(sinks.nodes)):
         node, potential = sinks.nodes[sink], sinks.potentials[sink]
@@ -163,7 +153,7 @@ def _build_fronts(
 
 @step
 def _distance_to(
-    tree: Subtree, sinks: _Sinks, walk: _Walk, row: int, top: int, node: int
+    tree: Subtree, sinks: _NodeSinks, walk: _Walk, row: int, top: int, node: int
 ) -> tuple[float, int]:
     """Return a node's distance from the source, and the new `top`.
 
@@ -184,22 +174,16 @@ def _distance_to(
 @lean_kernel
 def _search(
     tree: Subtree,
-    sinks: _Sinks,
+    sinks: _NodeSinks,
     fronts: _Fronts,
-    cost: _Cost,
-    sources: Ints,
-    limits: Floats,
+    cost: CostFunction,
     best: Shortlist,
     walk: _Walk,
     row: int,
-    out: tuple[Ints, Ints, Floats],
+    out: ArcRows,
 ) -> int:
-    """List the best groups of the sources from `row` on; return where it stopped.
-
-    `sources` holds nodes, and `limits` the price that each must beat. `out` takes the
-    number of pairs of each source, their sinks, and their distances.
-    """
-    counts, heads, distances = out
+    """List, for `run_search`, the best groups of each source of `walk`."""
+    (counts, heads, distances), sources, limits = out, walk.starts, walk.limits
     n, n_pairs, visits = len(tree.parent), 0, 0
     room = len(heads) - len(best.values) * sinks.group
     while row < len(sources) and n_pairs <= room and visits < _VISITS_PER_CALL:
@@ -221,7 +205,7 @@ def _search(
                     walk.source[node], walk.distance[node] = row, distance
                 sink = sinks.first[node]
                 while sink >= 0:
-                    price = _cost(cost, distance) - sinks.potentials[sink]
+                    price = cost_of(distance, cost) - sinks.potentials[sink]
                     if price < limit:
                         group = sink // sinks.group
                         n_best, limit = shortlist_group(
@@ -235,8 +219,8 @@ def _search(
             walk.source[top] = row
             walk.distance[top] = walk.distance[came_from] + tree.length[came_from]
         before = n_pairs
-        for place in range(n_best):
-            start = best.groups[place] * sinks.group
+        for slot in range(n_best):
+            start = best.groups[slot] * sinks.group
             for sink in range(start, min(start + sinks.group, len(sinks.nodes))):
                 distance, top = _distance_to(
                     tree, sinks, walk, row, top, sinks.nodes[sink]
@@ -248,35 +232,17 @@ def _search(
     return row
 
 
-def cheapest_on_tree(
-    tree: Subtree,
-    sources: Ints,
-    nodes: Ints,
-    cost_function: CostFunction,
-    potentials: Floats,
-    limits: Floats,
-    k: int,
-    group: int,
-) -> Arcs:
-    """Return `Space.cheapest_groups` from the nodes `sources` to the nodes `nodes`."""
-    n, k = len(tree.parent), max(1, min(k, len(nodes)))
-    cost = _Cost(
-        float(cost_function.reach), float(cost_function.p), float(cost_function.unit)
-    )
-    links = np.full(n, -1), np.empty(len(nodes), np.int64), np.arange(n)
-    sinks = _Sinks(nodes, np.ascontiguousarray(potentials), group, *links)
+def search_tree(
+    space: TreeSpace, cost: CostFunction, query: Query
+) -> Iterator[ArcRows]:
+    """Answer a query on the subtree that its locations induce."""
+    x, y, g, limits, k, group = query
+    tree, sources, nodes = space.induce_pair(x, y)
+    n, k = len(tree.parent), max(1, min(k, len(y)))
+    links = np.full(n, -1), np.empty(len(y), np.int64), np.arange(n)
+    sinks = _NodeSinks(nodes, np.ascontiguousarray(g), group, *links)
     fronts = _Fronts(np.zeros(2 * n, np.int64), np.zeros((2 * n * _FRONT, 2)))
     _build_fronts(tree, sinks, cost, fronts, np.empty((2 * _FRONT, 3)))
-
-    capacity = min(len(sources) * k * group, _PAIRS_PER_CALL + k * group)
-    counts = np.empty(len(sources), np.int64)
-    out = counts, np.empty(capacity, np.uint32), np.empty(capacity)
-    scratch = new_shortlist(k), _Walk(np.full(n, -1), np.empty(n))
-    limits, row, parts = np.ascontiguousarray(limits), 0, []
-    while row < len(sources):
-        checkpoint()
-        stop = _search(tree, sinks, fronts, cost, sources, limits, *scratch, row, out)
-        found = slice(counts[row:stop].sum())
-        parts.append((counts[row:stop], out[1][found].copy(), out[2][found].copy()))
-        row = stop
-    return join_arcs(parts)
+    walk = _Walk(sources, np.ascontiguousarray(limits), np.full(n, -1), np.empty(n))
+    given = tree, sinks, fronts, cost, new_shortlist(k), walk
+    return run_search(_search, len(x), k * group, False, *given)

@@ -1,0 +1,1 @@
+"""Pricing: the arcs that violate given potentials, found without listing all arcs."""

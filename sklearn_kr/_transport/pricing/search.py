@@ -1,0 +1,59 @@
+"""The search for the cheapest arcs of each source, in any space."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._common.types import Floats
+from ..._geometry.coordinates.many_axes import has_many_axes
+from ..._geometry.coordinates.norm import NormSpace
+from ..._geometry.space import GROUP, ArcList, ArcRows, Space, join_arcs, select_arcs
+from ..._geometry.tree.space import TreeSpace
+from ..._numerics.cost import CostFunction
+from .norm import search_norm
+from .query import Query
+from .tree import search_tree
+
+
+def skips_most_arcs(space: Space, x: Floats) -> bool:
+    """Tell whether locations like `x` are priced by branch and bound, not a scan."""
+    has_boxes = isinstance(space, NormSpace) and not has_many_axes(x)
+    return has_boxes or isinstance(space, TreeSpace)
+
+
+def _scan(space: Space, cost: CostFunction, query: Query) -> Iterator[ArcRows]:
+    x, y, g, limits, k, group = query
+    starts = np.arange(0, len(y), group)
+    for rows, block in space.blocks(x, y):
+        near = block < cost.reach
+        prices = cost.costs(np.minimum(block, cost.reach)) - g
+        prices[~near] = np.inf
+        if group > 1:
+            prices = np.minimum.reduceat(prices, starts, axis=1)
+        chosen = prices < limits[rows, None]
+        if k < len(starts):
+            crowded = np.flatnonzero(chosen.sum(axis=1) > k)
+            dearer = np.argpartition(prices[crowded], k, axis=1)[:, k:]
+            chosen[crowded[:, None], dearer] = False
+        near &= np.repeat(chosen, group, axis=1)[:, : len(y)]
+        yield select_arcs(block, near)
+
+
+def cheapest_arcs(space: Space, cost: CostFunction, query: Query) -> ArcList:
+    """Return the arcs within reach from each source to its cheapest groups of sinks."""
+    if isinstance(space, TreeSpace):
+        return join_arcs(search_tree(space, cost, query))
+    has_boxes = query.group == GROUP and skips_most_arcs(space, query.x)
+    if has_boxes and isinstance(space, NormSpace):
+        return join_arcs(search_norm(space, cost, query))
+    return join_arcs(_scan(space, cost, query))
+
+
+def c_transform(
+    space: Space, cost: CostFunction, x: Floats, y: Floats, g: Floats
+) -> Floats:
+    """Return the largest potentials on `x` that are feasible beside `g` on `y`."""
+    f = np.full(len(x), cost.penalty / 2)
+    arcs = cheapest_arcs(space, cost, Query(x, y, g, f, 1))
+    np.minimum.at(f, arcs.tails, cost.costs(arcs.distances) - g[arcs.heads])
+    return f
