@@ -11,6 +11,7 @@ from itertools import islice
 from typing import Any
 from uuid import uuid4
 
+from .allocator import reusing_memory
 from .constants import pack, unpack
 
 # Calls in flight for each worker thread, so that none waits for the caller.
@@ -21,7 +22,8 @@ _POLL_SECONDS = 0.1
 
 
 def _call(packed: bytes) -> Any:
-    return unpack(packed)()
+    with reusing_memory():
+        return unpack(packed)()
 
 
 def run_on_cluster(
