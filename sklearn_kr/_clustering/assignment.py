@@ -5,90 +5,127 @@ In a metric space, a distance to a centre falls by no more than the centre moves
 full cost matrix.
 """
 
-from dataclasses import dataclass
+import math
+from typing import Any
 
 import numpy as np
 
 from .._common.execution import progress_bar
 from .._common.memory import require_memory
-from .._common.parallel import sent_once
+from .._common.parallel import part_of, run_tasks, sent_once
 from .._common.types import Bools, Floats, Ints
-from .._measures.packed import Measures
+from .._measures.packed import Measures, slices_by_load
+from .._neighbors.bounds import LowerBounds
+from .._neighbors.pruning import TIE, prune, row_limits
+from .._neighbors.triangle import third_side, triangle_slack
+from .._transport.choice import choose_solver
 from .._transport.engine import Transport
+from .._transport.units import make_cost_function
 from .progress import Advance
-from .pruning import TIE, obeys_triangle, settle, triangle_bound
+
+# The microseconds that a task would take without bounds, which save most of them.
+_TASK_WORK = 500_000
 
 # Bytes for each sample and centre: the table, and temporaries of its shape.
 _BYTES_PER_PAIR = 48
 
 
-@dataclass
+def _settle_block(
+    transport: Transport, samples: Measures, centers: Measures, *table: Any
+) -> tuple[Floats, Bools]:
+    values, exact, k, ceilings = table
+    if len(centers) == 1 and np.isinf(ceilings).all():
+        costs = transport.costs(samples, centers, np.arange(len(samples)), 0)
+        return costs[:, None], np.ones_like(exact)
+    bounds = LowerBounds(transport, centers, samples)
+    return prune(bounds, values, exact, k, ceilings, to_centers=True)
+
+
 class CostTable:
-    """What is known of the cost from each sample to each centre."""
+    """What is known of the cost from each sample (row) to each centre (column).
 
-    transport: Transport
-    samples: Measures
-    centers: list[Measures]  # one measure each
-    values: Floats  # the cost where `exact`, and a lower bound on it elsewhere
-    exact: Bools
+    `values` holds the cost where `exact`, and a lower bound on it elsewhere.
+    """
 
-    @classmethod
-    def of(
-        cls, transport: Transport, samples: Measures, centers: list[Measures]
-    ) -> "CostTable":
-        """Start from knowing nothing."""
+    def __init__(
+        self, transport: Transport, samples: Measures, centers: list[Measures]
+    ) -> None:
+        self.transport, self.samples, self.centers = transport, samples, list(centers)
         shape = len(samples), len(centers)
         require_memory(
             _BYTES_PER_PAIR * shape[0] * shape[1],
             f"Assigning {shape[0]:,} samples to {shape[1]:,} centres",
             "Use KRMiniBatchKMeans, or pass the samples in batches.",
         )
-        values, exact = np.zeros(shape), np.zeros(shape, dtype=bool)
-        return cls(transport, samples, list(centers), values, exact)
+        self.values, self.exact = np.zeros(shape), np.zeros(shape, dtype=bool)
 
     def move(self, moved: dict[int, Measures]) -> None:
         """Replace these centres, and fall back on bounds for their costs."""
-        columns = [j for j in moved if self.values[:, j].any()]
-        if columns and obeys_triangle(self.transport):
+        transport, columns = (
+            self.transport,
+            [j for j in moved if self.values[:, j].any()],
+        )
+        known = np.zeros(1)
+        if columns and transport.space.is_metric:
             old = Measures.concatenate([self.centers[j] for j in columns])
             new = Measures.concatenate([moved[j] for j in columns])
-            pairs = np.arange(len(columns))
-            drift = self.transport.costs(old, new, pairs, pairs)
-            known = self.values[:, columns]
-            self.values[:, columns] = triangle_bound(known, drift, self.transport.p)
-        else:
-            self.values[:, columns] = 0.0
-        self.exact[:, list(moved)] = False
-        for j, center in moved.items():
-            self.centers[j] = center
+            drift = transport.costs(old, new, *np.diag_indices(len(columns)))
+            slack = triangle_slack(transport, self.samples, old, new)
+            known = third_side(self.values[:, columns], drift, slack, transport.p)
+        self.values[:, columns], self.exact[:, list(moved)] = known, False
+        self.centers = [moved.get(j, center) for j, center in enumerate(self.centers)]
 
     def record(self, rows: Ints, column: int, costs: Floats) -> None:
         """Enter exact costs to one centre."""
         self.values[rows, column], self.exact[rows, column] = costs, True
 
-    def _settle(self, ceilings: Floats | None, advance: Advance) -> None:
-        centers, known = Measures.concatenate(self.centers), (self.values, self.exact)
-        settle(self.transport, self.samples, centers, *known, ceilings, advance)
+    def _blocks(self, rows: Ints, centers: Measures) -> list[Ints]:
+        """Cut `rows` into tasks of about equal work, by size alone."""
+        space, C, p = self.transport.space, self.transport.C, self.transport.p
+        cost_function = make_cost_function(space, C, p, self.samples, centers)
+        solver = choose_solver(space, cost_function, self.samples, centers)
+        sizes = self.samples.sizes[rows], centers.sizes.mean(keepdims=True)
+        work = len(centers) * solver.work(*sizes)
+        capacity = work.sum() / math.ceil(work.sum() / _TASK_WORK)
+        return [rows[part] for part in slices_by_load(work, capacity)]
 
-    def runner_up_costs(self, labels: Ints, ceilings: Floats) -> Floats:
-        """Return each sample's least cost to another centre, or its ceiling if less."""
-        self._settle(ceilings, lambda n: None)
-        is_other = np.arange(len(self.centers)) != labels[:, None]
-        return np.minimum(self.values.min(1, initial=np.inf, where=is_other), ceilings)
+    def least_costs(
+        self, k: int, ceilings: Floats, advance: Advance = lambda n: None
+    ) -> Floats:
+        """Return a table with each sample's `k` least costs under its ceiling.
+
+        Other entries are exact too, or infinite. `advance` counts the samples done.
+        """
+        values, exact = self.values, self.exact
+        is_open = ~exact & (values <= row_limits(values, exact, k, ceilings))
+        rows = np.flatnonzero(is_open.any(axis=1))
+        advance(len(values) - len(rows))
+        centers = Measures.concatenate(self.centers)
+        blocks = self._blocks(rows, centers) if len(rows) else []
+
+        def task(block: Ints) -> tuple[Any, ...]:
+            part = part_of(self.samples, Measures.take, block)
+            table = values[block], exact[block], k, ceilings[block]
+            return self.transport, part, centers, *table
+
+        results = run_tasks(_settle_block, map(task, blocks))
+        for result, block in zip(results, blocks, strict=True):
+            values[block], exact[block] = result
+            advance(len(block))
+        return np.where(exact, values, np.inf)
 
     def assign(self, advance: Advance = lambda n: None) -> tuple[Ints, Floats]:
         """Return each sample's nearest centre, the first of equals, and its cost."""
-        self._settle(None, advance)
-        known = np.where(self.exact, self.values, np.inf)
-        labels = np.argmax(known <= known.min(axis=1, keepdims=True) * TIE, axis=1)
-        return labels, known[np.arange(len(labels)), labels]
+        costs = self.least_costs(1, np.full(len(self.samples), np.inf), advance)
+        labels = np.argmax(costs <= costs.min(axis=1, keepdims=True) * TIE, axis=1)
+        return labels, costs[np.arange(len(labels)), labels]
 
 
 def nearest_centers(
     transport: Transport, samples: Measures, centers: list[Measures]
 ) -> tuple[Ints, Floats]:
     """Return the nearest centre of each sample, and the exact cost to it."""
-    table = CostTable.of(transport, samples, centers)
+    table = CostTable(transport, samples, centers)
     support = [samples.locations] if samples.shared else []
     with (
         sent_once(transport.space, *support),

@@ -94,11 +94,11 @@ def _solve_bundle(
 def _bundles(loads: Ints, n_bundles: int) -> list[list[int]]:
     """Deal items into bundles of about equal load, the heaviest first."""
     bundles: list[list[int]] = [[] for _ in range(min(n_bundles, len(loads)))]
-    totals = np.zeros(len(bundles))
+    sums = np.zeros(len(bundles))
     for item in np.argsort(-loads, kind="stable").tolist():
-        lightest = int(totals.argmin())
+        lightest = int(sums.argmin())
         bundles[lightest].append(item)
-        totals[lightest] += loads[item] + 1
+        sums[lightest] += loads[item] + 1
     return bundles
 
 

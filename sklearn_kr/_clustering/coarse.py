@@ -1,8 +1,10 @@
 """The samples as histograms on a few cells, where their costs are much the same.
 
 Moving mass to the centres of its cells changes a distance by no more than that move
-costs, and usually by far less, as both measures move alike. So the cells are refined
-until their distortion is small beside the cost from a sample to a centre.
+costs (the *distortion*), and usually by far less, as both measures move alike. So the
+cells are refined until their distortion is small beside the cost from a sample to its
+cluster's centre. That cost is estimated from a few random samples, the *probes*, with
+the nearest of some others, the *anchors*, in place of the centre.
 """
 
 from collections.abc import Iterator
@@ -20,33 +22,26 @@ from .._transport.engine import Transport
 # Coarse samples keep at most this share of the atoms, or they would save too little.
 _MOST_SHARE = 0.55
 
-# Atoms in a coarse sample: fewer than the first are not tried, up to the second are
-# quick enough to solve, and with the third a pair starts to take milliseconds.
-_LEAST_ATOMS, _FEW_ATOMS, _MANY_ATOMS = 20, 64, 256
+# Numbers of atoms in a sample.
+_LEAST_ATOMS = 20  # a coarse form with fewer is not tried
+_FEW_ATOMS = 64  # quick to solve: nothing coarser is needed
+_MANY_ATOMS = 256  # a pair takes milliseconds: no further refinement goes beyond it
 
-# The distortion, as a share of the cost to a centre, that changes costs by a few
-# percent; by a tenth; and so much that they only just tell the clusters apart.
-_SMALL_DISTORTION, _ROUGH_DISTORTION, _MOST_DISTORTION = 0.25, 0.5, 1.0
+# Distortions, as a share of the cost to a centre.
+_SMALL_DISTORTION = 0.25  # changes costs by a few percent
+_ROUGH_DISTORTION = 0.5  # changes them by about a tenth
+_MOST_DISTORTION = 1.0  # the clusters can only just be told apart
 
-# The cost to a centre is that from some samples to the nearest of a few others.
 _N_PROBES, _MOST_ANCHORS = 16, 64
 
 
-class _Level(NamedTuple):
+class _Coarsening(NamedTuple):
     """One way to coarsen the samples."""
 
     labels: Ints  # the cell of each site
     centers: Floats
     n_atoms: float  # in a coarse sample, on average
     distortion: float  # as a share of the cost to a centre
-
-
-def _on_cells(measures: Measures, cells: Ints, centers: Floats) -> Measures:
-    """Return histograms on `centers`, given the cell of each site."""
-    merged = replace(measures, sites=cells[measures.sites], locations=centers)
-    histograms = merged.to_sparse()
-    histograms.sum_duplicates()
-    return Measures.from_histograms(histograms, centers)
 
 
 def _distance_to_anchors(
@@ -61,29 +56,26 @@ def _distance_to_anchors(
 
 def _pooled_masses(samples: Measures, weights: Floats, occupied: Ints) -> Floats:
     """Return the weighted mass at these sites, up to a factor, and never zero."""
-    shares = (weights / weights.max())[samples.owners] / samples.masses.max()
-    sums = np.bincount(samples.sites, samples.masses * shares)[occupied]
+    factors = (weights / weights.max())[samples.owners] / samples.masses.max()
+    sums = np.bincount(samples.sites, samples.masses * factors)[occupied]
     return np.maximum(sums, np.finfo(np.float64).tiny)
 
 
 def _usable_levels(
     transport: Transport, samples: Measures, weights: Floats, n_clusters: int
-) -> Iterator[_Level]:
+) -> Iterator[_Coarsening]:
     """Yield ever finer levels that tell the clusters apart, until one is good."""
     filled = np.random.default_rng(0).permutation(np.flatnonzero(samples.sizes))
     n_anchors = min(n_clusters, _MOST_ANCHORS, len(filled) - 1)
     # As histograms, clouds keep the numbers of their sites.
     probes = replace(samples, shared=True).take(filled[: n_anchors + _N_PROBES])
     occupied, p = samples.occupied_sites(), transport.p
-    places, masses = (
-        samples.locations[occupied],
-        _pooled_masses(samples, weights, occupied),
-    )
+    x, masses = samples.locations[occupied], _pooled_masses(samples, weights, occupied)
     is_usable = False
-    for cells in finer_cells(transport.space, places, masses, transport.C, p):
+    for cells in finer_cells(transport.space, x, masses, transport.C, p):
         labels = np.zeros(len(samples.locations), dtype=np.int64)
         labels[occupied] = cells.labels
-        coarse = _on_cells(probes, labels, cells.centers)
+        coarse = probes.on_bins(labels[probes.sites], cells.centers)
         n_atoms = coarse.sizes.mean()
         if n_atoms > _MOST_SHARE * probes.sizes.mean():
             return
@@ -95,7 +87,7 @@ def _usable_levels(
         if cells.radius > _MOST_DISTORTION ** (1 / p) * distance:
             continue
         is_usable, distortion = True, (cells.radius / (distance or 1.0)) ** p
-        yield _Level(labels, cells.centers, n_atoms, distortion)
+        yield _Coarsening(labels, cells.centers, n_atoms, distortion)
         if distortion <= _SMALL_DISTORTION and n_atoms >= _FEW_ATOMS:
             return
 
@@ -119,4 +111,4 @@ def coarsen(
         and level.n_atoms <= _MOST_SHARE * levels[-1].n_atoms
     ]
     chosen = rough[:1] + levels[-1:]
-    return [_on_cells(samples, level.labels, level.centers) for level in chosen]
+    return [samples.on_bins(own.labels[samples.sites], own.centers) for own in chosen]

@@ -19,13 +19,13 @@ from .._measures.packed import Measures
 from .._transport.engine import Transport
 from .assignment import CostTable
 from .centers import Cluster, Effort, draw_seeds, solve_centers
-from .progress import SILENT, Progress
+from .progress import SILENT, FitProgress
 
 # The gap of the early stages, in units of `tol`.
 _LOOSE_FACTOR = 5
 
-# Once centres are accurate, each round gains at least this many times less than the
-# last. So the final stage can begin a round before the gain is under `tol`.
+# With accurate centres, the gain in inertia falls by at least this factor from round to
+# round. So the final stage begins once a round gains less than this many times `tol`.
 _FALLING_GAIN = 3
 
 # Coarse samples or rough centres change the ratio of two costs by about this much.
@@ -76,26 +76,22 @@ class Lloyd:
         samples: Measures,
         weights: Floats,
         rng: np.random.RandomState,
-        progress: Progress = SILENT,
+        progress: FitProgress = SILENT,
     ) -> None:
         self.transport, self.samples, self.weights = transport, samples, weights
         self.rng, self.progress = rng, progress
         self._solved: dict[int, _Solved] = {}
 
-    def start_from_centers(self, centers: list[Measures]) -> "Lloyd":
+    def start_from_centers(self, centers: list[Measures]) -> None:
         """Assign the samples to their first centres."""
-        self._open_table(centers)
+        self.table = CostTable(self.transport, self.samples, centers)
         self._assign()
-        return self
 
-    def start_from_labels(self, labels: Ints, n_clusters: int) -> "Lloyd":
-        """Take the first clusters as given. Their centres cost infinitely much."""
-        self._open_table([self.samples.take([0])] * n_clusters)
+    def start_from_labels(self, labels: Ints, n_clusters: int) -> None:
+        """Begin with these clusters. Costs are infinite until they have centres."""
+        stand_ins = [self.samples.take([0])] * n_clusters
+        self.table = CostTable(self.transport, self.samples, stand_ins)
         self.labels, self.costs = labels, np.full(len(labels), np.inf)
-        return self
-
-    def _open_table(self, centers: list[Measures]) -> None:
-        self.table = CostTable.of(self.transport, self.samples, centers)
 
     @property
     def inertia(self) -> float:
@@ -103,9 +99,11 @@ class Lloyd:
         return float((self.weights * self.costs).sum())
 
     def is_in_doubt(self, tol: float) -> bool:
-        """Tell whether better costs than these may change labels that gain `tol`."""
+        """Tell whether errors in these costs may hide new labels that gain `tol`."""
         ceilings = (1 + _ROUGH_ERROR) * self.costs
-        gains = ceilings - self.table.runner_up_costs(self.labels, ceilings)
+        others = self.table.least_costs(len(self.table.centers), ceilings)
+        others[np.arange(len(others)), self.labels] = np.inf
+        gains = np.maximum(ceilings - others.min(axis=1), 0)
         return bool((self.weights * gains).sum() > tol * self.inertia)
 
     def _assign(self) -> None:
@@ -154,16 +152,14 @@ class Lloyd:
             gap = np.inf if effort.brief and not solution.converged else effort.gap
             self._solved[numbers[k]] = _Solved(members, gap, solution)
             if (weights * (solution.costs - self.costs[members])).sum() < 0:
-                better[numbers[k]], self.costs[members] = (
-                    solution.center,
-                    solution.costs,
-                )
+                better[numbers[k]] = solution.center
+                self.costs[members] = solution.costs
         self.table.move(dict(sorted(better.items())))
         for j in better:
             self.table.record(stale[j].members, j, self.costs[stale[j].members])
 
     def run(self, stages: Sequence[Effort], tol: float, max_iter: int) -> Clustering:
-        """Go through the stages, each until a round gains under the share `tol`.
+        """Go through the stages, each until a round lowers the inertia by under `tol`.
 
         It goes straight to the last stage once a round changes no label, or when
         `max_iter` leaves only one round.
@@ -177,7 +173,7 @@ class Lloyd:
             effort, previous, before = stages[0], self.labels, self.inertia
             self._update_centers(effort, effort.gap <= tol and not effort.brief)
             if not effort.brief:
-                # All that is left to gain at this gap comes from the labels.
+                # Solving again gains nothing at this gap, so only new labels count.
                 before = self.inertia
             self._assign()
             inertias.append(self.inertia)

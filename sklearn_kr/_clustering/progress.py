@@ -7,7 +7,7 @@ from typing import Any
 Advance = Callable[[int], object]
 
 
-class Progress:
+class FitProgress:
     """Writes beside a bar of `progress_bar`; without one it shows nothing.
 
     The bar of a whole fit counts rounds, and each final solve gets a bar of its own.
@@ -37,4 +37,4 @@ class Progress:
             self._bar.update(int(self.is_whole_fit))
 
 
-SILENT = Progress()
+SILENT = FitProgress()

@@ -19,23 +19,22 @@ from .._transport.engine import Transport
 from .centers import draw_seeds
 from .coarse import coarsen
 from .lloyd import Clustering, Lloyd, Stages
-from .progress import SILENT, Progress
+from .progress import SILENT, FitProgress
 from .reply import Reply
 from .seeding import greedy_seeds, random_seeds, ward_labels
 
-# Each of `n_init` is tried on the coarse samples as often as they fit this many times
-# into the samples' atoms, which adds little time, but at most so often.
+# Coarse runs are cheap, so each of `n_init` becomes several tries: `fine atoms / coarse
+# atoms / _ATOMS_PER_TRY` of them, up to `_MOST_TRIES`.
 _ATOMS_PER_TRY, _MOST_TRIES = 2, 10
 
 # Of the tries on the rougher of two levels, this many go on for each of `n_init`.
 _FINALISTS = 3
 
-# Ward's clustering needs the whole matrix. With this many samples for each cluster and
-# try, that costs about what the tries do.
+# Ward's clustering needs the whole distance matrix. That costs as much as the tries do
+# at `_WARD_SAMPLES` samples for each cluster and try, so it is left out beyond.
 _WARD_SAMPLES, _MOST_WARD_SAMPLES = 20, 2000
 
-
-_Found = TypeVar("_Found")
+_Run = TypeVar("_Run")
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ class _Sketch(NamedTuple):
     labels: Ints
     n_iter: int
     inertia: float  # of those samples
-    is_in_doubt: bool = True
+    is_in_doubt: bool = True  # whether the fine samples may well change them
 
 
 def _seed(loop: Lloyd, settings: Settings) -> None:
@@ -94,19 +93,17 @@ def _better_labels(loop: Lloyd, settings: Settings, first: _Sketch) -> _Sketch:
     return _Sketch(found.labels, n_iter, loop.inertia, loop.is_in_doubt(tol))
 
 
-def _run_task(
-    run: Callable[..., _Found], loop: Lloyd, *arguments: Any
-) -> Reply[_Found]:
+def _run_task(run: Callable[..., _Run], loop: Lloyd, *arguments: Any) -> Reply[_Run]:
     return Reply(run(loop, *arguments), loop.transport.space, loop.samples)
 
 
 def _side_by_side(
-    run: Callable[..., _Found], like: Lloyd, arguments: list[tuple[Any, ...]]
-) -> Iterator[_Found]:
+    run: Callable[..., _Run], like: Lloyd, arguments: list[tuple[Any, ...]]
+) -> Iterator[_Run]:
     """Yield `run(loop, *own)` for each of `arguments`, on a fresh loop `like` this."""
     transport, samples, progress = like.transport, like.samples, like.progress
     if len(arguments) == 1:
-        # A lone run shares out its rounds instead.
+        # A lone run stays here, and gives the workers the tasks of each round.
         yield run(like, *arguments[0])
         return
     # The first seeds are the same for any `n_init`: more runs only add to them.
@@ -158,7 +155,7 @@ def _best_sketch(fine: Lloyd, levels: list[Measures], settings: Settings) -> _Sk
             distinct.setdefault(_partition(first.labels), first)
         firsts = list(distinct.values())
         if rough_rounds:
-            # The inertia of mere seeds would say too little of where they lead.
+            # Without rounds, the inertia says too little about a start to drop it.
             firsts.sort(key=lambda sketch: sketch.inertia)
             del firsts[_FINALISTS * settings.n_init :]
         sketches = _side_by_side(
@@ -173,7 +170,7 @@ def best_of_runs(
     weights: Floats,
     settings: Settings,
     rng: np.random.RandomState,
-    progress: Progress = SILENT,
+    progress: FitProgress = SILENT,
 ) -> Clustering:
     """Cluster the samples, all of positive weight, as `settings` ask."""
     k, tol, stages = settings.n_clusters, settings.tol, Stages.of(settings.tol)

@@ -7,10 +7,10 @@ from scipy.spatial.distance import squareform
 
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
+from .._neighbors.triangle import third_side, triangle_slack
 from .._transport.engine import Transport
 from .assignment import CostTable
-from .progress import SILENT, Advance, Progress
-from .pruning import obeys_triangle, settle, triangle_bound
+from .progress import SILENT, FitProgress
 
 
 def random_seeds(weights: Floats, n_clusters: int, rng: np.random.RandomState) -> Ints:
@@ -19,33 +19,13 @@ def random_seeds(weights: Floats, n_clusters: int, rng: np.random.RandomState) -
     return rng.choice(len(weights), n_clusters, repeats, weights / weights.sum())
 
 
-def _costs_with_each(
-    transport: Transport,
-    samples: Measures,
-    trials: Ints,
-    seeds: Ints,
-    nearest: Ints,
-    costs: Floats,
-    advance: Advance,
-) -> Floats:
-    """Return each sample's cost to its nearest seed if one of `trials` joins them."""
-    candidates = samples.take(trials)
-    values = np.zeros((len(samples), len(trials)))
-    if obeys_triangle(transport):
-        apart = transport.cost_matrix(samples.take(seeds), candidates)[nearest]
-        values = triangle_bound(apart, costs[:, None], transport.p)
-    exact = np.zeros(values.shape, dtype=bool)
-    settle(transport, samples, candidates, values, exact, costs, advance)
-    return np.minimum(np.where(exact, values, np.inf), costs[:, None])
-
-
 def greedy_seeds(
     transport: Transport,
     samples: Measures,
     weights: Floats,
     n_clusters: int,
     rng: np.random.RandomState,
-    progress: Progress = SILENT,
+    progress: FitProgress = SILENT,
 ) -> Ints:
     """Choose samples by greedy k-means++ (Arthur and Vassilvitskii 2007).
 
@@ -57,14 +37,21 @@ def greedy_seeds(
     if n_clusters == 1:
         return seeds
     advance = progress.step("seeding", n_clusters * n_samples)
-    costs = CostTable.of(transport, samples, [samples.take(seeds)]).assign(advance)[1]
-    nearest = np.zeros(n_samples, dtype=np.int64)
-    while len(seeds) < n_clusters and (pull := weights * costs).any():
-        pull /= pull.max()
-        trials = np.unique(rng.choice(n_samples, n_trials, p=pull / pull.sum()))
-        lowered = _costs_with_each(
-            transport, samples, trials, seeds, nearest, costs, advance
-        )
+    costs = CostTable(transport, samples, [samples.take(seeds)]).assign(advance)[1]
+    nearest = np.zeros(n_samples, dtype=np.int64)  # an index into `seeds`
+    slack = triangle_slack(transport, samples)
+    while len(seeds) < n_clusters and (odds := weights * costs).any():
+        odds /= odds.max()
+        trials = np.unique(rng.choice(n_samples, n_trials, p=odds / odds.sum()))
+        table = CostTable(transport, samples, [samples.take([j]) for j in trials])
+        if transport.space.is_metric:
+            # A trial that is far from a sample's nearest seed is far from the sample.
+            apart = transport.cost_matrix(samples.take(seeds), samples.take(trials))
+            table.values = third_side(
+                apart[nearest], costs[:, None], slack, transport.p
+            )
+        to_trials = table.least_costs(len(trials), costs, advance)
+        lowered = np.minimum(to_trials, costs[:, None])
         best = np.argmin((weights[:, None] * lowered).sum(axis=0))
         nearest[lowered[:, best] < costs] = len(seeds)
         seeds, costs = np.append(seeds, trials[best]), lowered[:, best]

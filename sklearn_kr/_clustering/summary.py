@@ -16,14 +16,14 @@ from .._common.types import Bools, Floats, Ints
 from .._measures.packed import Measures
 from .._transport.engine import Transport
 from .lloyd import Clustering
-from .progress import Progress
+from .progress import FitProgress
 from .runs import Settings, best_of_runs
 
 # Centres are solved again once this share of some cluster's kept weight is new. New
 # samples are kept ever more rarely, so n samples cause about log(n) solves.
 _STALE_SHARE = 0.25
 
-# A batch that costs this many times what the kept samples do has something new.
+# New seeds are tried if a batch's mean cost is this many times that of the summary.
 _SURPRISE = 2.0
 
 
@@ -63,9 +63,9 @@ class Summary:
 
     def stale_share(self) -> float:
         """Return the largest share of a cluster's weight that is fresh."""
-        totals = np.bincount(self.labels, self.weights)
+        whole = np.bincount(self.labels, self.weights)
         fresh = np.bincount(self.labels, self.weights * self.fresh)
-        return float((fresh[totals > 0] / totals[totals > 0]).max())
+        return float((fresh[whole > 0] / whole[whole > 0]).max())
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def solve_stream(
     stream: Stream,
     settings: Settings,
     rng: np.random.RandomState,
-    progress: Progress,
+    progress: FitProgress,
     reseed: bool = False,
 ) -> Stream:
     """Run Lloyd's loop on the summary; with `reseed`, from new seeds as well."""
@@ -132,13 +132,13 @@ def absorb(
     settings: Settings,
     size: int,
     rng: np.random.RandomState,
-    progress: Progress,
+    progress: FitProgress,
 ) -> Stream:
     """Add a batch of positive weights, with its nearest centres and costs."""
     old, batch = stream.summary, _summarise(samples, weights, assigned, True, rng)
     stream = replace(stream, summary=old.joined(batch).thinned(size))
     new = stream.summary
-    # The batch must also weigh in the inertia, or each outlier would cause a search.
+    # The batch must also cost as much as a whole cluster, or each outlier would reseed.
     before, added = (float((s.weights * s.costs).sum()) for s in (old, batch))
     expected = before * (weights.sum() / old.weights.sum())
     reseed = added > _SURPRISE * expected and added > before / settings.n_clusters

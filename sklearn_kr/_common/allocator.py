@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 # Values for `mallopt`, by the number of its parameter: `M_TRIM_THRESHOLD` is -1, and
-# `M_MMAP_THRESHOLD` is -3. The usual ones are the most that glibc would reach by itself.
+# `M_MMAP_THRESHOLD` is -3. The usual ones are the most that glibc reaches by itself.
 _DASK_LIMITS = {-1: 2**16, -3: 2**17}
 _USUAL_LIMITS = {-1: 2**26, -3: 2**25}
 

@@ -7,7 +7,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
 from .._barycenter.methods import solve_barycenter
 from .._barycenter.problem import Problem
-from .._clustering.scores import reference_places, structure_explained
+from .._clustering.scores import reference_locations, structure_explained
 from .._common.public import public
 from .._common.types import Floats
 from .._functions.results import to_result
@@ -181,7 +181,7 @@ class KRBarycenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimato
         self.objective_, self.lower_bound_ = result.objective, result.lower_bound
         self.n_iter_ = max(result.n_iter, 1)
         self._center_ = store_measures(solution.center)
-        self._places_ = reference_places(problem.measures, solution.center)
+        self._places_ = reference_locations(problem.measures, solution.center)
         return self
 
     @property

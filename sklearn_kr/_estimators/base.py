@@ -1,4 +1,4 @@
-"""What all estimators share: the way in for data, atomic fits, and the stored form.
+"""What all estimators share: reading the data, atomic fits, and the stored form.
 
 Fitted attributes, private ones too, end in an underscore and hold only plain arrays,
 scalars and public classes. Only `fit` writes them, so threads can share an estimator.
@@ -14,20 +14,16 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._common.arguments import check_C, check_p
+from .._common.arguments import check_p
 from .._common.execution import executing
 from .._geometry.space import Space, Support
 from .._measures.numbers import as_points, column_names
 from .._measures.packed import Measures
 from .._transport.engine import Transport
-from .._validation.forms import holds_clouds
+from .._validation.forms import check_fitted_form
 from .._validation.labels import check_column_order, numeric_columns
-from .._validation.measures import (
-    check_beside,
-    check_measures,
-    empty_collection,
-)
-from .scale import default_C
+from .._validation.measures import check_beside, check_measures, empty_collection
+from .._validation.scale import check_C_or_scale, default_C
 
 # Raise this when fitted state changes, and convert older states in `__setstate__`.
 # Format 2 holds what `set_fit_request` and its relatives set as plain data.
@@ -97,10 +93,7 @@ class KREstimator(BaseEstimator):
         """Forget any earlier fit, check the shared parameters and `X`, and set `C_`."""
         for name in [name for name in vars(self) if name.endswith("_")]:
             delattr(self, name)
-        from_data = isinstance(self.C, str) and self.C == "scale"
-        if isinstance(self.C, str) and not from_data:
-            raise ValueError(f"C must be 'scale' or a number; got C={self.C!r}.")
-        C = None if from_data else check_C(self.C)
+        C = check_C_or_scale(self.C)
         self._p_ = check_p(self.p)
         measures, space = check_measures(X, self.support, self.ground_metric)
         self._ground_metric_ = self.ground_metric
@@ -118,16 +111,9 @@ class KREstimator(BaseEstimator):
     def _new_input(self, X: Any) -> tuple[Measures, Transport]:
         """Check `X` against the training data, and pack it in the same space."""
         check_is_fitted(self)
-        forms = "histograms", "point clouds (a list of Measure)"
-        fitted_on_clouds = not hasattr(self, "n_features_in_")
-        if holds_clouds(X) != fitted_on_clouds:
-            raise ValueError(
-                f"{type(self).__name__} was fitted on {forms[fitted_on_clouds]}, but X "
-                f"does not hold {forms[fitted_on_clouds]}. Pass X in that form, or fit "
-                f"on {forms[not fitted_on_clouds]}."
-            )
+        check_fitted_form(X, not hasattr(self, "n_features_in_"), type(self).__name__)
         if has_names := bool(column_names(X)):
-            # Wrong names first: selecting by them is what leaves NaN in a frame.
+            # Before the values: a frame that was reindexed by wrong names holds NaN.
             self._check_features(X, len(X.columns), reset=False)
 
         def check_bins(n_bins: int) -> None:

@@ -1,7 +1,6 @@
 """What the two k-means estimators share: their options, and all that follows a fit."""
 
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,22 +9,17 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._barycenter.problem import Problem
 from .._clustering.assignment import nearest_centers
-from .._clustering.centers import Cluster, Effort, solve_center
 from .._clustering.lloyd import Clustering
 from .._clustering.runs import Settings
 from .._clustering.scores import shape_explained
-from .._common.arguments import check_choice, check_count, check_number
 from .._common.types import Floats, Ints
 from .._geometry.space import Space
 from .._measures.packed import Measures
 from .._transport.engine import Transport
 from .._validation.forms import check_sample_weight
-from .._validation.measures import check_centers
+from .._validation.options import check_init, check_settings
 from .base import KREstimator, executed
 from .storage import export_centers, import_centers
-
-# The relative gap of the barycenter of all samples, which scores are measured against.
-_SCORE_GAP = 1e-3
 
 
 class KRClusterer(
@@ -43,30 +37,12 @@ class KRClusterer(
     def _n_features_out(self) -> int:
         return len(self.cluster_centers_)
 
-    def _settings(self, init: str | list[Measures]) -> Settings:
-        return Settings(
-            check_count(self.n_clusters, "n_clusters"),
-            init,
-            check_count(self.n_init, "n_init"),
-            check_count(self.max_iter, "max_iter"),
-            check_number(self.tol, "tol"),
-        )
+    def _settings(self) -> Settings:
+        return check_settings(self.n_clusters, self.n_init, self.max_iter, self.tol)
 
     def _first_settings(self, samples: Measures, space: Space) -> Settings:
-        """Check the options against the samples that the centres start from."""
-        settings = self._settings("random")
-        if settings.n_clusters > len(samples):
-            raise ValueError(
-                f"There are more clusters than samples: n_samples={len(samples)} "
-                f"should be >= n_clusters={settings.n_clusters}. Ask for fewer."
-            )
-        if isinstance(self.init, str) or callable(self.init) or self.init is None:
-            init = check_choice(self.init, "init", ("k-means++", "random"))
-            return replace(settings, init=init)
-        given = check_centers(
-            self.init, samples, space, self.support, settings.n_clusters
-        )
-        return replace(settings, init=given)
+        """Return the settings with `init`, for the samples that a fit starts from."""
+        return check_init(self.init, self._settings(), samples, space, self.support)
 
     def _set_result(
         self,
@@ -190,10 +166,4 @@ class KRClusterer(
         samples, centers, transport = self._with_centers(X)
         weights = check_sample_weight(sample_weight, len(samples))
         problem = Problem.of(samples, weights, transport)
-        labels, costs = nearest_centers(transport, problem.measures, centers)
-        everyone = Cluster(np.arange(len(labels)), problem.weights, seed=0)
-        overall = solve_center(
-            problem.transport, problem.measures, everyone, Effort(_SCORE_GAP)
-        ).center
-        joined = Measures.concatenate(centers)
-        return shape_explained(problem, joined, labels, costs, overall)
+        return shape_explained(problem, centers)

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from .._clustering.assignment import nearest_centers
-from .._clustering.progress import Progress
+from .._clustering.progress import FitProgress
 from .._clustering.runs import best_of_runs
 from .._common.execution import progress_bar
 from .._common.public import public
@@ -155,7 +155,7 @@ class KRKMeans(KRClusterer):
         counted = samples.take(kept) if len(left_out) else samples
         with progress_bar("KRKMeans", None, "round") as bar:
             found = best_of_runs(
-                transport, counted, weights[kept], settings, rng, Progress(bar)
+                transport, counted, weights[kept], settings, rng, FitProgress(bar)
             )
         labels, costs = np.zeros(len(samples), dtype=np.int64), np.zeros(len(samples))
         labels[kept], costs[kept] = found.labels, found.costs

@@ -5,12 +5,11 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 from sklearn.utils import check_random_state
 
 from .._clustering.assignment import nearest_centers
 from .._clustering.centers import draw_seeds
-from .._clustering.progress import SILENT, Progress
+from .._clustering.progress import SILENT, FitProgress
 from .._clustering.runs import Settings, best_of_runs
 from .._clustering.summary import Stream, Summary, absorb, solve_stream, start_stream
 from .._common.arguments import check_count
@@ -19,7 +18,7 @@ from .._common.public import public
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .._transport.engine import Transport
-from .._validation.forms import check_histograms, check_sample_weight
+from .._validation.forms import check_in_batches, check_sample_weight, is_sliceable
 from .._validation.measures import grid_shape
 from .base import atomic
 from .clusterer import KRClusterer
@@ -27,13 +26,6 @@ from .storage import restore_measures, store_measures
 
 # Until its last batch, `fit` solves to this many times `tol`.
 _INTERIM_FACTOR = 10
-
-
-def _is_sliceable(X: Any) -> bool:
-    """Tell whether `X` holds histograms whose rows can be read without a full copy."""
-    if sparse.issparse(X):
-        return X.format == "csr" and X.ndim == 2
-    return isinstance(X, np.ndarray) and X.ndim >= 2 and X.dtype.kind in "biuf"
 
 
 def _batches(indices: Ints, size: int) -> list[Ints]:
@@ -161,17 +153,12 @@ class KRMiniBatchKMeans(KRClusterer):
         self, X: Any, size: int
     ) -> tuple[Callable[..., Measures], int, Transport]:
         """Check all of `X`; return a reader of rows, their number and a transport."""
-        if not _is_sliceable(X) or X.shape[0] <= size:
+        if not is_sliceable(X) or X.shape[0] <= size:
             samples, transport = self._fit_input(X)
             return samples.take, len(samples), transport
-        shape = grid_shape(self.support)
-        masses = 0.0
-        for start in range(0, X.shape[0], size):
-            name = f"X[{start}:{start + size}]"
-            rows = check_histograms(X[start : start + size], name, shape)
-            masses = masses + (rows > 0).sum(axis=0)
         # One histogram on the bins that hold mass has the same support and scale as X.
-        transport = self._fit_input(np.reshape(masses, (1, -1)))[1]
+        occupied = check_in_batches(X, size, grid_shape(self.support))
+        transport = self._fit_input(occupied)[1]
         return lambda rows: self._new_input(X[rows])[0], X.shape[0], transport
 
     def _step(
@@ -182,7 +169,7 @@ class KRMiniBatchKMeans(KRClusterer):
         weights: Floats,
         settings: Settings,
         assigned: tuple[Ints, Floats] | None = None,
-        progress: Progress = SILENT,
+        progress: FitProgress = SILENT,
     ) -> Stream:
         """Take in a batch of positive weights, which may be `assigned` already."""
         size = check_count(self.summary_size, "summary_size")
@@ -239,26 +226,18 @@ class KRMiniBatchKMeans(KRClusterer):
         total = len(order) + n_samples
         with progress_bar("KRMiniBatchKMeans", total, "sample") as bar:
             stream = None
-            progress = Progress(bar, is_whole_fit=False)
+            progress = FitProgress(bar, is_whole_fit=False)
             for rows in [np.sort(order[:first]), *_batches(order[first:], size)]:
-                stream = self._step(
-                    transport,
-                    stream,
-                    read(rows),
-                    weights[rows],
-                    interim,
-                    None,
-                    progress,
-                )
+                batch = read(rows), weights[rows]
+                stream = self._step(transport, stream, *batch, interim, None, progress)
                 bar.update(len(rows))
             assert stream is not None
             if interim is not settings:
                 stream = solve_stream(transport, stream, settings, rng, progress)
             centers = stream.centers
             for rows in _batches(np.arange(n_samples), size):
-                labels[rows], costs[rows] = nearest_centers(
-                    transport, read(rows), centers
-                )
+                assigned = nearest_centers(transport, read(rows), centers)
+                labels[rows], costs[rows] = assigned
                 bar.update(len(rows))
         self._keep(stream)
         self._set_result(centers, transport.space, (labels, costs), weights)
@@ -289,7 +268,7 @@ class KRMiniBatchKMeans(KRClusterer):
         """
         if hasattr(self, "cluster_centers_"):
             samples, centers, transport = self._with_centers(X)
-            settings = replace(self._settings("k-means++"), n_clusters=len(centers))
+            settings = replace(self._settings(), n_clusters=len(centers))
             kept = restore_measures(self._samples_, samples.locations)
             old = Stream(centers, Summary(kept, *self._summary_), self.n_iter_)
             assigned = nearest_centers(transport, samples, centers)

@@ -8,8 +8,6 @@ import numpy as np
 from sklearn.base import ClassifierMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, check_random_state
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import assert_all_finite, column_or_1d
 
 from .._clustering.assignment import nearest_centers
 from .._clustering.centers import Cluster, Effort, draw_seeds, solve_centers
@@ -18,23 +16,9 @@ from .._common.execution import progress_bar
 from .._common.parallel import sent_once
 from .._common.public import public
 from .._validation.forms import check_sample_weight
+from .._validation.labels import check_classes
 from .base import KREstimator, atomic, executed
 from .storage import export_centers, import_centers
-
-
-def _check_labels(y: Any, n_samples: int) -> Any:
-    if y is None:
-        raise ValueError(
-            "KRNearestCentroid requires y to be passed, but the target y is None."
-        )
-    y = column_or_1d(y, warn=True)
-    if len(y) != n_samples:
-        raise ValueError(
-            f"X has {n_samples} samples, but y has {len(y)}. Give one label for each."
-        )
-    assert_all_finite(y, input_name="y")
-    check_classification_targets(y)
-    return y
 
 
 @public
@@ -129,7 +113,7 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
             The fitted estimator.
         """
         samples, transport = self._fit_input(X)
-        y, tol = _check_labels(y, len(samples)), check_number(self.tol, "tol")
+        y, tol = check_classes(y, len(samples)), check_number(self.tol, "tol")
         weights = check_sample_weight(sample_weight, len(samples))
         self.classes_ = np.unique(y[weights > 0])
         members = [np.flatnonzero((y == c) & (weights > 0)) for c in self.classes_]

@@ -142,11 +142,10 @@ class KRNeighborsTransformer(
     def _graph(self, operands: tuple[Transport, Measures, Measures]) -> Any:
         n_neighbors, mode, radius = self._graph_options()
         if radius is None:
-            found = find_neighbors(
-                *operands, self._count(n_neighbors, mode == "distance")
-            )
+            k, radius = self._count(n_neighbors, mode == "distance"), np.inf
         else:
-            found = find_neighbors(*operands, self.n_samples_fit_, radius)
+            k = self.n_samples_fit_
+        found = find_neighbors(*operands, k, radius)
         values = found.distances if mode == "distance" else np.ones(len(found.indices))
         shape = (len(found.indptr) - 1, self.n_samples_fit_)
         # This type narrows the indices to the 32 bits that scikit-learn needs.
@@ -243,16 +242,12 @@ class KRNeighborsTransformer(
         wanted = self.n_neighbors if n_neighbors is None else n_neighbors
         k = self._count(check_count(wanted, "n_neighbors"), X is None)
         operands = self._own_operands() if X is None else self._operands(X)
-        found = find_neighbors(*operands, k)
-        distances, indices = (
-            found.distances.reshape(-1, k),
-            found.indices.reshape(-1, k),
-        )
+        _, indices, distances = find_neighbors(*operands, k)
+        distances, indices = distances.reshape(-1, k), indices.reshape(-1, k)
         if X is None:
             others = indices != np.arange(len(indices))[:, None]
             # Earlier duplicates may have crowded a sample out of its own row.
             others[others.all(axis=1), -1] = False
-            distances, indices = (
-                a[others].reshape(-1, k - 1) for a in (distances, indices)
-            )
+            distances = distances[others].reshape(-1, k - 1)
+            indices = indices[others].reshape(-1, k - 1)
         return (distances, indices) if return_distance else indices

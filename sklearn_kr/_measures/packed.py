@@ -134,6 +134,13 @@ class Measures:
             offsets_of(sizes), sites, self.masses[atoms], locations, self.shared
         )
 
+    def on_bins(self, bins: Ints, locations: Floats) -> "Measures":
+        """Return histograms on `locations`, with each atom's mass in its given bin."""
+        shape = (len(self), len(locations))
+        merged = sparse.csr_array((self.masses, bins, self.indptr), shape, copy=True)
+        merged.sum_duplicates()
+        return Measures.from_histograms(merged, locations)
+
     def occupied_sites(self) -> Ints:
         """Return the sites at which some measure has mass, ascending."""
         occupied = np.zeros(len(self.locations), dtype=bool)

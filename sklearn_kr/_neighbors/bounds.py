@@ -6,25 +6,27 @@ stays cheap when C spans the whole support.
 """
 
 import math
+from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from .._common.types import Floats, Ints
-from .._measures.packed import Measures, concatenated_ranges, offsets_of
+from .._measures.packed import Measures
 from .._numerics.tolerances import COST_ACCURACY, EPS, HUGE, ROUGH_NOISE
 from .._transport.choice import choose_solver
 from .._transport.engine import Transport
 from .._transport.simplex.solver import NetworkSimplex
 from .._transport.units import make_cost_function
-from .cells import make_cells
 from .coarse_duals import coarse_dual_values
-from .duals import Graph, Rows, count_passes, dual_values, make_graph
+from .cover import make_cover
+from .duals import CellGraph, CellMasses, count_passes, dual_values, make_graph
+from .triangle import Pivots
 
-# Sinkhorn's iterations in each stage: for a quick bound, and for a tight one.
-_EFFORTS = (0, 2)
+# `Rung.breadth` of a quick and a tight dual, by their `n_iter`; and of the coarse dual.
+_BREADTHS, _COARSE_BREADTH = {0: 48, 2: 5}, 5
 
 # The reach is cut so that a cell has about this many arcs at most.
 _MOST_ARCS = 160
@@ -39,40 +41,24 @@ _LARGE_PAIR = 1000
 _LANE_WORK = 2e-4
 
 
-def _mass_gaps(X: Measures, Y: Measures, rows: Ints, cols: Ints) -> Floats:
-    """Return half the difference in total mass, less all that rounding explains."""
-    first, second = X.totals[rows] / 2, Y.totals[cols] / 2
-    rounding = (X.sizes[rows] + Y.sizes[cols] + 8) * EPS * (first + second)
-    return np.maximum(np.abs(first - second) - rounding, 0)
+def mass_floor(gaps: Floats, C: float, p: float) -> Floats:
+    """Return the least distance between measures whose totals differ by `gaps`.
 
-
-def _distances(length: float, amounts: Floats, p: float) -> Floats:
-    """Return a little less than the p-th root of `amounts * length**p`."""
+    An infinite C accepts only gaps that are rounding, and charges nothing for them.
+    """
     with np.errstate(over="ignore"):
-        roots = length * (1 - COST_ACCURACY) * amounts ** (1 / p)
-    return np.minimum(roots, HUGE)
+        return np.minimum((0 if math.isinf(C) else C) * (gaps / 2) ** (1 / p), HUGE)
 
 
-def _on_cells(measures: Measures, cells: Ints, n_cells: int) -> Rows:
-    shape = (len(measures), n_cells)
-    merged = sparse.csr_array(
-        (measures.masses, cells, measures.indptr), shape, copy=True
-    )
-    merged.sum_duplicates()
-    indptr, indices = merged.indptr.astype(np.int64), merged.indices.astype(np.uint32)
-    return Rows(indptr, indices, merged.data)
-
-
-def _places(X: Measures, Y: Measures) -> tuple[Floats, Ints]:
-    """Return the places that hold mass, and the place of each atom of X, then Y."""
-    both = Measures.concatenate([X, Y])
-    occupied = both.occupied_sites()
-    if both.shared:
-        numbers = np.zeros(len(both.locations), dtype=np.int64)
+def _distinct_locations(measures: Measures) -> tuple[Floats, Ints]:
+    """Return the locations that hold mass, and the index of each atom's among them."""
+    if measures.shared:
+        occupied = measures.occupied_sites()
+        numbers = np.zeros(len(measures.locations), dtype=np.int64)
         numbers[occupied] = np.arange(len(occupied))
-        return both.locations[occupied], numbers[both.sites]
-    order = np.lexsort(both.locations.T)
-    ordered = both.locations[order]
+        return measures.locations[occupied], numbers[measures.sites]
+    order = np.lexsort(measures.locations.T)
+    ordered = measures.locations[order]
     is_new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
     numbers = np.empty(len(order), dtype=np.int64)
     numbers[order] = np.cumsum(is_new) - 1
@@ -91,84 +77,96 @@ def _choose_reach(distances: Floats, C: float) -> float:
     return min(C, float(np.partition(positive, rank)[rank]))
 
 
-@dataclass(frozen=True)
-class _Duals:
-    """Both collections on the cells of one graph."""
+class Rung(NamedTuple):
+    """A lower bound on the distance between each `X[rows[k]]` and `Y[cols[k]]`."""
 
-    graph: Graph
+    bound: Callable[[Ints, Ints], Floats]  # of `rows` and `cols`
+    breadth: int  # how many pairs it is worth trying on, for each that is solved
+
+
+class _OnCells(NamedTuple):
+    """Both collections as histograms on the cells of one graph."""
+
+    graph: CellGraph
     reach: float
-    X: Rows
-    Y: Rows
+    X: Measures
+    Y: CellMasses
 
 
 class LowerBounds:
-    """Lower bounds on the distance between `X[rows[k]]` and `Y[cols[k]]`.
+    """The lower bounds on distances between `X` and `Y` that are worth their time.
 
-    `efforts` lists the arguments of `dual` that are worth their time, cheapest first.
-    It is empty for a small job, and where the exact solver is as quick as a bound.
-    `has_large_pairs` tells the same of `coarse_dual`, which is dearer than them all.
+    A small job has only the mass floor, as has one whose exact solver is as quick as a
+    bound. A caller who has `pivots` may set them.
     """
 
     def __init__(self, transport: Transport, X: Measures, Y: Measures) -> None:
-        self.C, self.p, self.X, self.Y = transport.C, transport.p, X, Y
-        self.efforts: list[int] = []
+        self.transport, self.X, self.Y = transport, X, Y
+        self.pivots: Pivots | None = None
+        self.efforts: list[int] = []  # the values of `n_iter` for `dual`
         self.has_large_pairs = False
         if len(X.sites) == 0 or len(Y.sites) == 0:
             return
-        space = self._space = transport.space
-        self._cost_function = make_cost_function(space, self.C, self.p, X, Y)
+        space, C, p = transport.space, transport.C, transport.p
+        self._cost_function = make_cost_function(space, C, p, X, Y)
         solver = choose_solver(space, self._cost_function, X, Y)
         sizes = X.sizes.mean(keepdims=True), Y.sizes.mean(keepdims=True)
-        self.has_large_pairs = (
-            isinstance(solver, NetworkSimplex) and np.min(sizes) >= _LARGE_PAIR
-        )
+        is_large = bool(np.min(sizes) >= _LARGE_PAIR)
+        self.has_large_pairs = is_large and isinstance(solver, NetworkSimplex)
         budget = _AFFORDABLE * float(solver.work(*sizes)[0])
-        places, atoms = _places(X, Y)
-        cells = make_cells(space, places, self.C, budget * len(X) * len(Y))
-        if cells is None or not (reach := _choose_reach(cells.distances, self.C)):
+        locations, atoms = _distinct_locations(Measures.concatenate([X, Y]))
+        cover = make_cover(space, locations, C, budget * len(X) * len(Y))
+        if cover is None or not (reach := _choose_reach(cover.distances, C)):
             return
-        graph, n_cells = (
-            make_graph(cells.distances, reach, self.p),
-            len(cells.distances),
-        )
-        first, second = np.split(cells.labels[atoms], [len(X.sites)])
-        self._duals = _Duals(
-            graph, reach, _on_cells(X, first, n_cells), _on_cells(Y, second, n_cells)
-        )
-        arcs = np.diff(graph.indptr)[self._duals.X.cells].sum() / len(X)
+        graph, n_cells = make_graph(cover.distances, reach, p), len(cover.distances)
+        of_x, of_y = np.split(cover.labels[atoms], [len(X.sites)])
+        cells = np.zeros((n_cells, 0))  # the graph alone says where they are
+        first, second = X.on_bins(of_x, cells), CellMasses.of(Y.on_bins(of_y, cells))
+        self._on_cells = _OnCells(graph, reach, first, second)
+        arcs = np.diff(graph.indptr)[first.sites].sum() / len(X)
         one_pass = _LANE_WORK * (arcs + n_cells)
-        self.efforts = [n for n in _EFFORTS if count_passes(n) * one_pass <= budget]
+        self.efforts = [n for n in _BREADTHS if count_passes(n) * one_pass <= budget]
+
+    @property
+    def ladder(self) -> list[Rung]:
+        """The bounds that are computed pair by pair, cheapest first."""
+        duals = [Rung(partial(self.dual, n_iter=n), _BREADTHS[n]) for n in self.efforts]
+        return duals + [Rung(self.coarse_dual, _COARSE_BREADTH)] * self.has_large_pairs
 
     def of_rows(self, rows: Ints) -> "LowerBounds":
         """Return the bounds for `X[rows]`, holding nothing of the other rows."""
         part = copy(self)
         part.X = self.X.take(rows)
-        if hasattr(self, "_duals"):
-            indptr, cells, masses = self._duals.X
-            sizes = indptr[rows + 1] - indptr[rows]
-            kept = concatenated_ranges(indptr[rows], sizes)
-            own = Rows(offsets_of(sizes), cells[kept], masses[kept])
-            part._duals = replace(self._duals, X=own)
+        if self.efforts:
+            part._on_cells = self._on_cells._replace(X=self._on_cells.X.take(rows))
+        if self.pivots is not None:
+            part.pivots = self.pivots._replace(from_x=self.pivots.from_x[rows])
         return part
+
+    def cheapest(self) -> Floats:
+        """Return the matrix of the bounds that are cheap enough for all pairs."""
+        floor = self.floor(np.arange(len(self.X))[:, None], np.arange(len(self.Y)))
+        return floor if self.pivots is None else np.maximum(floor, self.pivots.bounds())
 
     def floor(self, rows: Ints, cols: Ints) -> Floats:
         """Return the bound from total masses alone. The indices broadcast."""
-        gaps = _mass_gaps(self.X, self.Y, rows, cols)
-        return _distances(0.0 if math.isinf(self.C) else self.C, gaps, self.p)
+        first, second = self.X.totals[rows], self.Y.totals[cols]
+        n_terms = self.X.sizes[rows] + self.Y.sizes[cols] + 8
+        gaps = np.abs(first - second) - n_terms * (EPS * first + EPS * second)
+        floor = mass_floor(np.maximum(gaps, 0), self.transport.C, self.transport.p)
+        return (1 - COST_ACCURACY) * floor
 
-    def dual(self, rows: Ints, cols: Ints, effort: int) -> Floats:
-        """Return the bound from a feasible dual. It is quickest if `rows` ascends."""
-        duals = self._duals
+    def dual(self, rows: Ints, cols: Ints, n_iter: int) -> Floats:
+        """Return the bound from a dual on the cells; quickest if `rows` ascends."""
+        graph, reach, X, Y = self._on_cells
         rows, cols = rows.astype(np.int64), cols.astype(np.int64)
-        values = dual_values(duals.graph, duals.X, duals.Y, rows, cols, effort)
-        return self._above_floor(rows, cols, values, duals.reach)
+        values = dual_values(graph, CellMasses.of(X), Y, rows, cols, n_iter)
+        return self._above_floor(rows, cols, values, reach)
 
     def coarse_dual(self, rows: Ints, cols: Ints) -> Floats:
         """Return the bound from the potentials of coarser pairs."""
-        cost_function = self._cost_function
-        values = coarse_dual_values(
-            self._space, cost_function, self.X, self.Y, rows, cols
-        )
+        space, cost_function = self.transport.space, self._cost_function
+        values = coarse_dual_values(space, cost_function, self.X, self.Y, rows, cols)
         return self._above_floor(rows, cols, values, cost_function.reach)
 
     def _above_floor(
@@ -177,10 +175,12 @@ class LowerBounds:
         """Return the bound from dual values at `reach`, in units of its penalty."""
         first, second = self.X.totals[rows] / 2, self.Y.totals[cols] / 2
         values -= np.abs(first - second) + 2 * ROUGH_NOISE * (first + second)
-        excess = _distances(reach, np.maximum(values, 0), self.p)
-        floor = self.floor(rows, cols)
+        floor, p = self.floor(rows, cols), self.transport.p
+        with np.errstate(over="ignore"):
+            excess = reach * (1 - COST_ACCURACY) * np.maximum(values, 0) ** (1 / p)
+        excess = np.minimum(excess, HUGE)
         # The p-norm of the two, in a form whose powers stay in range.
         larger, smaller = np.maximum(excess, floor), np.minimum(excess, floor)
         ratios = np.divide(smaller, larger, out=smaller, where=larger > 0)
         with np.errstate(over="ignore"):
-            return np.minimum(larger * (1 + ratios**self.p) ** (1 / self.p), HUGE)
+            return np.minimum(larger * (1 + ratios**p) ** (1 / p), HUGE)

@@ -22,7 +22,7 @@ from .._transport.pricing.search import c_transform
 _COARSE_ATOMS = 400
 
 
-class _Ordered(NamedTuple):
+class _Coarsened(NamedTuple):
     """One measure with its atoms in spatial order, and its coarse form."""
 
     x: Floats
@@ -30,13 +30,13 @@ class _Ordered(NamedTuple):
     coarse: Measures
 
 
-def _ordered(space: Space, x: Floats, masses: Floats) -> _Ordered:
+def _coarsened(space: Space, x: Floats, masses: Floats) -> _Coarsened:
     order = space.spatial_order(x)
     x, masses = x[order], masses[order]
     run = 1 << ((len(x) - 1) // _COARSE_ATOMS).bit_length()
     starts = np.arange(0, len(x), run)
     merged = space.merge_runs(x, masses, starts), np.add.reduceat(masses, starts)
-    return _Ordered(x, masses, Measures.from_clouds([merged]))
+    return _Coarsened(x, masses, Measures.from_clouds([merged]))
 
 
 def coarse_dual_values(
@@ -50,13 +50,13 @@ def coarse_dual_values(
     """Return a dual value for each pair, in units of the penalty; 0 if one is empty."""
 
     @cache
-    def ordered(measures: Measures, index: int) -> _Ordered:
-        return _ordered(space, *measures.atoms(index))
+    def coarsened(measures: Measures, index: int) -> _Coarsened:
+        return _coarsened(space, *measures.atoms(index))
 
     solver, only = general_solver(space, cost_function), np.zeros(1, dtype=np.int64)
     values = np.zeros(len(rows))
     for k in np.flatnonzero(X.sizes[rows] * Y.sizes[cols]):
-        first, second = ordered(X, rows[k]), ordered(Y, cols[k])
+        first, second = coarsened(X, rows[k]), coarsened(Y, cols[k])
         (plan,) = solver.plans(first.coarse, second.coarse, only, only)
         assert plan is not None
         g = c_transform(space, cost_function, second.x, first.coarse.locations, plan.f)

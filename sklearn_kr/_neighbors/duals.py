@@ -6,8 +6,9 @@ compares blurred copies of `a` and `b`, and Sinkhorn's iteration may improve it.
 has to be accurate: the last step is always a c-transform, which makes any guess
 feasible.
 
-Work arrays have a row for each cell and a column, or lane, for each candidate. One pass
-over the query's arcs then serves all lanes with vector instructions.
+The *query* `a` is compared with up to 64 *targets* `b` at once. Work arrays have a row
+for each cell and a column, or lane, for each target, so one pass over the query's arcs
+serves all targets with vector instructions. `own` lists the cells of the query.
 """
 
 import math
@@ -18,7 +19,7 @@ import numpy as np
 from .._common.cancellation import checkpoint
 from .._common.kernel import lean_kernel, step
 from .._common.types import Floats, Ints
-from .._measures.packed import offsets_of
+from .._measures.packed import Measures, offsets_of
 
 LANES = 64
 
@@ -35,41 +36,46 @@ _ARCS_PER_CALL = 600_000
 _ONE, _HALF, _TINY = np.float32(1), np.float32(0.5), np.float32(1e-15)
 
 
-class Graph(NamedTuple):
-    """The pairs of cells that cost less than the penalty, by rows, both ways."""
+class CellGraph(NamedTuple):
+    """The arcs between cells that cost less than the penalty, as a symmetric CSR."""
 
     indptr: Ints
-    heads: Ints
+    heads: Ints  # uint32: the cell that each arc leads to
     costs: Any  # float32
     weights: Any  # float32 `exp(-cost / epsilon)`, a row for the guess and each stage
 
 
-class Rows(NamedTuple):
+class CellMasses(NamedTuple):
     """Histograms on the cells, as in a CSR matrix."""
 
     indptr: Ints
     cells: Ints  # uint32
     masses: Floats
 
+    @classmethod
+    def of(cls, measures: Measures) -> "CellMasses":
+        """Return the arrays of histograms whose bins are the cells."""
+        return cls(measures.indptr, measures.sites.astype(np.uint32), measures.masses)
 
-class _Work(NamedTuple):
+
+class _LaneWork(NamedTuple):
     """Scratch arrays of float32: `a` for each cell, the others for each lane too."""
 
     a: Any  # the query's masses, scaled
-    b: Any  # the candidates' masses, on the same scale
+    b: Any  # the targets' masses, on the same scale
     f: Any  # potentials, or Sinkhorn's scalings `exp(potential / epsilon)`
     g: Any
-    blurred: Any
+    blurred: Any  # the result of `_blur`
 
 
-def make_graph(distances: Floats, reach: float, p: float) -> Graph:
+def make_graph(distances: Floats, reach: float, p: float) -> CellGraph:
     """Return the graph of a symmetric matrix of distances between cells."""
     near = distances < reach
     costs = ((distances[near] / reach) ** p).astype(np.float32)
     epsilons = (_FIRST_EPSILON / 2 ** np.arange(_STAGES + 1)).astype(np.float32)
     heads = np.nonzero(near)[1].astype(np.uint32)
     weights = np.exp(-costs / epsilons[:, None])
-    return Graph(offsets_of(near.sum(axis=1)), heads, costs, weights)
+    return CellGraph(offsets_of(near.sum(axis=1)), heads, costs, weights)
 
 
 def count_passes(n_iter: int) -> int:
@@ -97,7 +103,7 @@ def _fill(array: Any, value: float) -> None:
 
 @step
 def _blur(
-    graph: Graph, weights: Any, own: Ints, inward: bool, values: Any, out: Any
+    graph: CellGraph, weights: Any, own: Ints, inward: bool, values: Any, out: Any
 ) -> None:
     """Sum weighted `values` along the arcs into the cells `own`, or out of them."""
     _fill(out, _TINY)
@@ -110,7 +116,9 @@ def _blur(
 
 
 @step
-def _c_transform(graph: Graph, own: Ints, inward: bool, other: Any, out: Any) -> None:
+def _c_transform(
+    graph: CellGraph, own: Ints, inward: bool, other: Any, out: Any
+) -> None:
     """Find the largest potential that is feasible beside `other`; arcs as `_blur`."""
     _fill(out, _HALF)
     for i in own:
@@ -123,8 +131,8 @@ def _c_transform(graph: Graph, own: Ints, inward: bool, other: Any, out: Any) ->
 
 
 @step
-def _load(X: Rows, Y: Rows, row: int, cols: Ints, work: _Work) -> None:
-    """Spread the masses over the cells, in units of the query's typical atom."""
+def _load(X: CellMasses, Y: CellMasses, row: int, cols: Ints, work: _LaneWork) -> None:
+    """Put `X[row]` in `a` and `Y[cols]` in `b`, in units of a typical query atom."""
     total, unit = 0.0, 0.0
     for k in range(X.indptr[row], X.indptr[row + 1]):
         total += X.masses[k]
@@ -141,8 +149,8 @@ def _load(X: Rows, Y: Rows, row: int, cols: Ints, work: _Work) -> None:
 
 
 @step
-def _guess(graph: Graph, own: Ints, work: _Work) -> None:
-    """Make `f` high where the blurred query exceeds the blurred candidate."""
+def _guess(graph: CellGraph, own: Ints, work: _LaneWork) -> None:
+    """Make `f` high where the blurred query exceeds the blurred target."""
     _blur(graph, graph.weights[0], own, True, work.b, work.blurred)
     for i in own:
         mine = _TINY
@@ -160,8 +168,8 @@ def _relaxed(old: Any, new: Any, most: Any) -> Any:
 
 
 @step
-def _sinkhorn(graph: Graph, own: Ints, n_iter: int, work: _Work) -> None:
-    """Improve `f`. Squaring the scalings halves the regularisation."""
+def _sinkhorn(graph: CellGraph, own: Ints, n_iter: int, work: _LaneWork) -> None:
+    """Improve `f` by `n_iter` iterations a stage. Squaring scalings halves epsilon."""
     a, b, u, v, blurred = work
     lanes = u.shape[1]
     for i in own:
@@ -191,7 +199,8 @@ def _sinkhorn(graph: Graph, own: Ints, n_iter: int, work: _Work) -> None:
 
 
 @step
-def _integral(measures: Rows, index: int, potential: Any, lane: int) -> float:
+def _integral(measures: CellMasses, index: int, potential: Any, lane: int) -> float:
+    """Return the integral of one lane's potential against `measures[index]`."""
     total = 0.0
     for k in range(measures.indptr[index], measures.indptr[index + 1]):
         total += measures.masses[k] * potential[measures.cells[k], lane]
@@ -200,15 +209,19 @@ def _integral(measures: Rows, index: int, potential: Any, lane: int) -> float:
 
 @lean_kernel
 def _fill_values(
-    graph: Graph,
-    X: Rows,
-    Y: Rows,
+    graph: CellGraph,
+    X: CellMasses,
+    Y: CellMasses,
     rows: Ints,
     cols: Ints,
     n_iter: int,
-    work: _Work,
+    work: _LaneWork,
     out: Floats,
 ) -> None:
+    """Put the dual value of `X[rows[k]]` and `Y[cols[k]]` in `out[k]`.
+
+    Adjacent pairs with one row share the lanes. `n_iter` is as for `dual_values`.
+    """
     start = 0
     while start < len(rows):
         row, stop = rows[start], start + 1
@@ -221,7 +234,7 @@ def _fill_values(
             _sinkhorn(graph, own, n_iter, work)
         _c_transform(graph, own, False, work.f, work.g)
         if n_iter:
-            # A cell where the candidate has no mass must not hold `f` down.
+            # A cell where the target has no mass must not hold `f` down.
             for j in range(len(work.b)):
                 for lane in range(work.g.shape[1]):
                     work.g[j, lane] = work.g[j, lane] if work.b[j, lane] else -_HALF
@@ -233,7 +246,7 @@ def _fill_values(
 
 
 def dual_values(
-    graph: Graph, X: Rows, Y: Rows, rows: Ints, cols: Ints, n_iter: int
+    graph: CellGraph, X: CellMasses, Y: CellMasses, rows: Ints, cols: Ints, n_iter: int
 ) -> Floats:
     """Return a dual value for each pair, feasible to float32 rounding.
 
@@ -244,11 +257,10 @@ def dual_values(
     # Rows that start on a cache line load faster.
     buffer = np.zeros((4 * n_cells + 1) * LANES, np.float32)
     aligned = buffer[-buffer.ctypes.data % 64 // 4 :][: 4 * n_cells * LANES]
-    work = _Work(np.zeros(n_cells, np.float32), *aligned.reshape(4, n_cells, LANES))
+    work = _LaneWork(np.zeros(n_cells, np.float32), *aligned.reshape(4, n_cells, LANES))
     values = np.empty(len(rows))
-    size = max(
-        1, _ARCS_PER_CALL // (len(graph.heads) + n_cells) // count_passes(n_iter)
-    )
+    arcs_per_pair = (len(graph.heads) + n_cells) * count_passes(n_iter)
+    size = max(1, _ARCS_PER_CALL // arcs_per_pair)
     for start in range(0, len(rows), size * LANES):
         checkpoint()
         part = slice(start, start + size * LANES)

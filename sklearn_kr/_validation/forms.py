@@ -23,6 +23,17 @@ def holds_clouds(X: Any) -> bool:
     return any(isinstance(sample, Measure) for sample in X)
 
 
+def check_fitted_form(X: Any, fitted_on_clouds: bool, estimator: str) -> None:
+    """Refuse `X` unless it has the form of the data that `estimator` was fitted on."""
+    forms = "histograms", "point clouds (a list of Measure)"
+    if holds_clouds(X) != fitted_on_clouds:
+        raise ValueError(
+            f"{estimator} was fitted on {forms[fitted_on_clouds]}, but X does not hold "
+            f"{forms[fitted_on_clouds]}. Pass X in that form, or fit on "
+            f"{forms[not fitted_on_clouds]}."
+        )
+
+
 def check_clouds(X: Any, name: str) -> list[tuple[Floats, Floats]]:
     """Return the points and masses of each `Measure`, all of one dimension."""
     if isinstance(X, Measure):
@@ -108,6 +119,23 @@ def check_histograms(X: Any, name: str, grid_shape: tuple[int, ...] | None) -> A
         n = len(columns)
         check_masses(rows, name, lambda k: f"row {k // n}, column {columns[k % n]!r}")
     return rows
+
+
+def is_sliceable(X: Any) -> bool:
+    """Tell whether `X` holds histograms whose rows can be read without a full copy."""
+    if sparse.issparse(X):
+        return X.format == "csr" and X.ndim == 2
+    return isinstance(X, np.ndarray) and X.ndim >= 2 and X.dtype.kind in "biuf"
+
+
+def check_in_batches(X: Any, size: int, grid_shape: tuple[int, ...] | None) -> Floats:
+    """Check sliceable histograms, and return one with mass wherever any of them has."""
+    counts = 0.0
+    for start in range(0, X.shape[0], size):
+        name = f"X[{start}:{start + size}]"
+        rows = check_histograms(X[start : start + size], name, grid_shape)
+        counts = counts + (rows > 0).sum(axis=0)
+    return np.reshape(counts, (1, -1))
 
 
 def as_one_sample(sample: Any, name: str, grid_shape: tuple[int, ...] | None) -> Any:

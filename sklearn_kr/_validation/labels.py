@@ -1,8 +1,10 @@
-"""Refusing labelled histograms whose bins do not correspond."""
+"""Labels: those of bins, which must correspond, and the classes of samples."""
 
 from typing import Any
 
 import numpy as np
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import assert_all_finite, column_or_1d
 
 from .._common.types import Floats
 from .._measures.numbers import column_names
@@ -44,3 +46,19 @@ def check_column_order(labels: Floats, fitted: Floats) -> None:
             f"{labels[moved[0]]:g}, but was {fitted[moved[0]]:g}. Put them in the same "
             "order as they were in fit."
         )
+
+
+def check_classes(y: Any, n_samples: int) -> Any:
+    """Return the class of each sample, as a 1-D array."""
+    if y is None:
+        raise ValueError(
+            "KRNearestCentroid requires y to be passed, but the target y is None."
+        )
+    y = column_or_1d(y, warn=True)
+    if len(y) != n_samples:
+        raise ValueError(
+            f"X has {n_samples} samples, but y has {len(y)}. Give one label for each."
+        )
+    assert_all_finite(y, input_name="y")
+    check_classification_targets(y)
+    return y

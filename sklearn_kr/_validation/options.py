@@ -1,11 +1,13 @@
-"""The user's choice of barycenter method and its settings, checked once."""
+"""The options of the barycenter methods and of k-means, checked once."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.utils import check_random_state
 
 from .._barycenter.methods import MAX_ITER, Options
+from .._clustering.runs import Settings
 from .._common.arguments import check_choice, check_count, check_number
 from .._common.types import Floats
 from .._geometry.coordinates.grid import Grid
@@ -13,6 +15,7 @@ from .._geometry.space import Space, Support
 from .._geometry.tree.support import Tree
 from .._measures.numbers import as_points
 from .._measures.packed import Measures
+from .measures import check_centers
 
 
 def _grid_points(grid: Grid, support: Any) -> Floats:
@@ -139,3 +142,31 @@ def check_options(
         certify=bool(certify),
         rng=check_random_state(random_state),
     )
+
+
+def check_settings(n_clusters: Any, n_init: Any, max_iter: Any, tol: Any) -> Settings:
+    """Check the options of k-means, but for `init`, which is left at its default."""
+    return Settings(
+        check_count(n_clusters, "n_clusters"),
+        "k-means++",
+        check_count(n_init, "n_init"),
+        check_count(max_iter, "max_iter"),
+        check_number(tol, "tol"),
+    )
+
+
+def check_init(
+    init: Any, settings: Settings, samples: Measures, space: Space, support: Any
+) -> Settings:
+    """Return the settings with `init`, if the samples are enough to start from."""
+    k = settings.n_clusters
+    if k > len(samples):
+        raise ValueError(
+            f"There are more clusters than samples: n_samples={len(samples)} should be "
+            f">= n_clusters={k}. Ask for fewer."
+        )
+    if isinstance(init, str) or callable(init) or init is None:
+        return replace(
+            settings, init=check_choice(init, "init", ("k-means++", "random"))
+        )
+    return replace(settings, init=check_centers(init, samples, space, support, k))

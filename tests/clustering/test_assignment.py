@@ -6,9 +6,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import load_digits
 
 from sklearn_kr import DistanceMatrix, Grid, KRKMeans, Measure
-from sklearn_kr._clustering import pruning
+from sklearn_kr._clustering import assignment
 from sklearn_kr._clustering.assignment import CostTable
 from sklearn_kr._measures.packed import Measures
+from sklearn_kr._neighbors import pruning
 from sklearn_kr._transport.engine import Transport
 from sklearn_kr._validation.measures import check_measures
 
@@ -21,12 +22,13 @@ def crooked_matrix(n_bins):
 
 @pytest.mark.parametrize("p", [1, 2, 3])
 @pytest.mark.parametrize("support", [None, Grid((3, 4)), crooked_matrix(12)], ids=repr)
-def test_labels_are_those_of_the_full_matrix_as_centres_move(support, p):
+@pytest.mark.parametrize("C", [3.0, np.inf])
+def test_labels_are_those_of_the_full_matrix_as_centres_move(C, support, p):
     rng = np.random.default_rng(p)
     X = np.eye(12)[rng.integers(12, size=(30, 2))].sum(axis=1)
     samples, space = check_measures(X, support, "euclidean")
-    transport = Transport(space, 3.0, p)
-    table = CostTable.of(transport, samples, [samples.take([j]) for j in range(4)])
+    transport = Transport(space, C, p)
+    table = CostTable(transport, samples, [samples.take([j]) for j in range(4)])
     for _ in range(6):
         labels, costs = table.assign()
         lift = replace(transport, dense_lift=True)
@@ -46,12 +48,13 @@ def test_pruning_saves_solves_and_changes_nothing(monkeypatch):
         solved.append(len(found := costs(self, *pairs)))
         return found
 
-    def solve_all(values, exact, ceilings):
-        return ~exact
+    def no_limits(values, *rest):
+        return np.full((len(values), 1), np.inf)
 
     monkeypatch.setattr(Transport, "costs", counting)
     pruned, n_pruned = dict(vars(model.fit(X))), sum(solved)
-    monkeypatch.setattr(pruning, "_undecided", solve_all)
+    for module in (assignment, pruning):
+        monkeypatch.setattr(module, "row_limits", no_limits)
     solved.clear()
     model.fit(X)
     assert n_pruned < 0.7 * sum(solved)
@@ -65,7 +68,7 @@ def test_large_clouds_are_solved_against_their_nearest_centre_alone():
     measures, space = check_measures(X, None, "euclidean")
     transport, samples = Transport(space, 2.0, 2.0), measures.take([3, 4, 5])
     full = transport.cost_matrix(samples, measures.take([0, 1, 2]))
-    table = CostTable.of(transport, samples, [measures.take([j]) for j in range(3)])
+    table = CostTable(transport, samples, [measures.take([j]) for j in range(3)])
     for j in range(3):
         table.record([j], j, full[j, j])
     assert_array_equal(table.assign()[0], full.argmin(axis=1))

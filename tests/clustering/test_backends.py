@@ -14,9 +14,10 @@ from sklearn.datasets import load_digits
 from sklearn.model_selection import GridSearchCV
 
 from sklearn_kr import Grid, KRKMeans, KRMiniBatchKMeans, pairwise_kr_distances
-from sklearn_kr._clustering import pruning
+from sklearn_kr._clustering import assignment
 from sklearn_kr._common import constants, parallel
 from sklearn_kr._common.cancellation import checkpoint
+from sklearn_kr._common.execution import current_n_jobs
 from sklearn_kr._common.parallel import count_workers, run_tasks
 from sklearn_kr._transport import engine
 from tests.samples import bumps, clouds, peaks
@@ -27,7 +28,7 @@ GROUND = {"C": 2, "support": Grid((8, 8))}
 @pytest.fixture(autouse=True)
 def small_tasks(monkeypatch):
     monkeypatch.setattr(engine, "_TASK_WORK", 3000)
-    monkeypatch.setattr(pruning, "_TASK_WORK", 1000)
+    monkeypatch.setattr(assignment, "_TASK_WORK", 1000)
 
 
 def everything(n_jobs):
@@ -161,7 +162,7 @@ def test_dask_does_all_the_transport_and_gives_the_same_results(client, monkeypa
     def remote(transport, X, Y):
         """Only the few probes that choose the cells are meant for the caller."""
         inner = solver(transport, X, Y)
-        return inner if transport.n_jobs == 1 else Remote(inner)
+        return inner if current_n_jobs() == 1 else Remote(inner)
 
     monkeypatch.setattr(engine.Transport, "_solver", remote)
     with parallel_config(backend="dask"):

@@ -7,7 +7,6 @@ from scipy.spatial.distance import cdist, pdist
 from sklearn.metrics.pairwise import haversine_distances
 
 from sklearn_kr import DistanceMatrix, Grid, Measure, kr_distance
-from sklearn_kr._estimators.scale import default_C
 from sklearn_kr._geometry.coordinates.custom import CustomSpace
 from sklearn_kr._geometry.coordinates.norm import NormSpace
 from sklearn_kr._geometry.coordinates.sphere import SphereSpace
@@ -16,6 +15,7 @@ from sklearn_kr._numerics.cost import CostFunction
 from sklearn_kr._transport.pricing.query import Query
 from sklearn_kr._transport.pricing.search import cheapest_arcs
 from sklearn_kr._validation.measures import check_measures
+from sklearn_kr._validation.scale import default_C
 
 SPACES = {
     "euclidean": NormSpace("euclidean"),

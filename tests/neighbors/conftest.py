@@ -1,6 +1,6 @@
 import pytest
 
-from sklearn_kr._neighbors import bounds, cells
+from sklearn_kr._neighbors import bounds, cover
 
 
 @pytest.fixture
@@ -9,8 +9,8 @@ def all_bounds(monkeypatch):
     monkeypatch.setattr(bounds, "_AFFORDABLE", 1e9)
 
 
-@pytest.fixture(params=["places", "coarse"])
+@pytest.fixture(params=["locations", "coarse"])
 def either_cells(request, monkeypatch, all_bounds):
     if request.param == "coarse":
-        monkeypatch.setattr(cells, "_MOST_PLACES", 0)
-        monkeypatch.setattr(cells, "_MOST_CELLS", 16)
+        monkeypatch.setattr(cover, "_MOST_LOCATIONS", 0)
+        monkeypatch.setattr(cover, "_MOST_CELLS", 16)

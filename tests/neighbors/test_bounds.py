@@ -8,8 +8,8 @@ from sklearn.datasets import load_digits
 from sklearn_kr import Grid, Measure
 from sklearn_kr._neighbors import coarse_duals
 from sklearn_kr._neighbors.bounds import LowerBounds
-from sklearn_kr._neighbors.cells import make_cells
-from sklearn_kr._neighbors.pivots import make_pivots
+from sklearn_kr._neighbors.cover import make_cover
+from sklearn_kr._neighbors.triangle import make_pivots
 from sklearn_kr._transport.engine import Transport
 from sklearn_kr._validation.measures import check_measures
 from tests.checks import lp_cost
@@ -39,7 +39,7 @@ def assert_bounded(transport, X):
     duals = [bounds.dual(rows, cols, effort) for effort in bounds.efforts]
     duals.append(bounds.coarse_dual(rows, cols))
     if transport.space.is_metric:
-        triangle = make_pivots(transport, X, X).bounds(np.arange(len(X)))
+        triangle = make_pivots(transport, X, X).bounds()
         assert (triangle.ravel() <= exact).all()
     for lower in [bounds.floor(rows, cols), *duals]:
         assert ((lower >= 0) & (lower <= exact)).all()
@@ -121,9 +121,9 @@ def test_measures_with_no_extent_get_the_mass_floor(X):
 
 @pytest.mark.usefixtures("either_cells")
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_cells_are_no_farther_apart_than_their_places(name):
+def test_cells_are_no_farther_apart_than_their_locations(name):
     X, space = packed_problem(name)
-    cells = make_cells(space, X.locations, 1.0, np.inf)
+    cells = make_cover(space, X.locations, 1.0, np.inf)
     if cells is None:
         assert not space.is_metric
     else:

@@ -101,15 +101,7 @@ def test_symmetry_is_used_where_bounds_prune_nothing(monkeypatch, limits):
     assert sum(counts) < 0.6 * D.size
 
 
-@pytest.mark.usefixtures("all_bounds")
-def test_a_task_carries_only_its_own_queries(monkeypatch):
-    X, space = check_measures(load_digits().data[:200], Grid((8, 8)), "euclidean")
-    sizes, search_block = [], search._search_block
-
-    def recording(transport, own, *rest):
-        sizes.append((len(own.X), len(own._duals.X.indptr) - 1))
-        return search_block(transport, own, *rest)
-
-    monkeypatch.setattr(search, "_search_block", recording)
-    find_neighbors(Transport(space, 2.0, 2.0), X, X.take(range(20)), 2)
-    assert np.sum(sizes, axis=0).tolist() == [200, 200]
+def test_few_large_clouds_are_solved(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = [Measure(rng.normal(0.3 * k, size=(1000, 5))) for k in range(14)]
+    assert 6 <= count_solves(monkeypatch, X, None, 2.0, 1) < 10

@@ -1,0 +1,85 @@
+"""Locations covered by a few cells, whose distances never overstate the true ones.
+
+Two cells are no farther apart than any two of their locations. Moving mass between
+cells is then no dearer than between the locations, so a lower bound for the measures on
+the cells is one for the measures themselves. It loses up to a cell's width, so the
+cells are balls of equal radius, wherever the mass is.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._common.cancellation import checkpoint
+from .._common.types import Floats, Ints
+from .._geometry.space import Space
+from .._numerics.tolerances import ROUGH_NOISE
+
+# Up to this many locations, each is its own cell and nothing is lost.
+_MOST_LOCATIONS = 2048
+
+# Otherwise there are at most this many cells, and fewer than the least are no use.
+_LEAST_CELLS, _MOST_CELLS = 16, 1024
+
+# Cells need be no smaller than this share of the distance that mass moves.
+_RADIUS_PER_REACH = 1 / 6
+
+# Rough microseconds for one distance, and for one call that computes some.
+_DISTANCE_WORK, _CALL_WORK = 0.015, 20.0
+
+
+class Cover(NamedTuple):
+    """The cell of each location, and the least distance between each two cells."""
+
+    labels: Ints
+    distances: Floats
+
+
+def _farthest_first(
+    space: Space, locations: Floats, C: float, most: int
+) -> tuple[list[int], Ints, Floats]:
+    """Return far-apart centres, and of each location the nearest and its distance."""
+    centers, labels = [0], np.zeros(len(locations), dtype=np.int64)
+    gaps = space.distances(locations[:1], locations)[0]
+    # However large C is, similar measures move mass over a small part of the data.
+    enough = _RADIUS_PER_REACH * min(C, gaps.max() / 4)
+    while len(centers) < most and gaps[farthest := int(gaps.argmax())] > enough:
+        checkpoint()
+        distances = space.distances(locations[farthest : farthest + 1], locations)[0]
+        labels[distances < gaps] = len(centers)
+        gaps = np.minimum(gaps, distances)
+        centers.append(farthest)
+    return centers, labels, gaps
+
+
+def _balls(space: Space, locations: Floats, C: float, most: int) -> Cover:
+    """Group locations into balls. Only the triangle inequality makes this a bound."""
+    centers, labels, gaps = _farthest_first(space, locations, C, most)
+    used, labels = np.unique(labels, return_inverse=True)
+    order = np.argsort(labels, kind="stable")
+    starts = np.searchsorted(labels[order], np.arange(len(used)))
+    radii = np.maximum.reduceat(gaps[order], starts)
+    nearest = np.empty((len(used), len(used)))
+    for rows, block in space.blocks(
+        locations[np.take(centers, used)], locations[order]
+    ):
+        nearest[rows] = np.minimum.reduceat(block, starts, axis=1)
+    least = (1 - ROUGH_NOISE) * nearest
+    least -= (1 + ROUGH_NOISE) * radii[:, None]
+    return Cover(labels, np.maximum(np.maximum(least, least.T), 0))
+
+
+def make_cover(
+    space: Space, locations: Floats, C: float, budget: float
+) -> Cover | None:
+    """Return the finest cells that `budget` microseconds allow, if there are any."""
+    n = len(locations)
+    if n <= _MOST_LOCATIONS and n * n * _DISTANCE_WORK <= budget:
+        distances = np.concatenate(
+            [block for _, block in space.blocks(locations, locations)]
+        )
+        return Cover(np.arange(n), np.minimum(distances, distances.T))
+    most = int(min(_MOST_CELLS, budget / (2 * n * _DISTANCE_WORK + _CALL_WORK)))
+    if space.is_metric and most >= _LEAST_CELLS:
+        return _balls(space, locations, C, most)
+    return None

@@ -1,0 +1,98 @@
+"""The pruning loop: the least entries of each row of a matrix, from few exact solves.
+
+Every pair starts at its mass floor and climbs a ladder of dearer, tighter lower bounds,
+whose top is the exact value. Each round lifts a row's most promising pairs, and later
+rounds lift more. A pair drops out once its bound is above the row's ceiling, or above
+the k-th least exact value so far. Ties never drop out, so the result is that of the
+full matrix.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._common.types import Bools, Floats, Ints
+from .._numerics.tolerances import COST_ACCURACY, HUGE, NOISE
+from .bounds import LowerBounds
+from .duals import LANES
+
+#: Values within this ratio are equal but for rounding.
+TIE = 1 + NOISE
+
+
+def row_limits(values: Floats, exact: Bools, k: int, ceilings: Any) -> Floats:
+    """Return, as a column, the largest value that can still matter in each row."""
+    known = np.where(exact, values, np.inf)
+    kth = known.min(axis=1) if k == 1 else np.partition(known, k - 1)[:, k - 1]
+    with np.errstate(over="ignore"):
+        return TIE * np.minimum(kth, ceilings)[:, None]
+
+
+def _least(values: Floats, among: Bools, count: int) -> Bools:
+    """Return the `count` least values of each row, `among` some; it overwrites that."""
+    crowded = np.flatnonzero(among.sum(axis=1) > count)
+    if len(crowded):
+        keys = np.where(among[crowded], values[crowded], np.inf)
+        among[crowded] = False
+        among[crowded[:, None], np.argpartition(keys, count - 1)[:, :count]] = True
+    return among
+
+
+def prune(
+    bounds: LowerBounds,
+    values: Floats,
+    exact: Bools,
+    k: int,
+    ceilings: Any,
+    to_centers: bool = False,
+) -> tuple[Floats, Bools]:
+    """Return a table in which each row's `k` least values under its ceiling are exact.
+
+    The table `values` holds a pair's value where `exact`, and elsewhere a lower bound.
+    It has distances, with a row for each of `bounds.X` and a column for each of
+    `bounds.Y`. With `to_centers` it has costs, and the few `bounds.X` are its columns.
+    """
+    transport, X, Y = bounds.transport, bounds.X, bounds.Y
+    values, exact, ladder = values.copy(), exact.copy(), bounds.ladder
+    # A view of a table with X along its rows: bounds are quickest in that order.
+    by_x: Callable[[Any], Any] = np.transpose if to_centers else np.asarray
+
+    def tighten(pairs: Any, distances: Floats) -> None:
+        if to_centers:
+            with np.errstate(over="ignore"):
+                costs = distances**transport.p * (1 - COST_ACCURACY)
+            distances = np.minimum(costs, HUGE)
+        by_x(values)[pairs] = np.maximum(by_x(values)[pairs], distances)
+
+    def solve(chosen: Bools) -> Floats:
+        rows, cols = np.nonzero(chosen)
+        if to_centers:
+            values[chosen] = transport.costs(Y, X, rows, cols)
+        else:
+            values[chosen] = transport.distances(X, Y, rows, cols)
+        exact[chosen], rungs[chosen] = True, -1
+        return row_limits(values, exact, k, ceilings)
+
+    tighten(..., np.where(by_x(exact), 0.0, bounds.cheapest()))
+    rungs = -exact.astype(np.int8)  # the next rung of each pair, or -1 if it is solved
+    limits, width = row_limits(values, exact, k, ceilings), k
+    while (~exact & (values <= limits)).any():
+        for rung, (bound, breadth) in enumerate(ladder):
+            if to_centers and rung == len(ladder) - 1 > 0:
+                # Among few centres the best guess is mostly right, and a row needs an
+                # exact cost before the dearest bound can rule anything out.
+                limits = solve(_least(values, ~exact & np.isinf(limits), k))
+            chosen = (rungs == rung) & (values <= limits)
+            if not to_centers:
+                count = LANES * math.ceil(width * breadth / LANES)
+                chosen = _least(values, chosen, count)
+            pairs: tuple[Ints, ...] = np.nonzero(by_x(chosen))
+            if len(pairs[0]):
+                tighten(pairs, bound(*pairs))
+                by_x(rungs)[pairs] += 1
+        is_due = (rungs == len(ladder)) & (values <= limits)
+        limits = solve(_least(values, is_due, width))
+        width += width // 2 + 1
+    return values, exact

@@ -1,0 +1,33 @@
+"""The value of `C="scale"`."""
+
+from typing import Any
+
+import numpy as np
+
+from .._common.arguments import check_C
+from .._geometry.space import Space
+from .._measures.packed import Measures
+
+
+def check_C_or_scale(C: Any) -> float | None:
+    """Return an estimator's `C` as a number, or None if it is "scale"."""
+    if not isinstance(C, str):
+        return check_C(C)
+    if C != "scale":
+        raise ValueError(f"C must be 'scale' or a number; got C={C!r}.")
+    return None
+
+
+def default_C(measures: Measures, space: Space) -> float:
+    """Return `C="scale"`: a tenth of the diameter, or twice the spacing if larger.
+
+    Both are those of the locations that hold mass. If there are not two, they are
+    those of the whole support, and failing that C is 1.
+    """
+    occupied = measures.locations[measures.occupied_sites()]
+    for locations in (occupied, measures.locations):
+        distinct = np.unique(locations, axis=0)
+        C = max(space.diameter(distinct) / 10, 2 * space.median_spacing(distinct))
+        if C > 0:
+            return C
+    return 1.0
