@@ -6,6 +6,7 @@ from functools import partial
 
 from joblib import parallel_config
 from numpy.testing import assert_array_equal
+from sklearn.datasets import load_digits
 
 import sklearn_kr as kr
 
@@ -13,9 +14,6 @@ from . import data
 from .harness import OPTIONS, Result, Row
 from .processes import call_apart
 from .stopwatch import run_within
-
-# The seconds that a fit with restarts should take on one thread.
-LONG_FIT = 30
 
 
 @contextmanager
@@ -36,6 +34,11 @@ def two_workers():
         parallel_config(backend="dask"),
     ):
         yield client
+
+
+def digits():
+    X = data.generator().permutation(load_digits().data)
+    return data.Workload(X, {"C": 2, "support": kr.Grid((8, 8))})
 
 
 def pairwise(X, ground):
@@ -82,21 +85,17 @@ def on_dask(job, make, warming=None):
     return Result(spread, alone, peak_mib=0, note=note)
 
 
-def with_restarts(k, make):
-    """Take an even number of restarts that keeps one thread busy for `LONG_FIT`."""
-    once = partial(kmeans, k, 1)
-    seconds = run_within(partial(once, *make())).seconds
-    n_init = 2 * max(1, round(LONG_FIT / seconds / 2))
-    result = on_dask(partial(kmeans, k, n_init), make, warming=once)
-    result.note = f"n_init = {n_init}; {result.note}"
-    return result
-
-
 def rows():
     run = partial(on_dask, pairwise, partial(data.handwriting, 600))
     yield Row("Dask, 2 workers: pairwise, 600 MNIST images", run, 1.6)
-    for n, target in ((1000, None), (5000, 1.6)):
-        run = partial(on_dask, partial(kmeans, 10, 1), partial(data.handwriting, n))
-        yield Row(f"Dask, 2 workers: k-means, {n:,} MNIST images", run, target)
-    run = partial(with_restarts, 3, partial(data.smooth_spectra, 120, 2000, 3))
-    yield Row("Dask, 2 workers: k-means with restarts, 120 smooth spectra", run, 1.6)
+    # All but the first take about half a minute on one thread.
+    for name, k, n_init, make, target in (
+        ("1,000 MNIST images", 10, 1, partial(data.handwriting, 1000), None),
+        ("5,000 MNIST images", 10, 1, partial(data.handwriting, 5000), 1.6),
+        ("100 DOTmark images", 10, 1, partial(data.dotmark, 100), 1.6),
+        ("the same, one cluster dominant", 5, 1, partial(data.dotmark, 100), None),
+        ("digits", 10, 16, digits, 1.6),
+    ):
+        run = partial(on_dask, partial(kmeans, k, n_init), make, partial(kmeans, k, 1))
+        title = f"Dask, 2 workers: k-means, k = {k}, n_init = {n_init}, {name}"
+        yield Row(title, run, target)

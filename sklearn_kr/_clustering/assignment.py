@@ -24,7 +24,7 @@ from .._transport.units import make_cost_function
 from .progress import Advance
 
 # The microseconds that a task would take without bounds, which save most of them.
-_TASK_WORK = 500_000
+_TASK_WORK = 1_500_000
 
 # Bytes for each sample and centre: the table, and temporaries of its shape.
 _BYTES_PER_PAIR = 48

@@ -21,8 +21,8 @@ from .reply import Reply
 _BRIEF = {"fixed": 30, "free": 1}
 
 # A brief solve is often too short for a task of its own. Several share one, up to about
-# this many atoms, whose solver state is a few megabytes.
-_BUNDLE_ATOMS = 2**15
+# this many atoms, whose solver states take several megabytes.
+_BUNDLE_ATOMS = 2**17
 
 
 class Effort(NamedTuple):

@@ -2,8 +2,8 @@
 
 Dask starts its workers with `MALLOC_TRIM_THRESHOLD_=65536`. glibc then hands every
 large array back to the system when it is freed, and a solver spends a third of its time
-on faulting the pages in again. So glibc's usual limits hold while a task runs, and
-Dask's between tasks. Limits that the user has chosen are left alone.
+on faulting the pages in again. So glibc's usual limits hold while tasks run, and
+Dask's soon after. Limits that the user has chosen are left alone.
 """
 
 import ctypes
@@ -18,7 +18,10 @@ from contextlib import contextmanager
 _DASK_LIMITS = {-1: 2**16, -3: 2**17}
 _USUAL_LIMITS = {-1: 2**26, -3: 2**25}
 
-_lock, _tasks = threading.Lock(), set[int]()
+# Dask's limits return after this pause, so that the next task finds the pages in place.
+_PAUSE_SECONDS = 1.0
+
+_lock, _tasks = threading.Lock(), set[object]()
 
 
 def _has_dask_limits() -> bool:
@@ -27,23 +30,25 @@ def _has_dask_limits() -> bool:
     return is_default and platform.libc_ver()[0] == "glibc"
 
 
+def _toggle(task: object) -> None:
+    """Enter a task in the set of those that need the usual limits, or take it out."""
+    libc = ctypes.CDLL(None)
+    with _lock:
+        _tasks.symmetric_difference_update([task])
+        for limit in (_USUAL_LIMITS if _tasks else _DASK_LIMITS).items():
+            libc.mallopt(*limit)
+        if not _tasks:
+            libc.malloc_trim(0)
+
+
 @contextmanager
 def reusing_memory() -> Iterator[None]:
-    """Keep freed memory for reuse, until no thread of this worker is in the block."""
+    """Keep freed memory for reuse, within the block and for a short while after it."""
     if not _has_dask_limits():
         yield
         return
-    libc = ctypes.CDLL(None)
-    with _lock:
-        _tasks.add(threading.get_ident())
-        for limit in _USUAL_LIMITS.items():
-            libc.mallopt(*limit)
+    _toggle(task := object())
     try:
         yield
     finally:
-        with _lock:
-            _tasks.discard(threading.get_ident())
-            if not _tasks:
-                for limit in _DASK_LIMITS.items():
-                    libc.mallopt(*limit)
-                libc.malloc_trim(0)
+        threading.Timer(_PAUSE_SECONDS, _toggle, [task]).start()

@@ -20,6 +20,10 @@ _CALLS_PER_WORKER = 2
 # A wait without an end cannot be interrupted on Windows.
 _POLL_SECONDS = 0.1
 
+# Dask warns of a task of over 10 MB, and advises to scatter its data. But what is left
+# in a task, such as a solver's state, is needed by that task alone.
+_NO_SIZE_WARNING = {"distributed.admin.large-graph-warning-threshold": "1 TB"}
+
 
 def _call(packed: bytes) -> Any:
     with reusing_memory():
@@ -30,6 +34,8 @@ def run_on_cluster(
     calls: Iterable[Callable[[], Any]], backend: Any, n_workers: int
 ) -> Iterator[Any]:
     """Yield the result of each call, in order. The first failure raises at once."""
+    import dask
+
     client, waiting = backend.client, enumerate(calls)
     running: dict[Any, int] = {}  # the position of each future's call
     ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -40,7 +46,8 @@ def run_on_cluster(
             room = _CALLS_PER_WORKER * n_workers - len(running)
             for position, call in islice(waiting, room):
                 options = backend.submit_kwargs | {"key": f"sklearn_kr-{uuid4().hex}"}
-                future = client.submit(_call, pack(call, client), **options)
+                with dask.config.set(_NO_SIZE_WARNING):
+                    future = client.submit(_call, pack(call, client), **options)
                 running[future] = position
                 future.add_done_callback(ended.put)
             while n_yielded in results:

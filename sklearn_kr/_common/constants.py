@@ -44,7 +44,7 @@ def sent_once(*values: Any) -> Iterator[None]:
         with sent_once(samples, transport.space):
             for _ in range(n_rounds):
                 tasks = ((transport, samples, members) for members in clusters)
-                results = list(run_tasks(solve, tasks, n_jobs))
+                results = list(run_tasks(solve, tasks))
 
     An object is sent when a task first needs it, and dropped when the outermost block
     that names it ends. It must not change meanwhile, and tasks must not write to it.

@@ -124,12 +124,12 @@ def run_tasks(
     """Yield `function(*task)` for each task, in order.
 
     Tasks are drawn lazily, and run on threads unless `joblib.parallel_config` names
-    another backend. Calls from inside a worker's task run serially. See `sent_once`
-    for large arguments that many tasks share.
+    another backend. A lone task runs in the caller, and may share out work of its own.
+    Calls from a worker's task run serially. See `sent_once` for large arguments.
     """
     n_workers = count_workers(n_jobs)
-    if n_workers > 1 and _shares_memory():
-        # Starting and polling threads takes 10 ms, which a lone task cannot win back.
+    if n_workers > 1:
+        # Handing a task over takes 10 ms or more, which a lone task cannot win back.
         tasks = iter(tasks)
         first = list(islice(tasks, 2))
         tasks, n_workers = chain(first, tasks), n_workers if len(first) > 1 else 1

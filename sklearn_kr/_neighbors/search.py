@@ -107,10 +107,8 @@ def _search_blocks(
         part = part_of(bounds, LowerBounds.of_rows, rest[own])
         return part, 0.0 if known is None else known[own], k, radius
 
-    # The workers share out the blocks, or else the pairs of the only block.
-    starts, n_jobs = range(0, len(rest), height), None if len(rest) > height else 1
     with sent_once(bounds):
-        yield from run_tasks(_search_block, map(task, starts), n_jobs)
+        yield from run_tasks(_search_block, map(task, range(0, len(rest), height)))
 
 
 def find_neighbors(

@@ -2,6 +2,8 @@
 
 import os
 import pickle
+import platform
+import time
 from operator import getitem
 from pathlib import Path
 
@@ -13,6 +15,7 @@ from scipy.spatial.distance import cdist
 from sklearn.datasets import load_digits
 
 from sklearn_kr import DistanceMatrix, KRNeighborsTransformer, pairwise_kr_distances
+from sklearn_kr._common import allocator
 from sklearn_kr._common.parallel import part_of, run_tasks, sent_once
 from sklearn_kr._transport import engine
 
@@ -117,11 +120,37 @@ def test_a_new_worker_gets_the_constants_and_those_inside_them(client, sent, tmp
     whole = {"inner": np.arange(10_000.0), "own": np.ones(10_000)}
     with parallel_config(backend="dask"), sent_once(whole):
         with sent_once(whole["inner"]):
-            assert list(run_tasks(read, [(whole, 1, True)], 2)) == [2]
+            assert list(run_tasks(read, [(whole, 1, True)] * 2, 2)) == [2, 2]
         client.restart_workers(list(client.nthreads()))
-        assert list(run_tasks(read, [(whole, 4, False)], 2)) == [5]
+        assert list(run_tasks(read, [(whole, 4, False)] * 2, 2)) == [5, 5]
     assert (tmp_path / "died").exists()
     assert len(sent[1]) == 2
+
+
+@pytest.mark.filterwarnings("error:Sending large graph")
+def test_a_large_task_causes_no_warning(sent):
+    with parallel_config(backend="dask"):
+        assert list(run_tasks(len, [(bytes(2**24),)] * 2, 2)) == [2**24] * 2
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs glibc")
+def test_a_worker_reuses_freed_memory_only_while_tasks_run(client):
+    def count_page_faults():
+        import resource
+
+        before = resource.getrusage(resource.RUSAGE_THREAD).ru_minflt
+        for _ in range(50):
+            [np.ones(2**17) for _ in range(20)]
+        return resource.getrusage(resource.RUSAGE_THREAD).ru_minflt - before
+
+    def limits_are_back():
+        return not allocator._tasks
+
+    with parallel_config(backend="dask"):
+        ours = max(run_tasks(count_page_faults, [()] * 2, 2))
+    while not all(client.run(limits_are_back).values()):
+        time.sleep(0.1)
+    assert ours < client.submit(count_page_faults).result() / 4
 
 
 def test_a_tasks_error_reaches_the_caller(sent):
