@@ -83,6 +83,7 @@ def test_transforms_lead_to_the_optimum(histograms, support, metric, p, D):
 @pytest.mark.parametrize("dimension", [3, 14])
 def test_words_that_no_document_has_may_get_mass(monkeypatch, dimension, C, p):
     monkeypatch.setattr(solver, "_MANY_PAIRS", 0)
+    monkeypatch.setattr(solver, "_BINS_PER_ATOM", 2)
     rng = np.random.default_rng(dimension)
     words = rng.normal(size=(120, dimension)) / np.sqrt(dimension)
     words[100:] = words[:80].reshape(4, 20, -1).mean(axis=0)

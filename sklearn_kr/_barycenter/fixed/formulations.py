@@ -46,15 +46,15 @@ def arc_network(
     unmatched = np.concatenate([weights[samples], program.atom_weights, absent])
     nodes = np.arange(len(rows) + n_atoms)
     network = JointNetwork(
-        tails=np.concatenate([tails, np.where(nodes < len(rows), nodes, -1)]),
-        heads=np.concatenate([heads, np.where(nodes < len(rows), -1, nodes)]),
+        tails=np.append(tails, np.where(nodes < len(rows), nodes, -1)).astype(np.int32),
+        heads=np.append(heads, np.where(nodes < len(rows), -1, nodes)).astype(np.int32),
         costs=np.append(
             arcs.costs * program.atom_weights[arcs.atoms], program.cap * unmatched
         ),
         supplies=np.append(np.zeros(len(rows)), -program.masses),
         feeders=np.append(feeders, np.full(n_atoms, -1)),
         samples=np.append(samples, program.owners),
-        holders=np.where(is_hub, heads, tails),
+        holders=np.where(is_hub, heads, tails).astype(np.int32),
         places=np.concatenate([ranks[feeders], atom_ranks, ranks]),
     )
     return network, rows

@@ -153,7 +153,8 @@ def interior_start(
 class InteriorPoint:
     """A point of a network on its way to the optimum.
 
-    Nothing dear is done before the first `step`, whose cost `cholesky` tells.
+    Nothing dear is done before the first `step`, whose cost `cholesky` tells. The
+    start's arrays are written to.
     """
 
     def __init__(self, network: JointNetwork, start: Point) -> None:
@@ -183,15 +184,13 @@ class InteriorPoint:
             np.append(graph.heads[inner], graph.masses[network.feeders[fed]]),
         )
         self._entries = np.full(inner.stop + len(fed), -1.0)
-        self._point = Point(start.x.copy(), start.s.copy(), potentials)
+        self._point = start._replace(potentials=potentials)
         self._steps = [Point._make(map(np.empty_like, self._point)) for _ in range(2)]
         self._system = _System._make(np.empty((3, len(start.x))))
 
-    @property
-    def point(self) -> Point:
-        """A copy of the present point."""
-        x, s, potentials = self._point
-        return Point(x.copy(), s.copy(), potentials[self._nodes])
+    def solution(self) -> tuple[Floats, Floats]:
+        """Return a copy of `x` and of the nodes' potentials."""
+        return self._point.x.copy(), self._point.potentials[self._nodes]
 
     def values(self) -> tuple[float, float, float]:
         """Return the primal and dual objectives, and the sum of the products."""

@@ -59,13 +59,13 @@ class _Target(NamedTuple):
 
 def _solve(
     network: JointNetwork, start: Point, target: _Target
-) -> tuple[Point, float] | None:
-    """Return the best point and its cost, or None if the steps are too dear."""
+) -> tuple[Floats, Floats, float] | None:
+    """Return the best `x`, its potentials and its cost; None if steps are too dear."""
     method = InteriorPoint(network, start)
     work, n_bytes = method.cholesky.work, method.cholesky.n_bytes
     if work > _MOST_WORK_PER_ARC * len(network.costs) or n_bytes > scratch_limit():
         return None
-    best, least, n_stalled = start, np.inf, 0
+    best, least, n_stalled = method.solution(), np.inf, 0
     while target.budget.left and n_stalled < _STALLED:
         with np.errstate(all="ignore"):
             method.step()
@@ -74,10 +74,10 @@ def _solve(
         target.budget.spend(1)
         n_stalled += 1
         if gap < least:
-            best, least, n_stalled = method.point, gap, 0
+            best, least, n_stalled = method.solution(), gap, 0
         if gap <= max(_GAP_SHARE * target.goal.gap(dual), target.gap):
             break
-    return best, float(dot(network.costs, best.x))
+    return *best, float(dot(network.costs, best[0]))
 
 
 def _solve_working_set(
@@ -99,7 +99,7 @@ def _solve_working_set(
     )
     if (solved := _solve(network, start, target)) is None:
         return None
-    (x, _, potentials), value = solved
+    x, potentials, value = solved
     f = np.full(last.f.shape, program.cap)
     f.ravel()[rows] = np.minimum(potentials[:n_rows] / row_weights, program.cap)
     g = np.minimum(-potentials[n_rows:] / program.atom_weights, program.cap)
@@ -171,7 +171,7 @@ def edge_rounds(
     start = interior_start(network, *nothing, _FROM_NOTHING * program.cap / n_samples)
     if (solved := _solve(network, start, _Target(goal, budget))) is None:
         return
-    (x, _, potentials), value = solved
+    x, potentials, value = solved
     g = -potentials[program.owners * graph.n_vertices + graph.atoms]
     g = np.minimum(g / program.atom_weights, program.cap)
     order, f = np.argsort(active), np.full((n_samples, len(active)), np.nan)

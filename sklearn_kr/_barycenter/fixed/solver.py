@@ -12,19 +12,22 @@ import numpy as np
 
 from ..._common.execution import progress_bar
 from ..._common.types import Floats, Ints
-from ..._measures.packed import Measures
+from ..._measures.packed import group_sums
 from ..bracket import Bracket, solve_empty
 from ..problem import Problem, Solution
+from .pricing.screening import can_screen
 from .program import Program
 from .rounds import Budget
 from .search import Search
 from .unanimous import offer_unanimous
 from .warm_start import WarmState, first_iterate
 
-# Histograms begin on the bins that hold mass if those are at most this share of all,
-# and pricing the others would take this many distances.
-_FEW_OCCUPIED = 0.25
+# Histograms begin on the bins that hold mass, if pricing all would take this many
+# distances, and those bins are at most this share. In many dimensions, where all pairs
+# are within reach, they begin on the heaviest: this many for each atom of a sample.
 _MANY_PAIRS = 2**21
+_FEW_OCCUPIED = 0.25
+_BINS_PER_ATOM = 20
 
 # Pricing all candidates is dear and loosens the bound a little, so each solve on some
 # aims at a gap this much smaller than the last, down to this share of the first.
@@ -118,18 +121,29 @@ def solve_from_some(
     return _solve(problem, candidates, tol, budget, start)
 
 
-def _occupied_bins(
-    measures: Measures, candidates: Floats, start: Solution | None
+def _likely_bins(
+    problem: Problem, candidates: Floats, start: Solution | None
 ) -> Ints | None:
-    """Return the candidates that hold mass, if they are few of very many bins."""
-    chosen, n = measures.occupied_sites(), len(candidates)
-    if len(chosen) > _FEW_OCCUPIED * n or len(chosen) * n < _MANY_PAIRS:
-        return None
-    given = [measures, *([start.center] if start else [])]
+    """Return a few of very many bins to begin on, or None to begin on all."""
+    measures, n = problem.measures, len(candidates)
+    chosen, given = (
+        measures.occupied_sites(),
+        [measures, *([start.center] if start else [])],
+    )
     bins = replace(measures, locations=candidates)
-    if not all(part.shares_sites_with(bins) for part in given):
+    if len(chosen) * n < _MANY_PAIRS or not all(
+        m.shares_sites_with(bins) for m in given
+    ):
         return None
-    return np.union1d(chosen, given[-1].sites)
+    if can_screen(problem.transport.space, candidates):
+        masses = group_sums(
+            measures.sites, measures.masses * problem.weights[measures.owners], n
+        )
+        heaviest = np.argsort(-masses[chosen], stable=True)
+        chosen = np.sort(chosen[heaviest[: _BINS_PER_ATOM * measures.sizes.max()]])
+    elif len(chosen) > _FEW_OCCUPIED * n:
+        return None
+    return np.union1d(chosen, start.center.sites) if start else chosen
 
 
 def solve_fixed(
@@ -149,15 +163,14 @@ def solve_fixed(
     hold only a centre. If that centre is on `candidates`, the result is no worse; a
     caller who knows its cost to each sample saves work by giving `start_costs`.
     `sample_ids` tell which samples `start` had too; by default those in the same place.
-    Unless it `proves`, a solve may ignore the bins of histograms that hold no mass; it
-    then has no bound, and has not converged.
+    Unless it `proves`, a solve may stay on the likeliest of very many bins; it then
+    has no bound, and has not converged.
     """
-    measures = problem.measures
     begin = Start(start, start_costs, sample_ids)
     with progress_bar("KR barycenter", None, "iteration") as bar:
         budget, chosen = (
             Budget(max_iter, bar),
-            _occupied_bins(measures, candidates, start),
+            _likely_bins(problem, candidates, start),
         )
         if chosen is None:
             return _solve(problem, candidates, tol, budget, begin)

@@ -36,9 +36,9 @@ class Flows(NamedTuple):
         """Return room for this many arcs."""
         return cls(*np.empty((2, size), np.uint32), *np.empty((2, size)))
 
-    def take(self, kept: Ints | slice) -> "Flows":
+    def take(self, kept: Ints) -> "Flows":
         """Return some of the arcs."""
-        return Flows._make(column[kept] for column in self)
+        return Flows._make(column.take(kept) for column in self)
 
 
 class Iterate(NamedTuple):
@@ -144,7 +144,8 @@ def renew(
     sizes = len(last.g), of_rows.sources.size, len(active)
     links = tuple(np.full(size, -1) for size in sizes)
     room = Flows.empty(len(kept.atoms) + of_atoms.sources.size + of_rows.sources.size)
-    flows = room.take(slice(_merge(kept, of_atoms, of_rows, links, room)))
+    size = _merge(kept, of_atoms, of_rows, links, room)
+    flows = Flows._make(column[:size].copy() for column in room)
     return Iterate(active, b, f, last.g, flows, last.scale)
 
 
