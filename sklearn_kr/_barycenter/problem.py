@@ -1,6 +1,5 @@
 """The barycenter problem that every method takes, and the solution each returns."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from .._common.types import Floats
 from .._measures.packed import Measures
 from .._transport.engine import Transport
-from .._transport.units import check_equal_masses
+from .._transport.units import check_totals
 
 
 def dot(values: Any, weights: Floats) -> Any:
@@ -34,9 +33,7 @@ class Problem:
         kept = np.flatnonzero(weights > 0)
         if len(kept) < len(measures):
             measures = measures.take(kept)
-        if math.isinf(transport.C):
-            totals = measures.totals
-            check_equal_masses(totals.min(keepdims=True), totals.max(keepdims=True))
+        check_totals(transport.C, measures, measures)
         return cls(measures, weights[kept] / weights[kept].sum(), transport)
 
     def costs(self, center: Measures) -> Floats:

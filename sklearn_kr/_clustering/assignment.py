@@ -18,7 +18,7 @@ from .._measures.packed import Measures, slices_by_load
 from .._neighbors.bounds import LowerBounds
 from .._neighbors.pruning import TIE, prune, row_limits
 from .._neighbors.triangle import third_side, triangle_slack
-from .._transport.choice import choose_solver
+from .._transport.dispatch import choose_solver
 from .._transport.engine import Transport
 from .._transport.units import make_cost_function
 from .progress import Advance

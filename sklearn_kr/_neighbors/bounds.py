@@ -16,9 +16,9 @@ import numpy as np
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .._numerics.tolerances import COST_ACCURACY, EPS, HUGE, ROUGH_NOISE
-from .._transport.choice import choose_solver
+from .._transport.dispatch import choose_solver
 from .._transport.engine import Transport
-from .._transport.simplex.solver import NetworkSimplex
+from .._transport.simplex.small_pairs import BatchSimplex
 from .._transport.units import make_cost_function
 from .coarse_duals import coarse_dual_values
 from .cover import make_cover
@@ -112,7 +112,7 @@ class LowerBounds:
         solver = choose_solver(space, self._cost_function, X, Y)
         sizes = X.sizes.mean(keepdims=True), Y.sizes.mean(keepdims=True)
         is_large = bool(np.min(sizes) >= _LARGE_PAIR)
-        self.has_large_pairs = is_large and isinstance(solver, NetworkSimplex)
+        self.has_large_pairs = is_large and isinstance(solver, BatchSimplex)
         budget = _AFFORDABLE * float(solver.work(*sizes)[0])
         locations, atoms = _distinct_locations(Measures.concatenate([X, Y]))
         cover = make_cover(space, locations, C, budget * len(X) * len(Y))

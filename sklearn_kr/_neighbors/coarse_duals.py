@@ -15,8 +15,10 @@ from .._common.types import Floats, Ints
 from .._geometry.space import Space
 from .._measures.packed import Measures
 from .._numerics.cost import CostFunction
-from .._transport.choice import general_solver
+from .._transport.dispatch import solve_pairs
 from .._transport.pricing.search import c_transform
+from .._transport.simplex.small_pairs import BatchSimplex
+from .._transport.solver import Pairs
 
 # A coarse measure has at most this many atoms, and more than half as many.
 _COARSE_ATOMS = 400
@@ -53,12 +55,12 @@ def coarse_dual_values(
     def coarsened(measures: Measures, index: int) -> _Coarsened:
         return _coarsened(space, *measures.atoms(index))
 
-    solver, only = general_solver(space, cost_function), np.zeros(1, dtype=np.int64)
+    solver, only = BatchSimplex(space, cost_function), np.zeros(1, dtype=np.int64)
     values = np.zeros(len(rows))
     for k in np.flatnonzero(X.sizes[rows] * Y.sizes[cols]):
         first, second = coarsened(X, rows[k]), coarsened(Y, cols[k])
-        (plan,) = solver.plans(first.coarse, second.coarse, only, only)
-        assert plan is not None
+        pairs = Pairs(first.coarse, second.coarse, only, only)
+        plan = solve_pairs(solver, pairs, with_plans=True).plans[0]
         g = c_transform(space, cost_function, second.x, first.coarse.locations, plan.f)
         f = c_transform(space, cost_function, first.x, second.x, g)
         values[k] = (first.masses * (f / cost_function.penalty)).sum()

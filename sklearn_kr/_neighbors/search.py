@@ -17,7 +17,7 @@ from .._common.types import Floats, Ints
 from .._measures.packed import Measures, offsets_of
 from .._numerics.tolerances import COST_ACCURACY
 from .._transport.engine import Transport
-from .._transport.units import check_equal_masses
+from .._transport.units import check_totals
 from .bounds import LowerBounds
 from .pruning import prune
 from .triangle import N_PIVOTS, make_pivots
@@ -115,10 +115,7 @@ def find_neighbors(
     transport: Transport, X: Measures, Y: Measures, k: int, radius: float = math.inf
 ) -> Neighbors:
     """Return, for each of `X`, its `k <= len(Y)` nearest of `Y` within `radius`."""
-    if math.isinf(transport.C):
-        # A pair that is never solved must not hide unequal masses.
-        extremes = [np.array([m.totals.min(), m.totals.max()]) for m in (X, Y)]
-        check_equal_masses(extremes[0], extremes[1][::-1])
+    check_totals(transport.C, X, Y)  # also for the pairs that are never solved
     what, advice = "The neighbour graph", "Lower n_neighbors or radius."
     if math.isinf(radius):
         require_memory(_BYTES_PER_NEIGHBOR * len(X) * k, what, advice)

@@ -28,6 +28,12 @@ TOTAL_ROUNDING = 4 * EPS
 #: drops their difference for free, so no solver's accuracy may rest on its cost.
 MASS_TOLERANCE = 2e-6
 
+#: What a few operations in float64 leave, as a share of their largest term.
+STEP_ROUNDING = 1e-15
+
+#: The one absolute value here: what a cost can have lost to underflow.
+UNDERFLOW = 1e-300
+
 #: What a dual value loses, as a share of its terms: each is rounded a few times.
 DUAL_ROUNDING = 16 * EPS
 

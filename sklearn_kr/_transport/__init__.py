@@ -1,1 +1,1 @@
-"""Exact transport between two measures, one solver a file."""
+"""Exact transport between two measures. `dispatch` lists the solvers."""

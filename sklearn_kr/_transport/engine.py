@@ -13,30 +13,21 @@ from .._common.parallel import part_of, run_tasks, sent_once
 from .._common.types import Floats, Ints
 from .._geometry.space import Space
 from .._measures.packed import Measures, slices_by_load
-from .choice import choose_solver, general_solver
+from .dispatch import choose_solver, solve_pairs
 from .lift import DenseLift
-from .solver import Plan, Solver
-from .units import (
-    charged_mass,
-    check_equal_masses,
-    make_cost_function,
-    restore_potentials,
-    to_costs,
-    to_distances,
-)
+from .solver import Pairs, Solver
+from .units import Conversion, check_paired_totals, check_totals, make_cost_function
 
 # Microseconds of work in a task: enough to hide its set-up, little enough to balance.
 _TASK_WORK = 100_000
 
-# A job of more tasks than this has longer ones, up to this factor, so that a cluster's
-# scheduler keeps up with its workers.
+# Tasks grow, up to `_LONGEST_TASK` times, to keep their number down to `_ENOUGH_TASKS`,
+# so that a cluster's scheduler keeps up with its workers.
 _ENOUGH_TASKS = 512
 _LONGEST_TASK = 30
 
-# The lists of one task's pairs take some 100 bytes for each.
+# The most pairs in such a task. Its lists take some 100 bytes for each.
 _MOST_PAIRS = 2**18
-
-_Convert = Callable[..., Floats]
 
 
 class Coupling(NamedTuple):
@@ -52,47 +43,22 @@ class Coupling(NamedTuple):
     g: Floats
 
 
-def _block_values(
-    solver: Solver,
-    C: float,
-    X: Measures,
-    Y: Measures,
-    rows: Ints,
-    cols: Ints,
-    convert: _Convert,
-) -> Floats:
-    totals = solver.totals(X, Y, rows, cols)
-    left = np.flatnonzero(np.isnan(totals[:, 0]))
-    if len(left):
-        general = general_solver(solver.space, solver.cost_function)
-        totals[left] = general.totals(X, Y, rows[left], cols[left])
-    charged = charged_mass(totals, X.totals[rows] + Y.totals[cols], C)
-    return convert(totals, charged, solver.cost_function, C)
+def _block_values(solver: Solver, C: float, as_costs: bool, *block: Any) -> Floats:
+    """Return `KR^p`, or else KR, for the `Pairs` whose fields are `block`."""
+    pairs = Pairs(*block)
+    sums = solve_pairs(solver, pairs, with_plans=False).sums
+    conversion = Conversion(C, solver.cost, pairs, sums)
+    return conversion.costs() if as_costs else conversion.distances()
 
 
-def _block_couplings(
-    solver: Solver, C: float, X: Measures, Y: Measures, rows: Ints, cols: Ints
-) -> list[Coupling]:
-    found = solver.plans(X, Y, rows, cols)
-    left = [k for k, plan in enumerate(found) if plan is None]
-    if left:
-        general = general_solver(solver.space, solver.cost_function)
-        for k, plan in zip(
-            left, general.plans(X, Y, rows[left], cols[left]), strict=True
-        ):
-            found[k] = plan
-    plans: list[Plan] = [plan for plan in found if plan is not None]
-    totals = np.array([plan.totals for plan in plans])
-    charged = charged_mass(totals, X.totals[rows] + Y.totals[cols], C)
-    costs = to_costs(totals, charged, solver.cost_function, C)
-    couplings = []
-    for plan, cost, paid in zip(plans, costs.tolist(), charged.tolist(), strict=True):
-        f, g = plan.f, plan.g
-        if solver.cost_function.unit != 1 or C > solver.cost_function.reach:
-            surplus = plan.destroyed.sum() - plan.created.sum() if paid else 0.0
-            f, g = restore_potentials(f, g, surplus, solver.cost_function, C)
-        couplings.append(Coupling(cost, *plan[:5], f, g))
-    return couplings
+def _block_couplings(solver: Solver, C: float, *block: Any) -> list[Coupling]:
+    pairs = Pairs(*block)
+    results = solve_pairs(solver, pairs, with_plans=True)
+    conversion, plans = Conversion(C, solver.cost, pairs, results.sums), results.plans
+    return [
+        Coupling(cost, *plans[k][:5], *conversion.potentials(k, plans[k]))
+        for k, cost in enumerate(conversion.costs().tolist())
+    ]
 
 
 def _task_work(total: float, n_pairs: int) -> float:
@@ -123,19 +89,21 @@ class Transport:
 
     def costs(self, X: Measures, Y: Measures, rows: Any, cols: Any) -> Floats:
         """Return `KR^p` between each `X[rows[k]]` and `Y[cols[k]]`; they broadcast."""
-        return self._listed_values(X, Y, rows, cols, to_costs)
+        blocks = self._run_listed(_block_values, X, Y, rows, cols, True)
+        return np.concatenate([np.zeros(0), *blocks])
 
     def distances(self, X: Measures, Y: Measures, rows: Any, cols: Any) -> Floats:
         """Return KR between each `X[rows[k]]` and `Y[cols[k]]`; they broadcast."""
-        return self._listed_values(X, Y, rows, cols, to_distances)
+        blocks = self._run_listed(_block_values, X, Y, rows, cols, False)
+        return np.concatenate([np.zeros(0), *blocks])
 
     def cost_matrix(self, X: Measures, Y: Measures | None = None) -> Floats:
         """Return `KR^p` between all of `X` and all of `Y`, or within `X`."""
-        return self._matrix(X, Y, to_costs)
+        return self._matrix(X, Y, as_costs=True)
 
     def distance_matrix(self, X: Measures, Y: Measures | None = None) -> Floats:
         """Return KR between all of `X` and all of `Y`, or within `X`."""
-        return self._matrix(X, Y, to_distances)
+        return self._matrix(X, Y, as_costs=False)
 
     def couplings(
         self, X: Measures, Y: Measures, rows: Any, cols: Any
@@ -145,10 +113,10 @@ class Transport:
         return [coupling for block in blocks for coupling in block]
 
     def _solver(self, X: Measures, Y: Measures) -> Solver:
-        cost_function = make_cost_function(self.space, self.C, self.p, X, Y)
+        cost = make_cost_function(self.space, self.C, self.p, X, Y)
         if self.dense_lift:
-            return DenseLift(self.space, cost_function)
-        return choose_solver(self.space, cost_function, X, Y)
+            return DenseLift(self.space, cost)
+        return choose_solver(self.space, cost, X, Y)
 
     def _run(
         self,
@@ -165,7 +133,7 @@ class Transport:
         def tasks() -> Iterator[tuple[Any, ...]]:
             for rows, cols in blocks:
                 (first, i), (second, j) = _own_block(X, rows), _own_block(Y, cols)
-                yield solver, self.C, first, second, i, j, *extra
+                yield solver, self.C, *extra, first, second, i, j
 
         n_jobs = 1 if n_pairs == 1 else None
         bins = [side.locations for side in (X, Y) if side.shared]
@@ -192,21 +160,14 @@ class Transport:
         )
         if len(rows) == 0:
             return iter(())
-        if math.isinf(self.C):
-            check_equal_masses(X.totals[rows], Y.totals[cols])
+        check_paired_totals(self.C, X.totals[rows], Y.totals[cols])
         solver = self._solver(X, Y)
         work = solver.work(X.sizes[rows], Y.sizes[cols])
         parts = slices_by_load(work, _task_work(work.sum(), len(work)))
         blocks = ((rows[part], cols[part]) for part in parts)
         return self._run(function, solver, X, Y, blocks, len(rows), *extra)
 
-    def _listed_values(
-        self, X: Measures, Y: Measures, rows: Any, cols: Any, convert: _Convert
-    ) -> Floats:
-        blocks = self._run_listed(_block_values, X, Y, rows, cols, convert)
-        return np.concatenate([np.zeros(0), *blocks])
-
-    def _matrix(self, X: Measures, Y: Measures | None, convert: _Convert) -> Floats:
+    def _matrix(self, X: Measures, Y: Measures | None, as_costs: bool) -> Floats:
         symmetric = Y is None
         Y = X if Y is None else Y
         n, m = len(X), len(Y)
@@ -216,11 +177,7 @@ class Transport:
             "Compute it in blocks of rows, or use KRNeighborsTransformer for a sparse "
             "graph.",
         )
-        if math.isinf(self.C):
-            check_equal_masses(
-                np.array([X.totals.min(), X.totals.max()]),
-                np.array([Y.totals.max(), Y.totals.min()]),
-            )
+        check_totals(self.C, X, Y)
         solver = self._solver(X, Y)
         work = solver.work(X.sizes.mean(keepdims=True), Y.sizes.mean(keepdims=True))[0]
         n_pairs = n * (n - 1) // 2 if symmetric else n * m
@@ -228,7 +185,7 @@ class Transport:
         tiling = (n, m, size, symmetric)
         matrix = np.zeros((n, m))
         blocks = self._run(
-            _block_values, solver, X, Y, _tiles(*tiling), n_pairs, convert
+            _block_values, solver, X, Y, _tiles(*tiling), n_pairs, as_costs
         )
         height, width = _tile_shape(n, m, size)
         in_many_tiles = [X] * (m > width) + [Y] * (n > height)

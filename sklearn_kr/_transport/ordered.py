@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._common.kernel import step
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .solver import Plan
 
 
-class Ordered(NamedTuple):
+class SortedMeasures(NamedTuple):
     """Measure `i` has the atoms `indptr[i]:indptr[i + 1]`, with ascending `keys`."""
 
     indptr: Ints
@@ -19,29 +20,41 @@ class Ordered(NamedTuple):
     atoms: Ints  # where each was before sorting
 
 
-def sort_atoms(measures: Measures, keys: Floats) -> Ordered:
+def sort_atoms(measures: Measures, keys: Floats) -> SortedMeasures:
     """Sort each measure by `keys`, which has one entry for each atom."""
     atoms, masses = np.arange(len(keys)), measures.masses
     descents = np.flatnonzero(keys[1:] < keys[:-1]) + 1
     if (measures.indptr[np.searchsorted(measures.indptr, descents)] != descents).any():
         atoms = np.lexsort((keys, measures.owners))
         keys, masses = keys[atoms], masses[atoms]
-    return Ordered(measures.indptr, keys, masses, measures.totals, atoms)
+    return SortedMeasures(measures.indptr, keys, masses, measures.totals, atoms)
 
 
-def unsort_plan(plan: Plan, first: Ordered, second: Ordered, i: int, j: int) -> Plan:
-    """Renumber a plan between sorted measures `i` and `j` by their original atoms."""
-    rows = first.atoms[first.indptr[i] : first.indptr[i + 1]] - first.indptr[i]
-    cols = second.atoms[second.indptr[j] : second.indptr[j + 1]] - second.indptr[j]
-    by_row, by_col = np.empty((2, len(rows))), np.empty((2, len(cols)))
-    by_row[:, rows], by_col[:, cols] = (plan.destroyed, plan.f), (plan.created, plan.g)
-    return Plan(
-        sources=rows[plan.sources],
-        targets=cols[plan.targets],
-        masses=plan.masses,
-        destroyed=by_row[0],
-        created=by_col[0],
-        f=by_row[1],
-        g=by_col[1],
-        totals=plan.totals,
-    )
+class SortedPairs(NamedTuple):
+    """`Pairs` of sorted measures, as kernels take them."""
+
+    X: SortedMeasures
+    Y: SortedMeasures
+    rows: Ints
+    cols: Ints
+
+    def take(self, part: slice) -> "SortedPairs":
+        """Return some of the pairs."""
+        return SortedPairs(self.X, self.Y, self.rows[part], self.cols[part])
+
+    def unsort(self, k: int, plan: Plan) -> Plan:
+        """Renumber the plan of pair `k` by its original atoms."""
+        rows, cols = (
+            side.atoms[side.indptr[i] : side.indptr[i + 1]] - side.indptr[i]
+            for side, i in ((self.X, self.rows[k]), (self.Y, self.cols[k]))
+        )
+        return plan.renumbered(rows, cols)
+
+
+@step
+def are_identical(x: Floats, a: Floats, y: Floats, b: Floats) -> bool:
+    """Tell whether masses `a` at keys `x` are masses `b` at keys `y`."""
+    k = 0
+    while k < min(len(x), len(y)) and x[k] == y[k] and a[k] == b[k]:
+        k += 1
+    return k == len(x) == len(y)

@@ -1,4 +1,8 @@
-"""From the user's C to a cost function that float64 can solve, and back to results."""
+"""From the user's C to a cost function that float64 can solve, and back to results.
+
+Solvers never see an infinite C. This file alone decides when two total masses count as
+equal, and what their difference costs.
+"""
 
 import math
 
@@ -8,8 +12,15 @@ from .._common.types import Bools, Floats
 from .._geometry.space import Space
 from .._measures.packed import Measures
 from .._numerics.cost import CostFunction, clamp_reach
-from .._numerics.tolerances import MASS_TOLERANCE, TINY, TOTAL_ROUNDING
-from .solver import MOVED, TRANSPORT, UNMATCHED
+from .._numerics.tolerances import (
+    COST_ACCURACY,
+    MASS_TOLERANCE,
+    STEP_ROUNDING,
+    TINY,
+    TOTAL_ROUNDING,
+    UNDERFLOW,
+)
+from .solver import MOVED, TRANSPORT, UNMATCHED, Pairs, Plan
 
 # Costs stay in the user's units while the penalty lies between these powers of ten.
 # Otherwise it is put at the upper one, which leaves most room for small costs.
@@ -20,13 +31,6 @@ _HEADROOM = 1.125
 
 # Squared distances underflow below this.
 _SMALLEST_REACH = 1e-140
-
-
-# Unmatched mass can be rounding only if this much more mass really moves.
-_MOVED_PER_ROUNDING = 1e9
-
-# A mean cost this small is made of powers that have underflowed.
-_UNDERFLOW = 1e-285
 
 
 def _locations_in_use(measures: Measures) -> Floats:
@@ -60,8 +64,10 @@ def cost_function_within(reach: float, p: float) -> CostFunction:
     return CostFunction(reach, p, reach / 10 ** (high / p))
 
 
-def check_equal_masses(first: Floats, second: Floats) -> None:
+def check_paired_totals(C: float, first: Floats, second: Floats) -> None:
     """Refuse `C=inf` unless the totals agree, pair by pair, to float32 rounding."""
+    if math.isfinite(C):
+        return
     unequal = np.abs(first - second) > MASS_TOLERANCE * np.maximum(first, second)
     if unequal.any():
         k = np.argmax(unequal)
@@ -72,19 +78,16 @@ def check_equal_masses(first: Floats, second: Floats) -> None:
         )
 
 
-def charged_mass(totals: Floats, masses: Floats, C: float) -> Floats:
-    """Return the unmatched mass that is paid for; `masses` sums both measures.
-
-    Two normalised histograms rarely have exactly equal totals, and a huge C would
-    magnify that last bit beyond the transport cost. So it is not charged.
-    """
-    unmatched = totals[:, UNMATCHED]
+def check_totals(C: float, X: Measures, Y: Measures) -> None:
+    """Refuse `C=inf` unless each measure of `X` has the total of each of `Y`."""
     if math.isinf(C):
-        return np.zeros_like(unmatched)
-    noise = np.minimum(
-        TOTAL_ROUNDING / 2 * masses, totals[:, MOVED] / _MOVED_PER_ROUNDING
-    )
-    return np.where(unmatched <= noise, 0.0, unmatched)
+        first, second = (np.array([m.totals.min(), m.totals.max()]) for m in (X, Y))
+        check_paired_totals(C, first, second[::-1])
+
+
+def rounding_of_totals(mass: Floats) -> Floats:
+    """Return how far rounding can part two equal totals whose sum is `mass`."""
+    return TOTAL_ROUNDING / 2 * mass
 
 
 def scale_by_power(amounts: Floats, length: float, p: float) -> Floats:
@@ -96,11 +99,6 @@ def scale_by_power(amounts: Floats, length: float, p: float) -> Floats:
         return np.where(amounts > 0, (amounts ** (1 / p) * length) ** p, 0.0)
 
 
-def _in_range(values: Floats, totals: Floats, charged: Floats) -> Bools:
-    is_zero = (totals[:, TRANSPORT] == 0) & (charged == 0)
-    return is_zero | ((values >= TINY) & (values < np.inf))
-
-
 def _out_of_range(what: str) -> ValueError:
     return ValueError(
         f"The {what} is too large or too small for float64 (overflow or underflow). "
@@ -108,68 +106,70 @@ def _out_of_range(what: str) -> ValueError:
     )
 
 
-def _raw_costs(
-    totals: Floats, charged: Floats, cost_function: CostFunction, C: float
-) -> Floats:
-    if ((totals[:, TRANSPORT] < _UNDERFLOW * totals[:, MOVED]) & (charged == 0)).any():
-        raise ValueError(
-            f"With p={cost_function.p:g}, the costs d**p span more than float64 can "
-            "hold (underflow). Use a smaller p, or a C nearer to the distances that "
-            "mass moves."
-        )
-    moving = scale_by_power(totals[:, TRANSPORT], cost_function.unit, cost_function.p)
-    with np.errstate(over="ignore"):
-        return moving + scale_by_power(charged / 2, C, cost_function.p)
+class Conversion:
+    """The results of some pairs in the user's units, given a solver's `sums`."""
 
+    def __init__(
+        self, C: float, cost: CostFunction, pairs: Pairs, sums: Floats
+    ) -> None:
+        X, Y, rows, cols = pairs
+        transport, unmatched = sums[:, TRANSPORT], sums[:, UNMATCHED]
+        # Two normalised histograms rarely have exactly equal totals, and a huge C would
+        # magnify that last bit. It goes free if it is negligible beside what moves.
+        rounding = rounding_of_totals(X.totals[rows] + Y.totals[cols])
+        is_free = unmatched <= np.minimum(rounding, COST_ACCURACY * sums[:, MOVED])
+        is_free |= math.isinf(C)
+        if (is_free & (transport < UNDERFLOW / STEP_ROUNDING * sums[:, MOVED])).any():
+            raise ValueError(
+                f"With p={cost.p:g}, the costs d**p span more than float64 can hold "
+                "(underflow). Use a smaller p, or a C nearer to the distances that "
+                "mass moves."
+            )
+        self._C, self._cost, self._transport = C, cost, transport
+        self._charged = np.where(is_free, 0.0, unmatched)
+        self._is_zero = is_free & (transport == 0)
+        moving = scale_by_power(transport, cost.unit, cost.p)
+        with np.errstate(over="ignore"):
+            self._costs = moving + scale_by_power(self._charged / 2, C, cost.p)
 
-def to_costs(
-    totals: Floats, charged: Floats, cost_function: CostFunction, C: float
-) -> Floats:
-    """Return `KR^p` in the user's units, summed from its non-negative terms."""
-    costs = _raw_costs(totals, charged, cost_function, C)
-    if not _in_range(costs, totals, charged).all():
-        raise _out_of_range("transport cost, the distance to the power p,")
-    return costs
+    def _in_range(self, values: Floats) -> Bools:
+        return self._is_zero | ((values >= TINY) & (values < np.inf))
 
+    def costs(self) -> Floats:
+        """Return `KR^p`."""
+        if not self._in_range(self._costs).all():
+            raise _out_of_range("transport cost, the distance to the power p,")
+        return self._costs
 
-def to_distances(
-    totals: Floats, charged: Floats, cost_function: CostFunction, C: float
-) -> Floats:
-    """Return KR in the user's units, even where its p-th power is out of range."""
-    p = cost_function.p
-    costs = _raw_costs(totals, charged, cost_function, C)
-    distances = costs ** (1 / p)
-    extreme = ~_in_range(costs, totals, charged)
-    if extreme.any():
-        totals, charged = totals[extreme], charged[extreme]
+    def distances(self) -> Floats:
+        """Return KR, even where its p-th power is out of range."""
+        p, charged = self._cost.p, self._charged
+        distances, in_range = self._costs ** (1 / p), self._in_range(self._costs)
+        if in_range.all():
+            return distances
         with np.errstate(all="ignore"):
-            moving = totals[:, TRANSPORT] ** (1 / p) * cost_function.unit
-            staying = np.where(charged > 0, (charged / 2) ** (1 / p) * C, 0.0)
+            moving = self._transport ** (1 / p) * self._cost.unit
+            staying = np.where(charged > 0, (charged / 2) ** (1 / p) * self._C, 0.0)
             larger = np.maximum(moving, staying)
-            ratio = np.minimum(moving, staying) / larger
-            distances[extreme] = larger * (1 + ratio**p) ** (1 / p)
-        if not _in_range(distances[extreme], totals, charged).all():
+            factor = (1 + (np.minimum(moving, staying) / larger) ** p) ** (1 / p)
+            distances = np.where(in_range, distances, larger * factor)
+        if not self._in_range(distances).all():
             raise _out_of_range("distance")
-    return distances
+        return distances
 
-
-def restore_potentials(
-    f: Floats, g: Floats, surplus: float, cost_function: CostFunction, C: float
-) -> tuple[Floats, Floats]:
-    """Return potentials for the user's C; `surplus` is the charged `M(mu) - M(nu)`."""
-    if cost_function.unit != 1:
-        f, g = (
-            np.sign(h) * scale_by_power(np.abs(h), cost_function.unit, cost_function.p)
-            for h in (f, g)
-        )
-    if surplus != 0 and C > cost_function.reach:
-        # The heavier side, where mass is left over, takes the rest of the penalty.
-        halves = [
-            scale_by_power(np.array([0.5]), c, cost_function.p)[0]
-            for c in (C, cost_function.reach)
-        ]
-        shift = math.copysign(halves[0] - halves[1], surplus)
-        f, g = f + shift, g - shift
-    if not (np.isfinite(f).all() and np.isfinite(g).all()):
-        raise _out_of_range("largest potential")
-    return f, g
+    def potentials(self, k: int, plan: Plan) -> tuple[Floats, Floats]:
+        """Return the potentials of pair `k`, which has this plan."""
+        (reach, p, unit, *_), C, f, g = self._cost, self._C, plan.f, plan.g
+        if unit == 1 and C <= reach:
+            return f, g
+        if unit != 1:
+            f, g = (np.sign(h) * scale_by_power(np.abs(h), unit, p) for h in (f, g))
+        surplus = plan.destroyed.sum() - plan.created.sum()
+        if C > reach and self._charged[k] and surplus:
+            # The heavier side, where mass is left over, takes the rest of the penalty.
+            full, used = (scale_by_power(np.array([0.5]), c, p)[0] for c in (C, reach))
+            shift = math.copysign(full - used, surplus)
+            f, g = f + shift, g - shift
+        if not (np.isfinite(f).all() and np.isfinite(g).all()):
+            raise _out_of_range("largest potential")
+        return f, g

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from sklearn_kr import DistanceMatrix, Grid, Measure, Tree, kr_distance, kr_plan
 from sklearn_kr._transport.line import solver as line_solver
-from sklearn_kr._transport.simplex import solver
+from sklearn_kr._transport.simplex import small_pairs
 from tests.checks import lp_cost
 
 WAYS = [
@@ -32,7 +32,7 @@ WAYS = [
 def distance(request, monkeypatch):
     way = request.param
     if way == "plane-large":
-        monkeypatch.setattr(solver, "_SMALL_PAIR", -1)
+        monkeypatch.setattr(small_pairs, "_SMALL_PAIR", -1)
     if way.startswith("line"):
         # Inputs as small as these would otherwise be quicker in the simplex.
         monkeypatch.setattr(line_solver, "SMALLEST_PLAN", 0)
@@ -87,7 +87,7 @@ def wasserstein(x, a, y, b, p):
     "distance", ["line", "line-clouds", "line-plan"], indirect=True
 )
 def test_the_ways_on_a_line_do_without_the_simplex(distance, monkeypatch, p):
-    monkeypatch.delattr(solver.NetworkSimplex, "_batches")
+    monkeypatch.delattr(small_pairs.BatchSimplex, "_tables")
     assert distance(*draw(0), C=0.1, p=p) > 0
 
 

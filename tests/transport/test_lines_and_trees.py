@@ -7,8 +7,9 @@ from scipy import sparse
 from scipy.cluster.hierarchy import linkage
 
 from sklearn_kr import Grid, Measure, Tree, kr_distance, kr_plan, pairwise_kr_distances
-from sklearn_kr._transport import choice, engine
+from sklearn_kr._transport import dispatch, engine
 from sklearn_kr._transport.line import solver as line
+from sklearn_kr._transport.solver import INACCURATE, SOLVED, Pairs
 from sklearn_kr._transport.tree import flow as tree_flow
 from sklearn_kr._transport.units import make_cost_function
 from sklearn_kr._validation.measures import check_measures
@@ -22,14 +23,10 @@ REACHES = [0.5, 1, 2, 3, 5, 9, 40]
 @pytest.fixture
 def alone(monkeypatch):
     """Send even small problems to these solvers, and fail if they hand one on."""
-
-    def refuse(space, cost_function):
-        pytest.fail("a pair went to the general solver")
-
     monkeypatch.setattr(line, "SMALLEST_PLAN", 0)
     monkeypatch.setattr(line, "_SHORT_LINE", 0)
-    monkeypatch.setattr(choice, "general_solver", refuse)
-    monkeypatch.setattr(engine, "general_solver", refuse)
+    monkeypatch.setattr(dispatch, "FALLBACKS", ())
+    monkeypatch.delattr(dispatch, "BatchSimplex")
 
 
 def draw_masses(rng, n, tied):
@@ -215,12 +212,13 @@ def test_float32_normalisation_works_with_infinite_c(alone, kind):
 def test_masses_beyond_two_floats_are_handed_on(alone, p, support):
     rows = [[1, 1e-60, 0], [1, 0, 1e-60], [0, 1, 0]]
     X, space = check_measures(rows, support, "euclidean")
-    solver = choice.choose_solver(space, make_cost_function(space, 9, p, X, X), X, X)
-    pairs = np.array([0, 0]), np.array([1, 2])
-    doubtful, plain = solver.totals(X, X, *pairs)
-    assert np.isnan(doubtful).all()
-    assert_allclose(plain, [1, 0, 1])
-    assert [plan is None for plan in solver.plans(X, X, *pairs)] == [True, False]
+    solver = dispatch.choose_solver(space, make_cost_function(space, 9, p, X, X), X, X)
+    pairs = Pairs(X, X, np.array([0, 0]), np.array([1, 2]))
+    for with_plans in (False, True):
+        found = solver.solve(pairs, with_plans)
+        assert found.status.tolist() == [INACCURATE, SOLVED]
+        assert_allclose(found.sums[1], [1, 0, 1])
+    assert list(found.plans) == [1]
 
 
 def test_a_nearly_ultrametric_tree_keeps_its_accuracy():
@@ -241,16 +239,16 @@ def test_atoms_off_the_ultrametric_bins_are_handed_on():
     [
         (None, 2, 1, "LineSolver"),
         (Grid(30), 20, 2, "LineSolver"),
-        (None, 2, 2, "NetworkSimplex"),
-        (Grid(30, periodic=True), 20, 1, "NetworkSimplex"),
+        (None, 2, 2, "BatchSimplex"),
+        (Grid(30, periodic=True), 20, 1, "BatchSimplex"),
         (supports(np.random.default_rng(0), 30)[3][0], 5, 3, "Ultrametric"),
         (path_through(np.arange(30)), 20, 1, "TreeFlow"),
-        (path_through(np.arange(30)), 20, 2, "NetworkSimplex"),
+        (path_through(np.arange(30)), 20, 2, "BatchSimplex"),
     ],
 )
 def test_each_support_gets_its_solver(support, C, p, name):
     X, space = check_measures(np.ones((1, 30)), support, "euclidean")
-    solver = choice.choose_solver(space, make_cost_function(space, C, p, X, X), X, X)
+    solver = dispatch.choose_solver(space, make_cost_function(space, C, p, X, X), X, X)
     assert type(solver).__name__ == name
 
 

@@ -22,8 +22,13 @@ from sklearn_kr import (
 )
 from sklearn_kr._geometry.coordinates.norm import NormSpace
 from sklearn_kr._numerics.cost import CostFunction
-from sklearn_kr._transport.simplex import multiscale, solver
-from sklearn_kr._transport.simplex.rough import rough_plan
+from sklearn_kr._transport.simplex import (
+    coarse_start,
+    column_generation,
+    precision,
+    small_pairs,
+)
+from sklearn_kr._transport.simplex.large_pairs import rough_plan
 from tests.checks import assert_optimal_plan, lp_cost
 from tests.trees import bin_distances, random_tree
 
@@ -32,13 +37,13 @@ from tests.trees import bin_distances, random_tree
 def route(request, monkeypatch):
     """Send small inputs down each of the routes that sizes choose between."""
     if request.param != "batch":
-        monkeypatch.setattr(solver, "_SMALL_PAIR", -1)
+        monkeypatch.setattr(small_pairs, "_SMALL_PAIR", -1)
     if request.param == "multiscale":
-        monkeypatch.setattr(multiscale, "_COARSEST", 2)
-        monkeypatch.setattr(multiscale, "_LISTED_DEGREE", 0)
-        monkeypatch.setattr(multiscale, "_LISTED_IF_SCANNED", 0)
-        monkeypatch.setattr(multiscale, "_KEPT_STRIPS", 4)
-        monkeypatch.setattr(multiscale, "_FIRST_STRIPS", 1)
+        monkeypatch.setattr(coarse_start, "COARSEST", 2)
+        monkeypatch.setattr(column_generation, "_LISTED_DEGREE", 0)
+        monkeypatch.setattr(column_generation, "_LISTED_IF_SCANNED", 0)
+        monkeypatch.setattr(column_generation, "_KEPT_STRIPS", 4)
+        monkeypatch.setattr(column_generation, "_FIRST_STRIPS", 1)
 
 
 def draw(rng, kind):
@@ -196,7 +201,7 @@ def test_costs_far_below_the_penalty_are_exact(route, p, far):
 
 @pytest.mark.parametrize("p", [2, 8])
 def test_refinement_alone_finds_the_best_assignment(route, monkeypatch, p):
-    monkeypatch.setattr("sklearn_kr._transport.simplex.single._WORTH_SHRINKING", np.inf)
+    monkeypatch.setattr(precision, "_WORTH_SHRINKING", np.inf)
     x, y = np.random.default_rng(7).random((2, 150, 2))
     costs = cdist(x, y) ** p
     mu, nu = (Measure(np.vstack([z, [1e9, 0]])) for z in (x, y))

@@ -24,7 +24,7 @@ from ..._numerics.cost import CostFunction, clamp_reach
 from ..._numerics.tolerances import NOISE
 from ..._transport.engine import Coupling, Transport
 from ..._transport.line.solver import is_line
-from ..._transport.simplex.rough import rough_plan
+from ..._transport.simplex.large_pairs import rough_plan
 from ..._transport.solver import Plan
 from ..._transport.units import cost_function_within
 from ..problem import Problem, dot

@@ -10,10 +10,12 @@ its gap at its surplus, and trims the gap from the rises at either end. The rise
 kept in order in a short ring; where they do not fit, bisection is the faster method.
 """
 
+from typing import NamedTuple
+
 from ..._common.kernel import step
 from ..._common.types import Floats, Ints
 from ..._numerics.cost import CostFunction
-from ..exact_mass import Masses, greater, lesser, value
+from ..._numerics.exact_mass import Masses, greater, lesser, value
 from ..solver import MOVED, TRANSPORT, UNMATCHED
 from .offsets import Sweep
 
@@ -25,11 +27,19 @@ _MASK = RING_SIZE - 1
 _PENALTY = 2**60
 
 
+class Ring(NamedTuple):
+    """Where the slope rises, ascending, and by how much; indexed modulo `RING_SIZE`."""
+
+    levels: Masses
+    rises: Ints
+
+
 @step
 def _insert(
-    levels: Masses, rises: Ints, low: int, high: int, level: complex, rise: int
+    ring: Ring, low: int, high: int, level: complex, rise: int
 ) -> tuple[int, int]:
     """Add a rise to the ring `low..high` from its nearer end; return the new ends."""
+    levels, rises = ring
     if value(level - levels[(low + high) >> 1 & _MASK]) < 0:
         low = k = low - 1
         while value(level - levels[k + 1 & _MASK]) > 0:
@@ -57,26 +67,27 @@ def _trim(rises: Ints, end: int, inwards: int, amount: int) -> int:
 
 
 @step
-def flat_totals(
-    sweep: Sweep, n_steps: int, cost_function: CostFunction, totals: Floats
+def flat_sums(
+    sweep: Sweep, n_steps: int, ring: Ring, cost: CostFunction, sums: Floats
 ) -> bool:
-    """Fill in the totals of a sweep, and tell whether the ring was long enough."""
-    levels, rises = sweep.corner_above, sweep.run_start  # free until a bisection
+    """Fill in the sums of a sweep, and tell whether the ring was long enough."""
+    levels, rises = ring
     levels[0], rises[0] = 0j, _PENALTY
     low = high = 0
-    per_length = _PENALTY / cost_function.reach
+    per_length = _PENALTY / cost.reach
     for k in range(1, n_steps):
         gap = sweep.position[k + 1] - sweep.position[k]
-        if gap >= cost_function.reach:
+        if gap >= cost.reach:
             levels[0], rises[0] = sweep.surplus[k], _PENALTY
             low = high = 0
         elif high - low == _MASK:
             return False
         else:
             slope = int(gap * per_length)
-            low, high = _insert(levels, rises, low, high, sweep.surplus[k], 2 * slope)
+            low, high = _insert(ring, low, high, sweep.surplus[k], 2 * slope)
             low, high = _trim(rises, low, 1, slope), _trim(rises, high, -1, slope)
         sweep.offset[k], sweep.ceiling[k] = levels[low & _MASK], levels[high & _MASK]
+    # Backwards, each offset is the later one, clamped to the bounds that its step left.
     later = sweep.surplus[n_steps]
     transport = unmatched = moved = later_flow = 0.0
     for k in range(n_steps - 1, 0, -1):
@@ -85,8 +96,8 @@ def flat_totals(
         gap, later = sweep.position[k + 1] - sweep.position[k], offset
         if gap > 0:
             flow = abs(value(sweep.surplus[k] - offset))
-            transport += flow * (gap * cost_function.per_unit)
+            transport += flow * (gap * cost.per_unit)
             moved, later_flow = moved + max(flow - later_flow, 0.0), flow
-    totals[TRANSPORT], totals[MOVED] = transport, moved
-    totals[UNMATCHED] = unmatched + abs(value(later))
+    sums[TRANSPORT], sums[MOVED] = transport, moved
+    sums[UNMATCHED] = unmatched + abs(value(later))
     return True

@@ -26,7 +26,7 @@ import numpy as np
 from ..._common.kernel import step
 from ..._common.types import Floats, Ints
 from ..._numerics.cost import CostFunction, cost_of
-from ..exact_mass import FINE, Masses, greater, lesser, split, value
+from ..._numerics.exact_mass import UNIT_QUANTA, Masses, greater, lesser, split, value
 
 
 class Sweep(NamedTuple):
@@ -36,8 +36,8 @@ class Sweep(NamedTuple):
     y: Floats
     before_x: Masses  # the mass of the sources before each, and of all
     before_y: Masses
-    # By step, that is, after k atoms:
-    n_sources: Ints
+    # By step k, that is, after the first k atoms of both measures:
+    n_sources: Ints  # among those atoms
     position: Floats  # of the latest atom
     surplus: Masses
     offset: Masses  # until it is settled, a piece has its lower bound at its first step
@@ -83,19 +83,20 @@ def start_pieces(sweep: Sweep, n_steps: int, reach: float) -> int:
 
 @step
 def _shift_cost(
-    sweep: Sweep, run: int, level: complex, is_above: bool, cost_function: CostFunction
+    sweep: Sweep, run: int, level: complex, is_above: bool, cost: CostFunction
 ) -> float:
     """Return the cost of moving a slice along a run, and note the corners on the way.
 
-    The walk ends early once the cost passes the penalty, for it only grows.
+    `is_above` tells on which side of `level` the surplus is in this run. The walk ends
+    early once the cost passes the penalty, for it only grows.
     """
     start, end = sweep.run_start[run], sweep.run_start[run + 1]
     i, last_i = sweep.n_sources[start - 1], sweep.n_sources[end] - 1
     j, last_j = start - 1 - i, end - 2 - last_i
     above, below = sweep.corner_above[run], sweep.corner_below[run]
-    total = cost = cost_of(sweep.x[i] - sweep.y[j], cost_function)
+    total = latest = cost_of(sweep.x[i] - sweep.y[j], cost)
     for _ in range(last_i - i + last_j - j):
-        if not total < cost_function.penalty:
+        if not total < cost.penalty:
             break
         corner = sweep.before_x[i + 1] - sweep.before_y[j + 1]
         target_ends = value(corner - level) > 0
@@ -105,9 +106,9 @@ def _shift_cost(
         else:
             below = greater(below, corner)
             i += 1
-        previous, cost = cost, cost_of(sweep.x[i] - sweep.y[j], cost_function)
+        previous, latest = latest, cost_of(sweep.x[i] - sweep.y[j], cost)
         if target_ends == is_above:
-            total += cost - previous
+            total += latest - previous
     sweep.corner_above[run], sweep.corner_below[run] = above, below
     return total
 
@@ -144,21 +145,17 @@ def _choose_runs(
     last_run: int,
     level: complex,
     starts_above: bool,
-    cost_function: CostFunction,
+    cost: CostFunction,
 ) -> None:
     """Leave a positive gain on the runs whose slice moves. No two are neighbours."""
     sweep.gain[0] = sweep.gain[last_run] = 0.0
     for run in range(1, last_run):
-        if cost_function.p == 1:
+        if cost.p == 1:
             start, end = sweep.run_start[run], sweep.run_start[run + 1]
-            cost = (
-                sweep.position[end] - sweep.position[start]
-            ) * cost_function.per_unit
+            shift = (sweep.position[end] - sweep.position[start]) * cost.per_unit
         else:
-            cost = _shift_cost(
-                sweep, run, level, starts_above == (run % 2 == 0), cost_function
-            )
-        gain = cost_function.penalty - cost - sweep.gain[run - 1]
+            shift = _shift_cost(sweep, run, level, starts_above == (run % 2 == 0), cost)
+        gain = cost.penalty - shift - sweep.gain[run - 1]
         sweep.gain[run] = gain if gain > 0 else 0.0
     for run in range(last_run - 2, 0, -1):
         if sweep.gain[run + 1] > 0:
@@ -166,15 +163,16 @@ def _choose_runs(
 
 
 @step
-def bisect(sweep: Sweep, size: int, cost_function: CostFunction) -> int:
+def bisect(sweep: Sweep, size: int, cost: CostFunction) -> int:
     """Replace the piece on top of the stack by its parts; return the stack's size."""
     size -= 1
     first = sweep.pending[size]
     floor, ceiling = sweep.offset[first], sweep.ceiling[first]
-    level = floor + split(0.499 * value(ceiling - floor), FINE)
+    # Just under the middle, so that rounding cannot put the level at the ceiling.
+    level = floor + split(0.499 * value(ceiling - floor), UNIT_QUANTA)
     starts_above = value(sweep.surplus[first - 1] - level) > 0
     last_run = _find_runs(sweep, first, level, starts_above)
-    _choose_runs(sweep, last_run, level, starts_above, cost_function)
+    _choose_runs(sweep, last_run, level, starts_above, cost)
     above, below, is_above = ceiling, floor, starts_above
     for run in range(last_run + 1):
         above = lesser(above, sweep.corner_above[run])
@@ -191,22 +189,9 @@ def bisect(sweep: Sweep, size: int, cost_function: CostFunction) -> int:
 
 def allocate_sweep(n_steps: int) -> Sweep:
     """Return buffers for pairs of up to `n_steps` atoms together."""
-    floats, ints = np.empty((4, n_steps + 3)), np.empty((4, n_steps + 3), np.int64)
+    x, y, position, gain = np.empty((4, n_steps + 3))
+    n_sources, last, pending, run_start = np.empty((4, n_steps + 3), np.int64)
     masses = np.empty((7, n_steps + 3), np.complex128)
-    return Sweep(
-        x=floats[0],
-        y=floats[1],
-        position=floats[2],
-        gain=floats[3],
-        n_sources=ints[0],
-        last=ints[1],
-        pending=ints[2],
-        run_start=ints[3],
-        before_x=masses[0],
-        before_y=masses[1],
-        surplus=masses[2],
-        offset=masses[3],
-        ceiling=masses[4],
-        corner_above=masses[5],
-        corner_below=masses[6],
-    )
+    before_x, before_y, surplus, offset, ceiling, above, below = masses
+    by_step = n_sources, position, surplus, offset, ceiling, last, pending
+    return Sweep(x, y, before_x, before_y, *by_step, run_start, gain, above, below)

@@ -12,17 +12,18 @@ from ..._common.kernel import kernel, step
 from ..._common.types import Floats, Ints
 from ..._numerics.cost import CostFunction, cost_of
 
-# Positions, unmatched masses, the atom of each match, and the potentials to fill in.
+# One measure: the position and the unmatched mass of each atom, the atom of each match,
+# and the potential of each atom, to be filled in.
 _Side = tuple[Floats, Floats, Ints, Floats]
 
 
 @step
-def _capped_cost(distance: float, cost_function: CostFunction) -> float:
-    return min(cost_of(distance, cost_function), cost_function.penalty)
+def _capped_cost(distance: float, cost: CostFunction) -> float:
+    return min(cost_of(distance, cost), cost.penalty)
 
 
 @step
-def _set_ceilings(side: _Side, other: _Side, cost_function: CostFunction) -> None:
+def _set_ceilings(side: _Side, other: _Side, cost: CostFunction) -> None:
     """Bound each potential by the other side's nearest atom with mass to spare."""
     x, _, _, ceilings = side
     y, spare, _, _ = other
@@ -34,36 +35,32 @@ def _set_ceilings(side: _Side, other: _Side, cost_function: CostFunction) -> Non
             behind, ahead = ahead, y[j] if j < len(y) else np.inf
             j += 1
         nearest = min(x[i] - behind, ahead - x[i])
-        ceilings[i] = _capped_cost(nearest, cost_function) - cost_function.penalty / 2
+        ceilings[i] = _capped_cost(nearest, cost) - cost.penalty / 2
 
 
 @kernel
-def set_potentials(first: _Side, second: _Side, cost_function: CostFunction) -> None:
-    """Fill in optimal potentials, as near to 0 as the constraints let them be."""
+def set_potentials(first: _Side, second: _Side, cost: CostFunction) -> None:
+    """Fill in both sides' optimal potentials, as near to 0 as they can be."""
     x, destroyed, sources, f = first
     y, created, targets, g = second
-    half, size = cost_function.penalty / 2, len(sources)
-    _set_ceilings(first, second, cost_function)
-    _set_ceilings(second, first, cost_function)
-    cost, low, high = np.empty(size), np.empty(size), np.empty(size)
+    half, size = cost.penalty / 2, len(sources)
+    _set_ceilings(first, second, cost)
+    _set_ceilings(second, first, cost)
+    costs, low, high = np.empty(size), np.empty(size), np.empty(size)
     least_rise, most_rise = np.empty(size), np.empty(size)
     for k in range(size):
         i, j = sources[k], targets[k]
-        cost[k] = _capped_cost(x[i] - y[j], cost_function)
-        low[k], high[k] = cost[k] - g[j], f[i]
+        costs[k] = _capped_cost(x[i] - y[j], cost)
+        low[k], high[k] = costs[k] - g[j], f[i]
         if k > 0:
-            least_rise[k] = cost[k] - _capped_cost(
-                x[sources[k - 1]] - y[j], cost_function
-            )
-            most_rise[k] = (
-                _capped_cost(x[i] - y[targets[k - 1]], cost_function) - cost[k - 1]
-            )
+            least_rise[k] = costs[k] - _capped_cost(x[sources[k - 1]] - y[j], cost)
+            most_rise[k] = _capped_cost(x[i] - y[targets[k - 1]], cost) - costs[k - 1]
             low[k] = max(low[k], low[k - 1] + least_rise[k])
             high[k] = min(high[k], high[k - 1] + most_rise[k])
         if destroyed[i] > 0:
             low[k] = high[k] = half
         elif created[j] > 0:
-            low[k] = high[k] = cost[k] - half
+            low[k] = high[k] = costs[k] - half
     for i in range(len(x)):
         f[i] = half
     for j in range(len(y)):
@@ -76,4 +73,4 @@ def set_potentials(first: _Side, second: _Side, cost_function: CostFunction) -> 
         # Rounding must not build up along the chain, nor pass the penalty.
         later = min(max(own, low[k]), high[k])
         f[sources[k]] = min(f[sources[k]], later)
-        g[targets[k]] = min(g[targets[k]], cost[k] - later)
+        g[targets[k]] = min(g[targets[k]], costs[k] - later)

@@ -16,38 +16,38 @@ from ..._geometry.coordinates.norm import NormSpace
 from ..._geometry.space import Space
 from ..._measures.packed import Measures
 from ..._numerics.cost import CostFunction, cost_of
-from ..exact_mass import (
-    FINE,
-    are_equal,
+from ..._numerics.exact_mass import (
+    UNIT_QUANTA,
+    Masses,
     carried,
     lesser,
     lost_by,
     mass_scale,
     split,
     value,
-    vouch_for,
 )
-from ..ordered import Ordered, sort_atoms, unsort_plan
-from ..solver import MOVED, TRANSPORT, UNMATCHED, Plan, Solver
-from .flat import RING_SIZE, flat_totals
+from ..accuracy import check_and_unscale
+from ..ordered import SortedPairs, are_identical, sort_atoms
+from ..solver import MOVED, SOLVED, TRANSPORT, UNMATCHED, Pairs, Plan, Results, Solver
+from .flat import RING_SIZE, Ring, flat_sums
 from .offsets import Sweep, allocate_sweep, bisect, start_pieces
 from .potentials import set_potentials
 
 #: With fewer atoms than this, the simplex has a plan sooner than one is assembled here.
 SMALLEST_PLAN = 200
 
-# Up to these bins, and this reach in mean spacings, the simplex is faster for p > 1.
+# For p > 1 the simplex is faster on so few bins, if C is under so many mean spacings.
 _SHORT_LINE = 500
 _FEW_SPACINGS = 5
 
-# A sweep, a matching and the sorted measures.
-_BYTES_PER_ATOM = 260
+# The buffers and the sorted measures.
+_BYTES_PER_ATOM = 280
 
 # Steps swept between two returns to Python.
 _STEPS_PER_CALL = 4_000_000
 
 
-class _Matching(NamedTuple):
+class _Matches(NamedTuple):
     """The plan of the latest pair, in scaled masses, between the atoms of its sweep."""
 
     sources: Ints
@@ -57,9 +57,19 @@ class _Matching(NamedTuple):
     created: Floats
     source_atoms: Ints  # atoms too small to count are left out of the sweep
     target_atoms: Ints
+    supply: Masses  # scratch: what each source has yet to send
+    demand: Masses
 
 
-class _Progress(NamedTuple):
+class _Buffers(NamedTuple):
+    """Room for the largest of some pairs."""
+
+    sweep: Sweep
+    ring: Ring
+    matches: _Matches
+
+
+class _Cursor(NamedTuple):
     """Where a kernel call left off, and the sizes of the latest pair."""
 
     pair: int = 0
@@ -76,25 +86,27 @@ def is_line(space: Space, X: Measures, Y: Measures) -> bool:
     return is_flat and X.locations.shape[1] == Y.locations.shape[1] == 1
 
 
-def has_few_arcs(cost_function: CostFunction, X: Measures) -> bool:
+def has_few_arcs(cost: CostFunction, X: Measures) -> bool:
     """Tell whether a short line has so few bins in reach that the simplex is faster."""
     n_bins = len(X.locations)
-    if cost_function.p == 1 or not X.shared or n_bins > _SHORT_LINE:
+    if cost.p == 1 or not X.shared or n_bins > _SHORT_LINE:
         return False
-    return bool(cost_function.reach * n_bins < _FEW_SPACINGS * np.ptp(X.locations))
+    return bool(cost.reach * n_bins < _FEW_SPACINGS * np.ptp(X.locations))
 
 
 @step
 def _load(
     sweep: Sweep,
-    matching: _Matching,
+    matches: _Matches,
     measures: tuple[Floats, Floats, Floats, Floats],
     scale: float,
     cancels: bool,
 ) -> tuple[int, float]:
     """Merge two measures into a sweep; return its steps, and the mass it lost.
 
-    With `cancels`, a source and a target at one place become their difference.
+    `measures` are positions and masses `x, a, y, b`, the masses to be multiplied by
+    `scale`. With `cancels`, a source and a target at one position become their
+    difference.
     """
     x, a, y, b = measures
     i = j = n = m = 0
@@ -105,39 +117,39 @@ def _load(
         at_x, at_y = x[i] if i < len(x) else np.inf, y[j] if j < len(y) else np.inf
         mass = 0j
         if at_x <= at_y:
-            mass = split(a[i] * scale, FINE)
+            mass = split(a[i] * scale, UNIT_QUANTA)
             lost += lost_by(a[i] * scale, mass)
             i += 1
         if at_y < at_x or (cancels and at_y == at_x):
-            parts = split(b[j] * scale, FINE)
+            parts = split(b[j] * scale, UNIT_QUANTA)
             lost += lost_by(b[j] * scale, parts)
             mass -= parts
             j += 1
         if value(mass) > 0:
-            sweep.x[n], matching.source_atoms[n] = at_x, i - 1
+            sweep.x[n], matches.source_atoms[n] = at_x, i - 1
             sweep.before_x[n + 1] = carried(sweep.before_x[n] + mass)
             n += 1
         elif value(mass) < 0:
-            sweep.y[m], matching.target_atoms[m] = at_y, j - 1
+            sweep.y[m], matches.target_atoms[m] = at_y, j - 1
             sweep.before_y[m + 1] = carried(sweep.before_y[m] - mass)
             m += 1
         else:
             continue
         sweep.n_sources[n + m], sweep.position[n + m] = n, min(at_x, at_y)
         sweep.surplus[n + m] = sweep.before_x[n] - sweep.before_y[m]
-    return n + m, 0.0 if are_equal(a, b) and are_equal(x, y) else lost
+    return n + m, 0.0 if are_identical(x, a, y, b) else lost
 
 
 @step
 def _match_in_order(
     sweep: Sweep,
     n_steps: int,
-    cost_function: CostFunction,
-    matching: _Matching,
-    totals: Floats,
+    cost: CostFunction,
+    matches: _Matches,
+    sums: Floats,
 ) -> int:
-    """Fill in the plan of a settled sweep and its totals; return its size."""
-    supply, demand = sweep.corner_above, sweep.corner_below  # no longer in use
+    """Fill in the plan of a settled sweep and its sums; return its size."""
+    supply, demand = matches.supply, matches.demand
     transport = unmatched = moved = 0.0
     n = m = 0
     for k in range(1, n_steps + 1):
@@ -145,158 +157,137 @@ def _match_in_order(
         kept = carried(sweep.surplus[k] - sweep.surplus[k - 1] - dropped)
         unmatched += abs(value(dropped))
         if sweep.n_sources[k] > n:
-            supply[n], matching.destroyed[n] = kept, value(dropped)
+            supply[n], matches.destroyed[n] = kept, value(dropped)
             n += 1
         else:
-            demand[m], matching.created[m] = -kept, abs(value(dropped))
+            demand[m], matches.created[m] = -kept, abs(value(dropped))
             m += 1
     i = j = size = 0
     while i < n and j < m:
         mass = lesser(supply[i], demand[j])
         if value(mass) > 0:
-            matching.sources[size], matching.targets[size] = i, j
-            matching.masses[size] = value(mass)
+            matches.sources[size], matches.targets[size] = i, j
+            matches.masses[size] = value(mass)
             size += 1
-            transport += value(mass) * cost_of(sweep.x[i] - sweep.y[j], cost_function)
+            transport += value(mass) * cost_of(sweep.x[i] - sweep.y[j], cost)
             moved += value(mass) * (sweep.x[i] != sweep.y[j])
         supply[i], demand[j] = carried(supply[i] - mass), carried(demand[j] - mass)
         i, j = i + (value(supply[i]) <= 0), j + (value(demand[j]) <= 0)
-    totals[TRANSPORT], totals[UNMATCHED], totals[MOVED] = transport, unmatched, moved
+    sums[TRANSPORT], sums[UNMATCHED], sums[MOVED] = transport, unmatched, moved
     return size
 
 
 @lean_kernel
 def _advance(
-    first: Ordered,
-    second: Ordered,
-    rows: Ints,
-    cols: Ints,
-    cost_function: CostFunction,
+    pairs: SortedPairs,
+    cost: CostFunction,
     cancels: bool,
-    sweep: Sweep,
-    matching: _Matching,
-    totals: Floats,
-    progress: _Progress,
+    buffers: _Buffers,
+    out: tuple[Ints, Floats],
+    cursor: _Cursor,
     budget: int,
 ) -> tuple[int, int, int, int, float, float]:
-    """Go on solving the pairs for `budget` steps, and return the new progress."""
-    pair, n_pending, n_steps, n_matches, scale, lost = progress
-    while pair < len(rows) and budget > 0:
+    """Go on solving the pairs for `budget` steps, and return the new cursor.
+
+    `out` takes each pair's status and sums. `cancels` needs p = 1, and leaves no plan.
+    """
+    (X, Y, rows, cols), (sweep, ring, matches), (status, sums) = pairs, buffers, out
+    k, n_pending, n_steps, n_matches, scale, lost = cursor
+    while k < len(rows) and budget > 0:
+        is_summed = False
         if n_pending == 0:
-            i, j = rows[pair], cols[pair]
-            own = slice(first.indptr[i], first.indptr[i + 1])
-            other = slice(second.indptr[j], second.indptr[j + 1])
-            x, a = first.keys[own], first.masses[own]
-            y, b = second.keys[other], second.masses[other]
-            scale = mass_scale(first.totals[i] + second.totals[j])
-            n_steps, lost = _load(sweep, matching, (x, a, y, b), scale, cancels)
+            i, j = rows[k], cols[k]
+            own = slice(X.indptr[i], X.indptr[i + 1])
+            other = slice(Y.indptr[j], Y.indptr[j + 1])
+            x, a, y, b = X.keys[own], X.masses[own], Y.keys[other], Y.masses[other]
+            scale = mass_scale(X.totals[i] + Y.totals[j])
+            n_steps, lost = _load(sweep, matches, (x, a, y, b), scale, cancels)
             budget -= len(x) + len(y) + 1
-            if cancels and flat_totals(sweep, n_steps, cost_function, totals[pair]):
-                vouch_for(totals[pair], scale, lost, cost_function.penalty)
-                pair += 1
-                continue
-            n_pending = start_pieces(sweep, n_steps, cost_function.reach)
+            is_summed = cancels and flat_sums(sweep, n_steps, ring, cost, sums[k])
+            if not is_summed:
+                n_pending = start_pieces(sweep, n_steps, cost.reach)
         while n_pending > 0 and budget > 0:
             start = sweep.pending[n_pending - 1]
             budget -= sweep.last[start] - start + 2
-            n_pending = bisect(sweep, n_pending, cost_function)
+            n_pending = bisect(sweep, n_pending, cost)
         if n_pending == 0:
-            n_matches = _match_in_order(
-                sweep, n_steps, cost_function, matching, totals[pair]
-            )
-            vouch_for(totals[pair], scale, lost, cost_function.penalty)
-            pair += 1
-    return pair, n_pending, n_steps, n_matches, scale, lost
+            if not is_summed:
+                n_matches = _match_in_order(sweep, n_steps, cost, matches, sums[k])
+            status[k] = check_and_unscale(sums[k], scale, lost, cost.penalty)
+            k += 1
+    return k, n_pending, n_steps, n_matches, scale, lost
 
 
-class _Batch:
-    """Sorted measures, and buffers that fit the largest of the listed pairs."""
-
-    def __init__(
-        self, solver: Solver, X: Measures, Y: Measures, rows: Ints, cols: Ints
-    ) -> None:
-        size = int((X.sizes[rows] + Y.sizes[cols]).max(initial=0))
-        require_memory(
-            _BYTES_PER_ATOM * size,
-            f"Transport between {size:,} points on a line",
-            "Use fewer bins.",
-        )
-        self.cost_function = solver.cost_function
-        self.first = sort_atoms(X, X.locations[:, 0][X.sites])
-        self.second = sort_atoms(Y, Y.locations[:, 0][Y.sites])
-        self.sweep = allocate_sweep(max(size, RING_SIZE))
-        ints, floats = np.empty((4, size), np.int64), np.empty((3, size))
-        self.matching = _Matching(
-            ints[0], ints[1], floats[0], floats[1], floats[2], ints[2], ints[3]
-        )
-
-    def solve(self, rows: Ints, cols: Ints, cancels: bool) -> tuple[Floats, _Progress]:
-        """Return the totals of the pairs, and leave the last one in the buffers."""
-        totals, progress = np.empty((len(rows), 3)), _Progress()
-        problem = self.first, self.second, rows, cols, self.cost_function, cancels
-        while progress.pair < len(rows):
-            checkpoint()
-            state = self.sweep, self.matching, totals, progress
-            progress = _Progress(*_advance(*problem, *state, _STEPS_PER_CALL))
-        return totals, progress
-
-    def plan(self, i: int, j: int) -> Plan | None:
-        """Return the plan of one pair, if it can be vouched for."""
-        (totals,), last = self.solve(np.array([i]), np.array([j]), cancels=False)
-        if np.isnan(totals[0]):
-            return None
-        found, n = self.matching, self.sweep.n_sources[last.n_steps]
-        m, size = last.n_steps - n, last.n_matches
-        rows, cols = found.source_atoms[:n], found.target_atoms[:m]
-        sources, targets = found.sources[:size], found.targets[:size]
-        own_f, own_g = np.empty(n), np.empty(m)
-        set_potentials(
-            (self.sweep.x[:n], found.destroyed[:n], sources, own_f),
-            (self.sweep.y[:m], found.created[:m], targets, own_g),
-            self.cost_function,
-        )
-        sides = []
-        for measures, k, atoms, dropped, own, other in (
-            (self.first, i, rows, found.destroyed[:n], own_f, own_g),
-            (self.second, j, cols, found.created[:m], own_g, own_f),
-        ):
-            # An atom outside the sweep is unmatched, and gets a feasible potential.
-            left = measures.masses[measures.indptr[k] : measures.indptr[k + 1]].copy()
-            potentials = np.full(len(left), -other.max(initial=0.0))
-            left[atoms], potentials[atoms] = dropped / last.scale, own
-            sides.append((left, potentials))
-        (destroyed, f), (created, g) = sides
-        masses = found.masses[:size] / last.scale
-        plan = Plan(
-            rows[sources], cols[targets], masses, destroyed, created, f, g, totals
-        )
-        return unsort_plan(plan, self.first, self.second, i, j)
+def _allocate(size: int) -> _Buffers:
+    what = f"Transport between {size:,} points on a line"
+    require_memory(_BYTES_PER_ATOM * size, what, "Use fewer bins.")
+    sources, targets, *atoms = np.empty((4, size), np.int64)
+    masses, left = np.empty((3, size)), np.empty((2, size), np.complex128)
+    ring = Ring(np.empty(RING_SIZE, np.complex128), np.empty(RING_SIZE, np.int64))
+    matches = _Matches(sources, targets, *masses, *atoms, *left)
+    return _Buffers(allocate_sweep(size), ring, matches)
 
 
 class LineSolver(Solver):
     """Solves pairs on a line through the order of their atoms."""
 
-    def totals(self, X: Measures, Y: Measures, rows: Ints, cols: Ints) -> Floats:
-        """Return the sums of each pair's plan."""
-        rows, cols = rows.astype(np.int64), cols.astype(np.int64)
-        batch = _Batch(self, X, Y, rows, cols)
-        return batch.solve(rows, cols, cancels=bool(self.cost_function.p == 1))[0]
+    def solve(self, pairs: Pairs, with_plans: bool) -> Results:
+        """Solve all pairs, but decline to find plans for the small ones."""
+        results, sizes = Results(len(pairs.rows)), np.add(*pairs.sizes())
+        if with_plans and sizes.max() < SMALLEST_PLAN:
+            return results
+        X, Y = (sort_atoms(m, m.locations[:, 0][m.sites]) for m in (pairs.X, pairs.Y))
+        ordered, buffers = SortedPairs(X, Y, *pairs[2:]), _allocate(int(sizes.max()))
 
-    def plans(
-        self, X: Measures, Y: Measures, rows: Ints, cols: Ints
-    ) -> list[Plan | None]:
-        """Return a plan for each pair, except for the small ones."""
-        plans: list[Plan | None] = [None] * len(rows)
-        large = np.flatnonzero(X.sizes[rows] + Y.sizes[cols] >= SMALLEST_PLAN)
-        if len(large):
-            batch = _Batch(self, X, Y, rows, cols)
-            for k in large:
-                plans[k] = batch.plan(rows[k], cols[k])
-        return plans
+        def sweep_through(part: slice) -> _Cursor:
+            cancels, cursor = self.cost.p == 1 and not with_plans, _Cursor()
+            out = results.status[part], results.sums[part]
+            given = ordered.take(part), self.cost, cancels, buffers, out
+            while cursor.pair < len(out[0]):
+                checkpoint()
+                cursor = _Cursor(*_advance(*given, cursor, _STEPS_PER_CALL))
+            return cursor
+
+        if not with_plans:
+            sweep_through(slice(None))
+            return results
+        for k in np.flatnonzero(sizes >= SMALLEST_PLAN).tolist():
+            last = sweep_through(slice(k, k + 1))
+            if results.status[k] == SOLVED:
+                plan = self._read_plan(ordered, k, buffers, last, results.sums[k])
+                results.plans[k] = ordered.unsort(k, plan)
+        return results
+
+    def _read_plan(
+        self, pairs: SortedPairs, k: int, buffers: _Buffers, last: _Cursor, sums: Floats
+    ) -> Plan:
+        """Return the plan of pair `k`, which was the `last` in the buffers."""
+        sweep, _, found = buffers
+        n = sweep.n_sources[last.n_steps]
+        m, size = last.n_steps - n, last.n_matches
+        rows, cols = found.source_atoms[:n], found.target_atoms[:m]
+        sources, targets = found.sources[:size], found.targets[:size]
+        own_f, own_g = np.empty(n), np.empty(m)
+        first = sweep.x[:n], found.destroyed[:n], sources, own_f
+        second = sweep.y[:m], found.created[:m], targets, own_g
+        set_potentials(first, second, self.cost)
+        sides = []
+        for measures, i, atoms, dropped, own, other in (
+            (pairs.X, pairs.rows[k], rows, found.destroyed[:n], own_f, own_g),
+            (pairs.Y, pairs.cols[k], cols, found.created[:m], own_g, own_f),
+        ):
+            # An atom outside the sweep is unmatched, and gets a feasible potential.
+            left = measures.masses[measures.indptr[i] : measures.indptr[i + 1]].copy()
+            potentials = np.full(len(left), -other.max(initial=0.0))
+            left[atoms], potentials[atoms] = dropped / last.scale, own
+            sides.append((left, potentials))
+        (destroyed, f), (created, g) = sides
+        moves = rows[sources], cols[targets], found.masses[:size] / last.scale
+        return Plan(*moves, destroyed, created, f, g, sums)
 
     def work(self, n: Ints, m: Ints) -> Floats:
         """Guess the microseconds for pairs of `n` and `m` atoms."""
-        if self.cost_function.p == 1:
+        if self.cost.p == 1:
             return 0.04 * (n + m) + 0.2
-        per_pass = 0.018 if self.cost_function.p == 2 else 0.04
+        per_pass = 0.018 if self.cost.p == 2 else 0.04
         return per_pass * (n + m) * np.log2(n + m + 2) + 0.2

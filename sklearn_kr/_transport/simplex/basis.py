@@ -1,17 +1,19 @@
-"""The spanning tree of the network simplex, and how to build the first one.
+"""The spanning tree of the network simplex, from its start to its plan.
 
 Each node but the root hangs from its parent by one arc. A source's arc points up and a
 sink's points down, so no direction is stored. The tree is *strongly feasible*: arcs
 without flow point up (Cunningham 1976), which is what rules out cycling.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._common.kernel import lean_kernel, step
-from ..._common.types import Ints
-from ..exact_mass import value
+from ..._common.types import Floats, Ints
+from ..._numerics.exact_mass import Masses, value
+from ..accuracy import resolves_cost
+from ..solver import MOVED, TRANSPORT, UNMATCHED, Plan
 from .strips import LANES, aligned_integers
 
 
@@ -20,19 +22,20 @@ class Basis(NamedTuple):
 
     parent: Ints
     arc: Ints  # where in the network's costs the arc to the parent is
-    flow: Any  # on that arc, in two parts
+    flow: Masses  # on that arc
     potential: Ints  # an arc's reduced cost is cost - potential[tail] + potential[head]
     size: Ints  # of the subtree
     following: Ints  # the circular preorder
     preceding: Ints
     last: Ints  # of the subtree, in preorder
-    tail_path: Ints  # scratch
-    head_path: Ints  # scratch
+    tail_path: Ints  # scratch: the two sides of a pivot's cycle
+    head_path: Ints
+    hung: Ints  # scratch: the nodes that `fill_arc` has hung, children before parents
 
 
 def new_basis(n_nodes: int) -> Basis:
     """Allocate a basis for up to `n_nodes` nodes, the root included."""
-    parent, arc, *rest = np.zeros((8, n_nodes), dtype=np.uint32)
+    parent, arc, *rest = np.zeros((9, n_nodes), dtype=np.uint32)
     potential = aligned_integers(n_nodes + LANES)
     return Basis(parent, arc, np.zeros(n_nodes, np.complex128), potential, *rest)
 
@@ -46,7 +49,10 @@ def link(basis: Basis, first: int, second: int) -> None:
 
 @lean_kernel
 def open_basis(basis: Basis, root: int) -> None:
-    """Hang every node from the root. `basis.flow` must hold the nodes' masses."""
+    """Hang every node from the root. `basis.flow` must hold the nodes' masses.
+
+    They must be positive, or the tree is not strongly feasible.
+    """
     for node in range(root + 1):
         basis.parent[node] = root
         basis.size[node] = 1
@@ -61,8 +67,8 @@ def fill_arc(
 ) -> int:
     """Move all that an arc can, and hang the exhausted end from the other.
 
-    Both ends must still hang from the root, or nothing happens. `tail_path` lists the
-    `n_hung` nodes that no longer do, children before parents; returns their new number.
+    Both ends must still hang from the root, or nothing happens. `n_hung` nodes no
+    longer do; returns their new number.
     """
     if basis.parent[source] != root or basis.parent[sink] != root:
         return n_hung
@@ -73,7 +79,7 @@ def fill_arc(
     basis.parent[child], basis.arc[child] = parent, arc
     basis.potential[child] = 0
     basis.size[parent] += basis.size[child]
-    basis.tail_path[n_hung] = child
+    basis.hung[n_hung] = child
     return n_hung + 1
 
 
@@ -93,6 +99,7 @@ def close_basis(
     """Derive the preorder of the tree that `fill_arc` left.
 
     A hung node's potential must hold its rise over its parent's; `fill_arc` leaves 0.
+    The arcs of the root cost `half_penalty`, an integer.
     """
     link(basis, root, root)
     basis.size[root] = root + 1
@@ -101,17 +108,17 @@ def close_basis(
             basis.potential[node] = -half_penalty if node < m else half_penalty
             _insert_leaf(basis, node)
     for k in range(n_hung - 1, -1, -1):
-        _insert_leaf(basis, basis.tail_path[k])
+        _insert_leaf(basis, basis.hung[k])
     # Children are inserted in front, so a node's last child is the one hung last.
     for k in range(n_hung):
-        node = basis.tail_path[k]
+        node = basis.hung[k]
         basis.last[basis.parent[node]] = basis.last[node]
     basis.last[root] = basis.preceding[root]
 
 
 @lean_kernel
 def fill_arcs(basis: Basis, root: int, sources: Ints, sinks: Ints) -> int:
-    """Fill arcs in turn, and return how many nodes that hung."""
+    """Fill the arcs between these nodes in turn; return how many nodes that hung."""
     n_hung = 0
     for k in range(len(sources)):
         n_hung = fill_arc(basis, root, sources[k], sinks[k], 0, n_hung)
@@ -130,7 +137,48 @@ def reprice(basis: Basis, costs: Ints, m: int, root: int) -> None:
 
 @lean_kernel
 def list_preorder(following: Ints, root: int, out: Ints) -> None:
-    """List the nodes below the root, parents before children."""
+    """List the nodes below the root in `out`, by the links of `Basis.following`."""
     node = np.uint32(root)
-    for place in range(root):
-        node = out[place] = following[node]
+    for slot in range(root):
+        node = out[slot] = following[node]
+
+
+@lean_kernel
+def sum_up(
+    basis: Basis, costs: Floats, m: int, penalty: float, error: float, sums: Floats
+) -> bool:
+    """Write the three `sums` of a basis, given the true cost of each node's arc.
+
+    Returns whether they are accurate, if the basis is optimal for costs that are each
+    wrong by at most `error`.
+    """
+    transport = moved = matched = destroyed = created = 0.0
+    root = len(costs)
+    for node in range(root):
+        flow = value(basis.flow[node])
+        if basis.parent[node] != root:
+            transport += flow * costs[node]
+            moved += flow * (costs[node] > 0)
+            matched += flow
+        elif node < m:
+            created += flow
+        else:
+            destroyed += flow
+    sums[TRANSPORT], sums[MOVED] = transport, moved
+    sums[UNMATCHED] = destroyed + created
+    if moved == 0 and min(destroyed, created) == 0:
+        return True  # One measure is matched in full, for free.
+    mass = 2 * matched + sums[UNMATCHED]
+    return resolves_cost(sums, mass, penalty, error * mass)
+
+
+def read_plan(
+    parents: Ints, flows: Floats, potentials: Floats, m: int, sums: Floats
+) -> Plan:
+    """Return the plan of a basis, given as one entry for each node but the root."""
+    unmatched = np.where(parents == len(parents), flows, 0.0)
+    nodes = np.flatnonzero(flows > unmatched)
+    others = parents[nodes]
+    moves = np.maximum(nodes, others) - m, np.minimum(nodes, others), flows[nodes]
+    f, g = potentials[m:], 0.0 - potentials[:m]
+    return Plan(*moves, unmatched[m:], unmatched[:m], f, g, sums)

@@ -41,10 +41,13 @@ def file_row(
     source: int,
     half_penalty: int,
 ) -> None:
-    """Put the arcs that `pack_row` has just packed into the buckets of their costs."""
+    """Put the arcs that `pack_row` has just packed into the buckets of their costs.
+
+    They are `n_arcs` arcs from the node `source`, and `sink_of` is as it was there.
+    """
     per_cost = _N_BUCKETS / (2 * half_penalty)
-    for place in range(n_arcs):
-        entry = pool.present[np.uint64(place)]
+    for slot in range(n_arcs):
+        entry = pool.present[np.uint64(slot)]
         sink = sink_of[table.heads[entry]]
         strip = np.uint64(pool.latest[np.uint64(sink // LANES)])
         cell = LANES * np.int64(strip) + sink % LANES
@@ -65,8 +68,8 @@ def fill_cheapest(basis: Basis, buckets: Buckets, pool: Pool, m: int, root: int)
             n_hung = fill_arc(basis, root, buckets.sources[strip], sink, cell, n_hung)
             cell = buckets.following[cell]
         buckets.first[bucket] = 0
-    for place in range(n_hung):
-        node = basis.tail_path[place]
+    for slot in range(n_hung):
+        node = basis.hung[slot]
         cost = pool.costs[basis.arc[node]]
         basis.potential[node] = -cost if node < m else cost
     return n_hung

@@ -1,15 +1,28 @@
-"""Packing listed arcs into strips."""
+"""Rounding the costs of listed arcs to integers, and packing them into strips."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._common.kernel import lean_kernel, step
 from ..._common.types import Ints
-from .strips import LANES, NO_ARC, Network, aligned_integers
+from .strips import LANES, NO_ARC, Strips, aligned_integers
 
-#: The sink number of a place where the second measure has no mass.
+#: The sink number of a site where the second measure has no mass.
 ABSENT = 2**32 - 1
+
+#: A reduced cost sums at most one cost for each node, and must fit an int64.
+INTEGER_BITS = 60
+
+# Five bits under float64, so that costs which differ only by rounding become ties.
+_COST_BITS = 48
+
+
+def cost_scale(penalty: float, n_nodes: int) -> float:
+    """Return the power of two that turns costs into integers."""
+    bits = min(_COST_BITS, INTEGER_BITS - n_nodes.bit_length())
+    return math.ldexp(1.0, bits - math.frexp(penalty)[1])
 
 
 class Table(NamedTuple):
@@ -60,8 +73,8 @@ def pack_row(
     for entry in range(table.indptr[row], table.indptr[row + 1]):
         pool.present[np.uint64(n_present)] = entry
         n_present += sink_of[table.heads[np.uint64(entry)]] != ABSENT
-    for place in range(n_present):
-        entry = pool.present[np.uint64(place)]
+    for slot in range(n_present):
+        entry = pool.present[np.uint64(slot)]
         sink = sink_of[table.heads[entry]]
         group, lane = np.uint64(sink // LANES), sink % LANES
         is_new = pool.latest[group] < first
@@ -76,6 +89,7 @@ def pack_row(
 
 @lean_kernel
 def _count_strips(table: Table, last_row: Ints, counts: Ints) -> None:
+    """Count each row's strips. `last_row` is scratch by group of sinks, all -1."""
     for row in range(len(counts)):
         for entry in range(table.indptr[row], table.indptr[row + 1]):
             group = table.heads[entry] // LANES
@@ -85,13 +99,14 @@ def _count_strips(table: Table, last_row: Ints, counts: Ints) -> None:
 
 @lean_kernel
 def _pack_rows(pool: Pool, table: Table, sink_of: Ints) -> None:
+    """Apply `pack_row` to all rows of the table."""
     count = 1
     clear_strips(pool, 0, len(pool.heads))
     for row in range(len(table.indptr) - 1):
         count, _ = pack_row(pool, table, row, sink_of, count)
 
 
-def pack_table(table: Table, m: int) -> tuple[Network, Ints]:
+def pack_table(table: Table, m: int) -> tuple[Strips, Ints]:
     """Return the strips of a table from sources to `m` sinks, and each lane's entry."""
     counts = np.zeros(len(table.indptr) - 1, np.int64)
     _count_strips(table, np.full(m // LANES + 1, -1), counts)
@@ -99,6 +114,5 @@ def pack_table(table: Table, m: int) -> tuple[Network, Ints]:
     _pack_rows(pool, table, np.arange(m, dtype=np.uint32))
     tails = np.repeat(np.arange(m, m + len(counts), dtype=np.uint32), counts)
     cells = np.arange(0, LANES * len(tails), LANES, dtype=np.uint32)
-    return Network(tails, pool.heads[1:], cells, pool.costs[LANES:]), pool.entries[
-        LANES:
-    ]
+    strips = Strips(tails, pool.heads[1:], cells, pool.costs[LANES:])
+    return strips, pool.entries[LANES:]

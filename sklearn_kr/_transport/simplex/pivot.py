@@ -10,9 +10,9 @@ import numpy as np
 
 from ..._common.kernel import lean_kernel, step
 from ..._common.types import Ints
-from ..exact_mass import value
+from ..._numerics.exact_mass import value
 from .basis import Basis, link
-from .strips import LANES, Network, find_entering_arc
+from .strips import LANES, Strips, find_entering_arc
 
 #: Strips priced and nodes visited before returning to Python: some 0.1 seconds.
 WORK_SLICE = 2**25
@@ -45,22 +45,22 @@ def trace_cycle(basis: Basis, tail: int, head: int) -> tuple[int, int]:
 def find_leaving_arc(
     basis: Basis, n_tail: int, n_head: int
 ) -> tuple[bool, int, complex]:
-    """Return the side and place of the last arc to run empty, and its flow.
+    """Return the side and slot of the last arc to run empty, and its flow.
 
     Sources and sinks alternate along a path, and flow falls on every other arc,
     starting with the first of each side.
     """
     least = complex(np.inf, 0.0)
-    tail_place = head_place = -1
-    for place in range(0, n_tail, 2):
-        flow = basis.flow[basis.tail_path[np.uint64(place)]]
+    tail_slot = head_slot = -1
+    for slot in range(0, n_tail, 2):
+        flow = basis.flow[basis.tail_path[np.uint64(slot)]]
         if value(flow - least) < 0:
-            least, tail_place = flow, place
-    for place in range(0, n_head, 2):
-        flow = basis.flow[basis.head_path[np.uint64(place)]]
+            least, tail_slot = flow, slot
+    for slot in range(0, n_head, 2):
+        flow = basis.flow[basis.head_path[np.uint64(slot)]]
         if value(flow - least) <= 0:
-            least, head_place = flow, place
-    return head_place >= 0, head_place if head_place >= 0 else tail_place, least
+            least, head_slot = flow, slot
+    return head_slot >= 0, head_slot if head_slot >= 0 else tail_slot, least
 
 
 @step
@@ -68,10 +68,10 @@ def push_flow(
     basis: Basis, path: Ints, count: int, amount: complex, first: int, growth: int
 ) -> None:
     """Push flow along one side of the cycle, and resize subtrees from `first` up."""
-    for place in range(count):
-        node = path[np.uint64(place)]
+    for slot in range(count):
+        node = path[np.uint64(slot)]
         basis.flow[node] -= amount
-        basis.size[node] += growth if place >= first else 0
+        basis.size[node] += growth if slot >= first else 0
         amount = -amount
 
 
@@ -97,8 +97,8 @@ def rehang_subtree(
     child = stem[0]
     end = child_last = basis.last[child]
     before, after = basis.preceding[child], basis.following[end]
-    for place in range(1, top + 1):
-        node = stem[np.uint64(place)]
+    for slot in range(1, top + 1):
+        node = stem[np.uint64(slot)]
         node_before, node_last = basis.preceding[node], basis.last[node]
         link(basis, end, node)
         end = before
@@ -108,8 +108,8 @@ def rehang_subtree(
         before, child_last = node_before, node_last
 
     parent, size = anchor, np.int64(total)
-    for place in range(top + 1):
-        node = stem[np.uint64(place)]
+    for slot in range(top + 1):
+        node = stem[np.uint64(slot)]
         basis.parent[node], basis.last[node], parent = parent, end, node
         basis.arc[node], arc = arc, int(np.int64(basis.arc[node]))
         basis.flow[node], flow = flow, basis.flow[node]
@@ -140,7 +140,7 @@ def shift_potentials(basis: Basis, node: int, n_nodes: int, shift: int) -> int:
 
 
 @step
-def pivot(basis: Basis, network: Network, entering: int, n_nodes: int) -> int:
+def pivot(basis: Basis, network: Strips, entering: int, n_nodes: int) -> int:
     """Bring an arc into the tree, and return the work that took."""
     strip, lane = np.uint64(entering // LANES), entering % LANES
     tail, head = network.tails[strip], np.uint32(network.heads[strip] + lane)
@@ -163,7 +163,7 @@ def pivot(basis: Basis, network: Network, entering: int, n_nodes: int) -> int:
 
 @lean_kernel
 def optimise(
-    basis: Basis, network: Network, n_nodes: int, n_strips: int, start: int, budget: int
+    basis: Basis, network: Strips, n_nodes: int, n_strips: int, start: int, budget: int
 ) -> tuple[int, int]:
     """Pivot on the first `n_strips` strips, searching them in blocks from `start`.
 

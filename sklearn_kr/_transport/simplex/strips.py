@@ -21,14 +21,14 @@ LANES = GROUP
 #: Dearer than any path of real arcs, and still safe to add potentials to.
 NO_ARC = 2**61
 
-# An arc's place in its block rides in the low bits of its reduced cost, so that the
-# search is a plain minimum without branches. The sign is unaffected.
-_PLACES = 2**9
+# An arc's number within its block is kept in the low bits of its reduced cost, so that
+# the search is a plain minimum without branches. The sign is unaffected.
+_SLOTS = 2**9
 
 _CHECK_BOUNDS = bool(getattr(config, "BOUNDSCHECK", False))
 
 
-class Network(NamedTuple):
+class Strips(NamedTuple):
     """Strip `s` leads from `tails[s]` to `heads[s] + lane`, for each lane.
 
     That arc costs `costs[cells[s] + lane]`, so strips can share their costs and be
@@ -50,12 +50,13 @@ def aligned_integers(length: int) -> Ints:
 
 def _emit_least_key(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Write the loop of `_least_key` in portable LLVM vectors, which numba lacks."""
-    arrays = [
+    network, by_node, start, stop = arguments
+    kinds = *signature.args[0], signature.args[1]
+    arrays = *(builder.extract_value(network, k) for k in range(4)), by_node
+    tails, heads, cells, costs, potential = (
         context.make_array(kind)(context, builder, array).data
-        for kind, array in zip(signature.args[:5], arguments[:5], strict=True)
-    ]
-    tails, heads, cells, costs, potential = arrays
-    start, stop = arguments[5:]
+        for kind, array in zip(kinds, arrays, strict=True)
+    )
     integer = ir.IntType(64)
     vector = ir.VectorType(integer, LANES)
     zero = ir.Constant(vector, [0] * LANES)
@@ -77,20 +78,20 @@ def _emit_least_key(context: Any, builder: Any, signature: Any, arguments: Any) 
     entry, loop, done = builder.block, *(builder.append_basic_block() for _ in range(2))
     builder.branch(loop)
     builder.position_at_end(loop)
-    strip, places, best = builder.phi(integer), builder.phi(vector), builder.phi(vector)
+    strip, slots, best = builder.phi(integer), builder.phi(vector), builder.phi(vector)
     at_tail = builder.load(builder.gep(potential, [index(tails)]))
     at_tail = shuffle(builder.insert_element(zero, at_tail, integer(0)), [0] * LANES)
     reduced = builder.add(
         builder.sub(load_lanes(costs, index(cells)), at_tail),
         load_lanes(potential, index(heads)),
     )
-    cleared = builder.and_(reduced, ir.Constant(vector, [-_PLACES] * LANES))
-    least = smaller(builder.or_(cleared, places), best)
-    next_places = builder.add(places, ir.Constant(vector, [LANES] * LANES))
+    cleared = builder.and_(reduced, ir.Constant(vector, [-_SLOTS] * LANES))
+    least = smaller(builder.or_(cleared, slots), best)
+    next_slots = builder.add(slots, ir.Constant(vector, [LANES] * LANES))
     next_strip = builder.add(strip, integer(1))
     for variable, first, following in (
         (strip, start, next_strip),
-        (places, ir.Constant(vector, list(range(LANES))), next_places),
+        (slots, ir.Constant(vector, list(range(LANES))), next_slots),
         (best, zero, least),
     ):
         variable.add_incoming(first, entry)
@@ -102,35 +103,20 @@ def _emit_least_key(context: Any, builder: Any, signature: Any, arguments: Any) 
     return builder.extract_element(least, integer(0))
 
 
-def _type_least_key(
-    _: Any,
-    tails: Any,
-    heads: Any,
-    cells: Any,
-    costs: Any,
-    potential: Any,
-    start: Any,
-    stop: Any,
-) -> Any:
-    """Return `min(0, reduced cost with its place in the low bits)` over some strips."""
-    arrays = (tails, heads, cells, costs, potential)
-    return types.int64(*arrays, types.int64, types.int64), _emit_least_key
+def _type_least_key(_: Any, network: Any, potential: Any, start: Any, stop: Any) -> Any:
+    """Return `min(0, reduced cost with its slot in the low bits)` over some strips."""
+    return types.int64(network, potential, types.int64, types.int64), _emit_least_key
 
 
 def _interpreted_least_key(
-    tails: Ints,
-    heads: Ints,
-    cells: Ints,
-    costs: Ints,
-    potential: Ints,
-    start: int,
-    stop: int,
+    network: Strips, potential: Ints, start: int, stop: int
 ) -> int:
     """Do in numpy what `_emit_least_key` does, for `NUMBA_DISABLE_JIT=1`."""
+    tails, heads, cells, costs = network
     strips, lanes = np.s_[start:stop, None], np.arange(LANES)
     reduced = costs[cells[strips] + lanes] - potential[tails[strips]]
     reduced += potential[heads[strips] + lanes]
-    return min(0, ((reduced.ravel() & -_PLACES) | np.arange(reduced.size)).min())
+    return min(0, ((reduced.ravel() & -_SLOTS) | np.arange(reduced.size)).min())
 
 
 _least_key: Any = (
@@ -141,10 +127,10 @@ _least_key: Any = (
 
 
 @step
-def find_entering_arc(network: Network, potential: Ints, start: int, stop: int) -> int:
+def find_entering_arc(network: Strips, potential: Ints, start: int, stop: int) -> int:
     """Return `LANES * strip + lane` of the most negative reduced cost, or -1.
 
-    The strips `start:stop` must be at least one and at most `_PLACES // LANES`.
+    The strips `start:stop` must be at least one and at most `_SLOTS // LANES`.
     """
     tails, heads, cells, costs = network
     if _CHECK_BOUNDS:
@@ -152,5 +138,5 @@ def find_entering_arc(network: Network, potential: Ints, start: int, stop: int) 
         for strip in range(start, stop):
             _ = costs[cells[strip] + LANES - 1], potential[heads[strip] + LANES - 1]
             _ = potential[tails[strip]]
-    key = _least_key(tails, heads, cells, costs, potential, start, stop)
-    return LANES * start + (key & (_PLACES - 1)) if key < 0 else -1
+    key = _least_key(network, potential, start, stop)
+    return LANES * start + (key & (_SLOTS - 1)) if key < 0 else -1

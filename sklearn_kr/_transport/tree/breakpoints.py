@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._common.kernel import step
-from ..exact_mass import value
+from ..._numerics.exact_mass import value
 
 _FIELDS = [
     ("left", np.int64),

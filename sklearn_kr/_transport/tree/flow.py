@@ -22,7 +22,7 @@ import numpy as np
 from ..._common.cancellation import checkpoint
 from ..._common.kernel import kernel, lean_kernel, step
 from ..._common.types import Floats, Ints
-from ..exact_mass import Masses, greater, lesser, value
+from ..._numerics.exact_mass import Masses, greater, lesser, value
 from ..solver import MOVED, TRANSPORT, UNMATCHED
 from .breakpoints import (
     BREAKPOINT,
@@ -35,8 +35,9 @@ from .breakpoints import (
     insert,
     make_root,
 )
-from .forest import Forest, ForestSolver
+from .forest import Forest, ForestFlow, ForestSolver
 
+# The penalty as an integer, and the largest potential.
 _PENALTY = 2**60
 _BOUND = _PENALTY // 2
 
@@ -148,7 +149,10 @@ def _find_peaks(
     node: int,
     budget: int,
 ) -> int:
-    """Work upwards from `node` for `budget` steps, and return the next node."""
+    """Work upwards from `node` for `budget` steps, and return the next node.
+
+    `lengths` are the integer costs of the branches; `_PENALTY` cuts a branch.
+    """
     while node < len(parent) and budget > 0:
         _widen_peak(points, functions, node, lengths[node])
         if lengths[node] < _PENALTY:
@@ -162,10 +166,12 @@ def _find_peaks(
 def _find_flow(
     forest: Forest, costs: Floats, lengths: Ints, potentials: Ints
 ) -> tuple[Floats, Masses]:
-    """Turn peaks into potentials; return the totals and each node's dropped excess.
+    """Turn peaks into potentials; return the sums and each node's dropped excess.
 
-    Upwards, find the range of mass that each subtree can send to its parent. Downwards,
-    share what a node must send beyond its least among itself and its children.
+    `costs` and `lengths` are the true and the integer costs of the branches, and
+    `potentials` holds the peaks at first. A pass upwards finds the `least` and the
+    `most` mass that each subtree can send to its parent. A pass downwards divides what
+    a node must send beyond its least among itself and its children.
     """
     n, parent, excess = len(lengths), forest.parent, forest.excess
     for node in range(n - 1, -1, -1):
@@ -189,8 +195,8 @@ def _find_flow(
             spare[parent[node]] += low
             most[parent[node]] += high
         least[node], most[node] = low, high
-    totals = np.zeros((len(forest.scale), 3))
-    for pair in range(len(totals)):
+    sums = np.zeros((len(forest.scale), 3))
+    for pair in range(len(sums)):
         transport = unmatched = leaving = flowing = 0.0
         for node in range(forest.starts[pair + 1] - 1, forest.starts[pair] - 1, -1):
             flow = least[node]
@@ -205,15 +211,13 @@ def _find_flow(
             dropped[node] = greater(dropped[node], 0j) - share
             unmatched += abs(value(dropped[node]))
             leaving += abs(value(excess[node] - dropped[node]))
-        totals[pair, TRANSPORT], totals[pair, UNMATCHED] = transport, unmatched
-        totals[pair, MOVED] = min(leaving / 2, flowing)
-    return totals, dropped
+        sums[pair, TRANSPORT], sums[pair, UNMATCHED] = transport, unmatched
+        sums[pair, MOVED] = min(leaving / 2, flowing)
+    return sums, dropped
 
 
-def solve_flow(
-    forest: Forest, costs: Floats, penalty: float
-) -> tuple[Floats, Masses, Floats]:
-    """Return the totals, dropped excess and potentials for these branch costs."""
+def solve_flow(forest: Forest, costs: Floats, penalty: float) -> ForestFlow:
+    """Solve a forest in which the branch above each node costs `costs[node]`."""
     n = int(forest.starts[-1])
     lengths = (np.minimum(costs[:n], penalty) / penalty * _PENALTY).astype(np.int64)
     points = np.empty(n, BREAKPOINT)
@@ -229,21 +233,18 @@ def solve_flow(
         node = _find_peaks(points, functions, parent, lengths, node, _STEPS_PER_CALL)
     potentials = functions.peak
     del points, functions
-    totals, dropped = _find_flow(forest, costs, lengths, potentials)
-    return totals, dropped, potentials.astype(np.float64) * (penalty / _PENALTY)
+    sums, dropped = _find_flow(forest, costs, lengths, potentials)
+    f = potentials.astype(np.float64) * (penalty / _PENALTY)
+    return ForestFlow(sums, np.zeros(len(sums), bool), dropped, f)
 
 
 class TreeFlow(ForestSolver):
     """Solves pairs on any tree, for p = 1."""
 
-    def scaled_solution(self, forest: Forest) -> tuple[Floats, Masses, Floats]:
-        """Return the totals, and each node's unmatched excess and potential."""
-        costs = self.cost_function.costs(forest.length[: forest.starts[-1]])
-        return solve_flow(forest, costs, self.cost_function.penalty)
-
-    def scaled_totals(self, forest: Forest) -> Floats:
-        """Return the totals of each pair."""
-        return self.scaled_solution(forest)[0]
+    def solve_forest(self, forest: Forest, with_plans: bool) -> ForestFlow:
+        """Solve all pairs of a forest."""
+        costs = self.cost.costs(forest.length[: forest.starts[-1]])
+        return solve_flow(forest, costs, self.cost.penalty)
 
     def work(self, n: Ints, m: Ints) -> Floats:
         """Guess the microseconds for pairs of `n` and `m` atoms."""

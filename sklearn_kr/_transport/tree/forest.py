@@ -13,24 +13,23 @@ import numpy as np
 from ..._common.cancellation import checkpoint
 from ..._common.kernel import kernel, lean_kernel, step
 from ..._common.memory import require_memory
-from ..._common.types import Floats, Ints
+from ..._common.types import Bools, Floats, Ints
 from ..._geometry.tree.rooted import RootedTree, induce
 from ..._geometry.tree.space import TreeSpace
-from ..._measures.packed import Measures
-from ..exact_mass import (
-    FINE,
+from ..._measures.packed import Measures, offsets_of, slices_by_load
+from ..._numerics.exact_mass import (
     Masses,
-    are_equal,
     carried,
     lesser,
     lost_by,
     mass_scale,
+    quanta_for,
     split,
     value,
-    vouch_for,
 )
-from ..ordered import Ordered, sort_atoms, unsort_plan
-from ..solver import Plan, Solver
+from ..accuracy import check_and_unscale
+from ..ordered import SortedMeasures, SortedPairs, are_identical, sort_atoms
+from ..solver import DECLINED, SOLVED, Pairs, Plan, Results, Solver
 
 # Atoms in one forest, unless a single pair has more: few enough to stay in cache.
 _BATCH_ATOMS = 8192
@@ -40,7 +39,7 @@ _BYTES_PER_NODE = 220
 
 
 class Forest(NamedTuple):
-    """Pair `k` has the nodes `starts[k]:starts[k + 1]`, children before parents."""
+    """Simplex `k` has the nodes `starts[k]:starts[k + 1]`, children before parents."""
 
     starts: Ints
     parent: Ints  # -1 at a root
@@ -48,17 +47,26 @@ class Forest(NamedTuple):
     excess: Masses  # of the first measure over the second, scaled
     occupied: Ints  # the number of atoms on each node
     # By pair:
-    scale: Floats
-    lost: Floats
+    scale: Floats  # the factor of its masses
+    lost: Floats  # the scaled mass that splitting lost
     atom_starts: Ints
     # By atom, for each pair those of its first measure and then those of its second:
     atom_nodes: Ints
     atom_masses: Masses  # negative in the second
 
 
+class ForestFlow(NamedTuple):
+    """The solution on a forest, in scaled masses. Only plans need the nodes' fields."""
+
+    sums: Floats  # by pair
+    declined: Bools  # by pair
+    dropped: Masses = np.zeros(0, complex)  # by node: its unmatched excess
+    f: Floats = np.zeros(0)  # by node
+
+
 def _allocate_forest(n_atoms: Ints, tree: RootedTree) -> Forest:
     room = int(np.clip(2 * n_atoms, 1, len(tree.parent)).sum())
-    atom_starts = np.concatenate([[0], np.cumsum(n_atoms)])
+    atom_starts = offsets_of(n_atoms)
     require_memory(
         _BYTES_PER_NODE * room, f"Transport on {room:,} tree nodes", "Use fewer bins."
     )
@@ -78,6 +86,7 @@ def _allocate_forest(n_atoms: Ints, tree: RootedTree) -> Forest:
 
 @step
 def _merge(x: Floats, y: Floats, ranks: Ints, atoms: Ints) -> None:
+    """Merge ascending `x` and `y` into `ranks`; `atoms` gets where each came from."""
     i = j = 0
     for k in range(len(ranks)):
         if j == len(y) or (i < len(x) and x[i] <= y[j]):
@@ -89,20 +98,14 @@ def _merge(x: Floats, y: Floats, ranks: Ints, atoms: Ints) -> None:
 
 
 @kernel
-def _plant(
-    forest: Forest,
-    tree: RootedTree,
-    first: Ordered,
-    second: Ordered,
-    rows: Ints,
-    cols: Ints,
-) -> None:
+def _plant(forest: Forest, tree: RootedTree, pairs: SortedPairs) -> None:
+    """Fill an allocated forest with the pairs, whose keys are ranks in `tree`."""
+    X, Y, rows, cols = pairs
     for pair in range(len(rows)):
         i, j = rows[pair], cols[pair]
-        own = slice(first.indptr[i], first.indptr[i + 1])
-        other = slice(second.indptr[j], second.indptr[j + 1])
-        x, a = first.keys[own], first.masses[own]
-        y, b = second.keys[other], second.masses[other]
+        own = slice(X.indptr[i], X.indptr[i + 1])
+        other = slice(Y.indptr[j], Y.indptr[j + 1])
+        x, a, y, b = X.keys[own], X.masses[own], Y.keys[other], Y.masses[other]
         n_atoms, base = len(x) + len(y), forest.starts[pair]
         ranks, atoms = np.empty(n_atoms, np.int64), np.empty(n_atoms, np.int64)
         _merge(x, y, ranks, atoms)
@@ -112,31 +115,34 @@ def _plant(
             forest.parent[base + node] = base + above if above >= 0 else -1
             forest.length[base + node] = subtree.length[node]
         forest.starts[pair + 1] = base + len(subtree.parent)
-        scale = mass_scale(first.totals[i] + second.totals[j])
-        # Any subset of the atoms may be summed, with nothing carried.
-        fine, lost = FINE / mass_scale(float(n_atoms)), 0.0
+        scale = mass_scale(X.totals[i] + Y.totals[j])
+        # Any subset of the atoms may be summed, with nothing carried. The coarse
+        # quantum is that of `UNIT_QUANTA`, in which `_pair_off` carries.
+        quanta, lost = quanta_for(3.0, 4 * max(n_atoms, 1)), 0.0
         for k in range(n_atoms):
             atom, node = atoms[k], base + subtree.nodes[k]
             mass = (a[atom] if atom < len(x) else -b[atom - len(x)]) * scale
-            parts = split(mass, fine)
+            parts = split(mass, quanta)
             lost += lost_by(mass, parts)
             forest.excess[node] += parts
             forest.occupied[node] += 1
             slot = forest.atom_starts[pair] + atom
             forest.atom_nodes[slot], forest.atom_masses[slot] = node, parts
         forest.scale[pair] = scale
-        forest.lost[pair] = 0.0 if are_equal(a, b) and are_equal(x, y) else lost
+        forest.lost[pair] = 0.0 if are_identical(x, a, y, b) else lost
 
 
 @lean_kernel
-def _vouch_for_all(totals: Floats, scale: Floats, lost: Floats, penalty: float) -> None:
-    for pair in range(len(totals)):
-        vouch_for(totals[pair], scale[pair], lost[pair], penalty)
+def _check_all(forest: Forest, penalty: float, sums: Floats, status: Ints) -> None:
+    """Apply `check_and_unscale` to the `sums` of each pair, and write its `status`."""
+    for k in range(len(sums)):
+        scale, lost = forest.scale[k], forest.lost[k]
+        status[k] = check_and_unscale(sums[k], scale, lost, penalty)
 
 
 @step
 def _append(ends: Ints, following: Ints, queue: int, head: int, tail: int) -> None:
-    """Add a linked list of atoms to the end of a queue."""
+    """Add the linked atoms `head..tail` to a queue; `ends` has its first and last."""
     if head >= 0:
         if ends[queue, 0] < 0:
             ends[queue, 0] = head
@@ -185,75 +191,46 @@ def _pair_off(forest: Forest, dropped: Masses) -> tuple[Ints, Floats, Floats]:
     return matches[:size], masses[:size], unmatched
 
 
+def _plans(forest: Forest, flow: ForestFlow, n_sources: Ints) -> Iterator[Plan]:
+    """Yield the plan of each pair, between its sorted atoms."""
+    matches, masses, unmatched = _pair_off(forest, flow.dropped)
+    f = flow.f[forest.atom_nodes]
+    # The matches come pair by pair, which is all the order that a binary search needs.
+    cuts = np.searchsorted(matches[:, 0], forest.atom_starts)
+    for k, scale in enumerate(forest.scale):
+        own, (begin, end) = slice(*cuts[k : k + 2]), forest.atom_starts[k : k + 2]
+        middle = begin + n_sources[k]
+        moves = matches[own, 0] - begin, matches[own, 1] - middle, masses[own] / scale
+        left = unmatched[begin:middle] / scale, unmatched[middle:end] / scale
+        yield Plan(*moves, *left, f[begin:middle], 0.0 - f[middle:end], flow.sums[k])
+
+
 class ForestSolver(Solver):
     """A solver for a `TreeSpace`, which works on batches of induced subtrees."""
 
     space: TreeSpace
 
     @abstractmethod
-    def scaled_totals(self, forest: Forest) -> Floats:
-        """Return the totals of each pair, in its scaled masses."""
+    def solve_forest(self, forest: Forest, with_plans: bool) -> ForestFlow:
+        """Solve all pairs of a forest."""
 
-    @abstractmethod
-    def scaled_solution(self, forest: Forest) -> tuple[Floats, Masses, Floats]:
-        """Return those totals, and each node's unmatched excess and potential `f`."""
-
-    def _sort(self, measures: Measures) -> Ordered:
+    def _sort(self, measures: Measures) -> SortedMeasures:
         ranks = self.space.ranks(measures.locations.take(measures.sites, axis=0))
         return sort_atoms(measures, ranks.astype(np.float64))
 
-    def _forests(
-        self, first: Ordered, second: Ordered, rows: Ints, cols: Ints
-    ) -> Iterator[tuple[int, Forest]]:
-        """Yield the first pair and the forest of each batch."""
-        rows, cols = rows.astype(np.int64), cols.astype(np.int64)
-        n_atoms = np.diff(first.indptr)[rows] + np.diff(second.indptr)[cols]
-        batch_of_pair = (np.cumsum(n_atoms + 1) - n_atoms) // _BATCH_ATOMS
-        starts = np.flatnonzero(np.diff(batch_of_pair, prepend=-1)).tolist()
-        for start, stop in zip(starts, [*starts[1:], len(rows)], strict=False):
+    def solve(self, pairs: Pairs, with_plans: bool) -> Results:
+        """Solve the pairs, one forest at a time."""
+        (n, m), results = pairs.sizes(), Results(len(pairs.rows))
+        ordered = SortedPairs(self._sort(pairs.X), self._sort(pairs.Y), *pairs[2:])
+        for part in slices_by_load(n + m + 1, _BATCH_ATOMS):
             checkpoint()
-            batch, tree = slice(start, stop), self.space.tree
-            forest = _allocate_forest(n_atoms[batch], tree)
-            _plant(forest, tree, first, second, rows[batch], cols[batch])
-            yield start, forest
-
-    def totals(self, X: Measures, Y: Measures, rows: Ints, cols: Ints) -> Floats:
-        """Return the sums of each pair's plan."""
-        totals = np.empty((len(rows), 3))
-        for start, forest in self._forests(self._sort(X), self._sort(Y), rows, cols):
-            found = self.scaled_totals(forest)
-            _vouch_for_all(found, forest.scale, forest.lost, self.cost_function.penalty)
-            totals[start : start + len(found)] = found
-        return totals
-
-    def plans(
-        self, X: Measures, Y: Measures, rows: Ints, cols: Ints
-    ) -> list[Plan | None]:
-        """Return a plan for each pair."""
-        plans: list[Plan | None] = [None] * len(rows)
-        first, second = self._sort(X), self._sort(Y)
-        for start, forest in self._forests(first, second, rows, cols):
-            totals, dropped, potentials = self.scaled_solution(forest)
-            _vouch_for_all(
-                totals, forest.scale, forest.lost, self.cost_function.penalty
-            )
-            matches, masses, unmatched = _pair_off(forest, dropped)
-            potentials = potentials[forest.atom_nodes]
-            # The matches come pair by pair, which is all the order that a search needs.
-            cuts = np.searchsorted(matches[:, 0], forest.atom_starts)
-            for k in np.flatnonzero(~np.isnan(totals[:, 0])).tolist():
-                i, j, own = rows[start + k], cols[start + k], slice(*cuts[k : k + 2])
-                begin, end = forest.atom_starts[k : k + 2]
-                middle = begin + X.indptr[i + 1] - X.indptr[i]
-                plan = Plan(
-                    sources=matches[own, 0] - begin,
-                    targets=matches[own, 1] - middle,
-                    masses=masses[own] / forest.scale[k],
-                    destroyed=unmatched[begin:middle] / forest.scale[k],
-                    created=unmatched[middle:end] / forest.scale[k],
-                    f=potentials[begin:middle],
-                    g=0.0 - potentials[middle:end],
-                    totals=totals[k],
-                )
-                plans[start + k] = unsort_plan(plan, first, second, i, j)
-        return plans
+            forest = _allocate_forest(n[part] + m[part], self.space.tree)
+            _plant(forest, self.space.tree, ordered.take(part))
+            flow, status = self.solve_forest(forest, with_plans), results.status[part]
+            _check_all(forest, self.cost.penalty, flow.sums, status)
+            results.sums[part], status[flow.declined] = flow.sums, DECLINED
+            if with_plans:
+                for k, plan in enumerate(_plans(forest, flow, n[part]), part.start):
+                    if results.status[k] == SOLVED:
+                        results.plans[k] = ordered.unsort(k, plan)
+        return results

@@ -1,6 +1,7 @@
-"""One pair in the simplex, driven from Python so that its arcs can change."""
+"""The simplex on one pair, driven from Python so that its arcs can change."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,42 +9,51 @@ from ..._common.cancellation import checkpoint
 from ..._common.types import Bools, Floats, Ints
 from ..._geometry.space import ArcList, ArcRows, Space, join_arcs
 from ..._numerics.cost import CostFunction
+from ..._numerics.exact_mass import Masses
 from ..pricing.query import Query
 from ..pricing.search import cheapest_arcs
-from .basis import close_basis, fill_arcs, list_preorder, new_basis, open_basis, reprice
-from .exact import cost_scale
-from .outcome import sum_up
-from .packing import Table, pack_table
+from ..solver import Plan
+from . import basis
+from .packing import Table, cost_scale, pack_table
 from .pivot import WORK_SLICE, optimise
-from .strips import LANES, NO_ARC, Network, aligned_integers
+from .strips import LANES, NO_ARC, Strips, aligned_integers
 
 
-class Pair:
-    """Two measures with atoms at `x` and `y`, and a feasible basis between them."""
+class PairProblem(NamedTuple):
+    """Transport from masses `a` at the sources `x` to masses `b` at the sinks `y`."""
 
-    def __init__(
-        self,
-        space: Space,
-        cost_function: CostFunction,
-        x: Floats,
-        y: Floats,
-        masses: np.ndarray,
-    ) -> None:
-        """Take atoms in spatial order, and the two-part masses of `y`, then of `x`."""
-        self.space, self.cost_function, self.x, self.y = space, cost_function, x, y
+    space: Space
+    cost: CostFunction
+    x: Floats
+    a: Masses
+    y: Floats
+    b: Masses
+
+    def take(self, rows: Ints, cols: Ints) -> "PairProblem":
+        """Return the problem between some of the atoms, in this order."""
+        x, y = self.x.take(rows, axis=0), self.y.take(cols, axis=0)
+        return PairProblem(self.space, self.cost, x, self.a[rows], y, self.b[cols])
+
+
+class Simplex:
+    """A problem whose atoms are in spatial order, and a feasible basis for it."""
+
+    def __init__(self, problem: PairProblem) -> None:
+        space, cost, x, a, y, b = self.problem = problem
+        self.space, self.cost, self.x, self.y = space, cost, x, y
         self.n, self.m, self.root = len(x), len(y), len(x) + len(y)
-        self.scale = cost_scale(cost_function.penalty, self.root + 1)
-        self.half_penalty = round(cost_function.penalty * self.scale / 2)
-        self.basis = new_basis(self.root + 1)
-        self.basis.flow[: self.root] = masses
+        self.scale = cost_scale(cost.penalty, self.root + 1)
+        self.half_penalty = round(cost.penalty * self.scale / 2)
+        self.basis = basis.new_basis(self.root + 1)
+        self.basis.flow[: self.root] = np.append(b, a)
 
     def start(self, sources: Ints, sinks: Ints) -> None:
         """Build the first basis by filling these arcs in turn, if they are in reach."""
-        near = self._lengths(sources, sinks) < self.cost_function.reach
+        near = self._lengths(sources, sinks) < self.cost.reach
         ends = (sources[near] + self.m).astype(np.uint32), sinks[near].astype(np.uint32)
-        open_basis(self.basis, self.root)
-        n_hung = fill_arcs(self.basis, self.root, *ends)
-        close_basis(self.basis, self.m, self.root, self.half_penalty, n_hung)
+        basis.open_basis(self.basis, self.root)
+        n_hung = basis.fill_arcs(self.basis, self.root, *ends)
+        basis.close_basis(self.basis, self.m, self.root, self.half_penalty, n_hung)
         self.reprice(self.integers(self.tree_costs()))
 
     def _lengths(self, sources: Ints, sinks: Ints) -> Floats:
@@ -52,7 +62,7 @@ class Pair:
 
     def reprice(self, costs: Ints) -> None:
         """Set the potentials for these integer costs of each node's arc."""
-        reprice(self.basis, costs, self.m, self.root)
+        basis.reprice(self.basis, costs, self.m, self.root)
 
     def integers(self, costs: Floats) -> Ints:
         """Round true costs to the integers that the simplex works with."""
@@ -62,7 +72,7 @@ class Pair:
     def preorder(self) -> Ints:
         """Return the nodes below the root, parents before children."""
         nodes = np.empty(self.root, np.uint32)
-        list_preorder(self.basis.following, self.root, nodes)
+        basis.list_preorder(self.basis.following, self.root, nodes)
         return nodes
 
     def tree_arcs(self, nodes: Ints) -> tuple[Ints, Ints, Ints]:
@@ -74,8 +84,8 @@ class Pair:
     def tree_costs(self) -> Floats:
         """Return the true cost of each node's arc."""
         nodes, sources, sinks = self.tree_arcs(np.arange(self.root))
-        costs = np.full(self.root, self.cost_function.penalty / 2)
-        costs[nodes] = self.cost_function.costs(self._lengths(sources, sinks))
+        costs = np.full(self.root, self.cost.penalty / 2)
+        costs[nodes] = self.cost.costs(self._lengths(sources, sinks))
         return costs
 
     def flows(self) -> Floats:
@@ -99,22 +109,22 @@ class Pair:
         g, limits = -potentials[: self.m], potentials[self.m :] + quanta / self.scale
         if among is None:
             query = Query(self.x, self.y, g, limits, k)
-            return cheapest_arcs(self.space, self.cost_function, query)
+            return cheapest_arcs(self.space, self.cost, query)
         rows, cols = map(np.flatnonzero, among)
         counts, found = np.zeros(self.n, np.int64), join_arcs([])
         if len(rows) and len(cols):
             x, y = self.x.take(rows, axis=0), self.y.take(cols, axis=0)
             query = Query(x, y, g[cols], limits[rows], k)
-            found = cheapest_arcs(self.space, self.cost_function, query)
+            found = cheapest_arcs(self.space, self.cost, query)
             counts[rows] = np.diff(found.indptr)
         return join_arcs([ArcRows(counts, cols[found.heads], found.distances)])
 
-    def strips(self, arcs: ArcList) -> Network:
+    def strips(self, arcs: ArcList) -> Strips:
         """Pack arcs from sources to sinks."""
-        costs = self.integers(self.cost_function.costs(arcs.distances))
+        costs = self.integers(self.cost.costs(arcs.distances))
         return pack_table(Table(arcs.indptr, arcs.heads, costs), self.m)[0]
 
-    def root_strips(self) -> Network:
+    def root_strips(self) -> Strips:
         """Return the arcs that destroy mass, then those that create it."""
         firsts = np.arange(0, self.m, LANES)
         tails = np.append(np.arange(self.m, self.root), np.full(len(firsts), self.root))
@@ -122,27 +132,23 @@ class Pair:
         costs = np.full(LANES * len(tails), NO_ARC)
         costs[: LANES * self.n : LANES] = self.half_penalty
         costs[LANES * self.n :][: self.m] = self.half_penalty
-        cells = LANES * np.arange(len(tails))
-        return Network(
-            tails.astype(np.uint32),
-            heads.astype(np.uint32),
-            cells.astype(np.uint32),
-            costs,
-        )
+        cells = np.arange(0, len(costs), LANES, dtype=np.uint32)
+        return Strips(tails.astype(np.uint32), heads.astype(np.uint32), cells, costs)
 
-    def join(self, parts: Sequence[Network]) -> Network:
+    def join(self, parts: Sequence[Strips]) -> Strips:
         """Join freshly packed strips, ordered so that neighbours are close in space."""
         tails = np.concatenate([part.tails for part in parts])
         heads = np.concatenate([part.heads for part in parts])
         costs = aligned_integers(LANES * len(tails))
         np.concatenate([part.costs for part in parts], out=costs)
-        places = np.where(tails == self.root, self.m + heads * (self.n / self.m), tails)
-        order = np.argsort(places, kind="stable")
-        return Network(
+        # The strips of the root go among the sources, in proportion to their sinks.
+        keys = np.where(tails == self.root, self.m + heads * (self.n / self.m), tails)
+        order = np.argsort(keys, kind="stable")
+        return Strips(
             tails[order], heads[order], LANES * order.astype(np.uint32), costs
         )
 
-    def optimise(self, network: Network) -> bool:
+    def optimise(self, network: Strips) -> bool:
         """Pivot until no arc of `network` improves; return whether any did."""
         n_strips, start, spent = len(network.tails), 0, 0
         while start >= 0:
@@ -154,11 +160,11 @@ class Pair:
         return spent > n_strips
 
     def sum_up(self, error: float) -> tuple[Floats, bool]:
-        """Return the totals, and whether costs wrong by `error` leave them accurate."""
-        totals, costs, penalty = (
-            np.empty(3),
-            self.tree_costs(),
-            self.cost_function.penalty,
-        )
-        accurate = sum_up(self.basis, costs, self.m, self.root, penalty, error, totals)
-        return totals, accurate
+        """Return the sums, and whether costs wrong by `error` leave them accurate."""
+        sums, costs, penalty = np.empty(3), self.tree_costs(), self.cost.penalty
+        return sums, basis.sum_up(self.basis, costs, self.m, penalty, error, sums)
+
+    def plan(self, potentials: Floats, sums: Floats) -> Plan:
+        """Return the plan of the present basis."""
+        parents = self.basis.parent[: self.root].astype(np.int64)
+        return basis.read_plan(parents, self.flows(), potentials, self.m, sums)

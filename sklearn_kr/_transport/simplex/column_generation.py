@@ -1,0 +1,134 @@
+"""Solving a large pair on few of its arcs.
+
+A coarser pair, solved in the same way, gives the first basis and the first arcs. Then
+all other arcs are priced against the potentials without being stored. The *violated*
+ones, of negative reduced cost, join, and the simplex goes on from the same basis until
+none is left. The coarse levels only guide: the last pricing makes the result exact.
+"""
+
+import numpy as np
+
+from ..._common.memory import scratch_limit
+from ..._common.types import Bools, Floats
+from ..._geometry.space import ArcList, probe_rows
+from ..pricing.query import Query
+from ..pricing.search import cheapest_arcs, skips_most_arcs
+from . import coarse_start
+from .state import PairProblem, Simplex
+
+# Every arc is listed if a node has no more than this many, and they are a small share
+# of all pairs. Mass then moves only a few steps, and a coarse plan says little.
+_LISTED_DEGREE = 40
+_LISTED_DENSITY = 1 / 16
+
+# Where each pricing would scan all pairs, listing this many arcs once is quicker.
+_LISTED_IF_SCANNED = 2**22
+
+# Memory while arcs are packed and strips are joined.
+_BYTES_PER_ARC = 40
+_BYTES_PER_STRIP = 160
+
+# Strips for each source: at first, added in one round, and kept before starting afresh.
+_FIRST_STRIPS = 4
+_LEAST_ADDED, _MOST_ADDED = 4, 256
+_KEPT_STRIPS = 12
+
+# If more than this share of all arcs may be violated, one search prices them all.
+_WORTH_SKIPPING = 0.6
+
+
+def _lists_every_arc(simplex: Simplex) -> bool:
+    """Tell whether listing all arcs in reach is quicker, and fits in memory."""
+    space, cost, x, _, y, _ = simplex.problem
+    if max(len(x), len(y)) <= coarse_start.COARSEST or len(y) == 0:
+        return True
+    n_arcs = space.estimate_pairs(x, y, cost.reach)
+    limit = min(_LISTED_DEGREE * simplex.root, _LISTED_DENSITY * len(x) * len(y))
+    if n_arcs > max(limit, 0 if skips_most_arcs(space, x) else _LISTED_IF_SCANNED):
+        return False
+    room = (scratch_limit() - _BYTES_PER_ARC * n_arcs) / _BYTES_PER_STRIP
+    if n_arcs <= room:
+        return True  # even with a strip for each arc
+    probes = x[probe_rows(len(x))]
+    strips = simplex.strips(space.pairs_within(probes, y, cost.reach))
+    return len(strips.tails) * len(x) / len(probes) <= room
+
+
+def _solve_listed(simplex: Simplex) -> None:
+    arcs = simplex.space.ordered_pairs_within(simplex.x, simplex.y, simplex.cost.reach)
+    free = np.flatnonzero(arcs.distances == 0)
+    simplex.start(np.searchsorted(arcs.indptr, free, "right") - 1, arcs.heads[free])
+    if len(arcs.heads):
+        simplex.optimise(simplex.join([simplex.strips(arcs), simplex.root_strips()]))
+
+
+class _Violations:
+    """Finds violated arcs, and skips those that cannot have become so since last time.
+
+    The reduced cost of an arc falls only if its source's potential rises by more than
+    its sink's. Late rounds change few potentials, and so leave few arcs to check.
+    """
+
+    def __init__(self, simplex: Simplex) -> None:
+        self.simplex = simplex
+        self.checked = simplex.basis.potential[: simplex.root].copy()
+        #: The sources that may have had violated arcs at the `checked` potentials.
+        self.open: Bools = np.ones(simplex.n, dtype=bool)
+
+    def find(self, k: int) -> list[ArcList]:
+        """Return the best `k` violated strips of each source that has any."""
+        simplex = self.simplex
+        potentials = simplex.basis.potential[: simplex.root].copy()
+        rises = potentials - self.checked
+        # Any common shift would do; the median leaves fewest nodes on either side.
+        rises -= np.partition(rises, simplex.root // 2)[simplex.root // 2]
+        risen, fallen = self.open | (rises[simplex.m :] > 0), rises[: simplex.m] < 0
+        if risen.mean() + fallen.mean() > _WORTH_SKIPPING:
+            found = [simplex.cheapest_arcs(k, -1)]
+        else:
+            found = [
+                simplex.cheapest_arcs(k, -1, (risen, np.ones_like(fallen))),
+                simplex.cheapest_arcs(k, -1, (~risen, fallen)),
+            ]
+        self.checked = potentials
+        self.open = np.any([np.diff(arcs.indptr) for arcs in found], axis=0)
+        return [arcs for arcs in found if len(arcs.heads)]
+
+
+def solve_network(
+    problem: PairProblem, guess: Floats | None = None, tolerated: float = 0.0
+) -> Simplex:
+    """Return a basis with no reduced cost more than two quanta below zero.
+
+    Atoms are in spatial order. Arcs are generated source by source, so `x` should have
+    more atoms. A `guess` of the potentials `g` replaces the coarse levels. If a share
+    of sources with violated arcs is `tolerated`, the basis is only nearly optimal.
+    """
+    simplex, n = Simplex(problem), len(problem.x)
+    if _lists_every_arc(simplex):
+        _solve_listed(simplex)
+        return simplex
+    if (g := guess) is None:
+        coarse = solve_network(coarse_start.coarsen(problem), None, tolerated)
+        g = coarse_start.start_from_coarse(simplex, coarse)
+        del coarse
+    query = Query(problem.x, problem.y, g, np.full(n, np.inf), _FIRST_STRIPS)
+    arcs = cheapest_arcs(problem.space, problem.cost, query)
+    if guess is not None:
+        coarse_start.start_from_guess(simplex, arcs, guess)
+    parts = [simplex.root_strips(), simplex.strips(arcs)]
+    simplex.optimise(simplex.join(parts))
+    k, violations = _LEAST_ADDED, _Violations(simplex)
+    while violated := violations.find(k):
+        added = [simplex.strips(arcs) for arcs in violated]
+        if sum(len(part.tails) for part in parts + added) > _KEPT_STRIPS * n:
+            parts[1:] = [simplex.strips(simplex.cheapest_arcs(_FIRST_STRIPS, np.inf))]
+        parts += added
+        if not simplex.optimise(simplex.join(parts)):
+            break  # They were violated only by rounding.
+        n_violated = int(np.count_nonzero(violations.open))
+        if n_violated <= tolerated * n:
+            break
+        # A few heavy sources may each need many arcs.
+        k = max(_LEAST_ADDED, min(2 * k, _MOST_ADDED, n // n_violated))
+    return simplex

@@ -1,0 +1,129 @@
+"""The simplex for pairs one at a time: the large ones, and those that need digits."""
+
+import numpy as np
+
+from ..._common.memory import require_memory
+from ..._common.types import Floats, Ints
+from ..._geometry.space import Space
+from ..._numerics.cost import CostFunction
+from ..._numerics.exact_mass import split_both
+from ..accuracy import resolves_masses
+from ..solver import Pairs, Plan, Results, Solver
+from .column_generation import solve_network
+from .precision import solve_precisely
+from .state import PairProblem
+
+# The basis and the most strips that column generation keeps, while they are joined.
+_BYTES_PER_NODE = 1200
+
+
+def _solve(problem: PairProblem) -> Plan:
+    """Solve with the atoms in spatial order, and the larger measure as the sources."""
+    space, cost, x, a, y, b = problem
+    if len(x) < len(y):
+        mirrored = _solve(PairProblem(space, cost, y, b, x, a))
+        targets, sources, masses, created, destroyed, g, f, sums = mirrored
+        return Plan(sources, targets, masses, destroyed, created, f, g, sums)
+    require_memory(
+        _BYTES_PER_NODE * (len(x) + len(y)),
+        f"Transport between {len(x):,} and {len(y):,} points",
+        "Merge nearby points, or use a coarser grid.",
+    )
+    rows = space.spatial_order(x)
+    cols = rows if np.array_equal(x, y) else space.spatial_order(y)
+    return solve_precisely(problem.take(rows, cols)).renumbered(rows, cols)
+
+
+def _is_resolved(plan: Plan, masses: Floats) -> bool:
+    lightest = masses.min(initial=np.inf)
+    return bool(resolves_masses(plan.sums, masses.sum(), len(masses), lightest))
+
+
+def _cancel(problem: PairProblem, pairs: Pairs, k: int) -> PairProblem:
+    """Take out the mass that the two histograms of pair `k` have in the same bins."""
+    (X, Y, rows, cols), a, b = pairs, problem.a, problem.b
+    own = X.sites[X.indptr[rows[k]] : X.indptr[rows[k] + 1]]
+    other = Y.sites[Y.indptr[cols[k]] : Y.indptr[cols[k] + 1]]
+    _, i, j = np.intersect1d(own, other, assume_unique=True, return_indices=True)
+    a[i], b[j] = a[i] - b[j], b[j] - a[i]
+    return problem.take(*(np.flatnonzero(m.real + m.imag > 0) for m in (a, b)))
+
+
+class SingleSimplex(Solver):
+    """Solves any pair whose masses fit the two parts of `exact_mass`."""
+
+    def solve(self, pairs: Pairs, with_plans: bool) -> Results:
+        """Solve the pairs one by one."""
+        results, cancel = Results(len(pairs.rows)), self.may_cancel(pairs, with_plans)
+        for k in range(len(pairs.rows)):
+            x, a, y, b = pairs.atoms(k)
+            first, second = split_both(a, b)
+            problem = PairProblem(self.space, self.cost, x, first, y, second)
+            plan = _solve(_cancel(problem, pairs, k) if cancel else problem)
+            results.put(k, plan, _is_resolved(plan, np.append(a, b)))
+        return results
+
+
+def _coinciding_atoms(x: Floats, a: Floats, y: Floats, b: Floats) -> tuple[Ints, Ints]:
+    """Pair up atoms at equal locations, the heaviest with the heaviest."""
+    labels = np.unique(np.vstack([x, y]), axis=0, return_inverse=True)[1].ravel()
+    orders, keys = [], []
+    for own, masses in ((labels[: len(x)], a), (labels[len(x) :], b)):
+        orders.append(np.lexsort((-masses, own)))
+        own = own[orders[-1]]
+        keys.append(own * len(labels) + np.arange(len(own)) - np.searchsorted(own, own))
+    _, i, j = np.intersect1d(keys[0], keys[1], assume_unique=True, return_indices=True)
+    return orders[0][i], orders[1][j]
+
+
+class SharedMassSimplex(Solver):
+    """Solves pairs whose difference is lost beside the mass that they share.
+
+    No more mass passes through a location than the measures differ by, so shared mass
+    beyond that stays where it is, and can be set aside.
+    """
+
+    def solve(self, pairs: Pairs, with_plans: bool) -> Results:
+        """Solve the pairs one by one."""
+        results = Results(len(pairs.rows))
+        for k in range(len(pairs.rows)):
+            results.put(k, *self._solve(*pairs.atoms(k)))
+        return results
+
+    def _solve(self, x: Floats, a: Floats, y: Floats, b: Floats) -> tuple[Plan, bool]:
+        i, j = _coinciding_atoms(x, a, y, b)
+        shared, masses = np.minimum(a[i], b[j]), np.append(a, b)
+        both = np.append(i, len(a) + j)
+        masses[both] -= np.tile(shared, 2)
+        difference = masses.sum()
+        kept = np.minimum(shared, difference) if difference else np.ones(len(shared))
+        masses[both] += np.tile(kept, 2)
+        first, second = split_both(masses[: len(a)], masses[len(a) :])
+        plan = _solve(PairProblem(self.space, self.cost, x, first, y, second))
+        if difference:
+            aside = shared > kept
+            i, j = np.append(plan.sources, i[aside]), np.append(plan.targets, j[aside])
+            shared = np.append(plan.masses, (shared - kept)[aside])
+        plan = plan._replace(sources=i, targets=j, masses=shared)
+        return plan, _is_resolved(plan, masses)
+
+
+def rough_plan(
+    space: Space,
+    cost: CostFunction,
+    tolerated: float,
+    source: tuple[Floats, Floats],
+    sink: tuple[Floats, Floats],
+    guess: Floats | None,
+) -> Plan:
+    """Return a feasible, nearly optimal plan, for a search that needs many of them.
+
+    Each measure is given as locations and masses. `solve_network` explains `tolerated`,
+    and `guess`, which may hold the potentials `g` of an earlier plan to `sink`.
+    """
+    (x, y), (a, b) = (source[0], sink[0]), split_both(source[1], sink[1])
+    rows, cols = space.spatial_order(x), space.spatial_order(y)
+    problem = PairProblem(space, cost, x, a, y, b).take(rows, cols)
+    simplex = solve_network(problem, None if guess is None else guess[cols], tolerated)
+    plan = simplex.plan(simplex.potentials(), simplex.sum_up(0.0)[0])
+    return plan.renumbered(rows, cols)
