@@ -21,6 +21,7 @@ from .._neighbors.triangle import third_side, triangle_slack
 from .._transport.dispatch import choose_solver
 from .._transport.engine import Transport
 from .._transport.units import make_cost_function
+from .centers import ground
 from .progress import Advance
 
 # The microseconds that a task would take without bounds, which save most of them.
@@ -126,9 +127,8 @@ def nearest_centers(
 ) -> tuple[Ints, Floats]:
     """Return the nearest centre of each sample, and the exact cost to it."""
     table = CostTable(transport, samples, centers)
-    support = [samples.locations] if samples.shared else []
     with (
-        sent_once(transport.space, *support),
+        sent_once(*ground(transport, samples)),
         progress_bar("Nearest centres", len(samples), "sample") as bar,
     ):
         return table.assign(bar.update)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from .._common.parallel import count_workers, part_of, run_tasks
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .._transport.engine import Transport
-from .reply import Reply
 
 # The iterations of a brief solve.
 _BRIEF = {"fixed": 30, "free": 1}
@@ -40,6 +39,11 @@ class Cluster(NamedTuple):
     seed: int
     start: Solution | None = None
     start_costs: Floats | None = None  # exact, from that centre to each member
+
+
+def ground(transport: Transport, samples: Measures) -> list[Any]:
+    """Return what all tasks and centres refer to: the space, and any common bins."""
+    return [transport.space, samples.locations] if samples.shared else [transport.space]
 
 
 def draw_seeds(rng: np.random.RandomState, n_seeds: int) -> list[int]:
@@ -83,12 +87,12 @@ def solve_center(
 
 def _solve_bundle(
     transport: Transport, effort: Effort, clusters: list[Cluster], *parts: Measures
-) -> Reply[list[Solution]]:
-    solutions = [
+) -> list[Solution]:
+    """Return the barycenter of each cluster, whose members are the matching part."""
+    return [
         solve_center(transport, measures, cluster, effort)
         for measures, cluster in zip(parts, clusters, strict=True)
     ]
-    return Reply(solutions, transport.space, parts[0])
 
 
 def _bundles(loads: Ints, n_bundles: int) -> list[list[int]]:
@@ -120,7 +124,6 @@ def solve_centers(
         )
         for bundle in bundles
     )
-    replies = run_tasks(_solve_bundle, tasks)
-    for reply, bundle in zip(replies, bundles, strict=True):
-        solutions = reply.value(transport.space, samples)
+    results = run_tasks(_solve_bundle, tasks, kept=ground(transport, samples))
+    for solutions, bundle in zip(results, bundles, strict=True):
         yield from zip(bundle, solutions, strict=True)

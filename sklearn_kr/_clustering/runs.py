@@ -16,11 +16,10 @@ from .._common.parallel import count_workers, run_tasks, sent_once
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .._transport.engine import Transport
-from .centers import draw_seeds
+from .centers import draw_seeds, ground
 from .coarse import coarsen
 from .lloyd import Clustering, Lloyd, Stages
 from .progress import SILENT, FitProgress
-from .reply import Reply
 from .seeding import greedy_seeds, random_seeds, ward_labels
 
 # Coarse runs are cheap, so each of `n_init` becomes several tries: `fine atoms / coarse
@@ -93,10 +92,6 @@ def _better_labels(loop: Lloyd, settings: Settings, first: _Sketch) -> _Sketch:
     return _Sketch(found.labels, n_iter, loop.inertia, loop.is_in_doubt(tol))
 
 
-def _run_task(run: Callable[..., _Run], loop: Lloyd, *arguments: Any) -> Reply[_Run]:
-    return Reply(run(loop, *arguments), loop.transport.space, loop.samples)
-
-
 def _side_by_side(
     run: Callable[..., _Run], like: Lloyd, arguments: list[tuple[Any, ...]]
 ) -> Iterator[_Run]:
@@ -113,12 +108,12 @@ def _side_by_side(
     if count_workers() > 1:
         progress = SILENT
     tasks = (
-        (run, Lloyd(transport, samples, like.weights, rng, progress), *own)
+        (Lloyd(transport, samples, like.weights, rng, progress), *own)
         for rng, own in zip(rngs, arguments, strict=True)
     )
-    for reply in run_tasks(_run_task, tasks):
+    for result in run_tasks(run, tasks, kept=ground(transport, samples)):
         advance(1)
-        yield reply.value(transport.space, samples)
+        yield result
 
 
 def _tries(settings: Settings, samples: Measures, coarse: Measures) -> list[Settings]:
@@ -149,7 +144,7 @@ def _best_sketch(fine: Lloyd, levels: list[Measures], settings: Settings) -> _Sk
     rough_rounds = (settings.max_iter - 1) // 2 if len(levels) > 1 else 0
     tries = _tries(settings, fine.samples, coarse.samples)
     distinct: dict[bytes, _Sketch] = {}
-    with sent_once(*levels):
+    with sent_once(*levels, *(level.locations for level in levels)):
         arguments = [(own, rough_rounds) for own in tries]
         for first in _side_by_side(_first_labels, rough, arguments):
             distinct.setdefault(_partition(first.labels), first)
@@ -175,7 +170,7 @@ def best_of_runs(
     """Cluster the samples, all of positive weight, as `settings` ask."""
     k, tol, stages = settings.n_clusters, settings.tol, Stages.of(settings.tol)
     loop = Lloyd(transport, samples, weights, rng, progress)
-    with sent_once(samples, samples.locations, transport.space):
+    with sent_once(samples, *ground(transport, samples)):
         if isinstance(settings.init, list):
             loop.start_from_centers(settings.init)
             return loop.run(stages, tol, settings.max_iter)

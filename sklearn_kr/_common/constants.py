@@ -5,13 +5,13 @@ every worker that joins, so a constant outlives any worker. Unlike scattered dat
 also leaves the scheduler free to run a task anywhere.
 """
 
-import io
-import pickle
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 from uuid import uuid4
+
+from .pickles import dumps, loads
 
 # A smaller pickle travels with each task: that beats a message to every worker.
 _SMALL_BYTES = 2**14
@@ -75,29 +75,22 @@ def pack(value: Any, client: Any, holder: _Constant | None = None) -> bytes:
     """Pickle `value`, or the constant `holder`, with other constants only by name."""
     import cloudpickle
 
-    class Pickler(cloudpickle.Pickler):
-        def persistent_id(self, part: Any) -> str | None:
-            name = _plugin_name(part, client)
-            if name is not None and holder is not None:
-                # A worker that joins later needs the part as long as the whole.
-                holder.cleanup.enter_context(sent_once(part))
-            return name
+    def name_of(part: Any) -> str | None:
+        name = _plugin_name(part, client)
+        if name is not None and holder is not None:
+            # A worker that joins later needs the part as long as the whole.
+            holder.cleanup.enter_context(sent_once(part))
+        return name
 
-    stream = io.BytesIO()
-    Pickler(stream, pickle.HIGHEST_PROTOCOL).dump(value)
-    return stream.getvalue()
+    return dumps(value, name_of, cloudpickle.Pickler)
 
 
 def unpack(packed: bytes) -> Any:
     """Undo `pack`, in a task on a worker."""
     from distributed import get_worker
 
-    class Unpickler(pickle.Unpickler):
-        def persistent_load(self, name: str) -> Any:
-            copy: Any = get_worker().plugins[name]
-            return copy.value()
-
-    return Unpickler(io.BytesIO(packed)).load()
+    plugins: Any = get_worker().plugins
+    return loads(packed, lambda name: plugins[name].value())
 
 
 def _plugin_name(value: Any, client: Any) -> str | None:

@@ -3,7 +3,7 @@
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain, islice
 from typing import Any, NamedTuple, TypeVar
@@ -17,6 +17,7 @@ from .cluster import run_on_cluster
 from .constants import is_on_workers
 from .constants import sent_once as sent_once
 from .execution import current_n_jobs
+from .pickles import dumps, loads
 
 _Result = TypeVar("_Result")
 
@@ -58,14 +59,17 @@ def _cut_parts(task: tuple[Any, ...], client: Any = None) -> tuple[Any, ...]:
 
 
 def _run_task(
-    function: Callable[..., _Result],
+    function: Callable[..., Any],
     task: tuple[Any, ...],
+    kept: Sequence[Any],
     config: dict[str, Any],
     cancellation: Cancellation,
-) -> _Result:
-    """Make a call on a worker, under the caller's scikit-learn configuration."""
+) -> Any:
+    """Make a call on a worker. If anything is `kept`, pickle the result without it."""
     with cancellation.watched(), config_context(**config):
-        return function(*_cut_parts(task))
+        result = function(*_cut_parts(task))
+    numbers = {id(part): k for k, part in enumerate(kept)}
+    return dumps(result, lambda part: numbers.get(id(part))) if kept else result
 
 
 def _on_dask_worker() -> bool:
@@ -120,12 +124,14 @@ def run_tasks(
     function: Callable[..., _Result],
     tasks: Iterable[tuple[Any, ...]],
     n_jobs: int | None = None,
+    kept: Sequence[Any] = (),
 ) -> Iterator[_Result]:
     """Yield `function(*task)` for each task, in order.
 
     Tasks are drawn lazily, and run on threads unless `joblib.parallel_config` names
     another backend. A lone task runs in the caller, and may share out work of its own.
     Calls from a worker's task run serially. See `sent_once` for large arguments.
+    `kept` lists those that results refer to: another process does not send them back.
     """
     n_workers = count_workers(n_jobs)
     if n_workers > 1:
@@ -138,20 +144,21 @@ def run_tasks(
             checkpoint()
             yield function(*_cut_parts(task))
         return
-    # scikit-learn's own `delayed` resets the warning filters, which threads share.
-    config, cancellation = get_config(), Cancellation()
-    dask = _dask_backend()
+    kept, cancellation = () if _shares_memory() else kept, Cancellation()
+    context, dask = (kept, get_config(), cancellation), _dask_backend()
     if dask is not None:
         tasks = (_cut_parts(task, dask.client) for task in tasks)
-    calls = (partial(_run_task, function, task, config, cancellation) for task in tasks)
-    if dask is not None:
-        yield from run_on_cluster(calls, dask, n_workers)
-        return
+    calls = (partial(_run_task, function, task, *context) for task in tasks)
     # Memory-mapped arguments would be read-only, a new type for every kernel.
     options = {"prefer": "threads", "batch_size": 1, "max_nbytes": None}
     if getattr(get_active_backend()[0], "supports_return_generator", False):
         options["return_as"] = "generator"
     try:
-        yield from Parallel(n_workers, **options)(delayed(call)() for call in calls)
+        if dask is None:
+            # scikit-learn's `delayed` would reset the warning filters of all threads.
+            results = Parallel(n_workers, **options)(delayed(call)() for call in calls)
+        else:
+            results = run_on_cluster(calls, dask, n_workers)
+        yield from (loads(r, kept.__getitem__) for r in results) if kept else results
     finally:
         cancellation.requested = True

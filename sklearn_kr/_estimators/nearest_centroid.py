@@ -10,7 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, check_random_state
 
 from .._clustering.assignment import nearest_centers
-from .._clustering.centers import Cluster, Effort, draw_seeds, solve_centers
+from .._clustering.centers import Cluster, Effort, draw_seeds, ground, solve_centers
 from .._common.arguments import check_number
 from .._common.execution import progress_bar
 from .._common.parallel import sent_once
@@ -124,7 +124,7 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
         ]
         solutions = {}
         with (
-            sent_once(samples.locations, transport.space),
+            sent_once(*ground(transport, samples)),
             progress_bar("Centroids", len(classes), "class") as bar,
         ):
             for j, solution in solve_centers(transport, samples, classes, Effort(tol)):

@@ -1,1 +1,1 @@
-"""Exact neighbour search, and the lower bounds that let it skip most pairs."""
+"""The pruning loop, its lower bounds, and the exact neighbour search on them."""

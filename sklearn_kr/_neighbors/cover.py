@@ -36,50 +36,44 @@ class Cover(NamedTuple):
 
 
 def _farthest_first(
-    space: Space, locations: Floats, C: float, most: int
+    space: Space, x: Floats, C: float, most: int
 ) -> tuple[list[int], Ints, Floats]:
     """Return far-apart centres, and of each location the nearest and its distance."""
-    centers, labels = [0], np.zeros(len(locations), dtype=np.int64)
-    gaps = space.distances(locations[:1], locations)[0]
+    centers, labels = [0], np.zeros(len(x), dtype=np.int64)
+    gaps = space.distances(x[:1], x)[0]
     # However large C is, similar measures move mass over a small part of the data.
     enough = _RADIUS_PER_REACH * min(C, gaps.max() / 4)
     while len(centers) < most and gaps[farthest := int(gaps.argmax())] > enough:
         checkpoint()
-        distances = space.distances(locations[farthest : farthest + 1], locations)[0]
+        distances = space.distances(x[farthest : farthest + 1], x)[0]
         labels[distances < gaps] = len(centers)
         gaps = np.minimum(gaps, distances)
         centers.append(farthest)
     return centers, labels, gaps
 
 
-def _balls(space: Space, locations: Floats, C: float, most: int) -> Cover:
+def _balls(space: Space, x: Floats, C: float, most: int) -> Cover:
     """Group locations into balls. Only the triangle inequality makes this a bound."""
-    centers, labels, gaps = _farthest_first(space, locations, C, most)
+    centers, labels, gaps = _farthest_first(space, x, C, most)
     used, labels = np.unique(labels, return_inverse=True)
     order = np.argsort(labels, kind="stable")
     starts = np.searchsorted(labels[order], np.arange(len(used)))
     radii = np.maximum.reduceat(gaps[order], starts)
     nearest = np.empty((len(used), len(used)))
-    for rows, block in space.blocks(
-        locations[np.take(centers, used)], locations[order]
-    ):
+    for rows, block in space.blocks(x[np.take(centers, used)], x[order]):
         nearest[rows] = np.minimum.reduceat(block, starts, axis=1)
     least = (1 - ROUGH_NOISE) * nearest
     least -= (1 + ROUGH_NOISE) * radii[:, None]
     return Cover(labels, np.maximum(np.maximum(least, least.T), 0))
 
 
-def make_cover(
-    space: Space, locations: Floats, C: float, budget: float
-) -> Cover | None:
-    """Return the finest cells that `budget` microseconds allow, if there are any."""
-    n = len(locations)
+def make_cover(space: Space, x: Floats, C: float, budget: float) -> Cover | None:
+    """Cover the locations `x` as finely as `budget` microseconds allow, if at all."""
+    n = len(x)
     if n <= _MOST_LOCATIONS and n * n * _DISTANCE_WORK <= budget:
-        distances = np.concatenate(
-            [block for _, block in space.blocks(locations, locations)]
-        )
+        distances = np.concatenate([block for _, block in space.blocks(x, x)])
         return Cover(np.arange(n), np.minimum(distances, distances.T))
     most = int(min(_MOST_CELLS, budget / (2 * n * _DISTANCE_WORK + _CALL_WORK)))
     if space.is_metric and most >= _LEAST_CELLS:
-        return _balls(space, locations, C, most)
+        return _balls(space, x, C, most)
     return None

@@ -58,9 +58,8 @@ def _search_block(
 ) -> _Found:
     """Find the neighbours of `bounds.X`, given `known` lower bounds on its pairs."""
     shape = len(bounds.X), len(bounds.Y)
-    values, exact = prune(
-        bounds, np.full(shape, known), np.zeros(shape, bool), k, radius
-    )
+    table = np.full(shape, known), np.zeros(shape, dtype=bool)
+    values, exact = prune(bounds, *table, k, radius)
     rows, cols = np.nonzero(exact & (values <= radius))
     order = np.lexsort((values[rows, cols], rows))
     order = order[np.arange(len(rows)) - np.searchsorted(rows, rows) < k]
@@ -91,13 +90,16 @@ def _search_blocks(
     n_trials = min(height, _TRIAL_QUERIES)
     trial, rest = np.split(np.arange(len(X)), [n_trials])
     yield (last := _search_block(bounds.of_rows(trial), 0.0, k, radius))
+    # Pivots cost a solve for each of them and each sample.
     price = N_PIVOTS * (len(Y) if X is Y else len(X) + len(Y))
     pays = last.n_wasted * len(rest) > _WASTE_PER_PRICE * price
     if transport.space.is_metric and pays and len(rest):
         bounds.pivots = make_pivots(transport, X, Y)
         trial, rest = np.split(rest, [n_trials])
         yield (last := _search_block(bounds.of_rows(trial), 0.0, k, radius))
-    is_futile = last.n_wasted > len(Y) - len(rest) / 2
+    # By symmetry, each remaining query needs only this many solves for the full matrix.
+    n_direct = len(Y) - len(rest) / 2
+    is_futile = last.n_wasted > n_direct
     if X is Y and is_futile and _BYTES_PER_ENTRY * len(X) ** 2 < scratch_limit():
         known = _symmetric_bounds(transport, X, rest)
         bounds.efforts, bounds.has_large_pairs = [], False

@@ -1,0 +1,28 @@
+"""Pickles that only name the large objects which the reader already has."""
+
+import io
+import pickle
+from collections.abc import Callable
+from typing import Any
+
+
+def dumps(value: Any, name_of: Callable[..., Any], base: Any = pickle.Pickler) -> bytes:
+    """Pickle `value`, with only the name of each part for which `name_of` gives one."""
+
+    class Pickler(base):
+        def persistent_id(self, part: Any) -> Any:
+            return name_of(part)
+
+    stream = io.BytesIO()
+    Pickler(stream, pickle.HIGHEST_PROTOCOL).dump(value)
+    return stream.getvalue()
+
+
+def loads(packed: bytes, part_named: Callable[..., Any]) -> Any:
+    """Undo `dumps`."""
+
+    class Unpickler(pickle.Unpickler):
+        def persistent_load(self, name: Any) -> Any:
+            return part_named(name)
+
+    return Unpickler(io.BytesIO(packed)).load()
