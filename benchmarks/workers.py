@@ -94,7 +94,7 @@ def rows():
         ("5,000 MNIST images", 10, 1, partial(data.handwriting, 5000), 1.6),
         ("100 DOTmark images", 10, 1, partial(data.dotmark, 100), 1.6),
         ("the same, one cluster dominant", 5, 1, partial(data.dotmark, 100), None),
-        ("digits", 10, 16, digits, 1.6),
+        ("digits", 10, 14, digits, 1.6),
     ):
         run = partial(on_dask, partial(kmeans, k, n_init), make, partial(kmeans, k, 1))
         title = f"Dask, 2 workers: k-means, k = {k}, n_init = {n_init}, {name}"
