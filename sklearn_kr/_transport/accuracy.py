@@ -30,11 +30,31 @@ def resolves_cost(sums: Floats, mass: float, penalty: float, error: float) -> bo
     return error <= SOLVER_ACCURACY * (sums[TRANSPORT] + charged * penalty / 2)
 
 
+@step
+def _resolves_unmatched(sums: Floats, lost: float) -> bool:
+    """Tell whether the unmatched mass is right by itself, or too little to be charged.
+
+    A C beyond the reach magnifies it, so its error must not hide behind the transport.
+    """
+    return (
+        lost <= SOLVER_ACCURACY * sums[UNMATCHED]
+        or lost + sums[UNMATCHED] <= SOLVER_ACCURACY * sums[MOVED]
+    )
+
+
 @lean_kernel
-def resolves_masses(sums: Floats, mass: float, n_atoms: int, lightest: float) -> bool:
-    """Tell whether splitting the atoms is exact, or negligible beside what changes."""
-    quantum, changed = quanta_for(mass, n_atoms).fine, sums[MOVED] + sums[UNMATCHED]
-    return lightest >= 2.0**53 * quantum or n_atoms * quantum <= NOISE * changed
+def resolves_masses(
+    sums: Floats, mass: float, n_atoms: int, lightest: float
+) -> tuple[bool, bool]:
+    """Judge the splitting of so many atoms, of which the `lightest` may lose digits.
+
+    Returns whether the loss is negligible beside all mass that moves or is unmatched,
+    and whether it is beside the unmatched mass alone.
+    """
+    quantum = quanta_for(mass, n_atoms).fine
+    lost = 0.0 if lightest >= 2.0**53 * quantum else n_atoms * quantum
+    changed = sums[MOVED] + sums[UNMATCHED]
+    return lost <= NOISE * changed, _resolves_unmatched(sums, lost)
 
 
 @step
@@ -48,13 +68,8 @@ def check_and_unscale(sums: Floats, scale: float, lost: float, penalty: float) -
     unmatched, moved, error = sums[UNMATCHED], sums[MOVED], lost * penalty
     if _may_go_free(sums, 1.0):
         error += STEP_ROUNDING * unmatched * penalty + UNDERFLOW
-    # A C beyond the reach magnifies the unmatched mass, so it must be right by itself,
-    # or be too little to be charged for.
-    unmatched_is_right = (
-        lost <= SOLVER_ACCURACY * unmatched
-        or lost + unmatched <= SOLVER_ACCURACY * moved
-    )
-    is_accurate = unmatched_is_right and resolves_cost(sums, 1.0, penalty, error)
+    is_accurate = resolves_cost(sums, 1.0, penalty, error)
+    is_accurate &= _resolves_unmatched(sums, lost)
     # A move that underflows must not look free.
     sums[TRANSPORT] = max(sums[TRANSPORT] / scale, SUBNORMAL if moved > 0 else 0.0)
     sums[UNMATCHED], sums[MOVED] = unmatched / scale, moved / scale

@@ -252,3 +252,16 @@ def test_a_distance_may_have_a_power_beyond_float64():
 def test_powers_that_underflow_are_an_error(distance):
     with pytest.raises(ValueError, match=r"float64.*smaller p"):
         distance([0, 1e6], [1, 1], [1e-3, 1e6], [1, 1], C=np.inf, p=100)
+
+
+@pytest.mark.parametrize("C", [1e3, 1e12])
+def test_a_huge_C_does_not_magnify_the_rounding_of_a_tiny_surplus(distance, C):
+    surplus = 1.234567e-24
+    found = distance([-50, 0, 7], [1, 1e-16, surplus], [-50, 1], [1, 1e-16], C=C, p=2)
+    assert_allclose(found**2, 1e-16 + surplus * C**2 / 2, 1e-9)
+
+
+def test_a_difference_that_no_solver_resolves_is_an_error():
+    D = DistanceMatrix([[0, 0, 5, 5], [0, 0, 5, 5], [5, 5, 0, 1], [5, 5, 1, 0]])
+    with pytest.raises(ValueError, match="Merge the bins"):
+        kr_distance([1, 0, 1e-60, 0], [0, 1, 0, 1e-60], C=2, support=D)

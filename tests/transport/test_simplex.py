@@ -22,6 +22,7 @@ from sklearn_kr import (
 )
 from sklearn_kr._geometry.coordinates.norm import NormSpace
 from sklearn_kr._numerics.cost import CostFunction
+from sklearn_kr._transport.dispatch import FALLBACKS, solve_pairs
 from sklearn_kr._transport.simplex import (
     coarse_start,
     column_generation,
@@ -29,6 +30,8 @@ from sklearn_kr._transport.simplex import (
     small_pairs,
 )
 from sklearn_kr._transport.simplex.large_pairs import rough_plan
+from sklearn_kr._transport.solver import SOLVED, TRANSPORT, Pairs
+from sklearn_kr._validation.measures import check_measures
 from tests.checks import assert_optimal_plan, lp_cost
 from tests.trees import bin_distances, random_tree
 
@@ -223,3 +226,20 @@ def test_a_batch_equals_its_pairs(form, working_memory, p):
     with config_context(working_memory=working_memory):
         found = pairwise_kr_distances(X, X[::2], C=2.5, p=p, support=grid)
     assert_allclose(found**p, expected, 1e-9)
+
+
+@pytest.mark.parametrize("with_plans", [False, True])
+def test_pairs_that_end_in_different_solvers_keep_their_order(with_plans):
+    """Each row needs one more of the fallbacks than the one before."""
+    points = np.array([[0, 0], [1, 0], [0, 1e-6], [0, 2]])
+    rows = [[0, 1, 0, 1e-60], [0, 0, 1, 1e-60], [1, 1e-60, 0, 0]]
+    X, space = check_measures([[1, 0, 0, 1e-60], *rows], points, "euclidean")
+    cost = CostFunction(3, 2)
+    pairs = Pairs(X, X, np.zeros(3, np.int64), np.arange(1, 4))
+    for k, kind in enumerate(FALLBACKS):
+        status = kind(space, cost).solve(pairs, with_plans).status
+        assert (status == SOLVED).tolist() == [row <= k for row in range(3)]
+    found = solve_pairs(FALLBACKS[0](space, cost), pairs, with_plans)
+    assert_allclose(found.sums[:, TRANSPORT], [1, 1e-12, 5e-60], 1e-9)
+    if with_plans:
+        assert_allclose([found.plans[k].sums for k in range(3)], found.sums)

@@ -16,7 +16,7 @@ from ..._common.types import Floats, Ints
 from ..space import GROUP, ArcRows
 
 
-class Search(NamedTuple):
+class Lookup(NamedTuple):
     """A search from each row of `x` among the points `y`."""
 
     order: float  # of the norm: 1, 2 or inf
@@ -112,7 +112,7 @@ def accumulate(order: float, reduced: float, gap: float) -> float:
 
 
 @step
-def measure_range(search: Search, i: int, axes: Floats, start: int, count: int) -> None:
+def measure_range(search: Lookup, i: int, axes: Floats, start: int, count: int) -> None:
     """Fill `search.reduced` from `x[i]` to `count` columns of `axes`, from `start`."""
     out = search.reduced
     for k in range(count):
@@ -126,7 +126,7 @@ def measure_range(search: Search, i: int, axes: Floats, start: int, count: int) 
 
 @step
 def measure_box(
-    search: Search, own: BoxTree, i: int, boxes: BoxTree, node: int
+    search: Lookup, own: BoxTree, i: int, boxes: BoxTree, node: int
 ) -> float:
     """Return the reduced distance from box `i` of `own` to a node's; inf if empty."""
     reduced = 0.0
@@ -139,7 +139,7 @@ def measure_box(
 
 
 @step
-def keep_near(search: Search, count: int, first: int, out: ArcRows, n: int) -> int:
+def keep_near(search: Lookup, count: int, first: int, out: ArcRows, n: int) -> int:
     """Append to `n` arcs those just measured within the radius; return the new `n`.
 
     Their heads are numbered from `first`.
@@ -153,7 +153,7 @@ def keep_near(search: Search, count: int, first: int, out: ArcRows, n: int) -> i
 
 @lean_kernel
 def scan_ranges(
-    search: Search, starts: Ints, stops: Ints, row: int, out: ArcRows
+    search: Lookup, starts: Ints, stops: Ints, row: int, out: ArcRows
 ) -> int:
     """List, for `run_search`, the points of `y[starts[i]:stops[i]]` near `x[i]`."""
     n = 0
@@ -168,7 +168,7 @@ def scan_ranges(
 
 @step
 def _gather_near(
-    search: Search, own: BoxTree, leaf: int, boxes: BoxTree, near: Nearby
+    search: Lookup, own: BoxTree, leaf: int, boxes: BoxTree, near: Nearby
 ) -> int:
     """Copy the points of all leaves close to one of `own`; return how many they are."""
     count, node, n_leaves, axes = 0, 1, len(boxes.lower) // 2, search.axes
@@ -192,7 +192,7 @@ def _gather_near(
 
 @lean_kernel
 def search_boxes(
-    search: Search, own: BoxTree, boxes: BoxTree, near: Nearby, row: int, out: ArcRows
+    search: Lookup, own: BoxTree, boxes: BoxTree, near: Nearby, row: int, out: ArcRows
 ) -> int:
     """List, for `run_search`, the points near each `x[i]`.
 

@@ -120,10 +120,10 @@ class NormSpace(Space):
         longest: int,
         *given: Any,
     ) -> Iterator[ArcRows]:
-        """Run a kernel that takes a `kd_tree.Search` from `x` to `y`, the `ends`."""
+        """Run a kernel that takes a `kd_tree.Lookup` from `x` to `y`, the `ends`."""
         (x, y), squared = ends, self.order == 2
         open_axes = np.full(x.shape[1], np.inf)
-        search = kd_tree.Search(
+        search = kd_tree.Lookup(
             order=self.order,
             periods=open_axes if self.periods is None else self.periods,
             x=np.ascontiguousarray(x),

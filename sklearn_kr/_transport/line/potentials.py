@@ -19,6 +19,7 @@ _Side = tuple[Floats, Floats, Ints, Floats]
 
 @step
 def _capped_cost(distance: float, cost: CostFunction) -> float:
+    """Return the cost of a signed distance, or the penalty if that is less."""
     return min(cost_of(distance, cost), cost.penalty)
 
 

@@ -16,7 +16,7 @@ from ..._common.kernel import lean_kernel, step
 from ..._common.types import Floats, Ints
 from ..._geometry.coordinates.kd_tree import (
     BoxTree,
-    Search,
+    Lookup,
     accumulate,
     bounding_boxes,
     keep_near,
@@ -105,7 +105,7 @@ def _bound_quadratic(x: Floats, i: int, sinks: _SinkBoxes, node: int) -> float:
 
 @step
 def _bound_tangent(
-    search: Search, cost: CostFunction, i: int, sinks: _SinkBoxes, node: int
+    search: Lookup, cost: CostFunction, i: int, sinks: _SinkBoxes, node: int
 ) -> float:
     """Replace the cost by its tangent plane at the middle of the box."""
     x, order, boxes, reduced = search.x, search.order, sinks.boxes, 0.0
@@ -134,7 +134,7 @@ def _bound_tangent(
 
 @step
 def _bound(
-    search: Search, cost: CostFunction, i: int, sinks: _SinkBoxes, node: int
+    search: Lookup, cost: CostFunction, i: int, sinks: _SinkBoxes, node: int
 ) -> float:
     """Return a lower bound on the prices from `x[i]` to the sinks in a node's box."""
     reduced = measure_box(search, BoxTree(search.x, search.x), i, sinks.boxes, node)
@@ -150,7 +150,7 @@ def _bound(
 
 @step
 def _rough_prices(
-    search: Search, i: int, g: Floats, start: int, count: int, limit: float, out: Floats
+    search: Lookup, i: int, g: Floats, start: int, count: int, limit: float, out: Floats
 ) -> int:
     """Write `squared distance - g` for a run of sinks; count those under `limit`.
 
@@ -171,7 +171,7 @@ def _rough_prices(
 
 @step
 def _least_price(
-    search: Search, cost: CostFunction, i: int, g: Floats, group: int
+    search: Lookup, cost: CostFunction, i: int, g: Floats, group: int
 ) -> float:
     """Return the least price from `x[i]` to a group's sinks."""
     first, least = group * GROUP, np.inf
@@ -186,7 +186,7 @@ def _least_price(
 
 @lean_kernel
 def _search(
-    search: Search,
+    search: Lookup,
     cost: CostFunction,
     sinks: _SinkBoxes,
     limits: Floats,

@@ -85,6 +85,7 @@ def fill_arc(
 
 @step
 def _insert_leaf(basis: Basis, node: int) -> None:
+    """Put a node after its parent in the preorder, and add the parent's potential."""
     parent = basis.parent[node]
     link(basis, node, basis.following[parent])
     link(basis, parent, node)

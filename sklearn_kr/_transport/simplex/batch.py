@@ -29,7 +29,7 @@ from .basis import (
 from .greedy import Buckets, file_row, fill_cheapest, new_buckets
 from .packing import ABSENT, Pool, Table, clear_strips, cost_scale, new_pool, pack_row
 from .pivot import WORK_SLICE, optimise
-from .strips import LANES, Strips
+from .strips import LANES, NO_ARC, Strips
 
 #: The most nodes of a pair here. All such pairs have one scale of integer costs.
 MOST_NODES = 4000
@@ -183,6 +183,7 @@ def _start_pair(work: _Workspace, m: int, root: int, half_penalty: int) -> int:
 
 @step
 def _store_tree(basis: Basis, trees: _Trees, k: int, root: int, scale: float) -> None:
+    """Keep the basis of pair `k`, with its potentials divided by `scale`."""
     for node in range(root):
         slot = trees.offsets[k] + node
         trees.parents[slot] = basis.parent[node]
@@ -202,11 +203,8 @@ def _solve_pairs(
     basis, network, pool, packed, buckets, sites, costs = work
     sink_of, error = packed.sink_of, 1 / scale
     half_penalty = round(penalty * scale / 2)
-    for cell in range(LANES, LANES * _FIRST_FREE_STRIP):
-        if cell % LANES == 0:
-            clear_strips(pool, cell // LANES, cell // LANES + 1)
-        if cell % LANES < cell // LANES:
-            pool.costs[cell] = half_penalty
+    for cell in range(LANES * _FIRST_FREE_STRIP):
+        pool.costs[cell] = half_penalty if cell % LANES < cell // LANES else NO_ARC
     # The pool has `count` strips in use, and those before `clear` hold no stale arcs.
     spent = count = clear = n_packed = 0
     while k < len(sums) and spent < WORK_SLICE:
@@ -241,18 +239,15 @@ def _solve_pairs(
             if basis.parent[node] != root:
                 costs[node] = true_costs[pool.entries[basis.arc[node]]]
         accurate = sum_up(basis, costs[:root], m, penalty, error, sums[k])
-        accurate = accurate and resolves_masses(sums[k], mass, n_atoms, lightest)
+        accurate &= resolves_masses(sums[k], mass, n_atoms, lightest) == (True, True)
         status[k] = DECLINED if resume >= 0 else SOLVED if accurate else INACCURATE
         if len(trees.offsets):
             _store_tree(basis, trees, k, root, scale)
 
         # The strips serve the next pair too, if it has the same sinks.
         k += 1
-        goes_on = k < len(sums) and spent < WORK_SLICE and count <= _SHARED_STRIPS
-        same = (
-            goes_on and Y.starts[k] == Y.starts[k - 1] and Y.stops[k] == Y.stops[k - 1]
-        )
-        if cancel or not same:
+        ends = cancel or k == len(sums) or spent >= WORK_SLICE or count > _SHARED_STRIPS
+        if ends or Y.starts[k] != Y.starts[k - 1] or Y.stops[k] != Y.stops[k - 1]:
             for sink in range(m):
                 sink_of[sites[sink]] = ABSENT
             for slot in range(n_packed):

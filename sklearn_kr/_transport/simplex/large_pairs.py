@@ -34,9 +34,9 @@ def _solve(problem: PairProblem) -> Plan:
     return solve_precisely(problem.take(rows, cols)).renumbered(rows, cols)
 
 
-def _is_resolved(plan: Plan, masses: Floats) -> bool:
+def _check_masses(plan: Plan, masses: Floats) -> tuple[bool, bool]:
     lightest = masses.min(initial=np.inf)
-    return bool(resolves_masses(plan.sums, masses.sum(), len(masses), lightest))
+    return resolves_masses(plan.sums, masses.sum(), len(masses), lightest)
 
 
 def _cancel(problem: PairProblem, pairs: Pairs, k: int) -> PairProblem:
@@ -60,7 +60,7 @@ class SingleSimplex(Solver):
             first, second = split_both(a, b)
             problem = PairProblem(self.space, self.cost, x, first, y, second)
             plan = _solve(_cancel(problem, pairs, k) if cancel else problem)
-            results.put(k, plan, _is_resolved(plan, np.append(a, b)))
+            results.put(k, plan, all(_check_masses(plan, np.append(a, b))))
         return results
 
 
@@ -105,7 +105,8 @@ class SharedMassSimplex(Solver):
             i, j = np.append(plan.sources, i[aside]), np.append(plan.targets, j[aside])
             shared = np.append(plan.masses, (shared - kept)[aside])
         plan = plan._replace(sources=i, targets=j, masses=shared)
-        return plan, _is_resolved(plan, masses)
+        # The check of the unmatched mass alone is too cautious to refuse a pair by.
+        return plan, _check_masses(plan, masses)[0]
 
 
 def rough_plan(

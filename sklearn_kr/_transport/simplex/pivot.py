@@ -45,7 +45,7 @@ def trace_cycle(basis: Basis, tail: int, head: int) -> tuple[int, int]:
 def find_leaving_arc(
     basis: Basis, n_tail: int, n_head: int
 ) -> tuple[bool, int, complex]:
-    """Return the side and slot of the last arc to run empty, and its flow.
+    """Return the side of the last arc to run empty, its index there, and its flow.
 
     Sources and sinks alternate along a path, and flow falls on every other arc,
     starting with the first of each side.
@@ -77,6 +77,7 @@ def push_flow(
 
 @step
 def _replace_last(basis: Basis, node: int, old: int, new: int) -> None:
+    """Make `new` the last node of those subtrees above `node` that ended at `old`."""
     # The root is its own parent, so this stops there.
     while basis.last[node] == old and old != new:
         basis.last[node] = new

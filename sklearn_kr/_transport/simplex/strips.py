@@ -104,7 +104,7 @@ def _emit_least_key(context: Any, builder: Any, signature: Any, arguments: Any) 
 
 
 def _type_least_key(_: Any, network: Any, potential: Any, start: Any, stop: Any) -> Any:
-    """Return `min(0, reduced cost with its slot in the low bits)` over some strips."""
+    """Return `min(0, reduced cost)` over some strips, with the arc in its low bits."""
     return types.int64(network, potential, types.int64, types.int64), _emit_least_key
 
 
