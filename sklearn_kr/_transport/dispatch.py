@@ -1,7 +1,5 @@
 """Which solver a pair goes to first, and which ones after that."""
 
-import numpy as np
-
 from .._geometry.space import Space
 from .._geometry.tree.space import TreeSpace
 from .._measures.packed import Measures
@@ -35,14 +33,14 @@ def choose_solver(space: Space, cost: CostFunction, X: Measures, Y: Measures) ->
 def solve_pairs(first: Solver, pairs: Pairs, with_plans: bool) -> Results:
     """Solve every pair, by the `first` solver or else by the fallbacks."""
     results = first.solve(pairs, with_plans)
-    fallbacks = [kind for kind in FALLBACKS if not isinstance(first, kind)]
-    while len(left := np.flatnonzero(results.status != SOLVED)):
-        if not fallbacks:
+    fallbacks = (kind for kind in FALLBACKS if kind is not type(first))
+    while len(left := (results.status != SOLVED).nonzero()[0]):
+        if (fallback := next(fallbacks, None)) is None:
             raise ValueError(
                 "The two measures differ by less than 1e-15 of the mass that they "
                 "share at distance zero, which float64 cannot resolve. Merge the bins "
                 "that coincide."
             )
-        solver = fallbacks.pop(0)(first.space, first.cost)
+        solver = fallback(first.space, first.cost)
         results.update(left, solver.solve(pairs.take(left), with_plans))
     return results

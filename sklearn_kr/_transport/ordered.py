@@ -23,8 +23,10 @@ class SortedMeasures(NamedTuple):
 def sort_atoms(measures: Measures, keys: Floats) -> SortedMeasures:
     """Sort each measure by `keys`, which has one entry for each atom."""
     atoms, masses = np.arange(len(keys)), measures.masses
-    descents = np.flatnonzero(keys[1:] < keys[:-1]) + 1
-    if (measures.indptr[np.searchsorted(measures.indptr, descents)] != descents).any():
+    descents = np.zeros(len(keys) + 1, dtype=bool)
+    descents[1:-1] = keys[1:] < keys[:-1]
+    descents[measures.indptr] = False
+    if np.count_nonzero(descents):
         atoms = np.lexsort((keys, measures.owners))
         keys, masses = keys[atoms], masses[atoms]
     return SortedMeasures(measures.indptr, keys, masses, measures.totals, atoms)

@@ -65,7 +65,7 @@ class Results:
     """A status for each pair. Its sums, and any plan, count only if it is `SOLVED`."""
 
     def __init__(self, n_pairs: int) -> None:
-        self.status = np.full(n_pairs, DECLINED)
+        self.status = np.zeros(n_pairs, np.int64)  # all `DECLINED`
         self.sums = np.zeros((n_pairs, 3))
         self.plans: dict[int, Plan] = {}
 
@@ -77,7 +77,8 @@ class Results:
     def update(self, chosen: Ints, part: "Results") -> None:
         """Enter the results of the `chosen` pairs."""
         self.status[chosen], self.sums[chosen] = part.status, part.sums
-        self.plans.update((int(chosen[k]), plan) for k, plan in part.plans.items())
+        for k, plan in part.plans.items():
+            self.plans[int(chosen[k])] = plan
 
 
 class Solver(ABC):

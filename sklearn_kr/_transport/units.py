@@ -118,7 +118,8 @@ class Conversion:
         # magnify that last bit. It goes free if it is negligible beside what moves.
         rounding = rounding_of_totals(X.totals[rows] + Y.totals[cols])
         is_free = unmatched <= np.minimum(rounding, COST_ACCURACY * sums[:, MOVED])
-        is_free |= math.isinf(C)
+        if math.isinf(C):
+            is_free[:] = True
         if (is_free & (transport < UNDERFLOW / STEP_ROUNDING * sums[:, MOVED])).any():
             raise ValueError(
                 f"With p={cost.p:g}, the costs d**p span more than float64 can hold "
@@ -128,9 +129,10 @@ class Conversion:
         self._C, self._cost, self._transport = C, cost, transport
         self._charged = np.where(is_free, 0.0, unmatched)
         self._is_zero = is_free & (transport == 0)
-        moving = scale_by_power(transport, cost.unit, cost.p)
+        if cost.unit != 1:
+            transport = scale_by_power(transport, cost.unit, cost.p)
         with np.errstate(over="ignore"):
-            self._costs = moving + scale_by_power(self._charged / 2, C, cost.p)
+            self._costs = transport + scale_by_power(self._charged / 2, C, cost.p)
 
     def _in_range(self, values: Floats) -> Bools:
         return self._is_zero | ((values >= TINY) & (values < np.inf))

@@ -234,10 +234,10 @@ class LineSolver(Solver):
     def solve(self, pairs: Pairs, with_plans: bool) -> Results:
         """Solve all pairs, but decline to find plans for the small ones."""
         results, sizes = Results(len(pairs.rows)), np.add(*pairs.sizes())
-        if with_plans and sizes.max() < SMALLEST_PLAN:
+        if (largest := int(sizes.max())) < SMALLEST_PLAN and with_plans:
             return results
         X, Y = (sort_atoms(m, m.locations[:, 0][m.sites]) for m in (pairs.X, pairs.Y))
-        ordered, buffers = SortedPairs(X, Y, *pairs[2:]), _allocate(int(sizes.max()))
+        ordered, buffers = SortedPairs(X, Y, *pairs[2:]), _allocate(largest)
 
         def sweep_through(part: slice) -> _Cursor:
             cancels, cursor = self.cost.p == 1 and not with_plans, _Cursor()

@@ -95,8 +95,9 @@ class BatchSimplex(Solver):
         (X, Y, rows, cols), (n, m) = pairs, pairs.sizes()
         atoms, offsets = concatenated_ranges(X.indptr[rows], n), offsets_of(n)
         first = Side(offsets[:-1], offsets[1:], np.arange(len(atoms)), X.masses[atoms])
-        needed, cols = np.unique(cols, return_inverse=True)
-        Y = Y if len(needed) == len(Y) else Y.take(needed)
+        if len(Y) > 1:
+            needed, cols = np.unique(cols, return_inverse=True)
+            Y = Y if len(needed) == len(Y) else Y.take(needed)
         second = _side(Y, cols, np.arange(len(Y.sites)) - Y.indptr[Y.owners])
         arcs = self.space.pairs_in_ranges(
             X.locations.take(X.sites[atoms], axis=0),
