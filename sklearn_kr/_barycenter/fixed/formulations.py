@@ -55,13 +55,13 @@ def arc_network(
         feeders=np.append(feeders, np.full(n_atoms, -1)),
         samples=np.append(samples, program.owners),
         holders=np.where(is_hub, heads, tails).astype(np.int32),
-        places=np.concatenate([ranks[feeders], atom_ranks, ranks]),
+        ranks=np.concatenate([ranks[feeders], atom_ranks, ranks]),
     )
     return network, rows
 
 
 class GroundGraph(NamedTuple):
-    """A line, circle or tree whose vertices are distinct places, in spatial order."""
+    """A line, circle or tree whose vertices are distinct locations, in spatial order."""
 
     earlier: Ints  # the two ends of each edge
     later: Ints
@@ -134,6 +134,6 @@ def edge_network(program: Program, graph: GroundGraph) -> tuple[JointNetwork, In
         feeders=np.tile(feeders, len(weights)),
         samples=nodes // n,
         holders=np.tile(later, 2),
-        places=np.append(nodes % n, fed),
+        ranks=np.append(nodes % n, fed),
     )
     return network, active

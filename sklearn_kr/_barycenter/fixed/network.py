@@ -36,23 +36,23 @@ class JointNetwork(NamedTuple):
     feeders: Ints  # for each node, the number of the mass that feeds it, or -1
     samples: Ints  # of each node
     holders: Ints  # for each arc between nodes, which come first: its end in any cut
-    places: Ints  # of each node, then of each mass: a rank in spatial order
+    ranks: Ints  # of each node, then of each mass: where it is in spatial order
 
 
 def _node_levels(network: JointNetwork) -> Ints:
     """Return for each node the widest cut that it is in, as a power of two, or 0."""
     inner = slice(len(network.holders))
-    places = network.places[network.tails[inner]], network.places[network.heads[inner]]
+    ranks = network.ranks[network.tails[inner]], network.ranks[network.heads[inner]]
     levels = np.zeros(len(network.supplies), np.int32)
-    np.maximum.at(levels, network.holders, np.frexp(places[0] ^ places[1])[1])
+    np.maximum.at(levels, network.holders, np.frexp(ranks[0] ^ ranks[1])[1])
     return levels.astype(np.int64)
 
 
 def elimination_order(network: JointNetwork) -> tuple[Ints, Ints]:
     """Return the nodes and masses in the order to eliminate them, and their groups."""
-    levels, places = _node_levels(network), network.places
-    n_nodes, n_masses = len(levels), len(places) - len(levels)
-    n_cuts = max(int(places.max()) >> _LEAF_LEVEL, 1)
+    levels, ranks = _node_levels(network), network.ranks
+    n_nodes, n_masses = len(levels), len(ranks) - len(levels)
+    n_cuts = max(int(ranks.max()) >> _LEAF_LEVEL, 1)
     cut_size = np.count_nonzero(levels > _LEAF_LEVEL) / n_cuts
     joined = max(round(np.log2(1 + _RANGE_PER_CUT * cut_size)), _LEAF_LEVEL)
 
@@ -64,10 +64,10 @@ def elimination_order(network: JointNetwork) -> tuple[Ints, Ints]:
     samples = np.append(network.samples, np.zeros(n_masses, np.int64))
     n_samples = int(samples.max()) + 1
     is_joined = (levels > joined) | (np.arange(len(levels)) >= n_nodes)
-    # Ranges come in the order of their last places, and the shorter of two first.
-    lasts = places | ((1 << levels) - 1)
+    # Ranges come in the order of their last ranks, and the shorter of two first.
+    lasts = ranks | ((1 << levels) - 1)
     block, within = lasts >> joined, lasts & ((1 << joined) - 1)
     groups = block * (n_samples + 1) + np.where(is_joined, n_samples, samples)
     groups = ((groups << joined | within) << 6 | levels) << 1 | ~is_alone
-    order = np.lexsort((places, samples, groups))
+    order = np.lexsort((ranks, samples, groups))
     return order, np.where(is_alone[order], -1 - order, groups[order])

@@ -1,4 +1,4 @@
-"""The centroid set: the finitely many places where a barycenter can have mass.
+"""The centroid set: the finitely many locations where a barycenter can have mass.
 
 A *tuple* takes one point, or none, from each sample. Its centre minimises
 `sum w_l d(x_l, y)^p` over its points (Heinemann, Klatt and Munk, Theorem 2.5).
@@ -193,7 +193,7 @@ def list_tuples(
         checkpoint()
         members = listed[start : start + height]
         present = members >= 0
-        # A missing member stands at another's place, with no weight.
+        # A missing member stands at another's location, with no weight.
         own = points[np.where(present, members, members.max(axis=1, keepdims=True))]
         if isinstance(space, NormSpace):
             centers = _centers_in_norm(space, p, own, weights * present)

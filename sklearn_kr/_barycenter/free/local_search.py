@@ -43,7 +43,7 @@ _BYTES_PER_PAIR = 40
 _BLOCKS = 10
 
 # More than half of the samples have a point wherever an atom pays, so seeds from this
-# many seldom miss such a place.
+# many seldom miss such a location.
 _SEED_SAMPLES = 6
 
 # The search stops adding atoms, or trimming them, after this many failures in a row.
