@@ -61,7 +61,7 @@ def arc_network(
 
 
 class GroundGraph(NamedTuple):
-    """A line, circle or tree whose vertices are distinct locations, in spatial order."""
+    """A line, circle or tree on distinct locations, which are in spatial order."""
 
     earlier: Ints  # the two ends of each edge
     later: Ints
