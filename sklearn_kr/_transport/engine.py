@@ -135,14 +135,13 @@ class Transport:
                 (first, i), (second, j) = _own_block(X, rows), _own_block(Y, cols)
                 yield solver, self.C, *extra, first, second, i, j
 
-        n_jobs = 1 if n_pairs == 1 else None
         bins = [side.locations for side in (X, Y) if side.shared]
         lone = [side for side in (X, Y) if len(side) == 1]
         with (
             sent_once(self.space, solver, *bins, *lone),
             progress_bar("KR distances", n_pairs, "pair") as bar,
         ):
-            for result in run_tasks(function, tasks(), n_jobs):
+            for result in run_tasks(function, tasks()):
                 bar.update(len(result))
                 yield result
 

@@ -95,7 +95,7 @@ def _solve_cold(
         (part, seed, tol, max_iter, None, twins) for part in parts for seed in seeds
     ]
     # A single search shares out its plans instead.
-    runs = list(run_tasks(search, tasks, None if tasks[1:] else 1))
+    runs = list(run_tasks(search, tasks))
     tries = (runs[k : k + len(seeds)] for k in range(0, len(runs), len(seeds)))
     found = _solution(problem, [min(own, key=lambda run: run.cost) for own in tries])
     if n_samples > 2 and 0 < n_samples * n_points <= LARGEST_SEARCH:
