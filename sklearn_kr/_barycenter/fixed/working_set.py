@@ -12,7 +12,7 @@ import numpy as np
 from ..._common.kernel import lean_kernel, step
 from ..._common.memory import require_memory
 from ..._common.types import Floats, Ints
-from .pricing.base import NO_SOURCE, Cheapest
+from ..._numerics.cheapest import NO_SOURCE, Cheapest
 from .program import Program
 
 # Bytes for each atom and each row, from here to the end of the iteration.

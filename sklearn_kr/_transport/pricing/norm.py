@@ -25,8 +25,9 @@ from ..._geometry.coordinates.kd_tree import (
 )
 from ..._geometry.coordinates.norm import NormSpace
 from ..._geometry.space import GROUP, ArcRows
+from ..._numerics.cheapest import NO_SOURCE, Cheapest, clear, offer
 from ..._numerics.cost import CostFunction, cost_of
-from .query import Query, Shortlist, new_shortlist, shortlist_group
+from .query import Query
 
 # Sinks in a wide leaf. Vector instructions price them in the time of a few bounds.
 _WIDE_LEAF = 128
@@ -190,17 +191,18 @@ def _search(
     cost: CostFunction,
     sinks: _SinkBoxes,
     limits: Floats,
-    best: Shortlist,
+    best: Cheapest,
     stack: _Stack,
     row: int,
     out: ArcRows,
 ) -> int:
     """List, for `run_search`, each source's best groups with prices under `limits`."""
-    (n_axes, m), n, k, g = search.axes.shape, 0, len(best.values), sinks.g
+    (n_axes, m), n, k, g = search.axes.shape, 0, best.values.size, sinks.g
     n_leaves, budget, is_wide = len(sinks.peak) // 2, 2**23, sinks.width > GROUP
     nodes, bounds, rough = stack
     while row < len(search.x) and n + k * GROUP <= len(out.heads) and budget > 0:
-        limit, n_best, depth = limits[row], 0, 1
+        limit, depth = limits[row], 1
+        clear(best, 0, limit)
         nodes[0], bounds[0] = 1, -np.inf
         while depth:
             depth, budget = depth - 1, budget - n_axes
@@ -232,10 +234,13 @@ def _search(
                         continue
                 price = _least_price(search, cost, row, g, group)
                 if price < limit:
-                    n_best, limit = shortlist_group(best, n_best, group, price, limit)
+                    offer(best, 0, price, group, 0.0)
+                    limit = best.values[0, k - 1]
         before = n
-        for slot in range(n_best):
-            first = best.groups[slot] * GROUP
+        for slot in range(k):
+            if best.sources[0, slot] == NO_SOURCE:
+                break
+            first = best.sources[0, slot] * GROUP
             size = min(GROUP, m - first)
             measure_range(search, row, search.axes, first, size)
             n = keep_near(search, size, first, out, n)
@@ -258,5 +263,5 @@ def search_norm(
     _fit_planes(sinks, np.ascontiguousarray(y.T))
     depth = len(peak).bit_length() + 1
     stack = _Stack(np.empty(depth, np.int64), np.empty(depth), np.empty(width))
-    given = cost, sinks, limits, new_shortlist(k), stack
+    given = cost, sinks, limits, Cheapest.below(np.zeros(1), k), stack
     return space.list_arcs(_search, (x, y), cost.reach, k * GROUP, *given)

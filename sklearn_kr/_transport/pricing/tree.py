@@ -21,8 +21,9 @@ from ..._common.types import Floats, Ints
 from ..._geometry.space import ArcRows, run_search
 from ..._geometry.tree.rooted import Subtree
 from ..._geometry.tree.space import TreeSpace
+from ..._numerics.cheapest import NO_SOURCE, Cheapest, clear, offer
 from ..._numerics.cost import CostFunction, cost_of
-from .query import Query, Shortlist, new_shortlist, shortlist_group
+from .query import Query
 
 # The most sinks in a front.
 _FRONT = 4
@@ -177,17 +178,18 @@ def _search(
     sinks: _NodeSinks,
     fronts: _Fronts,
     cost: CostFunction,
-    best: Shortlist,
+    best: Cheapest,
     walk: _Walk,
     row: int,
     out: ArcRows,
 ) -> int:
     """List, for `run_search`, the best groups of each source of `walk`."""
     (counts, heads, distances), sources, limits = out, walk.starts, walk.limits
-    n, n_pairs, visits = len(tree.parent), 0, 0
-    room = len(heads) - len(best.values) * sinks.group
+    n, k, n_pairs, visits = len(tree.parent), best.values.size, 0, 0
+    room = len(heads) - k * sinks.group
     while row < len(sources) and n_pairs <= room and visits < _VISITS_PER_CALL:
-        top, came_from, limit, n_best = sources[row], -1, limits[row], 0
+        top, came_from, limit = sources[row], -1, limits[row]
+        clear(best, 0, limit)
         walk.source[top], walk.distance[top] = row, 0.0
         while _least_price(fronts, n + top, cost, walk.distance[top]) < limit:
             # Counting down from a node visits its subtree, parents first.
@@ -207,10 +209,8 @@ def _search(
                 while sink >= 0:
                     price = cost_of(distance, cost) - sinks.potentials[sink]
                     if price < limit:
-                        group = sink // sinks.group
-                        n_best, limit = shortlist_group(
-                            best, n_best, group, price, limit
-                        )
+                        offer(best, 0, price, sink // sinks.group, 0.0)
+                        limit = best.values[0, k - 1]
                     sink, visits = sinks.following[sink], visits + 1
                 node -= 1
             if top == n - 1:
@@ -219,8 +219,10 @@ def _search(
             walk.source[top] = row
             walk.distance[top] = walk.distance[came_from] + tree.length[came_from]
         before = n_pairs
-        for slot in range(n_best):
-            start = best.groups[slot] * sinks.group
+        for slot in range(k):
+            if best.sources[0, slot] == NO_SOURCE:
+                break
+            start = best.sources[0, slot] * sinks.group
             for sink in range(start, min(start + sinks.group, len(sinks.nodes))):
                 distance, top = _distance_to(
                     tree, sinks, walk, row, top, sinks.nodes[sink]
@@ -244,5 +246,5 @@ def search_tree(
     fronts = _Fronts(np.zeros(2 * n, np.int64), np.zeros((2 * n * _FRONT, 2)))
     _build_fronts(tree, sinks, cost, fronts, np.empty((2 * _FRONT, 3)))
     walk = _Walk(sources, np.ascontiguousarray(limits), np.full(n, -1), np.empty(n))
-    given = tree, sinks, fronts, cost, new_shortlist(k), walk
+    given = tree, sinks, fronts, cost, Cheapest.below(np.zeros(1), k), walk
     return run_search(_search, len(x), k * group, False, *given)

@@ -8,47 +8,12 @@ slack is 0.
 """
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
 
 import numpy as np
 
 from ...._common.kernel import step
 from ...._common.types import Floats, Ints
-
-#: The source in a place of `Cheapest` that holds no arc.
-NO_SOURCE = 2**32 - 1
-
-
-class Cheapest(NamedTuple):
-    """For each target, a row of its best arcs so far, best first."""
-
-    values: Floats  # `cost - potential` of the source; else the value to beat
-    sources: Ints  # uint32
-    costs: Floats
-
-    @classmethod
-    def below(cls, bars: Floats, k: int) -> "Cheapest":
-        """Return room for `k` arcs of each target, whose values are below its bar."""
-        shape = (len(bars), k)
-        values = np.repeat(bars, k).reshape(shape)
-        return cls(values, np.full(shape, NO_SOURCE, np.uint32), np.zeros(shape))
-
-
-@step
-def offer(best: Cheapest, target: int, value: float, source: int, cost: float) -> None:
-    """Insert an arc among a target's best, in place of any from the same source."""
-    place = 0
-    while place < best.values.shape[1] - 1 and best.sources[target, place] != source:
-        place += 1
-    if value < best.values[target, place]:
-        while place > 0 and value < best.values[target, place - 1]:
-            best.values[target, place] = best.values[target, place - 1]
-            best.sources[target, place] = best.sources[target, place - 1]
-            best.costs[target, place] = best.costs[target, place - 1]
-            place -= 1
-        best.values[target, place] = value
-        best.sources[target, place] = source
-        best.costs[target, place] = cost
+from ...._numerics.cheapest import Cheapest
 
 
 @step

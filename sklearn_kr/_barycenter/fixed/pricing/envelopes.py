@@ -26,8 +26,8 @@ from ...._geometry.space import Space
 from ...._geometry.tree.centroids import centroid_levels
 from ...._geometry.tree.space import TreeSpace
 from ...._measures.packed import offsets_of
+from ...._numerics.cheapest import Cheapest, offer
 from ...._numerics.cost import CostFunction, cost_of
-from .base import Cheapest, offer
 
 # Points count as a grid if they fill at least this share of the one that they span, in
 # no more dimensions than this.

@@ -16,8 +16,9 @@ from ...._common.kernel import lean_kernel, step
 from ...._common.memory import scratch_limit
 from ...._common.types import Floats, Ints
 from ...._measures.packed import concatenated_ranges, offsets_of
+from ...._numerics.cheapest import Cheapest, offer
 from ...normalised import Normalised
-from .base import Cheapest, Pricing, balance, offer
+from .base import Pricing, balance
 
 #: A block lists about this many pairs.
 BLOCK_PAIRS = 2**20

@@ -9,8 +9,9 @@ import numpy as np
 from ...._common.kernel import lean_kernel
 from ...._common.memory import require_memory
 from ...._common.types import Bools, Floats, Ints
+from ...._numerics.cheapest import NO_SOURCE, Cheapest
 from ...normalised import Normalised
-from .base import NO_SOURCE, Cheapest, Pricing, balance
+from .base import Pricing, balance
 from .envelopes import Stage, find_cheapest
 
 # For each sample and candidate: a potential, a copy of it, and whether it is in reach.
