@@ -131,7 +131,7 @@ def main():
     if unknown := set(names) - set(SETTINGS):
         parser.error(f"no data set named {unknown.pop()}")
     # The smallest C of a grid may be too small, which the search then finds out.
-    warnings.filterwarnings("ignore", "Most samples belong", ConvergenceWarning)
+    warnings.filterwarnings("ignore", "The centres of", ConvergenceWarning)
     for title, cells in (
         ("k-means: adjusted Rand index", clustering_cells),
         ("Three nearest neighbours: accuracy", neighbour_cells),

@@ -26,7 +26,7 @@ search.fit(X[::3])  # a third of the images is enough to choose C
 
 results = search.cv_results_
 for C, score in zip(results["param_C"], results["mean_test_score"], strict=True):
-    print(f"C = {C}: shape explained on held-out images {score:.3f}")
+    print(f"C = {C}: separation on held-out images {score:.3f}")
 best = kmeans.set_params(**search.best_params_).fit(X)
 print(f"Chosen: C = {best.C_:g} pixels")
 agreement = adjusted_rand_score(digits, best.labels_)

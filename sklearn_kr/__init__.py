@@ -6,6 +6,7 @@ from ._estimators.kmeans import KRKMeans
 from ._estimators.minibatch import KRMiniBatchKMeans
 from ._estimators.nearest_centroid import KRNearestCentroid
 from ._estimators.neighbors import KRNeighborsTransformer
+from ._estimators.scaler import MassScaler
 from ._functions.barycenters import kr_barycenter, kr_barycenter_path
 from ._functions.centroids import centroid_set
 from ._functions.distances import KRPlan, kr_distance, kr_plan, pairwise_kr_distances
@@ -31,6 +32,7 @@ __all__ = [
     "KRNearestCentroid",
     "KRNeighborsTransformer",
     "KRPlan",
+    "MassScaler",
     "Measure",
     "Tree",
     "centroid_set",

@@ -25,6 +25,7 @@ LAYERS = [
     "_functions",
     "_estimators",
     "datasets",
+    "metrics",
     "plotting",
 ]
 
@@ -62,10 +63,11 @@ def test_the_public_names():
         KRKMeans KRMiniBatchKMeans KRNearestCentroid KRNeighborsTransformer KRPlan
         Measure Tree centroid_set ghk_barycenter hk_barycenter kr_barycenter
         kr_barycenter_path kr_distance kr_plan measures_from_frame pairwise_kr_distances
+        MassScaler
     """
     assert set(sklearn_kr.__all__) == set(expected.split())
     visible = {name for name in dir(sklearn_kr) if name[0] != "_"}
-    assert visible - {"datasets", "plotting"} == set(sklearn_kr.__all__)
+    assert visible - {"datasets", "metrics", "plotting"} == set(sklearn_kr.__all__)
 
 
 def test_classes_are_stored_under_their_public_path():

@@ -9,12 +9,12 @@ import matplotlib.pyplot as plt
 import pytest
 
 import sklearn_kr
-from sklearn_kr import datasets, plotting
+from sklearn_kr import datasets, metrics, plotting
 
 ROOT = Path(__file__).parents[1]
 PUBLIC = {
     name: getattr(module, name)
-    for module in (sklearn_kr, datasets, plotting)
+    for module in (sklearn_kr, datasets, metrics, plotting)
     for name in module.__all__
 }
 PYTHON_BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from .._barycenter.problem import Problem, dot
-from .._common.types import Floats
+from .._barycenter.totals import median_interval
+from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .._neighbors.bounds import mass_floor
 from .._numerics.tolerances import COST_ACCURACY, TOTAL_ROUNDING
@@ -18,6 +19,22 @@ _OVERALL_GAP = 1e-3
 
 # Points over which the reference of `structure_explained` is spread within a box.
 _REFERENCE_SIZE = 256
+
+# A centre is drained if it has less than this share of its samples' median total.
+_DRAINED = 0.05
+
+
+def drained_centers(
+    centers: list[Measures], labels: Ints, totals: Floats, weights: Floats
+) -> list[int]:
+    """Return the clusters whose centres have lost nearly all their samples' mass."""
+    drained = []
+    for j in np.unique(labels).tolist():
+        own = labels == j
+        median = median_interval(totals[own], weights[own] / weights[own].sum())[0]
+        if centers[j].totals[0] < _DRAINED * median:
+            drained.append(j)
+    return drained
 
 
 def _floor_costs(problem: Problem, gaps: Floats) -> Floats:

@@ -39,6 +39,13 @@ def check_count(value: Any, name: str, *, low: int = 1) -> int:
     return int(value)
 
 
+def check_flag(value: Any, name: str) -> bool:
+    """Return `value` if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {name}={value!r}.")
+    return bool(value)
+
+
 def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
     """Return `value` if it is one of the strings in `choices`."""
     if not isinstance(value, str) or value not in choices:

@@ -32,12 +32,17 @@ FORMAT_VERSION = 2
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
+def _execution(estimator: Any) -> Any:
+    """Return a context with an estimator's `n_jobs` and `verbose`, if it has them."""
+    return executing(getattr(estimator, "n_jobs", 1), getattr(estimator, "verbose", 0))
+
+
 def executed(method: _Method) -> _Method:
     """Run a method with its estimator's `n_jobs` and `verbose`."""
 
     @functools.wraps(method)
     def run(self: Any, *args: Any, **kwargs: Any) -> Any:
-        with executing(self.n_jobs, self.verbose):
+        with _execution(self):
             return method(self, *args, **kwargs)
 
     return cast(_Method, run)
@@ -53,7 +58,7 @@ def atomic(method: _Method) -> _Method:
     def run(self: Any, *args: Any, **kwargs: Any) -> Any:
         draft = object.__new__(type(self))
         draft.__dict__.update(self.__dict__)
-        with executing(self.n_jobs, self.verbose):
+        with _execution(self):
             result = method(draft, *args, **kwargs)
         self.__dict__ = draft.__dict__
         return self if result is draft else result
@@ -74,61 +79,13 @@ def _plain_requests(state: dict[str, Any]) -> dict[str, Any]:
     return state
 
 
-class KREstimator(BaseEstimator):
-    """The base of every estimator on measures.
+class MeasureEstimator(BaseEstimator):
+    """The base of every estimator: the names of its bins, and its stored form."""
 
-    A subclass stores these arguments in its own `__init__`. It marks `fit` as `atomic`
-    and gets its data from `_fit_input`; other methods are `executed`, and get theirs
-    from `_new_input`.
-    """
-
-    C: Any
-    p: Any
-    support: Any
-    ground_metric: Any
-    n_jobs: Any
-    verbose: Any
-
-    def _fit_input(self, X: Any) -> tuple[Measures, Transport]:
-        """Forget any earlier fit, check the shared parameters and `X`, and set `C_`."""
+    def _forget(self) -> None:
+        """Remove what an earlier fit has set."""
         for name in [name for name in vars(self) if name.endswith("_")]:
             delattr(self, name)
-        C = check_C_or_scale(self.C)
-        self._p_ = check_p(self.p)
-        measures, space = check_measures(X, self.support, self.ground_metric)
-        self._ground_metric_ = self.ground_metric
-        self._support_ = self.support
-        if not (self.support is None or isinstance(self.support, Support)):
-            self._support_ = as_points(self.support, "support").copy()
-        if measures.shared:
-            self._check_features(X, len(measures.locations), reset=True)
-        else:
-            # Empty clouds say nothing of the dimension.
-            self._dimension_ = measures.locations.shape[1] if len(measures.sites) else 0
-        self.C_ = default_C(measures, space) if C is None else C
-        return measures, self._transport(space)
-
-    def _new_input(self, X: Any) -> tuple[Measures, Transport]:
-        """Check `X` against the training data, and pack it in the same space."""
-        check_is_fitted(self)
-        check_fitted_form(X, not hasattr(self, "n_features_in_"), type(self).__name__)
-        if has_names := bool(column_names(X)):
-            # Before the values: a frame that was reindexed by wrong names holds NaN.
-            self._check_features(X, len(X.columns), reset=False)
-
-        def check_bins(n_bins: int) -> None:
-            if not has_names:
-                self._check_features(X, n_bins, reset=False)
-
-        none, transport = self._no_input()
-        new = check_beside(X, "X", none, transport.space, self._support_, check_bins)
-        return new, transport
-
-    def _no_input(self) -> tuple[Measures, Transport]:
-        """Return no samples, in the form and space of the training data."""
-        form = getattr(self, "n_features_in_", None), getattr(self, "_dimension_", 0)
-        none, space = empty_collection(self._support_, self._ground_metric_, *form)
-        return none, self._transport(space)
 
     def _check_features(self, X: Any, n_bins: int, *, reset: bool) -> None:
         """Record or compare the number of bins and their names."""
@@ -139,9 +96,6 @@ class KREstimator(BaseEstimator):
             self._columns_ = labels
         elif labels is not None and self._columns_ is not None:
             check_column_order(labels, self._columns_)
-
-    def _transport(self, space: Space) -> Transport:
-        return Transport(space, self.C_, self._p_)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -167,3 +121,63 @@ class KREstimator(BaseEstimator):
         with config_context(enable_metadata_routing=True):
             for method, requests in requested.items():
                 getattr(self, f"set_{method}_request")(**requests)
+
+
+class KREstimator(MeasureEstimator):
+    """The base of the estimators that solve transport problems.
+
+    A subclass stores these arguments in its own `__init__`. It marks `fit` as `atomic`
+    and gets its data from `_fit_input`; other methods are `executed`, and get theirs
+    from `_new_input`.
+    """
+
+    C: Any
+    p: Any
+    support: Any
+    ground_metric: Any
+    n_jobs: Any
+    verbose: Any
+
+    def _fit_input(self, X: Any) -> tuple[Measures, Transport]:
+        """Forget any earlier fit, check the shared parameters and `X`, and set `C_`."""
+        self._forget()
+        C = check_C_or_scale(self.C)
+        self._p_ = check_p(self.p)
+        measures, space = check_measures(X, self.support, self.ground_metric)
+        self._ground_metric_ = self.ground_metric
+        self._support_ = self.support
+        if not (self.support is None or isinstance(self.support, Support)):
+            self._support_ = as_points(self.support, "support").copy()
+        if measures.shared:
+            self._check_features(X, len(measures.locations), reset=True)
+        else:
+            # Empty clouds say nothing of the dimension.
+            self._dimension_ = measures.locations.shape[1] if len(measures.sites) else 0
+        self.C_ = default_C(measures, space) if C is None else C
+        return measures, self._transport(space)
+
+    def _new_input(self, X: Any) -> tuple[Measures, Transport]:
+        """Check `X` against the training data, and pack it in the same space."""
+        check_is_fitted(self)
+        has_clouds = not hasattr(self, "n_features_in_")
+        check_fitted_form(X, has_clouds, type(self).__name__)
+        if has_names := not has_clouds and bool(column_names(X)):
+            # Before the values: a frame that was reindexed by wrong names holds NaN.
+            self._check_features(X, len(X.columns), reset=False)
+
+        def check_bins(n_bins: int) -> None:
+            if not has_names:
+                self._check_features(X, n_bins, reset=False)
+
+        none, transport = self._no_input()
+        new = check_beside(X, "X", none, transport.space, self._support_, check_bins)
+        return new, transport
+
+    def _no_input(self) -> tuple[Measures, Transport]:
+        """Return no samples, in the form and space of the training data."""
+        form = getattr(self, "n_features_in_", None), getattr(self, "_dimension_", 0)
+        none, space = empty_collection(self._support_, self._ground_metric_, *form)
+        return none, self._transport(space)
+
+    def _transport(self, space: Space) -> Transport:
+        return Transport(space, self.C_, self._p_)

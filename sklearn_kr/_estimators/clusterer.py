@@ -11,7 +11,8 @@ from .._barycenter.problem import Problem
 from .._clustering.assignment import nearest_centers
 from .._clustering.lloyd import Clustering
 from .._clustering.runs import Settings
-from .._clustering.scores import shape_explained
+from .._clustering.scores import drained_centers, shape_explained
+from .._clustering.separation import separation
 from .._common.types import Floats, Ints
 from .._geometry.space import Space
 from .._measures.packed import Measures
@@ -33,12 +34,19 @@ class KRClusterer(
     max_iter: Any
     tol: Any
 
+    # The runs of `n_init="auto"` with `init="random"`, as in scikit-learn.
+    _n_random_starts = 10
+
     @property
     def _n_features_out(self) -> int:
         return len(self.cluster_centers_)
 
     def _settings(self) -> Settings:
-        return check_settings(self.n_clusters, self.n_init, self.max_iter, self.tol)
+        n_init = self.n_init
+        if isinstance(n_init, str) and n_init == "auto":
+            is_random = isinstance(self.init, str) and self.init == "random"
+            n_init = self._n_random_starts if is_random else 1
+        return check_settings(self.n_clusters, n_init, self.max_iter, self.tol)
 
     def _first_settings(self, samples: Measures, space: Space) -> Settings:
         """Return the settings with `init`, for the samples that a fit starts from."""
@@ -62,20 +70,20 @@ class KRClusterer(
             )
 
     def _warn_if_degenerate(
-        self, centers: list[Measures], labels: Ints, costs: Floats, weights: Floats
+        self, centers: list[Measures], labels: Ints, totals: Floats, weights: Floats
     ) -> None:
         """Name the cause if the clusters of these samples are not worth having."""
         n_found = len(np.unique(labels))
-        is_empty = np.array([len(center.masses) == 0 for center in centers])
         if n_found < len(centers):
             problem = (
                 f"Only {n_found} of the {len(centers)} clusters have samples, because "
                 "X has no more distinct samples than that. Ask for fewer clusters."
             )
-        elif weights[is_empty[labels] & (costs > 0)].sum() > weights.sum() / 2:
+        elif drained := drained_centers(centers, labels, totals, weights):
             problem = (
-                f"Most samples belong to an empty centre: C={self.C_:g} is too small "
-                "for their masses to be matched. Use a larger C."
+                f"The centres of clusters {drained} have lost nearly all their mass: "
+                f"C={self.C_:g} is too small for their samples to be matched. Use a "
+                "larger C, or more clusters."
             )
         else:
             return
@@ -139,15 +147,16 @@ class KRClusterer(
 
     @executed
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """Compute the share of the variation in shape that the centres explain.
+        """Compute the separation of the clusters that `predict` gives to `X`.
 
-        The *excess* of a cost is what remains after the part that the difference in
-        total mass forces. The score is `1 - within / total`, where `within` sums the
-        excess from each sample to its centre, and `total` that to the barycenter of
-        all of `X`. Unlike the inertia, it can be compared between values of `C`.
+        Two samples cost at least `C**p / 2` times the difference of their totals, and
+        at most `C**p` times the smaller total more. The *unmatched share* is how much
+        of that range they use. With `total` its mean over all pairs, and `within` that
+        over the pairs in one cluster, the score is `(total - within) / sqrt(total)`.
+        Unlike the inertia, it can be compared between values of `C`.
 
-        If `within` is the larger, the score is `total / within - 1`. If `total` is 0,
-        as when `C` is so small that the barycenter is empty, it is -1.
+        Each mean is over a fixed sample of at most about 4,000 pairs. The score is 0 if
+        no two samples with mass share a cluster, and at an infinite `C`.
 
         Parameters
         ----------
@@ -156,14 +165,21 @@ class KRClusterer(
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), default=None
-            Non-negative weights of the samples; equal by default.
+            Non-negative weights of the samples; equal by default. A pair counts by the
+            product of its weights.
 
         Returns
         -------
         float
-            The shape explained, from -1 to 1; higher is better.
+            The separation, at most 1; higher is better.
         """
         samples, centers, transport = self._with_centers(X)
         weights = check_sample_weight(sample_weight, len(samples))
-        problem = Problem.of(samples, weights, transport)
-        return shape_explained(problem, centers)
+        labels = nearest_centers(transport, samples, centers)[0]
+        return separation(transport, samples, labels, weights)
+
+    @executed
+    def _shape_explained(self, X: Any, sample_weight: Any) -> float:
+        samples, centers, transport = self._with_centers(X)
+        weights = check_sample_weight(sample_weight, len(samples))
+        return shape_explained(Problem.of(samples, weights, transport), centers)

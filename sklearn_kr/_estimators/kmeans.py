@@ -40,10 +40,10 @@ class KRKMeans(KRClusterer):
         samples drawn at random, or `n_clusters` given centres in the form of `X`.
         With "k-means++", up to a few hundred samples for each cluster may also be
         tried from Ward's clusters of their coarse form.
-    n_init : int, default=1
+    n_init : int or "auto", default=1
         The number of runs from different seeds; the least inertia wins. Samples that
         have a coarse form are compared in that form, where each run may try several
-        seeds. Given centres are run once.
+        seeds. Given centres are run once. "auto" is 10 for `init="random"`, and else 1.
     max_iter : int, default=100
         The most rounds of Lloyd's loop in one run, those on coarse samples included.
     tol : float, default=1e-3
@@ -104,7 +104,7 @@ class KRKMeans(KRClusterer):
         n_clusters: int = 8,
         *,
         init: Any = "k-means++",
-        n_init: int = 1,
+        n_init: int | str = 1,
         max_iter: int = 100,
         tol: float = 1e-3,
         C: float | str = "scale",
@@ -165,7 +165,7 @@ class KRKMeans(KRClusterer):
         self._set_result(found.centers, transport.space, (labels, costs), weights)
         self.n_iter_ = found.n_iter
         self._warn_if_degenerate(
-            found.centers, found.labels, found.costs, weights[kept]
+            found.centers, found.labels, counted.totals, weights[kept]
         )
         self._warn_if_stopped_short(found, settings)
         return self

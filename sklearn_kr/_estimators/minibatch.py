@@ -50,10 +50,10 @@ class KRMiniBatchKMeans(KRClusterer):
         samples drawn at random, or `n_clusters` given centres in the form of `X`.
         With "k-means++", up to a few hundred samples for each cluster may also be
         tried from Ward's clusters of their coarse form.
-    n_init : int, default=1
+    n_init : int or "auto", default=1
         The number of runs from different seeds; the least inertia wins. Samples that
         have a coarse form are compared in that form, where each run may try several
-        seeds. Given centres are run once.
+        seeds. Given centres are run once. "auto" is 3 for `init="random"`, and else 1.
     max_iter : int, default=100
         The most rounds of Lloyd's loop in one run, those on coarse samples included.
     tol : float, default=1e-3
@@ -116,12 +116,14 @@ class KRMiniBatchKMeans(KRClusterer):
     [1.0, 2.0]
     """
 
+    _n_random_starts = 3
+
     def __init__(
         self,
         n_clusters: int = 8,
         *,
         init: Any = "k-means++",
-        n_init: int = 1,
+        n_init: int | str = 1,
         max_iter: int = 100,
         tol: float = 1e-3,
         batch_size: int = 1024,
@@ -222,7 +224,8 @@ class KRMiniBatchKMeans(KRClusterer):
         interim = settings
         if len(order) > first:
             interim = replace(settings, tol=_INTERIM_FACTOR * settings.tol)
-        labels, costs = np.zeros(n_samples, dtype=np.int64), np.zeros(n_samples)
+        labels = np.zeros(n_samples, dtype=np.int64)
+        costs, totals = np.zeros((2, n_samples))
         total = len(order) + n_samples
         with progress_bar("KRMiniBatchKMeans", total, "sample") as bar:
             stream = None
@@ -236,12 +239,13 @@ class KRMiniBatchKMeans(KRClusterer):
                 stream = solve_stream(transport, stream, settings, rng, progress)
             centers = stream.centers
             for rows in _batches(np.arange(n_samples), size):
-                assigned = nearest_centers(transport, read(rows), centers)
-                labels[rows], costs[rows] = assigned
+                part = read(rows)
+                labels[rows], costs[rows] = nearest_centers(transport, part, centers)
+                totals[rows] = part.totals
                 bar.update(len(rows))
         self._keep(stream)
         self._set_result(centers, transport.space, (labels, costs), weights)
-        self._warn_if_degenerate(centers, labels[order], costs[order], weights[order])
+        self._warn_if_degenerate(centers, labels[order], totals[order], weights[order])
         self._warn_if_stopped_short(stream.last_run, settings)
         return self
 

@@ -15,6 +15,8 @@ from .._common.arguments import check_number
 from .._common.execution import progress_bar
 from .._common.parallel import sent_once
 from .._common.public import public
+from .._common.types import Floats
+from .._measures.packed import Measures
 from .._validation.forms import check_sample_weight
 from .._validation.labels import check_classes
 from .base import KREstimator, atomic, executed
@@ -165,6 +167,26 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
         samples, transport = self._new_input(X)
         centers = import_centers(self.centroids_, samples, transport.space)
         return self.classes_[nearest_centers(transport, samples, centers)[0]]
+
+    @executed
+    def decision_function(self, X: Any) -> Floats:
+        """Compute how near each sample is to each centroid, as minus `KR**p`.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
+            Samples in the same form as the training data.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes), or (n_samples,) for two classes
+            The score of each class. For two classes it is that of `classes_[1]` minus
+            that of `classes_[0]`, so it is positive where the second is predicted.
+        """
+        samples, transport = self._new_input(X)
+        centers = import_centers(self.centroids_, samples, transport.space)
+        costs = transport.cost_matrix(samples, Measures.concatenate(centers))
+        return costs[:, 0] - costs[:, 1] if len(centers) == 2 else -costs
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

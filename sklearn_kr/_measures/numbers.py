@@ -130,7 +130,8 @@ def check_masses(
         fix = "Undo any centring or standardising, or clip it"
     raise ValueError(
         f"Negative values in data passed as {name}: masses must be non-negative, but "
-        f"the one at {where} is {value:g}. {fix} with np.clip({name}, 0, None)."
+        f"the one at {where} is {value:g}. {fix} with np.clip({name}, 0, None)"
+        f"{', or with MassScaler(clip=True)' * (name == 'X')}."
     )
 
 

@@ -10,10 +10,22 @@ from .._measures.measure import Measure
 from .._measures.numbers import as_floats, check_finite, check_masses, column_names
 
 
+def _is_one_column(X: Any) -> bool:
+    """Tell whether `X` is a frame of one column, as `set_output` makes of a list."""
+    return hasattr(X, "columns") and len(X.columns) == 1
+
+
+def cloud_list(X: Any) -> list[Any]:
+    """Return the samples of a collection that `holds_clouds`."""
+    return list(np.asarray(X).ravel() if _is_one_column(X) else X)
+
+
 def holds_clouds(X: Any) -> bool:
     """Tell whether `X` is meant as a collection of `Measure` objects."""
     if isinstance(X, Measure):
         return True
+    if _is_one_column(X):
+        X = np.asarray(X)
     if not isinstance(X, list | tuple):
         if isinstance(X, np.ndarray) and X.dtype != object:
             return False
@@ -38,7 +50,7 @@ def check_clouds(X: Any, name: str) -> list[tuple[Floats, Floats]]:
     """Return the points and masses of each `Measure`, all of one dimension."""
     if isinstance(X, Measure):
         raise ValueError(f"{name} is a single Measure; pass a list of them: [{name}].")
-    samples = list(X)
+    samples = cloud_list(X)
     for index, sample in enumerate(samples):
         if not isinstance(sample, Measure):
             raise ValueError(
@@ -58,13 +70,20 @@ def check_clouds(X: Any, name: str) -> list[tuple[Floats, Floats]]:
     return [(s.points.reshape(len(s.masses), dimension), s.masses) for s in samples]
 
 
-def _canonical_rows(X: Any, name: str) -> Any:
+def _clipped(masses: Floats) -> Floats:
+    """Return a copy with 0 for each negative mass that is finite."""
+    return np.where((masses < 0) & np.isfinite(masses), 0.0, masses)
+
+
+def _canonical_rows(X: Any, name: str, clip: bool) -> Any:
     """Copy any sparse format to CSR with sorted, distinct, non-zero entries."""
     entries = X.tocoo(copy=True)
     # Duplicates are summed as floats, since small integer types would wrap.
     masses = as_floats(entries.data, name)
     rows = sparse.csr_array((masses, (entries.row, entries.col)), shape=X.shape)
     rows.sum_duplicates()
+    if clip:
+        rows.data = _clipped(rows.data)
     rows.eliminate_zeros()
 
     def locate(entry: int) -> str:
@@ -100,7 +119,9 @@ def _flatten_stack(X: Any, name: str, grid_shape: tuple[int, ...] | None) -> Any
     return X.reshape((shape[0], int(np.prod(grid_shape))))
 
 
-def check_histograms(X: Any, name: str, grid_shape: tuple[int, ...] | None) -> Any:
+def check_histograms(
+    X: Any, name: str, grid_shape: tuple[int, ...] | None, clip: bool = False
+) -> Any:
     """Return valid masses with one row a sample, as a dense or canonical CSR array."""
     is_sparse = sparse.issparse(X)
     rows = _flatten_stack(X if is_sparse else as_floats(X, name), name, grid_shape)
@@ -111,8 +132,8 @@ def check_histograms(X: Any, name: str, grid_shape: tuple[int, ...] | None) -> A
                 f"1 is required. Give {name} at least one histogram and one bin."
             )
     if is_sparse:
-        return _canonical_rows(rows, name)
-    columns = column_names(X)
+        return _canonical_rows(rows, name, clip)
+    rows, columns = _clipped(rows) if clip else rows, column_names(X)
     if columns is None:
         check_masses(rows, name)
     else:

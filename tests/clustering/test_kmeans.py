@@ -26,6 +26,7 @@ from sklearn_kr._clustering import centers, runs
 from sklearn_kr._clustering.lloyd import Lloyd
 from sklearn_kr._transport.engine import Transport
 from sklearn_kr._validation.measures import check_measures
+from sklearn_kr.metrics import shape_explained
 from tests.samples import bumps, clouds
 
 pytestmark = pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
@@ -199,6 +200,27 @@ def test_a_tiny_C_warns_of_empty_centres(Model):
 
 
 @both
+def test_one_centre_that_has_lost_nearly_all_its_mass_warns(Model):
+    X = np.zeros((11, 8))
+    X[:8, 0], X[8:, 1:4], X[8:, 7] = 1, np.eye(3), 0.01
+    init = [X[0], 0.01 * np.eye(8)[7]]
+    with pytest.warns(ConvergenceWarning, match=r"clusters \[1\] have lost nearly"):
+        model = Model(2, C=0.5, init=init).fit(X)
+    assert_allclose(model.cluster_centers_.sum(axis=1), [1, 0.01], 0.1)
+
+
+@both
+@pytest.mark.parametrize("init", ["k-means++", "random"])
+def test_n_init_auto_is_as_in_scikit_learn(Model, init):
+    n_init = 1 if init != "random" else 10 if Model is KRKMeans else 3
+    auto, counted = (
+        Model(5, C=3, init=init, n_init=n, tol=0.05, random_state=0).fit(bumps(18)[0])
+        for n in ("auto", n_init)
+    )
+    assert_array_equal(auto.cluster_centers_, counted.cluster_centers_)
+
+
+@both
 def test_a_centre_that_stops_short_warns(Model, monkeypatch):
     solve = centers.solve_fixed
 
@@ -239,7 +261,7 @@ def test_normalised_histograms_cluster_by_wasserstein(C):
     model = KRKMeans(3, C=C, tol=0.01, random_state=0).fit(X)
     assert adjusted_rand_score(y, model.labels_) == 1
     assert_allclose(model.cluster_centers_.sum(axis=1), 1)
-    assert model.score(X) > 0.9
+    assert shape_explained(model, X) > 0.9
 
 
 @both

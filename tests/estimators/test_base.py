@@ -61,7 +61,7 @@ def test_bad_parameters_are_named(model, options, message):
         model.set_params(**options).fit(*bumps(9))
 
 
-@pytest.mark.filterwarnings("ignore:Most samples belong to an empty centre")
+@pytest.mark.filterwarnings("ignore:The centres of clusters")
 def test_C_scale_comes_from_the_training_data(model):
     X, y = bumps(9)
     assert model.set_params(C="scale", support=np.arange(18) * 5).fit(X, y).C_ == 10

@@ -31,7 +31,7 @@ def data(request):
     return FORMS[request.param]()
 
 
-@pytest.mark.filterwarnings("ignore:Most samples belong to an empty centre")
+@pytest.mark.filterwarnings("ignore:The centres of clusters")
 @pytest.mark.filterwarnings("error::UserWarning:sklearn", "error::RuntimeWarning")
 @pytest.mark.parametrize(
     "Search", [GridSearchCV, pytest.param(HalvingGridSearchCV, marks=pytest.mark.slow)]

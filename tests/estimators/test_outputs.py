@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import cross_val_score
 
 from sklearn_kr import (
     DistanceMatrix,
@@ -99,3 +100,15 @@ def test_a_class_without_weight_is_left_out():
 def test_empty_centroids_warn():
     with pytest.warns(ConvergenceWarning, match="too small"):
         KRNearestCentroid(C=0.5).fit(np.eye(6), [0, 0, 0, 1, 1, 1])
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_the_decision_function_is_minus_the_cost_to_each_centroid(n_classes):
+    X, y = bumps(18)
+    X, y = X[y < n_classes], y[y < n_classes]
+    model = KRNearestCentroid(C=4).fit(X, y)
+    costs = pairwise_kr_distances(X, model.centroids_, C=4) ** 2
+    expected = costs[:, 0] - costs[:, 1] if n_classes == 2 else -costs
+    assert_allclose(model.decision_function(X), expected, 1e-9)
+    if n_classes == 2:
+        assert cross_val_score(model, X, y, scoring="roc_auc", cv=2).tolist() == [1, 1]

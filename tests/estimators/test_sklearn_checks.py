@@ -9,9 +9,12 @@ from sklearn_kr import (
     KRKMeans,
     KRMiniBatchKMeans,
     KRNearestCentroid,
+    MassScaler,
 )
 
 TRANSFORMERS = [
+    MassScaler(),
+    MassScaler(power=0.5, clip=True),
     KRDistance(),
     KRBarycenter(),
     KRKMeans(2, tol=0.02),

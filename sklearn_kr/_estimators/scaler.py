@@ -1,0 +1,140 @@
+"""Clipping, powers and normalising of masses, as a step of a pipeline."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._common.arguments import check_flag, check_number
+from .._common.public import public
+from .._measures.numbers import as_floats, column_names
+from .._measures.rescaling import rescaled
+from .._validation.containers import Unpacked, unpack
+from .._validation.forms import check_fitted_form, holds_clouds
+from .base import MeasureEstimator, atomic
+
+
+@public
+class MassScaler(OneToOneFeatureMixin, TransformerMixin, MeasureEstimator):
+    """Clip negative masses, raise masses to a power, and scale samples to a total of 1.
+
+    These choices often matter as much as `C`, and as a step of a pipeline they can be
+    searched with it. Each sample is treated by itself, and an empty one stays empty.
+
+    Parameters
+    ----------
+    power : float, default=1.0
+        The exponent of each positive mass, at least 0. With 0.5, tall peaks count for
+        less; with 0, only presence counts. Repeated points are not merged first.
+    normalize : bool, default=True
+        Whether to divide each sample by its total mass, after the power.
+    clip : bool, default=False
+        Whether negative masses, as left by subtracting a baseline, become 0. Otherwise
+        they are an error.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        The number of bins. Only for histograms.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the bins. Only if `X` has column names that are all strings.
+
+    Examples
+    --------
+    >>> from sklearn_kr import MassScaler, Measure
+    >>> MassScaler(power=0.5, clip=True).fit_transform([[9, 1, -0.1], [0, 0, 0]])
+    array([[0.75, 0.25, 0.  ],
+           [0.  , 0.  , 0.  ]])
+    >>> MassScaler().fit_transform([Measure([[0, 0], [3, 4]])])
+    [Measure(2 points in 2-D, mass=1)]
+    """
+
+    def __init__(
+        self, *, power: float = 1.0, normalize: bool = True, clip: bool = False
+    ) -> None:
+        self.power = power
+        self.normalize = normalize
+        self.clip = clip
+
+    def _options(self) -> tuple[float, bool]:
+        power = check_number(self.power, "power")
+        return power, check_flag(self.normalize, "normalize")
+
+    def _unpack(self, X: Any) -> Unpacked:
+        return unpack(X, "X", check_flag(self.clip, "clip"))
+
+    @atomic
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the arguments and `X`, and record its form.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
+            Histograms, which may be a stack of images or volumes, or point clouds.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        self._forget()
+        self._options()
+        n_bins = self._unpack(X).n_bins
+        self._has_clouds_ = holds_clouds(X)
+        if not self._has_clouds_:
+            self._check_features(X, n_bins, reset=True)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Scale the masses of each sample.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
+            Samples in the same form as the training data.
+
+        Returns
+        -------
+        ndarray, sparse matrix, data frame or list of Measure
+            New samples in the form and shape of `X`, with masses of float64. Data
+            frames keep their labels, and point clouds their points.
+        """
+        check_is_fitted(self)
+        check_fitted_form(X, self._has_clouds_, type(self).__name__)
+        has_names = not self._has_clouds_ and bool(column_names(X))
+        if has_names:
+            self._check_features(X, len(X.columns), reset=False)
+            if self._columns_ is None and not hasattr(self, "feature_names_in_"):
+                # The output's columns are those of `fit`, which had no labels.
+                X = as_floats(X, "X")
+        given = self._unpack(X)
+        if not (self._has_clouds_ or has_names):
+            self._check_features(X, given.n_bins, reset=False)
+        return given.repack(rescaled(given.masses, given.indptr, *self._options()))
+
+    def get_feature_names_out(self, input_features: Any = None) -> Any:
+        """Get the names of the bins; for point clouds, that of their one column.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            The names of the bins of histograms; by default those seen in `fit`.
+
+        Returns
+        -------
+        ndarray of str
+            The names.
+        """
+        check_is_fitted(self)
+        if self._has_clouds_:
+            return np.array(["measure"], dtype=object)
+        return super().get_feature_names_out(input_features)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.positive_only = not self.clip
+        return tags
