@@ -2,6 +2,8 @@
 
 from ._estimators.barycenter import KRBarycenter
 from ._estimators.distance import KRDistance
+from ._estimators.embedding import KREmbedding
+from ._estimators.kernel import KRKernel
 from ._estimators.kmeans import KRKMeans
 from ._estimators.minibatch import KRMiniBatchKMeans
 from ._estimators.nearest_centroid import KRNearestCentroid
@@ -13,6 +15,7 @@ from ._functions.distances import KRPlan, kr_distance, kr_plan, pairwise_kr_dist
 from ._functions.frames import measures_from_frame
 from ._functions.hellinger import ghk_barycenter, hk_barycenter
 from ._functions.results import BarycenterPath, BarycenterResult
+from ._functions.selection import CSelection, select_C
 from ._geometry.coordinates.grid import Grid
 from ._geometry.matrix import DistanceMatrix
 from ._geometry.tree.support import Tree
@@ -23,11 +26,14 @@ __version__ = "0.1.0"
 __all__ = [
     "BarycenterPath",
     "BarycenterResult",
+    "CSelection",
     "DistanceMatrix",
     "Grid",
     "KRBarycenter",
     "KRDistance",
+    "KREmbedding",
     "KRKMeans",
+    "KRKernel",
     "KRMiniBatchKMeans",
     "KRNearestCentroid",
     "KRNeighborsTransformer",
@@ -44,4 +50,5 @@ __all__ = [
     "kr_plan",
     "measures_from_frame",
     "pairwise_kr_distances",
+    "select_C",
 ]

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+_RULES_FOR_C = ("auto", "scale")
+
 
 def check_number(
     value: Any,
@@ -56,12 +58,21 @@ def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
 
 def check_C(C: Any) -> float:
     """Return the largest distance that mass may move: positive, possibly infinite."""
-    if isinstance(C, str) and C == "scale":
+    if isinstance(C, str) and C in _RULES_FOR_C:
         raise ValueError(
-            "C='scale' is for estimators, which derive it from their training data. "
-            "Give C as a number, in the units of the ground distance."
+            f"C={C!r} is for estimators, which derive it from their training data. "
+            "Give C as a number in the units of the ground distance, or select_C(X).C."
         )
     return check_number(C, "C", strict=True, allow_inf=True)
+
+
+def check_C_or_rule(C: Any) -> float | str:
+    """Return an estimator's `C`: a number, or the name of a rule that gives one."""
+    if not isinstance(C, str):
+        return check_C(C)
+    if C not in _RULES_FOR_C:
+        raise ValueError(f"C must be 'auto', 'scale' or a number; got C={C!r}.")
+    return C
 
 
 def check_p(p: Any) -> float:

@@ -35,10 +35,11 @@ class KRBarycenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimato
         coarse to fine on a `Grid`. "scaling" is their smooth, entropic approximation.
         "free" finds positions too. "exact" proves optimality, on small inputs only.
         "auto" is "fixed" if there is a support, and otherwise "free".
-    C : float or "scale", default="scale"
+    C : float, "auto" or "scale", default="scale"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
-        gives the Wasserstein distance, and needs equal total masses. "scale" is the
-        larger of a tenth of the training data's diameter and twice its median spacing.
+        gives the Wasserstein distance, and needs equal total masses. "auto" is
+        :func:`select_C` on the training data. "scale" is the larger of a tenth of its
+        diameter and twice its median spacing, which is far too large for spectra.
     p : float, default=2
         The exponent of the ground distance, at least 1.
     support : array-like, Grid, Tree or DistanceMatrix, default=None

@@ -14,16 +14,17 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._common.arguments import check_p
+from .._common.arguments import check_C_or_rule, check_p
 from .._common.execution import executing
 from .._geometry.space import Space, Support
 from .._measures.numbers import as_points, column_names
 from .._measures.packed import Measures
+from .._selection.auto import probed_samples, search_C
+from .._selection.scale import default_C
 from .._transport.engine import Transport
 from .._validation.forms import check_fitted_form
 from .._validation.labels import check_column_order, numeric_columns
 from .._validation.measures import check_beside, check_measures, empty_collection
-from .._validation.scale import check_C_or_scale, default_C
 
 # Raise this when fitted state changes, and convert older states in `__setstate__`.
 # Format 2 holds what `set_fit_request` and its relatives set as plain data.
@@ -141,7 +142,7 @@ class KREstimator(MeasureEstimator):
     def _fit_input(self, X: Any) -> tuple[Measures, Transport]:
         """Forget any earlier fit, check the shared parameters and `X`, and set `C_`."""
         self._forget()
-        C = check_C_or_scale(self.C)
+        C = check_C_or_rule(self.C)
         self._p_ = check_p(self.p)
         measures, space = check_measures(X, self.support, self.ground_metric)
         self._ground_metric_ = self.ground_metric
@@ -153,8 +154,15 @@ class KREstimator(MeasureEstimator):
         else:
             # Empty clouds say nothing of the dimension.
             self._dimension_ = measures.locations.shape[1] if len(measures.sites) else 0
-        self.C_ = default_C(measures, space) if C is None else C
+        if C == "auto":
+            self._choose_C(measures.take, len(measures), space)
+        else:
+            self.C_ = default_C(measures, space) if C == "scale" else float(C)
         return measures, self._transport(space)
+
+    def _choose_C(self, read: Callable[..., Measures], n: int, space: Space) -> None:
+        """Set `C_` as "auto" asks, given a reader of rows of the `n` samples."""
+        self.C_ = search_C(read(probed_samples(n)), space, self._p_)[0]
 
     def _new_input(self, X: Any) -> tuple[Measures, Transport]:
         """Check `X` against the training data, and pack it in the same space."""

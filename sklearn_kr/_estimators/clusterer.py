@@ -12,10 +12,10 @@ from .._clustering.assignment import nearest_centers
 from .._clustering.lloyd import Clustering
 from .._clustering.runs import Settings
 from .._clustering.scores import drained_centers, shape_explained
-from .._clustering.separation import separation
 from .._common.types import Floats, Ints
 from .._geometry.space import Space
 from .._measures.packed import Measures
+from .._selection.separation import separation
 from .._transport.engine import Transport
 from .._validation.forms import check_sample_weight
 from .._validation.options import check_init, check_settings

@@ -2,17 +2,14 @@
 
 from typing import Any, Self
 
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
-
 from .._common.public import public
 from .._common.types import Floats
-from .._measures.packed import Measures
-from .base import KREstimator, atomic, executed
-from .storage import restore_measures, store_measures
+from .base import atomic, executed
+from .to_training import ToTrainingSamples
 
 
 @public
-class KRDistance(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimator):
+class KRDistance(ToTrainingSamples):
     """Transform samples into their exact KR distances to the training samples.
 
     Put it before any step with `metric="precomputed"`. The distance is that of
@@ -20,10 +17,11 @@ class KRDistance(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimator)
 
     Parameters
     ----------
-    C : float or "scale", default="scale"
+    C : float, "auto" or "scale", default="scale"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
-        gives the Wasserstein distance, and needs equal total masses. "scale" is the
-        larger of a tenth of the training data's diameter and twice its median spacing.
+        gives the Wasserstein distance, and needs equal total masses. "auto" is
+        :func:`select_C` on the training data. "scale" is the larger of a tenth of its
+        diameter and twice its median spacing, which is far too large for spectra.
     p : float, default=2
         The exponent of the ground distance, at least 1.
     support : array-like, Grid, Tree or DistanceMatrix, default=None
@@ -76,14 +74,6 @@ class KRDistance(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimator)
         self.ground_metric = ground_metric
         self.n_jobs = n_jobs
         self.verbose = verbose
-
-    def _keep(self, measures: Measures) -> None:
-        self._samples_ = store_measures(measures)
-        self.n_samples_fit_ = len(measures)
-
-    @property
-    def _n_features_out(self) -> int:
-        return self.n_samples_fit_
 
     @atomic
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -141,5 +131,4 @@ class KRDistance(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimator)
             The distances.
         """
         measures, transport = self._new_input(X)
-        training = restore_measures(self._samples_, measures.locations)
-        return transport.distance_matrix(measures, training)
+        return transport.distance_matrix(measures, self._training(measures))

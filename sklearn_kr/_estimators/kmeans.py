@@ -49,10 +49,11 @@ class KRKMeans(KRClusterer):
     tol : float, default=1e-3
         A run ends when the centres are solved to this relative gap, and assigning the
         samples again lowers the inertia by less than this share.
-    C : float or "scale", default="scale"
+    C : float, "auto" or "scale", default="scale"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
-        gives the Wasserstein distance, and needs equal total masses. "scale" is the
-        larger of a tenth of the training data's diameter and twice its median spacing.
+        gives the Wasserstein distance, and needs equal total masses. "auto" is
+        :func:`select_C` on the training data. "scale" is the larger of a tenth of its
+        diameter and twice its median spacing, which is far too large for spectra.
     p : float, default=2
         The exponent of the ground distance, at least 1.
     support : array-like, Grid, Tree or DistanceMatrix, default=None

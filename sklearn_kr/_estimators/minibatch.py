@@ -63,10 +63,11 @@ class KRMiniBatchKMeans(KRClusterer):
         The number of samples that `fit` reads at a time.
     summary_size : int, default=256
         The number of samples kept for each cluster. More give better centres.
-    C : float or "scale", default="scale"
+    C : float, "auto" or "scale", default="scale"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
-        gives the Wasserstein distance, and needs equal total masses. "scale" is the
-        larger of a tenth of the training data's diameter and twice its median spacing.
+        gives the Wasserstein distance, and needs equal total masses. "auto" is
+        :func:`select_C` on the training data. "scale" is the larger of a tenth of its
+        diameter and twice its median spacing, which is far too large for spectra.
     p : float, default=2
         The exponent of the ground distance, at least 1.
     support : array-like, Grid, Tree or DistanceMatrix, default=None
@@ -160,8 +161,14 @@ class KRMiniBatchKMeans(KRClusterer):
             return samples.take, len(samples), transport
         # One histogram on the bins that hold mass has the same support and scale as X.
         occupied = check_in_batches(X, size, grid_shape(self.support))
-        transport = self._fit_input(occupied)[1]
-        return lambda rows: self._new_input(X[rows])[0], X.shape[0], transport
+        space = self._fit_input(occupied)[1].space
+
+        def read(rows: Ints) -> Measures:
+            return self._new_input(X[rows])[0]
+
+        if self.C == "auto":
+            self._choose_C(read, X.shape[0], space)
+        return read, X.shape[0], self._transport(space)
 
     def _step(
         self,
@@ -253,7 +260,7 @@ class KRMiniBatchKMeans(KRClusterer):
     def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Take in one batch.
 
-        The first needs at least `n_clusters` samples, and decides `C="scale"`.
+        The first needs at least `n_clusters` samples, and decides a `C` that is a rule.
 
         Parameters
         ----------

@@ -33,10 +33,11 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
     ----------
     tol : float, default=1e-3
         The relative gap to the optimum at which a barycenter of histograms is done.
-    C : float or "scale", default="scale"
+    C : float, "auto" or "scale", default="scale"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
-        gives the Wasserstein distance, and needs equal total masses. "scale" is the
-        larger of a tenth of the training data's diameter and twice its median spacing.
+        gives the Wasserstein distance, and needs equal total masses. "auto" is
+        :func:`select_C` on the training data. "scale" is the larger of a tenth of its
+        diameter and twice its median spacing, which is far too large for spectra.
     p : float, default=2
         The exponent of the ground distance, at least 1.
     support : array-like, Grid, Tree or DistanceMatrix, default=None

@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._common.arguments import check_flag, check_number
 from .._common.public import public
+from .._common.types import Floats
 from .._measures.numbers import as_floats, column_names
 from .._measures.rescaling import rescaled
 from .._validation.containers import Unpacked, unpack
@@ -58,9 +59,10 @@ class MassScaler(OneToOneFeatureMixin, TransformerMixin, MeasureEstimator):
         self.normalize = normalize
         self.clip = clip
 
-    def _options(self) -> tuple[float, bool]:
+    def _new_masses(self, given: Unpacked) -> Floats:
         power = check_number(self.power, "power")
-        return power, check_flag(self.normalize, "normalize")
+        normalize = check_flag(self.normalize, "normalize")
+        return rescaled(given.masses, given.indptr, power, normalize)
 
     def _unpack(self, X: Any) -> Unpacked:
         return unpack(X, "X", check_flag(self.clip, "clip"))
@@ -82,11 +84,11 @@ class MassScaler(OneToOneFeatureMixin, TransformerMixin, MeasureEstimator):
             The fitted estimator.
         """
         self._forget()
-        self._options()
-        n_bins = self._unpack(X).n_bins
+        given = self._unpack(X)
+        self._new_masses(given)
         self._has_clouds_ = holds_clouds(X)
         if not self._has_clouds_:
-            self._check_features(X, n_bins, reset=True)
+            self._check_features(X, given.n_bins, reset=True)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -114,7 +116,7 @@ class MassScaler(OneToOneFeatureMixin, TransformerMixin, MeasureEstimator):
         given = self._unpack(X)
         if not (self._has_clouds_ or has_names):
             self._check_features(X, given.n_bins, reset=False)
-        return given.repack(rescaled(given.masses, given.indptr, *self._options()))
+        return given.repack(self._new_masses(given))
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
         """Get the names of the bins; for point clouds, that of their one column.

@@ -162,24 +162,40 @@ def check_two_collections(
     return first, second, space
 
 
-def check_centers(
-    init: Any, samples: Measures, space: Space, support: Any, n_clusters: int
-) -> list[Measures]:
-    """Check the centres that a clustering of `samples` is to start from."""
-    if holds_clouds(init) == samples.shared:
+def _check_like(
+    given: Any, name: str, samples: Measures, space: Space, support: Any
+) -> Measures:
+    """Check an argument that holds measures in the form of the `samples` of `X`."""
+    if holds_clouds(given) == samples.shared:
         raise ValueError(
-            "init must have the form of X: histograms for histograms, and a list of "
-            "Measure for point clouds."
+            f"{name} must have the form of X: histograms for histograms, and Measure "
+            "objects for point clouds."
         )
 
     def check_bins(n_bins: int) -> None:
         if n_bins != len(samples.locations):
             raise ValueError(
-                f"init has {n_bins} bins, but X has {len(samples.locations)}. Give "
-                "centres on the bins of X."
+                f"{name} has {n_bins} bins, but X has {len(samples.locations)}. Give "
+                f"{name} on the bins of X."
             )
 
-    given = check_beside(init, "init", samples, space, support, check_bins)
+    return check_beside(given, name, samples, space, support, check_bins)
+
+
+def check_reference(
+    reference: Any, X: Any, samples: Measures, space: Space, support: Any
+) -> Measures:
+    """Check one measure in the form of `X`, whose packed `samples` are given too."""
+    check_same_columns(reference, X, ("reference", "X"))
+    one = as_one_sample(reference, "reference", grid_shape(support))
+    return _check_like(one, "reference", samples, space, support)
+
+
+def check_centers(
+    init: Any, samples: Measures, space: Space, support: Any, n_clusters: int
+) -> list[Measures]:
+    """Check the centres that a clustering of `samples` is to start from."""
+    given = _check_like(init, "init", samples, space, support)
     if len(given) != n_clusters:
         raise ValueError(
             f"init has {len(given)} centres, but n_clusters={n_clusters}. Give one "

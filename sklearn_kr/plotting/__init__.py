@@ -1,4 +1,4 @@
-"""Pictures of measures, plans, barycenters, cluster centres and paths.
+"""Pictures of measures, plans, barycenters, cluster centres, paths and choices of C.
 
 Measures on a line are drawn as stems, histograms on a 2-D `Grid` as images, and other
 planar measures as discs whose area is their mass. Bins without coordinates, as on a
@@ -19,6 +19,7 @@ except ImportError as error:
 
 from ._centers import plot_barycenter, plot_cluster_centers, plot_path
 from ._measures import plot_measure, plot_plan
+from ._selection import plot_selection
 
 __all__ = [
     "plot_barycenter",
@@ -26,4 +27,5 @@ __all__ = [
     "plot_measure",
     "plot_path",
     "plot_plan",
+    "plot_selection",
 ]

@@ -64,7 +64,7 @@ def test_results_do_not_depend_on_the_backend(backend):
 def test_a_task_carries_only_its_own_samples(monkeypatch):
     sizes = []
 
-    def weigh(function, tasks, n_jobs):
+    def weigh(function, tasks):
         for task in tasks:
             sizes.append(len(pickle.dumps(task)))
             yield function(*task)

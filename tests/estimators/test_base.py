@@ -15,6 +15,8 @@ from sklearn_kr import (
     Grid,
     KRBarycenter,
     KRDistance,
+    KREmbedding,
+    KRKernel,
     KRKMeans,
     KRMiniBatchKMeans,
     KRNearestCentroid,
@@ -26,6 +28,8 @@ from tests.samples import bumps, clouds
 
 ESTIMATORS = [
     KRDistance(C=8),
+    KRKernel(C=8),
+    KREmbedding(C=8),
     KRBarycenter(C=8, tol=0.05, random_state=0),
     KRKMeans(2, C=8, tol=0.05, random_state=0),
     KRMiniBatchKMeans(2, C=8, tol=0.05, batch_size=6, random_state=0),
@@ -48,7 +52,7 @@ def output(model, X):
     [
         ({"C": 0}, "C must be greater than 0"),
         ({"C": np.nan}, "C must be greater than 0"),
-        ({"C": "auto"}, "C must be 'scale' or a number"),
+        ({"C": "best"}, "C must be 'auto', 'scale' or a number"),
         ({"p": 0.5}, "p must be at least 1"),
         ({"support": np.arange(19)}, "bin edges"),
         ({"ground_metric": "cosine"}, "ground_metric must be"),

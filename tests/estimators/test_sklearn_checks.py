@@ -6,6 +6,8 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from sklearn_kr import (
     KRBarycenter,
     KRDistance,
+    KREmbedding,
+    KRKernel,
     KRKMeans,
     KRMiniBatchKMeans,
     KRNearestCentroid,
@@ -16,6 +18,8 @@ TRANSFORMERS = [
     MassScaler(),
     MassScaler(power=0.5, clip=True),
     KRDistance(),
+    KRKernel(),
+    KREmbedding(),
     KRBarycenter(),
     KRKMeans(2, tol=0.02),
     KRMiniBatchKMeans(2, tol=0.02, batch_size=24),

@@ -12,10 +12,10 @@ from sklearn_kr._geometry.coordinates.norm import NormSpace
 from sklearn_kr._geometry.coordinates.sphere import SphereSpace
 from sklearn_kr._geometry.space import GROUP
 from sklearn_kr._numerics.cost import CostFunction
+from sklearn_kr._selection.scale import default_C
 from sklearn_kr._transport.pricing.query import Query
 from sklearn_kr._transport.pricing.search import cheapest_arcs
 from sklearn_kr._validation.measures import check_measures
-from sklearn_kr._validation.scale import default_C
 
 SPACES = {
     "euclidean": NormSpace("euclidean"),

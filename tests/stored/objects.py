@@ -90,6 +90,20 @@ def build():
     return stored | {"requesting": requesting()}
 
 
+def build_transformers():
+    """Return the estimators that were first stored in format 2."""
+    fitted = []
+    for form, X in DATA.items():
+        for model in (kr.MassScaler(power=0.5), kr.KRKernel(), kr.KREmbedding()):
+            fitted.append((model.fit(X), form, plain_transform(model, X)))
+    return {"fitted": fitted, "selection": kr.select_C(HISTOGRAMS)}
+
+
+def plain_transform(model, X):
+    rows = np.asarray(model.transform(X))
+    return [getattr(row, "masses", row).tolist() for row in rows]
+
+
 def write(stem, stored):
     with stem.with_suffix(".pickle").open("xb") as file:
         pickle.dump(stored, file, protocol=5)
@@ -98,4 +112,7 @@ def write(stem, stored):
 
 
 if __name__ == "__main__":
-    write(FOLDER / f"format_{FORMAT_VERSION}", build())
+    for suffix, make in (("", build), ("_transformers", build_transformers)):
+        stem = FOLDER / f"format_{FORMAT_VERSION}{suffix}"
+        if not stem.with_suffix(".pickle").exists():
+            write(stem, make())

@@ -17,7 +17,9 @@ from tests.stored.objects import (
     LABELS,
     VALUES,
     build,
+    build_transformers,
     outputs,
+    plain_transform,
     requesting,
     write,
 )
@@ -68,6 +70,21 @@ def check(stored):
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
 def test_every_released_format_opens(path):
     check(load(path))
+
+
+@pytest.mark.parametrize("kind", ["pickle", "joblib"])
+@pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
+def test_the_transformers_of_every_released_format_open(version, kind):
+    stored, fresh = (
+        load(FOLDER / f"format_{version}_transformers.{kind}"),
+        build_transformers(),
+    )
+    for (model, form, expected), new in zip(
+        stored["fitted"], fresh["fitted"], strict=True
+    ):
+        assert_allclose(plain_transform(model, DATA[form]), expected, 1e-9, 1e-12)
+        assert vars(model).keys() == vars(new[0]).keys()
+    assert stored["selection"].C in stored["selection"].Cs
 
 
 def test_requests_for_metadata_are_stored_as_plain_data():

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._common.types import Floats
+from ..._common.types import Floats, Ints
 from ..._geometry.coordinates.many_axes import has_many_axes
 from ..._geometry.coordinates.norm import NormSpace
 from ..._geometry.space import GROUP, ArcList, ArcRows, Space, join_arcs, select_arcs
@@ -57,3 +57,17 @@ def c_transform(
     arcs = cheapest_arcs(space, cost, Query(x, y, g, f, 1))
     np.minimum.at(f, arcs.tails, cost.costs(arcs.distances) - g[arcs.heads])
     return f
+
+
+def nearest_locations(
+    space: Space, x: Floats, y: Floats, k: int
+) -> tuple[Ints, Floats]:
+    """Return up to `k` of `y` for each of `x`, nearest first, and their distances."""
+    k, order = min(k, len(y)), space.spatial_order(y)
+    if len(x) == 0:
+        return np.zeros((0, k), np.int64), np.zeros((0, k))
+    query = Query(x, y[order], np.zeros(len(y)), np.full(len(x), np.inf), k)
+    arcs = cheapest_arcs(space, CostFunction(2 * space.span(x, y) or 1.0, 1.0), query)
+    by_distance = np.lexsort((arcs.heads, arcs.distances, arcs.tails))
+    best = by_distance[arcs.indptr[:-1, None] + np.arange(k)]
+    return order[arcs.heads[best]], arcs.distances[best]

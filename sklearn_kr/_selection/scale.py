@@ -1,21 +1,9 @@
 """The value of `C="scale"`."""
 
-from typing import Any
-
 import numpy as np
 
-from .._common.arguments import check_C
 from .._geometry.space import Space
 from .._measures.packed import Measures
-
-
-def check_C_or_scale(C: Any) -> float | None:
-    """Return an estimator's `C` as a number, or None if it is "scale"."""
-    if not isinstance(C, str):
-        return check_C(C)
-    if C != "scale":
-        raise ValueError(f"C must be 'scale' or a number; got C={C!r}.")
-    return None
 
 
 def default_C(measures: Measures, space: Space) -> float:

@@ -1,0 +1,1 @@
+"""Samples as vectors, through their transport from one reference measure."""

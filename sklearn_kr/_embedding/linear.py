@@ -1,0 +1,142 @@
+"""The vector of a sample's plan from a reference, and the measure of a vector.
+
+For each atom of the reference, with `m` its matched mass, the vector has `sqrt(m)`
+times the mean displacement. Then come `C / sqrt(2)` times the roots of the mass that is
+destroyed at each atom, and of that created in each bin. For p = 2 and a plan that
+splits no atom, its squared length is the cost. Clouds have no bins, so their created
+mass is booked to the nearest atom of the reference.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._common.execution import progress_bar
+from .._common.memory import require_memory
+from .._common.types import Floats, Ints
+from .._measures.packed import Measures, group_sums, offsets_of, slices_by_load
+from .._transport.engine import Transport
+from .._transport.pricing.search import nearest_locations
+from .._transport.units import rounding_of_totals
+
+# Samples are taken in blocks of about this many atoms and features.
+_BLOCK_SIZE = 2**21
+
+# Mass between bins is shared among `2**d` of them, for d up to this.
+_MOST_AXES = 3
+
+
+@dataclass(frozen=True)
+class Embedding:
+    """The map between samples and vectors, for one reference in the samples' form."""
+
+    transport: Transport
+    reference: Measures
+
+    @property
+    def _origins(self) -> Floats:
+        return self.reference.atoms(0)[0]
+
+    @property
+    def _birthplaces(self) -> Floats:
+        """The locations to which created mass is booked."""
+        return self.reference.locations if self.reference.shared else self._origins
+
+    @property
+    def _root_penalty(self) -> float:
+        """The factor of unmatched mass's root. An infinite C leaves none unmatched."""
+        C = self.transport.C
+        return 0.0 if math.isinf(C) else C / math.sqrt(2)
+
+    @property
+    def n_features(self) -> int:
+        """The length of a vector."""
+        return self._origins.size + len(self._origins) + len(self._birthplaces)
+
+    def _block_vectors(self, samples: Measures) -> Floats:
+        space, origins = self.transport.space, self._origins
+        n, m, n_places = len(samples), len(origins), len(self._birthplaces)
+        plans = self.transport.couplings(self.reference, samples, 0, np.arange(n))
+        _, sources, targets, flows, destroyed, created, _, _ = zip(*plans, strict=True)
+        owners = np.repeat(np.arange(n), list(map(len, flows)))
+        starts, masses = np.concatenate(sources), np.concatenate(flows)
+        ends = samples.sites[samples.indptr[owners] + np.concatenate(targets)]
+        offsets = space.offsets_from(origins[starts], samples.locations[ends])
+        moments = group_sums(owners * m + starts, masses[:, None] * offsets, n * m)
+        matched = group_sums(owners * m + starts, masses, n * m)
+        moments /= np.sqrt(np.where(matched > 0, matched, 1.0))[:, None]
+
+        new, places = np.concatenate(created), samples.sites.copy()
+        if not samples.shared:
+            points = samples.locations[places[new > 0]]
+            places[new > 0] = nearest_locations(space, points, origins, 1)[0][:, 0]
+        slots = samples.owners * n_places + places
+        born = group_sums(slots[new > 0], new[new > 0], n * n_places)
+        unmatched = np.hstack([np.array(destroyed), born.reshape(n, n_places)])
+        # The root, and a large C, would magnify the last bit of equal totals.
+        rounding = rounding_of_totals(self.reference.totals + samples.totals)
+        unmatched[unmatched.sum(axis=1) <= rounding] = 0.0
+        roots = self._root_penalty * np.sqrt(unmatched)
+        return np.hstack([moments.reshape(n, origins.size), roots])
+
+    def vectors(self, samples: Measures) -> Floats:
+        """Return one row for each sample."""
+        n, width = len(samples), self.n_features
+        require_memory(
+            8 * n * width,
+            f"An embedding of {n:,} samples with {width:,} features",
+            "Transform blocks of samples, or use a reference with fewer atoms.",
+        )
+        result = np.empty((n, width))
+        with progress_bar("KR embedding", n, "sample") as bar:
+            for part in slices_by_load(samples.sizes + width, _BLOCK_SIZE):
+                rows = np.arange(part.start, part.stop)
+                result[part] = self._block_vectors(samples.take(rows))
+                bar.update(len(rows))
+        return result
+
+    def _share_among_bins(self, points: Floats) -> tuple[Ints, Floats]:
+        """Return the bins near each point, and shares inverse to their distances."""
+        k, bins = 2 ** min(points.shape[1], _MOST_AXES), self.reference.locations
+        near, gaps = nearest_locations(self.transport.space, points, bins, k)
+        odds = np.divide(gaps[:, :1], gaps, out=np.ones_like(gaps), where=gaps > 0)
+        return near, odds / odds.sum(axis=1, keepdims=True)
+
+    def measures(self, vectors: Floats) -> Measures:
+        """Return the measures of any vectors; what no plan could give is cut back.
+
+        Negative roots count as 0, an atom loses at most its mass, and moves at most C.
+        """
+        origins, birthplaces = self._origins, self._birthplaces
+        (n, _), (m, d), whole = vectors.shape, origins.shape, self.reference.masses
+        roots = np.maximum(vectors[:, m * d :], 0.0) / (self._root_penalty or np.inf)
+        destroyed, created = np.hsplit(roots**2, [m])
+        kept = np.where(
+            whole - destroyed > rounding_of_totals(2 * whole), whole - destroyed, 0.0
+        )
+        owners, atoms = np.nonzero(kept)
+        masses = kept[owners, atoms]
+        offsets = vectors[:, : m * d].reshape(n, m, d)[owners, atoms]
+        offsets = offsets / np.sqrt(masses)[:, None]
+        excess = np.linalg.norm(offsets, axis=1, keepdims=True) / self.transport.C
+        points = self.transport.space.displace(
+            origins[atoms], offsets / np.maximum(excess, 1.0)
+        )
+        if self.reference.shared:
+            near, shares = self._share_among_bins(points)
+            slots = (owners[:, None] * len(birthplaces) + near).ravel()
+            moved = group_sums(slots, (masses[:, None] * shares).ravel(), created.size)
+            return Measures.from_histograms(
+                created + moved.reshape(created.shape), birthplaces
+            )
+        parents, places = np.nonzero(created)
+        owners = np.concatenate([owners, parents])
+        order = np.argsort(owners, kind="stable")
+        return Measures(
+            offsets_of(np.bincount(owners, minlength=n)),
+            np.arange(len(order)),
+            np.concatenate([masses, created[parents, places]])[order],
+            np.concatenate([points, birthplaces[places]])[order],
+            shared=False,
+        )

@@ -1,0 +1,23 @@
+"""What the transformers share that have one column for each training sample."""
+
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+
+from .._measures.packed import Measures
+from .base import KREstimator
+from .storage import restore_measures, store_measures
+
+
+class ToTrainingSamples(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimator):
+    """The base of the transformers that keep their training samples."""
+
+    def _keep(self, measures: Measures) -> None:
+        self._samples_ = store_measures(measures)
+        self.n_samples_fit_ = len(measures)
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_samples_fit_
+
+    def _training(self, beside: Measures) -> Measures:
+        """Return the training samples, to be compared with those `beside`."""
+        return restore_measures(self._samples_, beside.locations)

@@ -1,0 +1,1 @@
+"""Evidence on C from pairs of samples: its automatic values, and a score."""
