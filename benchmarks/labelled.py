@@ -63,6 +63,17 @@ def fur_seals():
     return Labelled(np.array(X, dtype=object), data["labels"], {}, data["family"])
 
 
+def spikes(name, seconds):
+    """Spikes as (time, neuron), from the stimulus until `seconds` after it."""
+    data = load(name)
+    times = data["points"][:, 0] / (1000 if name == "spikes_auditory" else 1)
+    kept = (times >= 0) & (times < seconds)
+    points, trials = np.c_[times, data["marks"]][kept], data["pattern"][kept]
+    X = [kr.Measure(points[trials == i]) for i in range(len(data["labels"]))]
+    neurons = {"ground_metric": kr.Axes(categorical=[False, True])}
+    return Labelled(np.array(X, dtype=object), data["labels"], neurons)
+
+
 SETS = {
     "digits": digits,
     "melbourne_pedestrian": lambda: curves("melbourne_pedestrian"),
@@ -75,6 +86,8 @@ SETS = {
     "maldi_isolates": lambda: curves("maldi_isolates", 31),
     "nmr_wine": lambda: curves("nmr_wine"),
     "globalpatterns": lambda: microbes("globalpatterns"),
+    "spikes_cockroach": lambda: spikes("spikes_cockroach", 2),
+    "spikes_auditory": lambda: spikes("spikes_auditory", 0.15),
 }
 
 

@@ -25,8 +25,9 @@ N_SAMPLES, TOL = 120, 0.01
 
 
 def grid(labelled):
-    support = labelled.ground.get("support")
-    samples, space = check_measures(labelled.X, support, "euclidean")
+    given = labelled.ground
+    metric = given.get("ground_metric", "euclidean")
+    samples, space = check_measures(labelled.X, given.get("support"), metric)
     locations = np.unique(samples.locations[samples.occupied_sites()], axis=0)
     spacing, diameter = space.median_spacing(locations), space.diameter(locations)
     return spacing * 2 ** np.arange(np.ceil(np.log2(diameter / spacing)) + 1)

@@ -16,6 +16,7 @@ from ._functions.frames import measures_from_frame
 from ._functions.hellinger import ghk_barycenter, hk_barycenter
 from ._functions.results import BarycenterPath, BarycenterResult
 from ._functions.selection import CSelection, select_C
+from ._geometry.coordinates.axes import Axes
 from ._geometry.coordinates.grid import Grid
 from ._geometry.matrix import DistanceMatrix
 from ._geometry.tree.support import Tree
@@ -24,6 +25,7 @@ from ._measures.measure import Measure
 __version__ = "0.1.0"
 
 __all__ = [
+    "Axes",
     "BarycenterPath",
     "BarycenterResult",
     "CSelection",

@@ -65,7 +65,7 @@ def test_the_public_names():
         KRKMeans KRMiniBatchKMeans KRNearestCentroid KRNeighborsTransformer KRPlan
         Measure Tree centroid_set ghk_barycenter hk_barycenter kr_barycenter
         kr_barycenter_path kr_distance kr_plan measures_from_frame pairwise_kr_distances
-        CSelection KREmbedding KRKernel MassScaler select_C
+        Axes CSelection KREmbedding KRKernel MassScaler select_C
     """
     assert set(sklearn_kr.__all__) == set(expected.split())
     visible = {name for name in dir(sklearn_kr) if name[0] != "_"}

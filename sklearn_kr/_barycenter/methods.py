@@ -1,11 +1,14 @@
 """The one place that runs the barycenter method that the options name."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from .._common.types import Floats
+from .._geometry.coordinates.categorical import CategoricalSpace
 from .._geometry.coordinates.grid import Grid
+from .categories import solve_by_category
 from .fixed.lp import solve_lp
 from .fixed.multiscale import solve_multiscale
 from .fixed.solver import solve_fixed
@@ -44,8 +47,21 @@ def solve_barycenter(
     problem: Problem, options: Options, start: Solution | None = None
 ) -> Solution:
     """Find a barycenter. `start` is a solution by the same options, at any C."""
-    method, candidates = options.method, options.candidates
-    tol, max_iter = options.tol, options.max_iter
+    space = problem.transport.space
+    if isinstance(space, CategoricalSpace) and options.grid is not None:
+        shape = space.inside(np.array([options.grid.shape]))[0].astype(int)
+        options = replace(options, grid=Grid(shape.clip(1)))
+    method = partial(_solve, options)
+    return solve_by_category(problem, options.candidates, start, method)
+
+
+def _solve(
+    options: Options,
+    problem: Problem,
+    candidates: Floats | None,
+    start: Solution | None,
+) -> Solution:
+    method, tol, max_iter = options.method, options.tol, options.max_iter
     if candidates is None:
         if method == "exact":
             return solve_exact(problem)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._barycenter.categories import solve_by_category
 from .._barycenter.fixed.solver import solve_fixed
 from .._barycenter.free.solver import solve_free
 from .._barycenter.methods import MAX_ITER
@@ -59,27 +60,33 @@ def solve_center(
         return Solution(measures, 0.0, 0.0, 0, True, costs=np.zeros(1))
     problem = Problem.of(measures, cluster.weights, transport)
     max_iter = _BRIEF if effort.brief else MAX_ITER
-    if measures.shared:
-        solution = solve_fixed(
-            problem,
-            measures.locations,
-            tol=effort.gap,
-            max_iter=max_iter["fixed"],
-            start=cluster.start,
-            sample_ids=cluster.members,
-            start_costs=cluster.start_costs,
-            proves=not effort.brief,
-        )
-    else:
-        solution = solve_free(
-            problem,
+
+    def solve(
+        part: Problem, candidates: Floats | None, start: Solution | None
+    ) -> Solution:
+        if candidates is not None:
+            return solve_fixed(
+                part,
+                candidates,
+                tol=effort.gap,
+                max_iter=max_iter["fixed"],
+                start=start,
+                sample_ids=cluster.members,
+                start_costs=cluster.start_costs if part is problem else None,
+                proves=not effort.brief,
+            )
+        return solve_free(
+            part,
             n_init=1,
             rng=np.random.RandomState(cluster.seed),
             tol=effort.gap,
             max_iter=max_iter["free"],
             certify=False,
-            start=cluster.start,
+            start=start,
         )
+
+    bins = measures.locations if measures.shared else None
+    solution = solve_by_category(problem, bins, cluster.start, solve)
     if solution.costs is None:
         return replace(solution, costs=problem.costs(solution.center))
     return solution

@@ -10,12 +10,13 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from sklearn import config_context
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._common.arguments import check_C_or_rule, check_p
 from .._common.execution import executing
+from .._geometry.coordinates.axes import Axes
 from .._geometry.space import Space, Support
 from .._measures.numbers import as_points, column_names
 from .._measures.packed import Measures
@@ -145,7 +146,8 @@ class KREstimator(MeasureEstimator):
         C = check_C_or_rule(self.C)
         self._p_ = check_p(self.p)
         measures, space = check_measures(X, self.support, self.ground_metric)
-        self._ground_metric_ = self.ground_metric
+        metric = self.ground_metric
+        self._ground_metric_ = clone(metric) if isinstance(metric, Axes) else metric
         self._support_ = self.support
         if not (self.support is None or isinstance(self.support, Support)):
             self._support_ = as_points(self.support, "support").copy()

@@ -47,9 +47,9 @@ class KREmbedding(OneToOneFeatureMixin, TransformerMixin, KREstimator):
     support : array-like or Grid, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
         array of shape (n_bins,) or (n_bins, d) gives their coordinates.
-    ground_metric : str or callable, default="euclidean"
+    ground_metric : str, Axes or callable, default="euclidean"
         The distance between coordinates: "euclidean", "cityblock", "chebyshev",
-        "haversine", or a callable `(x, y) -> distance matrix`.
+        "cosine", "haversine", an :class:`Axes`, or a callable `(x, y) -> matrix`.
     n_jobs : int, default=None
         The number of joblib workers, threads by default; -1 uses all cores. Results do
         not depend on it.

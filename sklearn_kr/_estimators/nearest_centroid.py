@@ -43,9 +43,9 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
     support : array-like, Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
         array of shape (n_bins,) or (n_bins, d) gives their coordinates.
-    ground_metric : str or callable, default="euclidean"
+    ground_metric : str, Axes or callable, default="euclidean"
         The distance between coordinates: "euclidean", "cityblock", "chebyshev",
-        "haversine", or a callable `(x, y) -> distance matrix`.
+        "cosine", "haversine", an :class:`Axes`, or a callable `(x, y) -> matrix`.
     random_state : int, RandomState or None, default=None
         Seeds the random draws. An integer gives the same result on every call.
     n_jobs : int, default=None

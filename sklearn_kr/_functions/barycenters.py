@@ -63,9 +63,9 @@ def kr_barycenter(
     support : array-like, Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
         array of shape (n_bins,) or (n_bins, d) gives their coordinates.
-    ground_metric : str or callable, default="euclidean"
+    ground_metric : str, Axes or callable, default="euclidean"
         The distance between coordinates: "euclidean", "cityblock", "chebyshev",
-        "haversine", or a callable `(x, y) -> distance matrix`.
+        "cosine", "haversine", an :class:`Axes`, or a callable `(x, y) -> matrix`.
     barycenter_support : array-like, Grid or Tree, default=None
         Where the barycenter may have mass; by default the histograms' own bins. Give a
         `Grid` or coordinates. On a `Tree` or `DistanceMatrix`, give the indices of some
@@ -173,9 +173,9 @@ def kr_barycenter_path(
     support : array-like, Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
         array of shape (n_bins,) or (n_bins, d) gives their coordinates.
-    ground_metric : str or callable, default="euclidean"
+    ground_metric : str, Axes or callable, default="euclidean"
         The distance between coordinates: "euclidean", "cityblock", "chebyshev",
-        "haversine", or a callable `(x, y) -> distance matrix`.
+        "cosine", "haversine", an :class:`Axes`, or a callable `(x, y) -> matrix`.
     barycenter_support : array-like, Grid or Tree, default=None
         Where the barycenter may have mass; by default the histograms' own bins. Give a
         `Grid` or coordinates. On a `Tree` or `DistanceMatrix`, give the indices of some

@@ -4,8 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from .._barycenter.categories import each_category
 from .._barycenter.free.centroids import distinct_centers, list_tuples
 from .._common.arguments import check_C, check_p
+from .._geometry.coordinates.categorical import CategoricalSpace
+from .._measures.packed import number_rows
 from .._validation.measures import check_measures
 
 
@@ -70,7 +73,16 @@ def centroid_set(
     C, p = np.inf if C is None else check_C(C), check_p(p)
     measures, space = check_measures(X, support, ground_metric)
     weights = np.full(len(measures), 1 / len(measures))
-    centers = distinct_centers(list_tuples(measures, weights, space, C, p))
+    if isinstance(space, CategoricalSpace):
+        parts = [
+            space.placed(
+                distinct_centers(list_tuples(own, weights, space.inner, C, p)), example
+            )
+            for example, own in each_category(space, measures)
+        ]
+        centers = number_rows(np.concatenate([measures.locations[:0], *parts]))[0]
+    else:
+        centers = distinct_centers(list_tuples(measures, weights, space, C, p))
     if space.has_coordinates:
         return space.coordinates(centers)
     return np.flatnonzero(np.isin(measures.locations[:, 0], centers))

@@ -100,9 +100,9 @@ def kr_distance(
     support : array-like, Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
         array of shape (n_bins,) or (n_bins, d) gives their coordinates.
-    ground_metric : str or callable, default="euclidean"
+    ground_metric : str, Axes or callable, default="euclidean"
         The distance between coordinates: "euclidean", "cityblock", "chebyshev",
-        "haversine", or a callable `(x, y) -> distance matrix`.
+        "cosine", "haversine", an :class:`Axes`, or a callable `(x, y) -> matrix`.
 
     Returns
     -------
@@ -160,9 +160,9 @@ def kr_plan(
     support : array-like, Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
         array of shape (n_bins,) or (n_bins, d) gives their coordinates.
-    ground_metric : str or callable, default="euclidean"
+    ground_metric : str, Axes or callable, default="euclidean"
         The distance between coordinates: "euclidean", "cityblock", "chebyshev",
-        "haversine", or a callable `(x, y) -> distance matrix`.
+        "cosine", "haversine", an :class:`Axes`, or a callable `(x, y) -> matrix`.
 
     Returns
     -------
@@ -234,9 +234,9 @@ def pairwise_kr_distances(
     support : array-like, Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
         array of shape (n_bins,) or (n_bins, d) gives their coordinates.
-    ground_metric : str or callable, default="euclidean"
+    ground_metric : str, Axes or callable, default="euclidean"
         The distance between coordinates: "euclidean", "cityblock", "chebyshev",
-        "haversine", or a callable `(x, y) -> distance matrix`.
+        "cosine", "haversine", an :class:`Axes`, or a callable `(x, y) -> matrix`.
 
     Returns
     -------

@@ -80,9 +80,9 @@ def ghk_barycenter(
     reg : float, default=None
         The strength of the smoothing, in the units of `lam`. By default it blurs over
         about one bin, and less if `lam` is small.
-    ground_metric : str or callable, default="euclidean"
+    ground_metric : str, Axes or callable, default="euclidean"
         The distance between coordinates: "euclidean", "cityblock", "chebyshev",
-        "haversine", or a callable `(x, y) -> distance matrix`.
+        "cosine", "haversine", an :class:`Axes`, or a callable `(x, y) -> matrix`.
     barycenter_support : array-like, Grid or Tree, default=None
         Where the barycenter may have mass; by default the histograms' own bins. Give a
         `Grid` or coordinates. On a `Tree` or `DistanceMatrix`, give the indices of some
@@ -152,9 +152,9 @@ def hk_barycenter(
     reg : float, default=None
         The strength of the smoothing, a pure number. By default it blurs over about one
         bin, and less if `sigma` is only a few bins.
-    ground_metric : str or callable, default="euclidean"
+    ground_metric : str, Axes or callable, default="euclidean"
         The distance between coordinates: "euclidean", "cityblock", "chebyshev",
-        "haversine", or a callable `(x, y) -> distance matrix`.
+        "cosine", "haversine", an :class:`Axes`, or a callable `(x, y) -> matrix`.
     barycenter_support : array-like, Grid or Tree, default=None
         Where the barycenter may have mass; by default the histograms' own bins. Give a
         `Grid` or coordinates. On a `Tree` or `DistanceMatrix`, give the indices of some

@@ -48,9 +48,10 @@ class _Splitter:
         self, space: Space, x: Floats, masses: Floats, C: float, p: float
     ) -> None:
         self.space, self.x, self.masses, self.p = space, x, masses / masses.sum(), p
-        self.labels = np.zeros(len(x), dtype=np.int64)
-        self.centers = x[[masses.argmax()]]
-        self.gaps = space.distances(self.centers, x)[0]  # from each to its centre
+        self.labels = space.categories(x)
+        self.centers = x[_first_maxima(self.labels, masses, self.labels.max() + 1)]
+        #: From each location to its centre.
+        self.gaps = space.paired_distances(x, self.centers[self.labels])
         self.cap = min(C, 2 * float(self.gaps.max())) or 1.0
 
     def costs(self, gaps: Floats, members: Ints | slice = slice(None)) -> Floats:

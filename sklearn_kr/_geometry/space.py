@@ -120,6 +120,10 @@ class Space(ABC):
         """Return locations as the user's coordinates: the inverse of `locate`."""
         return locations
 
+    def categories(self, x: Floats) -> Ints:
+        """Number the sets of locations between which no mass moves, from 0."""
+        return np.zeros(len(x), dtype=np.int64)
+
     def offsets_from(self, origins: Floats, points: Floats) -> Floats:
         """Return each point as a vector from its origin: the logarithmic map.
 

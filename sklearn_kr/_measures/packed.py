@@ -32,6 +32,17 @@ def group_sums(groups: Ints, values: Floats, n_groups: int) -> Floats:
     return np.column_stack([group_sums(groups, v, n_groups) for v in values.T])
 
 
+def number_rows(x: Floats) -> tuple[Floats, Ints]:
+    """Return the distinct rows in lexical order, and the number of each row."""
+    # Several times quicker than `np.unique` along an axis, which sorts records.
+    order = np.lexsort(x.T[::-1])
+    ordered, is_new = x[order], np.ones(len(x), dtype=bool)
+    is_new[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    numbers = np.empty(len(x), dtype=np.int64)
+    numbers[order] = np.cumsum(is_new) - 1
+    return ordered[is_new], numbers
+
+
 def slices_by_load(loads: Any, capacity: float) -> list[slice]:
     """Cut items into runs whose load, without their last item, is under `capacity`."""
     if len(loads) == 1:

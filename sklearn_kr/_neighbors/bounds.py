@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common.types import Floats, Ints
-from .._measures.packed import Measures
+from .._measures.packed import Measures, number_rows
 from .._numerics.tolerances import COST_ACCURACY, EPS, HUGE, ROUGH_NOISE
 from .._transport.dispatch import choose_solver
 from .._transport.engine import Transport
@@ -57,12 +57,7 @@ def _distinct_locations(measures: Measures) -> tuple[Floats, Ints]:
         numbers = np.zeros(len(measures.locations), dtype=np.int64)
         numbers[occupied] = np.arange(len(occupied))
         return measures.locations[occupied], numbers[measures.sites]
-    order = np.lexsort(measures.locations.T)
-    ordered = measures.locations[order]
-    is_new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
-    numbers = np.empty(len(order), dtype=np.int64)
-    numbers[order] = np.cumsum(is_new) - 1
-    return ordered[is_new], numbers
+    return number_rows(measures.locations)
 
 
 def _choose_reach(distances: Floats, C: float) -> float:

@@ -11,8 +11,10 @@ from .._common.execution import progress_bar
 from .._common.memory import require_memory
 from .._common.parallel import part_of, run_tasks, sent_once
 from .._common.types import Floats, Ints
+from .._geometry.coordinates.categorical import CategoricalSpace
 from .._geometry.space import Space
 from .._measures.packed import Measures, slices_by_load
+from .categories import ByCategory, SplitPairs, inner_measures
 from .dispatch import choose_solver, solve_pairs
 from .lift import DenseLift
 from .solver import Pairs, Solver
@@ -43,16 +45,52 @@ class Coupling(NamedTuple):
     g: Floats
 
 
-def _block_values(solver: Solver, C: float, as_costs: bool, *block: Any) -> Floats:
+def _split(C: float, solver: ByCategory, pairs: Pairs) -> SplitPairs:
+    split = SplitPairs(solver.space, pairs)
+    X, Y, rows, cols = split.parts
+    check_paired_totals(C, X.totals[rows], Y.totals[cols], in_category=True)
+    return split
+
+
+def _block_values(
+    solver: Solver | ByCategory, C: float, as_costs: bool, *block: Any
+) -> Floats:
     """Return `KR^p`, or else KR, for the `Pairs` whose fields are `block`."""
     pairs = Pairs(*block)
+    if isinstance(solver, ByCategory):
+        split = _split(C, solver, pairs)
+        values = _block_values(solver.inner, C, as_costs, *split.parts)
+        p = solver.inner.cost.p
+        return split.add_costs(values) if as_costs else split.add_distances(values, p)
     sums = solve_pairs(solver, pairs, with_plans=False).sums
     conversion = Conversion(C, solver.cost, pairs, sums)
     return conversion.costs() if as_costs else conversion.distances()
 
 
-def _block_couplings(solver: Solver, C: float, *block: Any) -> list[Coupling]:
+def _joined(split: SplitPairs, couplings: list[Coupling], k: int) -> Coupling:
+    """Return the coupling of pair `k`, given those of all parts."""
+    parts = range(*split.indptr[k : k + 2])
+    rows, cols = zip(*map(split.atoms, parts), strict=True)
+    costs, sources, targets, *rest = zip(*(couplings[j] for j in parts), strict=True)
+    masses, destroyed, created, f, g = map(np.concatenate, rest)
+    i, j = (np.argsort(np.concatenate(atoms)) for atoms in (rows, cols))
+    starts, ends = (
+        np.concatenate(list(map(np.take, atoms, own)))
+        for atoms, own in ((rows, sources), (cols, targets))
+    )
+    return Coupling(
+        sum(costs), starts, ends, masses, destroyed[i], created[j], f[i], g[j]
+    )
+
+
+def _block_couplings(
+    solver: Solver | ByCategory, C: float, *block: Any
+) -> list[Coupling]:
     pairs = Pairs(*block)
+    if isinstance(solver, ByCategory):
+        split = _split(C, solver, pairs)
+        couplings = _block_couplings(solver.inner, C, *split.parts)
+        return [_joined(split, couplings, k) for k in range(len(pairs.rows))]
     results = solve_pairs(solver, pairs, with_plans=True)
     conversion, plans = Conversion(C, solver.cost, pairs, results.sums), results.plans
     return [
@@ -112,16 +150,23 @@ class Transport:
         blocks = self._run_listed(_block_couplings, X, Y, rows, cols)
         return [coupling for block in blocks for coupling in block]
 
-    def _solver(self, X: Measures, Y: Measures) -> Solver:
-        cost = make_cost_function(self.space, self.C, self.p, X, Y)
+    def _solver(self, X: Measures, Y: Measures) -> Solver | ByCategory:
+        space = self.space
+        if isinstance(space, CategoricalSpace):
+            X, Y = inner_measures(space, X), inner_measures(space, Y)
+            return ByCategory(space, self._solver_in(space.inner, X, Y))
+        return self._solver_in(space, X, Y)
+
+    def _solver_in(self, space: Space, X: Measures, Y: Measures) -> Solver:
+        cost = make_cost_function(space, self.C, self.p, X, Y)
         if self.dense_lift:
-            return DenseLift(self.space, cost)
-        return choose_solver(self.space, cost, X, Y)
+            return DenseLift(space, cost)
+        return choose_solver(space, cost, X, Y)
 
     def _run(
         self,
         function: Callable[..., Any],
-        solver: Solver,
+        solver: Solver | ByCategory,
         X: Measures,
         Y: Measures,
         blocks: Iterable[tuple[Ints, Ints]],

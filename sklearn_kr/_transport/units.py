@@ -64,7 +64,9 @@ def cost_function_within(reach: float, p: float) -> CostFunction:
     return CostFunction(reach, p, reach / 10 ** (high / p))
 
 
-def check_paired_totals(C: float, first: Floats, second: Floats) -> None:
+def check_paired_totals(
+    C: float, first: Floats, second: Floats, in_category: bool = False
+) -> None:
     """Refuse `C=inf` unless the totals agree, pair by pair, to float32 rounding."""
     if math.isfinite(C):
         return
@@ -73,16 +75,17 @@ def check_paired_totals(C: float, first: Floats, second: Floats) -> None:
         k = np.argmax(unequal)
         raise ValueError(
             "C=inf is the Wasserstein distance, which needs equal total masses, but "
-            f"two measures have {first[k]:.9g} and {second[k]:.9g}. Use a finite C, or "
-            "normalise the measures."
+            f"two measures have {first[k]:.9g} and {second[k]:.9g}"
+            f"{' in one category' * in_category}. Use a finite C, or normalise the "
+            f"{'categories one by one' if in_category else 'measures'}."
         )
 
 
-def check_totals(C: float, X: Measures, Y: Measures) -> None:
+def check_totals(C: float, X: Measures, Y: Measures, in_category: bool = False) -> None:
     """Refuse `C=inf` unless each measure of `X` has the total of each of `Y`."""
     if math.isinf(C):
         first, second = (np.array([m.totals.min(), m.totals.max()]) for m in (X, Y))
-        check_paired_totals(C, first, second[::-1])
+        check_paired_totals(C, first, second[::-1], in_category)
 
 
 def rounding_of_totals(mass: Floats) -> Floats:

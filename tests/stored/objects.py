@@ -99,6 +99,16 @@ def build_transformers():
     return {"fitted": fitted, "selection": kr.select_C(HISTOGRAMS)}
 
 
+def build_axes():
+    """Return estimators whose ground metric is an `Axes`, first stored in format 2."""
+    axes = kr.Axes(scale=[0.5, 1], period=[8, None], categorical=[False, True])
+    given = {"C": 3, "support": kr.Grid((2, 2)), "ground_metric": axes}
+    fitted = [
+        model.set_params(**given).fit(HISTOGRAMS, LABELS) for model in estimators()
+    ]
+    return {"axes": axes, "fitted": [(m, outputs(m, HISTOGRAMS)) for m in fitted]}
+
+
 def plain_transform(model, X):
     rows = np.asarray(model.transform(X))
     return [getattr(row, "masses", row).tolist() for row in rows]
@@ -112,7 +122,11 @@ def write(stem, stored):
 
 
 if __name__ == "__main__":
-    for suffix, make in (("", build), ("_transformers", build_transformers)):
+    for suffix, make in (
+        ("", build),
+        ("_transformers", build_transformers),
+        ("_axes", build_axes),
+    ):
         stem = FOLDER / f"format_{FORMAT_VERSION}{suffix}"
         if not stem.with_suffix(".pickle").exists():
             write(stem, make())

@@ -17,6 +17,7 @@ from tests.stored.objects import (
     LABELS,
     VALUES,
     build,
+    build_axes,
     build_transformers,
     outputs,
     plain_transform,
@@ -85,6 +86,16 @@ def test_the_transformers_of_every_released_format_open(version, kind):
         assert_allclose(plain_transform(model, DATA[form]), expected, 1e-9, 1e-12)
         assert vars(model).keys() == vars(new[0]).keys()
     assert stored["selection"].C in stored["selection"].Cs
+
+
+@pytest.mark.parametrize("kind", ["pickle", "joblib"])
+@pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
+def test_the_axes_of_every_released_format_open(version, kind):
+    stored = load(FOLDER / f"format_{version}_axes.{kind}")
+    assert stored["axes"] == build_axes()["axes"]
+    for model, expected in stored["fitted"]:
+        for method, found in outputs(model, DATA["histograms"]).items():
+            assert_allclose(found, expected[method], 1e-9, err_msg=repr(model))
 
 
 def test_requests_for_metadata_are_stored_as_plain_data():

@@ -47,8 +47,7 @@ def tuple_limit(measures: Measures, space: Space, p: float) -> int:
     else:
         if not has_formula(space, p, d):
             work = ((min(d, n) if space.order == 2 else d) + 1) ** 3 / 8
-        if space.periods is not None:
-            work *= float(n) ** np.isfinite(space.periods).sum()
+        work *= float(n) ** np.isfinite(space.periods_of(measures.locations)).sum()
     return int(LARGEST_LISTING / n / max(1.0, work, d / 4))
 
 
@@ -128,9 +127,7 @@ def _centers_in_norm(
 ) -> Floats:
     """Return the centres of tuples given as `(n, n_samples, d)` points."""
     origins, proposals = points[:, 0], []
-    periods = (
-        np.full(points.shape[2], np.inf) if space.periods is None else space.periods
-    )
+    periods = space.periods_of(points)
     wraps = np.flatnonzero(np.isfinite(periods))
     # A circle is cut open before one of the points; each choice is tried.
     for cuts in itertools.product(range(points.shape[1]), repeat=len(wraps)):
@@ -170,8 +167,9 @@ def list_tuples(
     if not has_exact_centers(space):
         raise ValueError(
             "The exact barycenter and the centroid set need the best centre of any "
-            "points, which is known for ground_metric 'euclidean', 'cityblock' and "
-            "'chebyshev' only. Use method='free', or give a barycenter_support."
+            "points, which is known for ground_metric 'euclidean', 'cityblock', "
+            "'chebyshev' and Axes only. Use method='free', or give a "
+            "barycenter_support."
         )
     points, bins = measures.locations[measures.sites], measures.locations
     n_samples, d = len(measures), bins.shape[1]

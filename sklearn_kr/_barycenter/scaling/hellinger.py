@@ -16,6 +16,7 @@ import numpy as np
 from scipy.special import kl_div, logsumexp
 
 from ..._common.types import Floats
+from ..._geometry.coordinates.categorical import APART
 from ..._geometry.space import Space
 from ..._measures.packed import Measures
 from ..._numerics.tolerances import NOISE
@@ -63,7 +64,7 @@ def gaussian_model(lam: float, span: float) -> Model:
     """Return the Gaussian Hellinger-Kantorovich model, for data of this extent."""
     length = min(span, np.sqrt(lam))
     scale = length * length
-    return Model(lambda d: (d / length) ** 2, np.inf, 2, length, lam / scale, scale)
+    return Model(lambda d: (d / length) ** 2, APART, 2, length, lam / scale, scale)
 
 
 def hellinger_model(sigma: float, span: float) -> Model:

@@ -12,6 +12,7 @@ from ..._common.public import public
 from ..._common.types import Floats
 from ..._measures.numbers import as_floats, check_finite
 from ..space import Space, Support
+from .axes import Axes, AxisRules
 from .metrics import coordinate_space
 from .norm import NormSpace
 
@@ -110,19 +111,35 @@ class Grid(Support):
             offsets[..., axis] = index * self.spacing[axis]
         return offsets.reshape(-1, n_axes)
 
+    def _rules(self, axes: Axes) -> AxisRules:
+        """Return the rules of `axes` for each axis, with this grid's periods."""
+        given, n_axes = axes._rules(), len(self.shape)
+        NormSpace.check_axes(np.zeros((1, n_axes)), "the Grid", len(given.scale))
+        scale, period = np.full(n_axes, given.scale), np.full(n_axes, given.period)
+        lengths = np.multiply(self.shape, self.spacing)
+        if (self.periodic & np.isfinite(period) & ~np.isclose(period, lengths)).any():
+            raise ValueError(
+                f"{self!r} wraps at {lengths.tolist()}, but ground_metric has "
+                f"period={axes.period!r}. Give the period in only one of them."
+            )
+        period = np.where(self.periodic, lengths, period)
+        return AxisRules(
+            scale, period, np.full(n_axes, given.categorical), given.metric
+        )
+
     def _resolve(self, ground_metric: Any) -> tuple[Space, Floats]:
         space = coordinate_space(ground_metric)
-        if isinstance(space, NormSpace):
-            periods = None
-            if any(self.periodic):
-                lengths = np.multiply(self.shape, self.spacing)
-                periods = np.where(self.periodic, lengths, np.inf)
-            space = NormSpace(space.metric, np.array(self.origin), periods)
-            return space, self._offsets()
+        if isinstance(space, NormSpace) and not isinstance(ground_metric, Axes):
+            ground_metric = Axes(metric=ground_metric)
+        if isinstance(ground_metric, Axes):
+            rules, origin = self._rules(ground_metric), np.array(self.origin)
+            # The offsets are not rounded by adding the origin and taking it away.
+            points = self._offsets() + origin * rules.categorical
+            return rules.space(origin), rules.space().locate(points, "the Grid")
         if any(self.periodic):
             raise ValueError(
                 f"A periodic Grid cannot wrap ground_metric={ground_metric!r}. Use "
-                "'euclidean', 'cityblock' or 'chebyshev', or set periodic=False."
+                "'euclidean', 'cityblock', 'chebyshev' or Axes, or set periodic=False."
             )
         return space, space.locate(self.points, "the Grid")
 

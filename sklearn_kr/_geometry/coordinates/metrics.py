@@ -3,22 +3,29 @@
 from typing import Any
 
 from ..space import Space
+from .axes import Axes
+from .cosine import CosineSpace
 from .custom import CustomSpace
 from .norm import NORM_ORDERS, NormSpace
 from .sphere import SphereSpace
 
+# Spaces keep no state, so one serves all calls.
+_NAMED = {name: NormSpace(name) for name in NORM_ORDERS} | {
+    "cosine": CosineSpace(),
+    "haversine": SphereSpace(),
+}
+
 
 def coordinate_space(ground_metric: Any) -> Space:
     """Return the space in which `ground_metric` measures coordinates."""
-    if callable(ground_metric):
+    if isinstance(ground_metric, str) and ground_metric in _NAMED:
+        return _NAMED[ground_metric]
+    if isinstance(ground_metric, Axes):
+        return ground_metric._rules().space()
+    if callable(ground_metric) and ground_metric is not Axes:
         return CustomSpace(ground_metric)
-    if isinstance(ground_metric, str):
-        if ground_metric in NORM_ORDERS:
-            return NormSpace(ground_metric)
-        if ground_metric == "haversine":
-            return SphereSpace()
     raise ValueError(
-        "ground_metric must be 'euclidean', 'cityblock', 'chebyshev', 'haversine' or a "
-        f"callable (x, y) -> distance matrix; got ground_metric={ground_metric!r}. For "
+        f"ground_metric must be one of {', '.join(map(repr, _NAMED))}, an Axes(...), "
+        f"or a callable (x, y) -> distance matrix; got {ground_metric!r}. For "
         "distances that you already have, pass support=DistanceMatrix(D)."
     )

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from ..._common.cancellation import checkpoint
 from ..._common.types import Floats, Ints
+from ..._measures.numbers import check_finite
 from ..._measures.packed import concatenated_ranges, offsets_of
 from ..space import GROUP, ArcList, ArcRows, Space, join_arcs, run_search
 from . import kd_tree
@@ -37,37 +38,61 @@ class NormSpace(Space):
     """A normed space, or a torus along the axes that have a finite period.
 
     Locations are coordinates less `origin`, so that a grid far from zero loses no
-    digits, and lie in `[0, period)` along periodic axes.
+    digits, times `scale`. They lie in `[0, period)` along periodic axes. Each of these
+    arrays has one entry for each axis, or one for all.
     """
 
     def __init__(
-        self, metric: str, origin: Floats | None = None, periods: Floats | None = None
+        self,
+        metric: str,
+        origin: Floats | None = None,
+        periods: Floats | None = None,
+        scale: Floats | None = None,
     ) -> None:
         self.metric = metric
         self.order = NORM_ORDERS[metric]
-        self.origin = origin
+        self.origin, self.scale = origin, scale
         #: None when no axis wraps; otherwise infinite for the axes that do not.
         self.periods = periods
 
+    def periods_of(self, x: Floats) -> Floats:
+        """Return the period of each axis of `x`, infinite if it does not wrap."""
+        return np.full(x.shape[-1], np.inf if self.periods is None else self.periods)
+
+    @staticmethod
+    def check_axes(points: Floats, name: str, n_axes: int) -> None:
+        """Refuse points unless they have the axes that `Axes` describes; 1 fits all."""
+        if len(points) and n_axes not in (1, points.shape[1]):
+            raise ValueError(
+                f"ground_metric describes {n_axes} axes, but {name} is "
+                f"{points.shape[1]}-D. Give Axes one value for each coordinate."
+            )
+
     def locate(self, points: Floats, name: str) -> Floats:
-        """Shift coordinates by the origin and wrap them."""
+        """Shift coordinates by the origin, scale them and wrap them."""
         locations = np.array(points, order="C")
         if self.origin is not None:
             locations -= self.origin
+        if self.scale is not None and len(points):
+            self.check_axes(points, name, len(self.scale))
+            with np.errstate(over="ignore"):
+                locations *= self.scale
+            check_finite(locations, f"{name} times scale")
         return self._wrap(locations)
 
     def _wrap(self, locations: Floats) -> Floats:
-        if self.periods is not None:
-            wraps = np.isfinite(self.periods)
-            locations[:, wraps] %= self.periods[wraps]
+        if self.periods is not None and len(locations):
+            periods = self.periods_of(locations)
+            wraps = np.isfinite(periods)
+            locations[:, wraps] %= periods[wraps]
         return locations
 
     def offsets_from(self, origins: Floats, points: Floats) -> Floats:
         """Return each point as a vector from its origin, the short way round."""
         offsets = points - origins
         if self.periods is not None:
-            wraps = np.isfinite(self.periods)
-            periods = self.periods[wraps]
+            wraps = np.isfinite(self.periods_of(offsets))
+            periods = self.periods_of(offsets)[wraps]
             offsets[:, wraps] -= periods * np.round(offsets[:, wraps] / periods)
         return offsets
 
@@ -76,7 +101,9 @@ class NormSpace(Space):
         return self._wrap(origins + offsets)
 
     def coordinates(self, locations: Floats) -> Floats:
-        """Add the origin back."""
+        """Undo the scaling, and add the origin back."""
+        if self.scale is not None and len(locations):
+            locations = locations / self.scale
         return locations if self.origin is None else locations + self.origin
 
     def _lengths(self, differences: Floats) -> Floats:
@@ -122,10 +149,9 @@ class NormSpace(Space):
     ) -> Iterator[ArcRows]:
         """Run a kernel that takes a `kd_tree.Lookup` from `x` to `y`, the `ends`."""
         (x, y), squared = ends, self.order == 2
-        open_axes = np.full(x.shape[1], np.inf)
         search = kd_tree.Lookup(
             order=self.order,
-            periods=open_axes if self.periods is None else self.periods,
+            periods=self.periods_of(x),
             x=np.ascontiguousarray(x),
             axes=np.ascontiguousarray(y.T),
             radius=float(radius) * float(radius) if squared else float(radius),

@@ -250,7 +250,7 @@ def plan_stages(
         return _tree_stages(space, x, y, reach)
     if not isinstance(space, NormSpace) or (x.shape[1] > 1 and space.order != p):
         return None
-    periods = np.full(x.shape[1], np.inf) if space.periods is None else space.periods
+    periods = space.periods_of(x)
     forth = _grid_stages(x, y, periods, reach)
     back = forth if np.array_equal(x, y) else _grid_stages(y, x, periods, reach)
     return None if forth is None or back is None else (forth, back)
