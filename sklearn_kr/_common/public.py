@@ -46,6 +46,10 @@ def frozen_copy(array: Any) -> Any:
 class Immutable:
     """A value that is compared by, and stored as, its constructor's arguments."""
 
+    #: The names that labelled arguments gave to its bins or coordinates. They are
+    #: stored beside the arguments, under this key, and play no part in equality.
+    _names: tuple[Any, ...] = ()
+
     def _arguments(self) -> tuple[Any, ...]:
         """Return the positional arguments that build this object again."""
         raise NotImplementedError
@@ -60,7 +64,8 @@ class Immutable:
         raise AttributeError(f"A {type(self).__name__} is immutable; build a new one.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._arguments()
+        state = {"_names": self._names} if self._names else None
+        return type(self), self._arguments(), state
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self

@@ -160,11 +160,12 @@ class KRBarycenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimato
             The fitted estimator.
         """
         samples, transport = self._fit_input(X)
-        weights = check_sample_weight(sample_weight, len(samples))
+        weights = check_sample_weight(sample_weight, len(samples), X)
         options = check_options(
             samples,
             transport.space,
             self.support,
+            self._layout(),
             method=self.method,
             barycenter_support=self.barycenter_support,
             tol=self.tol,
@@ -257,7 +258,7 @@ class KRBarycenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimato
             The structure explained, from -1 to 1; higher is better.
         """
         samples, transport = self._new_input(X)
-        weights = check_sample_weight(sample_weight, len(samples))
+        weights = check_sample_weight(sample_weight, len(samples), X)
         problem = Problem.of(samples, weights, transport)
         center = self._center_beside(samples)
         return structure_explained(problem, center, np.array(self._places_))

@@ -18,18 +18,24 @@ from .._common.arguments import check_C_or_rule, check_p
 from .._common.execution import executing
 from .._geometry.coordinates.axes import Axes
 from .._geometry.space import Space, Support
-from .._measures.numbers import as_points, column_names
+from .._measures.labels import column_names
+from .._measures.numbers import as_points
 from .._measures.packed import Measures
 from .._selection.auto import probed_samples, search_C
 from .._selection.scale import default_C
 from .._transport.engine import Transport
 from .._validation.forms import check_fitted_form
-from .._validation.labels import check_column_order, numeric_columns
-from .._validation.measures import check_beside, check_measures, empty_collection
+from .._validation.labels import Layout, read_layout
+from .._validation.measures import check_beside, empty_collection, pack_measures
+from .storage import layout_of_columns, restore_layout, store_layout
 
 # Raise this when fitted state changes, and convert older states in `__setstate__`.
-# Format 2 holds what `set_fit_request` and its relatives set as plain data.
+# Format 2 holds what `set_fit_request` and its relatives set as plain data, and has
+# labels of any type in `_layout_` where format 1 had numeric ones in `_columns_`.
 FORMAT_VERSION = 2
+
+# What messages call the data of `fit`, and that of later calls.
+TRAINING_AND_NEW = "the training data", "X"
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -90,14 +96,26 @@ class MeasureEstimator(BaseEstimator):
             delattr(self, name)
 
     def _check_features(self, X: Any, n_bins: int, *, reset: bool) -> None:
-        """Record or compare the number of bins and their names."""
+        """Record or compare the number of bins, and their names if they are text."""
         table = X if column_names(X) else np.empty((0, n_bins))
         validate_data(self, table, reset=reset, skip_check_array=True)
-        labels = numeric_columns(X)
-        if reset:
-            self._columns_ = labels
-        elif labels is not None and self._columns_ is not None:
-            check_column_order(labels, self._columns_)
+
+    def _check_feature_names(self, X: Any) -> bool:
+        """Compare the features of a frame if `fit` had text names; tell if it did.
+
+        It comes before the values: a frame that was reindexed by wrong names holds NaN.
+        """
+        columns = column_names(X) if hasattr(self, "feature_names_in_") else None
+        if columns:
+            self._check_features(X, len(columns), reset=False)
+        return bool(columns)
+
+    def _keep_layout(self, layout: Layout) -> None:
+        self._layout_ = store_layout(layout)
+
+    def _layout(self) -> Layout:
+        """Return what the labels of the training data said."""
+        return restore_layout(self._layout_)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -118,6 +136,9 @@ class MeasureEstimator(BaseEstimator):
                 f"release of sklearn-kr reads formats up to {FORMAT_VERSION}. Upgrade "
                 "sklearn-kr, or fit the estimator again."
             )
+        if "_layout_" not in state and ("C_" in state or "_has_clouds_" in state):
+            columns = state.pop("_columns_", None), state.get("feature_names_in_")
+            state["_layout_"] = store_layout(layout_of_columns(*columns))
         requested = state.pop("_requested_metadata", {})
         super().__setstate__(state)
         with config_context(enable_metadata_routing=True):
@@ -145,7 +166,9 @@ class KREstimator(MeasureEstimator):
         self._forget()
         C = check_C_or_rule(self.C)
         self._p_ = check_p(self.p)
-        measures, space = check_measures(X, self.support, self.ground_metric)
+        layout = read_layout(X, self.support)
+        measures, space = pack_measures(X, layout, self.support, self.ground_metric)
+        self._keep_layout(layout)
         metric = self.ground_metric
         self._ground_metric_ = clone(metric) if isinstance(metric, Axes) else metric
         self._support_ = self.support
@@ -171,22 +194,21 @@ class KREstimator(MeasureEstimator):
         check_is_fitted(self)
         has_clouds = not hasattr(self, "n_features_in_")
         check_fitted_form(X, has_clouds, type(self).__name__)
-        if has_names := not has_clouds and bool(column_names(X)):
-            # Before the values: a frame that was reindexed by wrong names holds NaN.
-            self._check_features(X, len(X.columns), reset=False)
+        has_names = self._check_feature_names(X)
 
         def check_bins(n_bins: int) -> None:
             if not has_names:
                 self._check_features(X, n_bins, reset=False)
 
         none, transport = self._no_input()
-        new = check_beside(X, "X", none, transport.space, self._support_, check_bins)
-        return new, transport
+        fitted = none, self._layout(), transport.space, self._support_
+        return check_beside(X, TRAINING_AND_NEW, *fitted, check_bins), transport
 
     def _no_input(self) -> tuple[Measures, Transport]:
         """Return no samples, in the form and space of the training data."""
         form = getattr(self, "n_features_in_", None), getattr(self, "_dimension_", 0)
-        none, space = empty_collection(self._support_, self._ground_metric_, *form)
+        ground = self._support_, self._ground_metric_
+        none, space = empty_collection(*ground, *form, self._layout().bins)
         return none, self._transport(space)
 
     def _transport(self, space: Space) -> Transport:

@@ -50,7 +50,8 @@ class KRClusterer(
 
     def _first_settings(self, samples: Measures, space: Space) -> Settings:
         """Return the settings with `init`, for the samples that a fit starts from."""
-        return check_init(self.init, self._settings(), samples, space, self.support)
+        settings, layout = self._settings(), self._layout()
+        return check_init(self.init, settings, samples, layout, space, self.support)
 
     def _set_result(
         self,
@@ -174,12 +175,12 @@ class KRClusterer(
             The separation, at most 1; higher is better.
         """
         samples, centers, transport = self._with_centers(X)
-        weights = check_sample_weight(sample_weight, len(samples))
+        weights = check_sample_weight(sample_weight, len(samples), X)
         labels = nearest_centers(transport, samples, centers)[0]
         return separation(transport, samples, labels, weights)
 
     @executed
     def _shape_explained(self, X: Any, sample_weight: Any) -> float:
         samples, centers, transport = self._with_centers(X)
-        weights = check_sample_weight(sample_weight, len(samples))
+        weights = check_sample_weight(sample_weight, len(samples), X)
         return shape_explained(Problem.of(samples, weights, transport), centers)

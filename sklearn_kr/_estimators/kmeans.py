@@ -149,7 +149,7 @@ class KRKMeans(KRClusterer):
             The fitted estimator.
         """
         samples, transport = self._fit_input(X)
-        weights = check_sample_weight(sample_weight, len(samples))
+        weights = check_sample_weight(sample_weight, len(samples), X)
         settings = self._first_settings(samples, transport.space)
         rng = check_random_state(self.random_state)
         kept, left_out = np.flatnonzero(weights), np.flatnonzero(weights == 0)

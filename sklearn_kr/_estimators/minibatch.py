@@ -220,7 +220,7 @@ class KRMiniBatchKMeans(KRClusterer):
         """
         size = check_count(self.batch_size, "batch_size")
         read, n_samples, transport = self._open(X, size)
-        weights = check_sample_weight(sample_weight, n_samples)
+        weights = check_sample_weight(sample_weight, n_samples, X)
         rng = check_random_state(self.random_state)
         self._seed_ = draw_seeds(rng, 1)[0]
         # Seeds come from the first batch, so it has a few samples for each cluster.
@@ -290,7 +290,7 @@ class KRMiniBatchKMeans(KRClusterer):
             old, assigned = None, None
             settings = self._first_settings(samples, transport.space)
             self._seed_ = draw_seeds(check_random_state(self.random_state), 1)[0]
-        weights = check_sample_weight(sample_weight, len(samples))
+        weights = check_sample_weight(sample_weight, len(samples), X)
         rows = np.flatnonzero(weights)
         known = assigned and (assigned[0][rows], assigned[1][rows])
         with inner_bars(False):

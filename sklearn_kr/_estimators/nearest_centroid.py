@@ -17,8 +17,8 @@ from .._common.parallel import sent_once
 from .._common.public import public
 from .._common.types import Floats
 from .._measures.packed import Measures
+from .._validation.classes import check_classes
 from .._validation.forms import check_sample_weight
-from .._validation.labels import check_classes
 from .base import KREstimator, atomic, executed
 from .storage import export_centers, import_centers
 
@@ -116,8 +116,8 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
             The fitted estimator.
         """
         samples, transport = self._fit_input(X)
-        y, tol = check_classes(y, len(samples)), check_number(self.tol, "tol")
-        weights = check_sample_weight(sample_weight, len(samples))
+        y, tol = check_classes(y, len(samples), X), check_number(self.tol, "tol")
+        weights = check_sample_weight(sample_weight, len(samples), X)
         self.classes_ = np.unique(y[weights > 0])
         members = [np.flatnonzero((y == c) & (weights > 0)) for c in self.classes_]
         seeds = draw_seeds(check_random_state(self.random_state), len(members))

@@ -10,11 +10,13 @@ from sklearn.utils.validation import check_is_fitted
 from .._common.arguments import check_flag, check_number
 from .._common.public import public
 from .._common.types import Floats
-from .._measures.numbers import as_floats, column_names
+from .._measures.labels import DEFAULT, column_names
+from .._measures.numbers import as_floats
 from .._measures.rescaling import rescaled
 from .._validation.containers import Unpacked, unpack
 from .._validation.forms import check_fitted_form, holds_clouds
-from .base import MeasureEstimator, atomic
+from .._validation.labels import check_same_axes, histogram_axes, read_layout
+from .base import TRAINING_AND_NEW, MeasureEstimator, atomic
 
 
 @public
@@ -84,6 +86,7 @@ class MassScaler(OneToOneFeatureMixin, TransformerMixin, MeasureEstimator):
             The fitted estimator.
         """
         self._forget()
+        self._keep_layout(read_layout(X, None))
         given = self._unpack(X)
         self._new_masses(given)
         self._has_clouds_ = holds_clouds(X)
@@ -102,21 +105,21 @@ class MassScaler(OneToOneFeatureMixin, TransformerMixin, MeasureEstimator):
         Returns
         -------
         ndarray, sparse matrix, data frame or list of Measure
-            New samples in the form and shape of `X`, with masses of float64. Data
-            frames keep their labels, and point clouds their points.
+            New samples in the form and shape of `X`, with masses of float64. Tables
+            and labelled arrays keep their labels, and point clouds their points.
         """
         check_is_fitted(self)
         check_fitted_form(X, self._has_clouds_, type(self).__name__)
-        has_names = not self._has_clouds_ and bool(column_names(X))
-        if has_names:
-            self._check_features(X, len(X.columns), reset=False)
-            if self._columns_ is None and not hasattr(self, "feature_names_in_"):
-                # The output's columns are those of `fit`, which had no labels.
-                X = as_floats(X, "X")
+        has_names = self._check_feature_names(X)
+        fitted = self._layout().axes
+        check_same_axes(fitted, histogram_axes(X, "X"), TRAINING_AND_NEW)
         given = self._unpack(X)
         if not (self._has_clouds_ or has_names):
             self._check_features(X, given.n_bins, reset=False)
-        return given.repack(self._new_masses(given))
+        scaled = given.repack(self._new_masses(given))
+        # The output's columns are those of `fit`, if that had no labels too.
+        is_bare = not (fitted or self._has_clouds_) and column_names(X)
+        return as_floats(scaled, "X") if is_bare else scaled
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
         """Get the names of the bins; for point clouds, that of their one column.
@@ -134,6 +137,10 @@ class MassScaler(OneToOneFeatureMixin, TransformerMixin, MeasureEstimator):
         check_is_fitted(self)
         if self._has_clouds_:
             return np.array(["measure"], dtype=object)
+        axes = self._layout().axes
+        if input_features is None and len(axes) == 2 and axes[1].strength != DEFAULT:
+            # Labels that are not text must reach the next step's support too.
+            return np.array([str(label) for label in axes[1].labels], dtype=object)
         return super().get_feature_names_out(input_features)
 
     def __sklearn_tags__(self) -> Tags:

@@ -1,4 +1,4 @@
-"""Samples and centres as plain arrays or public classes, as estimators keep them."""
+"""Samples, centres and labels as estimators keep them: plain data, public classes."""
 
 from typing import Any
 
@@ -6,7 +6,9 @@ import numpy as np
 
 from .._common.types import Floats
 from .._geometry.space import Space
+from .._measures.labels import Axis, labelled_axis
 from .._measures.packed import Measures
+from .._validation.labels import Layout
 from .._validation.measures import pack_clouds, unpack_clouds
 
 StoredMeasures = dict[str, Any]
@@ -39,6 +41,23 @@ def restore_measures(stored: StoredMeasures, locations: Floats) -> Measures:
         return Measures(indptr, sites, masses, locations, True)
     points = np.array(stored["points"], order="C") if len(masses) else locations[:0]
     return Measures(indptr, np.arange(len(masses)), masses, points, False)
+
+
+def store_layout(layout: Layout) -> dict[str, Any]:
+    """Return the labels of a collection as plain data."""
+    return {**layout._asdict(), "axes": [axis._asdict() for axis in layout.axes]}
+
+
+def restore_layout(stored: dict[str, Any]) -> Layout:
+    """Undo `store_layout`."""
+    axes = tuple(Axis(**axis) for axis in stored["axes"])
+    return Layout(**stored)._replace(axes=axes)
+
+
+def layout_of_columns(numeric: Any, text: Any) -> Layout:
+    """Return the layout of an estimator that was stored with only its column labels."""
+    labels = text if numeric is None else numeric
+    return Layout() if labels is None else Layout((Axis(), labelled_axis(labels)))
 
 
 def export_centers(centers: list[Measures], space: Space) -> Any:

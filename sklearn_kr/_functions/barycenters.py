@@ -11,7 +11,8 @@ from .._common.arguments import check_C, check_p
 from .._common.execution import executing, progress_bar
 from .._transport.engine import Transport
 from .._validation.forms import check_sample_weight
-from .._validation.measures import check_measures
+from .._validation.labels import read_layout
+from .._validation.measures import pack_measures
 from .._validation.options import check_options
 from .results import BarycenterPath, BarycenterResult, to_result
 
@@ -114,12 +115,14 @@ def kr_barycenter(
     array([0., 2., 0., 0., 0.])
     """
     C, p = check_C(C), check_p(p)
-    measures, space = check_measures(X, support, ground_metric)
-    weights = check_sample_weight(sample_weight, len(measures))
+    layout = read_layout(X, support)
+    measures, space = pack_measures(X, layout, support, ground_metric)
+    weights = check_sample_weight(sample_weight, len(measures), X)
     options = check_options(
         measures,
         space,
         support,
+        layout,
         method=method,
         barycenter_support=barycenter_support,
         tol=tol,
@@ -218,12 +221,14 @@ def kr_barycenter_path(
     if np.ndim(Cs) != 1 or len(Cs) == 0:
         raise ValueError(f"Cs must be a list of at least one value; got Cs={Cs!r}.")
     Cs, p = np.array([check_C(C) for C in Cs]), check_p(p)
-    measures, space = check_measures(X, support, ground_metric)
-    weights = check_sample_weight(sample_weight, len(measures))
+    layout = read_layout(X, support)
+    measures, space = pack_measures(X, layout, support, ground_metric)
+    weights = check_sample_weight(sample_weight, len(measures), X)
     options = check_options(
         measures,
         space,
         support,
+        layout,
         method=method,
         barycenter_support=barycenter_support,
         tol=tol,

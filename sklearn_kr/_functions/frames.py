@@ -5,12 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from .._common.messages import brief
+from .._measures.labels import column_names, plain_labels
 from .._measures.measure import Measure
-from .._measures.numbers import as_floats, check_finite, check_masses, column_names
+from .._measures.numbers import as_floats, check_finite, check_masses
 
 
 def _listed(names: Any) -> list[Any]:
     return [names] if isinstance(names, str) or not np.iterable(names) else list(names)
+
+
+def _values(column: Any) -> list[Any]:
+    return (
+        column.to_pylist() if hasattr(type(column), "to_pylist") else column.to_list()
+    )
 
 
 def _group_rows(frame: Any, by: list[Any]) -> dict[tuple[Any, ...], list[int]]:
@@ -20,14 +28,14 @@ def _group_rows(frame: Any, by: list[Any]) -> dict[tuple[Any, ...], list[int]]:
         if hasattr(column, "isna"):
             has_missing = column.isna().any()
         else:
-            has_missing = any(key is None or key != key for key in column.to_list())
+            has_missing = any(key is None or key != key for key in _values(column))
         if has_missing:
             raise ValueError(
                 f"Column {name!r} has missing values, so some rows belong to no "
                 "sample. Fill them in or drop those rows."
             )
     groups: dict[tuple[Any, ...], list[int]] = {}
-    for row, key in enumerate(zip(*(frame[n].to_list() for n in by), strict=True)):
+    for row, key in enumerate(zip(*(_values(frame[n]) for n in by), strict=True)):
         groups.setdefault(key, []).append(row)
     return groups
 
@@ -43,12 +51,12 @@ def measures_from_frame(
 
     Parameters
     ----------
-    frame : pandas or polars DataFrame
+    frame : pandas or polars DataFrame, or Arrow Table
         The long table.
     by : column name or list of column names
         The columns that say which sample a row belongs to.
     coords : column name or list of column names
-        The columns that hold the coordinates.
+        The columns that hold the coordinates. The measures keep their names.
     mass : column name, default=None
         The column that holds the masses. By default each row has mass 1.
 
@@ -73,7 +81,8 @@ def measures_from_frame(
     columns = column_names(frame)
     if columns is None:
         raise TypeError(
-            f"frame must be a pandas or polars DataFrame; got a {type(frame).__name__}."
+            "frame must be a pandas or polars DataFrame, or an Arrow Table; got a "
+            f"{type(frame).__name__}."
         )
     key_names, axes = _listed(by), _listed(coords)
     if not key_names or not axes:
@@ -82,7 +91,7 @@ def measures_from_frame(
         if columns.count(name) != 1:
             raise ValueError(
                 f"The frame has {columns.count(name) or 'no'} columns named {name!r}. "
-                f"Name exactly one of its columns: {columns}."
+                f"Name exactly one of its columns: {brief(columns)}."
             )
 
     def read(name: Any, check: Any) -> Any:
@@ -93,5 +102,6 @@ def measures_from_frame(
     points = np.column_stack([read(name, check_finite) for name in axes])
     masses = np.ones(len(points)) if mass is None else read(mass, check_masses)
     groups = _group_rows(frame, key_names)
-    measures = [Measure(points[rows], masses[rows]) for rows in groups.values()]
+    names = plain_labels(axes)
+    measures = [Measure(points[k], masses[k])._named(names) for k in groups.values()]
     return measures, [key if len(key) > 1 else key[0] for key in groups]

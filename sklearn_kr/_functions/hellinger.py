@@ -16,7 +16,8 @@ from .._common.arguments import check_number
 from .._common.execution import executing
 from .._geometry.space import Space
 from .._validation.forms import check_sample_weight
-from .._validation.measures import check_measures
+from .._validation.labels import read_layout
+from .._validation.measures import pack_measures
 from .._validation.options import check_options
 from .results import BarycenterResult, to_result
 
@@ -31,10 +32,11 @@ def _solve(
     **given: Any,
 ) -> tuple[Solution, Space, Options]:
     """Check the input and solve; `make_model` takes the extent of the data."""
-    measures, space = check_measures(X, support, ground_metric)
-    weights = check_sample_weight(sample_weight, len(measures))
+    layout = read_layout(X, support)
+    measures, space = pack_measures(X, layout, support, ground_metric)
+    weights = check_sample_weight(sample_weight, len(measures), X)
     given.update(method="scaling", barycenter_support=barycenter_support)
-    options = check_options(measures, space, support, **given)
+    options = check_options(measures, space, support, layout, **given)
     assert options.candidates is not None
     span = (
         space.span(measures.locations, options.candidates) if len(measures.sites) else 0

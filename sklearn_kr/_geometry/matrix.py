@@ -8,10 +8,14 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._common.public import frozen_copy, public
-from .._common.types import Floats
+from .._common.types import Floats, Ints
+from .._measures.labels import DEFAULT, LOOSE, STRICT, Axis, Labels, axis_of, clash
+from .._measures.names import NameIndex
 from .._measures.numbers import as_floats, check_finite
 from .._numerics.tolerances import NOISE
-from .space import Space, Support
+from .named import NamedSupport
+from .rounding import real_flaws
+from .space import Space
 
 # The triangle inequality takes cubic time to check; larger matrices go without the
 # shortcuts that need it.
@@ -43,8 +47,33 @@ def _refuse_entry(D: Floats, bad: Any, rule: str, fix: str) -> None:
         raise ValueError(f"{rule}, but D[{i}, {j}] = {D[i, j]}{mirror}. {fix}")
 
 
+def looks_like_distances(D: Floats) -> bool:
+    """Tell whether a table of points would also pass as a matrix of distances."""
+    if D.shape[0] != D.shape[1] or D.max() <= 0:
+        return False
+    return not any(flaw.any() for flaw in real_flaws(D))
+
+
+def _names_and_rows(D: Any) -> tuple[Labels, Any]:
+    """Return the names of a square table's bins, and its rows in the columns' order."""
+    rows, columns = axis_of(D, 0), axis_of(D, 1)
+    if columns.strength == DEFAULT:
+        return rows.labels if rows.strength == STRICT else (), slice(None)
+    strength = LOOSE if rows.strength == STRICT else DEFAULT
+    where = clash(Axis(rows.labels, strength), columns, ("the rows", "the columns"))
+    if where is None or rows.strength == DEFAULT:
+        return columns.labels, slice(None)
+    index = NameIndex(rows.labels)
+    order = [index.find(label) for label in columns.labels]
+    if sorted(order) != list(range(len(order))):
+        raise ValueError(
+            f"The labels of D differ: {where}. Give its rows and columns the same ones."
+        )
+    return columns.labels, order
+
+
 @public
-class DistanceMatrix(Support):
+class DistanceMatrix(NamedSupport):
     """Bins that lie anywhere, with given distances between them.
 
     The distances need not obey the triangle inequality. Results are then still the
@@ -54,7 +83,8 @@ class DistanceMatrix(Support):
     ----------
     D : array-like of shape (n_bins, n_bins)
         Finite, non-negative, symmetric distances with a zero diagonal. They are
-        copied. Asymmetry within a relative 1e-12 is rounding, and is averaged out.
+        copied, and departures of the size of rounding are removed. The labels of a
+        data frame or DataArray name the bins, and labelled data is matched to them.
 
     Attributes
     ----------
@@ -77,27 +107,33 @@ class DistanceMatrix(Support):
                 "D is sparse, so its missing entries would be distances of 0. Pass a "
                 "dense matrix; for a graph, scipy.sparse.csgraph.shortest_path(D)."
             )
-        D = as_floats(D, "D")
+        given, D = D, as_floats(D, "D")
         if D.ndim != 2 or D.shape[0] != D.shape[1] or D.size == 0:
-            raise ValueError(
-                f"D must be a square matrix; got shape {D.shape}. Expand the condensed "
-                "output of pdist with scipy.spatial.distance.squareform."
-            )
+            fix = "Give it one row and one column for each bin."
+            if D.ndim == 1:
+                fix = "Expand the output of pdist with scipy's squareform."
+            raise ValueError(f"D must be a square matrix; got shape {D.shape}. {fix}")
         check_finite(D, "D")
-        _refuse_entry(D, D < 0, "Distances cannot be negative", "Correct or clip it.")
+        names, rows = _names_and_rows(given)
+        D = D[rows]
+        negative, diagonal, asymmetric = real_flaws(D)
+        _refuse_entry(D, negative, "Distances cannot be negative", "Correct it.")
         _refuse_entry(
             D,
-            np.diag(D.diagonal() != 0),
+            diagonal,
             "The diagonal of D must be zero",
-            "Pass distances, not similarities, or use np.fill_diagonal(D, 0).",
+            "Pass distances; for similarities with a diagonal of 1, that is 1 - D.",
         )
         _refuse_entry(
             D,
-            np.abs(D - D.T) > NOISE * D,
+            asymmetric,
             "D must be symmetric",
-            "If the difference is noise, pass (D + D.T) / 2.",
+            "If only one triangle is filled, pass D + D.T; if the difference is noise, "
+            "(D + D.T) / 2.",
         )
-        self._set(D=frozen_copy((D + D.T) / 2))
+        D = np.maximum((D + D.T) / 2, 0)
+        np.fill_diagonal(D, 0)
+        self._set(D=frozen_copy(D), _names=names)
 
     @property
     def n_bins(self) -> int:
@@ -111,10 +147,13 @@ class DistanceMatrix(Support):
         direct = self.D * (1 - NOISE)
         return all((direct <= via[:, None] + via).all() for via in self.D)
 
-    def _resolve(self, ground_metric: Any) -> tuple[Space, Floats]:
-        self._refuse_ground_metric(ground_metric)
-        rows = np.arange(self.n_bins, dtype=np.float64).reshape(-1, 1)
-        return MatrixSpace(self.D, self._is_metric), rows
+    @property
+    def _space(self) -> MatrixSpace:
+        return MatrixSpace(self.D, self._is_metric)
+
+    @cached_property
+    def _places(self) -> Ints:
+        return np.arange(self.n_bins)
 
     def _arguments(self) -> tuple[Any, ...]:
         return (self.D,)

@@ -1,12 +1,13 @@
 """The public point cloud."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._common.public import Immutable, frozen_copy, public
 from .._common.types import Floats
+from .labels import Labels, check_same_rows, coordinate_names
 from .numbers import as_floats, as_points, check_masses
 
 
@@ -20,7 +21,8 @@ class Measure(Immutable):
     Parameters
     ----------
     points : array-like of shape (n, d), or (n,) on a line
-        Coordinates of the points. They may repeat, and `n` may be 0.
+        Coordinates of the points. They may repeat, and `n` may be 0. The column names
+        of a data frame are kept, and measures that disagree on them are refused.
     masses : array-like of shape (n,), default=None
         Mass at each point; 1 for each by default. Masses are never normalised.
 
@@ -45,7 +47,8 @@ class Measure(Immutable):
     mass: float
 
     def __init__(self, points: ArrayLike, masses: ArrayLike | None = None) -> None:
-        points = as_points(points, "points")
+        check_same_rows(points, masses, ("points", "masses"))
+        names, points = coordinate_names(points), as_points(points, "points")
         masses = np.ones(len(points)) if masses is None else as_floats(masses, "masses")
         if masses.shape != (len(points),):
             raise ValueError(
@@ -55,6 +58,12 @@ class Measure(Immutable):
         check_masses(masses, "masses")
         masses = frozen_copy(masses)
         self._set(points=frozen_copy(points), masses=masses, mass=float(masses.sum()))
+        self._named(names)
+
+    def _named(self, names: Labels) -> Self:
+        """Name the coordinates of a measure that has just been built."""
+        self._set(_names=names)
+        return self
 
     def _arguments(self) -> tuple[Any, ...]:
         return self.points, self.masses

@@ -1,12 +1,14 @@
 """Turning the arrays that people hold into clean float64, or saying why not."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from .._common.messages import brief
 from .._common.types import Floats
+from .labels import column_names, is_labelled
 
 # Squares of coordinates and sums of masses must stay finite.
 LARGEST_VALUE = 1e150
@@ -16,30 +18,84 @@ _NOISE_RATIO = 1e-2
 
 _FILL_MISSING = "Fill them in (0 means no mass) or drop the samples that have them."
 
+_IN_SECONDS = "/ np.timedelta64(1, 's')"
+_FROM_START = f"(t - start) {_IN_SECONDS}, with the same start for all samples"
 
-def column_names(table: Any) -> list[Any] | None:
-    """Return the column names of a data frame, or None for anything else."""
-    return list(table.columns) if hasattr(table, "columns") else None
+# What people give as positions, by the name of its type, and how it becomes numbers.
+_CONVERSIONS = {
+    "datetime64": ("dates", _FROM_START),
+    "date": ("dates", _FROM_START.replace("(t -", "(pd.to_datetime(t) -")),
+    "timedelta64": ("durations", f"t {_IN_SECONDS}"),
+    "timedelta": ("durations", f"pd.to_timedelta(t) {_IN_SECONDS}"),
+    "time": ("times of day", "[3600 * x.hour + 60 * x.minute + x.second for x in t]"),
+    "Period": (
+        "periods",
+        _FROM_START.replace("(t -", "(pd.PeriodIndex(t).to_timestamp() -"),
+    ),
+    "Interval": ("intervals", "their centres, pd.IntervalIndex(t).mid"),
+}
 
 
 def _unwrap(values: Any) -> Any:
-    """Return a pandas or polars object as an array, with NaN for missing values."""
-    if hasattr(values, "iloc"):
+    """Return a table, a column or a list of them with NaN for its missing values."""
+    kind = type(values)
+    if isinstance(values, list | tuple):
+        has_tables = any(map(is_labelled, set(map(type, values))))
+        return [_unwrap(part) for part in values] if has_tables else values
+    if kind is np.ndarray or hasattr(kind, "to_pylist"):  # Arrow converts by itself
+        return values
+    if hasattr(kind, "iloc"):
         kinds = values.dtypes if values.ndim == 2 else [values.dtype]
         if all(dtype.kind in "biuf" for dtype in kinds):
             return values.to_numpy(dtype=np.float64, na_value=np.nan)
         return values.astype(object).where(values.notna(), np.nan).to_numpy()
-    return values.to_numpy() if hasattr(values, "to_numpy") else values
+    return values.to_numpy() if hasattr(kind, "to_numpy") else values
 
 
-def _refuse_text(array: Any, name: str, columns: list[Any] | None) -> None:
+def _refuse_non_numbers(array: Any, name: str, columns: list[Any] | None) -> None:
+    """Name the first entry that is text, a time or an interval, with its conversion."""
+    kinds = set(map(type, array.flat)) if array.dtype == object else {array.dtype.type}
+    refused = {
+        kind: base.__name__
+        for kind in kinds
+        for base in reversed(kind.__mro__)
+        if base in (str, bytes) or base.__name__ in _CONVERSIONS
+    }
+    if not refused:
+        return
     for index, value in np.ndenumerate(array):
-        if isinstance(value, str | bytes):
-            where = f" in column {columns[index[-1]]!r}" if columns else ""
+        if (found := refused.get(type(value))) is None:
+            continue
+        where = f" in column {brief(columns[index[-1]])}" if columns else ""
+        if found not in _CONVERSIONS:
             raise ValueError(
-                f"{name} holds text{where} ({str(value)!r}), not numbers. Drop text "
-                "columns such as labels, or convert them to numbers first."
+                f"{name} holds text{where} ({brief(str(value))}), not numbers. Drop "
+                "text columns such as labels, or convert them to numbers first."
             )
+        things, conversion = _CONVERSIONS[found]
+        raise ValueError(
+            f"{name} holds {things}{where} ({type(value).__name__}). Convert them to "
+            f"numbers in the unit of C{', such as seconds' * (found != 'Interval')}: "
+            f"{conversion}."
+        )
+
+
+def _not_a_number(array: Any, name: str, error: Exception) -> TypeError:
+    """Return the error for an array of objects that cannot all be made floats."""
+    odd = next((v for v in array.flat if not (v is None or hasattr(v, "__float__"))), 0)
+    kind = type(odd).__name__
+    if kind in ("NAType", "NaTType"):
+        return TypeError(f"{name} holds a missing value ({odd}). {_FILL_MISSING}")
+    if kind == "Measure":
+        fix = "Pass only the column or list that holds the Measure objects."
+    elif array.ndim:
+        fix = "Replace it with a number."
+    elif isinstance(odd, Mapping):
+        fix = f"To keep its keys as labels, pass pd.Series({name})."
+    else:
+        fix = "Pass an array, a list or a data frame."
+    verb = "holds" if array.ndim else "is"
+    return TypeError(f"{name} {verb} a {kind}, not a number ({error}). {fix}")
 
 
 def _has_masked(values: Any) -> bool:
@@ -49,6 +105,8 @@ def _has_masked(values: Any) -> bool:
 
 def as_floats(values: Any, name: str) -> Floats:
     """Return `values` as a float64 array, which may share memory with the input."""
+    if type(values) is np.ndarray and values.dtype.kind in "biuf":
+        return values.astype(np.float64, copy=False)
     if _has_masked(values):
         raise ValueError(
             f"{name} has masked entries, whose values are unknown. Fill them in, for "
@@ -59,7 +117,7 @@ def as_floats(values: Any, name: str) -> Floats:
     try:
         array = np.asarray(_unwrap(values))
         if array.dtype == object and array.ndim == 1:
-            array = np.asarray(array.tolist())  # It may hold one row in each element.
+            array = np.asarray(_unwrap(array.tolist()))  # each element may be a row
     except ValueError as error:
         raise ValueError(
             f"{name} has rows of different lengths. Histograms need one value for each "
@@ -67,19 +125,21 @@ def as_floats(values: Any, name: str) -> Floats:
         ) from error
     if array.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: pass real numbers as {name}.")
-    if array.dtype.kind in "mM":
+    if array.dtype.names:
         raise ValueError(
-            f"{name} holds dates or durations. Convert them to numbers in the unit of "
-            "C, for example with (t - t[0]) / np.timedelta64(1, 's')."
+            f"{name} is a structured array. Pass pd.DataFrame({name}), which keeps the "
+            "names of its fields."
         )
-    if array.dtype.kind in "OSUT":
-        _refuse_text(array, name, column_names(values))
+    if array.dtype.kind not in "biuf":
+        _refuse_non_numbers(array, name, column_names(values))
     try:
         return array.astype(np.float64, copy=False)
     except TypeError as error:
-        raise TypeError(
-            f"{name} holds a missing value or something else that is not a number "
-            f"({error}). Replace it with a number."
+        raise _not_a_number(array, name, error) from error
+    except ValueError as error:
+        raise ValueError(
+            f"{name} has entries that are sequences, not numbers. If one column holds "
+            "the histograms, pass np.stack of that column."
         ) from error
 
 

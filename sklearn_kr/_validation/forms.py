@@ -5,19 +5,23 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._common.messages import brief
 from .._common.types import Floats
+from .._measures.labels import check_same_rows, column_names, is_labelled
 from .._measures.measure import Measure
-from .._measures.numbers import as_floats, check_finite, check_masses, column_names
+from .._measures.numbers import as_floats, check_finite, check_masses
 
 
 def _is_one_column(X: Any) -> bool:
     """Tell whether `X` is a frame of one column, as `set_output` makes of a list."""
-    return hasattr(X, "columns") and len(X.columns) == 1
+    return is_labelled(type(X)) and getattr(X, "shape", ())[1:] == (1,)
 
 
 def cloud_list(X: Any) -> list[Any]:
     """Return the samples of a collection that `holds_clouds`."""
-    return list(np.asarray(X).ravel() if _is_one_column(X) else X)
+    if isinstance(X, Measure):
+        return [X]
+    return list(np.asarray(X).ravel() if getattr(X, "shape", ())[1:] == (1,) else X)
 
 
 def holds_clouds(X: Any) -> bool:
@@ -105,6 +109,12 @@ def _flatten_stack(X: Any, name: str, grid_shape: tuple[int, ...] | None) -> Any
             f"{shape}. Reshape your data with {name}.reshape(1, -1) if it is a single "
             "histogram."
         )
+    if shape[2:] == (1,) and shape[1:] != grid_shape:
+        raise ValueError(
+            f"{name} has shape {shape}, so each sample is a column. If they are "
+            f"histograms, flatten them first: np.reshape({name}, {shape[:2]}). If they "
+            f"list positions, pass [Measure(points) for points in {name}]."
+        )
     if grid_shape is None:
         raise ValueError(
             f"{name} has shape {shape}, which could be a stack of images or a stack of "
@@ -138,7 +148,9 @@ def check_histograms(
         check_masses(rows, name)
     else:
         n = len(columns)
-        check_masses(rows, name, lambda k: f"row {k // n}, column {columns[k % n]!r}")
+        check_masses(
+            rows, name, lambda k: f"row {k // n}, column {brief(columns[k % n])}"
+        )
     return rows
 
 
@@ -160,7 +172,7 @@ def check_in_batches(X: Any, size: int, grid_shape: tuple[int, ...] | None) -> F
 
 
 def as_one_sample(sample: Any, name: str, grid_shape: tuple[int, ...] | None) -> Any:
-    """Wrap one measure or histogram as a collection of one."""
+    """Wrap one measure or histogram as a collection of one, with its labels."""
     if isinstance(sample, Measure):
         return [sample]
     if holds_clouds(sample):
@@ -170,8 +182,19 @@ def as_one_sample(sample: Any, name: str, grid_shape: tuple[int, ...] | None) ->
         )
     masses = sample if sparse.issparse(sample) else as_floats(sample, name)
     shape = masses.shape
-    if len(shape) == 1 or shape == grid_shape or (len(shape) == 2 and shape[0] == 1):
+    is_row = len(shape) == 2 and shape[0] == 1
+    if len(shape) == 1 or shape == grid_shape or is_row:
+        if is_labelled(type(sample)):
+            return sample if is_row else [sample]
         return masses.reshape((1, int(np.prod(shape))))
+    if shape[1:] == (1,):
+        flat = "squeeze" if hasattr(type(sample), "iloc") else "ravel"
+        flat = f"{name}.{flat}()" if hasattr(sample, flat) else f"np.ravel({name})"
+        raise ValueError(
+            f"{name} has shape {shape}, which is a column. If it is a histogram, "
+            f"flatten it first: {flat}. Only if it lists the positions of points, pass "
+            f"Measure({name})."
+        )
     if grid_shape is not None or not shape:
         raise ValueError(
             f"{name} has shape {shape}, but must be one histogram: a flat array, or an "
@@ -180,15 +203,17 @@ def as_one_sample(sample: Any, name: str, grid_shape: tuple[int, ...] | None) ->
         )
     raise ValueError(
         f"{name} has shape {shape}, which could be an image or a point cloud. For an "
-        f"image, pass support=Grid({shape}). For a point cloud, pass Measure({name}). "
-        "For many histograms, use pairwise_kr_distances."
+        f"image, pass support=Grid({shape}). For a point cloud, pass Measure({name}), "
+        "or Measure(points, masses) if a column holds the masses. For many "
+        "histograms, use pairwise_kr_distances."
     )
 
 
-def check_sample_weight(sample_weight: Any, n_samples: int) -> Floats:
-    """Return a new array with one non-negative weight a sample, not normalised."""
+def check_sample_weight(sample_weight: Any, n_samples: int, X: Any = None) -> Floats:
+    """Return a new array with a non-negative, unnormalised weight for each of `X`."""
     if sample_weight is None:
         return np.ones(n_samples)
+    check_same_rows(X, sample_weight, ("X", "sample_weight"))
     weights = as_floats(sample_weight, "sample_weight")
     if weights.ndim == 0:
         weights = np.full(n_samples, weights)

@@ -1,64 +1,217 @@
-"""Labels: those of bins, which must correspond, and the classes of samples."""
+"""What the labels of a collection say, matched to its support and to other labels.
 
-from typing import Any
+Data is never reordered to suit a support: its columns choose their bins by name. So
+plans and centres are in the order of the data's columns.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import assert_all_finite, column_or_1d
 
-from .._common.types import Floats
-from .._measures.numbers import column_names
-from .forms import holds_clouds
+from .._common.messages import brief
+from .._common.types import Ints
+from .._geometry.named import NamedSupport
+from .._geometry.space import Support
+from .._measures.labels import (
+    DEFAULT,
+    LOOSE,
+    STRICT,
+    Axis,
+    Labels,
+    axis_of,
+    clash,
+    coordinate_names,
+    first_difference,
+    is_labelled,
+    is_reordering,
+)
+from .._measures.names import ABSENT, NameIndex
+from .._measures.numbers import as_points
+from .forms import cloud_list, holds_clouds
+
+# The axis of the samples, with only its name; then those of the bins.
+HistogramAxes = tuple[Axis, ...]
 
 
-def _bin_labels(X: Any) -> list[Any] | None:
-    is_series = hasattr(X, "iloc") and X.ndim == 1 and not holds_clouds(X)
-    return list(X.index) if is_series else column_names(X)
+class Layout(NamedTuple):
+    """The labels of a collection, and of the table of points that is its support."""
+
+    axes: HistogramAxes = ()
+    coordinates: Labels = ()  # the names of the coordinates of clouds or bins
+    point_names: Labels = ()  # the names of the support's rows
+    bins: Ints | None = None  # the support's bin for each column, if found by name
 
 
-def check_same_columns(X: Any, Y: Any, names: tuple[str, str]) -> None:
-    """Refuse two labelled inputs whose bins have different names or another order."""
-    first, second = _bin_labels(X), _bin_labels(Y)
-    if first is None or second is None or len(first) != len(second):
+NO_LABELS = Layout()
+
+
+def check_same_axes(
+    one: HistogramAxes, other: HistogramAxes, names: tuple[str, str]
+) -> None:
+    """Refuse two collections of histograms whose labels contradict each other."""
+    if not (one and other):
         return
-    for position, (one, other) in enumerate(zip(first, second, strict=True)):
-        if one != other and (isinstance(one, str) or set(first) == set(second)):
-            raise ValueError(
-                f"The columns of {names[0]} and {names[1]} differ: bin {position} is "
-                f"{one!r} in one and {other!r} in the other. Put the same columns in "
-                "the same order."
+    own, others = ([axis.name for axis in axes if axis.name] for axes in (one, other))
+    if [name for name in own if name in others] != [n for n in others if n in own]:
+        raise ValueError(
+            f"{names[0]} has the dimensions {brief(own)}, but {names[1]} has "
+            f"{brief(others)}. Put them in the same order, with .transpose."
+        )
+    if len(one) != len(other):
+        return
+    for first, second in zip(one[1:], other[1:], strict=True):
+        if not (where := clash(first, second, names)):
+            continue
+        if is_reordering(first.labels, second.labels):
+            fix = "Put them in the same order."
+        else:
+            fix = (
+                "Give both the same labels in the same order, as with "
+                ".reindex(labels, fill_value=0). If the labels of a Series s are "
+                "positions, pass Measure(s.index, s); for intervals, s.index.mid."
             )
+        along = f" along {first.name!r}" if first.name else ""
+        raise ValueError(f"The labels of the bins differ{along}: {where}. {fix}")
 
 
-def numeric_columns(X: Any) -> Any:
-    """Return numeric column labels, such as hours: scikit-learn checks only text."""
-    labels = np.array(column_names(X) or [None], dtype=object)
-    is_number = (isinstance(label, int | float | np.number) for label in labels)
-    return labels.astype(np.float64) if all(is_number) else None
-
-
-def check_column_order(labels: Floats, fitted: Floats) -> None:
-    """Refuse the numeric labels of `fit` in another order."""
-    moved = np.flatnonzero(labels != fitted)
-    if len(moved) and set(labels) == set(fitted):
+def check_same_coordinates(one: Labels, other: Labels, names: tuple[str, str]) -> None:
+    """Refuse coordinates whose names overlap, but differ or are in another order."""
+    if one != other and (where := clash(Axis(one, LOOSE), Axis(other, LOOSE), names)):
         raise ValueError(
-            f"The columns of X were reordered since fit: column {moved[0]} is "
-            f"{labels[moved[0]]:g}, but was {fitted[moved[0]]:g}. Put them in the same "
-            "order as they were in fit."
+            f"The names of the coordinates differ: {where}. Select the same columns in "
+            "the same order, or drop the names with .to_numpy()."
         )
 
 
-def check_classes(y: Any, n_samples: int) -> Any:
-    """Return the class of each sample, as a 1-D array."""
-    if y is None:
+def cloud_coordinates(X: Any, name: str) -> Labels:
+    """Return the names of the coordinates of point clouds, on which all must agree."""
+    seen: dict[Labels, str] = {}
+    for index, sample in enumerate(cloud_list(X)):
+        own = getattr(sample, "_names", ())
+        if own and own not in seen:
+            for earlier, place in seen.items():
+                check_same_coordinates(earlier, own, (place, f"{name}[{index}]"))
+            seen[own] = f"{name}[{index}]"
+    return next(iter(seen), ())
+
+
+def _axes_from(values: Any, start: int) -> HistogramAxes:
+    return tuple(axis_of(values, k) for k in range(start, len(values.shape)))
+
+
+def histogram_axes(X: Any, name: str) -> HistogramAxes:
+    """Return the labels of a table or stack, or those that a list's samples share."""
+    if is_labelled(type(X)) and len(getattr(X, "shape", ())) > 1:
+        samples = str(X.dims[0]) if hasattr(type(X), "get_axis_num") else None
+        return Axis(name=samples), *_axes_from(X, 1)
+    holds_objects = isinstance(X, list | tuple) or (
+        getattr(X, "ndim", 0) == 1 and X.dtype == object
+    )
+    if not (holds_objects and any(map(is_labelled, set(map(type, X))))):
+        return ()
+    shared: HistogramAxes = ()
+    source = name
+    for index, sample in enumerate(X):
+        if is_labelled(type(sample)) and hasattr(sample, "shape"):
+            own = Axis(), *_axes_from(sample, 0)
+            check_same_axes(shared, own, (source, f"{name}[{index}]"))
+            if not shared or own[-1].strength > shared[-1].strength:
+                shared, source = own, f"{name}[{index}]"
+    return shared
+
+
+def _name_index(support: Any, point_names: Labels) -> NameIndex:
+    if isinstance(support, NamedSupport):
+        return support._index
+    return NameIndex(point_names)
+
+
+def match_bins(
+    axes: HistogramAxes, support: Any, point_names: Labels, name: str
+) -> Ints | None:
+    """Return the support's bin for each column, or None if no column names one."""
+    if len(axes) != 2 or axes[1].strength == DEFAULT:
+        return None
+    labels, index = axes[1].labels, _name_index(support, point_names)
+    if not index.names:
+        return None
+    bins = np.array([index.find(label) for label in labels], dtype=np.int64)
+    if (bins >= 0).all() and labels != index.names:
+        return bins
+    if first_difference(labels, index.names) is None:  # they may repeat, or be rounded
+        return np.arange(len(labels))
+    absent = np.flatnonzero(bins == ABSENT)
+    if len(absent) == len(labels) == len(index.names):
+        return None
+    if len(absent) == len(labels):
         raise ValueError(
-            "KRNearestCentroid requires y to be passed, but the target y is None."
+            f"support has {len(index.names)} bins, but {name} has {len(labels)}, and "
+            f"no label of {name}, such as {brief(labels[0])}, is a name in the "
+            f"support, such as {brief(index.names[0])}. Label the columns with those "
+            "names; if a table has them on its rows, transpose it."
         )
-    y = column_or_1d(y, warn=True)
-    if len(y) != n_samples:
+    if len(absent):
+        more = f", nor are {len(absent) - 1} more" if len(absent) > 1 else ""
         raise ValueError(
-            f"X has {n_samples} samples, but y has {len(y)}. Give one label for each."
+            f"The label {brief(labels[absent[0]])} of {name} is not the name of a bin "
+            f"of the support{more}. Correct it, or drop that column."
         )
-    assert_all_finite(y, input_name="y")
-    check_classification_targets(y)
-    return y
+    raise ValueError(
+        f"The label {brief(labels[bins.argmin()])} of {name} is the name of several "
+        "bins of the support. Give them different names."
+    )
+
+
+def _check_order_of_points(axes: HistogramAxes, support: Any, name: str) -> None:
+    """Refuse labels that are the support's positions or row numbers, reordered."""
+    if len(axes) != 2 or axes[1].strength == DEFAULT:
+        return
+    rows, points = axis_of(support, 0), as_points(support, "support")
+    candidates = [rows.labels] if rows.strength == LOOSE else []
+    if points.shape[1] == 1:
+        candidates.append(tuple(points[:, 0].tolist()))
+    clashes = [
+        clash(axes[1], Axis(labels), (name, "support"))
+        for labels in candidates
+        if is_reordering(axes[1].labels, labels)
+    ]
+    if clashes and all(clashes):
+        raise ValueError(
+            f"{name} and support list the same bins in different orders: {clashes[0]}. "
+            f"Put them in the same order, or drop the labels with {name}.to_numpy()."
+        )
+
+
+def read_layout(X: Any, support: Any, name: str = "X") -> Layout:
+    """Read the labels of a collection in either form, and match them to its support."""
+    if holds_clouds(X):
+        return Layout(coordinates=cloud_coordinates(X, name))
+    axes = histogram_axes(X, name)
+    if not axes and not is_labelled(type(support)):
+        return NO_LABELS
+    rows = axis_of(support, 0)
+    point_names = rows.labels if rows.strength == STRICT else ()
+    bins = match_bins(axes, support, point_names, name)
+    if bins is None and not (support is None or isinstance(support, Support)):
+        _check_order_of_points(axes, support, name)
+    return Layout(axes, coordinate_names(support), point_names, bins)
+
+
+def bins_beside(
+    X: Any, layout: Layout, support: Any, names: tuple[str, str]
+) -> Ints | None:
+    """Check the labels of histograms that go on the bins of a collection's `layout`.
+
+    Return the bin of each column if the support's names decide it, or else None.
+    """
+    axes = histogram_axes(X, names[1])
+    check_same_axes(layout.axes, axes, names)
+    if not axes or axes[1:] == layout.axes[1:]:
+        return None
+    bins = match_bins(axes, support, layout.point_names, names[1])
+    if bins is None or layout.bins is None:
+        return bins
+    # Both name bins of the support, so neither has mere row numbers.
+    one, other = ((a[0], a[1]._replace(strength=STRICT)) for a in (layout.axes, axes))
+    check_same_axes(one, other, names)
+    return None

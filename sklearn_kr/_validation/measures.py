@@ -6,15 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from .._common.types import Floats
+from .._common.messages import brief, warn_caller
+from .._common.types import Floats, Ints
 from .._geometry.coordinates.grid import Grid
 from .._geometry.coordinates.metrics import coordinate_space
+from .._geometry.coordinates.sphere import SphereSpace
+from .._geometry.matrix import looks_like_distances
+from .._geometry.named import NamedSupport
 from .._geometry.space import Space, Support
+from .._measures.labels import Labels
 from .._measures.measure import Measure
 from .._measures.numbers import as_points
 from .._measures.packed import Measures, offsets_of
 from .forms import as_one_sample, check_clouds, check_histograms, holds_clouds
-from .labels import check_same_columns
+from .labels import (
+    Layout,
+    bins_beside,
+    check_same_axes,
+    check_same_coordinates,
+    cloud_coordinates,
+    read_layout,
+)
 
 
 def grid_shape(support: Any) -> tuple[int, ...] | None:
@@ -38,24 +50,55 @@ def _check_length(n_given: int, n_bins: int, name: str, support: Any) -> None:
 
 
 def _resolve_support(
-    support: Any, ground_metric: Any, n_bins: int, name: str = "X"
+    support: Any, ground_metric: Any, n_bins: int, bins: Ints | None, name: str = "X"
 ) -> tuple[Space, Floats]:
-    """Return the ground space and the location of each of `n_bins` bins."""
+    """Return the ground space and the location of each of `n_bins` columns.
+
+    They are these `bins` of the support, or by default all of them.
+    """
     if isinstance(support, Support):
+        if bins is not None:
+            assert isinstance(support, NamedSupport)
+            return support._resolve(ground_metric, bins)
         _check_length(support.n_bins, n_bins, name, support)
         return support._resolve(ground_metric)
     space = coordinate_space(ground_metric)
     points = as_points(np.arange(n_bins) if support is None else support, "support")
+    points = points if bins is None else points[bins]
     _check_length(len(points), n_bins, name, support)
     return space, space.locate(points, "support")
 
 
+def _warn_of_distances(support: Any) -> None:
+    """Say so if coordinates seem to be meant as a matrix of distances."""
+    if looks_like_distances(as_points(support, "support")):
+        warn_caller(
+            "support is square and symmetric with a zero diagonal, but is read as "
+            "coordinates, one row for each bin. If it holds the distances between the "
+            "bins, pass support=DistanceMatrix(D); for costs, also p=1."
+        )
+
+
 def _pack_histograms(
-    X: Any, support: Any, ground_metric: Any, name: str
+    X: Any, support: Any, ground_metric: Any, name: str, bins: Ints | None
 ) -> tuple[Measures, Space]:
     rows = check_histograms(X, name, grid_shape(support))
-    space, locations = _resolve_support(support, ground_metric, rows.shape[1], name)
+    n_bins = rows.shape[1]
+    space, locations = _resolve_support(support, ground_metric, n_bins, bins, name)
+    if locations.shape[1] >= max(n_bins, 2) and not isinstance(support, Support):
+        _warn_of_distances(support)
     return Measures.from_histograms(rows, locations), space
+
+
+def check_latitude_first(coordinates: Labels, space: Space, name: str) -> None:
+    """Refuse points on the sphere whose columns are named longitude, then latitude."""
+    if len(coordinates) == 2 and isinstance(space, SphereSpace):
+        first, second = (str(label).lower() for label in coordinates)
+        if ("lon" in first or "lng" in first) and "lat" in second:
+            raise ValueError(
+                f"ground_metric='haversine' needs (latitude, longitude), but {name} "
+                f"has the columns {brief(coordinates)}. Swap them."
+            )
 
 
 def pack_clouds(
@@ -81,23 +124,37 @@ def pack_clouds(
     return replace(packed, locations=space.locate(points, name))
 
 
-def check_measures(
-    X: Any, support: Any, ground_metric: Any, name: str = "X"
+def pack_measures(
+    X: Any, layout: Layout, support: Any, ground_metric: Any, name: str = "X"
 ) -> tuple[Measures, Space]:
-    """Check a collection in either input form, and pack it."""
+    """Check and pack a collection whose `layout` has been read."""
     if not holds_clouds(X):
-        return _pack_histograms(X, support, ground_metric, name)
+        measures, space = _pack_histograms(X, support, ground_metric, name, layout.bins)
+        check_latitude_first(layout.coordinates, space, "support")
+        return measures, space
     if support is not None:
         raise ValueError(
             f"support places the bins of histograms, but {name} holds Measure objects, "
             "which have their own points. Leave support=None."
         )
     space = coordinate_space(ground_metric)
+    check_latitude_first(layout.coordinates, space, name)
     return pack_clouds(X, space, name), space
 
 
+def check_measures(
+    X: Any, support: Any, ground_metric: Any, name: str = "X"
+) -> tuple[Measures, Space]:
+    """Check a collection in either input form, and pack it."""
+    return pack_measures(X, read_layout(X, support, name), support, ground_metric, name)
+
+
 def empty_collection(
-    support: Any, ground_metric: Any, n_bins: int | None, dimension: int
+    support: Any,
+    ground_metric: Any,
+    n_bins: int | None,
+    dimension: int,
+    bins: Ints | None = None,
 ) -> tuple[Measures, Space]:
     """Return no samples on `n_bins` bins, or if that is None, in `dimension` or any."""
     if n_bins is None:
@@ -106,7 +163,7 @@ def empty_collection(
             np.zeros((dimension, dimension or 1)),
         )
     else:
-        space, locations = _resolve_support(support, ground_metric, n_bins)
+        space, locations = _resolve_support(support, ground_metric, n_bins, bins)
     none = np.zeros(0, np.int64)
     return Measures(
         offsets_of(none), none, np.zeros(0), locations, n_bins is not None
@@ -115,21 +172,60 @@ def empty_collection(
 
 def check_beside(
     X: Any,
-    name: str,
+    names: tuple[str, str],
     other: Measures,
+    layout: Layout,
     space: Space,
     support: Any,
     check_bins: Callable[[int], None],
 ) -> Measures:
     """Check a collection that is to be compared with an `other`, and pack it alike.
 
-    Histograms go on the bins of `other`; `check_bins` is first told how many they have.
+    `layout` and the first of `names` are those of `other`. Histograms go on its bins;
+    unless their labels say on which, `check_bins` is first told how many they have.
     """
+    name = names[1]
     if holds_clouds(X):
+        coordinates = cloud_coordinates(X, name)
+        check_same_coordinates(layout.coordinates, coordinates, names)
+        check_latitude_first(coordinates, space, name)
         return pack_clouds(X, space, name, other)
+    bins = bins_beside(X, layout, support, names)
     rows = check_histograms(X, name, grid_shape(support))
-    check_bins(rows.shape[1])
-    return Measures.from_histograms(rows, other.locations)
+    if bins is None:
+        check_bins(rows.shape[1])
+        return Measures.from_histograms(rows, other.locations)
+    own = Measures.from_histograms(rows, other.locations[bins])
+    return own.on_bins(bins[own.sites], other.locations)
+
+
+def _pack_by_name(
+    Y: Any,
+    layouts: tuple[Layout, Layout],
+    first: Measures,
+    support: Any,
+    ground_metric: Any,
+    names: tuple[str, str],
+) -> Measures:
+    """Pack histograms beside the `first`, whose columns chose their bins by name."""
+    chosen, bins = layouts[0].bins, layouts[1].bins
+    assert chosen is not None
+    rows = check_histograms(Y, names[1], None)
+    n_bins = rows.shape[1]
+    if bins is None:
+        check_same_axes(layouts[0].axes, layouts[1].axes, names)
+        n_all = support.n_bins if isinstance(support, Support) else len(support)
+        if n_bins != n_all and n_bins == len(chosen):
+            bins = chosen
+        elif n_bins == n_all == len(chosen) and (chosen != np.arange(n_all)).any():
+            raise ValueError(
+                f"{names[0]} is labelled in another order than the support, and "
+                f"{names[1]} has no labels to tell which of the two it follows. Label "
+                "its bins too, as a Series or a data frame."
+            )
+    locations = _resolve_support(support, ground_metric, n_bins, bins, names[1])[1]
+    is_same = np.array_equal(locations, first.locations)
+    return Measures.from_histograms(rows, first.locations if is_same else locations)
 
 
 def check_two_collections(
@@ -139,14 +235,21 @@ def check_two_collections(
     ground_metric: Any,
     names: tuple[str, str] = ("X", "Y"),
 ) -> tuple[Measures, Measures, Space]:
-    """Check two collections, of the same form or not, and pack them in one space."""
-    if holds_clouds(X) and not holds_clouds(Y):
+    """Check two collections, of the same form or not, and pack them in one space.
+
+    Histograms that name their bins keep their own, so the two may have different ones.
+    """
+    layout, other = read_layout(X, support, names[0]), read_layout(Y, support, names[1])
+    only_Y_has_names = layout.bins is None and other.bins is not None
+    if only_Y_has_names or (holds_clouds(X) and not holds_clouds(Y)):
         second, first, space = check_two_collections(
             Y, X, support, ground_metric, (names[1], names[0])
         )
         return first, second, space
-    first, space = check_measures(X, support, ground_metric, names[0])
-    check_same_columns(X, Y, names)
+    first, space = pack_measures(X, layout, support, ground_metric, names[0])
+    if layout.bins is not None and not holds_clouds(Y):
+        second = _pack_by_name(Y, (layout, other), first, support, ground_metric, names)
+        return first, second, space
 
     def check_bins(n_bins: int) -> None:
         if n_bins != len(first.locations):
@@ -156,14 +259,14 @@ def check_two_collections(
                 "points, pass Measure(points, masses)."
             )
 
-    second = check_beside(Y, names[1], first, space, support, check_bins)
+    second = check_beside(Y, names, first, layout, space, support, check_bins)
     if len(first.locations) == 0:
         first = replace(first, locations=second.locations[:0])
     return first, second, space
 
 
 def _check_like(
-    given: Any, name: str, samples: Measures, space: Space, support: Any
+    given: Any, name: str, samples: Measures, layout: Layout, space: Space, support: Any
 ) -> Measures:
     """Check an argument that holds measures in the form of the `samples` of `X`."""
     if holds_clouds(given) == samples.shared:
@@ -179,23 +282,28 @@ def _check_like(
                 f"{name} on the bins of X."
             )
 
-    return check_beside(given, name, samples, space, support, check_bins)
+    return check_beside(given, ("X", name), samples, layout, space, support, check_bins)
 
 
 def check_reference(
     reference: Any, X: Any, samples: Measures, space: Space, support: Any
 ) -> Measures:
     """Check one measure in the form of `X`, whose packed `samples` are given too."""
-    check_same_columns(reference, X, ("reference", "X"))
     one = as_one_sample(reference, "reference", grid_shape(support))
-    return _check_like(one, "reference", samples, space, support)
+    layout = read_layout(X, support)
+    return _check_like(one, "reference", samples, layout, space, support)
 
 
 def check_centers(
-    init: Any, samples: Measures, space: Space, support: Any, n_clusters: int
+    init: Any,
+    samples: Measures,
+    layout: Layout,
+    space: Space,
+    support: Any,
+    n_clusters: int,
 ) -> list[Measures]:
     """Check the centres that a clustering of `samples` is to start from."""
-    given = _check_like(init, "init", samples, space, support)
+    given = _check_like(init, "init", samples, layout, space, support)
     if len(given) != n_clusters:
         raise ValueError(
             f"init has {len(given)} centres, but n_clusters={n_clusters}. Give one "
@@ -209,7 +317,6 @@ def check_two_measures(
 ) -> tuple[Measures, Measures, Space]:
     """Check two single measures, and pack each as a collection of one."""
     names, shape = ("mu", "nu"), grid_shape(support)
-    check_same_columns(mu, nu, names)
     first, second = as_one_sample(mu, "mu", shape), as_one_sample(nu, "nu", shape)
     return check_two_collections(first, second, support, ground_metric, names)
 

@@ -8,14 +8,16 @@ from sklearn.utils import check_random_state
 
 from .._barycenter.methods import MAX_ITER, Options
 from .._clustering.runs import Settings
-from .._common.arguments import check_choice, check_count, check_number
+from .._common.arguments import check_choice, check_count, check_flag, check_number
 from .._common.types import Floats
 from .._geometry.coordinates.grid import Grid
 from .._geometry.space import Space, Support
 from .._geometry.tree.support import Tree
+from .._measures.labels import coordinate_names
 from .._measures.numbers import as_points
 from .._measures.packed import Measures
-from .measures import check_centers
+from .labels import NO_LABELS, Layout, check_same_coordinates
+from .measures import check_centers, check_latitude_first
 
 
 def _grid_points(grid: Grid, support: Any) -> Floats:
@@ -46,13 +48,18 @@ def _locate_nodes(chosen: Any, measures: Measures, support: Any) -> Floats:
             return measures.locations[bins]
     raise ValueError(
         f"On a {type(support).__name__}, barycenter_support must list bins by their "
-        f"integer index, from 0 to {len(measures.locations) - 1}. On a Tree it may "
-        "also be a Tree with the same parent and branch_length, and other nodes."
+        f"integer index among the columns of X, from 0 to {len(measures.locations) - 1}"
+        ". On a Tree it may also be the same tree with other nodes, as from "
+        "Tree.from_newick(text, names)."
     )
 
 
 def locate_candidates(
-    barycenter_support: Any, measures: Measures, space: Space, support: Any
+    barycenter_support: Any,
+    measures: Measures,
+    space: Space,
+    support: Any,
+    layout: Layout,
 ) -> Floats:
     """Return the locations on which a fixed-support barycenter may have mass."""
     if barycenter_support is None:
@@ -63,7 +70,8 @@ def locate_candidates(
             "a Grid, or an array of coordinates."
         )
     if isinstance(barycenter_support, Support) and barycenter_support == support:
-        return measures.locations
+        is_whole = layout.bins is None  # or else the data's columns chose some bins
+        return measures.locations if is_whole else support._resolve("euclidean")[1]
     if not space.has_coordinates:
         return _locate_nodes(barycenter_support, measures, support)
     if isinstance(barycenter_support, Grid):
@@ -75,6 +83,9 @@ def locate_candidates(
         )
     else:
         points = as_points(barycenter_support, "barycenter_support")
+        own, names = coordinate_names(barycenter_support), ("X", "barycenter_support")
+        check_same_coordinates(layout.coordinates, own, names)
+        check_latitude_first(own, space, names[1])
     if len(points) == 0:
         raise ValueError("barycenter_support is empty. Give at least one point.")
     dimension = measures.locations.shape[1]
@@ -100,6 +111,7 @@ def check_options(
     measures: Measures,
     space: Space,
     support: Any,
+    layout: Layout = NO_LABELS,
     *,
     method: Any = "auto",
     barycenter_support: Any = None,
@@ -115,8 +127,6 @@ def check_options(
     has_support = barycenter_support is not None
     if method == "auto":
         method = "fixed" if measures.shared or has_support else "free"
-    if not isinstance(certify, bool | np.bool_):
-        raise ValueError(f"certify must be True or False; got certify={certify!r}.")
     if method == "free" and (has_support or not space.has_coordinates):
         cause = "takes no barycenter_support" if has_support else "needs coordinates"
         raise ValueError(
@@ -130,7 +140,9 @@ def check_options(
         )
     candidates = None
     if method not in ("free", "exact") or has_support or not space.has_coordinates:
-        candidates = locate_candidates(barycenter_support, measures, space, support)
+        candidates = locate_candidates(
+            barycenter_support, measures, space, support, layout
+        )
     return Options(
         method=method,
         candidates=candidates,
@@ -139,7 +151,7 @@ def check_options(
         max_iter=check_max_iter(max_iter, method),
         reg=check_reg(reg),
         n_init=check_count(n_init, "n_init"),
-        certify=bool(certify),
+        certify=check_flag(certify, "certify"),
         rng=check_random_state(random_state),
     )
 
@@ -156,7 +168,12 @@ def check_settings(n_clusters: Any, n_init: Any, max_iter: Any, tol: Any) -> Set
 
 
 def check_init(
-    init: Any, settings: Settings, samples: Measures, space: Space, support: Any
+    init: Any,
+    settings: Settings,
+    samples: Measures,
+    layout: Layout,
+    space: Space,
+    support: Any,
 ) -> Settings:
     """Return the settings with `init`, if the samples are enough to start from."""
     k = settings.n_clusters
@@ -169,4 +186,5 @@ def check_init(
         return replace(
             settings, init=check_choice(init, "init", ("k-means++", "random"))
         )
-    return replace(settings, init=check_centers(init, samples, space, support, k))
+    centers = check_centers(init, samples, layout, space, support, k)
+    return replace(settings, init=centers)

@@ -20,7 +20,7 @@ from ._drawing import (
     draw,
     largest_area,
 )
-from ._samples import Sample, heaviest, read, read_all
+from ._samples import Sample, heaviest, read, read_all, read_fitted
 
 
 def _read_barycenter(measure: Measure | None, histogram: Any, support: Any) -> Sample:
@@ -65,11 +65,14 @@ def plot_barycenter(
     >>> plot_barycenter(kr_barycenter(X, C=4), X).get_legend_handles_labels()[1]
     ['samples', 'barycenter']
     """
+    fitted = None
     if isinstance(barycenter, BarycenterResult):
         measure, histogram = barycenter.measure, barycenter.histogram
     elif hasattr(barycenter, "barycenter_support"):
         check_is_fitted(barycenter)
         measure, histogram = barycenter.barycenter_, barycenter.histogram_
+        if support is None and hasattr(barycenter, "n_features_in_"):
+            fitted = barycenter
         support = barycenter.support if support is None else support
     else:
         raise TypeError(
@@ -77,7 +80,12 @@ def plot_barycenter(
             f"{type(barycenter).__name__}. Draw anything else with plot_measure."
         )
     center = _read_barycenter(measure, histogram, support)
-    samples = None if X is None else read_all(X, support, "X")
+    if X is None:
+        samples = None
+    elif fitted is None or holds_clouds(X):
+        samples = read_all(X, support, "X")
+    else:
+        samples = read_fitted(fitted, X, "X")
     ax = axes_or_new(ax)
     if samples is not None:
         _draw_behind(ax, samples, X)
@@ -138,7 +146,12 @@ def plot_cluster_centers(estimator: Any, *, axes: Any = None) -> Any:
             f"A {type(estimator).__name__} has no centres. Pass the clusterer itself: "
             "for a search, its best_estimator_; for a pipeline, its last step."
         )
-    samples = [read(center, estimator.support, "a centre") for center in centers]
+    samples = [
+        read(center, None, "a centre")
+        if isinstance(center, Measure)
+        else read_fitted(estimator, center[None], "a centre")
+        for center in centers
+    ]
     is_new = axes is None
     axes = _panels(len(samples), len(samples[0].names)) if is_new else np.ravel(axes)
     if len(axes) != len(samples):

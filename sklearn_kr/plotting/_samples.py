@@ -6,9 +6,11 @@ import numpy as np
 
 from .._common.types import Floats
 from .._geometry.coordinates.grid import Grid
+from .._geometry.space import Space
 from .._measures.measure import Measure
+from .._measures.packed import Measures
 from .._validation.forms import as_one_sample
-from .._validation.measures import check_measures
+from .._validation.measures import check_beside, check_measures
 
 
 class Sample(NamedTuple):
@@ -39,7 +41,10 @@ def _oriented(points: Floats, masses: Floats, support: Any, name: str) -> Sample
 
 def read_all(X: Any, support: Any, name: str) -> Sample:
     """Return the sum of a collection, with every bin or point in its given order."""
-    measures, space = check_measures(X, support, "euclidean", name)
+    return _summed(*check_measures(X, support, "euclidean", name), support, name)
+
+
+def _summed(measures: Measures, space: Space, support: Any, name: str) -> Sample:
     masses = measures.to_sparse().sum(axis=0)
     if not space.has_coordinates:
         return Sample(
@@ -54,6 +59,23 @@ def read(mu: Any, support: Any, name: str) -> Sample:
         return _oriented(mu.points, mu.masses, support, name)._replace(image=None)
     shape = support.shape if isinstance(support, Grid) else None
     return read_all(as_one_sample(mu, name, shape), support, name)
+
+
+def read_fitted(estimator: Any, X: Any, name: str) -> Sample:
+    """Return the sum of histograms on the bins of an estimator's training data."""
+    none, transport = estimator._no_input()
+    support, layout = estimator._support_, estimator._layout()
+
+    def check_bins(n_bins: int) -> None:
+        if n_bins != len(none.locations):
+            raise ValueError(
+                f"{name} has {n_bins} bins, but the training data had "
+                f"{len(none.locations)}. Pass it on the same bins."
+            )
+
+    names, space = ("the training data", name), transport.space
+    measures = check_beside(X, names, none, layout, space, support, check_bins)
+    return _summed(measures, space, support, name)
 
 
 def heaviest(*samples: Sample) -> float:

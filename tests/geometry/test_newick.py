@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -71,8 +69,8 @@ def test_names_must_match_one_node(names, message):
 
 
 def test_wrong_types_are_refused():
-    with pytest.raises(TypeError, match="read_text"):
-        Tree.from_newick(Path("tree.nwk"), ["a"])
+    with pytest.raises(TypeError, match="a path or an open file; got a list"):
+        Tree.from_newick(["(a:1,b:1);"])
     with pytest.raises(TypeError, match="order of the bins"):
         Tree.from_newick("(a:1,b:1);", {"a", "b"})
 

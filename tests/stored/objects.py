@@ -11,7 +11,7 @@ import joblib
 import numpy as np
 import pandas as pd
 from sklearn import config_context
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 
 import sklearn_kr as kr
 from sklearn_kr._estimators.base import FORMAT_VERSION
@@ -30,6 +30,7 @@ HISTOGRAMS = np.array(
     ]
 )
 FRAME = pd.DataFrame(HISTOGRAMS, columns=list("abcd"))
+DATED = FRAME.set_axis(pd.date_range("2024-01-01", periods=4), axis=1)
 CLOUDS = [
     kr.Measure([[5 * label + k / 8, 0], [5 * label, 1 + k / 4]], [1, 2])
     for k, label in enumerate(LABELS)
@@ -109,6 +110,24 @@ def build_axes():
     return {"axes": axes, "fitted": [(m, outputs(m, HISTOGRAMS)) for m in fitted]}
 
 
+def build_labels():
+    """Return supports, measures and estimators that hold labels."""
+    tree = kr.Tree.from_newick("((d:1,b:1):2,(c:1,(a:2,e:1):1):3);")
+    towns = pd.DataFrame(SUPPORTS["matrix"].D, list("dcba"), list("dcba"))
+    places = pd.Series([4, 3, 0, 1], list("dcab"))
+    cloud = kr.Measure(pd.DataFrame({"x": [0], "y": [1]}))
+    model = kr.KRDistance(C=100, p=1)
+    return {
+        "tree": tree,
+        "matrix": kr.DistanceMatrix(towns),
+        "cloud": cloud,
+        "on tree": clone(model).set_params(support=tree).fit(FRAME),
+        "on places": clone(model).set_params(support=places).fit(np.eye(4)),
+        "on dates": clone(model).fit(DATED),
+        "on clouds": clone(model).fit([cloud]),
+    }
+
+
 def plain_transform(model, X):
     rows = np.asarray(model.transform(X))
     return [getattr(row, "masses", row).tolist() for row in rows]
@@ -126,6 +145,7 @@ if __name__ == "__main__":
         ("", build),
         ("_transformers", build_transformers),
         ("_axes", build_axes),
+        ("_labels", build_labels),
     ):
         stem = FOLDER / f"format_{FORMAT_VERSION}{suffix}"
         if not stem.with_suffix(".pickle").exists():

@@ -6,14 +6,19 @@ import subprocess
 import sys
 
 import joblib
+import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 
+from sklearn_kr import Measure, kr_distance, pairwise_kr_distances
 from sklearn_kr._estimators.base import FORMAT_VERSION
 from tests.stored.objects import (
     DATA,
+    DATED,
     FOLDER,
+    FRAME,
     LABELS,
     VALUES,
     build,
@@ -96,6 +101,40 @@ def test_the_axes_of_every_released_format_open(version, kind):
     for model, expected in stored["fitted"]:
         for method, found in outputs(model, DATA["histograms"]).items():
             assert_allclose(found, expected[method], 1e-9, err_msg=repr(model))
+
+
+@pytest.mark.parametrize("kind", ["pickle", "joblib"])
+@pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
+def test_the_labels_of_every_released_format_open(version, kind):
+    stored = load(FOLDER / f"format_{version}_labels.{kind}")
+    far, a, b = {"C": 100, "p": 1}, pd.Series({"a": 1}), pd.Series({"b": 1})
+    assert kr_distance(a, b, support=stored["tree"], **far) == 9
+    assert kr_distance(a, b, support=stored["matrix"], **far) == 1
+    assert_allclose(
+        stored["on tree"].transform(FRAME),
+        pairwise_kr_distances(FRAME, support=stored["tree"], **far),
+    )
+    assert stored["on places"].transform([a]).tolist() == [[4, 3, 0, 1]]
+    assert stored["on dates"].transform(DATED)[0, 0] == 0
+    with pytest.raises(ValueError, match="'2024-01-01' in the training data"):
+        stored["on dates"].transform(DATED.iloc[:, ::-1])
+    swapped = Measure(pd.DataFrame({"y": [1], "x": [0]}))
+    with pytest.raises(ValueError, match="coordinates differ"):
+        kr_distance(stored["cloud"], swapped, **far)
+    with pytest.raises(ValueError, match="coordinates differ"):
+        stored["on clouds"].transform([swapped])
+
+
+def test_what_format_1_knew_of_labels_is_kept():
+    """It holds a tree read from text, and an estimator fitted on numeric labels."""
+    stored = load(FOLDER / "format_1_labels.pickle")
+    X = pd.DataFrame(np.eye(3), columns=[400, 410, 420])
+    assert stored["model"].transform(X)[0].tolist() == [0, 1, 2]
+    with pytest.raises(ValueError, match="label 0 is 400"):
+        stored["model"].transform(X.set_axis([410, 420, 430], axis=1))
+    # The tree's names were not stored, so its bins are still taken in order.
+    X.columns = ["cat", "dog", "lynx"]
+    assert pairwise_kr_distances(X, C=100, p=1, support=stored["tree"])[0, 1] == 2
 
 
 def test_requests_for_metadata_are_stored_as_plain_data():

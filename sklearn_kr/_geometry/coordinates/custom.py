@@ -6,8 +6,14 @@ from typing import Any
 import numpy as np
 
 from ..._common.types import Floats
-from ..._numerics.tolerances import ROUGH_NOISE
+from ..._numerics.tolerances import NOISE, ROUGH_NOISE
+from ..rounding import is_rounding, real_flaws
 from ..space import Space, probe_rows
+
+
+def _point(x: Floats) -> str:
+    """Return the first few coordinates of a point, for a message."""
+    return f"({', '.join(f'{value:g}' for value in x[:3])}{', ...' * (len(x) > 3)})"
 
 
 class CustomSpace(Space):
@@ -21,17 +27,35 @@ class CustomSpace(Space):
     def locate(self, points: Floats, name: str) -> Floats:
         """Try the function on a few points, for the rules that solvers rely on."""
         sample = points[probe_rows(len(points), 32)]
-        D = self.distances(sample, sample)
-        worst = max(np.abs(D - D.T).max(initial=0), D.diagonal().max(initial=0))
-        if worst > ROUGH_NOISE * max(D.max(initial=0), np.abs(sample).max(initial=0)):
+        D = self._call(sample, sample)
+        # Formulas with dot products lose digits in proportion to the coordinates.
+        _, diagonal, asymmetric = real_flaws(
+            D, ROUGH_NOISE * np.abs(sample).max(initial=0)
+        )
+        if diagonal.any() or asymmetric.any():
+            i, j = np.argwhere(diagonal | asymmetric)[0]
+            back = f", and {D[j, i]:g} the other way" if i != j else ""
             raise ValueError(
                 "ground_metric must be symmetric, and zero from a point to itself, but "
-                f"on the points of {name} it is off by up to {worst:g}. Return "
-                "distances, not similarities or directed costs."
+                f"in {name} it is {D[i, j]:g} from {_point(sample[i])} to "
+                f"{_point(sample[j])}{back}. Return distances, not similarities or "
+                "directed costs; for 1 - x @ y.T, scale the points to length 1."
             )
         return super().locate(points, name)
 
     def distances(self, x: Floats, y: Floats) -> Floats:
+        """Return the dense matrix of distances, with 0 from a point to itself."""
+        result = self._call(x, y)
+        i, j = np.nonzero((x[:, :1] == y[:, 0]) & (result > 0))
+        for axis in range(1, x.shape[1]):
+            if len(i) == 0:
+                break
+            is_same = x[i, axis] == y[j, axis]
+            i, j = i[is_same], j[is_same]
+        result[i, j] = 0
+        return result
+
+    def _call(self, x: Floats, y: Floats) -> Floats:
         """Call the function on copies, and check what it returns."""
         shape = (len(x), len(y))
         if 0 in shape:
@@ -43,10 +67,17 @@ class CustomSpace(Space):
                 f"{x.shape} and y of shape {y.shape}. It must return the {shape} "
                 "matrix of distances between their rows, as scipy's cdist does."
             )
-        if not 0 <= result.min() <= result.max() < np.inf:
-            i, j = np.argwhere(~(np.isfinite(result) & (result >= 0)))[0]
+        if 0 <= result.min() <= result.max() < np.inf:
+            return result
+        bad = ~np.isfinite(result)
+        if not bad.any():
+            size = max(np.abs(x).max(), np.abs(y).max())
+            allowed = max(ROUGH_NOISE * min(result.max(), 1), NOISE * size)
+            bad = ~is_rounding(np.maximum(-result, 0), allowed)
+        if bad.any():
+            i, j = np.argwhere(bad)[0]
             raise ValueError(
-                f"ground_metric returned {result[i, j]} between {x[i]} and {y[j]}. "
-                "Distances must be finite and non-negative."
+                f"ground_metric returned {result[i, j]:g} between {_point(x[i])} and "
+                f"{_point(y[j])}. Distances must be finite and non-negative."
             )
-        return result
+        return np.maximum(result, 0)

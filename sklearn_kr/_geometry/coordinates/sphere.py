@@ -34,6 +34,22 @@ def _great_circle(x: Floats, y: Floats) -> Floats:
     return 2 * np.arctan2(np.sqrt(np.abs(near)), np.sqrt(np.abs(far)))
 
 
+def _advice(first: float, second: float) -> str:
+    """Guess what the columns are, from the largest value in each."""
+    swap = "swap the columns, with points[:, ::-1]"
+    units = "C is in radians too (kilometres / 6371 on Earth)."
+    if first <= 2 * np.pi + ROUGH_NOISE and second <= np.pi / 2 + ROUGH_NOISE:
+        return f"If these are (longitude, latitude), {swap}."
+    if first <= 90 and second <= 360:
+        return f"If these are degrees, convert them with np.radians; {units}"
+    if first <= 360 and second <= 90:
+        return (
+            f"If these are (longitude, latitude) in degrees, {swap}, and convert them "
+            f"with np.radians; {units}"
+        )
+    return "For projected coordinates, such as metres, leave ground_metric out."
+
+
 class SphereSpace(Space):
     """Great-circle distances, in radians, between `(latitude, longitude)` rows."""
 
@@ -51,8 +67,7 @@ class SphereSpace(Space):
             raise ValueError(
                 "ground_metric='haversine' needs (latitude, longitude) in radians, but "
                 f"{name} has latitudes up to {latitude:g} and longitudes up to "
-                f"{longitude:g}. If these are degrees, convert them with np.radians; "
-                "C is in radians too (kilometres / 6371 on Earth)."
+                f"{longitude:g}. {_advice(latitude, longitude)}"
             )
         return np.array(points, order="C")
 

@@ -7,13 +7,23 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._common.messages import warn_caller
 from ..._common.public import frozen_copy, public
 from ..._common.types import Floats, Ints
+from ..._measures.labels import STRICT, axis_of, plain_labels
 from ..._measures.numbers import as_floats, check_finite
-from ..space import Space, Support
+from ..._numerics.tolerances import NOISE
+from ..named import NamedSupport
+from .naming import named_nodes
 from .newick import NewickTree, read_newick
+from .nexus import is_nexus, read_nexus
 from .rooted import preorder_ranks, root_tree
 from .space import TreeSpace
+from .text import read_text, syntax_error
+
+# Neighbour joining and least squares make short branches a little negative. Beyond this
+# share of the longest branch, the tree is taken to be damaged.
+_NEGATIVE_SHARE = 0.1
 
 
 def _node_numbers(values: Any, name: str, low: int, n_nodes: int | None) -> Ints:
@@ -67,13 +77,40 @@ def _branch_lengths(values: Any, parent: Ints) -> Floats:
         )
     lengths = np.where(parent < 0, 0.0, lengths)
     check_finite(lengths, "branch_length", fix="Give every branch a length.")
-    if lengths.min() < 0:
-        k = np.argmax(lengths < 0)
+    if (k := _damaged_branch(lengths)) is not None:
         raise ValueError(
-            f"Branch lengths cannot be negative, but branch_length[{k}] = {lengths[k]}"
+            f"Branch lengths cannot be this negative: branch_length[{k}] = {lengths[k]}"
             ". Correct it, or clip it with np.clip(branch_length, 0, None)."
         )
-    return lengths
+    return _mended(lengths)
+
+
+def _lengths_in_text(tree: NewickTree, text: str) -> Floats:
+    lengths = np.array([0.0, *tree.branch_length[1:]])
+    if (k := _damaged_branch(lengths)) is not None:
+        problem = (
+            f"the branch length {lengths[k]:g} is too negative to ignore beside the "
+            f"longest, {np.nanmax(lengths):g}. Correct it or set it to 0."
+        )
+        raise syntax_error(text, tree.negative[k], problem)
+    return _mended(lengths)
+
+
+def _damaged_branch(lengths: Floats) -> int | None:
+    """Return the most negative branch, unless it can be read as 0."""
+    k = int(np.nanargmin(lengths))
+    return k if -lengths[k] > _NEGATIVE_SHARE * np.nanmax(lengths) else None
+
+
+def _mended(lengths: Floats) -> Floats:
+    """Return the lengths with 0 for negative and missing ones, and warn of those."""
+    counts = {
+        f"negative (down to {np.nanmin(lengths):g})": np.count_nonzero(lengths < 0),
+        "missing": np.count_nonzero(np.isnan(lengths)),
+    }
+    if found := [f"{n} {kind}" for kind, n in counts.items() if n]:
+        warn_caller(f"Branch lengths read as 0: {' and '.join(found)}.")
+    return np.fmax(lengths, 0.0)
 
 
 def _leaves(parent: Ints) -> Ints:
@@ -105,38 +142,8 @@ def _merged_clusters(Z: Floats) -> Ints:
     return merged.astype(np.int64)
 
 
-def _named_nodes(tree: NewickTree, names: Iterable[Any]) -> list[int]:
-    """Return the node of each name: a leaf, or failing that an inner node."""
-    inner = set(tree.parent)
-    leaves: dict[str, int] = {}
-    forks: dict[str, int] = {}
-    for node, label in enumerate(tree.labels):
-        if label:
-            found = forks if node in inner else leaves
-            found[label] = -1 if label in found else node
-    labelled = forks | leaves
-    nodes = []
-    for k, given in enumerate(names):
-        name = given.decode() if isinstance(given, bytes) else str(given)
-        match = labelled.get(name, labelled.get(name.replace(" ", "_")))
-        if match is None:
-            raise ValueError(
-                f"names[{k}] = {name!r} is not in the tree, whose labels start with "
-                f"{list(leaves or forks)[:3]}. Correct the name, or drop that bin."
-            )
-        if match < 0:
-            raise ValueError(
-                f"names[{k}] = {name!r} labels several nodes of the tree. Give them "
-                "different labels."
-            )
-        nodes.append(match)
-    if not nodes:
-        raise ValueError("names is empty. Give the label of each bin's node.")
-    return nodes
-
-
 @public
-class Tree(Support):
+class Tree(NamedSupport):
     """Bins on the nodes of a tree, as far apart as the path between them is long.
 
     Distances take quasi-linear time for `p=1`, and linear time for any `p` if the tree
@@ -147,11 +154,12 @@ class Tree(Support):
     parent : array-like of shape (n_nodes,)
         The parent of each node, and -1 for the root. Nodes may come in any order.
     branch_length : array-like of shape (n_nodes,)
-        The non-negative length of the branch from each node to its parent. The root's
-        is ignored.
+        The length of the branch from each node to its parent. The root's is ignored. A
+        negative one within a tenth of the longest is read as 0, with a warning.
     nodes : array-like of shape (n_bins,), default=None
         The node of each bin; by default the leaves, in the order of their numbers.
-        Bins may lie on inner nodes, and several on one node.
+        Bins may lie on inner nodes, and several on one node. The index of a Series
+        names the bins, and labelled data is matched to them.
 
     Attributes
     ----------
@@ -179,12 +187,14 @@ class Tree(Support):
         parent = _node_numbers(parent, "parent", -1, None)
         _check_rooted(parent)
         lengths = _branch_lengths(branch_length, parent)
+        bins = axis_of(nodes, 0)
         if nodes is None:
             nodes = _leaves(parent)
         self._set(
             parent=frozen_copy(parent),
             branch_length=frozen_copy(lengths),
             nodes=frozen_copy(_node_numbers(nodes, "nodes", 0, len(parent))),
+            _names=bins.labels if bins.strength == STRICT else (),
         )
 
     @classmethod
@@ -213,8 +223,8 @@ class Tree(Support):
         merged, n_bins = _merged_clusters(Z), len(Z) + 1
         heights = np.concatenate([np.zeros(n_bins), Z[:, 2]])
         below = heights[merged].max(axis=1)
-        if (Z[:, 2] < below).any():
-            k = np.argmax(Z[:, 2] < below)
+        if (is_inverted := Z[:, 2] < below - NOISE * heights.max()).any():
+            k = np.argmax(is_inverted)
             raise ValueError(
                 f"Z[{k}, 2] = {Z[k, 2]} is below the height {below[k]} of a cluster "
                 "that it merges, which makes a branch negative. Use a linkage without "
@@ -222,74 +232,82 @@ class Tree(Support):
             )
         parent = np.full(len(heights), -1)
         parent[merged] = np.arange(n_bins, len(heights))[:, None]
-        return cls(parent, (heights[parent] - heights) / 2)
+        return cls(parent, np.maximum(heights[parent] - heights, 0) / 2)
 
     @classmethod
-    def from_newick(cls, text: str | bytes, names: Iterable[Any] | None = None) -> Self:
-        """Read a tree in Newick format, and match bins to its nodes by name.
+    def from_newick(cls, text: Any, names: Iterable[Any] | None = None) -> Self:
+        """Read one tree in Newick or NEXUS format, and keep the names of its bins.
+
+        Labelled data is then matched to the bins by name, and may leave some out.
 
         Parameters
         ----------
-        text : str or bytes
-            The text itself, not a file name. Every branch needs a length. Labels may
-            be quoted, and comments in square brackets are skipped.
+        text : str, bytes, path or open file
+            The text, or its file. Labels may be quoted, and comments in square brackets
+            are skipped. Every tip needs a branch length. It may have 50 million nodes,
+            nested to any depth.
         names : sequence of str, default=None
             The label of each bin's node, such as the columns of a count table. A name
-            means a leaf if there is one, and otherwise an inner node; its spaces match
-            underscores too. By default the bins are the leaves, as they are written.
+            means a tip if there is one, and otherwise an inner node, but never a
+            support value. Spaces and underscores match each other. By default the bins
+            are the tips, as they are written.
 
         Returns
         -------
         Tree
             Its nodes are numbered in the order in which their text starts.
 
+        Warns
+        -----
+        UserWarning
+            If inner branches have no length, or some have a small negative one, as from
+            neighbour joining. They are read as 0.
+
         Examples
         --------
+        >>> import pandas as pd
         >>> from sklearn_kr import Tree, kr_distance
         >>> text = "((cat:1,lion:2):3,'sea urchin':9);"
         >>> tree = Tree.from_newick(text, ["lion", "sea urchin", "cat"])
         >>> kr_distance([1, 0, 0], [0, 0, 1], C=10, p=1, support=tree)
         3.0
+        >>> one, other = pd.Series({"lion": 1}), pd.Series({"cat": 1})
+        >>> kr_distance(one, other, C=10, p=1, support=Tree.from_newick(text))
+        3.0
         """
-        if isinstance(text, bytes):
-            text = text.decode()
-        if not isinstance(text, str):
-            raise TypeError(
-                f"text must be Newick text; got a {type(text).__name__}. For a file, "
-                "pass Path(file).read_text()."
-            )
         if isinstance(names, str | bytes | set | frozenset):
             raise TypeError(
                 "names must list the label of each bin, in the order of the bins; got "
                 f"a {type(names).__name__}."
             )
-        tree = read_newick(text)
-        if len(tree.parent) == 1 and text.strip() == tree.labels[0]:
-            raise ValueError(
-                f"Invalid Newick text at position 0: {text[:60]!r} is a single word. "
-                "If it is a file name, pass Path(file).read_text()."
-            )
-        nodes = None if names is None else _named_nodes(tree, names)
-        return cls(np.array(tree.parent), np.array(tree.branch_length), nodes)
+        text = read_text(text)
+        read = read_nexus(text) if is_nexus(text) else read_newick(text)
+        parent = np.array(read.parent)
+        nodes = _leaves(parent).tolist()
+        if names is None:
+            names = tuple(read.labels[node] for node in nodes)
+        else:
+            names = plain_labels(names)
+            nodes = named_nodes(read, nodes, names)
+        tree = cls(parent, _lengths_in_text(read, text), np.array(nodes))
+        tree._set(_names=names if any(name != "" for name in names) else ())
+        return tree
 
     @property
     def n_bins(self) -> int:
         """The number of bins."""
         return len(self.nodes)
 
-    def _locations(self) -> Floats:
-        return self.nodes.astype(np.float64).reshape(-1, 1)
+    @property
+    def _places(self) -> Ints:
+        return self.nodes
 
     @cached_property
     def _space(self) -> TreeSpace:
         parent = self.parent.copy()  # a read-only array is another type to numba
         ranks = preorder_ranks(parent, np.argmin(parent))
         tree = root_tree(parent, self.branch_length, ranks)
-        return TreeSpace(tree, ranks, self._locations())
-
-    def _resolve(self, ground_metric: Any) -> tuple[Space, Floats]:
-        self._refuse_ground_metric(ground_metric)
-        return self._space, self._locations()
+        return TreeSpace(tree, ranks, self.nodes.astype(np.float64).reshape(-1, 1))
 
     def _arguments(self) -> tuple[Any, ...]:
         return self.parent, self.branch_length, self.nodes

@@ -1,0 +1,51 @@
+"""Telling rounding from real departures, in distances that the user computed."""
+
+from typing import Any
+
+import numpy as np
+
+from .._common.types import Bools, Floats
+from .._numerics.tolerances import EPS, ROUGH_NOISE
+
+# A dot product of unit vectors is off by at most this many of its last digits.
+_LAST_DIGITS = 32
+
+# An entry this many times the usual distance to a neighbour marks a forbidden move, and
+# says nothing of the rounding in the others.
+_FORBIDDEN = 1e4
+
+
+def is_rounding(errors: Floats, allowed: Any) -> Bools:
+    """Tell which of these non-negative errors are `allowed`, or left by `1 - cosine`.
+
+    The latter are a few whole steps between the floats below 1, in single or double
+    precision, however small the distances are.
+    """
+    harmless = errors <= allowed
+    for step in (EPS / 2, float(np.finfo(np.float32).eps) / 2):
+        small = ~harmless & (errors <= _LAST_DIGITS * step)
+        harmless[small] = errors[small] % step == 0
+    return harmless
+
+
+def _scale(D: Floats) -> float:
+    """Return the size of the distances: the largest, but for forbidden moves."""
+    top = float(D.max(initial=0))
+    is_apart = D > ROUGH_NOISE * min(top, 1.0)
+    np.fill_diagonal(is_apart, False)
+    nearest = D.min(axis=1, where=is_apart, initial=top)
+    return min(top, _FORBIDDEN * float(np.median(nearest)))
+
+
+def real_flaws(D: Floats, floor: float = 0.0) -> tuple[Bools, Bools, Bools]:
+    """Mark negative, diagonal and asymmetric entries beyond rounding and `floor`."""
+    negative, asymmetric = D < 0, D != D.T
+    diagonal = np.diag(D.diagonal() != 0)
+    if negative.any() or diagonal.any() or asymmetric.any():
+        allowed = max(floor, ROUGH_NOISE * _scale(D))
+        for flaw in (negative, diagonal):
+            flaw[flaw] = ~is_rounding(np.abs(D[flaw]), allowed)
+        one, other = D[asymmetric], D.T[asymmetric]
+        limits = np.maximum(allowed, ROUGH_NOISE * one)
+        asymmetric[asymmetric] = ~is_rounding(np.abs(one - other), limits)
+    return negative, diagonal, asymmetric
