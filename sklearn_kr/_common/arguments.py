@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .messages import brief
+
 _RULES_FOR_C = ("auto", "scale")
 
 
@@ -23,7 +25,9 @@ def check_number(
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise ValueError(f"{name} must be a number {wanted}; got {name}={value!r}.")
+        raise ValueError(
+            f"{name} must be a number {wanted}; got {name}={brief(value)}."
+        )
     number = float(value)
     if not (number > low if strict else number >= low):
         raise ValueError(f"{name} must be {wanted}; got {name}={number:g}.")
@@ -36,7 +40,7 @@ def check_count(value: Any, name: str, *, low: int = 1) -> int:
     """Return `value` as an integer that is at least `low`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < low:
         raise ValueError(
-            f"{name} must be an integer of at least {low}; got {name}={value!r}."
+            f"{name} must be an integer of at least {low}; got {name}={brief(value)}."
         )
     return int(value)
 
@@ -44,7 +48,7 @@ def check_count(value: Any, name: str, *, low: int = 1) -> int:
 def check_flag(value: Any, name: str) -> bool:
     """Return `value` if it is True or False."""
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False; got {name}={value!r}.")
+        raise ValueError(f"{name} must be True or False; got {name}={brief(value)}.")
     return bool(value)
 
 
@@ -52,7 +56,7 @@ def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
     """Return `value` if it is one of the strings in `choices`."""
     if not isinstance(value, str) or value not in choices:
         listed = ", ".join(map(repr, choices))
-        raise ValueError(f"{name} must be one of {listed}; got {name}={value!r}.")
+        raise ValueError(f"{name} must be one of {listed}; got {name}={brief(value)}.")
     return value
 
 
@@ -61,7 +65,8 @@ def check_C(C: Any) -> float:
     if isinstance(C, str) and C in _RULES_FOR_C:
         raise ValueError(
             f"C={C!r} is for estimators, which derive it from their training data. "
-            "Give C as a number in the units of the ground distance, or select_C(X).C."
+            "Give C as a number in the units of the ground distance, or select_C(X).C "
+            "with the same p, support and ground_metric."
         )
     return check_number(C, "C", strict=True, allow_inf=True)
 
@@ -87,7 +92,7 @@ def check_n_jobs(n_jobs: Any) -> int | None:
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise ValueError(
             "n_jobs must be None, a positive integer, or -1 for all cores; "
-            f"got n_jobs={n_jobs!r}."
+            f"got n_jobs={brief(n_jobs)}."
         )
     return int(n_jobs)
 

@@ -10,7 +10,7 @@ _LONGEST = 60
 
 def brief(value: Any) -> str:
     """Return the `repr` of a value if it is short, and otherwise a description."""
-    if shape := getattr(value, "shape", None):
+    if shape := hasattr(value, "__len__") and getattr(value, "shape", None):
         return f"<{type(value).__name__} of shape {shape}>"
     if callable(value) and hasattr(value, "__name__"):
         return str(value.__name__)

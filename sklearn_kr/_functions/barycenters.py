@@ -9,6 +9,7 @@ from .._barycenter.methods import solve_barycenter
 from .._barycenter.problem import Problem, Solution
 from .._common.arguments import check_C, check_p
 from .._common.execution import executing, progress_bar
+from .._common.messages import brief
 from .._transport.engine import Transport
 from .._validation.forms import check_sample_weight
 from .._validation.labels import read_layout
@@ -219,7 +220,9 @@ def kr_barycenter_path(
     array([0., 1.])
     """
     if np.ndim(Cs) != 1 or len(Cs) == 0:
-        raise ValueError(f"Cs must be a list of at least one value; got Cs={Cs!r}.")
+        raise ValueError(
+            f"Cs must be a list of at least one value; got Cs={brief(Cs)}."
+        )
     Cs, p = np.array([check_C(C) for C in Cs]), check_p(p)
     layout = read_layout(X, support)
     measures, space = pack_measures(X, layout, support, ground_metric)

@@ -105,7 +105,8 @@ class DistanceMatrix(NamedSupport):
         if sparse.issparse(D):
             raise ValueError(
                 "D is sparse, so its missing entries would be distances of 0. Pass a "
-                "dense matrix; for a graph, scipy.sparse.csgraph.shortest_path(D)."
+                "dense matrix; for a graph, "
+                "scipy.sparse.csgraph.shortest_path(D, directed=False)."
             )
         given, D = D, as_floats(D, "D")
         if D.ndim != 2 or D.shape[0] != D.shape[1] or D.size == 0:
@@ -113,6 +114,12 @@ class DistanceMatrix(NamedSupport):
             if D.ndim == 1:
                 fix = "Expand the output of pdist with scipy's squareform."
             raise ValueError(f"D must be a square matrix; got shape {D.shape}. {fix}")
+        _refuse_entry(
+            D,
+            np.isposinf(D),
+            "Distances must be finite",
+            "Where no mass may move, give any distance above C.",
+        )
         check_finite(D, "D")
         names, rows = _names_and_rows(given)
         D = D[rows]

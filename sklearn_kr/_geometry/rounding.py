@@ -30,10 +30,11 @@ def is_rounding(errors: Floats, allowed: Any) -> Bools:
 
 def _scale(D: Floats) -> float:
     """Return the size of the distances: the largest, but for forbidden moves."""
-    top = float(D.max(initial=0))
-    is_apart = D > ROUGH_NOISE * min(top, 1.0)
+    sizes = np.abs(D)
+    top = float(sizes.max(initial=0))
+    is_apart = sizes > ROUGH_NOISE * min(top, 1.0)
     np.fill_diagonal(is_apart, False)
-    nearest = D.min(axis=1, where=is_apart, initial=top)
+    nearest = sizes.min(axis=1, where=is_apart, initial=top)
     return min(top, _FORBIDDEN * float(np.median(nearest)))
 
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._common.cancellation import checkpoint
+from .._common.messages import brief
 from .._common.public import Immutable
 from .._common.types import Bools, Floats, Ints
 from .._measures.packed import offsets_of
@@ -261,6 +262,6 @@ class Support(Immutable, ABC):
         """Refuse a metric on coordinates for a support that has its own distances."""
         if not (isinstance(ground_metric, str) and ground_metric == "euclidean"):
             raise ValueError(
-                f"ground_metric={ground_metric!r} applies to coordinates, but a "
+                f"ground_metric={brief(ground_metric)} applies to coordinates, but a "
                 f"{type(self).__name__} has its own distances. Leave ground_metric out."
             )

@@ -51,9 +51,14 @@ class Measure(Immutable):
         names, points = coordinate_names(points), as_points(points, "points")
         masses = np.ones(len(points)) if masses is None else as_floats(masses, "masses")
         if masses.shape != (len(points),):
+            fix = "Give one mass for each row of points."
+            if masses.size == len(points) and masses.ndim > 1:
+                fix = "Flatten them, with np.ravel(masses)."
+            elif masses.size == 1 and points.shape[1] == 1:
+                fix += " A single point is one row: Measure([[x, y]], [mass])."
             raise ValueError(
                 f"masses has shape {masses.shape}, but there are {len(points)} points. "
-                "Give one mass for each row of points."
+                + fix
             )
         check_masses(masses, "masses")
         masses = frozen_copy(masses)

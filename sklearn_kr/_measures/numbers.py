@@ -19,19 +19,16 @@ _NOISE_RATIO = 1e-2
 _FILL_MISSING = "Fill them in (0 means no mass) or drop the samples that have them."
 
 _IN_SECONDS = "/ np.timedelta64(1, 's')"
-_FROM_START = f"(t - start) {_IN_SECONDS}, with the same start for all samples"
+_FROM_START = f"- start) {_IN_SECONDS}, with the same start for all samples"
 
 # What people give as positions, by the name of its type, and how it becomes numbers.
 _CONVERSIONS = {
-    "datetime64": ("dates", _FROM_START),
-    "date": ("dates", _FROM_START.replace("(t -", "(pd.to_datetime(t) -")),
-    "timedelta64": ("durations", f"t {_IN_SECONDS}"),
+    "datetime64": ("dates", f"(np.asarray(t) {_FROM_START}"),
+    "date": ("dates", f"(pd.to_datetime(t) {_FROM_START}"),
+    "timedelta64": ("durations", f"np.asarray(t) {_IN_SECONDS}"),
     "timedelta": ("durations", f"pd.to_timedelta(t) {_IN_SECONDS}"),
     "time": ("times of day", "[3600 * x.hour + 60 * x.minute + x.second for x in t]"),
-    "Period": (
-        "periods",
-        _FROM_START.replace("(t -", "(pd.PeriodIndex(t).to_timestamp() -"),
-    ),
+    "Period": ("periods", f"(pd.PeriodIndex(t).to_timestamp() {_FROM_START}"),
     "Interval": ("intervals", "their centres, pd.IntervalIndex(t).mid"),
 }
 
@@ -176,7 +173,10 @@ def check_finite(
 
 
 def check_masses(
-    masses: Floats, name: str, locate: Callable[[int], str] | None = None
+    masses: Floats,
+    name: str,
+    locate: Callable[[int], str] | None = None,
+    is_sparse: bool = False,
 ) -> None:
     """Refuse masses that are negative or not finite."""
     check_finite(masses, name, locate, _FILL_MISSING)
@@ -188,9 +188,10 @@ def check_masses(
         fix = "It is tiny, as left by rounding or baseline subtraction: clip it"
     else:
         fix = "Undo any centring or standardising, or clip it"
+    clip = f"{name}.maximum(0)" if is_sparse else f"np.clip({name}, 0, None)"
     raise ValueError(
         f"Negative values in data passed as {name}: masses must be non-negative, but "
-        f"the one at {where} is {value:g}. {fix} with np.clip({name}, 0, None)"
+        f"the one at {where} is {value:g}. {fix} with {clip}"
         f"{', or with MassScaler(clip=True)' * (name == 'X')}."
     )
 

@@ -94,7 +94,7 @@ def _canonical_rows(X: Any, name: str, clip: bool) -> Any:
         row = np.searchsorted(rows.indptr, entry, side="right") - 1
         return f"index [{row}, {rows.indices[entry]}]"
 
-    check_masses(rows.data, name, locate)
+    check_masses(rows.data, name, locate, is_sparse=True)
     return rows
 
 
@@ -104,10 +104,10 @@ def _flatten_stack(X: Any, name: str, grid_shape: tuple[int, ...] | None) -> Any
     if len(shape) == 2:
         return X
     if len(shape) < 2:
+        row = f"{name}.reshape(1, -1)" if sparse.issparse(X) else f"[{name}]"
         raise ValueError(
             f"Expected a 2D array of shape (n_samples, n_bins), but {name} has shape "
-            f"{shape}. Reshape your data with {name}.reshape(1, -1) if it is a single "
-            "histogram."
+            f"{shape}. Reshape your data if it is a single histogram: pass {row}."
         )
     if shape[2:] == (1,) and shape[1:] != grid_shape:
         raise ValueError(

@@ -62,14 +62,14 @@ def check_same_axes(
     for first, second in zip(one[1:], other[1:], strict=True):
         if not (where := clash(first, second, names)):
             continue
-        if is_reordering(first.labels, second.labels):
-            fix = "Put them in the same order."
-        else:
+        fix = "Put them in the same order."
+        if not is_reordering(first.labels, second.labels):
             fix = (
-                "Give both the same labels in the same order, as with "
-                ".reindex(labels, fill_value=0). If the labels of a Series s are "
-                "positions, pass Measure(s.index, s); for intervals, s.index.mid."
+                "Give both the same labels in the same order; for frames, with "
+                ".reindex(columns=labels, fill_value=0)."
             )
+        if len(one) == 2:
+            fix += " For a Series s labelled by positions, pass Measure(s.index, s)."
         along = f" along {first.name!r}" if first.name else ""
         raise ValueError(f"The labels of the bins differ{along}: {where}. {fix}")
 

@@ -34,25 +34,37 @@ def grid_shape(support: Any) -> tuple[int, ...] | None:
     return support.shape if isinstance(support, Grid) else None
 
 
-def _check_length(n_given: int, n_bins: int, name: str, support: Any) -> None:
+def _check_length(
+    n_given: int, shape: tuple[int, int], name: str, support: Any
+) -> None:
+    """Refuse a table of this `shape` unless it has a column for each bin."""
+    n_samples, n_bins = shape
     if n_given == n_bins:
         return
-    fix = "Give one position for each bin."
-    if (
-        isinstance(support, tuple)
-        and np.ndim(support) == 1
-        and np.prod(support) == n_bins
-    ):
+    is_flat_tuple = isinstance(support, tuple) and np.ndim(support) == 1
+    if is_flat_tuple and np.prod(support) == n_bins:
         fix = f"For images of that shape, pass support=Grid({support})."
+    elif shape == grid_shape(support):
+        fix = f"If it is a single image, pass [{name}]."
     elif n_given == n_bins + 1 and not isinstance(support, Support):
         fix = "If these are bin edges, pass the centres: (edges[:-1] + edges[1:]) / 2."
+    elif n_given == n_samples > 1:
+        fix = f"If the rows of {name} are the bins, pass {name}.T."
+    elif isinstance(support, NamedSupport):
+        fix = "Give a mass for each, or label the masses with the names of their bins."
+    else:
+        fix = "Give one position for each bin."
     raise ValueError(f"support has {n_given} bins, but {name} has {n_bins}. {fix}")
 
 
 def _resolve_support(
-    support: Any, ground_metric: Any, n_bins: int, bins: Ints | None, name: str = "X"
+    support: Any,
+    ground_metric: Any,
+    shape: tuple[int, int],
+    bins: Ints | None,
+    name: str = "X",
 ) -> tuple[Space, Floats]:
-    """Return the ground space and the location of each of `n_bins` columns.
+    """Return the ground space and the location of each column of a table.
 
     They are these `bins` of the support, or by default all of them.
     """
@@ -60,12 +72,12 @@ def _resolve_support(
         if bins is not None:
             assert isinstance(support, NamedSupport)
             return support._resolve(ground_metric, bins)
-        _check_length(support.n_bins, n_bins, name, support)
+        _check_length(support.n_bins, shape, name, support)
         return support._resolve(ground_metric)
     space = coordinate_space(ground_metric)
-    points = as_points(np.arange(n_bins) if support is None else support, "support")
+    points = as_points(np.arange(shape[1]) if support is None else support, "support")
     points = points if bins is None else points[bins]
-    _check_length(len(points), n_bins, name, support)
+    _check_length(len(points), shape, name, support)
     return space, space.locate(points, "support")
 
 
@@ -83,9 +95,10 @@ def _pack_histograms(
     X: Any, support: Any, ground_metric: Any, name: str, bins: Ints | None
 ) -> tuple[Measures, Space]:
     rows = check_histograms(X, name, grid_shape(support))
-    n_bins = rows.shape[1]
-    space, locations = _resolve_support(support, ground_metric, n_bins, bins, name)
-    if locations.shape[1] >= max(n_bins, 2) and not isinstance(support, Support):
+    space, locations = _resolve_support(support, ground_metric, rows.shape, bins, name)
+    if locations.shape[1] >= max(len(locations), 2) and not isinstance(
+        support, Support
+    ):
         _warn_of_distances(support)
     return Measures.from_histograms(rows, locations), space
 
@@ -133,9 +146,11 @@ def pack_measures(
         check_latitude_first(layout.coordinates, space, "support")
         return measures, space
     if support is not None:
+        wraps = isinstance(support, Grid) and any(support.periodic)
+        period = ", and pass ground_metric=Axes(period=...)" if wraps else ""
         raise ValueError(
             f"support places the bins of histograms, but {name} holds Measure objects, "
-            "which have their own points. Leave support=None."
+            f"which have their own points. Leave support=None{period}."
         )
     space = coordinate_space(ground_metric)
     check_latitude_first(layout.coordinates, space, name)
@@ -163,7 +178,7 @@ def empty_collection(
             np.zeros((dimension, dimension or 1)),
         )
     else:
-        space, locations = _resolve_support(support, ground_metric, n_bins, bins)
+        space, locations = _resolve_support(support, ground_metric, (0, n_bins), bins)
     none = np.zeros(0, np.int64)
     return Measures(
         offsets_of(none), none, np.zeros(0), locations, n_bins is not None
@@ -223,7 +238,7 @@ def _pack_by_name(
                 f"{names[1]} has no labels to tell which of the two it follows. Label "
                 "its bins too, as a Series or a data frame."
             )
-    locations = _resolve_support(support, ground_metric, n_bins, bins, names[1])[1]
+    locations = _resolve_support(support, ground_metric, rows.shape, bins, names[1])[1]
     is_same = np.array_equal(locations, first.locations)
     return Measures.from_histograms(rows, first.locations if is_same else locations)
 

@@ -49,8 +49,8 @@ def _locate_nodes(chosen: Any, measures: Measures, support: Any) -> Floats:
     raise ValueError(
         f"On a {type(support).__name__}, barycenter_support must list bins by their "
         f"integer index among the columns of X, from 0 to {len(measures.locations) - 1}"
-        ". On a Tree it may also be the same tree with other nodes, as from "
-        "Tree.from_newick(text, names)."
+        ". On a Tree it may also be a Tree with the same parent and branch_length "
+        "and other nodes, as from Tree.from_newick(text, names)."
     )
 
 
@@ -134,10 +134,13 @@ def check_options(
         )
     grid = barycenter_support if has_support else support
     if method == "multiscale" and not isinstance(grid, Grid):
-        raise ValueError(
-            "method='multiscale' refines a grid. Give the finest one, such as "
-            "barycenter_support=Grid((128, 128), spacing=1 / 127)."
-        )
+        fix = "Use method='fixed'."
+        if space.has_coordinates:
+            fix = (
+                "Give the finest one, so that it covers the data: "
+                "barycenter_support=Grid(shape, spacing, origin)."
+            )
+        raise ValueError(f"method='multiscale' refines a grid. {fix}")
     candidates = None
     if method not in ("free", "exact") or has_support or not space.has_coordinates:
         candidates = locate_candidates(

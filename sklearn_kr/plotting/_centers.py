@@ -155,7 +155,9 @@ def plot_cluster_centers(estimator: Any, *, axes: Any = None) -> Any:
     is_new = axes is None
     axes = _panels(len(samples), len(samples[0].names)) if is_new else np.ravel(axes)
     if len(axes) != len(samples):
-        raise ValueError(f"There are {len(samples)} centres, but {len(axes)} axes.")
+        raise ValueError(
+            f"There are {len(samples)} centres, but {len(axes)} axes. Give one each."
+        )
     top = heaviest(*samples)
     area = largest_area(max(np.count_nonzero(sample.masses) for sample in samples))
     for ax, sample, title in zip(axes, samples, titles, strict=True):

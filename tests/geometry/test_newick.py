@@ -97,6 +97,7 @@ def test_written_trees_are_read_back(data, names):
 
 
 @seeded
+@pytest.mark.filterwarnings("ignore:Branch lengths read as 0")
 @given(st.integers(0, 26), st.integers(0, 3), st.text("(),:;[]'\" \n1e-.a") | st.text())
 def test_damaged_text_gives_a_tree_or_a_position(start, n_cut, inserted):
     text = "((a:1,'b':2e0)[x]:3,c:.4);"

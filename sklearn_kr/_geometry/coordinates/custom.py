@@ -10,6 +10,10 @@ from ..._numerics.tolerances import NOISE, ROUGH_NOISE
 from ..rounding import is_rounding, real_flaws
 from ..space import Space, probe_rows
 
+_OF_TWO_POINTS = (
+    "For a function f of two points, pass ground_metric=lambda x, y: cdist(x, y, f)."
+)
+
 
 def _point(x: Floats) -> str:
     """Return the first few coordinates of a point, for a message."""
@@ -60,12 +64,16 @@ class CustomSpace(Space):
         shape = (len(x), len(y))
         if 0 in shape:
             return np.zeros(shape)
-        result = np.array(self.function(x.copy(), y.copy()), np.float64, order="C")
+        try:
+            result = np.array(self.function(x.copy(), y.copy()), np.float64, order="C")
+        except (TypeError, ValueError) as error:
+            error.add_note(f"ground_metric is given two 2-D arrays. {_OF_TWO_POINTS}")
+            raise
         if result.shape != shape:
             raise ValueError(
                 f"ground_metric(x, y) returned shape {result.shape} for x of shape "
                 f"{x.shape} and y of shape {y.shape}. It must return the {shape} "
-                "matrix of distances between their rows, as scipy's cdist does."
+                f"matrix of distances between their rows. {_OF_TWO_POINTS}"
             )
         if 0 <= result.min() <= result.max() < np.inf:
             return result

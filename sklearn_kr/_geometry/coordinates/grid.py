@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._common.arguments import check_count
 from ..._common.memory import require_memory
+from ..._common.messages import brief
 from ..._common.public import public
 from ..._common.types import Floats
 from ..._measures.numbers import as_floats, check_finite
@@ -79,11 +80,11 @@ class Grid(Support):
             raise ValueError("shape must have at least one axis; got shape=().")
         steps = _per_axis(spacing, "spacing", len(lengths))
         if min(steps) <= 0:
-            raise ValueError(f"spacing must be positive; got spacing={spacing!r}.")
+            raise ValueError(f"spacing must be positive; got spacing={brief(spacing)}.")
         wraps = _per_axis(periodic, "periodic", len(lengths))
         if not set(wraps) <= {0, 1}:
             raise ValueError(
-                f"periodic must be True or False; got periodic={periodic!r}. The "
+                f"periodic must be True or False; got periodic={brief(periodic)}. The "
                 "period of an axis is its number of bins times its spacing."
             )
         self._set(
@@ -138,8 +139,8 @@ class Grid(Support):
             return rules.space(origin), rules.space().locate(points, "the Grid")
         if any(self.periodic):
             raise ValueError(
-                f"A periodic Grid cannot wrap ground_metric={ground_metric!r}. Use "
-                "'euclidean', 'cityblock', 'chebyshev' or Axes, or set periodic=False."
+                f"A periodic Grid cannot wrap ground_metric={brief(ground_metric)}. "
+                "Use 'euclidean', 'cityblock', 'chebyshev' or Axes, or set periodic=False."
             )
         return space, space.locate(self.points, "the Grid")
 

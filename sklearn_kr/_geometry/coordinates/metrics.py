@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..._common.messages import brief
 from ..space import Space
 from .axes import Axes
 from .cosine import CosineSpace
@@ -26,6 +27,6 @@ def coordinate_space(ground_metric: Any) -> Space:
         return CustomSpace(ground_metric)
     raise ValueError(
         f"ground_metric must be one of {', '.join(map(repr, _NAMED))}, an Axes(...), "
-        f"or a callable (x, y) -> distance matrix; got {ground_metric!r}. For "
+        f"or a callable (x, y) -> distance matrix; got {brief(ground_metric)}. For "
         "distances that you already have, pass support=DistanceMatrix(D)."
     )

@@ -60,7 +60,8 @@ class SphereSpace(Space):
         if points.shape[1] != 2:
             raise ValueError(
                 "ground_metric='haversine' needs two coordinates, latitude then "
-                f"longitude, but {name} has {points.shape[1]}."
+                f"longitude, but {name} has {points.shape[1]}. Give one row of "
+                "(latitude, longitude) for each point."
             )
         latitude, longitude = np.abs(points).max(axis=0)
         if latitude > np.pi / 2 + ROUGH_NOISE or longitude > 2 * np.pi + ROUGH_NOISE:
