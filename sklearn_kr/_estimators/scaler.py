@@ -117,8 +117,9 @@ class MassScaler(OneToOneFeatureMixin, TransformerMixin, MeasureEstimator):
         if not (self._has_clouds_ or has_names):
             self._check_features(X, given.n_bins, reset=False)
         scaled = given.repack(self._new_masses(given))
-        # The output's columns are those of `fit`, if that had no labels too.
-        is_bare = not (fitted or self._has_clouds_) and column_names(X)
+        # scikit-learn warns of feature names that `fit` lacked, and wants none out.
+        has_text = any(isinstance(label, str) for label in column_names(X) or ())
+        is_bare = has_text and not (fitted or self._has_clouds_)
         return as_floats(scaled, "X") if is_bare else scaled
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:

@@ -5,6 +5,7 @@ Containers are known by their type's attributes, so no frame library is imported
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -70,10 +71,11 @@ def _plain(label: Any) -> Any:
     return str(label)
 
 
-def plain_labels(values: Iterable[Any]) -> Labels:
+def plain_labels(values: Any) -> Labels:
     """Return labels that can be compared, and stored without their library."""
-    is_index = hasattr(values, "nlevels") and hasattr(values, "tolist")
-    labels = tuple(values.tolist() if is_index else values)  # type: ignore[attr-defined]
+    if hasattr(type(values), "get_axis_num"):
+        values = values.to_numpy()
+    labels = tuple(values.tolist() if hasattr(type(values), "nlevels") else values)
     kinds = set(map(type, labels))
     if kinds <= {str, int, float}:
         return labels
@@ -92,7 +94,7 @@ def spelling(label: Any) -> str:
         label = int(label) if label.isdigit() else float(label)
     if isinstance(label, float) and label.is_integer():
         label = int(label)
-    return str(label).replace(" ", "_")
+    return unicodedata.normalize("NFC", str(label)).replace(" ", "_")
 
 
 def labelled_axis(values: Iterable[Any], name: str | None = None) -> Axis:
@@ -138,6 +140,13 @@ def axis_of(values: Any, number: int) -> Axis:
             return Axis(plain_labels(values.index), STRICT)
         return _pandas_axis(values.index, of_rows=True)
     return labelled_axis(column_names(values) or ()) if number == 1 else Axis()
+
+
+def row_axis(points: Any) -> Axis:
+    """Return the row labels of a table of points, whose unnamed integers are loose."""
+    if hasattr(type(points), "iloc"):
+        return _pandas_axis(points.index, of_rows=True)
+    return axis_of(points, 0)
 
 
 def _as_numbers(labels: Labels) -> Any:

@@ -24,6 +24,7 @@ from .._measures.labels import (
     first_difference,
     is_labelled,
     is_reordering,
+    row_axis,
 )
 from .._measures.names import ABSENT, NameIndex
 from .._measures.numbers import as_points
@@ -65,8 +66,8 @@ def check_same_axes(
         fix = "Put them in the same order."
         if not is_reordering(first.labels, second.labels):
             fix = (
-                "Give both the same labels in the same order; for frames, with "
-                ".reindex(columns=labels, fill_value=0)."
+                "Give both the same labels, for frames with .reindex(columns=labels, "
+                "fill_value=0); only if the bins do correspond, use .to_numpy()."
             )
         if len(one) == 2:
             fix += " For a Series s labelled by positions, pass Measure(s.index, s)."
@@ -166,7 +167,7 @@ def _check_order_of_points(axes: HistogramAxes, support: Any, name: str) -> None
     """Refuse labels that are the support's positions or row numbers, reordered."""
     if len(axes) != 2 or axes[1].strength == DEFAULT:
         return
-    rows, points = axis_of(support, 0), as_points(support, "support")
+    rows, points = row_axis(support), as_points(support, "support")
     candidates = [rows.labels] if rows.strength == LOOSE else []
     if points.shape[1] == 1:
         candidates.append(tuple(points[:, 0].tolist()))
@@ -189,7 +190,7 @@ def read_layout(X: Any, support: Any, name: str = "X") -> Layout:
     axes = histogram_axes(X, name)
     if not axes and not is_labelled(type(support)):
         return NO_LABELS
-    rows = axis_of(support, 0)
+    rows = row_axis(support)
     point_names = rows.labels if rows.strength == STRICT else ()
     bins = match_bins(axes, support, point_names, name)
     if bins is None and not (support is None or isinstance(support, Support)):

@@ -35,6 +35,7 @@ PLACES = pd.Series([0, 2, 6], TIPS)
 NAMED = {
     "tree": Tree.from_newick(NEWICK),
     "tree with names": Tree.from_newick(NEWICK, ["lynx", "cat", "dog"]),
+    "tree with xarray's names": Tree.from_newick(NEWICK, xr.DataArray(TIPS)),
     "larger tree": Tree.from_newick("(ant:9,(cat:1,(lynx:0.5,bee:1):0.5):2,dog:3);"),
     "tree of arrays": Tree(
         [3, 3, 4, 4, -1], [1, 1, 3, 2, 0], pd.Series(range(3), TIPS)
@@ -208,6 +209,7 @@ def test_labels_that_name_no_bin_are_taken_in_order(kind, labels):
         ("((a_1:1,'a 2':1):2,a_3:3);", ["a 1", "a 3", "a_2"], 6),
         ("((a_1:1,'a 1':1):2,b:3);", ["a 1", "a_1", "b"], 2),
         ("((a:1,a:1):2,b:3);", ["a", "a", "b"], 2),
+        ("((a:1,b:1):2,\u00e9:3);", ["a", "e\u0301", "b"], 6),
     ],
 )
 def test_names_in_a_tree_match_labels_of_any_type(text, labels, expected):
@@ -348,6 +350,14 @@ def test_row_numbers_left_from_a_long_table_say_nothing():
     assert pairwise_kr_distances(rows, **FAR)[1, 2] == 5
 
 
+def test_row_numbers_of_a_support_are_no_names():
+    places = pd.Series([0, 0.5, 1, 2, 4.5])[2:]
+    X = frame(np.eye(3), places)
+    assert pairwise_kr_distances(X, support=places, **FAR)[0].tolist() == [0, 1, 3.5]
+    with pytest.raises(ValueError, match="same bins in different orders"):
+        pairwise_kr_distances(frame(labels=[4, 3, 2]), support=places, **FAR)
+
+
 def test_labels_that_are_the_positions_in_another_order_are_refused():
     counts = pd.Series([9, 9, 1, 9, 3, 1]).value_counts()
     with pytest.raises(ValueError, match=r"label 0 is 9 in mu, but 1\.0 in support"):
@@ -450,6 +460,13 @@ def test_numeric_labels_pass_through_set_output(library):
     model = make_pipeline(*steps).set_output(transform=library)
     X = frame(np.eye(3), [11, 13, 12])
     assert_allclose(np.asarray(model.fit(X).transform(X))[0], [0, 6, 2])
+
+
+@pytest.mark.parametrize("Frame", [pl.DataFrame, pa.table])
+def test_a_long_table_of_any_library(Frame):
+    table = Frame({"k": ["a", "b", "a"], "x": [0, 1, 2]})
+    found = kr.measures_from_frame(table, by="k", coords="x")
+    assert found == ([Measure([0, 2]), Measure([1])], ["a", "b"])
 
 
 def test_a_column_of_measures_in_a_column_transformer():

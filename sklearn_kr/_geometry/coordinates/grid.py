@@ -140,7 +140,8 @@ class Grid(Support):
         if any(self.periodic):
             raise ValueError(
                 f"A periodic Grid cannot wrap ground_metric={brief(ground_metric)}. "
-                "Use 'euclidean', 'cityblock', 'chebyshev' or Axes, or set periodic=False."
+                "Use 'euclidean', 'cityblock', 'chebyshev' or Axes, or set "
+                "periodic=False."
             )
         return space, space.locate(self.points, "the Grid")
 

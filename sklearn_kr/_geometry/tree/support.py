@@ -7,23 +7,19 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._common.messages import warn_caller
 from ..._common.public import frozen_copy, public
 from ..._common.types import Floats, Ints
 from ..._measures.labels import STRICT, axis_of, plain_labels
 from ..._measures.numbers import as_floats, check_finite
 from ..._numerics.tolerances import NOISE
 from ..named import NamedSupport
+from .lengths import check_lengths, lengths_in_text
 from .naming import named_nodes
-from .newick import NewickTree, read_newick
+from .newick import read_newick
 from .nexus import is_nexus, read_nexus
 from .rooted import preorder_ranks, root_tree
 from .space import TreeSpace
-from .text import read_text, syntax_error
-
-# Neighbour joining and least squares make short branches a little negative. Beyond this
-# share of the longest branch, the tree is taken to be damaged.
-_NEGATIVE_SHARE = 0.1
+from .text import read_text
 
 
 def _node_numbers(values: Any, name: str, low: int, n_nodes: int | None) -> Ints:
@@ -65,52 +61,6 @@ def _check_rooted(parent: Ints) -> None:
         f"parent has a cycle: parent[{node}] = {parent[node]} leads back to node "
         f"{node}. Every node must lead to one root, whose parent is -1."
     )
-
-
-def _branch_lengths(values: Any, parent: Ints) -> Floats:
-    lengths = as_floats(values, "branch_length")
-    if lengths.shape != parent.shape:
-        raise ValueError(
-            f"branch_length has shape {lengths.shape}, but there are {len(parent)} "
-            "nodes. Give each node the length of the branch to its parent, and the "
-            "root 0."
-        )
-    lengths = np.where(parent < 0, 0.0, lengths)
-    check_finite(lengths, "branch_length", fix="Give every branch a length.")
-    if (k := _damaged_branch(lengths)) is not None:
-        raise ValueError(
-            f"Branch lengths cannot be this negative: branch_length[{k}] = {lengths[k]}"
-            ". Correct it, or clip it with np.clip(branch_length, 0, None)."
-        )
-    return _mended(lengths)
-
-
-def _lengths_in_text(tree: NewickTree, text: str) -> Floats:
-    lengths = np.array([0.0, *tree.branch_length[1:]])
-    if (k := _damaged_branch(lengths)) is not None:
-        problem = (
-            f"the branch length {lengths[k]:g} is too negative to ignore beside the "
-            f"longest, {np.nanmax(lengths):g}. Correct it or set it to 0."
-        )
-        raise syntax_error(text, tree.negative[k], problem)
-    return _mended(lengths)
-
-
-def _damaged_branch(lengths: Floats) -> int | None:
-    """Return the most negative branch, unless it can be read as 0."""
-    k = int(np.nanargmin(lengths))
-    return k if -lengths[k] > _NEGATIVE_SHARE * np.nanmax(lengths) else None
-
-
-def _mended(lengths: Floats) -> Floats:
-    """Return the lengths with 0 for negative and missing ones, and warn of those."""
-    counts = {
-        f"negative (down to {np.nanmin(lengths):g})": np.count_nonzero(lengths < 0),
-        "missing": np.count_nonzero(np.isnan(lengths)),
-    }
-    if found := [f"{n} {kind}" for kind, n in counts.items() if n]:
-        warn_caller(f"Branch lengths read as 0: {' and '.join(found)}.")
-    return np.fmax(lengths, 0.0)
 
 
 def _leaves(parent: Ints) -> Ints:
@@ -186,7 +136,7 @@ class Tree(NamedSupport):
     ) -> None:
         parent = _node_numbers(parent, "parent", -1, None)
         _check_rooted(parent)
-        lengths = _branch_lengths(branch_length, parent)
+        lengths = check_lengths(branch_length, parent)
         bins = axis_of(nodes, 0)
         if nodes is None:
             nodes = _leaves(parent)
@@ -289,7 +239,7 @@ class Tree(NamedSupport):
         else:
             names = plain_labels(names)
             nodes = named_nodes(read, nodes, names)
-        tree = cls(parent, _lengths_in_text(read, text), np.array(nodes))
+        tree = cls(parent, lengths_in_text(read, text), np.array(nodes))
         tree._set(_names=names if any(name != "" for name in names) else ())
         return tree
 

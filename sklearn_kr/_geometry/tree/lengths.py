@@ -1,0 +1,63 @@
+"""Branch lengths as programs estimate them: some negative, and some left out."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._common.messages import warn_caller
+from ..._common.types import Floats, Ints
+from ..._measures.numbers import as_floats, check_finite
+from .newick import NewickTree
+from .text import syntax_error
+
+# Neighbour joining and least squares make short branches a little negative. Beyond this
+# share of the longest branch, the tree is taken to be damaged.
+_NEGATIVE_SHARE = 0.1
+
+
+def check_lengths(values: Any, parent: Ints) -> Floats:
+    """Return the non-negative length of each node's branch, and 0 for the root."""
+    lengths = as_floats(values, "branch_length")
+    if lengths.shape != parent.shape:
+        raise ValueError(
+            f"branch_length has shape {lengths.shape}, but there are {len(parent)} "
+            "nodes. Give each node the length of the branch to its parent, and the "
+            "root 0."
+        )
+    lengths = np.where(parent < 0, 0.0, lengths)
+    check_finite(lengths, "branch_length", fix="Give every branch a length.")
+    if (k := _damaged_branch(lengths)) is not None:
+        raise ValueError(
+            f"Branch lengths cannot be this negative: branch_length[{k}] = {lengths[k]}"
+            ". Correct it, or clip it with np.clip(branch_length, 0, None)."
+        )
+    return _mended(lengths)
+
+
+def lengths_in_text(tree: NewickTree, text: str) -> Floats:
+    """Return the same for a tree read from `text`, in which some may be missing."""
+    lengths = np.array([0.0, *tree.branch_length[1:]])
+    if (k := _damaged_branch(lengths)) is not None:
+        problem = (
+            f"the branch length {lengths[k]:g} is too negative to ignore beside the "
+            f"longest, {np.nanmax(lengths):g}. Correct it or set it to 0."
+        )
+        raise syntax_error(text, tree.negative[k], problem)
+    return _mended(lengths)
+
+
+def _damaged_branch(lengths: Floats) -> int | None:
+    """Return the most negative branch, unless it can be read as 0."""
+    k = int(np.nanargmin(lengths))
+    return k if -lengths[k] > _NEGATIVE_SHARE * np.nanmax(lengths) else None
+
+
+def _mended(lengths: Floats) -> Floats:
+    """Return the lengths with 0 for negative and missing ones, and warn of those."""
+    counts = {
+        f"negative (down to {np.nanmin(lengths):g})": np.count_nonzero(lengths < 0),
+        "missing": np.count_nonzero(np.isnan(lengths)),
+    }
+    if found := [f"{n} {kind}" for kind, n in counts.items() if n]:
+        warn_caller(f"Branch lengths read as 0: {' and '.join(found)}.")
+    return np.fmax(lengths, 0.0)
