@@ -6,7 +6,7 @@ In these simulated communities, each habitat favours two genera, but which speci
 genus is present is a matter of chance. Compared species by species, two samples of a
 habitat have little in common. On the tree, counts move cheaply between close relatives.
 
-`Tree.from_newick` matches the columns to the leaves by name.
+The columns of the table are matched to the tips of the tree by name.
 """
 
 import matplotlib.pyplot as plt
@@ -30,7 +30,7 @@ newick = "(({A}:0.3,{B}:0.4):0.2,({C}:0.35,{D}:0.3):0.25);".format(**clades)
 habitats = np.repeat(["AB", "AC", "CD"], 12)
 samples = [{rng.choice(species[g]): rng.poisson(100) for g in h} for h in habitats]
 counts = pd.DataFrame(samples).fillna(0)
-tree = Tree.from_newick(newick, counts.columns)
+tree = Tree.from_newick(newick)
 
 matrices = {
     "City-block, species by species": pairwise_distances(counts, metric="cityblock"),

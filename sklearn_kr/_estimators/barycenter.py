@@ -44,7 +44,8 @@ class KRBarycenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimato
         The exponent of the ground distance, at least 1.
     support : array-like, Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates.
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates. If the bins
+        have names, labelled data is matched to them.
     ground_metric : str, Axes or callable, default="euclidean"
         The distance between coordinates: "euclidean", "cityblock", "chebyshev",
         "cosine", "haversine", an :class:`Axes`, or a callable `(x, y) -> matrix`.
@@ -79,6 +80,7 @@ class KRBarycenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimato
         The barycenter's atoms, or None if the support has no coordinates.
     histogram_ : ndarray of shape (n_bins,) or None
         Its masses on the fixed support that it was solved on, or None if there is none.
+        They are in the order of the columns of `X`, or of `barycenter_support`.
     mass_ : float
         Its total mass.
     objective_ : float

@@ -72,7 +72,8 @@ class KRMiniBatchKMeans(KRClusterer):
         The exponent of the ground distance, at least 1.
     support : array-like, Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates.
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates. If the bins
+        have names, labelled data is matched to them.
     ground_metric : str, Axes or callable, default="euclidean"
         The distance between coordinates: "euclidean", "cityblock", "chebyshev",
         "cosine", "haversine", an :class:`Axes`, or a callable `(x, y) -> matrix`.
@@ -87,7 +88,7 @@ class KRMiniBatchKMeans(KRClusterer):
     Attributes
     ----------
     cluster_centers_ : ndarray of shape (n_clusters, n_bins), or list of Measure
-        The centres: histograms on `support`, or point clouds.
+        The centres: histograms in the order of the columns of `X`, or point clouds.
     labels_ : ndarray of shape (n_samples,)
         The nearest centre of each sample in the last call of `fit` or `partial_fit`.
     inertia_ : float

@@ -42,7 +42,8 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
         The exponent of the ground distance, at least 1.
     support : array-like, Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates.
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates. If the bins
+        have names, labelled data is matched to them.
     ground_metric : str, Axes or callable, default="euclidean"
         The distance between coordinates: "euclidean", "cityblock", "chebyshev",
         "cosine", "haversine", an :class:`Axes`, or a callable `(x, y) -> matrix`.
@@ -57,7 +58,8 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
     Attributes
     ----------
     centroids_ : ndarray of shape (n_classes, n_bins), or list of Measure
-        The barycenter of each class: histograms on `support`, or point clouds.
+        The barycenter of each class: a histogram in the order of the columns of `X`, or
+        a point cloud.
     classes_ : ndarray of shape (n_classes,)
         The labels that have samples of positive weight, sorted.
     C_ : float

@@ -78,7 +78,8 @@ def ghk_barycenter(
         The weight of the penalty on the marginals, in units of squared distance.
     support : array-like, Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates.
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates. If the bins
+        have names, labelled data is matched to them.
     reg : float, default=None
         The strength of the smoothing, in the units of `lam`. By default it blurs over
         about one bin, and less if `lam` is small.
@@ -150,7 +151,8 @@ def hk_barycenter(
         The farthest that mass moves, in the units of the ground distance.
     support : array-like, Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates.
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates. If the bins
+        have names, labelled data is matched to them.
     reg : float, default=None
         The strength of the smoothing, a pure number. By default it blurs over about one
         bin, and less if `sigma` is only a few bins.

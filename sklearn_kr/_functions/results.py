@@ -26,6 +26,7 @@ class BarycenterResult:
         The barycenter's atoms, or None if the support has no coordinates.
     histogram : ndarray of shape (n_bins,) or None
         Its masses on the fixed support that it was solved on, or None if there is none.
+        They are in the order of the columns of `X`, or of `barycenter_support`.
     objective : float
         The weighted mean cost from the barycenter to the samples.
     lower_bound : float

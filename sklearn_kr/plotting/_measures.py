@@ -45,7 +45,8 @@ def plot_measure(
         A histogram on `support`, or a point cloud in one or two dimensions.
     support : array-like, Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates.
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates. If the bins
+        have names, labelled data is matched to them.
     color : matplotlib colour, default="#0072B2"
         The colour of the mass.
     label : str, default=None
@@ -98,7 +99,8 @@ def plot_plan(
         The measures that it was computed for.
     support : array-like, Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates.
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates. If the bins
+        have names, labelled data is matched to them.
     legend : bool, default=True
         Whether to explain the marks beside the axes.
     ax : matplotlib.axes.Axes, default=None
