@@ -42,7 +42,7 @@ class Axis(NamedTuple):
 def column_names(table: Any) -> list[Any] | None:
     """Return the column names of a data frame, or None for anything else."""
     kind = type(table)
-    if kind in PLAIN_TYPES or not hasattr(kind, "columns"):
+    if kind in PLAIN_TYPES or not (hasattr(kind, "columns") and hasattr(kind, "shape")):
         return None
     # Arrow's `columns` are the data.
     return list(table.column_names if hasattr(kind, "column_names") else table.columns)

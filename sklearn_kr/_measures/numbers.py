@@ -95,6 +95,20 @@ def _not_a_number(array: Any, name: str, error: Exception) -> TypeError:
     return TypeError(f"{name} {verb} a {kind}, not a number ({error}). {fix}")
 
 
+def _refuse_unready_table(table: Any, name: str) -> None:
+    """Refuse a query that has not run, and pandas' row labels as a column of Arrow."""
+    kind = type(table)
+    if hasattr(kind, "collect"):
+        raise ValueError(f"{name} is a lazy {kind.__name__}. Pass {name}.collect().")
+    if hasattr(kind, "column_names"):
+        for index in (table.schema.pandas_metadata or {}).get("index_columns", ()):
+            if index in table.column_names:
+                raise ValueError(
+                    f"The column {brief(index)} of {name} holds the row labels of a "
+                    f"pandas frame, not data. Pass {name}.to_pandas(), or drop it."
+                )
+
+
 def _has_masked(values: Any) -> bool:
     parts = values if isinstance(values, list | tuple) else [values]
     return any(isinstance(v, np.ma.MaskedArray) and np.ma.is_masked(v) for v in parts)
@@ -109,6 +123,7 @@ def as_floats(values: Any, name: str) -> Floats:
             f"{name} has masked entries, whose values are unknown. Fill them in, for "
             "example with .filled(0) if they hold no mass."
         )
+    _refuse_unready_table(values, name)
     if sparse.issparse(values):
         values = values.astype(np.float64, copy=True).toarray()
     try:

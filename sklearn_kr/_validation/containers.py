@@ -67,8 +67,7 @@ def unpack(X: Any, name: str, clip: bool) -> Unpacked:
     """Check a collection without a support; with `clip`, negative masses become 0."""
     if holds_clouds(X):
         return _unpack_clouds(X, name)
-    is_table = sparse.issparse(X) or (column_names(X) and hasattr(X, "shape"))
-    table = X if is_table else as_floats(X, name)
+    table = X if sparse.issparse(X) or column_names(X) else as_floats(X, name)
     rows = check_histograms(table, name, table.shape[1:], clip)
     n_samples, n_bins = rows.shape
 

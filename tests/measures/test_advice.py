@@ -169,6 +169,16 @@ def test_other_containers_are_named():
     assert "row 1, column 'a'" in refusal(pairwise_kr_distances, nulls, **FAR)
 
 
+def test_tables_that_need_one_more_step():
+    query = pl.LazyFrame({"a": [1, 0], "b": [0, 1]})
+    assert "X.collect()" in refusal(pairwise_kr_distances, query, **FAR)
+    assert pairwise_kr_distances(query.collect(), **FAR)[0, 1] == 1
+    table = pa.table(pd.DataFrame(np.eye(3), [7, 3, 9], list("abc")))
+    assert "X.to_pandas()" in refusal(pairwise_kr_distances, table, **FAR)
+    for ready in (table.to_pandas(), table.select(list("abc"))):
+        assert pairwise_kr_distances(ready, **FAR)[0, 1] == 1
+
+
 BIG = np.random.default_rng(0).random((30, 30))
 
 
