@@ -55,7 +55,7 @@ def output(model, X):
         ({"C": "best"}, "C must be 'auto', 'scale' or a number"),
         ({"p": 0.5}, "p must be at least 1"),
         ({"support": np.arange(19)}, "bin edges"),
-        ({"ground_metric": "cosine"}, "ground_metric must be"),
+        ({"ground_metric": "nearest"}, "ground_metric must be"),
         ({"n_jobs": 0}, "n_jobs must be"),
         ({"verbose": -1}, "verbose must be"),
     ],

@@ -95,7 +95,7 @@ def test_a_plan_is_indexed_like_its_inputs():
         ({"C": 1, "p": 0.5}, "p must be at least 1"),
         ({"C": 1, "p": np.inf}, "p must be finite"),
         ({"C": 1, "p": np.nan}, "p must be at least 1"),
-        ({"C": 1, "ground_metric": "cosine"}, "ground_metric must be"),
+        ({"C": 1, "ground_metric": "nearest"}, "ground_metric must be"),
     ],
 )
 def test_bad_arguments(function, options, message):
