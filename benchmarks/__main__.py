@@ -12,7 +12,7 @@ from .processes import RELEASE, call_apart
 # The suites that `--against-release` can run; by default it runs the quick ones.
 QUICK = ("distances", "fixed_barycenters", "free_barycenters")
 COMPARABLE = (*QUICK, "clustering", "startup")
-SUITES = (*COMPARABLE, "fits", "workers", "quality")
+SUITES = (*COMPARABLE, "fields", "fits", "workers", "quality")
 
 # Against the release, a row is missed below this ratio, which allows for noise.
 AS_FAST = 0.9

@@ -1,152 +1,226 @@
-"""Quality against Euclidean and Wasserstein distances: python -m benchmarks.comparison.
+"""KR against its rivals on labelled sets: python -m benchmarks.comparison.
 
-Large data sets are subsampled, so that the whole takes minutes. KR gets its C as a user
-would: from the default score for k-means, and from the training folds for neighbours.
+Each method chooses among its settings by the labels of the training samples alone, and
+is scored on the others. All may choose raw masses, normalised ones or normalised roots.
 """
 
 import argparse
+import time
 import warnings
-from typing import Any, NamedTuple
+from collections import defaultdict
+from contextlib import contextmanager
 
 import numpy as np
-from scipy.spatial.distance import cdist
-from sklearn.cluster import KMeans
-from sklearn.datasets import load_digits
-from sklearn.exceptions import ConvergenceWarning
+from scipy.ndimage import gaussian_filter
+from scipy.spatial.distance import pdist, squareform
+from sklearn.cluster import KMeans, SpectralClustering
+from sklearn.linear_model import RidgeClassifierCV
 from sklearn.metrics import adjusted_rand_score
-from sklearn.model_selection import (
-    GridSearchCV,
-    KFold,
-    RepeatedStratifiedKFold,
-    cross_val_score,
-)
-from sklearn.neighbors import KNeighborsClassifier
+from sklearn.model_selection import GroupKFold, StratifiedGroupKFold
 
 import sklearn_kr as kr
 
-from .data import load, phylogeny
 from .harness import Skipped
+from .labelled import MASSES, SETS, read
 
-SEEDS = range(3)
-TOL = 0.01
+N_SAMPLES, TOL, N_REPEATS = 200, 0.01, 3
+CLOUD_BINS = 512  # for smoothing, in each category
+PENALTIES = np.logspace(-4, 2, 7)  # of the ridge, for features of unit variance in all
 
-# For each data set: the most samples, and the values of C to choose from.
-SETTINGS = {
-    "shifted_peaks": (150, [8, 16, 32, 64]),
-    "digits": (600, [1, 2, 4]),
-    "mnist5k": (300, [1.5, 3, 6]),
-    "melbourne_pedestrian": (600, [1, 2, 4, 8]),
-    "throat": (60, [0.05, 0.1, 0.2, 0.4]),
+
+def as_arrays(X, ground):
+    """Return the samples as a stack of arrays, and the axes along which to smooth."""
+    support = ground.get("support")
+    if isinstance(support, kr.Grid):
+        return X.reshape(len(X), *support.shape), (1, 2)
+    if X.dtype != object:
+        return X, () if isinstance(support, kr.Tree) else (1,)
+    pool = np.concatenate([cloud.points for cloud in X])
+    edges = [np.histogram_bin_edges(pool[:, 0], CLOUD_BINS)]
+    edges += [np.append(np.unique(marks), np.inf) for marks in pool.T[1:]]
+    return np.array(
+        [np.histogramdd(c.points, edges, weights=c.masses)[0] for c in X]
+    ), (1,)
+
+
+def smoothings(X, ground):
+    """Yield flat samples, unsmoothed first, at widths that double up to a quarter."""
+    arrays, axes = as_arrays(X, ground)
+    yield arrays.reshape(len(X), -1)
+    width = 0.5
+    while axes and width <= arrays.shape[1] / 4:
+        yield gaussian_filter(arrays, width, axes=axes).reshape(len(X), -1)
+        width *= 2
+
+
+def rotated(features):
+    """Return as few features with the same Euclidean distances, up to one factor."""
+    centred = features - features.mean(axis=0)
+    values, vectors = np.linalg.eigh(centred @ centred.T)
+    return vectors * np.sqrt(values.clip(0) / values.mean())
+
+
+class Settings:
+    """What each method may choose from, and the seconds that preparing it took."""
+
+    def __init__(self, name):
+        self.of, self.seconds = defaultdict(list), defaultdict(float)
+        for masses in MASSES:
+            X, self.y, ground, self.groups = read(name, masses, N_SAMPLES)
+            with self.timing("smoothing"):
+                for k, flat in enumerate(smoothings(X, ground)):
+                    self.add_rival(flat, is_plain=k == 0)
+            for C in kr.select_C(X, **ground).Cs:
+                self.add_ours(X, ground | {"C": C})
+
+    @contextmanager
+    def timing(self, method):
+        start = time.process_time()
+        yield
+        self.seconds[method] += time.process_time() - start
+
+    def add_rival(self, flat, is_plain):
+        vectors = rotated(flat)
+        metrics = "euclidean", "cityblock", "cosine"
+        matrices = [np.nan_to_num(squareform(pdist(flat, m)), nan=1) for m in metrics]
+        self.of["smoothed vectors"].append(vectors)
+        self.of["smoothed matrices"] += matrices
+        self.of["vectors"] += [vectors] * is_plain
+        self.of["matrices"] += matrices[:is_plain]
+
+    def add_ours(self, X, ground):
+        self.of["samples"].append((X, ground))
+        with self.timing("KR matrices"):
+            self.of["KR matrices"].append(kr.pairwise_kr_distances(X, **ground))
+        if not isinstance(ground.get("support"), kr.Tree):
+            with self.timing("embedding"):
+                vectors = rotated(kr.KREmbedding(**ground).fit_transform(X))
+            self.of["embeddings"].append(vectors)
+
+
+def nearest(D, y, groups, train, test):
+    """Return the accuracy within `train`, leaving out one group, and that on `test`."""
+    D = np.where(groups[:, None] == groups, np.inf, D)
+    is_right = y[train][D[:, train].argmin(axis=1)] == y
+    return is_right[train].mean(), is_right[test].mean()
+
+
+def ridge(vectors, y, groups, train, test):
+    model = RidgeClassifierCV(PENALTIES * len(y)).fit(vectors[train], y[train])
+    return model.best_score_, model.score(vectors[test], y[test])
+
+
+def accuracy(settings, classifier, kind):
+    if not settings.of[kind]:
+        return ""
+    y, groups, scores = settings.y, settings.groups, []
+    for seed in range(N_REPEATS):
+        folds = GroupKFold(5, shuffle=True, random_state=seed).split(y, y, groups)
+        for fold in folds:
+            both = [classifier(own, y, groups, *fold) for own in settings.of[kind]]
+            scores.append(max(both, key=lambda pair: pair[0])[1])
+    return f"{np.mean(scores):.2f}"
+
+
+def k_means(vectors, rows, k):
+    return KMeans(k, n_init=10, random_state=0).fit_predict(vectors[rows])
+
+
+def kr_k_means(samples, rows, k):
+    X, ground = samples
+    return kr.KRKMeans(k, tol=TOL, random_state=0, **ground).fit_predict(X[rows])
+
+
+def spectral(D, rows, k):
+    model = SpectralClustering(k, affinity="precomputed_nearest_neighbors")
+    model.set_params(n_neighbors=min(10, len(rows) // k + 1), random_state=0)
+    return model.fit_predict(D[np.ix_(rows, rows)])
+
+
+def medoids(D, rows, k):
+    import kmedoids
+
+    return kmedoids.fasterpam(D[np.ix_(rows, rows)], k, init="build", n_cpu=1).labels
+
+
+def rand_index(settings, clusterer, kind):
+    """Cluster each half with the setting that does best on the other half."""
+    y, folds = settings.y, StratifiedGroupKFold(2, shuffle=True, random_state=0)
+    with settings.timing(clusterer.__name__):
+        scores = np.array(
+            [
+                [
+                    adjusted_rand_score(
+                        y[rows], clusterer(own, rows, len(set(y[rows])))
+                    )
+                    for own in settings.of[kind]
+                ]
+                for _, rows in folds.split(y, y, settings.groups)
+            ]
+        )
+    return f"{scores[[0, 1], scores.argmax(axis=1)[::-1]].mean():.2f}"
+
+
+def seconds(settings, key):
+    return f"{settings.seconds[key]:.2g}" if key in settings.seconds else ""
+
+
+TABLES = {
+    "Classification: accuracy": {
+        "1-NN": (accuracy, nearest, "matrices"),
+        "1-NN, smoothed": (accuracy, nearest, "smoothed matrices"),
+        "1-NN, KR": (accuracy, nearest, "KR matrices"),
+        "ridge": (accuracy, ridge, "vectors"),
+        "ridge, smoothed": (accuracy, ridge, "smoothed vectors"),
+        "ridge, `KREmbedding`": (accuracy, ridge, "embeddings"),
+    },
+    "Clustering: adjusted Rand index": {
+        "k-means": (rand_index, k_means, "vectors"),
+        "k-means, smoothed": (rand_index, k_means, "smoothed vectors"),
+        "spectral, smoothed": (rand_index, spectral, "smoothed matrices"),
+        "`KRKMeans`": (rand_index, kr_k_means, "samples"),
+        "spectral, KR": (rand_index, spectral, "KR matrices"),
+        "k-medoids, KR": (rand_index, medoids, "KR matrices"),
+    },
+    "Seconds for all settings": {
+        "smoothing": (seconds, "smoothing"),
+        "KR matrices": (seconds, "KR matrices"),
+        "`KREmbedding`": (seconds, "embedding"),
+        "k-means": (seconds, "k_means"),
+        "`KRKMeans`": (seconds, "kr_k_means"),
+    },
 }
 
 
-class Data(NamedTuple):
-    X: np.ndarray
-    y: np.ndarray
-    ground: dict[str, Any]
-    Cs: list[float]
-
-    @property
-    def normalised(self):
-        return self.X / self.X.sum(axis=1, keepdims=True)
-
-
-def read(name):
-    if name == "digits":
-        (X, y), ground = load_digits(return_X_y=True), {"support": kr.Grid((8, 8))}
-    else:
-        data, ground = load(name), {}
-        X, y = data["images" if name == "mnist5k" else "X"], data["labels"]
-    if name == "mnist5k":
-        ground = {"support": kr.Grid((28, 28))}
-    elif name == "throat":
-        # With p = 1, the Wasserstein distance on a phylogeny is weighted UniFrac.
-        ground = {"support": phylogeny(data), "p": 1}
-    most, Cs = SETTINGS[name]
-    rows = np.random.default_rng(0).permutation(len(X))[:most]
-    return Data(X[rows].reshape(len(rows), -1).astype(float), y[rows], ground, Cs)
-
-
-def spread(values):
-    return f"{np.mean(values):.2f} ± {np.std(values):.2f}"
-
-
-def clustering_cells(data):
-    k = len(set(data.y))
-
-    def rand_index(model, X):
-        runs = (model.set_params(random_state=seed).fit_predict(X) for seed in SEEDS)
-        return spread([adjusted_rand_score(data.y, labels) for labels in runs])
-
-    def searched(X):
-        model = kr.KRKMeans(k, tol=TOL, random_state=0, **data.ground)
-        folds = KFold(2, shuffle=True, random_state=0)
-        search = GridSearchCV(model, {"C": data.Cs}, cv=folds, refit=False).fit(X)
-        model.set_params(**search.best_params_)
-        return f"{rand_index(model, X)} (C = {model.C:g})"
-
-    wasserstein = kr.KRKMeans(k, C=np.inf, tol=TOL, **data.ground)
-    return [
-        rand_index(KMeans(k, n_init=1), data.X),
-        rand_index(KMeans(k, n_init=1), data.normalised),
-        rand_index(wasserstein, data.normalised),
-        searched(data.X),
-        searched(data.normalised),
-    ]
-
-
-def neighbour_cells(data):
-    y, knn = data.y, KNeighborsClassifier(3, metric="precomputed")
-    folds = RepeatedStratifiedKFold(n_splits=5, n_repeats=3, random_state=0)
-
-    def accuracy(matrices):
-        """Score each fold with the matrix that does best within its training part."""
-        scores = []
-        for train, test in folds.split(y, y):
-            inner = [
-                cross_val_score(knn, D[np.ix_(train, train)], y[train], cv=3).mean()
-                for D in matrices
-            ]
-            D = matrices[np.argmax(inner)]
-            knn.fit(D[np.ix_(train, train)], y[train])
-            scores.append(knn.score(D[np.ix_(test, train)], y[test]))
-        return spread(scores)
-
-    def transport(X, Cs):
-        return accuracy([kr.pairwise_kr_distances(X, C=C, **data.ground) for C in Cs])
-
-    return [
-        accuracy([cdist(data.X, data.X)]),
-        accuracy([cdist(data.normalised, data.normalised)]),
-        transport(data.normalised, [np.inf]),
-        transport(data.X, data.Cs),
-        transport(data.normalised, data.Cs),
-    ]
+def cells_of(name):
+    """Return a set's row in each table."""
+    settings = Settings(name)
+    return {
+        title: [str(len(settings.y))]
+        + [cell(settings, *given) for cell, *given in columns.values()]
+        for title, columns in TABLES.items()
+    }
 
 
 def main():
     parser = argparse.ArgumentParser("python -m benchmarks.comparison")
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(SETTINGS)}")
-    names = parser.parse_args().names or list(SETTINGS)
-    if unknown := set(names) - set(SETTINGS):
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(SETS)}")
+    names = parser.parse_args().names or list(SETS)
+    if unknown := set(names) - set(SETS):
         parser.error(f"no data set named {unknown.pop()}")
-    # The smallest C of a grid may be too small, which the search then finds out.
-    warnings.filterwarnings("ignore", "The centres of", ConvergenceWarning)
-    for title, cells in (
-        ("k-means: adjusted Rand index", clustering_cells),
-        ("Three nearest neighbours: accuracy", neighbour_cells),
-    ):
-        print(f"\n## {title}\n")
-        print(
-            "| data | Euclidean | Euclidean, normalised | Wasserstein, normalised | KR "
-            "| KR, normalised |\n" + "| --- " * 6 + "|"
-        )
-        for name in names:
-            try:
-                shown = cells(read(name))
-            except Skipped as reason:
-                shown = [f"skipped: {reason}", *[""] * 4]
-            print(f"| {name} | {' | '.join(shown)} |", flush=True)
+    # Some settings are poor, and say so; the choice among them then finds that out.
+    warnings.simplefilter("ignore")
+    rows = {}
+    for name in names:
+        try:
+            rows[name] = cells_of(name)
+        except Skipped as reason:
+            print(f"skipped {name}: {reason}")
+    for title, columns in TABLES.items():
+        print(f"\n## {title}\n\n| data | samples | {' | '.join(columns)} |")
+        print("| --- " + "| --: " * (len(columns) + 1) + "|")
+        for name, cells in rows.items():
+            print(f"| `{name}` | {' | '.join(cells[title])} |")
 
 
 if __name__ == "__main__":
