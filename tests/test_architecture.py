@@ -79,6 +79,14 @@ def test_classes_are_stored_under_their_public_path():
 
 
 def test_importing_loads_no_optional_or_slow_library():
-    code = "import sys, sklearn_kr; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"ot", "matplotlib", "dask", "distributed", "tqdm"} & set(loaded)
+    def loaded(statement):
+        command = [
+            sys.executable,
+            "-c",
+            f"import sys; {statement}; print(*sys.modules)",
+        ]
+        return set(subprocess.check_output(command, text=True).split())
+
+    assert "numba" not in loaded("import sklearn_kr")
+    slow = {"ot", "matplotlib", "dask", "distributed", "tqdm"}
+    assert not slow & loaded("from sklearn_kr import *")

@@ -18,9 +18,7 @@ from .._measures.packed import Measures, slices_by_load
 from .._neighbors.bounds import LowerBounds
 from .._neighbors.pruning import TIE, prune, row_limits
 from .._neighbors.triangle import third_side, triangle_slack
-from .._transport.dispatch import choose_solver
-from .._transport.engine import Transport
-from .._transport.units import make_cost_function
+from .._transport.engine import Transport, pair_work
 from .centers import ground
 from .progress import Advance
 
@@ -82,11 +80,9 @@ class CostTable:
 
     def _blocks(self, rows: Ints, centers: Measures) -> list[Ints]:
         """Cut `rows` into tasks of about equal work, by size alone."""
-        space, C, p = self.transport.space, self.transport.C, self.transport.p
-        cost_function = make_cost_function(space, C, p, self.samples, centers)
-        solver = choose_solver(space, cost_function, self.samples, centers)
+        solver = self.transport.solver(self.samples, centers)
         sizes = self.samples.sizes[rows], centers.sizes.mean(keepdims=True)
-        work = len(centers) * solver.work(*sizes)
+        work = len(centers) * pair_work(solver, *sizes)
         capacity = work.sum() / math.ceil(work.sum() / _TASK_WORK)
         return [rows[part] for part in slices_by_load(work, capacity)]
 

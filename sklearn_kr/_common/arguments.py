@@ -21,19 +21,22 @@ def check_number(
     allow_inf: bool = False,
 ) -> float:
     """Return `value` as a float that is at least `low`, or above it if `strict`."""
-    wanted = f"{'greater than' if strict else 'at least'} {low:g}"
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real):
+    # The abstract class comes last, since testing for it takes a microsecond.
+    is_number = isinstance(value, (float, int, Real)) and not isinstance(value, bool)
+    number = float(value) if is_number else math.nan
+    is_above = number > low if strict else number >= low
+    if is_above and (allow_inf or number < math.inf):
+        return number
+    wanted = f"{'greater than' if strict else 'at least'} {low:g}"
+    if not is_number:
         raise ValueError(
             f"{name} must be a number {wanted}; got {name}={brief(value)}."
         )
-    number = float(value)
-    if not (number > low if strict else number >= low):
+    if not is_above:
         raise ValueError(f"{name} must be {wanted}; got {name}={number:g}.")
-    if math.isinf(number) and not allow_inf:
-        raise ValueError(f"{name} must be finite and {wanted}; got {name}=inf.")
-    return number
+    raise ValueError(f"{name} must be finite and {wanted}; got {name}=inf.")
 
 
 def check_count(value: Any, name: str, *, low: int = 1) -> int:

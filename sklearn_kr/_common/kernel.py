@@ -11,6 +11,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from .compilation import widen_integers
 from .kernel_cache import KernelCache
 
 
@@ -19,7 +20,9 @@ def _njit(function: Callable[..., Any], **options: Any) -> Any:
         # Compiled arithmetic overflows and divides by zero in silence.
         return np.errstate(all="ignore")(function)
     options.update(error_model="numpy", no_cfunc_wrapper=True)
-    return numba.njit(**options)(function)
+    compiled = numba.njit(**options)(function)
+    widen_integers(compiled)
+    return compiled
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:

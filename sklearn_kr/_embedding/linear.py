@@ -57,23 +57,20 @@ class Embedding:
     def _block_vectors(self, samples: Measures) -> Floats:
         space, origins = self.transport.space, self._origins
         n, m, n_places = len(samples), len(origins), len(self._birthplaces)
-        plans = self.transport.couplings(self.reference, samples, 0, np.arange(n))
-        _, sources, targets, flows, destroyed, created, _, _ = zip(*plans, strict=True)
-        owners = np.repeat(np.arange(n), list(map(len, flows)))
-        starts, masses = np.concatenate(sources), np.concatenate(flows)
-        ends = samples.sites[samples.indptr[owners] + np.concatenate(targets)]
-        offsets = space.offsets_from(origins[starts], samples.locations[ends])
-        moments = group_sums(owners * m + starts, masses[:, None] * offsets, n * m)
-        matched = group_sums(owners * m + starts, masses, n * m)
+        plan = self.transport.plan(self.reference, samples, 0, np.arange(n))
+        ends, masses = samples.locations[samples.sites[plan.targets]], plan.masses
+        offsets = space.offsets_from(origins[plan.sources % max(m, 1)], ends)
+        moments = group_sums(plan.sources, masses[:, None] * offsets, n * m)
+        matched = group_sums(plan.sources, masses, n * m)
         moments /= np.sqrt(np.where(matched > 0, matched, 1.0))[:, None]
 
-        new, places = np.concatenate(created), samples.sites.copy()
+        new, places = plan.created, samples.sites.copy()
         if not samples.shared:
             points = samples.locations[places[new > 0]]
             places[new > 0] = nearest_locations(space, points, origins, 1)[0][:, 0]
         slots = samples.owners * n_places + places
         born = group_sums(slots[new > 0], new[new > 0], n * n_places)
-        unmatched = np.hstack([np.array(destroyed), born.reshape(n, n_places)])
+        unmatched = np.hstack([plan.destroyed.reshape(n, m), born.reshape(n, n_places)])
         # The root, and a large C, would magnify the last bit of equal totals.
         rounding = rounding_of_totals(self.reference.totals + samples.totals)
         unmatched[unmatched.sum(axis=1) <= rounding] = 0.0

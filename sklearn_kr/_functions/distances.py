@@ -21,6 +21,7 @@ from .._validation.measures import (
     check_two_collections,
     check_two_measures,
 )
+from .._validation.pairs import check_pair
 
 
 @public
@@ -125,8 +126,8 @@ def kr_distance(
     """
     C, p = check_C(C), check_p(p)
     dense_lift = check_choice(solver, "solver", ("auto", "lift")) == "lift"
-    X, Y, space = check_two_measures(mu, nu, support, ground_metric)
-    return float(Transport(space, C, p, dense_lift=dense_lift).distances(X, Y, 0, 0)[0])
+    X, Y, space = check_pair(mu, nu, support, ground_metric)
+    return Transport(space, C, p, dense_lift).distance(X, Y)
 
 
 def _on_all_sites(measure: Measures, values: Floats, elsewhere: float = 0.0) -> Floats:
@@ -182,7 +183,7 @@ def kr_plan(
     """
     C, p = check_C(C), check_p(p)
     X, Y, space = check_two_measures(mu, nu, support, ground_metric)
-    (found,) = Transport(space, C, p).couplings(X, Y, 0, 0)
+    found = Transport(space, C, p).plan(X, Y, 0, 0)
     plan = sparse.csr_array(
         (found.masses, (X.sites[found.sources], Y.sites[found.targets])),
         shape=(len(X.locations), len(Y.locations)),
@@ -191,8 +192,8 @@ def kr_plan(
     f = _on_all_sites(X, found.f, 0.0 - found.g.max(initial=0.0))
     g = _on_all_sites(Y, found.g, 0.0 - found.f.max(initial=0.0))
     return KRPlan(
-        distance=found.cost ** (1 / p),
-        cost=found.cost,
+        distance=found.sums.item() ** (1 / p),
+        cost=found.sums.item(),
         plan=plan,
         destroyed=_on_all_sites(X, found.destroyed),
         created=_on_all_sites(Y, found.created),

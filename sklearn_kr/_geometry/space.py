@@ -16,7 +16,7 @@ from .._common.cancellation import checkpoint
 from .._common.messages import brief
 from .._common.public import Immutable
 from .._common.types import Bools, Floats, Ints
-from .._measures.packed import offsets_of
+from .._measures.packed import Measures, offsets_of
 
 # Entries of one dense block of distances: 2 MiB, so that it stays in cache.
 BLOCK_ENTRIES = 2**18
@@ -100,8 +100,11 @@ def probe_rows(n: int, size: int = _PROBE_SIZE) -> Ints:
     return (np.arange(size) * golden % 1 * n).astype(np.int64)
 
 
-class Space(ABC):
-    """A ground space. Its methods take locations: C-contiguous `(n, d)` float64."""
+class Space:
+    """A ground space. Its methods take locations: C-contiguous `(n, d)` float64.
+
+    It is no `ABC`, for which each `isinstance` would be several times slower.
+    """
 
     #: Whether the triangle inequality is known to hold. Shortcuts need it.
     is_metric = True
@@ -161,20 +164,19 @@ class Space(ABC):
         """Return `pairs_within` for locations that are already in `spatial_order`."""
         return self.pairs_within(x, y, radius)
 
-    def pairs_in_ranges(
-        self, x: Floats, y: Floats, starts: Ints, stops: Ints, radius: float
-    ) -> ArcList:
-        """Return the pairs closer than `radius` of each `x[i]` and its range of `y`.
+    def distance_blocks(
+        self, X: Measures, Y: Measures, rows: Ints, cols: Ints
+    ) -> Floats:
+        """Return the flat distances from the atoms of `X[rows[k]]` to `Y[cols[k]]`.
 
-        That is `y[starts[i]:stops[i]]`, and heads count from its start.
+        The matrices lie end to end. Equal `cols` should be next to each other.
         """
-        changes = (np.diff(starts, prepend=-1) != 0) | (np.diff(stops, prepend=-1) != 0)
-        runs = np.append(np.flatnonzero(changes), len(x))
-        found = (
-            self.pairs_within(x[first:end], y[starts[first] : stops[first]], radius)
-            for first, end in pairwise(runs)
-        )
-        return join_arcs(ArcRows(np.diff(a.indptr), *a[1:]) for a in found)
+        runs = np.flatnonzero(np.diff(cols, prepend=-1, append=-1))
+        parts = [np.zeros(0)]
+        for first, end in pairwise(runs):
+            own, y = X.take(rows[first:end]), Y.atoms(cols[first])[0]
+            parts += [b.ravel() for _, b in self.blocks(own.locations[own.sites], y)]
+        return np.concatenate(parts)
 
     def count_within(self, x: Floats, y: Floats, radius: float) -> Ints:
         """Return, for each `x[i]`, how many of `y` are closer than `radius`."""

@@ -32,6 +32,12 @@ def group_sums(groups: Ints, values: Floats, n_groups: int) -> Floats:
     return np.column_stack([group_sums(groups, v, n_groups) for v in values.T])
 
 
+def extremes(values: Floats) -> tuple[float, float]:
+    """Return the least and the largest of some values, or NaN if one is NaN."""
+    # On short arrays this takes a fifth of the time of `min` and `max`.
+    return values.item(values.argmin()), values.item(values.argmax())
+
+
 def number_rows(x: Floats) -> tuple[Floats, Ints]:
     """Return the distinct rows in lexical order, and the number of each row."""
     # Several times quicker than `np.unique` along an axis, which sorts records.
@@ -84,7 +90,7 @@ class Measures:
                 indptr.astype(np.int64), sites.astype(np.int64), masses, locations, True
             )
         occupied = histograms > 0
-        sites = np.flatnonzero(occupied) % histograms.shape[1]
+        sites = np.broadcast_to(np.arange(occupied.shape[1]), occupied.shape)[occupied]
         indptr = offsets_of(occupied.sum(axis=1))
         return cls(indptr, sites, histograms[occupied], locations, True)
 
@@ -96,6 +102,22 @@ class Measures:
         sites = np.flatnonzero(masses > 0)
         indptr = np.searchsorted(sites, offsets_of([len(m) for _, m in clouds]))
         return cls(indptr, sites, masses[sites], locations, False)
+
+    @classmethod
+    def single(
+        cls, sites: Ints, masses: Floats, locations: Floats, shared: bool, total: float
+    ) -> "Measures":
+        """Pack one measure whose total is known, in the least time."""
+        own = object.__new__(cls)
+        own.__dict__.update(
+            indptr=np.array((0, len(sites))),
+            sites=sites,
+            masses=masses,
+            locations=locations,
+            shared=shared,
+            totals=np.array((total,)),
+        )
+        return own
 
     @classmethod
     def concatenate(cls, parts: Sequence["Measures"]) -> "Measures":
@@ -136,14 +158,18 @@ class Measures:
     def take(self, indices: Any) -> "Measures":
         """Return the measures at these integer indices, with no other cloud's data."""
         indices = np.asarray(indices, dtype=np.int64)
-        sizes = self.indptr[indices + 1] - self.indptr[indices]
-        atoms = concatenated_ranges(self.indptr[indices], sizes)
-        sites, locations = self.sites[atoms], self.locations
-        if not self.shared:
-            sites, locations = np.arange(len(atoms)), locations[sites]
-        return Measures(
-            offsets_of(sizes), sites, self.masses[atoms], locations, self.shared
+        starts, stops = self.indptr[indices], self.indptr[indices + 1]
+        sizes, is_run = stops - starts, len(starts) and (starts[1:] == stops[:-1]).all()
+        atoms = (
+            slice(starts[0], stops[-1])
+            if is_run
+            else concatenated_ranges(starts, sizes)
         )
+        sites, masses = self.sites[atoms].copy(), self.masses[atoms].copy()
+        locations = self.locations
+        if not self.shared:
+            sites, locations = np.arange(len(sites)), locations.take(sites, axis=0)
+        return Measures(offsets_of(sizes), sites, masses, locations, self.shared)
 
     def on_bins(self, bins: Ints, locations: Floats) -> "Measures":
         """Return histograms on `locations`, with each atom's mass in its given bin."""

@@ -16,10 +16,9 @@ import numpy as np
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures, number_rows
 from .._numerics.tolerances import COST_ACCURACY, EPS, HUGE, ROUGH_NOISE
-from .._transport.dispatch import choose_solver
-from .._transport.engine import Transport
+from .._transport.engine import Transport, pair_work
 from .._transport.simplex.small_pairs import BatchSimplex
-from .._transport.units import make_cost_function
+from .._transport.units import make_cost_function, span_between
 from .coarse_duals import coarse_dual_values
 from .cover import make_cover
 from .duals import CellGraph, CellMasses, count_passes, dual_values, make_graph
@@ -103,12 +102,12 @@ class LowerBounds:
         if len(X.sites) == 0 or len(Y.sites) == 0:
             return
         space, C, p = transport.space, transport.C, transport.p
-        self._cost_function = make_cost_function(space, C, p, X, Y)
-        solver = choose_solver(space, self._cost_function, X, Y)
+        self._cost_function = make_cost_function(C, p, span_between(space, X, Y))
+        solver = transport.solver(X, Y)
         sizes = X.sizes.mean(keepdims=True), Y.sizes.mean(keepdims=True)
         is_large = bool(np.min(sizes) >= _LARGE_PAIR)
         self.has_large_pairs = is_large and isinstance(solver, BatchSimplex)
-        budget = _AFFORDABLE * float(solver.work(*sizes)[0])
+        budget = _AFFORDABLE * float(pair_work(solver, *sizes)[0])
         locations, atoms = _distinct_locations(Measures.concatenate([X, Y]))
         cover = make_cover(space, locations, C, budget * len(X) * len(Y))
         if cover is None or not (reach := _choose_reach(cover.distances, C)):

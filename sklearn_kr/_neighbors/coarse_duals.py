@@ -60,7 +60,7 @@ def coarse_dual_values(
     for k in np.flatnonzero(X.sizes[rows] * Y.sizes[cols]):
         first, second = coarsened(X, rows[k]), coarsened(Y, cols[k])
         pairs = Pairs(first.coarse, second.coarse, only, only)
-        plan = solve_pairs(solver, pairs, with_plans=True).plans[0]
+        plan = solve_pairs(solver, pairs, with_plans=True).plan
         g = c_transform(space, cost_function, second.x, first.coarse.locations, plan.f)
         f = c_transform(space, cost_function, first.x, second.x, g)
         values[k] = (first.masses * (f / cost_function.penalty)).sum()

@@ -30,7 +30,7 @@ class CostFunction(_CostFields):
         cls, reach: float, p: float, unit: float = 1.0, *_derived: float
     ) -> "CostFunction":
         reach, p, unit = float(reach), float(p), float(unit)
-        return super().__new__(cls, reach, p, unit, 1 / unit, (reach / unit) ** p)
+        return tuple.__new__(cls, (reach, p, unit, 1 / unit, (reach / unit) ** p))
 
     def costs(self, distances: Floats) -> Floats:
         """Return the cost of moving unit mass over each distance."""

@@ -93,13 +93,15 @@ class SplitPairs:
         units = np.repeat(np.where(largest > 0, largest, 1.0), np.diff(self.indptr))
         return largest * self.add_costs((distances / units) ** p) ** (1 / p)
 
-    def atoms(self, part: int) -> tuple[Ints, Ints]:
-        """Return which atoms of its pair's two measures a part has."""
-        first, second = (
-            side.atoms[slice(*side.measures.indptr[k[part] : k[part] + 2])]
-            for side, k in zip(self._sides, self.parts[2:], strict=True)
-        )
-        return first, second
+    def atoms(self) -> tuple[Ints, Ints]:
+        """Return where the atoms of all parts are among those of all pairs."""
+        orders = []
+        for side, indices in zip(self._sides, self.parts[2:], strict=True):
+            sizes = side.measures.sizes[indices]
+            atoms = concatenated_ranges(side.measures.indptr[indices], sizes)
+            starts = offsets_of(sizes)[self.indptr]
+            orders.append(side.atoms[atoms] + np.repeat(starts[:-1], np.diff(starts)))
+        return orders[0], orders[1]
 
 
 class ByCategory(NamedTuple):
@@ -107,7 +109,3 @@ class ByCategory(NamedTuple):
 
     space: CategoricalSpace
     inner: Solver
-
-    def work(self, n: Ints, m: Ints) -> Floats:
-        """Guess the microseconds for pairs of `n` and `m` atoms."""
-        return self.inner.work(n, m) + 0.2 * (n + m)

@@ -1,15 +1,24 @@
 """Which solver a pair goes to first, and which ones after that."""
 
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._geometry.coordinates.norm import NormSpace
 from .._geometry.space import Space
 from .._geometry.tree.space import TreeSpace
 from .._measures.packed import Measures
 from .._numerics.cost import CostFunction
+from .balanced.edges import EdgeSums
+from .balanced.quantiles import Quantiles
+from .balanced.totals import are_balanced
 from .line.solver import LineSolver, has_few_arcs, is_line
 from .simplex.large_pairs import SharedMassSimplex, SingleSimplex
 from .simplex.small_pairs import BatchSimplex
 from .solver import SOLVED, Pairs, Results, Solver
-from .tree.flow import TreeFlow
+from .tree.flow import TreeFlow, is_quicker_than_simplex
 from .tree.ultrametric import Ultrametric, is_ultrametric
+from .units import make_cost_function, span_between
 
 #: A pair that is not yet `SOLVED` goes to each of these in turn. They take any space.
 FALLBACKS = (
@@ -18,29 +27,79 @@ FALLBACKS = (
     SharedMassSimplex,  # measures whose difference is lost beside the mass they share
 )
 
+# On a line a closed form can tell whether C binds. It is tried from this share of the
+# span on, below which it nearly always does.
+_WORTH_TRYING = 1 / 32
 
-def choose_solver(space: Space, cost: CostFunction, X: Measures, Y: Measures) -> Solver:
-    """Return the fastest exact solver for measures like these."""
+# With so many pairs on a line, vectors of the measures pay for their making.
+_MANY_PAIRS = 256
+
+
+def _general_solver(
+    space: Space, cost: CostFunction, X: Measures, Y: Measures
+) -> Solver:
     if is_line(space, X, Y) and not has_few_arcs(cost, X):
         return LineSolver(space, cost)
-    if is_ultrametric(space, cost.p):
-        return Ultrametric(space, cost)
-    if isinstance(space, TreeSpace) and cost.p == 1:
-        return TreeFlow(space, cost)
+    if isinstance(space, TreeSpace):
+        if is_ultrametric(space, cost.p):
+            return Ultrametric(space, cost)
+        if cost.p == 1 and is_quicker_than_simplex(space, cost, X, Y):
+            return TreeFlow(space, cost)
     return BatchSimplex(space, cost)
 
 
+def choose_solver(
+    space: Space, C: float, p: float, X: Measures, Y: Measures, is_general: bool = False
+) -> Solver:
+    """Return the fastest exact solver for measures like these.
+
+    Only one that `is_general` takes any measures at their locations, and gives plans.
+    """
+    span = span_between(space, X, Y)
+    cost = make_cost_function(C, p, span)
+    solver = _general_solver(space, cost, X, Y)
+    if is_general or X.locations.shape[1] > 1 or C < _WORTH_TRYING * span:
+        return solver
+    has_edges, has_order = (
+        isinstance(space, TreeSpace) and p == 1,
+        isinstance(space, NormSpace),
+    )
+    if not ((has_edges or has_order) and are_balanced(X, Y)):
+        return solver
+    if is_line(space, X, Y):
+        has_edges = p == 1 and X.shared and len(X) * len(Y) >= _MANY_PAIRS
+    elif span > C:
+        return solver
+    if has_order:
+        solver = Quantiles(space, cost, solver, is_long_shot=span > C)
+    return EdgeSums(space, cost, solver) if has_edges and span <= C else solver
+
+
+def expected_solver(first: Solver) -> Solver:
+    """Return the solver that will probably do the work."""
+    return first.successor if first.is_long_shot and first.successor else first
+
+
+def _later_solvers(solver: Solver) -> Iterator[Solver]:
+    while solver.successor is not None:
+        yield (solver := solver.successor)
+    for kind in FALLBACKS:
+        if kind is not type(solver):
+            yield kind(solver.space, solver.cost)
+
+
 def solve_pairs(first: Solver, pairs: Pairs, with_plans: bool) -> Results:
-    """Solve every pair, by the `first` solver or else by the fallbacks."""
+    """Solve every pair, by the `first` solver or else by those after it."""
     results = first.solve(pairs, with_plans)
-    fallbacks = (kind for kind in FALLBACKS if kind is not type(first))
-    while len(left := (results.status != SOLVED).nonzero()[0]):
-        if (fallback := next(fallbacks, None)) is None:
-            raise ValueError(
-                "The two measures differ by less than 1e-15 of the mass that they "
-                "share at distance zero, which float64 cannot resolve. Merge the bins "
-                "that coincide."
-            )
-        solver = fallback(first.space, first.cost)
+    status = results.status
+    if status[status.argmin()] == SOLVED:
+        return results
+    for solver in _later_solvers(first):
+        left = np.flatnonzero(status != SOLVED)
         results.update(left, solver.solve(pairs.take(left), with_plans))
-    return results
+        if (status == SOLVED).all():
+            return results
+    raise ValueError(
+        "The two measures differ by less than 1e-15 of the mass that they share at "
+        "distance zero, which float64 cannot resolve. Merge the bins that coincide."
+    )

@@ -1,9 +1,10 @@
 """Exact transport between packed measures: the entry point for every layer above."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from itertools import starmap
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +15,12 @@ from .._common.types import Floats, Ints
 from .._geometry.coordinates.categorical import CategoricalSpace
 from .._geometry.space import Space
 from .._measures.packed import Measures, slices_by_load
-from .categories import ByCategory, SplitPairs, inner_measures
-from .dispatch import choose_solver, solve_pairs
+from .blocks import block_plan, block_values, tile_values
+from .categories import ByCategory, inner_measures
+from .dispatch import choose_solver, expected_solver
 from .lift import DenseLift
-from .solver import Pairs, Solver
-from .units import Conversion, check_paired_totals, check_totals, make_cost_function
+from .solver import Pairs, Plan, Solver, join_plans
+from .units import check_paired_totals, check_totals, make_cost_function, span_between
 
 # Microseconds of work in a task: enough to hide its set-up, little enough to balance.
 _TASK_WORK = 100_000
@@ -28,92 +30,49 @@ _TASK_WORK = 100_000
 _ENOUGH_TASKS = 512
 _LONGEST_TASK = 30
 
-# The most pairs in such a task. Its lists take some 100 bytes for each.
-_MOST_PAIRS = 2**18
+# The most pairs in a task, whose lists then stay in cache.
+_MOST_PAIRS = 2**16
 
+# Microseconds for each atom of a pair that is split by category.
+_SPLIT_WORK = 0.2
 
-class Coupling(NamedTuple):
-    """An optimal plan in the user's units. Indices count atoms within each measure."""
-
-    cost: float
-    sources: Ints
-    targets: Ints
-    masses: Floats
-    destroyed: Floats
-    created: Floats
-    f: Floats  # f, g <= C^p / 2 and f[i] + g[j] <= d(i, j)^p
-    g: Floats
-
-
-def _split(C: float, solver: ByCategory, pairs: Pairs) -> SplitPairs:
-    split = SplitPairs(solver.space, pairs)
-    X, Y, rows, cols = split.parts
-    check_paired_totals(C, X.totals[rows], Y.totals[cols], in_category=True)
-    return split
-
-
-def _block_values(
-    solver: Solver | ByCategory, C: float, as_costs: bool, *block: Any
-) -> Floats:
-    """Return `KR^p`, or else KR, for the `Pairs` whose fields are `block`."""
-    pairs = Pairs(*block)
-    if isinstance(solver, ByCategory):
-        split = _split(C, solver, pairs)
-        values = _block_values(solver.inner, C, as_costs, *split.parts)
-        p = solver.inner.cost.p
-        return split.add_costs(values) if as_costs else split.add_distances(values, p)
-    sums = solve_pairs(solver, pairs, with_plans=False).sums
-    conversion = Conversion(C, solver.cost, pairs, sums)
-    return conversion.costs() if as_costs else conversion.distances()
-
-
-def _joined(split: SplitPairs, couplings: list[Coupling], k: int) -> Coupling:
-    """Return the coupling of pair `k`, given those of all parts."""
-    parts = range(*split.indptr[k : k + 2])
-    rows, cols = zip(*map(split.atoms, parts), strict=True)
-    costs, sources, targets, *rest = zip(*(couplings[j] for j in parts), strict=True)
-    masses, destroyed, created, f, g = map(np.concatenate, rest)
-    i, j = (np.argsort(np.concatenate(atoms)) for atoms in (rows, cols))
-    starts, ends = (
-        np.concatenate(list(map(np.take, atoms, own)))
-        for atoms, own in ((rows, sources), (cols, targets))
-    )
-    return Coupling(
-        sum(costs), starts, ends, masses, destroyed[i], created[j], f[i], g[j]
-    )
-
-
-def _block_couplings(
-    solver: Solver | ByCategory, C: float, *block: Any
-) -> list[Coupling]:
-    pairs = Pairs(*block)
-    if isinstance(solver, ByCategory):
-        split = _split(C, solver, pairs)
-        couplings = _block_couplings(solver.inner, C, *split.parts)
-        return [_joined(split, couplings, k) for k in range(len(pairs.rows))]
-    results = solve_pairs(solver, pairs, with_plans=True)
-    conversion, plans = Conversion(C, solver.cost, pairs, results.sums), results.plans
-    return [
-        Coupling(cost, *plans[k][:5], *conversion.potentials(k, plans[k]))
-        for k, cost in enumerate(conversion.costs().tolist())
-    ]
+_FIRST = np.zeros(1, np.int64)
 
 
 def _task_work(total: float, n_pairs: int) -> float:
     """Return the microseconds of work for one task of a job."""
-    longest = min(_LONGEST_TASK * _TASK_WORK, _MOST_PAIRS * total / max(n_pairs, 1))
-    return max(_TASK_WORK, min(total / _ENOUGH_TASKS, longest))
+    wanted = min(max(_TASK_WORK, total / _ENOUGH_TASKS), _LONGEST_TASK * _TASK_WORK)
+    return min(wanted, _MOST_PAIRS * total / max(n_pairs, 1))
 
 
-def _own_block(measures: Measures, indices: Ints) -> tuple[Any, Ints]:
-    """Return a task's argument for only the measures it needs, and their indices."""
-    if len(measures) == 1:
-        return measures, indices
-    needed, renumbered = np.unique(indices, return_inverse=True)
-    return part_of(measures, Measures.take, needed), renumbered
+def pair_work(solver: Solver | ByCategory, n: Ints, m: Ints) -> Floats:
+    """Guess the microseconds for pairs of `n` and `m` atoms."""
+    if isinstance(solver, ByCategory):
+        return pair_work(solver.inner, n, m) + _SPLIT_WORK * (n + m)
+    return expected_solver(solver).work(n, m)
 
 
-@dataclass(frozen=True)
+def _only(measures: Measures, indices: Ints) -> Any:
+    """Return a task's argument for the measures at these ascending indices."""
+    if len(indices) == len(measures):
+        return measures
+    return part_of(measures, Measures.take, indices)
+
+
+def _on_fields(
+    function: Callable[..., Any], given: tuple[Any, ...], *pairs: Any
+) -> Any:
+    """Call a function on `Pairs`, whose measures must be arguments of the task."""
+    return function(*given, Pairs(*pairs))
+
+
+def _constants(X: Measures, Y: Measures) -> list[Any]:
+    """Return what every task of a job needs, however it is cut."""
+    bins = [side.locations for side in (X, Y) if side.shared]
+    return [*bins, *(side for side in (X, Y) if len(side) == 1)]
+
+
+@dataclass(slots=True)
 class Transport:
     """Exact KR costs, distances and plans for one space, C and p, already checked.
 
@@ -125,14 +84,20 @@ class Transport:
     p: float
     dense_lift: bool = False
 
+    def distance(self, X: Measures, Y: Measures) -> float:
+        """Return KR between two single measures, for which there is nothing to plan."""
+        check_totals(self.C, X, Y)
+        pair = Pairs(X, Y, _FIRST, _FIRST)
+        return block_values(self.solver(X, Y), self.C, False, pair).item()
+
     def costs(self, X: Measures, Y: Measures, rows: Any, cols: Any) -> Floats:
         """Return `KR^p` between each `X[rows[k]]` and `Y[cols[k]]`; they broadcast."""
-        blocks = self._run_listed(_block_values, X, Y, rows, cols, True)
+        blocks = self._run_listed(block_values, X, Y, rows, cols, True)
         return np.concatenate([np.zeros(0), *blocks])
 
     def distances(self, X: Measures, Y: Measures, rows: Any, cols: Any) -> Floats:
         """Return KR between each `X[rows[k]]` and `Y[cols[k]]`; they broadcast."""
-        blocks = self._run_listed(_block_values, X, Y, rows, cols, False)
+        blocks = self._run_listed(block_values, X, Y, rows, cols, False)
         return np.concatenate([np.zeros(0), *blocks])
 
     def cost_matrix(self, X: Measures, Y: Measures | None = None) -> Floats:
@@ -143,52 +108,31 @@ class Transport:
         """Return KR between all of `X` and all of `Y`, or within `X`."""
         return self._matrix(X, Y, as_costs=False)
 
-    def couplings(
-        self, X: Measures, Y: Measures, rows: Any, cols: Any
-    ) -> list[Coupling]:
-        """Return an optimal plan, with potentials, for each listed pair."""
-        blocks = self._run_listed(_block_couplings, X, Y, rows, cols)
-        return [coupling for block in blocks for coupling in block]
+    def plan(self, X: Measures, Y: Measures, rows: Any, cols: Any) -> Plan:
+        """Return the optimal plans of at least one listed pair, put end to end.
 
-    def _solver(self, X: Measures, Y: Measures) -> Solver | ByCategory:
+        They are in the user's units, and `sums` is one column with each pair's cost.
+        """
+        return join_plans(list(self._run_listed(block_plan, X, Y, rows, cols)))
+
+    def solver(
+        self, X: Measures, Y: Measures, with_plans: bool = False
+    ) -> Solver | ByCategory:
+        """Return the solver that pairs of these measures go to first."""
         space = self.space
         if isinstance(space, CategoricalSpace):
             X, Y = inner_measures(space, X), inner_measures(space, Y)
-            return ByCategory(space, self._solver_in(space.inner, X, Y))
-        return self._solver_in(space, X, Y)
+            # Equal totals say nothing of the categories, so closed forms are left out.
+            return ByCategory(space, self._solver_in(space.inner, X, Y, True))
+        return self._solver_in(space, X, Y, with_plans)
 
-    def _solver_in(self, space: Space, X: Measures, Y: Measures) -> Solver:
-        cost = make_cost_function(space, self.C, self.p, X, Y)
+    def _solver_in(
+        self, space: Space, X: Measures, Y: Measures, is_general: bool
+    ) -> Solver:
         if self.dense_lift:
-            return DenseLift(space, cost)
-        return choose_solver(space, cost, X, Y)
-
-    def _run(
-        self,
-        function: Callable[..., Any],
-        solver: Solver | ByCategory,
-        X: Measures,
-        Y: Measures,
-        blocks: Iterable[tuple[Ints, Ints]],
-        n_pairs: int,
-        *extra: Any,
-    ) -> Iterator[Any]:
-        """Yield the result of `function` on each block of pairs."""
-
-        def tasks() -> Iterator[tuple[Any, ...]]:
-            for rows, cols in blocks:
-                (first, i), (second, j) = _own_block(X, rows), _own_block(Y, cols)
-                yield solver, self.C, *extra, first, second, i, j
-
-        bins = [side.locations for side in (X, Y) if side.shared]
-        lone = [side for side in (X, Y) if len(side) == 1]
-        with (
-            sent_once(self.space, solver, *bins, *lone),
-            progress_bar("KR distances", n_pairs, "pair") as bar,
-        ):
-            for result in run_tasks(function, tasks()):
-                bar.update(len(result))
-                yield result
+            span = span_between(space, X, Y)
+            return DenseLift(space, make_cost_function(self.C, self.p, span))
+        return choose_solver(space, self.C, self.p, X, Y, is_general)
 
     def _run_listed(
         self,
@@ -199,17 +143,33 @@ class Transport:
         cols: Any,
         *extra: Any,
     ) -> Iterator[Any]:
+        """Yield the result of `function` on each block of the pairs."""
         rows, cols = (
             a.astype(np.int64).ravel() for a in np.broadcast_arrays(rows, cols)
         )
         if len(rows) == 0:
-            return iter(())
+            return
         check_paired_totals(self.C, X.totals[rows], Y.totals[cols])
-        solver = self._solver(X, Y)
-        work = solver.work(X.sizes[rows], Y.sizes[cols])
+        solver = self.solver(X, Y, function is block_plan)
+        work = pair_work(solver, X.sizes[rows], Y.sizes[cols])
         parts = slices_by_load(work, _task_work(work.sum(), len(work)))
-        blocks = ((rows[part], cols[part]) for part in parts)
-        return self._run(function, solver, X, Y, blocks, len(rows), *extra)
+
+        def task(part: slice) -> tuple[Any, ...]:
+            (first, i), (second, j) = (
+                (_FIRST, own) if len(side) == 1 else np.unique(own, return_inverse=True)
+                for side, own in ((X, rows[part]), (Y, cols[part]))
+            )
+            given = solver, self.C, *extra
+            return function, given, _only(X, first), _only(Y, second), i, j
+
+        with (
+            sent_once(self.space, solver, *_constants(X, Y)),
+            progress_bar("KR distances", len(rows), "pair") as bar,
+        ):
+            results = run_tasks(_on_fields, map(task, parts))
+            for result, part in zip(results, parts, strict=True):
+                bar.update(part.stop - part.start)
+                yield result
 
     def _matrix(self, X: Measures, Y: Measures | None, as_costs: bool) -> Floats:
         symmetric = Y is None
@@ -222,39 +182,42 @@ class Transport:
             "graph.",
         )
         check_totals(self.C, X, Y)
-        solver = self._solver(X, Y)
-        work = solver.work(X.sizes.mean(keepdims=True), Y.sizes.mean(keepdims=True))[0]
-        n_pairs = n * (n - 1) // 2 if symmetric else n * m
+        matrix, n_pairs = np.zeros((n, m)), n * (n - 1) // 2 if symmetric else n * m
+        if n_pairs == 0:
+            return matrix
+        solver = self.solver(X, Y)
+        sizes = X.sizes.mean(keepdims=True), Y.sizes.mean(keepdims=True)
+        work = pair_work(solver, *sizes)[0]
         size = max(1, int(_task_work(work * n_pairs, n_pairs) / work))
-        tiling = (n, m, size, symmetric)
-        matrix = np.zeros((n, m))
-        blocks = self._run(
-            _block_values, solver, X, Y, _tiles(*tiling), n_pairs, as_costs
-        )
-        height, width = _tile_shape(n, m, size)
+        # A near-square tile needs few measures for its pairs.
+        width = min(m, max(math.isqrt(size), size // n))
+        height = max(1, size // width)
+
+        def tiles() -> Iterator[tuple[slice, slice, int]]:
+            """Yield rows, columns, and the diagonal that `tile_values` takes."""
+            for top in range(0, n, height):
+                for left in range(top + 1 if symmetric else 0, m, width):
+                    rows = slice(top, min(top + height, n))
+                    yield (
+                        rows,
+                        slice(left, min(left + width, m)),
+                        left - top if symmetric else n,
+                    )
+
+        def task(rows: slice, cols: slice, diagonal: int) -> tuple[Any, ...]:
+            sides = _only(X, np.r_[rows]), _only(Y, np.r_[cols])
+            return solver, self.C, as_costs, *sides, diagonal
+
         in_many_tiles = [X] * (m > width) + [Y] * (n > height)
-        with sent_once(*in_many_tiles):
-            for values, (rows, cols) in zip(blocks, _tiles(*tiling), strict=True):
-                matrix[rows, cols] = values
+        with (
+            sent_once(self.space, solver, *_constants(X, Y), *in_many_tiles),
+            progress_bar("KR distances", n_pairs, "pair") as bar,
+        ):
+            results = run_tasks(tile_values, starmap(task, tiles()))
+            for values, (rows, cols, diagonal) in zip(results, tiles(), strict=True):
+                matrix[rows, cols] += values
                 if symmetric:
-                    matrix[cols, rows] = values
+                    matrix[cols, rows] += values.T
+                counts = np.arange(values.shape[1]) + diagonal
+                bar.update(int(np.minimum(counts, len(values)).sum()))
         return matrix
-
-
-def _tile_shape(n: int, m: int, size: int) -> tuple[int, int]:
-    """Return a near-square tile, so that a task needs few measures for its pairs."""
-    width = min(m, max(math.isqrt(size), size // n))
-    return max(1, size // width), width
-
-
-def _tiles(n: int, m: int, size: int, symmetric: bool) -> Iterator[tuple[Ints, Ints]]:
-    """Yield the pairs of a matrix, or of its upper triangle, about `size` at a time."""
-    height, width = _tile_shape(n, m, size)
-    for top in range(0, n, height):
-        for left in range(top if symmetric else 0, m, width):
-            cols, rows = np.mgrid[
-                left : min(left + width, m), top : min(top + height, n)
-            ]
-            keep = rows < cols if symmetric else np.ones(rows.shape, dtype=bool)
-            if keep.any():
-                yield rows[keep], cols[keep]

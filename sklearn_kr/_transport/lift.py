@@ -37,7 +37,7 @@ class DenseLift(Solver):
 
     def solve(self, pairs: Pairs, with_plans: bool) -> Results:
         """Solve the pairs in which neither measure is empty."""
-        results = Results(len(pairs.rows))
+        results = Results(pairs, with_plans)
         for k in np.flatnonzero(np.minimum(*pairs.sizes())).tolist():
             results.put(k, *self._solve(*pairs.atoms(k)))
         return results

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._common.kernel import step
 from .._common.types import Floats, Ints
-from .._measures.packed import Measures
+from .._measures.packed import Measures, concatenated_ranges
 from .solver import Plan
 
 
@@ -40,17 +40,18 @@ class SortedPairs(NamedTuple):
     rows: Ints
     cols: Ints
 
-    def take(self, part: slice) -> "SortedPairs":
+    def take(self, part: slice | Ints) -> "SortedPairs":
         """Return some of the pairs."""
         return SortedPairs(self.X, self.Y, self.rows[part], self.cols[part])
 
-    def unsort(self, k: int, plan: Plan) -> Plan:
-        """Renumber the plan of pair `k` by its original atoms."""
-        rows, cols = (
-            side.atoms[side.indptr[i] : side.indptr[i + 1]] - side.indptr[i]
-            for side, i in ((self.X, self.rows[k]), (self.Y, self.cols[k]))
-        )
-        return plan.renumbered(rows, cols)
+    def unsort(self, plan: Plan) -> Plan:
+        """Renumber the plan of all these pairs by their original atoms."""
+        orders = []
+        for side, indices in ((self.X, self.rows), (self.Y, self.cols)):
+            starts, sizes = side.indptr[indices], np.diff(side.indptr)[indices]
+            atoms = concatenated_ranges(starts, sizes)
+            orders.append(np.arange(len(atoms)) + side.atoms[atoms] - atoms)
+        return plan.renumbered(*orders)
 
 
 @step

@@ -1,13 +1,14 @@
 """What every exact solver is asked and answers, in the units of its `CostFunction`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._common.types import Floats, Ints
 from .._geometry.space import Space
-from .._measures.packed import Measures
+from .._measures.packed import Measures, concatenated_ranges, offsets_of
 from .._numerics.cost import CostFunction
 
 #: The three sums of a plan: the cost of moving mass, the mass destroyed or created, and
@@ -40,16 +41,16 @@ class Pairs(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """An optimal plan for one pair. Indices count the atoms within each measure."""
+    """An optimal plan for one pair, or for several whose atoms are put end to end."""
 
-    sources: Ints
+    sources: Ints  # these count the atoms of the first measures
     targets: Ints
     masses: Floats  # positive
-    destroyed: Floats  # one for each atom of the first measure
+    destroyed: Floats  # one for each atom of the first measures
     created: Floats  # one for each atom of the second
     f: Floats  # potentials: f, g <= penalty / 2 and f[i] + g[j] <= cost(i, j)
     g: Floats
-    sums: Floats
+    sums: Floats  # for several pairs, a row for each
 
     def renumbered(self, rows: Ints, cols: Ints) -> "Plan":
         """Undo the permutations `rows` and `cols` in which the atoms were taken."""
@@ -61,24 +62,58 @@ class Plan(NamedTuple):
         return Plan(*moves, destroyed, created, f, g, self.sums)
 
 
+def join_plans(plans: Sequence[Plan]) -> Plan:
+    """Return the plan of at least one pair or batch of pairs, put end to end."""
+    sources, targets, masses, destroyed, created, f, g, sums = zip(*plans, strict=True)
+    counts = list(map(len, masses))
+    rows, cols = (np.repeat(offsets_of(list(map(len, h)))[:-1], counts) for h in (f, g))
+    moves = np.concatenate(sources) + rows, np.concatenate(targets) + cols
+    rest = map(np.concatenate, (masses, destroyed, created, f, g))
+    return Plan._make([*moves, *rest, np.vstack(sums)])
+
+
 class Results:
     """A status for each pair. Its sums, and any plan, count only if it is `SOLVED`."""
 
-    def __init__(self, n_pairs: int) -> None:
-        self.status = np.zeros(n_pairs, np.int64)  # all `DECLINED`
-        self.sums = np.zeros((n_pairs, 3))
-        self.plans: dict[int, Plan] = {}
+    def __init__(self, pairs: Pairs, with_plans: bool) -> None:
+        self.status = np.zeros(len(pairs.rows), np.int64)  # all `DECLINED`
+        self.sums = np.zeros((len(pairs.rows), 3))
+        self.with_plans = with_plans
+        if with_plans:
+            #: Where each pair's atoms start in `plan`, on either side.
+            self.offsets = tuple(map(offsets_of, pairs.sizes()))
+            self._by_atom = [np.zeros((2, own[-1])) for own in self.offsets]
+            self._moves = [(self.status[:0], self.status[:0], np.zeros(0))]
+
+    @property
+    def plan(self) -> Plan:
+        """The plans of all pairs."""
+        sources, targets, masses = map(np.concatenate, zip(*self._moves, strict=True))
+        (destroyed, f), (created, g) = self._by_atom
+        return Plan(sources, targets, masses, destroyed, created, f, g, self.sums)
+
+    def enter(self, chosen: Ints, plan: Plan) -> None:
+        """Enter the plan of the `chosen` pairs, whose status is already set."""
+        n, m = (own[chosen + 1] - own[chosen] for own in self.offsets)
+        rows = concatenated_ranges(self.offsets[0][chosen], n)
+        cols = concatenated_ranges(self.offsets[1][chosen], m)
+        self._by_atom[0][:, rows] = plan.destroyed, plan.f
+        self._by_atom[1][:, cols] = plan.created, plan.g
+        kept = np.repeat(self.status[chosen] == SOLVED, n)[plan.sources]
+        sources, targets = rows[plan.sources[kept]], cols[plan.targets[kept]]
+        self._moves.append((sources, targets, plan.masses[kept]))
 
     def put(self, k: int, plan: Plan, is_accurate: bool) -> None:
-        """Enter the plan of one pair."""
-        self.status[k] = SOLVED if is_accurate else INACCURATE
-        self.sums[k], self.plans[k] = plan.sums, plan
+        """Enter the result of one pair."""
+        self.status[k], self.sums[k] = SOLVED if is_accurate else INACCURATE, plan.sums
+        if self.with_plans:
+            self.enter(np.array([k]), plan)
 
     def update(self, chosen: Ints, part: "Results") -> None:
         """Enter the results of the `chosen` pairs."""
         self.status[chosen], self.sums[chosen] = part.status, part.sums
-        for k, plan in part.plans.items():
-            self.plans[int(chosen[k])] = plan
+        if self.with_plans:
+            self.enter(chosen, part.plan)
 
 
 class Solver(ABC):
@@ -88,8 +123,17 @@ class Solver(ABC):
     methods keep no state. The result for a pair does not depend on the other pairs.
     """
 
-    def __init__(self, space: Space, cost: CostFunction) -> None:
+    def __init__(
+        self,
+        space: Space,
+        cost: CostFunction,
+        successor: "Solver | None" = None,
+        is_long_shot: bool = False,
+    ) -> None:
         self.space, self.cost = space, cost
+        #: The solver for the pairs that this one leaves, before the general fallbacks;
+        #: and whether those may well be most.
+        self.successor, self.is_long_shot = successor, is_long_shot
 
     @abstractmethod
     def solve(self, pairs: Pairs, with_plans: bool) -> Results:

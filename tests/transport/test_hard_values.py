@@ -35,7 +35,6 @@ def distance(request, monkeypatch):
         monkeypatch.setattr(small_pairs, "_SMALL_PAIR", -1)
     if way.startswith("line"):
         # Inputs as small as these would otherwise be quicker in the simplex.
-        monkeypatch.setattr(line_solver, "SMALLEST_PLAN", 0)
         monkeypatch.setattr(line_solver, "_SHORT_LINE", 0)
 
     def solve(x, a, y, b, **options):
@@ -87,7 +86,7 @@ def wasserstein(x, a, y, b, p):
     "distance", ["line", "line-clouds", "line-plan"], indirect=True
 )
 def test_the_ways_on_a_line_do_without_the_simplex(distance, monkeypatch, p):
-    monkeypatch.delattr(small_pairs.BatchSimplex, "_tables")
+    monkeypatch.delattr(small_pairs.BatchSimplex, "solve")
     assert distance(*draw(0), C=0.1, p=p) > 0
 
 

@@ -5,13 +5,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.cluster.hierarchy import linkage
+from scipy.linalg import block_diag
 
 from sklearn_kr import Grid, Measure, Tree, kr_distance, kr_plan, pairwise_kr_distances
 from sklearn_kr._transport import dispatch, engine
 from sklearn_kr._transport.line import solver as line
 from sklearn_kr._transport.solver import INACCURATE, SOLVED, Pairs
 from sklearn_kr._transport.tree import flow as tree_flow
-from sklearn_kr._transport.units import make_cost_function
 from sklearn_kr._validation.measures import check_measures
 from tests.checks import assert_optimal_plan, lp_cost
 from tests.trees import SHAPES, bin_distances, random_tree
@@ -23,7 +23,6 @@ REACHES = [0.5, 1, 2, 3, 5, 9, 40]
 @pytest.fixture
 def alone(monkeypatch):
     """Send even small problems to these solvers, and fail if they hand one on."""
-    monkeypatch.setattr(line, "SMALLEST_PLAN", 0)
     monkeypatch.setattr(line, "_SHORT_LINE", 0)
     monkeypatch.setattr(dispatch, "FALLBACKS", ())
     monkeypatch.delattr(dispatch, "BatchSimplex")
@@ -114,14 +113,20 @@ def test_batches_and_pauses_change_nothing(alone, monkeypatch, kind):
     together = pairwise_kr_distances(sparse.csr_array(X), X[:5], **problem)
     assert_allclose(together, singly, 1e-15)
     measures, space = check_measures(X, support, "euclidean")
-    found = engine.Transport(space, 4.0, p).couplings(measures, measures, range(14), 1)
-    for coupling, a in zip(found, X, strict=True):
-        expected = kr_plan(a, X[1], **problem)
-        plan = expected.plan.toarray()[np.ix_(a > 0, X[1] > 0)]
-        assert_array_equal(plan[coupling.sources, coupling.targets], coupling.masses)
-        assert len(coupling.masses) == expected.plan.nnz
-        assert_array_equal(coupling.created, expected.created[X[1] > 0])
-        assert_array_equal(coupling.f, expected.potentials[0][a > 0])
+    found = engine.Transport(space, 4.0, p).plan(measures, measures, range(14), 1)
+    plans = [kr_plan(a, X[1], **problem) for a in X]
+    kept = [(a > 0, X[1] > 0) for a in X]
+    blocks = [
+        own.plan.toarray()[i][:, j] for own, (i, j) in zip(plans, kept, strict=True)
+    ]
+    moves = sparse.coo_array(
+        (found.masses, (found.sources, found.targets)), (len(found.f), len(found.g))
+    )
+    assert_array_equal(moves.toarray(), block_diag(*blocks))
+    assert_array_equal(
+        found.created, np.ravel([own.created[X[1] > 0] for own in plans])
+    )
+    assert_array_equal(found.f, np.array([own.potentials[0] for own in plans])[X > 0])
 
 
 @pytest.mark.parametrize("kind", range(4))
@@ -212,13 +217,13 @@ def test_float32_normalisation_works_with_infinite_c(alone, kind):
 def test_masses_beyond_two_floats_are_handed_on(alone, p, support):
     rows = [[1, 1e-60, 0], [1, 0, 1e-60], [0, 1, 0]]
     X, space = check_measures(rows, support, "euclidean")
-    solver = dispatch.choose_solver(space, make_cost_function(space, 9, p, X, X), X, X)
+    solver = dispatch.choose_solver(space, 9.0, p, X, X, is_general=True)
     pairs = Pairs(X, X, np.array([0, 0]), np.array([1, 2]))
     for with_plans in (False, True):
         found = solver.solve(pairs, with_plans)
         assert found.status.tolist() == [INACCURATE, SOLVED]
         assert_allclose(found.sums[1], [1, 0, 1])
-    assert list(found.plans) == [1]
+    assert (found.plan.sources >= 2).all()  # only the second pair has moves
 
 
 def test_a_nearly_ultrametric_tree_keeps_its_accuracy():
@@ -248,7 +253,7 @@ def test_atoms_off_the_ultrametric_bins_are_handed_on():
 )
 def test_each_support_gets_its_solver(support, C, p, name):
     X, space = check_measures(np.ones((1, 30)), support, "euclidean")
-    solver = dispatch.choose_solver(space, make_cost_function(space, C, p, X, X), X, X)
+    solver = dispatch.choose_solver(space, C, p, X, X, is_general=True)
     assert type(solver).__name__ == name
 
 

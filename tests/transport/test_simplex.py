@@ -242,4 +242,6 @@ def test_pairs_that_end_in_different_solvers_keep_their_order(with_plans):
     found = solve_pairs(FALLBACKS[0](space, cost), pairs, with_plans)
     assert_allclose(found.sums[:, TRANSPORT], [1, 1e-12, 5e-60], 1e-9)
     if with_plans:
-        assert_allclose([found.plans[k].sums for k in range(3)], found.sums)
+        plan = found.plan
+        sent = np.bincount(plan.sources, plan.masses) + plan.destroyed
+        assert_allclose(sent, [1, 1e-60] * 3, 1e-9, 1e-25)

@@ -10,7 +10,6 @@ On large samples, where plans are dear, the search solves them only nearly, star
 of a sweep from the potentials of the sweep before, and gives up sooner on small gains.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -19,13 +18,13 @@ import numpy as np
 from ..._common.memory import require_memory
 from ..._common.parallel import run_tasks
 from ..._common.types import Floats, Ints
-from ..._measures.packed import Measures
+from ..._measures.packed import Measures, concatenated_ranges
 from ..._numerics.cost import CostFunction, clamp_reach
 from ..._numerics.tolerances import NOISE
-from ..._transport.engine import Coupling, Transport
+from ..._transport.engine import Transport
 from ..._transport.line.solver import is_line
 from ..._transport.simplex.large_pairs import rough_plan
-from ..._transport.solver import Plan
+from ..._transport.solver import Plan, join_plans
 from ..._transport.units import cost_function_within
 from ..problem import Problem, dot
 from ..totals import median_interval
@@ -113,13 +112,13 @@ class LocalSearch:
         ) and not is_line(transport.space, measures, measures)
         return cls(samples, transport, rng, _HASTE * tol if is_large else tol, is_large)
 
-    def _plans(
+    def _plan(
         self, center: Measures, measures: Measures, block: Ints
-    ) -> tuple[Sequence[Coupling | Plan], float]:
-        """Return plans to the samples in `block`, and their unit of length."""
+    ) -> tuple[Plan, float]:
+        """Return the plan to the samples in `block`, and its unit of length."""
         transport = self.transport
         if not self.is_large:
-            return transport.couplings(center, measures, 0, block), 1.0
+            return transport.plan(center, measures, 0, block), 1.0
         # Only a sweep links some of the samples. Other moves change the atoms' masses,
         # and with them the potentials, so much that a coarse plan is the better start.
         guesses = self.guesses if len(block) < len(measures) else {}
@@ -129,7 +128,7 @@ class LocalSearch:
         tasks = ((*shared, measures.atoms(i), guesses.get(i)) for i in block.tolist())
         plans = list(run_tasks(rough_plan, tasks))
         guesses.update(zip(block.tolist(), (plan.g for plan in plans), strict=True))
-        return plans, cost_function.unit
+        return join_plans(plans), cost_function.unit
 
     def link(
         self,
@@ -161,18 +160,15 @@ class LocalSearch:
             f"Linking {len(matching.masses):,} atoms to {len(block):,} samples",
             "Use fewer samples, or method='fixed' on a coarse barycenter_support.",
         )
-        plans, unit = self._plans(matching.center, measures, block)
-        starts = measures.indptr[block]
-        targets = [
-            points[s + plan.targets] for s, plan in zip(starts, plans, strict=True)
-        ]
+        plan, unit = self._plan(matching.center, measures, block)
+        ends = concatenated_ranges(measures.indptr[block], measures.sizes[block])
         linked = replace(
             matching,
-            atoms=np.concatenate([matching.atoms, *(plan.sources for plan in plans)]),
-            targets=np.concatenate([matching.targets, *targets]),
-            flows=np.concatenate([matching.flows, *(plan.masses for plan in plans)]),
+            atoms=np.append(matching.atoms, plan.sources % len(matching.masses)),
+            targets=np.append(matching.targets, points[ends[plan.targets]]),
+            flows=np.append(matching.flows, plan.masses),
         )
-        slopes = dot(np.array([plan.f for plan in plans]).T, samples.weights[block])
+        slopes = dot(plan.f.reshape(len(block), -1).T, samples.weights[block])
         return linked, slopes / (
             samples.cost_function.unit / unit
         ) ** samples.cost_function.p
@@ -322,7 +318,7 @@ class LocalSearch:
         odds = ratio ** (1 / (p - 1)) if p > 1 else 0.0
         share = odds / (1 + odds)
         transport = self._widened(share).transport
-        (plan,) = transport.couplings(measures, measures, heavy, light)
+        plan = transport.plan(measures, measures, heavy, light)
         own, other = measures.atoms(heavy)[0], measures.atoms(light)[0]
         offsets = space.offsets_from(own[plan.sources], other[plan.targets])
         between = space.displace(own[plan.sources], share * offsets)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._common.types import Floats, Ints
+from ..._measures.packed import Measures
 from ..space import ArcList, Space
 from .norm import NormSpace
 
@@ -63,12 +64,11 @@ class CosineSpace(Space):
         arcs = _CHORDS.pairs_within(x, y, _chord(radius))
         return arcs._replace(distances=_of_chords(arcs.distances))
 
-    def pairs_in_ranges(
-        self, x: Floats, y: Floats, starts: Ints, stops: Ints, radius: float
-    ) -> ArcList:
-        """Scan each row's own range of `y` by chords."""
-        arcs = _CHORDS.pairs_in_ranges(x, y, starts, stops, _chord(radius))
-        return arcs._replace(distances=_of_chords(arcs.distances))
+    def distance_blocks(
+        self, X: Measures, Y: Measures, rows: Ints, cols: Ints
+    ) -> Floats:
+        """Return the distances within each pair."""
+        return _of_chords(_CHORDS.distance_blocks(X, Y, rows, cols))
 
     def spatial_order(self, x: Floats) -> Ints:
         """Return the order of a k-d tree of the unit vectors."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,15 @@ from ..._common.arguments import check_count
 from ..._common.memory import require_memory
 from ..._common.messages import brief
 from ..._common.public import public
-from ..._common.types import Floats
+from ..._common.types import Floats, Ints
 from ..._measures.numbers import as_floats, check_finite
 from ..space import Space, Support
 from .axes import Axes, AxisRules
 from .metrics import coordinate_space
 from .norm import NormSpace
+
+# Up to this many bins, a grid keeps their locations for later calls.
+_SMALL_GRID = 2**14
 
 
 def _per_axis(values: Any, name: str, n_axes: int) -> tuple[float, ...]:
@@ -128,14 +132,33 @@ class Grid(Support):
             scale, period, np.full(n_axes, given.categorical), given.metric
         )
 
-    def _resolve(self, ground_metric: Any) -> tuple[Space, Floats]:
+    @cached_property
+    def _resolved(self) -> dict[str, tuple[Space, Floats]]:
+        """What `_resolve` has given for each named metric, if the grid is small."""
+        return {}
+
+    def _resolve(
+        self, ground_metric: Any, bins: Ints | None = None
+    ) -> tuple[Space, Floats]:
+        if bins is not None:
+            indices = np.column_stack(np.unravel_index(bins, self.shape))
+            return self._locate(ground_metric, indices * np.array(self.spacing))
+        if not isinstance(ground_metric, str) or self.n_bins > _SMALL_GRID:
+            return self._locate(ground_metric, self._offsets())
+        if ground_metric not in self._resolved:
+            self._resolved[ground_metric] = self._locate(ground_metric, self._offsets())
+        space, locations = self._resolved[ground_metric]
+        return space, locations.copy()
+
+    def _locate(self, ground_metric: Any, offsets: Floats) -> tuple[Space, Floats]:
+        """Return the space, and the locations at these offsets from the origin."""
         space = coordinate_space(ground_metric)
         if isinstance(space, NormSpace) and not isinstance(ground_metric, Axes):
             ground_metric = Axes(metric=ground_metric)
         if isinstance(ground_metric, Axes):
             rules, origin = self._rules(ground_metric), np.array(self.origin)
             # The offsets are not rounded by adding the origin and taking it away.
-            points = self._offsets() + origin * rules.categorical
+            points = offsets + origin * rules.categorical
             return rules.space(origin), rules.space().locate(points, "the Grid")
         if any(self.periodic):
             raise ValueError(
@@ -143,7 +166,7 @@ class Grid(Support):
                 "Use 'euclidean', 'cityblock', 'chebyshev' or Axes, or set "
                 "periodic=False."
             )
-        return space, space.locate(self.points, "the Grid")
+        return space, space.locate(offsets + self.origin, "the Grid")
 
     def _arguments(self) -> tuple[Any, ...]:
         return self.shape, self.spacing, self.origin, self.periodic

@@ -152,15 +152,12 @@ def keep_near(search: Lookup, count: int, first: int, out: ArcRows, n: int) -> i
 
 
 @lean_kernel
-def scan_ranges(
-    search: Lookup, starts: Ints, stops: Ints, row: int, out: ArcRows
-) -> int:
-    """List, for `run_search`, the points of `y[starts[i]:stops[i]]` near `x[i]`."""
-    n = 0
-    while row < len(search.x) and n + stops[row] - starts[row] <= len(out.heads):
-        count, before = stops[row] - starts[row], n
-        measure_range(search, row, search.axes, starts[row], count)
-        n = keep_near(search, count, 0, out, n)
+def scan_rows(search: Lookup, row: int, out: ArcRows) -> int:
+    """List, for `run_search`, the points near each `x[i]`, by measuring all."""
+    n, m = 0, search.axes.shape[1]
+    while row < len(search.x) and n + m <= len(out.heads):
+        measure_range(search, row, search.axes, 0, m)
+        before, n = n, keep_near(search, m, 0, out, n)
         out.counts[row] = n - before
         row += 1
     return row

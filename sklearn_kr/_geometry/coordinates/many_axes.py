@@ -12,7 +12,8 @@ from numba.extending import register_jitable
 
 from ..._common.cancellation import checkpoint
 from ..._common.kernel import lean_kernel
-from ..._common.types import Floats
+from ..._common.types import Floats, Ints
+from ..._measures.packed import Measures
 
 # In more dimensions nearly every box of a k-d tree is close to every point.
 _MOST_BOX_AXES = 12
@@ -20,9 +21,12 @@ _MOST_BOX_AXES = 12
 # Coordinates of `x` that stay in the second-level cache while `y` streams past.
 _CACHED_COORDINATES = 2**15
 
-# Points of `y` in one call of the kernel.
-_COLUMNS_PER_CALL = 2**15
+# Distances in one call of the kernel.
+_PAIRS_PER_CALL = 2**21
 
+# One side of some pairs: locations, the site of each atom, where each measure's atoms
+# start, and the measure of each pair.
+_Side = tuple[Floats, Ints, Ints, Ints]
 _Triple = tuple[float, float, float]
 
 
@@ -39,36 +43,55 @@ def _add_squares(sums: _Triple, own: float, others: _Triple) -> _Triple:
 
 
 @lean_kernel
-def _fill_tiles(x: Floats, y: Floats, start: int, stop: int, out: Floats) -> None:
-    """Write the squared distance from `x[i]` to `y[j]` to `out[i, j]`.
+def _fill_tiles(X: _Side, Y: _Side, out: Floats) -> None:
+    """Write the matrix of squared distances of each pair to `out`, end to end.
 
-    That is for all `i`, and `start <= j < stop`. The nine sums of a tile of three by
-    three points stay in registers. A tile at an edge repeats the last point.
+    The nine sums of a tile of three by three points stay in registers. A tile at an
+    edge repeats the last point.
     """
-    for j0 in range(start, stop, 3):
-        j1, j2 = min(j0 + 1, stop - 1), min(j0 + 2, stop - 1)
-        for i0 in range(0, len(x), 3):
-            i1, i2 = min(i0 + 1, len(x) - 1), min(i0 + 2, len(x) - 1)
-            top = middle = bottom = (0.0, 0.0, 0.0)
-            for axis in range(x.shape[1]):
-                others = y[j0, axis], y[j1, axis], y[j2, axis]
-                top = _add_squares(top, x[i0, axis], others)
-                middle = _add_squares(middle, x[i1, axis], others)
-                bottom = _add_squares(bottom, x[i2, axis], others)
-            out[i0, j0], out[i0, j1], out[i0, j2] = top
-            out[i1, j0], out[i1, j1], out[i1, j2] = middle
-            out[i2, j0], out[i2, j1], out[i2, j2] = bottom
+    (x, x_sites, x_indptr, rows), (y, y_sites, y_indptr, cols), base = X, Y, 0
+    for k in range(len(rows)):
+        first, n = x_indptr[rows[k]], x_indptr[rows[k] + 1] - x_indptr[rows[k]]
+        start, m = y_indptr[cols[k]], y_indptr[cols[k] + 1] - y_indptr[cols[k]]
+        for j0 in range(0, m, 3):
+            j1, j2 = min(j0 + 1, m - 1), min(j0 + 2, m - 1)
+            u, v, w = y_sites[start + j0], y_sites[start + j1], y_sites[start + j2]
+            for i0 in range(0, n, 3):
+                i1, i2 = min(i0 + 1, n - 1), min(i0 + 2, n - 1)
+                a, b, c = x_sites[first + i0], x_sites[first + i1], x_sites[first + i2]
+                top = middle = bottom = (0.0, 0.0, 0.0)
+                for axis in range(x.shape[1]):
+                    others = y[u, axis], y[v, axis], y[w, axis]
+                    top = _add_squares(top, x[a, axis], others)
+                    middle = _add_squares(middle, x[b, axis], others)
+                    bottom = _add_squares(bottom, x[c, axis], others)
+                for i, sums in ((i0, top), (i1, middle), (i2, bottom)):
+                    row = base + i * m
+                    out[row + j0], out[row + j1], out[row + j2] = sums
+        base += n * m
+
+
+def euclidean_blocks(X: Measures, Y: Measures, rows: Ints, cols: Ints) -> Floats:
+    """Return `Space.distance_blocks`, of which there are at most a few million."""
+    squares = np.empty(X.sizes[rows] @ Y.sizes[cols])
+    first = X.locations, X.sites, X.indptr, rows
+    _fill_tiles(first, (Y.locations, Y.sites, Y.indptr, cols), squares)
+    return np.sqrt(squares, out=squares)
 
 
 def euclidean_distances(x: Floats, y: Floats) -> Floats:
     """Return the matrix of distances between the rows of `x` and those of `y`."""
-    x, y = np.ascontiguousarray(x), np.ascontiguousarray(y)
-    squares = np.empty((len(x), len(y)))
-    height = 3 * max(1, _CACHED_COORDINATES // (3 * x.shape[1]))
+    squares, only = np.empty((len(x), len(y))), np.zeros(1, np.int64)
+    height = min(_CACHED_COORDINATES // x.shape[1], _PAIRS_PER_CALL // max(len(y), 1))
+    height = 3 * max(1, height // 3)
+
+    def side(points: Floats) -> _Side:
+        n = len(points)
+        return np.ascontiguousarray(points), np.arange(n), np.array([0, n]), only
+
+    second = side(y)
     for top in range(0, len(x), height):
+        checkpoint()
         rows = slice(top, top + height)
-        for start in range(0, len(y), _COLUMNS_PER_CALL):
-            checkpoint()
-            stop = min(start + _COLUMNS_PER_CALL, len(y))
-            _fill_tiles(x[rows], y, start, stop, squares[rows])
+        _fill_tiles(side(x[rows]), second, squares[rows].reshape(-1))
     return np.sqrt(squares, out=squares)

@@ -7,13 +7,14 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..._common.cancellation import checkpoint
+from ..._common.kernel import lean_kernel
 from ..._common.types import Floats, Ints
 from ..._measures.numbers import check_finite
-from ..._measures.packed import concatenated_ranges, offsets_of
+from ..._measures.packed import Measures, concatenated_ranges, offsets_of
 from ..space import GROUP, ArcList, ArcRows, Space, join_arcs, run_search
 from . import kd_tree
-from .kd_tree import scan_ranges, search_boxes, split_runs
-from .many_axes import euclidean_distances, has_many_axes
+from .kd_tree import scan_rows, search_boxes, split_runs
+from .many_axes import euclidean_blocks, euclidean_distances, has_many_axes
 
 NORM_ORDERS = {"euclidean": 2.0, "cityblock": 1.0, "chebyshev": np.inf}
 
@@ -21,17 +22,30 @@ NORM_ORDERS = {"euclidean": 2.0, "cityblock": 1.0, "chebyshev": np.inf}
 _SCANNED_PAIRS = 2**20
 _SCANNED_POINTS = 256
 
+_NO_PERIODS = np.zeros(0)
+
 
 def _worth_scanning(x: Floats, y: Floats) -> bool:
     few = len(x) * len(y) <= _SCANNED_PAIRS or min(len(x), len(y)) <= _SCANNED_POINTS
     return few or has_many_axes(x)
 
 
-def _corners(x: Floats) -> tuple[Floats, Floats]:
-    """Return the least and the largest coordinate along each axis."""
-    # numpy reduces many times faster if the contiguous axis is long.
-    axes = x.T if has_many_axes(x) else x.T.copy()
-    return axes.min(axis=1), axes.max(axis=1)
+@lean_kernel
+def _span(x: Floats, y: Floats, periods: Floats, order: float, boxes: Floats) -> float:
+    """Return the largest distance between two bounding boxes, which go to `boxes`."""
+    for side, points in ((0, x), (2, y)):
+        for axis in range(x.shape[1]):
+            boxes[side, axis], boxes[side + 1, axis] = np.inf, -np.inf
+        for i in range(len(points)):
+            for axis in range(x.shape[1]):
+                boxes[side, axis] = min(boxes[side, axis], points[i, axis])
+                boxes[side + 1, axis] = max(boxes[side + 1, axis], points[i, axis])
+    reduced = 0.0
+    for axis in range(x.shape[1]):
+        gap = max(boxes[1, axis] - boxes[2, axis], boxes[3, axis] - boxes[0, axis])
+        gap = min(gap, periods[axis] / 2) if len(periods) else gap
+        reduced = kd_tree.accumulate(order, reduced, gap)
+    return float(np.sqrt(reduced) if order == 2 else reduced)
 
 
 class NormSpace(Space):
@@ -132,12 +146,9 @@ class NormSpace(Space):
 
     def span(self, x: Floats, y: Floats) -> float:
         """Return the largest distance between the two bounding boxes."""
-        x_low, x_high = _corners(x)
-        y_low, y_high = (x_low, x_high) if y is x else _corners(y)
-        gaps = np.maximum(x_high - y_low, y_high - x_low)
-        if self.periods is not None:
-            gaps = np.minimum(gaps, self.periods / 2)
-        return float(np.linalg.norm(gaps, ord=self.order))
+        periods = _NO_PERIODS if self.periods is None else self.periods_of(x)
+        x, y = np.ascontiguousarray(x), np.ascontiguousarray(y)
+        return _span(x, y, periods, self.order, np.empty((4, x.shape[1])))
 
     def list_arcs(
         self,
@@ -163,8 +174,7 @@ class NormSpace(Space):
         """List the close pairs. Unless they are worth scanning, both are in order."""
         m = len(y)
         if _worth_scanning(x, y):
-            starts = np.zeros(len(x), np.int64)
-            return self.list_arcs(scan_ranges, (x, y), radius, m, starts, starts + m)
+            return self.list_arcs(scan_rows, (x, y), radius, m)
         near = kd_tree.Nearby(np.empty(m, np.uint32), np.empty((y.shape[1], m)))
         trees = kd_tree.bounding_boxes(x), kd_tree.bounding_boxes(y)
         return self.list_arcs(search_boxes, (x, y), radius, m, *trees, near)
@@ -199,15 +209,13 @@ class NormSpace(Space):
         counts[rows] = np.concatenate([counts[:0], *parts])
         return counts
 
-    def pairs_in_ranges(
-        self, x: Floats, y: Floats, starts: Ints, stops: Ints, radius: float
-    ) -> ArcList:
-        """Scan each row's own range of `y` for the pairs closer than `radius`."""
-        if self._is_tiled(x):
-            return super().pairs_in_ranges(x, y, starts, stops, radius)
-        longest = int((stops - starts).max(initial=0))
-        found = self.list_arcs(scan_ranges, (x, y), radius, longest, starts, stops)
-        return join_arcs(found)
+    def distance_blocks(
+        self, X: Measures, Y: Measures, rows: Ints, cols: Ints
+    ) -> Floats:
+        """Return the distances within each pair; in many dimensions, copying none."""
+        if self._is_tiled(X.locations):
+            return euclidean_blocks(X, Y, rows, cols)
+        return super().distance_blocks(X, Y, rows, cols)
 
     def spatial_order(self, x: Floats) -> Ints:
         """Return the order of a k-d tree whose splits fall on powers of two."""

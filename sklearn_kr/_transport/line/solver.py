@@ -4,12 +4,12 @@
 order. For p = 1 and no plan, `flat` is a faster way to the cost.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._common.cancellation import checkpoint
-from ..._common.kernel import lean_kernel, step
+from ..._common.kernel import kernel, lean_kernel, step
 from ..._common.memory import require_memory
 from ..._common.types import Floats, Ints
 from ..._geometry.coordinates.norm import NormSpace
@@ -27,14 +27,11 @@ from ..._numerics.exact_mass import (
     value,
 )
 from ..accuracy import check_and_unscale
-from ..ordered import SortedPairs, are_identical, sort_atoms
-from ..solver import MOVED, SOLVED, TRANSPORT, UNMATCHED, Pairs, Plan, Results, Solver
+from ..ordered import SortedMeasures, SortedPairs, are_identical, sort_atoms
+from ..solver import MOVED, TRANSPORT, UNMATCHED, Pairs, Plan, Results, Solver
 from .flat import RING_SIZE, Ring, flat_sums
 from .offsets import Sweep, allocate_sweep, bisect, start_pieces
 from .potentials import set_potentials
-
-#: With fewer atoms than this, the simplex has a plan sooner than one is assembled here.
-SMALLEST_PLAN = 200
 
 # For p > 1 the simplex is faster on so few bins, if C is under so many mean spacings.
 _SHORT_LINE = 500
@@ -45,6 +42,9 @@ _BYTES_PER_ATOM = 280
 
 # Steps swept between two returns to Python.
 _STEPS_PER_CALL = 4_000_000
+
+# About how often a solve sweeps its steps.
+_PASSES = 10
 
 
 class _Matches(NamedTuple):
@@ -185,15 +185,16 @@ def _advance(
     buffers: _Buffers,
     out: tuple[Ints, Floats],
     cursor: _Cursor,
+    stop: int,
     budget: int,
-) -> tuple[int, int, int, int, float, float]:
-    """Go on solving the pairs for `budget` steps, and return the new cursor.
+) -> _Cursor:
+    """Go on solving the pairs before `stop` for `budget` steps; return the new cursor.
 
     `out` takes each pair's status and sums. `cancels` needs p = 1, and leaves no plan.
     """
     (X, Y, rows, cols), (sweep, ring, matches), (status, sums) = pairs, buffers, out
     k, n_pending, n_steps, n_matches, scale, lost = cursor
-    while k < len(rows) and budget > 0:
+    while k < stop and budget > 0:
         is_summed = False
         if n_pending == 0:
             i, j = rows[k], cols[k]
@@ -215,7 +216,76 @@ def _advance(
                 n_matches = _match_in_order(sweep, n_steps, cost, matches, sums[k])
             status[k] = check_and_unscale(sums[k], scale, lost, cost.penalty)
             k += 1
-    return k, n_pending, n_steps, n_matches, scale, lost
+    return _Cursor(k, n_pending, n_steps, n_matches, scale, lost)
+
+
+@step
+def _write_side(
+    measures: SortedMeasures, i: int, side: Any, other: Floats, scale: float, out: Any
+) -> None:
+    """Write the unmatched masses and the potentials of measure `i` to the two `out`.
+
+    `side` has the atom, the unmatched mass and the potential of each step of its sweep,
+    and `other` the other measure's potentials.
+    """
+    (atoms, dropped, own), (left, potentials), highest = side, out, 0.0
+    for potential in other:
+        highest = max(highest, potential)
+    # An atom outside the sweep is unmatched, and gets a feasible potential.
+    for atom in range(measures.indptr[i + 1] - measures.indptr[i]):
+        left[atom] = measures.masses[measures.indptr[i] + atom]
+        potentials[atom] = -highest
+    for k in range(len(own)):
+        left[atoms[k]], potentials[atoms[k]] = dropped[k] / scale, own[k]
+
+
+@kernel
+def _advance_with_plans(
+    pairs: SortedPairs,
+    cost: CostFunction,
+    cancels: bool,
+    buffers: _Buffers,
+    out: tuple[Ints, Floats],
+    cursor: _Cursor,
+    plan: Plan,
+    offsets: tuple[Ints, Ints],
+) -> _Cursor:
+    """Go on as `_advance` does, and fill in the `plan` of all pairs.
+
+    `offsets` tell where each pair's atoms start. It has a move for each of them.
+    """
+    (sweep, _, found), budget = buffers, _STEPS_PER_CALL
+    while budget > 0 and cursor.pair < len(pairs.rows):
+        k = cursor.pair
+        cursor = _advance(pairs, cost, cancels, buffers, out, cursor, k + 1, budget)
+        if cursor.pair == k:
+            break
+        n, size, scale = sweep.n_sources[cursor.n_steps], cursor.n_matches, cursor.scale
+        m, row, col = cursor.n_steps - n, offsets[0][k], offsets[1][k]
+        f, g = np.empty(n), np.empty(m)
+        first = sweep.x[:n], found.destroyed[:n], found.sources[:size], f
+        second = sweep.y[:m], found.created[:m], found.targets[:size], g
+        set_potentials(first, second, cost)
+        own, into = (
+            (found.source_atoms, first[1], f),
+            (plan.destroyed[row:], plan.f[row:]),
+        )
+        _write_side(pairs.X, pairs.rows[k], own, g, scale, into)
+        own, into = (
+            (found.target_atoms, second[1], g),
+            (plan.created[col:], plan.g[col:]),
+        )
+        _write_side(pairs.Y, pairs.cols[k], own, f, scale, into)
+        for move in range(size):
+            plan.sources[row + col + move] = (
+                row + found.source_atoms[found.sources[move]]
+            )
+            plan.targets[row + col + move] = (
+                col + found.target_atoms[found.targets[move]]
+            )
+            plan.masses[row + col + move] = found.masses[move] / scale
+        budget -= _PASSES * (n + m + 1)
+    return cursor
 
 
 def _allocate(size: int) -> _Buffers:
@@ -232,58 +302,31 @@ class LineSolver(Solver):
     """Solves pairs on a line through the order of their atoms."""
 
     def solve(self, pairs: Pairs, with_plans: bool) -> Results:
-        """Solve all pairs, but decline to find plans for the small ones."""
-        results, sizes = Results(len(pairs.rows)), np.add(*pairs.sizes())
-        if (largest := int(sizes.max())) < SMALLEST_PLAN and with_plans:
-            return results
+        """Solve all pairs."""
+        results, sizes = Results(pairs, with_plans), np.add(*pairs.sizes())
         X, Y = (sort_atoms(m, m.locations[:, 0][m.sites]) for m in (pairs.X, pairs.Y))
-        ordered, buffers = SortedPairs(X, Y, *pairs[2:]), _allocate(largest)
-
-        def sweep_through(part: slice) -> _Cursor:
-            cancels, cursor = self.cost.p == 1 and not with_plans, _Cursor()
-            out = results.status[part], results.sums[part]
-            given = ordered.take(part), self.cost, cancels, buffers, out
-            while cursor.pair < len(out[0]):
-                checkpoint()
-                cursor = _Cursor(*_advance(*given, cursor, _STEPS_PER_CALL))
-            return cursor
-
+        ordered, buffers = SortedPairs(X, Y, *pairs[2:]), _allocate(int(sizes.max()))
+        cancels, cursor = self.cost.p == 1 and not with_plans, _Cursor()
+        given = ordered, self.cost, cancels, buffers, (results.status, results.sums)
         if not with_plans:
-            sweep_through(slice(None))
+            while cursor.pair < len(sizes):
+                checkpoint()
+                cursor = _advance(*given, cursor, len(sizes), _STEPS_PER_CALL)
             return results
-        for k in np.flatnonzero(sizes >= SMALLEST_PLAN).tolist():
-            last = sweep_through(slice(k, k + 1))
-            if results.status[k] == SOLVED:
-                plan = self._read_plan(ordered, k, buffers, last, results.sums[k])
-                results.plans[k] = ordered.unsort(k, plan)
+        n, m = (own[-1] for own in results.offsets)
+        sources, targets = np.zeros((2, n + m), np.int64)
+        plan = results.plan._replace(
+            sources=sources, targets=targets, masses=np.zeros(n + m)
+        )
+        while cursor.pair < len(sizes):
+            checkpoint()
+            cursor = _advance_with_plans(*given, cursor, plan, results.offsets)
+        kept = plan.masses > 0
+        plan = plan._replace(
+            sources=sources[kept], targets=targets[kept], masses=plan.masses[kept]
+        )
+        results.enter(np.arange(len(sizes)), ordered.unsort(plan))
         return results
-
-    def _read_plan(
-        self, pairs: SortedPairs, k: int, buffers: _Buffers, last: _Cursor, sums: Floats
-    ) -> Plan:
-        """Return the plan of pair `k`, which was the `last` in the buffers."""
-        sweep, _, found = buffers
-        n = sweep.n_sources[last.n_steps]
-        m, size = last.n_steps - n, last.n_matches
-        rows, cols = found.source_atoms[:n], found.target_atoms[:m]
-        sources, targets = found.sources[:size], found.targets[:size]
-        own_f, own_g = np.empty(n), np.empty(m)
-        first = sweep.x[:n], found.destroyed[:n], sources, own_f
-        second = sweep.y[:m], found.created[:m], targets, own_g
-        set_potentials(first, second, self.cost)
-        sides = []
-        for measures, i, atoms, dropped, own, other in (
-            (pairs.X, pairs.rows[k], rows, found.destroyed[:n], own_f, own_g),
-            (pairs.Y, pairs.cols[k], cols, found.created[:m], own_g, own_f),
-        ):
-            # An atom outside the sweep is unmatched, and gets a feasible potential.
-            left = measures.masses[measures.indptr[i] : measures.indptr[i + 1]].copy()
-            potentials = np.full(len(left), -other.max(initial=0.0))
-            left[atoms], potentials[atoms] = dropped / last.scale, own
-            sides.append((left, potentials))
-        (destroyed, f), (created, g) = sides
-        moves = rows[sources], cols[targets], found.masses[:size] / last.scale
-        return Plan(*moves, destroyed, created, f, g, sums)
 
     def work(self, n: Ints, m: Ints) -> Floats:
         """Guess the microseconds for pairs of `n` and `m` atoms."""

@@ -146,7 +146,13 @@ def list_preorder(following: Ints, root: int, out: Ints) -> None:
 
 @lean_kernel
 def sum_up(
-    basis: Basis, costs: Floats, m: int, penalty: float, error: float, sums: Floats
+    basis: Basis,
+    costs: Floats,
+    m: int,
+    root: int,
+    penalty: float,
+    error: float,
+    sums: Floats,
 ) -> bool:
     """Write the three `sums` of a basis, given the true cost of each node's arc.
 
@@ -154,7 +160,6 @@ def sum_up(
     wrong by at most `error`.
     """
     transport = moved = matched = destroyed = created = 0.0
-    root = len(costs)
     for node in range(root):
         flow = value(basis.flow[node])
         if basis.parent[node] != root:

@@ -1,33 +1,26 @@
-"""Many small pairs in one compiled loop, on one table of arcs and one set of buffers.
+"""Many small pairs in one compiled loop, which also sets them up.
 
-The table lists the arcs between sites. Consecutive pairs with the same second measure
-also share their strips, so a source's arcs are packed once for all of them.
+The loop reads a table of arcs. If all pairs have one table, between the bins, then
+consecutive pairs with the same second measure also share their strips, so a source's
+arcs are packed once for all of them. Otherwise `pair_tables` makes one for each pair.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._common.arena import carve
 from ..._common.cancellation import checkpoint
 from ..._common.kernel import lean_kernel, step
 from ..._common.types import Floats, Ints
-from ..._geometry.space import ArcList
-from ..._measures.packed import offsets_of
 from ..._numerics.cost import CostFunction
 from ..._numerics.exact_mass import Quanta, quanta_for, split_positive, value
 from ..accuracy import resolves_masses
-from ..solver import DECLINED, INACCURATE, SOLVED, Results
-from .basis import (
-    Basis,
-    close_basis,
-    fill_arc,
-    new_basis,
-    open_basis,
-    read_plan,
-    sum_up,
-)
-from .greedy import Buckets, file_row, fill_cheapest, new_buckets
-from .packing import ABSENT, Pool, Table, clear_strips, cost_scale, new_pool, pack_row
+from ..solver import DECLINED, INACCURATE, SOLVED, Pairs, Results
+from .basis import Basis, close_basis, fill_arc, open_basis, read_plan, sum_up
+from .greedy import N_BUCKETS, Buckets, file_row, fill_cheapest
+from .packing import ABSENT, Pool, Table, clear_strips, cost_scale, pack_row
+from .pair_tables import Ground, list_pair, price_arcs
 from .pivot import WORK_SLICE, optimise
 from .strips import LANES, NO_ARC, Strips
 
@@ -44,36 +37,18 @@ _FIRST_FREE_STRIP = LANES + 1
 # A pair that takes more work is declined, since Ctrl-C cannot stop it.
 _PAIR_BUDGET = 4 * WORK_SLICE
 
+# The first arena, which holds a pair of 40 atoms a side and is quick to allocate.
+_SMALL_ARENA = 15_000
 
-class Side(NamedTuple):
-    """Pair `k` has the atoms `starts[k]:stops[k]`, at these sites of the table."""
+# One side of all pairs: its measures' `indptr`, `sites` and `masses`, and the measure
+# of each pair. Kernels are called much sooner with plain tuples than with named ones.
+_Side = tuple[Ints, Ints, Floats, Ints]
 
-    starts: Ints
-    stops: Ints
-    sites: Ints
-    masses: Floats
-
-
-class PairTable(NamedTuple):
-    """Pairs of measures, and the arcs from the sites of `X` to the sites of `Y`."""
-
-    X: Side
-    Y: Side
-    arcs: ArcList
-    n_columns: int
-    cancel: bool  # whether to leave out the mass that a pair has at one site
-
-
-class _Job(NamedTuple):
-    """A `PairTable` with its costs."""
-
-    X: Side
-    Y: Side
-    cancel: bool
-    table: Table
-    true_costs: Floats  # by entry of the table
-    penalty: float
-    scale: float  # from true costs to integers
+# When plans are wanted, all optimal bases as one. It has a slot for each sink of each
+# pair, and then for each source. The tuple holds the first slot of each pair's sinks
+# and of its sources, and by slot the parent, the flow and the potential.
+_Trees = tuple[Ints, Ints, Ints, Floats, Floats]
+_NO_TREES: Any = (*np.zeros((3, 0), np.int64), *np.zeros((2, 0)))
 
 
 class _Packed(NamedTuple):
@@ -86,56 +61,33 @@ class _Packed(NamedTuple):
     rows: Ints  # the rows that are packed
 
 
-class _Workspace(NamedTuple):
-    """Room for the largest pair."""
-
-    basis: Basis
-    network: Strips
-    pool: Pool
-    packed: _Packed
-    buckets: Buckets
-    sites: Ints  # by node
-    costs: Floats  # by node: the true cost of its arc
-
-
-class _Trees(NamedTuple):
-    """The optimal bases of all pairs, end to end, when plans are wanted."""
-
-    offsets: Ints
-    parents: Ints
-    flows: Floats
-    potentials: Floats
+@step
+def _size(side: _Side, k: int) -> int:
+    """Return the number of atoms that pair `k` has on one side."""
+    return int(side[0][side[3][k] + 1] - side[0][side[3][k]])
 
 
 @step
-def _weigh(X: Side, Y: Side, k: int) -> tuple[float, float, int]:
-    """Return a pair's lightest mass, its total mass and its number of atoms."""
-    lightest, total, count = np.inf, 0.0, 0
-    for own in (Y, X):
-        for atom in range(own.starts[k], own.stops[k]):
-            lightest, total = min(lightest, own.masses[atom]), total + own.masses[atom]
-            count += 1
-    return lightest, total, count
+def _load_side(
+    own: _Side, other: _Side, k: int, cancel: bool, quanta: Quanta, nodes: Any, n: int
+) -> int:
+    """Add one side of pair `k` to `n` nodes, and return their new number.
 
-
-@step
-def _load_masses(
-    job: _Job, work: _Workspace, k: int, quanta: Quanta
-) -> tuple[int, int]:
-    """Number the sinks of pair `k`, then its sources; return where each kind ends."""
-    m = node = 0
-    for own, other in ((job.Y, job.X), (job.X, job.Y)):
-        m, rival = node, other.starts[k]
-        for atom in range(own.starts[k], own.stops[k]):
-            site, mass = own.sites[atom], split_positive(own.masses[atom], quanta)
-            if job.cancel:
-                while rival < other.stops[k] and other.sites[rival] < site:
-                    rival += 1
-                if rival < other.stops[k] and other.sites[rival] == site:
-                    mass -= split_positive(other.masses[rival], quanta)
-            work.sites[node], work.basis.flow[node] = site, mass
-            node += value(mass) > 0
-    return m, node
+    `nodes` takes the atom and the mass of each. With `cancel`, the mass that the other
+    side has at the same site is left out.
+    """
+    (indptr, sites, masses, indices), (atoms, flow) = own, nodes
+    rival, last = other[0][other[3][k]], other[0][other[3][k] + 1]
+    for atom in range(indptr[indices[k]], indptr[indices[k] + 1]):
+        mass = split_positive(masses[atom], quanta)
+        if cancel:
+            while rival < last and other[1][rival] < sites[atom]:
+                rival += 1
+            if rival < last and other[1][rival] == sites[atom]:
+                mass -= split_positive(other[2][rival], quanta)
+        atoms[n], flow[n] = atom, mass
+        n += value(mass) > 0
+    return n
 
 
 @step
@@ -148,150 +100,262 @@ def _add_strip(network: Strips, strip: int, tail: int, head: int, pooled: int) -
 
 
 @step
-def _free_arc(pool: Pool, first: int, stop: int) -> int:
+def _free_arc(costs: Ints, first: int, stop: int) -> int:
     """Return the cell of an arc that costs nothing among some strips, or 0."""
     found = 0
     for cell in range(LANES * first, LANES * stop):
-        found = max(found, cell if pool.costs[np.uint64(cell)] == 0 else 0)
+        found = max(found, cell if costs[np.uint64(cell)] == 0 else 0)
     return found
 
 
 @step
-def _start_pair(work: _Workspace, m: int, root: int, half_penalty: int) -> int:
-    """Build the first basis, and list the pair's strips; return their number.
-
-    The basis fills the arcs in the buckets, if there are any, or else the free arcs.
-    """
-    basis, network, pool, packed, buckets, sites, _ = work
-    open_basis(basis, root)
-    n_strips, n_hung = 0, fill_cheapest(basis, buckets, pool, m, root)
+def _list_strips(
+    network: Strips, heads: Ints, packed: _Packed, sites: Ints, m: int, root: int
+) -> int:
+    """List the strips of the pair in `network`, and return their number."""
+    n_strips = 0
     for source in range(m, root):
         row = sites[source]
         for pooled in range(packed.first[row], packed.stop[row]):
-            head = pool.heads[np.uint64(pooled)]
+            head = heads[np.uint64(pooled)]
             n_strips = _add_strip(network, n_strips, source, head, pooled)
         n_strips = _add_strip(network, n_strips, source, root, 1)
-        cell = packed.free[row]
-        if cell:
-            sink = pool.heads[cell // LANES] + cell % LANES
-            n_hung = fill_arc(basis, root, source, sink, cell, n_hung)
     for sink in range(0, m, LANES):
         n_strips = _add_strip(network, n_strips, root, sink, min(LANES, m - sink))
-    close_basis(basis, m, root, half_penalty, n_hung)
     return n_strips
 
 
 @step
-def _store_tree(basis: Basis, trees: _Trees, k: int, root: int, scale: float) -> None:
-    """Keep the basis of pair `k`, with its potentials divided by `scale`."""
+def _store_tree(basis: Basis, trees: _Trees, k: int, m: int, root: int) -> None:
+    """Keep the basis of pair `k`, with its potentials in integer units."""
+    of_sinks, of_sources, parents, flows, potentials = trees
     for node in range(root):
-        slot = trees.offsets[k] + node
-        trees.parents[slot] = basis.parent[node]
-        trees.flows[slot] = value(basis.flow[node])
-        trees.potentials[slot] = (basis.potential[node] - basis.potential[root]) / scale
+        own, other = of_sinks[k], of_sources[k] - m
+        if node >= m:
+            own, other = other, own
+        if basis.parent[node] != root:
+            parents[own + node] = other + basis.parent[node]
+        flows[own + node] = value(basis.flow[node])
+        potentials[own + node] = basis.potential[node] - basis.potential[root]
 
 
 @lean_kernel
 def _solve_pairs(
-    job: _Job, work: _Workspace, trees: _Trees, status: Ints, sums: Floats, k: int
+    X: _Side,
+    Y: _Side,
+    ground: Ground,
+    cost: Any,
+    options: tuple[float, bool, int],
+    trees: _Trees,
+    status: Ints,
+    sums: Floats,
+    arena: Ints,
+    k: int,
 ) -> int:
-    """Solve pairs from the k-th on for one slice of work; return the next pair.
+    """Solve pairs from the k-th on for one slice of work, and return the next pair.
 
-    `status` and `sums` are those of their `Results`.
+    `cost` has the fields of a `CostFunction`. `options` are the scale from true costs
+    to integers, whether to cancel, and the most pairs of atoms in a pair. If the
+    `arena` is too small, nothing is solved.
     """
-    X, Y, cancel, table, true_costs, penalty, scale = job
-    basis, network, pool, packed, buckets, sites, costs = work
-    sink_of, error = packed.sink_of, 1 / scale
-    half_penalty = round(penalty * scale / 2)
+    (scale, cancel, largest), penalty = options, cost[4]
+    indptr, heads, distances, x = ground[0], ground[1], ground[2], ground[3]
+    on_bins = len(indptr) > 0
+    most_n = most_m = most_arcs = most_strips = offset = 0
+    for pair in range(len(status)):
+        n, m = _size(X, pair), _size(Y, pair)
+        if n * m <= largest and n + m < MOST_NODES:
+            most_n, most_m, most_arcs = (
+                max(most_n, n),
+                max(most_m, m),
+                max(most_arcs, n * m),
+            )
+            most_strips = max(most_strips, n * (m // LANES + 1))
+        offset += n * m * (pair < k)
+    n_rows, n_columns, n_nodes = most_n, most_m, most_n + most_m + 1
+    n_pooled = most_strips + _FIRST_FREE_STRIP + 1
+    arena[0] = 0
+    if on_bins:
+        n_rows = n_columns = len(indptr) - 1
+        most_arcs, most_strips = len(heads), min(most_strips, len(heads))
+        n_pooled += min(most_arcs, _SHARED_STRIPS)
+    else:
+        indptr = carve(arena, n_rows + 1, np.int64)
+        heads = carve(arena, most_arcs + 1, np.uint32)
+    table = Table(indptr, heads, carve(arena, most_arcs + 1, np.int64))
+    true_costs = carve(arena, most_arcs + 1, np.float64)
+    scratch = carve(arena, (x.shape[1] + 1) * most_m, np.float64)
+    basis = Basis(
+        carve(arena, n_nodes, np.uint32),
+        carve(arena, n_nodes, np.uint32),
+        carve(arena, n_nodes, np.complex128),
+        carve(arena, n_nodes + LANES, np.int64),
+        carve(arena, n_nodes, np.uint32),
+        carve(arena, n_nodes, np.uint32),
+        carve(arena, n_nodes, np.uint32),
+        carve(arena, n_nodes, np.uint32),
+        carve(arena, n_nodes, np.uint32),
+        carve(arena, n_nodes, np.uint32),
+        carve(arena, n_nodes, np.uint32),
+    )
+    pool = Pool(
+        carve(arena, n_pooled, np.uint32),
+        carve(arena, LANES * n_pooled, np.int64),
+        carve(arena, LANES * n_pooled, np.uint32),
+        carve(arena, most_m // LANES + 1, np.int64),
+        carve(arena, most_m + 1, np.uint32),
+    )
+    network = Strips(
+        carve(arena, most_strips + n_nodes, np.uint32),
+        carve(arena, most_strips + n_nodes, np.uint32),
+        carve(arena, most_strips + n_nodes, np.uint32),
+        pool.costs,
+    )
+    packed = _Packed(
+        carve(arena, n_columns, np.uint32),
+        carve(arena, n_rows, np.uint32),
+        carve(arena, n_rows, np.uint32),
+        carve(arena, n_rows, np.uint32),
+        carve(arena, n_rows, np.uint32),
+    )
+    buckets = Buckets(
+        carve(arena, N_BUCKETS + 1, np.uint32),
+        carve(arena, LANES * n_pooled, np.uint32),
+        carve(arena, n_pooled, np.uint32),
+    )
+    sites = carve(arena, n_nodes, np.int64)  # by node: its atom, then its row or column
+    costs = carve(arena, n_nodes, np.float64)  # by node: the true cost of its arc
+    if arena[0] >= len(arena):
+        return k
+
+    sink_of, half_penalty = packed.sink_of, round(penalty * scale / 2)
     for cell in range(LANES * _FIRST_FREE_STRIP):
         pool.costs[cell] = half_penalty if cell % LANES < cell // LANES else NO_ARC
+    for column in range(n_columns):
+        sink_of[column] = ABSENT
+    for row in range(n_rows):
+        packed.first[row] = 0
+    for bucket in range(N_BUCKETS + 1):
+        buckets.first[bucket] = 0
+    if on_bins and k == 0:
+        price_arcs(distances, len(heads), cost, scale, true_costs, table.costs)
+
     # The pool has `count` strips in use, and those before `clear` hold no stale arcs.
     spent = count = clear = n_packed = 0
-    while k < len(sums) and spent < WORK_SLICE:
-        lightest, mass, n_atoms = _weigh(X, Y, k)
-        m, root = _load_masses(job, work, k, quanta_for(mass, n_atoms))
+    while k < len(status) and spent < WORK_SLICE:
+        n_sources, n_sinks = _size(X, k), _size(Y, k)
+        n_atoms, lightest, mass = n_sources + n_sinks, np.inf, 0.0
+        if n_sources * n_sinks > largest or n_atoms >= MOST_NODES:
+            k += 1
+            continue
+        for side in (Y, X):
+            for atom in range(side[0][side[3][k]], side[0][side[3][k] + 1]):
+                lightest, mass = min(lightest, side[2][atom]), mass + side[2][atom]
+        quanta, m, root = quanta_for(mass, n_atoms), 0, 0
+        for own, other in ((Y, X), (X, Y)):
+            m = root
+            root = _load_side(own, other, k, cancel, quanta, (sites, basis.flow), m)
+        if not on_bins:
+            corner = offset - X[0][X[3][k]] * n_sinks - Y[0][Y[3][k]]
+            block = X[1], Y[1], corner, n_sinks
+            size = list_pair(
+                ground, block, cost[0], sites, m, root, scratch, table, true_costs
+            )
+            price_arcs(true_costs, size, cost, scale, true_costs, table.costs)
+            offset, spent = offset + n_sources * n_sinks, spent + m * (root - m)
+        for node in range(root):
+            if on_bins:
+                sites[node] = (Y if node < m else X)[1][sites[node]]
+            else:
+                sites[node] = node if node < m else node - m
         if count == 0:
             count = clear = _FIRST_FREE_STRIP
             for sink in range(m):
                 sink_of[sites[sink]] = sink
+            for group in range(m // LANES + 1):
+                pool.latest[group] = 0
         for source in range(m, root):
             row = sites[source]
             if packed.first[row] == 0:
-                length = table.indptr[row + 1] - table.indptr[row]
+                length = indptr[row + 1] - indptr[row]
                 needed = count + min(length, m // LANES + 1)
                 clear_strips(pool, clear, needed)
                 packed.first[row], clear = count, max(clear, needed)
+                first = count
                 count, size = pack_row(pool, table, row, sink_of, count)
                 packed.stop[row] = count
                 if cancel:
                     file_row(buckets, pool, table, sink_of, size, source, half_penalty)
                 else:
-                    packed.free[row] = _free_arc(pool, packed.first[row], count)
+                    packed.free[row] = _free_arc(pool.costs, first, count)
                 packed.rows[n_packed] = row
                 n_packed, spent = n_packed + 1, spent + length
 
-        n_strips = _start_pair(work, m, root, half_penalty)
-        resume, left = optimise(
-            basis, network, root + 1, n_strips, np.int64(0), np.int64(_PAIR_BUDGET)
-        )
+        # The first basis fills the cheapest arcs, or else the free ones.
+        open_basis(basis, root)
+        n_hung = fill_cheapest(basis, buckets, pool, m, root)
+        for source in range(root if cancel else m, root):
+            free = packed.free[sites[source]]
+            if free > 0:
+                sink = pool.heads[free // LANES] + free % LANES
+                n_hung = fill_arc(basis, root, source, sink, free, n_hung)
+        close_basis(basis, m, root, half_penalty, n_hung)
+        n_strips = _list_strips(network, pool.heads, packed, sites, m, root)
+        resume, left = optimise(basis, network, root + 1, n_strips, 0, _PAIR_BUDGET)
         spent += _PAIR_BUDGET - left + 16 * (root + 1)
         for node in range(root):
             if basis.parent[node] != root:
                 costs[node] = true_costs[pool.entries[basis.arc[node]]]
-        accurate = sum_up(basis, costs[:root], m, penalty, error, sums[k])
-        accurate &= resolves_masses(sums[k], mass, n_atoms, lightest) == (True, True)
+        accurate = sum_up(basis, costs, m, root, penalty, 1 / scale, sums[k])
+        is_whole, is_apart = resolves_masses(sums[k], mass, n_atoms, lightest)
+        accurate = accurate and is_whole and is_apart
         status[k] = DECLINED if resume >= 0 else SOLVED if accurate else INACCURATE
-        if len(trees.offsets):
-            _store_tree(basis, trees, k, root, scale)
+        if len(trees[0]):
+            _store_tree(basis, trees, k, m, root)
 
         # The strips serve the next pair too, if it has the same sinks.
         k += 1
-        ends = cancel or k == len(sums) or spent >= WORK_SLICE or count > _SHARED_STRIPS
-        if ends or Y.starts[k] != Y.starts[k - 1] or Y.stops[k] != Y.stops[k - 1]:
+        ends = cancel or not on_bins or k == len(status) or count > _SHARED_STRIPS
+        if ends or Y[3][k] != Y[3][k - 1]:
             for sink in range(m):
                 sink_of[sites[sink]] = ABSENT
             for slot in range(n_packed):
                 packed.first[packed.rows[slot]] = 0
-            for group in range(m // LANES + 1):
-                pool.latest[group] = 0
             count = n_packed = 0
     return k
 
 
-def solve_batch(pairs: PairTable, cost: CostFunction, with_plans: bool) -> Results:
-    """Solve the pairs of a table, as a `Solver` does."""
-    X, Y, arcs, n_columns, cancel = pairs
-    n, m = X.stops - X.starts, Y.stops - Y.starts
-    most_sources, most_sinks = int(n.max()), int(m.max())
-    n_nodes, n_rows = most_sources + most_sinks + 1, len(arcs.indptr) - 1
-    scale, true_costs = cost_scale(cost.penalty, MOST_NODES), cost.costs(arcs.distances)
-    table = Table(arcs.indptr, arcs.heads, np.rint(true_costs * scale).astype(np.int64))
-    job = _Job(X, Y, cancel, table, true_costs, cost.penalty, scale)
+def solve_batch(
+    pairs: Pairs,
+    ground: Ground,
+    cost: CostFunction,
+    cancel: bool,
+    largest: int,
+    with_plans: bool,
+) -> Results:
+    """Solve the pairs with at most `largest` pairs of atoms, as a `Solver` does.
 
-    most_strips = min(len(true_costs), most_sources * (most_sinks // LANES + 1))
-    n_pooled = min(len(true_costs), most_strips + _SHARED_STRIPS)
-    pool = new_pool(_FIRST_FREE_STRIP + n_pooled, most_sinks)
-    tails, heads, cells = np.empty((3, most_strips + n_nodes), np.uint32)
-    sink_of = np.full(n_columns, ABSENT, np.uint32)
-    work = _Workspace(
-        new_basis(n_nodes),
-        Strips(tails, heads, cells, pool.costs),
-        pool,
-        _Packed(sink_of, *np.zeros((4, n_rows), np.uint32)),
-        new_buckets(pool),
-        np.empty(n_nodes, np.uint32),
-        np.zeros(n_nodes),
+    With `cancel`, the mass that a pair has at one site is left out.
+    """
+    (X, Y, rows, cols), results, trees = pairs, Results(pairs, with_plans), _NO_TREES
+    status, sums, scale = (
+        results.status,
+        results.sums,
+        cost_scale(cost.penalty, MOST_NODES),
     )
-    offsets = offsets_of(n + m) if with_plans else np.zeros(0, np.int64)
-    n_kept = offsets[-1] if with_plans else 0
-    trees = _Trees(offsets, np.empty(n_kept, np.int64), *np.empty((2, n_kept)))
-    results, k = Results(len(n)), 0
-    while k < len(n):
-        checkpoint()
-        k = _solve_pairs(job, work, trees, results.status, results.sums, k)
     if with_plans:
-        for k in np.flatnonzero(results.status == SOLVED).tolist():
-            own = slice(offsets[k], offsets[k + 1])
-            tree = trees.parents[own], trees.flows[own], trees.potentials[own]
-            results.plans[k] = read_plan(*tree, m[k], results.sums[k])
+        of_sources, of_sinks = results.offsets
+        n_slots = of_sources[-1] + of_sinks[-1]
+        parents = np.full(n_slots, n_slots)
+        trees = of_sinks, of_sinks[-1] + of_sources, parents, *np.zeros((2, n_slots))
+    sides = (X.indptr, X.sites, X.masses, rows), (Y.indptr, Y.sites, Y.masses, cols)
+    given = *sides, ground, cost[:], (scale, cancel, largest), trees, status, sums
+    arena, k = np.empty(_SMALL_ARENA, np.int64), 0
+    while (k := _solve_pairs(*given, arena, k)) < len(rows):
+        checkpoint()
+        if arena[0] >= len(arena):
+            arena = np.empty(arena[0] + LANES + 1, np.int64)
+    if with_plans:
+        plan = read_plan(trees[2], trees[3], trees[4] / scale, of_sinks[-1], sums)
+        results.enter(np.arange(len(rows)), plan)
     return results

@@ -14,7 +14,7 @@ from .basis import Basis, fill_arc
 from .packing import Pool, Table
 from .strips import LANES
 
-_N_BUCKETS = 32
+N_BUCKETS = 32
 
 
 class Buckets(NamedTuple):
@@ -23,12 +23,6 @@ class Buckets(NamedTuple):
     first: Ints  # by bucket
     following: Ints  # by cell
     sources: Ints  # by strip
-
-
-def new_buckets(pool: Pool) -> Buckets:
-    """Allocate empty buckets for the arcs of a pool."""
-    first = np.zeros(_N_BUCKETS + 1, np.uint32)
-    return Buckets(first, np.empty_like(pool.entries), np.empty_like(pool.heads))
 
 
 @step
@@ -45,7 +39,7 @@ def file_row(
 
     They are `n_arcs` arcs from the node `source`, and `sink_of` is as it was there.
     """
-    per_cost = _N_BUCKETS / (2 * half_penalty)
+    per_cost = N_BUCKETS / (2 * half_penalty)
     for slot in range(n_arcs):
         entry = pool.present[np.uint64(slot)]
         sink = sink_of[table.heads[entry]]
@@ -60,11 +54,11 @@ def file_row(
 def fill_cheapest(basis: Basis, buckets: Buckets, pool: Pool, m: int, root: int) -> int:
     """Fill the filed arcs and empty the buckets; return how many nodes that hung."""
     n_hung = 0
-    for bucket in range(_N_BUCKETS + 1):
+    for bucket in range(N_BUCKETS + 1):
         cell = buckets.first[bucket]
         while cell:
             strip = np.uint64(cell // LANES)
-            sink = np.uint32(pool.heads[strip] + cell % LANES)
+            sink = pool.heads[strip] + cell % LANES
             n_hung = fill_arc(basis, root, buckets.sources[strip], sink, cell, n_hung)
             cell = buckets.following[cell]
         buckets.first[bucket] = 0

@@ -54,7 +54,8 @@ class SingleSimplex(Solver):
 
     def solve(self, pairs: Pairs, with_plans: bool) -> Results:
         """Solve the pairs one by one."""
-        results, cancel = Results(len(pairs.rows)), self.may_cancel(pairs, with_plans)
+        results = Results(pairs, with_plans)
+        cancel = self.may_cancel(pairs, with_plans)
         for k in range(len(pairs.rows)):
             x, a, y, b = pairs.atoms(k)
             first, second = split_both(a, b)
@@ -85,7 +86,7 @@ class SharedMassSimplex(Solver):
 
     def solve(self, pairs: Pairs, with_plans: bool) -> Results:
         """Solve the pairs one by one."""
-        results = Results(len(pairs.rows))
+        results = Results(pairs, with_plans)
         for k in range(len(pairs.rows)):
             results.put(k, *self._solve(*pairs.atoms(k)))
         return results

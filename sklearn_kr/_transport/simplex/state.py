@@ -162,7 +162,9 @@ class Simplex:
     def sum_up(self, error: float) -> tuple[Floats, bool]:
         """Return the sums, and whether costs wrong by `error` leave them accurate."""
         sums, costs, penalty = np.empty(3), self.tree_costs(), self.cost.penalty
-        return sums, basis.sum_up(self.basis, costs, self.m, penalty, error, sums)
+        return sums, basis.sum_up(
+            self.basis, costs, self.m, self.root, penalty, error, sums
+        )
 
     def plan(self, potentials: Floats, sums: Floats) -> Plan:
         """Return the plan of the present basis."""

@@ -22,6 +22,9 @@ import numpy as np
 from ..._common.cancellation import checkpoint
 from ..._common.kernel import kernel, lean_kernel, step
 from ..._common.types import Floats, Ints
+from ..._geometry.tree.space import TreeSpace
+from ..._measures.packed import Measures
+from ..._numerics.cost import CostFunction
 from ..._numerics.exact_mass import Masses, greater, lesser, value
 from ..solver import MOVED, TRANSPORT, UNMATCHED
 from .breakpoints import (
@@ -43,6 +46,10 @@ _BOUND = _PENALTY // 2
 
 # Nodes passed and breakpoints moved between two returns to Python.
 _STEPS_PER_CALL = 300_000
+
+# The simplex is considered for this many pairs on up to so many bins, and is quicker
+# if it handles about this many arcs for each atom.
+_MANY_PAIRS, _FEW_BINS, _FEW_ARCS = 256, 2000, 40
 
 
 class _Functions(NamedTuple):
@@ -236,6 +243,22 @@ def solve_flow(forest: Forest, costs: Floats, penalty: float) -> ForestFlow:
     sums, dropped = _find_flow(forest, costs, lengths, potentials)
     f = potentials.astype(np.float64) * (penalty / _PENALTY)
     return ForestFlow(sums, np.zeros(len(sums), bool), dropped, f)
+
+
+def is_quicker_than_simplex(
+    space: TreeSpace, cost: CostFunction, X: Measures, Y: Measures
+) -> bool:
+    """Tell whether this solver is the better one for pairs of these measures.
+
+    The simplex wins on many small pairs, whose atoms have few others within reach.
+    """
+    if len(X) * len(Y) < _MANY_PAIRS or not X.shares_sites_with(Y):
+        return True
+    x, n_atoms = X.locations[X.occupied_sites()], X.sizes.mean() + Y.sizes.mean()
+    if not 0 < len(x) <= _FEW_BINS:
+        return True
+    share = space.estimate_pairs(x, x, cost.reach) / len(x) ** 2
+    return bool(share * (n_atoms + len(x) / 4) > _FEW_ARCS)
 
 
 class TreeFlow(ForestSolver):

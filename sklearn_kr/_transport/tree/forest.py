@@ -5,7 +5,6 @@ a large tree. The subtrees of a batch of pairs lie end to end in one forest.
 """
 
 from abc import abstractmethod
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +28,7 @@ from ..._numerics.exact_mass import (
 )
 from ..accuracy import check_and_unscale
 from ..ordered import SortedMeasures, SortedPairs, are_identical, sort_atoms
-from ..solver import DECLINED, SOLVED, Pairs, Plan, Results, Solver
+from ..solver import DECLINED, Pairs, Plan, Results, Solver
 
 # Atoms in one forest, unless a single pair has more: few enough to stay in cache.
 _BATCH_ATOMS = 8192
@@ -39,7 +38,7 @@ _BYTES_PER_NODE = 220
 
 
 class Forest(NamedTuple):
-    """Simplex `k` has the nodes `starts[k]:starts[k + 1]`, children before parents."""
+    """Pair `k` has the nodes `starts[k]:starts[k + 1]`, children before parents."""
 
     starts: Ints
     parent: Ints  # -1 at a root
@@ -191,18 +190,18 @@ def _pair_off(forest: Forest, dropped: Masses) -> tuple[Ints, Floats, Floats]:
     return matches[:size], masses[:size], unmatched
 
 
-def _plans(forest: Forest, flow: ForestFlow, n_sources: Ints) -> Iterator[Plan]:
-    """Yield the plan of each pair, between its sorted atoms."""
+def _read_plan(forest: Forest, flow: ForestFlow, n: Ints, m: Ints) -> Plan:
+    """Return the plan of pairs with `n` and `m` atoms, between their sorted atoms."""
     matches, masses, unmatched = _pair_off(forest, flow.dropped)
-    f = flow.f[forest.atom_nodes]
-    # The matches come pair by pair, which is all the order that a binary search needs.
-    cuts = np.searchsorted(matches[:, 0], forest.atom_starts)
-    for k, scale in enumerate(forest.scale):
-        own, (begin, end) = slice(*cuts[k : k + 2]), forest.atom_starts[k : k + 2]
-        middle = begin + n_sources[k]
-        moves = matches[own, 0] - begin, matches[own, 1] - middle, masses[own] / scale
-        left = unmatched[begin:middle] / scale, unmatched[middle:end] / scale
-        yield Plan(*moves, *left, f[begin:middle], 0.0 - f[middle:end], flow.sums[k])
+    scales, f = np.repeat(forest.scale, n + m), flow.f[forest.atom_nodes]
+    is_source = np.repeat(
+        np.tile([True, False], len(n)), np.column_stack([n, m]).ravel()
+    )
+    numbers = np.where(is_source, np.cumsum(is_source), np.cumsum(~is_source)) - 1
+    (sources, targets), unmatched = numbers[matches].T, unmatched / scales
+    left = unmatched[is_source], unmatched[~is_source]
+    moves = sources, targets, masses / scales[matches[:, 0]]
+    return Plan(*moves, *left, f[is_source], 0.0 - f[~is_source], flow.sums)
 
 
 class ForestSolver(Solver):
@@ -220,7 +219,7 @@ class ForestSolver(Solver):
 
     def solve(self, pairs: Pairs, with_plans: bool) -> Results:
         """Solve the pairs, one forest at a time."""
-        (n, m), results = pairs.sizes(), Results(len(pairs.rows))
+        (n, m), results = pairs.sizes(), Results(pairs, with_plans)
         ordered = SortedPairs(self._sort(pairs.X), self._sort(pairs.Y), *pairs[2:])
         for part in slices_by_load(n + m + 1, _BATCH_ATOMS):
             checkpoint()
@@ -230,7 +229,7 @@ class ForestSolver(Solver):
             _check_all(forest, self.cost.penalty, flow.sums, status)
             results.sums[part], status[flow.declined] = flow.sums, DECLINED
             if with_plans:
-                for k, plan in enumerate(_plans(forest, flow, n[part]), part.start):
-                    if results.status[k] == SOLVED:
-                        results.plans[k] = ordered.unsort(k, plan)
+                plan = _read_plan(forest, flow, n[part], m[part])
+                chosen = np.arange(part.start, part.stop)
+                results.enter(chosen, ordered.take(part).unsort(plan))
         return results

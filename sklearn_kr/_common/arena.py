@@ -1,0 +1,61 @@
+"""Scratch arrays that a kernel cuts from one block of memory.
+
+Allocating dozens of arrays in Python, and passing them in, takes longer than solving a
+small problem. An *arena* is one int64 array, whose first entry counts those in use.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import config, types
+from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
+
+from .types import Ints
+
+# Arrays start on a cache line, which has this many entries of the arena.
+_LINE = 8
+
+
+def _interpreted_carve(arena: Ints, count: int, kind: Any) -> Any:
+    start = arena[0] + 1
+    start += -(arena.ctypes.data // 8 + start) % _LINE
+    arena[0] = start + count * np.dtype(kind).itemsize // 8
+    return (
+        arena[start : arena[0] + 1].view(np.uint8)[: count * kind().itemsize].view(kind)
+    )
+
+
+def _type_carve(_: Any, arena: Any, count: Any, kind: Any) -> Any:
+    """Return an uninitialised array of `count` items, of a kind such as `np.uint32`.
+
+    Set `arena[0] = 0` before the first call. The arrays may be used only if
+    `arena[0] < len(arena)` after the last; otherwise that tells the size needed.
+    """
+    result = types.Array(kind.instance_type, 1, "C")
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        base, length = (
+            context.make_array(arena)(context, builder, arguments[0]).data,
+            arguments[1],
+        )
+        integer, item = length.type, context.get_data_type(result.dtype)
+        size = integer(context.get_abi_sizeof(item))
+        start = builder.add(builder.load(base), integer(1))
+        address = builder.ptrtoint(builder.gep(base, [start]), integer)
+        gap = builder.neg(builder.lshr(address, integer(3)))
+        start = builder.add(start, builder.and_(gap, integer(_LINE - 1)))
+        used = builder.lshr(builder.mul(length, size), integer(3))
+        builder.store(builder.add(start, used), base)
+        data = builder.bitcast(builder.gep(base, [start]), item.as_pointer())
+        array = context.make_array(result)(context, builder)
+        return populate_array(array, data, [length], [size], size, None)._getvalue()
+
+    return result(arena, types.int64, kind), emit
+
+
+carve: Any = (
+    _interpreted_carve
+    if getattr(config, "DISABLE_JIT", False)
+    else intrinsic(_type_carve)
+)

@@ -1,0 +1,180 @@
+"""Balanced transport on a tree or a line for p = 1, as an L1 distance.
+
+An edge carries the difference between the two masses beyond it. So each measure becomes
+a vector of those masses times the lengths, once for all its pairs. On a phylogeny this
+is weighted UniFrac.
+"""
+
+import numpy as np
+from numba.extending import register_jitable
+
+from ..._common.cancellation import checkpoint
+from ..._common.kernel import lean_kernel
+from ..._common.types import Floats, Ints
+from ..._geometry.space import Space
+from ..._geometry.tree.rooted import Subtree
+from ..._geometry.tree.space import TreeSpace
+from ..._measures.packed import Measures
+from ..._numerics.tolerances import EPS
+from ..solver import Pairs, Results, Solver
+from .totals import Side, add_exactly, judge, surplus
+
+# All pairs go through this many edges at a time, so that their vectors stay in cache.
+_BLOCK = 256
+
+# Vectors are padded to a multiple of this length, which one turn of a loop sums.
+_TURN = 16
+
+# The most entries of all vectors, and of differences between two returns to Python.
+_MOST_ENTRIES, _TERMS_PER_CALL = 2**23, 2**28
+
+# Filling an entry of a vector takes as long as this many differences, and a general
+# solver as long as the second number for each atom.
+_ENTRY_WORK, _ATOM_WORK = 20, 200
+
+
+def _edges(space: Space, x: Floats) -> Subtree:
+    """Return the tree that joins some locations; on a line it is a path."""
+    if isinstance(space, TreeSpace):
+        subtree, nodes, _ = space.induce_pair(x, x[:0])
+        return subtree._replace(nodes=nodes)
+    positions, nodes = np.unique(x[:, 0], return_inverse=True)
+    return Subtree(np.arange(len(positions)) + 1, np.diff(positions), nodes)
+
+
+@lean_kernel
+def _fill_vectors(
+    side: Side,
+    parent: Ints,
+    costs: Floats,
+    rests: Floats,
+    vectors: Floats,
+    norms: Floats,
+) -> None:
+    """Write the totals of a side, whose places are nodes, its vectors and their sums.
+
+    `costs` are those of the edge above each node but the root. `vectors` is zero at
+    first, and has room for the root too; `rests` is scratch for one row.
+    """
+    (indptr, nodes, masses, totals, _), root = side, len(costs)
+    for i in range(len(vectors)):
+        below, norm = vectors[i], 0.0
+        for node in range(len(rests)):
+            rests[node] = 0.0
+        for atom in range(indptr[i], indptr[i + 1]):
+            at = np.uint64(nodes[atom])
+            below[at], lost = add_exactly(below[at], masses[atom])
+            rests[at] += lost
+        for node in range(root):
+            if below[node]:
+                above = np.uint64(parent[node])
+                below[above], lost = add_exactly(below[above], below[node])
+                rests[above] += rests[node] + lost
+                below[node] = (below[node] + rests[node]) * costs[node]
+                norm += below[node]
+        totals[i, 0], totals[i, 1], norms[i] = below[root], rests[root], norm
+        below[root] = 0.0
+
+
+@register_jitable(fastmath={"reassoc"}, forceinline=True)
+def _add(total: float, term: float) -> float:
+    """Add, with a flag that lets the compiler sum in vector lanes."""
+    return total + term
+
+
+@lean_kernel
+def _add_differences(
+    F: Floats, G: Floats, rows: Ints, cols: Ints, start: int, stop: int, sums: Floats
+) -> None:
+    """Add the L1 distance of `F[rows[k]]` and `G[cols[k]]` on some edges to `sums`."""
+    for first in range(start, stop, _BLOCK):
+        for k in range(len(sums)):
+            i, j, total = np.uint64(rows[k]), np.uint64(cols[k]), 0.0
+            for edge in range(min(_BLOCK, stop - first)):
+                column = np.uint64(first + edge)
+                total = _add(total, abs(F[i, column] - G[j, column]))
+            sums[k] += total
+
+
+@lean_kernel
+def _judge_all(
+    X: Side,
+    Y: Side,
+    norms: tuple[Floats, Floats],
+    penalty: float,
+    costs: Floats,
+    out: tuple[Ints, Floats],
+) -> None:
+    """Write the status and the sums of each pair to `out`, given its cost."""
+    for k in range(len(costs)):
+        # A surplus was taken to the root, which is within twice the reach.
+        error = EPS * (norms[0][X[4][k]] + norms[1][Y[4][k]])
+        error += 2 * penalty * surplus(X, Y, k)
+        out[0][k] = judge(X, Y, k, costs[k], costs[k] / penalty, error, out[1])
+
+
+class EdgeSums(Solver):
+    """Solves balanced pairs for p = 1, on a line or a tree that is within reach."""
+
+    def solve(self, pairs: Pairs, with_plans: bool) -> Results:
+        """Solve the pairs without plans, unless the measures are too sparse."""
+        (X, Y, rows, cols), results = pairs, Results(pairs, False)
+        used = X.occupied_sites(), Y.occupied_sites()
+        x = np.concatenate([X.locations[used[0]], Y.locations[used[1]]])
+        parent, branches, nodes = _edges(self.space, x)
+        n_edges, n_vectors = len(parent) - 1, len(X) + len(Y)
+        n_atoms = len(X.sites) / len(X) + len(Y.sites) / len(Y)
+        work = n_edges * (_ENTRY_WORK * n_vectors + len(rows))
+        if work > _ATOM_WORK * n_atoms * len(rows):
+            return results
+        if n_vectors * n_edges > _MOST_ENTRIES and n_vectors > 2:
+            return self._in_halves(pairs, results)
+        costs, length = (
+            self.cost.costs(branches[:n_edges]),
+            _TURN * (n_edges // _TURN + 1),
+        )
+
+        def embed(
+            own: Measures, sites: Ints, at: Ints, indices: Ints
+        ) -> tuple[Side, Floats, Floats]:
+            places = np.empty(len(own.locations))
+            places[sites] = at
+            side = (
+                own.indptr,
+                places[own.sites],
+                own.masses,
+                np.empty((len(own), 2)),
+                indices,
+            )
+            vectors, norms = np.zeros((len(own), length)), np.empty(len(own))
+            _fill_vectors(side, parent, costs, np.empty(n_edges + 1), vectors, norms)
+            return side, vectors, norms
+
+        first, F, first_norms = embed(X, used[0], nodes[: len(used[0])], rows)
+        second, G, second_norms = embed(Y, used[1], nodes[len(used[0]) :], cols)
+        sums, width = (
+            np.zeros(len(rows)),
+            _BLOCK * (1 + _TERMS_PER_CALL // _BLOCK // len(rows)),
+        )
+        for start in range(0, length, width):
+            checkpoint()
+            _add_differences(F, G, rows, cols, start, min(start + width, length), sums)
+        norms, out = (first_norms, second_norms), (results.status, results.sums)
+        _judge_all(first, second, norms, self.cost.penalty, sums, out)
+        return results
+
+    def _in_halves(self, pairs: Pairs, results: Results) -> Results:
+        """Solve the pairs of each half of the side that has more measures."""
+        X, Y, rows, cols = pairs
+        is_late = rows >= len(X) // 2 if len(X) > len(Y) else cols >= len(Y) // 2
+        for chosen in map(np.flatnonzero, (~is_late, is_late)):
+            if len(chosen):
+                i, own_rows = np.unique(rows[chosen], return_inverse=True)
+                j, own_cols = np.unique(cols[chosen], return_inverse=True)
+                part = Pairs(X.take(i), Y.take(j), own_rows, own_cols)
+                results.update(chosen, self.solve(part, False))
+        return results
+
+    def work(self, n: Ints, m: Ints) -> Floats:
+        """Guess the microseconds for pairs of `n` and `m` atoms."""
+        return 0.001 * (n + m) + 0.05
