@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common.types import Floats, Ints
+from .._geometry.coordinates.many_axes import has_many_axes
 from .._measures.packed import Measures, number_rows
 from .._numerics.tolerances import COST_ACCURACY, EPS, HUGE, ROUGH_NOISE
 from .._transport.engine import Transport, pair_work
@@ -22,6 +23,7 @@ from .._transport.units import make_cost_function, span_between
 from .coarse_duals import coarse_dual_values
 from .cover import make_cover
 from .duals import CellGraph, CellMasses, count_passes, dual_values, make_graph
+from .relaxed import can_relax, relaxed_excess
 from .triangle import Pivots
 
 # `Rung.breadth` of a quick and a tight dual, by their `n_iter`; and of the coarse dual.
@@ -98,7 +100,9 @@ class LowerBounds:
         self.transport, self.X, self.Y = transport, X, Y
         self.pivots: Pivots | None = None
         self.efforts: list[int] = []  # the values of `n_iter` for `dual`
-        self.has_large_pairs = False
+        self.has_large_pairs = self.is_relaxed = False
+        #: Microseconds for the exact distance of an average pair.
+        self.work = 0.0
         if len(X.sites) == 0 or len(Y.sites) == 0:
             return
         space, C, p = transport.space, transport.C, transport.p
@@ -107,7 +111,15 @@ class LowerBounds:
         sizes = X.sizes.mean(keepdims=True), Y.sizes.mean(keepdims=True)
         is_large = bool(np.min(sizes) >= _LARGE_PAIR)
         self.has_large_pairs = is_large and isinstance(solver, BatchSimplex)
-        budget = _AFFORDABLE * float(pair_work(solver, *sizes)[0])
+        self.work = float(pair_work(solver, *sizes)[0])
+        budget, has_axes = _AFFORDABLE * self.work, has_many_axes(X.locations)
+        if (
+            budget
+            and can_relax(space, X, Y)
+            and (has_axes or not (is_large or X.shared))
+        ):
+            self.is_relaxed = True
+            return
         locations, atoms = _distinct_locations(Measures.concatenate([X, Y]))
         cover = make_cover(space, locations, C, budget * len(X) * len(Y))
         if cover is None or not (reach := _choose_reach(cover.distances, C)):
@@ -139,8 +151,16 @@ class LowerBounds:
 
     def cheapest(self) -> Floats:
         """Return the matrix of the bounds that are cheap enough for all pairs."""
-        floor = self.floor(np.arange(len(self.X))[:, None], np.arange(len(self.Y)))
-        return floor if self.pivots is None else np.maximum(floor, self.pivots.bounds())
+        pairs = np.arange(len(self.X))[:, None], np.arange(len(self.Y))
+        if self.is_relaxed:
+            cost = self._cost_function
+            excess = relaxed_excess(self.transport.space, cost, self.X, self.Y)
+            bounds = self._with_floor(*pairs, excess, cost.reach)
+        else:
+            bounds = self.floor(*pairs)
+        return (
+            bounds if self.pivots is None else np.maximum(bounds, self.pivots.bounds())
+        )
 
     def floor(self, rows: Ints, cols: Ints) -> Floats:
         """Return the bound from total masses alone. The indices broadcast."""
@@ -167,8 +187,14 @@ class LowerBounds:
         self, rows: Ints, cols: Ints, values: Floats, reach: float
     ) -> Floats:
         """Return the bound from dual values at `reach`, in units of its penalty."""
-        first, second = self.X.totals[rows] / 2, self.Y.totals[cols] / 2
-        values -= np.abs(first - second) + 2 * ROUGH_NOISE * (first + second)
+        gaps = np.abs(self.X.totals[rows] - self.Y.totals[cols])
+        return self._with_floor(rows, cols, values - gaps / 2, reach)
+
+    def _with_floor(
+        self, rows: Ints, cols: Ints, values: Floats, reach: float
+    ) -> Floats:
+        """Return the bound from excesses at `reach`, in units of its penalty."""
+        values -= ROUGH_NOISE * (self.X.totals[rows] + self.Y.totals[cols])
         floor, p = self.floor(rows, cols), self.transport.p
         with np.errstate(over="ignore"):
             excess = reach * (1 - COST_ACCURACY) * np.maximum(values, 0) ** (1 / p)

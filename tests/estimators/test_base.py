@@ -119,7 +119,7 @@ def test_a_failed_refit_leaves_the_estimator_as_it_was(model, interrupted, monke
 
     other = pd.DataFrame(X[:, :12]).add_prefix("new")
     if interrupted:
-        monkeypatch.setattr(Transport, "_solver", interrupt)
+        monkeypatch.setattr(Transport, "solver", interrupt)
     with pytest.raises(KeyboardInterrupt if interrupted else ValueError):
         getattr(model, "fit_transform", model.fit)(other if interrupted else -other, y)
     assert pickle.dumps(model) == before

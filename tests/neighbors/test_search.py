@@ -7,6 +7,7 @@ from sklearn_kr import Grid, Measure
 from sklearn_kr._common.execution import executing
 from sklearn_kr._neighbors import bounds, search
 from sklearn_kr._neighbors.search import find_neighbors
+from sklearn_kr._transport import blocks
 from sklearn_kr._transport.engine import Transport
 from sklearn_kr._validation.measures import check_measures
 from tests.neighbors.problems import PROBLEMS, packed_problem
@@ -87,14 +88,14 @@ def test_symmetry_is_used_where_bounds_prune_nothing(monkeypatch, limits):
     rng = np.random.default_rng(0)
     clouds = [Measure(rng.normal(size=(6, 8))) for _ in range(140)]
     X, space = check_measures(clouds + clouds[:10], None, "euclidean")
-    transport, counts, run = Transport(space, 50.0, 2.0), [], Transport._run
+    transport, counts, solve = Transport(space, 50.0, 2.0), [], blocks.solve_pairs
     D = transport.distance_matrix(X, X)
 
-    def counting(self, function, solver, X, Y, blocks, n_pairs, *extra):
-        counts.append(n_pairs)
-        return run(self, function, solver, X, Y, blocks, n_pairs, *extra)
+    def counting(solver, pairs, with_plans):
+        counts.append(len(pairs.rows))
+        return solve(solver, pairs, with_plans)
 
-    monkeypatch.setattr(Transport, "_run", counting)
+    monkeypatch.setattr(blocks, "solve_pairs", counting)
     monkeypatch.setattr(bounds, "_AFFORDABLE", 0)
     monkeypatch.setattr(search, "_WASTE_PER_PRICE", np.inf)
     assert_matches_matrix(find_neighbors(transport, X, X, *limits), D, *limits)
@@ -105,3 +106,27 @@ def test_few_large_clouds_are_solved(monkeypatch):
     rng = np.random.default_rng(0)
     X = [Measure(rng.normal(0.3 * k, size=(1000, 5))) for k in range(14)]
     assert 6 <= count_solves(monkeypatch, X, None, 2.0, 1) < 10
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
+@pytest.mark.parametrize(("C", "p"), [(0.9, 1), (6, 2), (1e4, 1), (30, 3.5)])
+@pytest.mark.parametrize("offset", [0, 1e4])
+def test_relaxed_bounds_hold_in_many_dimensions(metric, C, p, offset):
+    rng = np.random.default_rng(0)
+    words = rng.normal(size=(40, 15)) + offset * (rng.random((40, 1)) < 0.3)
+    counts = rng.geometric(0.5, (60, 40)) * (rng.random((60, 40)) < rng.random((60, 1)))
+    counts[1], counts[2] = 0, counts[3]
+    X, space = check_measures(counts, words, metric)
+    transport = Transport(space, float(C), float(p))
+    lower, D = bounds.LowerBounds(transport, X, X), transport.distance_matrix(X, X)
+    assert lower.is_relaxed
+    assert (lower.cheapest() <= D).all()
+    assert_matches_matrix(find_neighbors(transport, X, X, 4), D, 4)
+
+
+def test_few_documents_are_solved(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = [
+        Measure(rng.normal(size=(20, 50)), rng.dirichlet([1] * 20)) for _ in range(300)
+    ]
+    assert 6 <= count_solves(monkeypatch, X, None, 99.0) < 100

@@ -1,0 +1,143 @@
+"""Lower bounds in many dimensions, from each atom's nearest partner.
+
+With costs capped at the penalty, let `f` be each atom's least cost to the other
+measure, as in the relaxed word mover's distance (Kusner, Sun, Kolkin and Weinberger
+2015), and `g` what the other's atoms can add to that. The two are feasible potentials
+of the lift. Distances come from a matrix product in float32, less all that it can err
+by, so a bound takes a small part of the time of a pair's exact distances.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._common.cancellation import checkpoint
+from .._common.kernel import lean_kernel
+from .._common.types import Floats, Ints
+from .._geometry.coordinates.cosine import CosineSpace
+from .._geometry.coordinates.norm import NormSpace
+from .._geometry.space import Space
+from .._measures.packed import Measures, slices_by_load
+from .._numerics.cost import CostFunction
+
+# In fewer dimensions, cells give tighter bounds.
+_LEAST_AXES = 4
+
+# Atoms on each side of one matrix product, and the most in one measure.
+_BLOCK_ATOMS, _MOST_ATOMS = 512, 4096
+
+_EPS32 = float(np.finfo(np.float32).eps)
+_ONE = np.float32(1).view(np.int32)
+
+# Coordinates in units of the reach stay below this, so that float32 holds the squares.
+_LARGEST = 1e15
+
+# One side of a block: where each measure's atoms start, and their masses.
+_Side = tuple[Ints, Floats]
+
+
+def can_relax(space: Space, X: Measures, Y: Measures) -> bool:
+    """Tell whether these bounds apply."""
+    is_euclidean = (
+        isinstance(space, NormSpace) and space.order == 2 and space.periods is None
+    )
+    if not (is_euclidean or isinstance(space, CosineSpace)):
+        return False
+    largest = max(X.sizes.max(), Y.sizes.max())
+    return bool(X.locations.shape[1] >= _LEAST_AXES and largest <= _MOST_ATOMS)
+
+
+@lean_kernel
+def _relax(
+    costs: Any, words: Any, own: _Side, other: _Side, f: Any, out: Floats
+) -> None:
+    """Write the excess of each measure of `own` against each of `other` to `out`.
+
+    `costs` are those between all their atoms, in float32 and in units of the penalty.
+    They are overwritten, and `words` views them as int32. The atoms of `other` choose
+    a partner first, and `f` is scratch for them.
+    """
+    (indptr, a), (starts, b) = own, other
+    for i in range(len(indptr) - 1):
+        for column in range(len(f)):
+            f[column] = 1.0
+        for row in range(indptr[i], indptr[i + 1]):
+            for column in range(len(f)):
+                cost = costs[np.uint64(row), column]
+                f[column] = cost if cost < f[column] else f[column]
+        # What is left of each cost is not negative, so its bits sort as integers do,
+        # and the compiler finds the least of those in vector lanes.
+        for row in range(indptr[i], indptr[i + 1]):
+            for column in range(len(f)):
+                costs[np.uint64(row), column] -= f[column]
+        for j in range(len(starts) - 1):
+            nearest = added = surplus = most_f = most_g = 0.0
+            for column in range(starts[j], starts[j + 1]):
+                nearest, surplus = nearest + f[column] * b[column], surplus - b[column]
+                most_f = max(most_f, f[column])
+            for row in range(indptr[i], indptr[i + 1]):
+                least = _ONE
+                for k in range(starts[j + 1] - starts[j]):
+                    bits = words[np.uint64(row), np.uint64(starts[j] + k)]
+                    least = bits if bits < least else least
+                g = float(np.int32(least).view(np.float32))
+                added, surplus, most_g = (
+                    added + g * a[row],
+                    surplus + a[row],
+                    max(most_g, g),
+                )
+            # The heavier side's potentials must stay under half the penalty.
+            if surplus >= 0:
+                out[i, j] = nearest + max(added - most_g * surplus, 0.0)
+            else:
+                out[i, j] = nearest + added + most_f * surplus
+
+
+def _lifted(measures: Measures, center: Floats, unit: float, error: float) -> Any:
+    """Return rows `(x, |x|^2, 1)` in float32, whose squares are lowered by `error`."""
+    x = (measures.locations.take(measures.sites, axis=0) - center) / unit
+    rows = np.ones((len(x), x.shape[1] + 2), np.float32)
+    rows[:, :-2] = np.clip(x, -_LARGEST, _LARGEST, out=x)
+    rows[:, -2] = (1 - error) * np.einsum("ij,ij->i", x, x)
+    return rows
+
+
+def relaxed_excess(
+    space: Space, cost: CostFunction, X: Measures, Y: Measures
+) -> Floats:
+    """Return, in units of the penalty, how far each cost surely is above the floor."""
+    excess, (reach, p) = np.zeros((len(X), len(Y))), cost[:2]
+    if len(X.sites) == 0:
+        return excess
+    unit, power = (
+        (np.sqrt(2 * reach), p) if isinstance(space, CosineSpace) else (reach, p / 2)
+    )
+    center = X.locations.take(X.sites[:_BLOCK_ATOMS], axis=0).mean(axis=0)
+    # A sum of d products errs by d roundings of terms as large as the two squares.
+    error = 2 * (len(center) + 8) * _EPS32
+    firsts = []
+    for rows in slices_by_load(X.sizes, _BLOCK_ATOMS):
+        own = X.take(np.r_[rows])
+        firsts.append(
+            (rows, (own.indptr, own.masses), _lifted(own, center, unit, error))
+        )
+    for cols in slices_by_load(Y.sizes, _BLOCK_ATOMS):
+        other = Y.take(np.r_[cols])
+        second, y = (other.indptr, other.masses), _lifted(other, center, unit, error)
+        y = np.column_stack([-2 * y[:, :-2], y[:, -1], y[:, -2]])
+        for rows, first, x in firsts:
+            checkpoint()
+            costs = x @ y.T
+            np.abs(np.clip(costs, 0, 1, out=costs), out=costs)  # without -0
+            costs **= power
+            block = np.zeros(excess[rows, cols].shape)
+            _relax(
+                costs,
+                costs.view(np.int32),
+                first,
+                second,
+                np.empty(len(y), np.float32),
+                block,
+            )
+            excess[rows, cols] = block
+    return excess
