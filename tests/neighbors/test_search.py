@@ -125,8 +125,8 @@ def test_relaxed_bounds_hold_in_many_dimensions(metric, C, p, offset):
 
 
 def test_few_documents_are_solved(monkeypatch):
+    """Ten topics of 30 documents: those of other topics are ruled out."""
     rng = np.random.default_rng(0)
-    X = [
-        Measure(rng.normal(size=(20, 50)), rng.dirichlet([1] * 20)) for _ in range(300)
-    ]
-    assert 6 <= count_solves(monkeypatch, X, None, 99.0) < 100
+    topics = np.tile(rng.normal(0, 0.5, (10, 50)), (30, 1))
+    X = [Measure(rng.normal(t, size=(20, 50)), rng.dirichlet([1] * 20)) for t in topics]
+    assert 6 <= count_solves(monkeypatch, X, None, 99.0) < 40
