@@ -33,6 +33,7 @@ _ARCS_PER_CALL = 2**18
 # Rows that stand for all when a count or a median is estimated.
 _PROBE_SIZE = 256
 _FEW_PROBES = 64
+_CACHED_LOCATIONS = 2**14
 
 
 class ArcList(NamedTuple):
@@ -189,8 +190,12 @@ class Space:
         """Estimate quickly how many pairs `pairs_within` would return."""
         if len(x) == 0:
             return 0.0
-        probes = x[probe_rows(len(x), _FEW_PROBES)]
-        return float(self.count_within(probes, y, radius).mean() * len(x))
+        probes, count = x[probe_rows(len(x), _FEW_PROBES)], 0
+        # A part of `y` stays in cache for all probes.
+        for start in range(0, len(y), _CACHED_LOCATIONS):
+            part = y[start : start + _CACHED_LOCATIONS]
+            count += self.count_within(probes, part, radius).sum()
+        return float(count / len(probes) * len(x))
 
     def spatial_order(self, x: Floats) -> Ints:
         """Return an order in which aligned runs of 4, 8, 16, ... rows are compact."""

@@ -83,24 +83,33 @@ def _select(order: Ints, keys: Floats, low: int, high: int, middle: int) -> None
 
 
 @lean_kernel
-def split_runs(points: Floats, order: Ints, keys: Floats, width: int) -> None:
-    """Split each run of `width` entries of `order` in halves, along its widest axis.
+def split_runs(axes: Floats, order: Ints, scratch: Floats, ranks: Ints, width: int) -> None:
+    """Split each run of `width` points in halves, along its widest axis.
 
-    `order` numbers rows of `points`, and `keys` is scratch of the same length.
+    `axes` has a row of coordinates for each axis. They move along with `order`, so that
+    memory is read in sequence. `scratch` and `ranks` have an entry for each point.
     """
     for start in range(0, len(order) - width // 2, width):
-        stop = min(start + width, len(order))
-        widest, extent = 0, -1.0
-        for axis in range(points.shape[1]):
+        count, widest, extent = min(width, len(order) - start), 0, -1.0
+        for axis in range(len(axes)):
             low, high = np.inf, -np.inf
-            for k in range(start, stop):
-                low = min(low, points[order[k], axis])
-                high = max(high, points[order[k], axis])
+            for k in range(count):
+                value = axes[axis, np.uint64(start + k)]
+                low, high = value if value < low else low, value if value > high else high
             if high - low > extent:
                 widest, extent = axis, high - low
-        for k in range(start, stop):
-            keys[k] = points[order[k], widest]
-        _select(order, keys, start, stop - 1, start + width // 2)
+        for k in range(count):
+            scratch[k], ranks[k] = axes[widest, np.uint64(start + k)], start + k
+        _select(ranks, scratch, 0, count - 1, width // 2)
+        for axis in range(len(axes)):
+            for k in range(count):
+                scratch[k] = axes[axis, np.uint64(ranks[k])]
+            for k in range(count):
+                axes[axis, np.uint64(start + k)] = scratch[k]
+        for k in range(count):
+            ranks[k] = order[np.uint64(ranks[k])]
+        for k in range(count):
+            order[np.uint64(start + k)] = ranks[k]
 
 
 @step

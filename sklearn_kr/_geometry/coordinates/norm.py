@@ -219,10 +219,11 @@ class NormSpace(Space):
 
     def spatial_order(self, x: Floats) -> Ints:
         """Return the order of a k-d tree whose splits fall on powers of two."""
-        order, keys = np.arange(len(x)), np.empty(len(x))
+        order, axes = np.arange(len(x)), np.array(x.T, order="C")
+        scratch = np.empty(len(x)), np.empty_like(order)
         for level in range(max(len(x) - 1, 0).bit_length(), 2, -1):
             checkpoint()
-            split_runs(np.ascontiguousarray(x), order, keys, 1 << level)
+            split_runs(axes, order, *scratch, 1 << level)
         return order
 
     def merge_runs(self, x: Floats, masses: Floats, starts: Ints) -> Floats:

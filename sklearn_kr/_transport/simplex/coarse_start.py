@@ -30,24 +30,40 @@ def coarsen(problem: PairProblem) -> PairProblem:
     return PairProblem(space, cost, x, first, y, second)
 
 
-def start_from_coarse(fine: Simplex, coarse: Simplex) -> Floats:
-    """Build the basis from the solved coarser pair, and return a guess of `g`."""
-    # Filling the arcs under each coarse arc, leaves first, moves the same masses.
-    _, sources, sinks = coarse.tree_arcs(coarse.preorder()[::-1])
-    x_run, y_run = _run_length(fine.x), _run_length(fine.y)
-    steps = np.indices((x_run, y_run)).reshape(2, -1)
-    fine.start(
-        np.minimum(x_run * sources[:, None] + steps[0], fine.n - 1).ravel(),
-        np.minimum(y_run * sinks[:, None] + steps[1], fine.m - 1).ravel(),
-    )
+def refine_potentials(fine: Simplex, coarse: Simplex) -> Floats:
+    """Return a guess of `g` from the solved coarser pair."""
     f = coarse.potentials()[coarse.m :]
     return c_transform(fine.space, fine.cost, fine.y, coarse.x, f)
 
 
+def _least_prices(simplex: Simplex, arcs: ArcList, g: Floats) -> tuple[Floats, Floats]:
+    """Return the price of each arc at potentials `g`, and the `f` that they give."""
+    prices = simplex.cost.costs(arcs.distances) - g[arcs.heads]
+    f, has_arcs = np.full(simplex.n, simplex.cost.penalty / 2), np.diff(arcs.indptr) > 0
+    least = np.minimum.reduceat(prices, arcs.indptr[:-1][has_arcs])
+    f[has_arcs] = np.minimum(f[has_arcs], least)
+    return prices, f
+
+
+def start_from_coarse(fine: Simplex, coarse: Simplex, arcs: ArcList, g: Floats) -> None:
+    """Build the basis from the coarser pair, given each source's best `arcs` at `g`."""
+    # Filling the arcs under each coarse arc, leaves first, moves the same masses.
+    _, rows, cols = coarse.tree_arcs(coarse.preorder()[::-1])
+    x_run, y_run = _run_length(fine.x), _run_length(fine.y)
+    steps = np.indices((x_run, y_run)).reshape(2, -1)
+    sources = np.minimum(x_run * rows[:, None] + steps[0], fine.n - 1).ravel()
+    sinks = np.minimum(y_run * cols[:, None] + steps[1], fine.m - 1).ravel()
+    # Among them, those of least reduced cost go first, which saves many pivots.
+    lengths = np.minimum(fine.lengths(sources, sinks), fine.cost.reach)
+    reduced = fine.cost.costs(lengths) - _least_prices(fine, arcs, g)[1][sources] - g[sinks]
+    order = np.argsort(reduced.reshape(len(rows), x_run * y_run), axis=1, stable=True)
+    order = (order + x_run * y_run * np.arange(len(rows))[:, None]).ravel()
+    order = order[lengths[order] < fine.cost.reach]
+    fine.start(sources[order], sinks[order])
+
+
 def start_from_guess(simplex: Simplex, arcs: ArcList, g: Floats) -> None:
     """Build the basis by filling the best of each source's `arcs` at potentials `g`."""
-    tails, prices = arcs.tails, simplex.cost.costs(arcs.distances) - g[arcs.heads]
-    f = np.full(simplex.n, simplex.cost.penalty / 2)
-    np.minimum.at(f, tails, prices)
+    (prices, f), tails = _least_prices(simplex, arcs, g), arcs.tails
     best = np.flatnonzero(prices == f[tails])
     simplex.start(tails[best].astype(np.int64), arcs.heads[best])

@@ -33,6 +33,9 @@ _FIRST_STRIPS = 4
 _LEAST_ADDED, _MOST_ADDED = 4, 256
 _KEPT_STRIPS = 12
 
+# The share of sources with violated arcs that a coarse level tolerates.
+_ROUGH = 0.05
+
 # If more than this share of all arcs may be violated, one search prices them all.
 _WORTH_SKIPPING = 0.6
 
@@ -49,7 +52,7 @@ def _lists_every_arc(simplex: Simplex) -> bool:
     room = (scratch_limit() - _BYTES_PER_ARC * n_arcs) / _BYTES_PER_STRIP
     if n_arcs <= room:
         return True  # even with a strip for each arc
-    probes = x[probe_rows(len(x))]
+    probes = x[probe_rows(len(x), 32)]
     strips = simplex.strips(space.pairs_within(probes, y, cost.reach))
     return len(strips.tails) * len(x) / len(probes) <= room
 
@@ -108,14 +111,17 @@ def solve_network(
     if _lists_every_arc(simplex):
         _solve_listed(simplex)
         return simplex
+    coarse = None
     if (g := guess) is None:
-        coarse = solve_network(coarse_start.coarsen(problem), None, tolerated)
-        g = coarse_start.start_from_coarse(simplex, coarse)
-        del coarse
+        coarse = solve_network(coarse_start.coarsen(problem), None, max(tolerated, _ROUGH))
+        g = coarse_start.refine_potentials(simplex, coarse)
     query = Query(problem.x, problem.y, g, np.full(n, np.inf), _FIRST_STRIPS)
     arcs = cheapest_arcs(problem.space, problem.cost, query)
-    if guess is not None:
-        coarse_start.start_from_guess(simplex, arcs, guess)
+    if coarse is None:
+        coarse_start.start_from_guess(simplex, arcs, g)
+    else:
+        coarse_start.start_from_coarse(simplex, coarse, arcs, g)
+    del coarse
     parts = [simplex.root_strips(), simplex.strips(arcs)]
     simplex.optimise(simplex.join(parts))
     k, violations = _LEAST_ADDED, _Violations(simplex)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._common.cancellation import checkpoint
 from ..._common.types import Bools, Floats, Ints
-from ..._geometry.space import ArcList, ArcRows, Space, join_arcs
+from ..._geometry.space import BLOCK_ENTRIES, ArcList, ArcRows, Space, join_arcs
 from ..._numerics.cost import CostFunction
 from ..._numerics.exact_mass import Masses
 from ..pricing.query import Query
@@ -48,15 +48,15 @@ class Simplex:
         self.basis.flow[: self.root] = np.append(b, a)
 
     def start(self, sources: Ints, sinks: Ints) -> None:
-        """Build the first basis by filling these arcs in turn, if they are in reach."""
-        near = self._lengths(sources, sinks) < self.cost.reach
-        ends = (sources[near] + self.m).astype(np.uint32), sinks[near].astype(np.uint32)
+        """Build the first basis by filling these arcs in turn; they are in reach."""
+        ends = (sources + self.m).astype(np.uint32), sinks.astype(np.uint32)
         basis.open_basis(self.basis, self.root)
         n_hung = basis.fill_arcs(self.basis, self.root, *ends)
         basis.close_basis(self.basis, self.m, self.root, self.half_penalty, n_hung)
         self.reprice(self.integers(self.tree_costs()))
 
-    def _lengths(self, sources: Ints, sinks: Ints) -> Floats:
+    def lengths(self, sources: Ints, sinks: Ints) -> Floats:
+        """Return the length of each of these arcs."""
         ends = self.x.take(sources, axis=0), self.y.take(sinks, axis=0)
         return self.space.paired_distances(*ends)
 
@@ -85,7 +85,7 @@ class Simplex:
         """Return the true cost of each node's arc."""
         nodes, sources, sinks = self.tree_arcs(np.arange(self.root))
         costs = np.full(self.root, self.cost.penalty / 2)
-        costs[nodes] = self.cost.costs(self._lengths(sources, sinks))
+        costs[nodes] = self.cost.costs(self.lengths(sources, sinks))
         return costs
 
     def flows(self) -> Floats:
@@ -121,7 +121,11 @@ class Simplex:
 
     def strips(self, arcs: ArcList) -> Strips:
         """Pack arcs from sources to sinks."""
-        costs = self.integers(self.cost.costs(arcs.distances))
+        costs = np.empty(len(arcs.heads), np.int64)
+        # Temporary arrays for all arcs at once would be fresh memory, which is slow.
+        for start in range(0, len(costs), BLOCK_ENTRIES // 8):
+            part = slice(start, start + BLOCK_ENTRIES // 8)
+            costs[part] = self.integers(self.cost.costs(arcs.distances[part]))
         return pack_table(Table(arcs.indptr, arcs.heads, costs), self.m)[0]
 
     def root_strips(self) -> Strips:
