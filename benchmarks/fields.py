@@ -1,4 +1,4 @@
-"""Distances against each field's own tool, for equal values. Needs the `bench` extra."""
+"""Equal distances from each field's own tool. Needs the `bench` extra."""
 
 import time
 from functools import partial

@@ -54,7 +54,8 @@ def select_C(
     Two samples cost at least `C**p / 2` times the difference of their totals, and at
     most `C**p` times the smaller total more. The *unmatched share* is how much of that
     range they use. Starting at the spacing of the bins or points, where nothing moves,
-    C is doubled until the share has fallen to 85% of its first value.
+    C is doubled until the next doubling gains less, or the share has fallen enough: a
+    little if the samples overlap, and by a third if they do not.
 
     It looks at a fixed sample of at most 128 pairs, and fewer if they are large, so the
     time does not grow with the number of samples. If no two samples differ in shape,

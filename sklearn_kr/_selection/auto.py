@@ -2,13 +2,14 @@
 
 At the spacing of the locations nothing moves. Doubling C from there lowers the
 unmatched share, first by forgiving the small shifts between like features, and later
-by matching unlike ones. The choice is where the first effect has set in. It needs only
-a mean over pairs, at the values of C that are quickest to solve.
+by matching unlike ones. The choice is where the first effect peaks, so that the next
+doubling gains less. Where the two run into each other, it is where the share has fallen
+enough: a little if samples overlap from the start, and by a third if they are disjoint.
+That needs only a mean over pairs, at the values of C that are quickest to solve.
 """
 
 from collections.abc import Iterator
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,20 +21,14 @@ from .._transport.engine import Transport
 from .scale import default_C
 from .unmatched import shuffled, some_pairs, unmatched_masses
 
-#: The choice is the first C with at most this much of the share at the spacing.
-CHOSEN_LEVEL = 0.85
+# A peak counts below this level of the first share `s`; above it, it may be noise. A
+# fall by `_FALL * s**2` is enough in any case. That was fitted to the labelled sets of
+# the benchmarks.
+_LEVEL, _FALL = 0.9, 1 / 3
 
 # The pairs have about this many atoms a side in all, within these numbers of pairs. A
 # large pair's share is itself a mean over many atoms, so it varies little.
 _ATOMS, _LEAST_PAIRS, _MOST_PAIRS = 32_000, 3, 128
-
-
-class _Evidence(NamedTuple):
-    """The unmatched share at one C."""
-
-    C: float
-    share: float
-    is_enough: bool
 
 
 def probed_samples(n_samples: int) -> Ints:
@@ -41,8 +36,18 @@ def probed_samples(n_samples: int) -> Ints:
     return shuffled(n_samples)[: _MOST_PAIRS + 1]
 
 
-def _doublings(probes: Measures, space: Space, p: float) -> Iterator[_Evidence]:
-    """Yield the evidence from the spacing to twice the diameter, if there is any."""
+def _choice(shares: list[float]) -> int | None:
+    """Return which doubling is the choice, if these shares already tell."""
+    first, falls = shares[0], -np.diff(shares[-3:])
+    if len(falls) == 2 and falls[1] < falls[0] and shares[-2] <= _LEVEL * first:
+        return len(shares) - 2
+    return len(shares) - 1 if shares[-1] < first - _FALL * first**2 else None
+
+
+def _doublings(
+    probes: Measures, space: Space, p: float
+) -> Iterator[tuple[float, float]]:
+    """Yield C and the unmatched share, from the spacing to twice the diameter."""
     filled = np.flatnonzero(probes.sizes)
     if len(filled) < 2:
         return
@@ -52,14 +57,10 @@ def _doublings(probes: Measures, space: Space, p: float) -> Iterator[_Evidence]:
     rows, cols, _ = some_pairs(np.arange(len(samples)), n_pairs)
     locations = np.unique(samples.locations[samples.occupied_sites()], axis=0)
     C, diameter = space.median_spacing(locations), space.diameter(locations)
-    first = None
     while 0 < C < 4 * diameter:
         transport = Transport(space, C, p)
         excess, matchable = unmatched_masses(transport, samples, rows, cols)
-        share = float(excess.sum() / matchable.sum())
-        if (first := first or share) == 0:
-            return
-        yield _Evidence(C, share, share <= CHOSEN_LEVEL * first or C >= 2 * diameter)
+        yield C, float(excess.sum() / matchable.sum())
         C *= 2
 
 
@@ -71,14 +72,17 @@ def search_C(
     `probes` are the `probed_samples`. The search goes on for `n_beyond` more doublings.
     Where no two samples differ in shape, the choice is that of `C="scale"`.
     """
-    doublings, seen = _doublings(probes, space, p), []
+    doublings, seen, chosen = _doublings(probes, space, p), [], None
     with progress_bar("Choosing C", None, "value") as bar, inner_bars(False):
-        for evidence in doublings:
-            seen.append(evidence)
+        for C, share in doublings:
+            seen.append((C, share))
             bar.update()
-            if evidence.is_enough:
+            if seen[0][1] == 0 or (chosen := _choice([s for _, s in seen])) is not None:
                 break
-        chosen = seen[-1].C if seen else default_C(probes, space)
-        seen += islice(doublings, n_beyond)
-    Cs, shares, _ = np.array(seen or [_Evidence(chosen, 0.0, True)]).T
-    return chosen, Cs, shares
+        if not seen or seen[0][1] == 0:
+            C = default_C(probes, space)
+            return C, np.array([C]), np.zeros(1)
+        chosen = len(seen) - 1 if chosen is None else chosen
+        seen += islice(doublings, max(chosen + 1 + n_beyond - len(seen), 0))
+    Cs, shares = np.array(seen).T
+    return float(Cs[chosen]), Cs, shares

@@ -120,3 +120,12 @@ def test_factors_solve_a_quasi_definite_system(group):
     solution = x.copy()
     factors.solve(solution)
     assert_allclose((matrix + np.diag(diagonal)) @ solution, x, atol=1e-12)
+
+
+def test_spectra_with_gaps_converge_at_a_large_C(load_data):
+    """Some mass has to cross empty stretches, on arcs that a coarser level lacks."""
+    data = load_data("nmr_wine")
+    X = data["X"][[27, 24, 34, 1, 20, 26, 28, 38, 35, 6, 32, 19, 12, 39]].clip(0)
+    X = X / X.sum(axis=1, keepdims=True, dtype=float)
+    found = kr_barycenter(X, C=5.17218, support=data["support"], tol=0.01, max_iter=300)
+    assert found.lower_bound >= 0.99 * found.objective

@@ -26,7 +26,7 @@ def test_the_choice_is_the_first_doubling_at_which_the_share_has_fallen(p):
 
     assert_allclose(found.scores, list(map(share, found.Cs)), 1e-7)
     assert found.C == next(
-        C for C in 2.0 ** np.arange(9) if share(C) <= 0.85 * share(1)
+        C for C in 2.0 ** np.arange(9) if share(C) <= share(1) - share(1) ** 2 / 3
     )
     assert found.C in found.Cs
     assert_array_equal(found.Cs[1:], 2 * found.Cs[:-1])
@@ -111,3 +111,10 @@ def test_auto_is_select_C_in_every_estimator(model, make):
 def test_a_function_refuses_auto_and_says_what_to_pass():
     with pytest.raises(ValueError, match=r"select_C\(X\).C"):
         kr.pairwise_kr_distances(np.eye(3), C="auto")
+
+
+def test_the_choice_stops_where_small_shifts_are_forgiven():
+    """A fifth of the mass shifts by one bin, and the rest has no partner nearby."""
+    X = np.zeros((2, 100))
+    X[0, [10, 12, 40]], X[1, [11, 13, 90]] = (1, 1, 8), (1, 1, 8)
+    assert kr.select_C(X, support=np.arange(100.0)).C == 2

@@ -39,6 +39,9 @@ _GAP_SHARE = 0.8
 _COARSE_SHARE = 0.3
 _FINE_ENOUGH = 10
 
+# A level gets another round if its gap is this many times its value and its first gap.
+_WORSE = 10
+
 # Reduced costs start this far from zero: in moves by one cell after a coarser level,
 # in gaps per unit of mass after a round, and in caps with nothing to start from.
 _AFTER_LEVEL = 15
@@ -135,6 +138,28 @@ def _step_cost(program: Program) -> float:
     )
 
 
+def _solve_level(
+    program: Program, iterate: Iterate, target: _Target
+) -> tuple[Iterate, float] | None:
+    """Solve a coarse level, as `_solve_working_set` does, mostly in one round.
+
+    A few missing arcs can make the potentials jump by the whole penalty. They would
+    mislead every finer level, so those arcs are added here, where that is cheap.
+    """
+    solved, guess = None, program.certify(iterate.g)
+    proof = guess
+    for _ in range(_STALLED):
+        iterate = renew(program, iterate, proof.slack, np.inf, _NOMINEES)
+        if (found := _solve_working_set(program, iterate, target)) is None:
+            break
+        iterate, value = solved = found
+        proof = program.certify(iterate.g)
+        if (gap := value - proof.value) <= _WORSE * max(value, value - guess.value):
+            break
+        iterate = iterate._replace(scale=_AFTER_ROUND * gap / program.mean_mass)
+    return solved
+
+
 def coarse_to_fine_rounds(
     program: Program, goal: Goal, budget: Budget
 ) -> Iterator[Round]:
@@ -143,11 +168,9 @@ def coarse_to_fine_rounds(
     iterate = all_arcs(levels[0].program)
     for level, finer in pairwise(levels):
         coarse, own_goal = level.program, Goal.of(level.program, goal.tol)
-        slack = coarse.certify(iterate.g).slack
-        iterate = renew(coarse, iterate, slack, np.inf, _NOMINEES)
         resolution = _step_cost(coarse) * coarse.mean_mass
         target = _Target(own_goal, budget, _COARSE_SHARE * resolution)
-        solved = _solve_working_set(coarse, iterate, target)
+        solved = _solve_level(coarse, iterate, target)
         iterate, value = solved or (iterate, 0.0)
         is_last = budget.left == 0 or solved is None
         if is_last or resolution < _FINE_ENOUGH * own_goal.gap(value):

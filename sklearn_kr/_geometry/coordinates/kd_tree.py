@@ -83,7 +83,9 @@ def _select(order: Ints, keys: Floats, low: int, high: int, middle: int) -> None
 
 
 @lean_kernel
-def split_runs(axes: Floats, order: Ints, scratch: Floats, ranks: Ints, width: int) -> None:
+def split_runs(
+    axes: Floats, order: Ints, scratch: Floats, ranks: Ints, width: int
+) -> None:
     """Split each run of `width` points in halves, along its widest axis.
 
     `axes` has a row of coordinates for each axis. They move along with `order`, so that
@@ -95,7 +97,10 @@ def split_runs(axes: Floats, order: Ints, scratch: Floats, ranks: Ints, width: i
             low, high = np.inf, -np.inf
             for k in range(count):
                 value = axes[axis, np.uint64(start + k)]
-                low, high = value if value < low else low, value if value > high else high
+                low, high = (
+                    value if value < low else low,
+                    value if value > high else high,
+                )
             if high - low > extent:
                 widest, extent = axis, high - low
         for k in range(count):

@@ -55,7 +55,9 @@ def start_from_coarse(fine: Simplex, coarse: Simplex, arcs: ArcList, g: Floats) 
     sinks = np.minimum(y_run * cols[:, None] + steps[1], fine.m - 1).ravel()
     # Among them, those of least reduced cost go first, which saves many pivots.
     lengths = np.minimum(fine.lengths(sources, sinks), fine.cost.reach)
-    reduced = fine.cost.costs(lengths) - _least_prices(fine, arcs, g)[1][sources] - g[sinks]
+    reduced = (
+        fine.cost.costs(lengths) - _least_prices(fine, arcs, g)[1][sources] - g[sinks]
+    )
     order = np.argsort(reduced.reshape(len(rows), x_run * y_run), axis=1, stable=True)
     order = (order + x_run * y_run * np.arange(len(rows))[:, None]).ravel()
     order = order[lengths[order] < fine.cost.reach]

@@ -113,7 +113,9 @@ def solve_network(
         return simplex
     coarse = None
     if (g := guess) is None:
-        coarse = solve_network(coarse_start.coarsen(problem), None, max(tolerated, _ROUGH))
+        coarse = solve_network(
+            coarse_start.coarsen(problem), None, max(tolerated, _ROUGH)
+        )
         g = coarse_start.refine_potentials(simplex, coarse)
     query = Query(problem.x, problem.y, g, np.full(n, np.inf), _FIRST_STRIPS)
     arcs = cheapest_arcs(problem.space, problem.cost, query)
