@@ -145,7 +145,7 @@ def _solve_pairs(
     Y: _Side,
     ground: Ground,
     cost: Any,
-    options: tuple[float, bool, int],
+    options: tuple[float, bool],
     trees: _Trees,
     status: Ints,
     sums: Floats,
@@ -155,22 +155,17 @@ def _solve_pairs(
     """Solve pairs from the k-th on for one slice of work, and return the next pair.
 
     `cost` has the fields of a `CostFunction`. `options` are the scale from true costs
-    to integers, whether to cancel, and the most pairs of atoms in a pair. If the
-    `arena` is too small, nothing is solved.
+    to integers, and whether to cancel. If the `arena` is too small, nothing is solved.
     """
-    (scale, cancel, largest), penalty = options, cost[4]
+    (scale, cancel), penalty = options, cost[4]
     indptr, heads, distances, x = ground[0], ground[1], ground[2], ground[3]
     on_bins = len(indptr) > 0
     most_n = most_m = most_arcs = most_strips = offset = 0
     for pair in range(len(status)):
         n, m = _size(X, pair), _size(Y, pair)
-        if n * m <= largest and n + m < MOST_NODES:
-            most_n, most_m, most_arcs = (
-                max(most_n, n),
-                max(most_m, m),
-                max(most_arcs, n * m),
-            )
-            most_strips = max(most_strips, n * (m // LANES + 1))
+        most_n, most_m = max(most_n, n), max(most_m, m)
+        most_arcs = max(most_arcs, n * m)
+        most_strips = max(most_strips, n * (m // LANES + 1))
         offset += n * m * (pair < k)
     n_rows, n_columns, n_nodes = most_n, most_m, most_n + most_m + 1
     n_pooled = most_strips + _FIRST_FREE_STRIP + 1
@@ -245,9 +240,6 @@ def _solve_pairs(
     while k < len(status) and spent < WORK_SLICE:
         n_sources, n_sinks = _size(X, k), _size(Y, k)
         n_atoms, lightest, mass = n_sources + n_sinks, np.inf, 0.0
-        if n_sources * n_sinks > largest or n_atoms >= MOST_NODES:
-            k += 1
-            continue
         for side in (Y, X):
             for atom in range(side[0][side[3][k]], side[0][side[3][k] + 1]):
                 lightest, mass = min(lightest, side[2][atom]), mass + side[2][atom]
@@ -326,30 +318,22 @@ def _solve_pairs(
 
 
 def solve_batch(
-    pairs: Pairs,
-    ground: Ground,
-    cost: CostFunction,
-    cancel: bool,
-    largest: int,
-    with_plans: bool,
+    pairs: Pairs, ground: Ground, cost: CostFunction, cancel: bool, with_plans: bool
 ) -> Results:
-    """Solve the pairs with at most `largest` pairs of atoms, as a `Solver` does.
+    """Solve pairs of fewer than `MOST_NODES` atoms, as a `Solver` does.
 
     With `cancel`, the mass that a pair has at one site is left out.
     """
     (X, Y, rows, cols), results, trees = pairs, Results(pairs, with_plans), _NO_TREES
-    status, sums, scale = (
-        results.status,
-        results.sums,
-        cost_scale(cost.penalty, MOST_NODES),
-    )
+    status, sums = results.status, results.sums
+    scale = cost_scale(cost.penalty, MOST_NODES)
     if with_plans:
         of_sources, of_sinks = results.offsets
         n_slots = of_sources[-1] + of_sinks[-1]
         parents = np.full(n_slots, n_slots)
         trees = of_sinks, of_sinks[-1] + of_sources, parents, *np.zeros((2, n_slots))
     sides = (X.indptr, X.sites, X.masses, rows), (Y.indptr, Y.sites, Y.masses, cols)
-    given = *sides, ground, cost[:], (scale, cancel, largest), trees, status, sums
+    given = *sides, ground, cost[:], (scale, cancel), trees, status, sums
     arena, k = np.empty(_SMALL_ARENA, np.int64), 0
     while (k := _solve_pairs(*given, arena, k)) < len(rows):
         checkpoint()

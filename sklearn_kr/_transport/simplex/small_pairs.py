@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -25,13 +26,19 @@ _BYTES_PER_ARC = 48
 _BLOCK_DISTANCES = 2**16
 
 
+def _is_small(n: Any, m: Any) -> Any:
+    return (n * m <= _SMALL_PAIR) & (n + m < MOST_NODES)
+
+
 class BatchSimplex(Solver):
     """Solves small pairs in any space, and declines the others."""
 
     def solve(self, pairs: Pairs, with_plans: bool) -> Results:
         """Solve the small pairs."""
-        options = self.cost, self.may_cancel(pairs, with_plans), _SMALL_PAIR, with_plans
-        if len(pairs.rows) == 1 and (ground := self._coordinates(pairs)):
+        options = self.cost, self.may_cancel(pairs, with_plans), with_plans
+        n, m = len(pairs.X.sites), len(pairs.Y.sites)
+        is_lone = len(pairs.rows) == 1 and _is_small(n, m)
+        if is_lone and (ground := self._coordinates(pairs)):
             return solve_batch(pairs, ground, *options)
         results = Results(pairs, with_plans)
         for chosen, part, ground in self._batches(pairs):
@@ -52,7 +59,7 @@ class BatchSimplex(Solver):
     def _batches(self, pairs: Pairs) -> Iterator[tuple[Ints, Pairs, Ground]]:
         """Yield the small pairs in batches, sorted by their second measure."""
         (X, Y, _, cols), (n, m) = pairs, pairs.sizes()
-        small = np.flatnonzero((n * m <= _SMALL_PAIR) & (n + m < MOST_NODES))
+        small = np.flatnonzero(_is_small(n, m))
         if len(small) == 0:
             return
         small = small[np.argsort(cols[small], kind="stable")]
