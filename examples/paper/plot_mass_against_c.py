@@ -10,9 +10,6 @@ As in the paper there are three sets: 25 clustered measures; the same with the c
 at half the distance; and five measures of four ellipses each. The paper's draws all
 overshoot. That needs the clusters' medians to sum to more than the median total, which
 is a matter of chance in the first two sets, and is built into our third.
-
-The free method is a local search. Near the median, one atom more or less hardly changes
-the objective, so a curve can end a few percent short of it.
 """
 
 import matplotlib.pyplot as plt

@@ -209,9 +209,12 @@ def test_a_path_gains_the_mass_that_only_chains_of_moves_reach():
 
 
 def test_restarts_are_seeded_and_keep_the_best(local_search_only):
-    X = random_clouds(np.random.default_rng(0), 4, 9, least=7, unit=True)
-    once, often = barycenter(X, C=0.3), barycenter(X, C=0.3, n_init=4)
-    assert often.objective < once.objective
+    gains = []
+    for seed in range(4):
+        X = random_clouds(np.random.default_rng(seed), 4, 9, least=7, unit=True)
+        once, often = barycenter(X, C=0.3), barycenter(X, C=0.3, n_init=4)
+        gains.append(once.objective - often.objective)
+    assert 0 <= min(gains) < max(gains)
     assert barycenter(X, C=0.3, n_init=4, n_jobs=2).measure == often.measure
 
 

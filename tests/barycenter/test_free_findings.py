@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
-from sklearn_kr import Measure, kr_barycenter, pairwise_kr_distances
+from sklearn_kr import Measure, kr_barycenter, kr_barycenter_path, pairwise_kr_distances
 from sklearn_kr.datasets import (
     make_clustered_ellipses,
     make_distorted_measures,
@@ -95,3 +95,15 @@ def test_real_patterns_beat_every_input_and_the_empty_measure(name, C, load_clou
     best_input = (pairwise_kr_distances(X, C=C) ** 2).mean(axis=0).min()
     empty = C**2 / 2 * np.mean([x.mass for x in X])
     assert kr_barycenter(X, C=C, random_state=0).objective < min(best_input, empty)
+
+
+def test_an_overshooting_mass_returns_to_the_median_where_that_pays():
+    rng, angles = np.random.default_rng(0), np.linspace(0, 2 * np.pi, 50, False)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    clusters = [(0.5, 0.5), (0.15, 0.15), (0.15, 0.85), (0.85, 0.15), (0.85, 0.85)]
+    X = [
+        Measure(np.vstack([c + circle * rng.uniform(0.02, 0.06, 2) for c in others]))
+        for others in (np.delete(clusters, k, axis=0) for k in range(5))
+    ]
+    path = kr_barycenter_path(X, [0.5, 0.6, 1], random_state=0)
+    assert_allclose(path.masses, [250, 200, 200], 0.01)

@@ -18,7 +18,7 @@ import numpy as np
 from ..._common.memory import require_memory
 from ..._common.parallel import run_tasks
 from ..._common.types import Floats, Ints
-from ..._measures.packed import Measures, concatenated_ranges
+from ..._measures.packed import Measures, concatenated_ranges, group_sums
 from ..._numerics.cost import CostFunction, clamp_reach
 from ..._numerics.tolerances import NOISE
 from ..._transport.engine import Transport
@@ -28,7 +28,6 @@ from ..._transport.solver import Plan, join_plans
 from ..._transport.units import cost_function_within
 from ..problem import Problem, dot
 from ..totals import median_interval
-from .centers import group_sums
 from .matching import Matching, Samples
 
 # The search sees a penalty of at most this many times the largest cost. A larger one
@@ -148,10 +147,8 @@ class LocalSearch:
         points = np.arange(len(measures.masses))
         if supply is not None:
             points = np.flatnonzero(supply)
-            indptr, sites = (
-                np.searchsorted(points, measures.indptr),
-                measures.sites[points],
-            )
+            indptr = np.searchsorted(points, measures.indptr)
+            sites = measures.sites[points]
             measures = replace(
                 measures, indptr=indptr, sites=sites, masses=supply[points]
             )
@@ -169,9 +166,8 @@ class LocalSearch:
             flows=np.append(matching.flows, plan.masses),
         )
         slopes = dot(plan.f.reshape(len(block), -1).T, samples.weights[block])
-        return linked, slopes / (
-            samples.cost_function.unit / unit
-        ) ** samples.cost_function.p
+        own = samples.cost_function
+        return linked, slopes / (own.unit / unit) ** own.p
 
     def match(
         self, positions: Floats, masses: Floats, supply: Floats | None = None
@@ -227,9 +223,8 @@ class LocalSearch:
                 break
             masses = matching.masses - surplus
             kept = masses > NOISE * matching.masses
-            trial = self.match(matching.positions[kept], masses[kept], supply)[
-                0
-            ].recentered()
+            trial = self.match(matching.positions[kept], masses[kept], supply)[0]
+            trial = trial.recentered()
             if trial.cost < matching.cost:
                 return trial
             surplus = surplus * (slopes > np.median(slopes[surplus > 0]))
@@ -352,7 +347,7 @@ class LocalSearch:
             return matching, slopes
         return self.sweep(finer)
 
-    def _least_gains(self, matching: Matching) -> tuple[float, float]:
+    def least_gains(self, matching: Matching) -> tuple[float, float]:
         """Return the gains that count as progress: for F, and for atoms' positions.
 
         Unmatched mass can make up nearly all of F, wherever the atoms lie.
@@ -380,7 +375,7 @@ class LocalSearch:
             else:
                 matching, slopes = self.sweep(matching)
             swept, before = first - matching.cost, matching.cost
-            coarse, fine = self._least_gains(matching)
+            coarse, fine = self.least_gains(matching)
 
             if may_trim and idle_trims < _TRIM_TRIES:
                 matching = self.trim(matching, slopes, coarse)
@@ -425,6 +420,6 @@ class LocalSearch:
         # The two halves of an atom move apart slowly, so smaller gains must count.
         patient = replace(self, tol=self.tol / 5)
         twins = patient.run(*self.match(positions, masses), n_left)
-        if twins.matching.cost < matching.cost - patient._least_gains(matching)[1]:
+        if twins.matching.cost < matching.cost - patient.least_gains(matching)[1]:
             matching = twins.matching
         return Outcome(matching, last.n_iter + twins.n_iter, last.converged)

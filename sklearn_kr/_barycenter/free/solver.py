@@ -1,13 +1,13 @@
 """The barycenter with atoms anywhere, by local search, with a proof of its quality."""
 
 import math
-import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from ..._common.messages import warn_caller
 from ..._common.parallel import run_tasks
 from ..._common.types import Floats
 from ..._measures.packed import Measures
@@ -19,6 +19,7 @@ from .exact import evaluate, solve_exact
 from .groups import independent_parts, merge_copies
 from .local_search import LocalSearch
 from .matching import single_measure
+from .median_mass import toward_median
 from .pair_bound import pair_bound
 from .space_certificate import can_certify, is_closed, tighten
 from .tuple_search import LARGEST_SEARCH, search_tuples
@@ -57,7 +58,7 @@ def search(
     outcome = searcher.run(*searcher.refine(first, slopes), max_iter)
     if twins:
         outcome = searcher.run_twins(outcome, max_iter)
-    last, n_iter, converged = outcome
+    last, n_iter, converged = toward_median(searcher, outcome, max_iter)
     is_clamped = searcher.transport.C < problem.transport.C
     gained = last.cost < (1 - COST_ACCURACY) * first.cost and not is_clamped
     return Run(last.positions, last.masses, last.cost, n_iter, converged, gained)
@@ -108,14 +109,13 @@ def _solve_cold(
 
 
 def _warn_of_no_proof(found: Solution) -> None:
-    warnings.warn(
+    warn_caller(
         "certify=True has no proof to offer here: one is available only for Euclidean "
         "distances in up to three dimensions, and on a line. The barycenter is that of "
         "certify=False, and is proven only to be within a relative "
         f"{1 - found.lower_bound / found.objective:.2g} of the optimum. For a proof "
         "among given points, pass them as barycenter_support.",
         ConvergenceWarning,
-        stacklevel=5,
     )
 
 

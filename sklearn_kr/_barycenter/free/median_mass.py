@@ -1,0 +1,73 @@
+"""The last move of a local search: bringing the total mass to the samples' median.
+
+For a large C some optimum has the median total. Close to it, about half of the weight
+wants more mass and half wants less, so the slopes of `F` by the masses nearly cancel.
+A change then pays only after the other atoms have moved, which no slope foretells. So
+it is made on trust, given some sweeps, and kept if it has lowered the cost.
+"""
+
+import numpy as np
+
+from ..._common.types import Floats
+from ..._numerics.tolerances import NOISE
+from ..problem import dot
+from ..totals import median_interval
+from .local_search import LocalSearch, Outcome
+from .matching import Matching
+
+# A trial is given up once this many more sweeps like the last would not make it pay.
+_PATIENCE = 3
+
+
+def _missing_mass(matching: Matching) -> float:
+    """Return what the atoms lack of a median total; an excess is negative."""
+    samples, mass = matching.samples, matching.masses.sum()
+    nearest = np.clip(mass, *median_interval(samples.measures.totals, samples.weights))
+    return float(nearest - mass) if abs(nearest - mass) > NOISE * mass else 0.0
+
+
+def _changed(
+    matching: Matching, slopes: Floats, amount: float
+) -> tuple[Floats, Floats] | None:
+    """Add `amount` by doubling the cheapest atoms, or remove it from the dearest.
+
+    Return None if moving atoms is unlikely to win back what that costs: more for each
+    unit than a unit now pays for its transport.
+    """
+    positions, masses = matching.positions, matching.masses
+    prices = np.sign(amount) * slopes
+    order = np.argsort(prices, kind="stable")
+    before = np.cumsum(masses[order]) - masses[order]
+    parts = np.empty(len(order))
+    parts[order] = np.clip(abs(amount) - before, 0, masses[order])
+    if dot(parts, prices) / parts.sum() >= matching.transport_cost / masses.sum():
+        return None
+    if amount > 0:
+        positions, changed = np.tile(positions, (2, 1)), np.append(masses, parts)
+    else:
+        changed = masses - parts
+    kept = changed > NOISE * np.resize(masses, len(changed))
+    return (positions[kept], changed[kept]) if kept.any() else None
+
+
+def toward_median(search: LocalSearch, last: Outcome, max_iter: int) -> Outcome:
+    """Try the median total mass from where a search ended, and then half the way."""
+    best, n_iter, converged = last
+    if search.is_large or len(best.masses) == 0 or n_iter >= max_iter:
+        return last
+    if (missing := _missing_mass(best)) == 0:
+        return last
+    slopes = search.match(best.positions, best.masses)[1]
+    least = search.least_gains(best)[1]
+    for amount in (missing, missing / 2):
+        if (atoms := _changed(best, slopes, amount)) is None:
+            continue
+        trial = search.match(*atoms)[0].recentered()
+        while n_iter < max_iter:
+            before, trial, n_iter = trial.cost, search.sweep(trial)[0], n_iter + 1
+            gain = before - trial.cost
+            if _PATIENCE * gain <= max(trial.cost - best.cost, least):
+                break
+        if trial.cost < (1 - NOISE) * best.cost:
+            return Outcome(trial.shrunk(), n_iter, converged)
+    return Outcome(best, n_iter, converged)
