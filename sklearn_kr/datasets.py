@@ -57,6 +57,12 @@ def make_nested_ellipses(
     list of Measure
         The measures, in the plane.
 
+    References
+    ----------
+    F. Heinemann, M. Klatt and A. Munk (2023). Kantorovich-Rubinstein distance and
+    barycenter for finitely supported measures: foundations and algorithms. Applied
+    Mathematics & Optimization 87, article 4. doi:10.1007/s00245-022-09911-x
+
     Examples
     --------
     >>> from sklearn_kr.datasets import make_nested_ellipses
@@ -97,6 +103,12 @@ def make_clustered_ellipses(
     -------
     list of Measure
         The measures, in the plane. About one in 400 is empty.
+
+    References
+    ----------
+    F. Heinemann, M. Klatt and A. Munk (2023). Kantorovich-Rubinstein distance and
+    barycenter for finitely supported measures: foundations and algorithms. Applied
+    Mathematics & Optimization 87, article 4. doi:10.1007/s00245-022-09911-x
 
     Examples
     --------
@@ -141,6 +153,12 @@ def make_distorted_measures(
         The copies, in the plane.
     original : Measure
         The two ellipses.
+
+    References
+    ----------
+    F. Heinemann, M. Klatt and A. Munk (2023). Kantorovich-Rubinstein distance and
+    barycenter for finitely supported measures: foundations and algorithms. Applied
+    Mathematics & Optimization 87, article 4. doi:10.1007/s00245-022-09911-x
 
     Examples
     --------

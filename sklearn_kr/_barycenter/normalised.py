@@ -117,10 +117,8 @@ def _scale_exactly(masses: Floats, total: Floats) -> None:
     if not masses.any():
         masses[0] = total[0]
     masses *= total[0] / math.fsum(masses) if total[0] else 0.0
-    left, order = (
-        math.fsum([*total, *(-masses).tolist()]),
-        np.argsort(masses, stable=True),
-    )
+    left = math.fsum([*total, *(-masses).tolist()])
+    order = np.argsort(masses, stable=True)
     ascending, place = masses[order], len(order)
     while left and place > 0 and masses[order[place - 1]] > abs(left):
         atom = order[place - 1]

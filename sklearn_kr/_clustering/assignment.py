@@ -60,10 +60,8 @@ class CostTable:
 
     def move(self, moved: dict[int, Measures]) -> None:
         """Replace these centres, and fall back on bounds for their costs."""
-        transport, columns = (
-            self.transport,
-            [j for j in moved if self.values[:, j].any()],
-        )
+        transport = self.transport
+        columns = [j for j in moved if self.values[:, j].any()]
         known = np.zeros(1)
         if columns and transport.space.is_metric:
             old = Measures.concatenate([self.centers[j] for j in columns])

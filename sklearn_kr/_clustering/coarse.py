@@ -17,6 +17,7 @@ from .._common.execution import executing
 from .._common.types import Floats, Ints
 from .._geometry.cells import finer_cells
 from .._measures.packed import Measures
+from .._numerics.tolerances import TINY
 from .._transport.engine import Transport
 
 # Coarse samples keep at most this share of the atoms, or they would save too little.
@@ -58,7 +59,7 @@ def _pooled_masses(samples: Measures, weights: Floats, occupied: Ints) -> Floats
     """Return the weighted mass at these sites, up to a factor, and never zero."""
     factors = (weights / weights.max())[samples.owners] / samples.masses.max()
     sums = np.bincount(samples.sites, samples.masses * factors)[occupied]
-    return np.maximum(sums, np.finfo(np.float64).tiny)
+    return np.maximum(sums, TINY)
 
 
 def _usable_levels(

@@ -5,6 +5,7 @@ import numpy as np
 from .._barycenter.problem import Problem, dot
 from .._barycenter.totals import median_interval
 from .._common.types import Floats, Ints
+from .._geometry.space import probe_rows
 from .._measures.packed import Measures
 from .._neighbors.bounds import mass_floor
 from .._numerics.tolerances import COST_ACCURACY, TOTAL_ROUNDING
@@ -68,8 +69,9 @@ def shape_explained(problem: Problem, centers: list[Measures]) -> float:
     return (total - within) / max(total, within) if total > 0 else WORST_SHAPE
 
 
-def reference_locations(samples: Measures, center: Measures) -> Floats:
+def reference_locations(problem: Problem, center: Measures) -> Floats:
     """Return the fixed support of `center`, or else locations that span the samples."""
+    samples, space = problem.measures, problem.transport.space
     if center.shared or samples.shared:
         return (center if center.shared else samples).locations.copy()
     points = samples.locations[samples.sites]
@@ -79,7 +81,10 @@ def reference_locations(samples: Measures, center: Measures) -> Floats:
 
     low, high = points.min(axis=0), points.max(axis=0)
     sequence = qmc.Halton(len(low), rng=np.random.default_rng(0))
-    return low + sequence.random(_REFERENCE_SIZE) * (high - low)
+    in_box = low + sequence.random(_REFERENCE_SIZE) * (high - low)
+    # Going there from the samples' points keeps to their categories, or their sphere.
+    origins = points[np.resize(probe_rows(len(points)), _REFERENCE_SIZE)]
+    return space.displace(origins, space.offsets_from(origins, in_box))
 
 
 def structure_explained(problem: Problem, center: Measures, locations: Floats) -> float:

@@ -35,10 +35,8 @@ def _type_carve(_: Any, arena: Any, count: Any, kind: Any) -> Any:
     result = types.Array(kind.instance_type, 1, "C")
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        base, length = (
-            context.make_array(arena)(context, builder, arguments[0]).data,
-            arguments[1],
-        )
+        base = context.make_array(arena)(context, builder, arguments[0]).data
+        length = arguments[1]
         integer, item = length.type, context.get_data_type(result.dtype)
         size = integer(context.get_abi_sizeof(item))
         start = builder.add(builder.load(base), integer(1))

@@ -18,9 +18,9 @@ def brief(value: Any) -> str:
     return text if len(text) <= _LONGEST else f"{text[: _LONGEST - 3]}..."
 
 
-def warn_caller(message: str) -> None:
-    """Issue a `UserWarning` at the line that called into this package."""
+def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
+    """Issue a warning at the line that called into this package."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("sklearn"):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

@@ -101,6 +101,15 @@ class KRBarycenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimato
     --------
     kr_barycenter : The same as a function.
 
+    References
+    ----------
+    F. Heinemann, M. Klatt and A. Munk (2023). Kantorovich-Rubinstein distance and
+    barycenter for finitely supported measures: foundations and algorithms. Applied
+    Mathematics & Optimization 87, article 4. doi:10.1007/s00245-022-09911-x
+
+    L. Chizat, G. Peyré, B. Schmitzer and F.-X. Vialard (2018). Scaling algorithms for
+    unbalanced optimal transport problems. Mathematics of Computation 87.
+
     Examples
     --------
     >>> from sklearn_kr import KRBarycenter
@@ -185,7 +194,7 @@ class KRBarycenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimato
         self.objective_, self.lower_bound_ = result.objective, result.lower_bound
         self.n_iter_ = max(result.n_iter, 1)
         self._center_ = store_measures(solution.center)
-        self._places_ = reference_locations(problem.measures, solution.center)
+        self._places_ = reference_locations(problem, solution.center)
         return self
 
     @property

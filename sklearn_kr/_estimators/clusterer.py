@@ -1,6 +1,5 @@
 """What the two k-means estimators share: their options, and all that follows a fit."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from .._clustering.assignment import nearest_centers
 from .._clustering.lloyd import Clustering
 from .._clustering.runs import Settings
 from .._clustering.scores import drained_centers, shape_explained
+from .._common.messages import warn_caller
 from .._common.types import Floats, Ints
 from .._geometry.space import Space
 from .._measures.packed import Measures
@@ -88,7 +88,7 @@ class KRClusterer(
             )
         else:
             return
-        warnings.warn(problem, ConvergenceWarning, stacklevel=4)
+        warn_caller(problem, ConvergenceWarning)
 
     def _warn_if_stopped_short(
         self, run: Clustering | None, settings: Settings
@@ -104,7 +104,7 @@ class KRClusterer(
             )
         else:
             problem = f"Some centres of {name} stopped short of tol={tol:g}. Raise tol."
-        warnings.warn(problem, ConvergenceWarning, stacklevel=4)
+        warn_caller(problem, ConvergenceWarning)
 
     def _with_centers(self, X: Any) -> tuple[Measures, list[Measures], Transport]:
         """Return new samples, the centres, and the transport between them."""

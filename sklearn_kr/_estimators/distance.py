@@ -52,6 +52,12 @@ class KRDistance(ToTrainingSamples):
     --------
     KRNeighborsTransformer : Only the nearest samples, in much less time.
 
+    References
+    ----------
+    F. Heinemann, M. Klatt and A. Munk (2023). Kantorovich-Rubinstein distance and
+    barycenter for finitely supported measures: foundations and algorithms. Applied
+    Mathematics & Optimization 87, article 4. doi:10.1007/s00245-022-09911-x
+
     Examples
     --------
     >>> from sklearn_kr import KRDistance

@@ -68,6 +68,16 @@ class KREmbedding(OneToOneFeatureMixin, TransformerMixin, KREstimator):
     feature_names_in_ : ndarray of shape (n_features_in_,)
         The names of the bins. Only if `X` has column names that are all strings.
 
+    References
+    ----------
+    F. Heinemann, M. Klatt and A. Munk (2023). Kantorovich-Rubinstein distance and
+    barycenter for finitely supported measures: foundations and algorithms. Applied
+    Mathematics & Optimization 87, article 4. doi:10.1007/s00245-022-09911-x
+
+    W. Wang, D. Slepčev, S. Basu, J. Ozolek and G. Rohde (2013). A linear optimal
+    transportation framework for quantifying and visualizing variations in sets of
+    images. International Journal of Computer Vision 101.
+
     Examples
     --------
     >>> from sklearn_kr import KREmbedding

@@ -92,6 +92,18 @@ class KRKMeans(KRClusterer):
     --------
     KRMiniBatchKMeans : For many samples, or data that does not fit in memory.
 
+    References
+    ----------
+    F. Heinemann, M. Klatt and A. Munk (2023). Kantorovich-Rubinstein distance and
+    barycenter for finitely supported measures: foundations and algorithms. Applied
+    Mathematics & Optimization 87, article 4. doi:10.1007/s00245-022-09911-x
+
+    D. Arthur and S. Vassilvitskii (2007). k-means++: the advantages of careful seeding.
+    ACM-SIAM Symposium on Discrete Algorithms.
+
+    C. Elkan (2003). Using the triangle inequality to accelerate k-means. International
+    Conference on Machine Learning.
+
     Examples
     --------
     >>> from sklearn_kr import KRKMeans

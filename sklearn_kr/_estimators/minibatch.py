@@ -108,6 +108,15 @@ class KRMiniBatchKMeans(KRClusterer):
     --------
     KRKMeans : Every sample counts in every round.
 
+    References
+    ----------
+    F. Heinemann, M. Klatt and A. Munk (2023). Kantorovich-Rubinstein distance and
+    barycenter for finitely supported measures: foundations and algorithms. Applied
+    Mathematics & Optimization 87, article 4. doi:10.1007/s00245-022-09911-x
+
+    N. Duffield, C. Lund and M. Thorup (2007). Priority sampling for estimation of
+    arbitrary subset sums. Journal of the ACM 54.
+
     Examples
     --------
     >>> from sklearn_kr import KRMiniBatchKMeans

@@ -1,6 +1,5 @@
 """Classification by the nearest class barycenter."""
 
-import warnings
 from dataclasses import replace
 from typing import Any, Self
 
@@ -13,6 +12,7 @@ from .._clustering.assignment import nearest_centers
 from .._clustering.centers import Cluster, Effort, draw_seeds, ground, solve_centers
 from .._common.arguments import check_number
 from .._common.execution import progress_bar
+from .._common.messages import warn_caller
 from .._common.parallel import sent_once
 from .._common.public import public
 from .._common.types import Floats
@@ -68,6 +68,12 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
         The number of bins. Only for histograms.
     feature_names_in_ : ndarray of shape (n_features_in_,)
         The names of the bins. Only if `X` has column names that are all strings.
+
+    References
+    ----------
+    F. Heinemann, M. Klatt and A. Munk (2023). Kantorovich-Rubinstein distance and
+    barycenter for finitely supported measures: foundations and algorithms. Applied
+    Mathematics & Optimization 87, article 4. doi:10.1007/s00245-022-09911-x
 
     Examples
     --------
@@ -138,18 +144,16 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
         centers = [solutions[j].center for j in range(len(classes))]
         self.centroids_ = export_centers(centers, transport.space)
         if sum(len(center.masses) == 0 for center in centers) > 1:
-            warnings.warn(
+            warn_caller(
                 "Several classes have an empty centroid, and cannot be told apart. "
                 f"Unless their samples are empty, C={self.C_:g} is too small for their "
                 "masses to be matched: use a larger C.",
                 ConvergenceWarning,
-                stacklevel=3,
             )
         if not all(solution.converged for solution in solutions.values()):
-            warnings.warn(
+            warn_caller(
                 f"Some centroids stopped short of tol={tol:g}. Raise tol.",
                 ConvergenceWarning,
-                stacklevel=3,
             )
         return self
 

@@ -5,7 +5,6 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 from sklearn import get_config
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._common.arguments import check_choice, check_count, check_number
@@ -13,14 +12,12 @@ from .._common.public import public
 from .._measures.packed import Measures
 from .._neighbors.search import find_neighbors
 from .._transport.engine import Transport
-from .base import KREstimator, atomic, executed
-from .storage import restore_measures, store_measures
+from .base import atomic, executed
+from .to_training import ToTrainingSamples
 
 
 @public
-class KRNeighborsTransformer(
-    ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimator
-):
+class KRNeighborsTransformer(ToTrainingSamples):
     """Transform samples into the sparse graph of their nearest training samples.
 
     Put it before a step that takes a sparse graph with `metric="precomputed"`, such as
@@ -74,6 +71,15 @@ class KRNeighborsTransformer(
     --------
     KRDistance : The distances to all training samples.
 
+    References
+    ----------
+    F. Heinemann, M. Klatt and A. Munk (2023). Kantorovich-Rubinstein distance and
+    barycenter for finitely supported measures: foundations and algorithms. Applied
+    Mathematics & Optimization 87, article 4. doi:10.1007/s00245-022-09911-x
+
+    M. Kusner, Y. Sun, N. Kolkin and K. Weinberger (2015). From word embeddings to
+    document distances. International Conference on Machine Learning.
+
     Examples
     --------
     >>> import numpy as np
@@ -109,10 +115,6 @@ class KRNeighborsTransformer(
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    @property
-    def _n_features_out(self) -> int:
-        return self.n_samples_fit_
-
     def _graph_options(self) -> tuple[int, str, float | None]:
         n_neighbors = check_count(self.n_neighbors, "n_neighbors")
         mode = check_choice(self.mode, "mode", ("distance", "connectivity"))
@@ -123,12 +125,12 @@ class KRNeighborsTransformer(
     def _operands(self, X: Any) -> tuple[Transport, Measures, Measures]:
         """Return what a search takes, to find the neighbours of `X`."""
         measures, transport = self._new_input(X)
-        return transport, measures, restore_measures(self._samples_, measures.locations)
+        return transport, measures, self._training(measures)
 
     def _own_operands(self) -> tuple[Transport, Measures, Measures]:
         """Return the same for the neighbours of the training samples."""
         none, transport = self._no_input()
-        training = restore_measures(self._samples_, none.locations)
+        training = self._training(none)
         return transport, training, training
 
     def _count(self, n_neighbors: int, with_self: bool) -> int:
@@ -173,9 +175,7 @@ class KRNeighborsTransformer(
             The fitted estimator.
         """
         self._graph_options()
-        measures, _ = self._fit_input(X)
-        self._samples_ = store_measures(measures)
-        self.n_samples_fit_ = len(measures)
+        self._keep(self._fit_input(X)[0])
         return self
 
     @atomic

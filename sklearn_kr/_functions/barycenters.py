@@ -109,6 +109,15 @@ def kr_barycenter(
     KRBarycenter : The same as an estimator.
     kr_barycenter_path : Faster for several values of C.
 
+    References
+    ----------
+    F. Heinemann, M. Klatt and A. Munk (2023). Kantorovich-Rubinstein distance and
+    barycenter for finitely supported measures: foundations and algorithms. Applied
+    Mathematics & Optimization 87, article 4. doi:10.1007/s00245-022-09911-x
+
+    L. Chizat, G. Peyré, B. Schmitzer and F.-X. Vialard (2018). Scaling algorithms for
+    unbalanced optimal transport problems. Mathematics of Computation 87.
+
     Examples
     --------
     >>> from sklearn_kr import kr_barycenter
@@ -212,6 +221,12 @@ def kr_barycenter_path(
     BarycenterPath
         The barycenters with their masses, objectives and lower bounds, in the order of
         `Cs`.
+
+    References
+    ----------
+    F. Heinemann, M. Klatt and A. Munk (2023). Kantorovich-Rubinstein distance and
+    barycenter for finitely supported measures: foundations and algorithms. Applied
+    Mathematics & Optimization 87, article 4. doi:10.1007/s00245-022-09911-x
 
     Examples
     --------

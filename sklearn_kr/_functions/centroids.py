@@ -43,7 +43,7 @@ def centroid_set(
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
         array of shape (n_bins,) or (n_bins, d) gives their coordinates. If the bins
         have names, labelled data is matched to them.
-    ground_metric : {"euclidean", "cityblock", "chebyshev"}, default="euclidean"
+    ground_metric : {"euclidean", "cityblock", "chebyshev"} or Axes, default="euclidean"
         The distance between coordinates.
 
     Returns
@@ -61,6 +61,12 @@ def centroid_set(
     See Also
     --------
     kr_barycenter : With `method="exact"`, the optimal masses on this set.
+
+    References
+    ----------
+    F. Heinemann, M. Klatt and A. Munk (2023). Kantorovich-Rubinstein distance and
+    barycenter for finitely supported measures: foundations and algorithms. Applied
+    Mathematics & Optimization 87, article 4. doi:10.1007/s00245-022-09911-x
 
     Examples
     --------

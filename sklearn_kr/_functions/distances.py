@@ -116,6 +116,12 @@ def kr_distance(
     kr_plan : The optimal plan too.
     pairwise_kr_distances : Much faster for many pairs.
 
+    References
+    ----------
+    F. Heinemann, M. Klatt and A. Munk (2023). Kantorovich-Rubinstein distance and
+    barycenter for finitely supported measures: foundations and algorithms. Applied
+    Mathematics & Optimization 87, article 4. doi:10.1007/s00245-022-09911-x
+
     Examples
     --------
     >>> from sklearn_kr import Measure, kr_distance
@@ -171,6 +177,12 @@ def kr_plan(
     -------
     KRPlan
         The plan, the mass destroyed and created, the cost and the potentials.
+
+    References
+    ----------
+    F. Heinemann, M. Klatt and A. Munk (2023). Kantorovich-Rubinstein distance and
+    barycenter for finitely supported measures: foundations and algorithms. Applied
+    Mathematics & Optimization 87, article 4. doi:10.1007/s00245-022-09911-x
 
     Examples
     --------
@@ -246,6 +258,12 @@ def pairwise_kr_distances(
     -------
     ndarray of shape (n_samples_X, n_samples_Y)
         The distances.
+
+    References
+    ----------
+    F. Heinemann, M. Klatt and A. Munk (2023). Kantorovich-Rubinstein distance and
+    barycenter for finitely supported measures: foundations and algorithms. Applied
+    Mathematics & Optimization 87, article 4. doi:10.1007/s00245-022-09911-x
 
     Examples
     --------

@@ -103,6 +103,15 @@ def ghk_barycenter(
         The barycenter. Its `objective` is the cost of the plans found, without their
         entropy, so the optimum on this support lies between it and `lower_bound`.
 
+    References
+    ----------
+    M. Liero, A. Mielke and G. Savaré (2018). Optimal entropy-transport problems and a
+    new Hellinger-Kantorovich distance between positive measures. Inventiones
+    Mathematicae 211.
+
+    L. Chizat, G. Peyré, B. Schmitzer and F.-X. Vialard (2018). Scaling algorithms for
+    unbalanced optimal transport problems. Mathematics of Computation 87.
+
     Examples
     --------
     >>> from sklearn_kr import ghk_barycenter
@@ -175,6 +184,15 @@ def hk_barycenter(
     BarycenterResult
         The barycenter. Its `objective` is the cost of the plans found, without their
         entropy, so the optimum on this support lies between it and `lower_bound`.
+
+    References
+    ----------
+    M. Liero, A. Mielke and G. Savaré (2018). Optimal entropy-transport problems and a
+    new Hellinger-Kantorovich distance between positive measures. Inventiones
+    Mathematicae 211.
+
+    L. Chizat, G. Peyré, B. Schmitzer and F.-X. Vialard (2018). Scaling algorithms for
+    unbalanced optimal transport problems. Mathematics of Computation 87.
 
     Examples
     --------

@@ -1,6 +1,5 @@
 """What the barycenter functions return."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._barycenter.methods import Options
 from .._barycenter.problem import Solution
+from .._common.messages import warn_caller
 from .._common.public import public
 from .._common.types import Floats
 from .._geometry.space import Space
@@ -98,12 +98,11 @@ def to_result(solution: Solution, space: Space, options: Options) -> BarycenterR
                 "digits of their masses are the cause: remove the mass that they "
                 "share, or use a smaller C. Otherwise raise tol."
             )
-        warnings.warn(
+        warn_caller(
             f"The barycenter did not converge in {solution.n_iter} iterations. Its "
             f"objective is proven to be within a relative {gap:.2g} of the optimum. "
             + advice,
             ConvergenceWarning,
-            stacklevel=3,
         )
     histogram = None
     if center.shared:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._common.types import Bools, Floats
-from .._numerics.tolerances import EPS, ROUGH_NOISE
+from .._numerics.tolerances import EPS, EPS32, ROUGH_NOISE
 
 # A dot product of unit vectors is off by at most this many of its last digits.
 _LAST_DIGITS = 32
@@ -22,7 +22,7 @@ def is_rounding(errors: Floats, allowed: Any) -> Bools:
     precision, however small the distances are.
     """
     harmless = errors <= allowed
-    for step in (EPS / 2, float(np.finfo(np.float32).eps) / 2):
+    for step in (EPS / 2, EPS32 / 2):
         small = ~harmless & (errors <= _LAST_DIGITS * step)
         harmless[small] = errors[small] % step == 0
     return harmless

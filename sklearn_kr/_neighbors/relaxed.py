@@ -15,10 +15,11 @@ from .._common.cancellation import checkpoint
 from .._common.kernel import lean_kernel
 from .._common.types import Floats, Ints
 from .._geometry.coordinates.cosine import CosineSpace
-from .._geometry.coordinates.norm import NormSpace
+from .._geometry.coordinates.norm import is_euclidean
 from .._geometry.space import Space
 from .._measures.packed import Measures, slices_by_load
 from .._numerics.cost import CostFunction
+from .._numerics.tolerances import EPS32
 
 # In fewer dimensions, cells give tighter bounds.
 _LEAST_AXES = 4
@@ -26,7 +27,6 @@ _LEAST_AXES = 4
 # Atoms on each side of one matrix product, and the most in one measure.
 _BLOCK_ATOMS, _MOST_ATOMS = 512, 4096
 
-_EPS32 = float(np.finfo(np.float32).eps)
 _ONE = np.float32(1).view(np.int32)
 
 # Coordinates in units of the reach stay below this, so that float32 holds the squares.
@@ -38,10 +38,7 @@ _Side = tuple[Ints, Floats]
 
 def can_relax(space: Space, X: Measures, Y: Measures) -> bool:
     """Tell whether these bounds apply."""
-    is_euclidean = (
-        isinstance(space, NormSpace) and space.order == 2 and space.periods is None
-    )
-    if not (is_euclidean or isinstance(space, CosineSpace)):
+    if not (is_euclidean(space) or isinstance(space, CosineSpace)):
         return False
     largest = max(X.sizes.max(), Y.sizes.max())
     return bool(X.locations.shape[1] >= _LEAST_AXES and largest <= _MOST_ATOMS)
@@ -81,11 +78,9 @@ def _relax(
                     bits = words[np.uint64(row), np.uint64(starts[j] + k)]
                     least = bits if bits < least else least
                 g = float(np.int32(least).view(np.float32))
-                added, surplus, most_g = (
-                    added + g * a[row],
-                    surplus + a[row],
-                    max(most_g, g),
-                )
+                added = added + g * a[row]
+                surplus = surplus + a[row]
+                most_g = max(most_g, g)
             # The heavier side's potentials must stay under half the penalty.
             if surplus >= 0:
                 out[i, j] = nearest + max(added - most_g * surplus, 0.0)
@@ -114,7 +109,7 @@ def relaxed_excess(
     )
     center = X.locations.take(X.sites[:_BLOCK_ATOMS], axis=0).mean(axis=0)
     # A sum of d products errs by d roundings of terms as large as the two squares.
-    error = 2 * (len(center) + 8) * _EPS32
+    error = 2 * (len(center) + 8) * EPS32
     firsts = []
     for rows in slices_by_load(X.sizes, _BLOCK_ATOMS):
         own = X.take(np.r_[rows])

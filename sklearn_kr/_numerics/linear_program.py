@@ -170,10 +170,8 @@ def solve_program(
             best = cost, x.copy()
         if best[0] - bound <= allowed or not products.any():
             break
-        mass_unit, cost_unit = (
-            amounts[products.argmax()],
-            abs(reduced[products.argmax()]),
-        )
+        mass_unit = amounts[products.argmax()]
+        cost_unit = abs(reduced[products.argmax()])
         mass_unit = max(mass_unit, abs(unplaced).max())
         cost_unit = max(cost_unit, -reduced.min() / _RANGE)
     x = x if best is None else best[1]

@@ -10,6 +10,9 @@ import numpy as np
 EPS = float(np.finfo(np.float64).eps)
 TINY, HUGE = float(np.finfo(np.float64).tiny), float(np.finfo(np.float64).max)
 
+#: The spacing of float32 at 1.
+EPS32 = float(np.finfo(np.float32).eps)
+
 #: The promised accuracy of a cost. A bound on a cost gives way by this much.
 COST_ACCURACY = 1e-9
 

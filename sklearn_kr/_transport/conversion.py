@@ -50,11 +50,9 @@ def _convert(sums: Floats, totals: Any, units: Any, as_costs: bool, out: Floats)
     penalty, unit_cost = _power(C, p), _power(unit, p)
     is_plain = TINY <= min(penalty, unit_cost) and unit_cost < np.inf
     for k in range(len(out)):
-        transport, unmatched, moved = (
-            sums[k, TRANSPORT],
-            sums[k, UNMATCHED],
-            sums[k, MOVED],
-        )
+        transport = sums[k, TRANSPORT]
+        unmatched = sums[k, UNMATCHED]
+        moved = sums[k, MOVED]
         # Two normalised histograms rarely have exactly equal totals, and a huge C would
         # magnify that last bit. It goes free if it is negligible beside what moves.
         rounding = TOTAL_ROUNDING / 2 * (first[rows[k]] + second[cols[k]])

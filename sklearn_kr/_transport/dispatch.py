@@ -60,10 +60,8 @@ def choose_solver(
     solver = _general_solver(space, cost, X, Y)
     if is_general or X.locations.shape[1] > 1 or C < _WORTH_TRYING * span:
         return solver
-    has_edges, has_order = (
-        isinstance(space, TreeSpace) and p == 1,
-        isinstance(space, NormSpace),
-    )
+    has_edges = isinstance(space, TreeSpace) and p == 1
+    has_order = isinstance(space, NormSpace)
     if not ((has_edges or has_order) and are_balanced(X, Y)):
         return solver
     if is_line(space, X, Y):

@@ -173,16 +173,13 @@ def empty_collection(
 ) -> tuple[Measures, Space]:
     """Return no samples on `n_bins` bins, or if that is None, in `dimension` or any."""
     if n_bins is None:
-        space, locations = (
-            coordinate_space(ground_metric),
-            np.zeros((dimension, dimension or 1)),
-        )
+        space = coordinate_space(ground_metric)
+        locations = np.zeros((dimension, dimension or 1))
     else:
         space, locations = _resolve_support(support, ground_metric, (0, n_bins), bins)
     none = np.zeros(0, np.int64)
-    return Measures(
-        offsets_of(none), none, np.zeros(0), locations, n_bins is not None
-    ), space
+    shared = n_bins is not None
+    return Measures(offsets_of(none), none, np.zeros(0), locations, shared), space
 
 
 def check_beside(

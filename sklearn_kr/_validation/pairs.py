@@ -79,9 +79,8 @@ def _histograms(mu: Any, nu: Any, support: Any, ground_metric: Any) -> _Packed |
         space, locations = support._resolve(ground_metric, bins)
     else:
         if support is None:
-            points = (np.arange(n_bins) if bins is None else bins).astype(float)[
-                :, None
-            ]
+            positions = np.arange(n_bins) if bins is None else bins
+            points = positions.astype(float)[:, None]
         else:
             points = as_points(support if bins is None else support[bins], "support")
         space = coordinate_space(ground_metric)

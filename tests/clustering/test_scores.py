@@ -7,6 +7,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from sklearn_kr import (
+    Axes,
     KRBarycenter,
     KRKMeans,
     MassScaler,
@@ -126,3 +127,13 @@ def test_structure_explained_follows_its_formula():
 )
 def test_an_empty_barycenter_or_infinite_C_explains_no_structure(X, C):
     assert KRBarycenter(C=C).fit(X).score(X) == 0
+
+
+def test_structure_explained_spreads_mass_within_the_categories():
+    rng = np.random.default_rng(0)
+    times = [0.5 * np.arange(4) + rng.normal(0, 0.01, 4) for _ in range(5)]
+    X = [Measure(np.c_[own, np.arange(4) % 2]) for own in times]
+    model = KRBarycenter(ground_metric=Axes(categorical=[False, True]), random_state=0)
+    good, huge = (model.set_params(C=C).fit(X).score(X) for C in (0.1, 100))
+    assert good > 0.5
+    assert 0 < huge < 0.01

@@ -44,7 +44,7 @@ class Installed:
         self.folder.mkdir()
         for name, source in SOURCES.items():
             (self.folder / name).write_text(source)
-        for name in ("kernel.py", "kernel_cache.py", "sources.py"):
+        for name in ("compilation.py", "kernel.py", "kernel_cache.py", "sources.py"):
             shutil.copy(PACKAGE / "_common" / name, self.folder)
 
     def run(self, before="", **variables):
@@ -126,3 +126,21 @@ def test_the_fingerprint_covers_every_import_within_the_package():
             assert set(filter(Path.is_file, files)) <= covered, (path, name)
     kernels = dependencies(str(PACKAGE / "_transport" / "simplex" / "pivot.py"))
     assert str(PACKAGE / "_transport" / "engine.py") not in kernels
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_a_terminal_is_told_once_of_a_compilation(is_terminal, tmp_path):
+    code = f"""
+import io, sys, numpy as np
+from sklearn_kr._numerics.exact_mass import split_both
+from sklearn_kr._transport.accuracy import resolves_cost
+sys.stderr = io.StringIO()
+sys.stderr.isatty = lambda: {is_terminal}
+split_both(np.ones(1), np.ones(1)), resolves_cost(np.ones(3), 1.0, 1.0, 0.0)
+print(sys.stderr.getvalue().count("is compiling"))
+"""
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    runs = [
+        subprocess.check_output([sys.executable, "-c", code], env=env) for _ in "12"
+    ]
+    assert list(map(int, runs)) == [is_terminal, 0]

@@ -105,10 +105,8 @@ def _balance_groups(program: Program, found: Solution) -> Floats:
     held = held[np.argsort(of_candidates[held], stable=True)]
     for members in np.split(held, np.flatnonzero(np.diff(of_candidates[held])) + 1):
         if len(members):
-            own, total = (
-                totals[[of_candidates[members[0]]]].toarray()[0],
-                b[members].sum(),
-            )
+            own = totals[[of_candidates[members[0]]]].toarray()[0]
+            total = b[members].sum()
             wanted = np.clip(total, *median_interval(own, program.weights))
             b[members] = b[members] / total * wanted
     return b
@@ -132,10 +130,8 @@ def offer_shorter_reaches(
         if not 0 < C < program.cost_function.unit:
             return
         shorter = replace(problem, transport=replace(transport, C=C))
-        easier, found = (
-            Program(shorter, program.candidates),
-            solve(shorter, _TOL_SHARE * tol),
-        )
+        easier = Program(shorter, program.candidates)
+        found = solve(shorter, _TOL_SHARE * tol)
         bracket.raise_bound(
             program.to_user(0.0) + found.lower_bound - easier.to_user(0.0)
         )

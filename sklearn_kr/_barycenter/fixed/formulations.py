@@ -76,10 +76,8 @@ def ground_graph(program: Program) -> GroundGraph | None:
     measures, space = program.problem.measures, program.problem.transport.space
     candidates, n = program.candidates, len(program.candidates)
     occupied = measures.occupied_sites()
-    sites, atoms = (
-        measures.locations[occupied],
-        np.searchsorted(occupied, measures.sites),
-    )
+    sites = measures.locations[occupied]
+    atoms = np.searchsorted(occupied, measures.sites)
     if isinstance(space, TreeSpace):
         subtree, *nodes = space.induce_pair(candidates, sites)
         # Nodes that branches of length 0 join become the highest of them.

@@ -164,10 +164,8 @@ class InteriorPoint:
         unknowns[order] = np.arange(len(order))
         self._nodes, fed = unknowns[:n_nodes], np.flatnonzero(network.feeders >= 0)
         supplies, potentials = np.zeros((2, len(unknowns)))
-        supplies[self._nodes], potentials[self._nodes] = (
-            network.supplies,
-            start.potentials,
-        )
+        supplies[self._nodes] = network.supplies
+        potentials[self._nodes] = start.potentials
         self._graph = graph = _Unknowns(
             unknowns[network.tails],
             unknowns[network.heads],

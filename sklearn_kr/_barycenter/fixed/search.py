@@ -147,10 +147,8 @@ def _is_line(program: Program) -> bool:
 
 
 def _is_dense_line(program: Program) -> bool:
-    n_atoms, n_rows = (
-        len(program.masses),
-        len(program.weights) * len(program.candidates),
-    )
+    n_atoms = len(program.masses)
+    n_rows = len(program.weights) * len(program.candidates)
     is_dense = _is_line(program) and n_atoms > _DENSE_SHARE * n_rows
     return is_dense and program.scan.n_arcs > _MANY_ARCS * n_atoms
 

@@ -126,10 +126,8 @@ def _likely_bins(
 ) -> Ints | None:
     """Return a few of very many bins to begin on, or None to begin on all."""
     measures, n = problem.measures, len(candidates)
-    chosen, given = (
-        measures.occupied_sites(),
-        [measures, *([start.center] if start else [])],
-    )
+    chosen = measures.occupied_sites()
+    given = [measures, *([start.center] if start else [])]
     bins = replace(measures, locations=candidates)
     if len(chosen) * n < _MANY_PAIRS or not all(
         m.shares_sites_with(bins) for m in given
@@ -168,10 +166,8 @@ def solve_fixed(
     """
     begin = Start(start, start_costs, sample_ids)
     with progress_bar("KR barycenter", None, "iteration") as bar:
-        budget, chosen = (
-            Budget(max_iter, bar),
-            _likely_bins(problem, candidates, start),
-        )
+        budget = Budget(max_iter, bar)
+        chosen = _likely_bins(problem, candidates, start)
         if chosen is None:
             return _solve(problem, candidates, tol, budget, begin)
         if proves:

@@ -148,10 +148,8 @@ def _bound_level(
     counts, lists = [], []
     for part in map(slice, [0, *cuts], [*cuts, len(sizes)]):
         checkpoint()
-        some, kept = (
-            boxes.take(part),
-            np.empty(sizes[part].sum(), np.int32),
-        )
+        some = boxes.take(part)
+        kept = np.empty(sizes[part].sum(), np.int32)
         counts.append(
             _bound_boxes(terms, some, entries, bounds[part], slacks[part], kept)
         )

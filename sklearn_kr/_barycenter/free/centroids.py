@@ -14,7 +14,7 @@ from ..._common.types import Floats, Ints
 from ..._geometry.coordinates.norm import NormSpace
 from ..._geometry.space import BLOCK_ENTRIES, Space
 from ..._measures.packed import Measures, concatenated_ranges
-from ..._numerics.tolerances import NOISE
+from ..._numerics.tolerances import NOISE, TINY
 from ..problem import dot
 from .centers import EXACT, has_formula, norm_centers
 
@@ -144,7 +144,7 @@ def _centers_in_norm(
     if len(proposals) == 1:
         return proposals[0]
     distances = np.array([_distances(space, y, points) for y in proposals])
-    units = np.maximum(distances[0].max(axis=1, keepdims=True), np.finfo(float).tiny)
+    units = np.maximum(distances[0].max(axis=1, keepdims=True), TINY)
     with np.errstate(over="ignore"):
         costs = np.where(weights > 0, (distances / units) ** p, 0.0) * weights
     return np.array(proposals)[costs.sum(axis=2).argmin(axis=0), np.arange(len(points))]

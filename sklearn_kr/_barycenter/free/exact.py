@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._common.types import Floats, Ints
+from ..._measures.packed import group_sums
 from ..._numerics.tolerances import EXACT_GAP
 from ..bracket import Bracket
 from ..exact_masses import exact_floor, round_masses
@@ -12,7 +13,6 @@ from ..fixed.lp import LARGEST_LP, solve_lp
 from ..fixed.program import Program
 from ..normalised import Normalised
 from ..problem import Problem, Solution, dot
-from .centers import group_sums
 from .centroids import Tuples, distinct_centers, list_tuples
 from .groups import merge_copies
 from .matching import single_measure

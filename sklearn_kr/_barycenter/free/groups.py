@@ -9,10 +9,9 @@ from scipy.sparse.csgraph import connected_components
 
 from ..._common.types import Floats, Ints
 from ..._geometry.space import Space
-from ..._measures.packed import Measures, offsets_of
+from ..._measures.packed import Measures, group_sums, offsets_of
 from ..problem import Problem, dot
 from ..totals import times_power
-from .centers import group_sums
 
 # The most pairs that are listed to find the groups.
 _LARGEST_GRAPH = 10**6

@@ -14,12 +14,12 @@ from ..._common.cancellation import checkpoint
 from ..._common.kernel import kernel
 from ..._common.types import Bools, Floats, Ints
 from ..._geometry.space import Space
-from ..._measures.packed import Measures
+from ..._measures.packed import Measures, group_sums
 from ..._numerics.cost import CostFunction
 from ..._numerics.tolerances import NOISE
 from ..problem import dot
 from ..totals import median_interval
-from .centers import group_argmin, group_sums, improve_centers
+from .centers import group_argmin, improve_centers
 
 # Steps of the power iteration for the direction in which to split an atom.
 _POWER_STEPS = 3

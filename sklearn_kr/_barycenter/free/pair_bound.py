@@ -29,10 +29,8 @@ def pair_bound(problem: Problem) -> float:
         ends = np.cumsum(problem.weights[order])
         cuts = np.unique(np.append(np.minimum(ends, 1 - ends).clip(0), [0.0, 0.5]))
         shares, middles = np.diff(cuts), (cuts[:-1] + cuts[1:]) / 2
-        middles, shares = (
-            middles[shares > SOLVER_ACCURACY],
-            shares[shares > SOLVER_ACCURACY],
-        )
+        middles = middles[shares > SOLVER_ACCURACY]
+        shares = shares[shares > SOLVER_ACCURACY]
         light, heavy = (order[np.searchsorted(ends, t)] for t in (middles, 1 - middles))
         stretch = 2 ** (1 - 1 / transport.p)
         wider = replace(transport, C=transport.C * stretch)

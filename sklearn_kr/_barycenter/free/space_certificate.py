@@ -17,7 +17,7 @@ import numpy as np
 from ..._common.execution import progress_bar
 from ..._common.types import Floats
 from ..._geometry.coordinates.norm import NormSpace
-from ..._measures.packed import Measures
+from ..._measures.packed import Measures, group_sums
 from ..._numerics.tolerances import COST_ACCURACY, DUAL_ROUNDING
 from ..bracket import Bracket
 from ..fixed.program import Certificate, Program
@@ -26,7 +26,6 @@ from ..fixed.warm_start import WarmState
 from ..normalised import Normalised
 from ..problem import Problem, Solution, dot
 from .branch_and_bound import LARGEST_DIMENSION, Minimum, least_slack
-from .centers import group_sums
 from .exact import normalise
 from .matching import single_measure
 

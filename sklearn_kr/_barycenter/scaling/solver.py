@@ -115,10 +115,8 @@ def run_scaling(
     `atom_weights` is that of the atom's sample.
     """
     reg, last_reg = max(regs), regs[1]
-    log_masses, importance = (
-        np.log(masses),
-        atom_weights * masses / dot(masses, atom_weights),
-    )
+    log_masses = np.log(masses)
+    importance = atom_weights * masses / dot(masses, atom_weights)
     g = previous = np.zeros(len(masses))
     n_iter, streak, converged = 0, 0, False
     with progress_bar("Scaling", None, "iteration") as bar:

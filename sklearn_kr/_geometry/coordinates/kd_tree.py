@@ -97,10 +97,8 @@ def split_runs(
             low, high = np.inf, -np.inf
             for k in range(count):
                 value = axes[axis, np.uint64(start + k)]
-                low, high = (
-                    value if value < low else low,
-                    value if value > high else high,
-                )
+                low = value if value < low else low
+                high = value if value > high else high
             if high - low > extent:
                 widest, extent = axis, high - low
         for k in range(count):

@@ -130,7 +130,7 @@ class NormSpace(Space):
 
     def _is_tiled(self, x: Floats) -> bool:
         """Tell whether whole blocks of distances beat a search row by row."""
-        return self.order == 2 and self.periods is None and has_many_axes(x)
+        return is_euclidean(self) and has_many_axes(x)
 
     def distances(self, x: Floats, y: Floats) -> Floats:
         """Return the dense matrix of distances."""
@@ -232,3 +232,8 @@ class NormSpace(Space):
         shares = masses / np.repeat(np.add.reduceat(masses, starts), lengths)
         offsets = x - np.repeat(x[starts], lengths, axis=0)
         return x[starts] + np.add.reduceat(offsets * shares[:, None], starts)
+
+
+def is_euclidean(space: Space) -> bool:
+    """Tell whether distances are Euclidean, along axes that do not wrap."""
+    return isinstance(space, NormSpace) and space.order == 2 and space.periods is None

@@ -116,6 +116,15 @@ class Tree(NamedSupport):
     parent, branch_length, nodes : ndarray
         Read-only copies of the arguments.
 
+    References
+    ----------
+    F. Heinemann, M. Klatt and A. Munk (2023). Kantorovich-Rubinstein distance and
+    barycenter for finitely supported measures: foundations and algorithms. Applied
+    Mathematics & Optimization 87, article 4. doi:10.1007/s00245-022-09911-x
+
+    R. Sato, M. Yamada and H. Kashima (2020). Fast unbalanced optimal transport on a
+    tree. Advances in Neural Information Processing Systems 33.
+
     Examples
     --------
     >>> from sklearn_kr import Tree, kr_distance

@@ -129,10 +129,8 @@ class EdgeSums(Solver):
             return results
         if n_vectors * n_edges > _MOST_ENTRIES and n_vectors > 2:
             return self._in_halves(pairs, results)
-        costs, length = (
-            self.cost.costs(branches[:n_edges]),
-            _TURN * (n_edges // _TURN + 1),
-        )
+        costs = self.cost.costs(branches[:n_edges])
+        length = _TURN * (n_edges // _TURN + 1)
 
         def embed(
             own: Measures, sites: Ints, at: Ints, indices: Ints
@@ -152,10 +150,8 @@ class EdgeSums(Solver):
 
         first, F, first_norms = embed(X, used[0], nodes[: len(used[0])], rows)
         second, G, second_norms = embed(Y, used[1], nodes[len(used[0]) :], cols)
-        sums, width = (
-            np.zeros(len(rows)),
-            _BLOCK * (1 + _TERMS_PER_CALL // _BLOCK // len(rows)),
-        )
+        sums = np.zeros(len(rows))
+        width = _BLOCK * (1 + _TERMS_PER_CALL // _BLOCK // len(rows))
         for start in range(0, length, width):
             checkpoint()
             _add_differences(F, G, rows, cols, start, min(start + width, length), sums)

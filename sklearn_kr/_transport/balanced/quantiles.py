@@ -76,11 +76,9 @@ def _climb(
         own = length * length if p == 2 else length if p == 1 else length**p
         rise, before, start = own - before, own, own if k == 0 else start
         f, g = f + rise * steps_x, g + rise * (not steps_x)
-        most_f, most_g, variation = (
-            max(most_f, f),
-            max(most_g, g),
-            variation + abs(rise),
-        )
+        most_f = max(most_f, f)
+        most_g = max(most_g, g)
+        variation = variation + abs(rise)
         if most_f + most_g > ceiling:
             return 0.0, 0.0, np.inf, 0.0
         a, b = A[np.uint64(i)], B[np.uint64(j)]
@@ -189,10 +187,8 @@ class Quantiles(Solver):
         (X, Y, rows, cols), results, circle = pairs, Results(pairs, False), None
         if self.space.periods is not None:
             circle = self.space.periods[0], np.empty((2, Y.sizes.max() + 1))
-        sides, out = (
-            (*_prepare(X, rows), *_prepare(Y, cols)),
-            (results.status, results.sums),
-        )
+        sides = *_prepare(X, rows), *_prepare(Y, cols)
+        out = results.status, results.sums
         k = 0
         while (k := _solve_pairs(*sides, self.cost[:], circle, out, k)) < len(rows):
             checkpoint()

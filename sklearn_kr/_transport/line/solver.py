@@ -266,15 +266,11 @@ def _advance_with_plans(
         first = sweep.x[:n], found.destroyed[:n], found.sources[:size], f
         second = sweep.y[:m], found.created[:m], found.targets[:size], g
         set_potentials(first, second, cost)
-        own, into = (
-            (found.source_atoms, first[1], f),
-            (plan.destroyed[row:], plan.f[row:]),
-        )
+        own = found.source_atoms, first[1], f
+        into = plan.destroyed[row:], plan.f[row:]
         _write_side(pairs.X, pairs.rows[k], own, g, scale, into)
-        own, into = (
-            (found.target_atoms, second[1], g),
-            (plan.created[col:], plan.g[col:]),
-        )
+        own = found.target_atoms, second[1], g
+        into = plan.created[col:], plan.g[col:]
         _write_side(pairs.Y, pairs.cols[k], own, f, scale, into)
         for move in range(size):
             plan.sources[row + col + move] = (

@@ -65,10 +65,8 @@ def list_pair(
         for j in range(m):
             scratch[j] = 0.0 if order else distances[corner + atom * width + atoms[j]]
         for axis in range(x.shape[1]):
-            own, period = (
-                x[x_sites[atom], axis],
-                periods[axis] if len(periods) else np.inf,
-            )
+            own = x[x_sites[atom], axis]
+            period = periods[axis] if len(periods) else np.inf
             for j in range(m):
                 gap = abs(own - scratch[np.uint64((axis + 1) * m + j)])
                 scratch[j] = accumulate(order, scratch[j], min(gap, period - gap))

@@ -128,15 +128,11 @@ class Scan(Pricing):
 
     def __init__(self, normalised: Normalised, candidates: Floats) -> None:
         measures = normalised.problem.measures
-        self._space, self._cost_function = (
-            normalised.problem.transport.space,
-            normalised.cost_function,
-        )
+        self._space = normalised.problem.transport.space
+        self._cost_function = normalised.cost_function
         counts = np.bincount(measures.sites)
-        occupied, order = (
-            np.flatnonzero(counts),
-            np.argsort(measures.sites, stable=True),
-        )
+        occupied = np.flatnonzero(counts)
+        order = np.argsort(measures.sites, stable=True)
         self._candidates, self._sites = candidates, measures.locations[occupied]
         self._atoms = _Atoms(
             offsets_of(counts[occupied]),

@@ -9,30 +9,24 @@ import numpy as np
 from ...._common.cancellation import checkpoint
 from ...._common.types import Floats, Ints
 from ...._geometry.coordinates.many_axes import has_many_axes
-from ...._geometry.coordinates.norm import NormSpace
+from ...._geometry.coordinates.norm import is_euclidean
 from ...._geometry.space import BLOCK_ENTRIES, Space
+from ...._numerics.tolerances import EPS32
 from ...normalised import Normalised
-
-_FLOAT32_EPS = float(np.finfo(np.float32).eps)
 
 
 def can_screen(space: Space, candidates: Floats) -> bool:
     """Tell whether distances are Euclidean, and have enough axes to be dear."""
-    is_flat = (
-        isinstance(space, NormSpace) and space.order == 2 and space.periods is None
-    )
-    return is_flat and has_many_axes(candidates)
+    return is_euclidean(space) and has_many_axes(candidates)
 
 
 def screen(normalised: Normalised, candidates: Floats, g: Floats) -> Ints:
     """Return the candidates whose slack under `g` is not proven to be positive."""
-    measures, cost_function, cap = (
-        normalised.problem.measures,
-        normalised.cost_function,
-        normalised.cap,
-    )
+    measures = normalised.problem.measures
+    cost_function = normalised.cost_function
+    cap = normalised.cap
     points, filled = measures.locations[measures.sites], measures.sizes > 0
-    origin, shrink = points.mean(axis=0), 1 - (points.shape[1] + 8) * _FLOAT32_EPS
+    origin, shrink = points.mean(axis=0), 1 - (points.shape[1] + 8) * EPS32
 
     def prepare(locations: Floats) -> tuple[Floats, Floats]:
         """Return vectors, and squared lengths less their share of the margin."""
@@ -58,4 +52,4 @@ def screen(normalised: Normalised, candidates: Floats, g: Floats) -> Ints:
                 f, cap
             )
     slack += cap * normalised.weights[~filled].sum()
-    return np.flatnonzero(~(slack > 8 * _FLOAT32_EPS * (cap + np.abs(g).max())))
+    return np.flatnonzero(~(slack > 8 * EPS32 * (cap + np.abs(g).max())))
