@@ -1,4 +1,4 @@
-"""Run the benchmarks and print a Markdown table for each suite."""
+"""Run the benchmarks and print their page, or a table for each suite named."""
 
 import argparse
 import os
@@ -6,13 +6,15 @@ import subprocess
 import sys
 import tempfile
 
-from .harness import OPTIONS, Result, Row, Skipped, rows_of, run_row
+from . import page
+from .harness import OPTIONS, Result, Row, Skipped, module_of, rows_of, run_row
 from .processes import RELEASE, call_apart
 
 # The suites that `--against-release` can run; by default it runs the quick ones.
 QUICK = ("distances", "fixed_barycenters", "free_barycenters")
-COMPARABLE = (*QUICK, "clustering", "startup")
-SUITES = (*COMPARABLE, "fields", "fits", "workers", "quality")
+COMPARABLE = (*QUICK, "clustering")
+PAGE = ("fields", *QUICK, "clustering", "fits", "workers", "startup")
+SUITES = (*PAGE, "memory", "quality")
 
 # Against the release, a row is missed below this ratio, which allows for noise.
 AS_FAST = 0.9
@@ -40,36 +42,12 @@ def run_apart(suite, index):
         return None
 
 
-def duration(seconds):
-    if seconds is None:
-        return ""
-    for unit, size in (("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3)):
-        if seconds >= size * (5 if size > 1 else 1):
-            return f"{seconds / size:.3g} {unit}"
-    return f"{seconds * 1e6:.3g} µs"
-
-
-def cells(row, result):
-    ratio = result.peer / result.ours if result.peer and result.ours else None
-    missed = not result.ok or (ratio and row.target and ratio < row.target)
-    return [
-        row.name,
-        duration(result.ours),
-        duration(result.peer),
-        ""
-        if ratio is None
-        else f"{ratio:,.{0 if ratio >= 20 else 1 if ratio >= 2 else 2}f}x",
-        "" if row.target is None else f"{row.target:,g}x",
-        f"{result.peak_mib:.0f}" if result.peak_mib else "",
-        ("**missed** " if missed else "") + result.note,
-    ]
-
-
 def parse():
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     add = parser.add_argument
     add("suites", nargs="*", help=f"any of {', '.join(SUITES)}")
     add("-k", default="", help="only rows whose name has this text")
+    add("--targets", action="store_true", help="show what each row aims at, and misses")
     add("--seed", type=int, default=0, help="draw other samples and other rows")
     add(
         "--limit",
@@ -94,7 +72,8 @@ def parse():
     known = COMPARABLE if options.against_release else SUITES
     if unknown := set(options.suites) - set(known):
         parser.error(f"{unknown.pop()} is not one of the suites {', '.join(known)}")
-    options.suites = options.suites or (QUICK if options.against_release else SUITES)
+    options.is_page = not (options.suites or options.k or options.against_release)
+    options.suites = options.suites or (QUICK if options.against_release else PAGE)
     return options
 
 
@@ -102,17 +81,14 @@ def run_suite(suite, text):
     """Print the rows whose name has `text`, and tell whether all of them ran."""
     rows = [(i, row) for i, row in enumerate(rows_of(suite)) if text in row.name]
     if rows:
-        peer = "peer" if OPTIONS.peers else RELEASE
-        print(f"\n## {suite}\n")
-        print(f"| workload | ours | {peer} | ratio | target | peak MiB | notes |")
-        print("| --- | --: | --: | --: | --: | --: | --- |", flush=True)
+        print(page.heading(module_of(suite).__doc__), flush=True)
     all_ran = True
     for index, row in rows:
         result = run_apart(suite, index)
         all_ran &= result is not None
         aim = row if OPTIONS.peers else Row(row.name, row.run, AS_FAST)
-        shown = cells(aim, result or Result(note="FAILED: see the error above"))
-        print(f"| {' | '.join(shown)} |", flush=True)
+        result = result or Result(note="FAILED: see the error above")
+        print(page.row_line(aim, result), flush=True)
     return all_ran
 
 
@@ -122,6 +98,9 @@ def main():
         OPTIONS.seed, OPTIONS.limit = options.seed, options.limit
         OPTIONS.release_folder = options.release_folder or folder
         OPTIONS.peers = not options.against_release
+        OPTIONS.targets = options.targets or options.against_release
+        if options.is_page:
+            print(page.preface())
         ran = [run_suite(suite, options.k) for suite in options.suites]
     return int(not all(ran))
 

@@ -1,6 +1,9 @@
-"""k-means: its time against POT, its growth, and the choice of C."""
+"""K-means on many samples.
 
-import warnings
+The first row compares a whole fit with what POT needs for a single assignment of the
+samples to the fitted centres.
+"""
+
 from functools import partial
 
 import numpy as np
@@ -8,15 +11,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.cluster import KMeans
-from sklearn.datasets import load_digits
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import adjusted_rand_score
-from sklearn.model_selection import GridSearchCV, KFold
 
 import sklearn_kr as kr
 from sklearn_kr.datasets import make_shifted_peaks
 
-from .data import PIXELS, load, mnist
+from .data import PIXELS, mnist, shifted_peaks
 from .harness import OPTIONS, Result, Row, peak_mib, timed
 from .stopwatch import traced_peak
 
@@ -66,10 +66,11 @@ def ten_times(n=1000):
     time_ratio, memory_ratio = large[0] / small[0], large[2] / small[2]
     note = (
         f"{time_ratio:.1f} times the time ({large[1]} rounds against {small[1]}) and "
-        f"{memory_ratio:.1f} times the process's peak memory; at most 12 is the "
-        "target; half the images are transposed copies"
+        f"{memory_ratio:.1f} times the process's peak memory; half the images "
+        "are transposed copies"
     )
-    return Result(large[0], note=note, ok=max(time_ratio, memory_ratio) <= 12)
+    is_linear = max(time_ratio, memory_ratio) <= 12
+    return Result(large[0], note=note, ok=is_linear, aims="12 times")
 
 
 def sparse_peaks(n):
@@ -101,9 +102,8 @@ def minibatch(n=100_000, n_sample=5000):
     return Result(seconds, note=note, ok=ratios[0] <= 1.03 and peaks[1] < 2 * peaks[0])
 
 
-def shifted_peaks():
-    data = load("shifted_peaks")
-    X, y = data["X"], data["labels"]
+def peaks_found():
+    X, y = shifted_peaks()
     model = kr.KRKMeans(3, C=20, n_init=3, random_state=0)
     labels, seconds = timed(lambda: model.fit_predict(X), repeat=2)
     ours = adjusted_rand_score(y, labels)
@@ -112,44 +112,8 @@ def shifted_peaks():
     return Result(seconds, note=note, ok=ours >= 0.95)
 
 
-def search(name, n=None):
-    """Search a grid that doubles from half the spacing, and ends at the diameter."""
-    if name == "digits":
-        (X, y), support, diameter = load_digits(return_X_y=True), kr.Grid((8, 8)), 9.9
-    else:
-        data = load(name)
-        X, y, support, diameter = (
-            data["X"],
-            data["labels"],
-            None,
-            data["X"].shape[1] - 1,
-        )
-    X, y = X[:n], y[:n]
-    Cs = [*(0.5 * 2.0 ** np.arange(np.log2(2 * diameter))).tolist(), diameter]
-    model = kr.KRKMeans(len(set(y)), support=support, tol=0.005, random_state=0)
-    clone(model).fit(X[:100])
-    folds = KFold(3, shuffle=True, random_state=0)
-    with warnings.catch_warnings():
-        # The smallest C is too small.
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        found, seconds = timed(lambda: GridSearchCV(model, {"C": Cs}, cv=folds).fit(X))
-        if not OPTIONS.peers:
-            return Result(seconds, note=f"chose C = {found.best_params_['C']:g}")
-        indices = {
-            C: adjusted_rand_score(y, model.set_params(C=C).fit_predict(X)) for C in Cs
-        }
-    chosen, best = found.best_params_["C"], max(indices, key=indices.get)
-    note = (
-        f"of {len(Cs)} values, chose C = {chosen:g}, with an adjusted Rand index of "
-        f"{indices[chosen]:.2f}; the best is {indices[best]:.2f}, at C = {best:g}"
-    )
-    return Result(seconds, note=note, ok=indices[chosen] >= indices[best] - 0.1)
-
-
 def rows():
     yield Row("KRKMeans(10, C=4), 1,000 MNIST images", against_one_pass, target=1)
     yield Row("the same on 10,000 images", ten_times)
     yield Row("KRMiniBatchKMeans, 100,000 sparse spectra of 200 bins", minibatch)
-    yield Row("shifted peaks, C = 20, n_init = 3", shifted_peaks)
-    for name in ("digits", "melbourne_pedestrian", "shifted_peaks"):
-        yield Row(f"search over C, 3 folds, tol = 0.005, {name}", partial(search, name))
+    yield Row("shifted peaks, C = 20, n_init = 3", peaks_found)

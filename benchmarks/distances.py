@@ -1,4 +1,10 @@
-"""Exact distances against POT. Times are for one pair unless the row says otherwise."""
+"""Distances, against POT.
+
+Times are for one pair unless the row says otherwise, and values must agree within 1e-9.
+POT is the faster of `ot.emd2` on the dense and on the sparse lift, without empty bins
+or an iteration cap. Building the costs counts on both sides. The times of GridOT (Rauch
+and Zanotti 2025) are its authors', on an i7-8700K, so those ratios are only a guide.
+"""
 
 import csv
 from functools import partial
@@ -119,7 +125,7 @@ def clouds():
     mu, nu, C = uniform_points(50_000, 45_000, 0.01)
     problem = (mu.points, mu.masses, nu.points, nu.masses, C, 2)
     result = race(lambda: [kr.kr_distance(mu, nu, C=C) ** 2], SPARSE, [problem])
-    result.ok = result.peak_mib < 1024
+    result.ok = (result.peak_mib or peak_mib()) < 1024
     return result
 
 
@@ -130,7 +136,8 @@ def more_clouds():
     usual = uniform_points(50_000, 45_000, 0.01)
     small = min(solve(*usual), solve(*usual))
     large = solve(*uniform_points(500_000, 450_000, 0.01 / 10**0.5))
-    return Result(large, note=f"{large / small:.1f} times as long as a tenth of them")
+    note = f"{large / small:.1f} times as long as a tenth of them"
+    return Result(large, note=note, ok=large < 15 * small, aims="15 times")
 
 
 def spectra(p):

@@ -1,4 +1,9 @@
-"""Equal distances from each field's own tool. Needs the `bench` extra."""
+"""Distances, against each field's own tool.
+
+The two sides take turns, and the best time of each counts. A row fails unless their
+values agree within 1e-9, or within float32's accuracy where the peer uses that.
+[Recipes by field](recipes.md) has the conversions.
+"""
 
 import time
 from functools import partial
@@ -241,8 +246,8 @@ def peak_lists(C=50):
     def theirs(*spectra):
         a, b = (wnet.Distribution(x[None], masses) for x, masses in spectra)
         network = wnet.WassersteinNetwork(a, [b], metric, max_distance=C)
-        network.add_experimental_trash(C // 2)
-        network.add_theoretical_trash(C // 2)
+        # Its other kinds of trash charge once for a lost and a gained unit together.
+        network.add_independent_asymmetric_trash(C / 2, C / 2)
         network.build()
         network.solve()
         return network.total_cost()

@@ -1,8 +1,9 @@
-"""Default fits and barycenters beside the release, and how their memory grows.
+"""Default fits, against the first release.
 
-Times are counted in passes. A pass is what the release needs for the exact distances
-from all samples to k of them, where k is 1 for a barycenter. Each side runs in a
-process of its own, and builds its workload there from the function `make`.
+`KRKMeans(k).fit` and `kr_barycenter`, with default arguments unless a row gives others.
+A *pass* is the time that the first release needs for the exact distances from all
+samples to k of them, where k is 1 for a barycenter. Each result is compared with the
+first release's, and with the clusters' pointwise means and medians as centres.
 """
 
 from functools import partial
@@ -17,7 +18,7 @@ import sklearn_kr as kr
 from . import data
 from .harness import OPTIONS, Result, Row
 from .processes import call_apart
-from .stopwatch import run_within, traced_peak
+from .stopwatch import run_within
 
 MOST_MIB = 2048
 AGREEMENT = 1e-8
@@ -117,10 +118,9 @@ def pointwise_costs(make, labels):
 
 def judge_kmeans(make, ours, theirs):
     """Yield each remark on a clustering, and whether it meets its target."""
-    yield f"inertia {ours.cost:.6g}", True
     if theirs is not None:
         excess = ours.cost / theirs.cost - 1
-        yield f"{excess:+.2%} against the release", excess <= INERTIA_SLACK
+        yield f"inertia {excess:+.2%} against the peer", excess <= INERTIA_SLACK
     for name, cost in pointwise_costs(make, ours.labels).items():
         excess = ours.cost / cost - 1
         yield f"{excess:+.2%} against {name}", excess <= AGREEMENT
@@ -132,43 +132,36 @@ def judge_barycenter(make, ours, theirs):
     yield f"proven gap {gap:.1e}", gap <= GAP
     rivals = pointwise_costs(make, ours.labels)
     if theirs is not None:
-        yield f"the release proves {1 - theirs.lower_bound / theirs.cost:.1e}", True
+        yield f"the peer proves {1 - theirs.lower_bound / theirs.cost:.1e}", True
         assert theirs.lower_bound <= ours.cost * (1 + AGREEMENT)
-        rivals["the release"] = theirs.cost
+        rivals["the peer"] = theirs.cost
     for name, cost in rivals.items():
         assert ours.lower_bound <= cost * (1 + AGREEMENT), name
-        yield f"objective {ours.cost / cost - 1:+.2%} against {name}", True
+        yield f"{ours.cost / cost - 1:+.2%} against {name}", True
 
 
 def in_passes(make, fit, judge, k, target):
+    """Each side runs in a process of its own, and gets its workload from `make`."""
     one_pass = call_apart(time_pass, make, k, release=True)
     patience = max(OPTIONS.limit, PATIENCE, 2 * target * one_pass)
     ours = call_apart(time_fit, make, fit, patience)
-    aim = f"target {target:g}, of {one_pass:.3g} s each"
+    aims = f"{target:g} passes; {MOST_MIB} MiB"
     if ours.seconds is None:
-        note = f"unfinished after {patience / one_pass:.3g} passes ({aim})"
-        return Result(peak_mib=ours.peak_mib, note=note, ok=False)
+        note = f"unfinished after {patience / one_pass:.3g} passes"
+        return Result(peak_mib=ours.peak_mib, note=note, ok=False, aims=aims)
     checked = call_apart(true_cost, make, ours.value, release=True)
     assert_allclose(ours.value.cost, checked, AGREEMENT)
-    passes = ours.seconds / one_pass
-    remarks = [(f"{passes:.3g} passes ({aim})", passes <= target)]
-    theirs = OPTIONS.limit and call_apart(
-        time_fit, make, fit, OPTIONS.limit, release=True
-    )
-    if theirs and theirs.seconds is None:
-        spent = OPTIONS.limit / one_pass
-        remarks.append((f"the release is unfinished after {spent:.3g}", True))
-    elif theirs:
-        warns = ", and warns" if theirs.warnings else ""
-        remarks.append((f"the release {theirs.seconds / one_pass:.3g}{warns}", True))
-    remarks += judge(make, ours.value, theirs.value if theirs else None)
+    passes, result = ours.seconds / one_pass, Result(ours.seconds, aims=aims)
+    remarks, answer = [(f"{passes:.3g} passes", passes <= target)], None
+    if OPTIONS.limit:
+        theirs = call_apart(time_fit, make, fit, OPTIONS.limit, release=True)
+        result.peer, answer = theirs.seconds or OPTIONS.limit, theirs.value
+        result.peer_gave_up = theirs.seconds is None
+    remarks += judge(make, ours.value, answer)
     remarks += [(f"warns: {message}", False) for message in ours.warnings]
-    if ours.peak_mib > MOST_MIB:
-        remarks.append((f"over {MOST_MIB} MiB", False))
-    note = "; ".join(text if met else f"**{text}**" for text, met in remarks)
-    ok = all(met for _, met in remarks)
-    peer = theirs.seconds if theirs else None
-    return Result(ours.seconds, peer, ours.peak_mib, note, ok)
+    result.peak_mib, result.note = ours.peak_mib, "; ".join(text for text, _ in remarks)
+    result.ok = all(met for _, met in remarks) and ours.peak_mib <= MOST_MIB
+    return result
 
 
 def kmeans_row(name, make, k, target):
@@ -180,42 +173,6 @@ def barycenter_row(n, n_bins, C, p=2, target=200):
     make = partial(data.smooth_spectra, n, n_bins, C=C, p=p)
     run = partial(in_passes, make, barycenter, judge_barycenter, 1, target)
     return Row(f"barycenter: {n} x {n_bins:,} smooth spectra, C = {C}, p = {p}", run)
-
-
-def growth(fit, make, size):
-    """Compare what a fit allocates on `make(size)` and on `make(10 * size)`."""
-    small = traced_peak(partial(fit, *make(size)))
-    limit = max(OPTIONS.limit, 10 * PATIENCE)
-    trace = partial(traced_peak, partial(fit, *make(10 * size)))
-    large = run_within(trace, limit, repeat_under=0)
-    if large.value is None:
-        return Result(note=f"unfinished after {limit:g} s", ok=False)
-    note = (
-        f"the fit allocates {large.value:.0f} MiB at most, {large.value / small:.1f} "
-        "times as much as on a tenth; the target is 10"
-    )
-    warns = "".join(f"; **warns: {message}**" for message in large.warnings)
-    return Result(note=note + warns, ok=large.value <= 10 * small and not warns)
-
-
-def growth_rows():
-    spectra = data.smooth_spectra
-    three, five, ten = (partial(kmeans, k) for k in (3, 5, 10))
-    for name, fit, make, size in (
-        ("k = 3, 120 x 20,000 spectra", three, lambda m: spectra(120, m, 3), 2000),
-        ("k = 3, 1,200 x 2,000 spectra", three, lambda n: spectra(n, 2000, 3), 120),
-        ("k = 10, 5,000 MNIST images", ten, data.handwriting, 500),
-        ("k = 3, 10,000 cells a patient", three, data.cells, 1000),
-        ("k = 5, 1,000 documents", five, data.documents, 100),
-        (
-            "barycenter, 20 x 20,000",
-            barycenter,
-            lambda m: spectra(20, m, C=m / 10),
-            2000,
-        ),
-        ("barycenter, 1,500 x 500", barycenter, lambda n: spectra(n, 500, C=50), 150),
-    ):
-        yield Row(f"memory: {name}", partial(growth, fit, make, size))
 
 
 def rows():
@@ -237,4 +194,3 @@ def rows():
     yield barycenter_row(20, 2000, C=200)
     yield barycenter_row(20, 2000, C=200, p=1)
     yield barycenter_row(150, 500, C=50)
-    yield from growth_rows()

@@ -1,6 +1,9 @@
-"""Barycenters on a fixed support and along C, against HiGHS and the paper's times.
+"""Barycenters on a fixed support, and along C.
 
-The paper's times are from another machine: one core of an i7-12700K.
+Ours stop at a proven gap of 0.1%, while HiGHS's interior point method solves the sparse
+linear programme to its optimum. The paper's times are for other methods, on one core of
+an i7-12700K, and on data that `sklearn_kr.datasets` re-creates from its description, so
+those ratios are only a guide.
 """
 
 from functools import partial
@@ -13,7 +16,7 @@ from scipy.spatial.distance import cdist
 
 import sklearn_kr as kr
 
-from .data import PIXELS, clouds, mnist
+from .data import PIXELS, mnist, paper_clouds
 from .harness import OPTIONS, Result, Row, peak_mib, timed
 
 GAP = 1e-3
@@ -75,12 +78,12 @@ def whole_image(n):
     ours = partial(kr.kr_barycenter, C=40, support=PIXELS, tol=GAP)
     ours(threes(3))
     result, seconds = timed(partial(ours, threes(n)))
-    note = f"{proven_gap(result)}; at most 2 GiB"
-    return Result(seconds, note=note, ok=(peak_mib() or 0) <= 2048)
+    fits = (peak_mib() or 0) <= 2048
+    return Result(seconds, note=proven_gap(result), ok=fits, aims="2 GiB")
 
 
 def multiscale(name, C, paper_minutes, width=128):
-    X, grid = clouds(name), kr.Grid((width, width), 1 / (width - 1))
+    X, grid = paper_clouds(name), kr.Grid((width, width), 1 / (width - 1))
     ours = partial(kr.kr_barycenter, method="multiscale", C=C, barycenter_support=grid)
     ours(X[:3])
     result, seconds = timed(partial(ours, X))
@@ -89,7 +92,7 @@ def multiscale(name, C, paper_minutes, width=128):
 
 
 def path(n_samples=100):
-    X, Cs = clouds("paper_clustered")[:n_samples], np.linspace(0.1, 0.6, 12)
+    X, Cs = paper_clouds("clustered")[:n_samples], np.linspace(0.1, 0.6, 12)
     kr.kr_barycenter_path(X[:8], Cs[:2], random_state=0)
     found, seconds = timed(partial(kr.kr_barycenter_path, X, Cs, random_state=0))
     if not OPTIONS.peers:
@@ -114,6 +117,6 @@ def rows():
         yield Row(f"fixed, {n} MNIST threes, C = 4", partial(against_highs, n), target)
     yield Row("fixed, 100 MNIST threes, C = 40", partial(whole_image, 100))
     for name, C, minutes in (("nested", 1.5, 159), ("clustered", 0.2, 26)):
-        run = partial(multiscale, f"paper_{name}", C, minutes)
+        run = partial(multiscale, name, C, minutes)
         yield Row(f"multiscale to 128 x 128, {name}, C = {C}", run, 100)
     yield Row("path over twelve C from 0.1 to 0.6, clustered, free", path, 1000)

@@ -1,6 +1,7 @@
-"""Barycenters with free support, against the paper's times and known objectives.
+"""Barycenters with free support.
 
-The paper's times are from another machine: one core of an i7-12700K.
+These are local optima, whose objective F is checked by POT. The paper's times are again
+for another method and machine, and its own draws of the data.
 """
 
 from functools import partial
@@ -10,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 import sklearn_kr as kr
 
-from .data import clouds
+from .data import clouds, paper_clouds
 from .harness import OPTIONS, Result, Row, peak_mib, timed
 
 CLUSTERS = [(0.5, 0.5), (0.15, 0.15), (0.15, 0.85), (0.85, 0.15), (0.85, 0.85)]
@@ -47,19 +48,17 @@ def original_mass(measure):
     return abs(measure.mass - 100) <= 1, f"mass {measure.mass:.2f}"
 
 
-def against_paper(name, C, target, finding, paper_minutes):
-    result, seconds, memory = solve(clouds(name), C)
+def against_paper(name, C, finding, paper_minutes):
+    result, seconds, memory = solve(paper_clouds(name), C)
     found, summary = finding(result.measure)
-    note = (
-        f"the paper, on another machine; F = {result.objective:.5f} (target {target}); "
-        f"{summary}"
-    )
-    ok = bool(found and result.objective <= target)
-    return Result(seconds, 60 * paper_minutes, memory, note, ok)
+    note = f"the paper, on another machine; F = {result.objective:.5f}; {summary}"
+    return Result(seconds, 60 * paper_minutes, memory, note, bool(found))
 
 
 def certified(name, C, tol):
-    result, seconds, memory = solve(clouds(name), C, repeat=1, certify=True, tol=tol)
+    result, seconds, memory = solve(
+        paper_clouds(name), C, repeat=1, certify=True, tol=tol
+    )
     gap = 1 - result.lower_bound / result.objective
     note = f"F = {result.objective:.5f}, proven gap {gap:.2%} over all of the plane"
     return Result(seconds, peak_mib=memory, note=note, ok=gap < tol)
@@ -69,21 +68,19 @@ def against_optimum():
     result, seconds, memory = solve(clouds("ellipses"), 2)
     assert result.lower_bound <= ELLIPSES_OPTIMUM <= result.objective
     excess = result.objective / ELLIPSES_OPTIMUM - 1
-    note = (
-        f"10 F = {10 * result.objective:.5f} (target 0.26675), {excess:.3%} above the "
-        "exact optimum"
-    )
-    return Result(seconds, peak_mib=memory, note=note, ok=result.objective <= 0.026675)
+    note = f"{excess:.3%} above the exact optimum of Altschuler and Boix-Adsera"
+    fits = result.objective <= 0.026675
+    return Result(seconds, peak_mib=memory, note=note, ok=fits, aims="F = 0.026675")
 
 
 def rows():
-    for name, C, target, finding, paper_minutes in (
-        ("nested", 1.5, 37.4402, two_ellipses, 30),
-        ("clustered", 0.2, 4.0633, five_clusters, 30),
-        ("distorted", 1.5, 29.9755, original_mass, 20),
+    for name, C, finding, paper_minutes in (
+        ("nested", 1.5, two_ellipses, 30),
+        ("clustered", 0.2, five_clusters, 30),
+        ("distorted", 1.5, original_mass, 20),
     ):
-        run = partial(against_paper, f"paper_{name}", C, target, finding, paper_minutes)
+        run = partial(against_paper, name, C, finding, paper_minutes)
         yield Row(f"free, {name}, C = {C}", run, 1000)
-    run = partial(certified, "paper_clustered", 0.2, 0.01)
+    run = partial(certified, "clustered", 0.2, 0.01)
     yield Row("free, clustered, C = 0.2, certified to 1%", run)
     yield Row("free, ten ellipses, C = 2", against_optimum)

@@ -1,8 +1,9 @@
 """What a benchmark suite is made of.
 
 A suite is a module with a function `rows()` that yields a `Row` for each workload, and
-is listed in `__main__.py`. Each row runs in a process of its own, on one thread unless
-it asks for more, so that its peak memory is its own.
+is listed in `__main__.py`. Its docstring is its title and method on the page. Each row
+runs in a process of its own, on one thread unless it asks for more, so that its peak
+memory is its own.
 """
 
 import importlib
@@ -26,6 +27,7 @@ class Options:
     limit: float = 120  # seconds for one fit by the release; 0 leaves it out
     release_folder: str = ""
     peers: bool = True  # whether to run the peers and checks, or only time our side
+    targets: bool = False  # whether to show what each row aims at
 
 
 OPTIONS = Options()
@@ -40,6 +42,8 @@ class Result:
     peak_mib: float | None = None  # of our side; by default the row's; 0 shows none
     note: str = ""  # the peer's name, and figures that are not times
     ok: bool = True  # whether the row's other conditions hold
+    aims: str = ""  # those conditions
+    peer_gave_up: bool = False  # whether the peer was stopped after its seconds
 
 
 @dataclass
@@ -59,8 +63,12 @@ def run_row(suite, index):
     return result
 
 
+def module_of(suite):
+    return importlib.import_module(f"benchmarks.{suite}")
+
+
 def rows_of(suite):
-    return list(importlib.import_module(f"benchmarks.{suite}").rows())
+    return list(module_of(suite).rows())
 
 
 def timed(function, repeat=1):

@@ -8,7 +8,7 @@ from sklearn.datasets import load_digits
 
 import sklearn_kr as kr
 
-from .data import PIXELS, generator, load, phylogeny
+from .data import PIXELS, generator, labelled_mnist, load, phylogeny, shifted_peaks
 
 MASSES = {
     "raw": kr.MassScaler(normalize=False),
@@ -28,13 +28,6 @@ class Labelled(NamedTuple):
 
 def digits():
     return Labelled(*load_digits(return_X_y=True), {"support": kr.Grid((8, 8))})
-
-
-def mnist():
-    data = load("mnist5k")
-    return Labelled(
-        data["images"].reshape(5000, -1), data["labels"], {"support": PIXELS}
-    )
 
 
 def curves(name, baseline=None):
@@ -78,11 +71,11 @@ SETS = {
     "digits": digits,
     "melbourne_pedestrian": lambda: curves("melbourne_pedestrian"),
     "fungi_melt": lambda: curves("fungi_melt"),
-    "shifted_peaks": lambda: curves("shifted_peaks"),
+    "shifted_peaks": lambda: Labelled(*shifted_peaks(), {}),
     "fur_seals": fur_seals,
     "kitchen_appliances": lambda: curves("kitchen_appliances"),
     "xrd_perovskites": lambda: curves("xrd_perovskites", 51),
-    "mnist5k": mnist,
+    "mnist": lambda: Labelled(*labelled_mnist(), {"support": PIXELS}),
     "maldi_isolates": lambda: curves("maldi_isolates", 31),
     "nmr_wine": lambda: curves("nmr_wine"),
     "globalpatterns": lambda: microbes("globalpatterns"),

@@ -1,7 +1,8 @@
-"""How good the answers are: the choice of C, k-means' optimum, and the embedding.
+"""The quality of answers.
 
 A loss is how far a score falls short of the best on a grid of C that doubles from the
-spacing to the diameter.
+spacing to the diameter. Each set has up to 120 samples. A case is one set with raw
+masses, normalised ones or normalised roots; the search uses normalised ones alone.
 """
 
 import warnings
@@ -20,6 +21,7 @@ from sklearn_kr._validation.measures import check_measures
 from . import data
 from .harness import OPTIONS, Result, Row, timed
 from .labelled import MASSES, SETS, read
+from .stopwatch import run_within
 
 N_SAMPLES, TOL = 120, 0.01
 
@@ -79,10 +81,11 @@ def over_sets(loss, kinds, mean_target, worst_target):
         }
     mean, worst = np.mean(list(losses.values())), max(losses, key=losses.get)
     note = (
-        f"{mean:+.3f} over {len(losses)} cases (target {mean_target:+g}); at worst "
-        f"{losses[worst]:+.3f}, on {worst} (target {worst_target:+g})"
+        f"{mean:+.3f} over {len(losses)} cases; at worst {losses[worst]:+.3f} "
+        f"({worst}), then {sorted(losses.values())[-2]:+.3f}"
     )
-    return Result(note=note, ok=mean <= mean_target and losses[worst] <= worst_target)
+    is_met = mean <= mean_target and losses[worst] <= worst_target
+    return Result(note=note, ok=is_met, aims=f"{mean_target:+g}, {worst_target:+g}")
 
 
 def many_clusters():
@@ -91,19 +94,19 @@ def many_clusters():
     model = kr.KRKMeans(len(centers), **ground)
     worst = max(model.set_params(random_state=s).fit(X).inertia_ for s in range(5))
     ratio = worst / model.set_params(init=centers).fit(X).inertia_
-    note = f"{ratio:.3f} times that from the true classes (target 1.02)"
-    return Result(note=note, ok=ratio <= 1.02)
+    note = f"{ratio:.3f} times that from the true classes"
+    return Result(note=note, ok=ratio <= 1.02, aims="1.02")
 
 
 def linear_model():
-    X, y, ground, _ = read("mnist5k", "normalised", 1000)
+    X, y, ground, _ = read("mnist", "normalised", 1000)
     ridge = RidgeClassifierCV(np.logspace(-4, 2, 13))
     pixels, embedded = (
         cross_val_score(model, X, y).mean()
         for model in (ridge, make_pipeline(kr.KREmbedding(**ground), ridge))
     )
-    note = f"accuracy {embedded:.3f}, against {pixels:.3f} on pixels (target +0.04)"
-    return Result(note=note, ok=embedded >= pixels + 0.04)
+    note = f"accuracy {embedded:.3f}, against {pixels:.3f} on pixels"
+    return Result(note=note, ok=embedded >= pixels + 0.04, aims="+0.04")
 
 
 def choosing_time(make, k):
@@ -111,9 +114,8 @@ def choosing_time(make, k):
     ground.pop("C", None)
     seconds = timed(lambda: kr.KRDistance(C="auto", **ground).fit(X), repeat=2)[1]
     model = kr.KRKMeans(k, random_state=OPTIONS.seed, **ground)
-    return Result(
-        seconds, timed(lambda: model.fit(X))[1], note="peer: a default k-means fit"
-    )
+    fit = run_within(partial(model.fit, X)).seconds
+    return Result(seconds, fit, note="peer: a default k-means fit")
 
 
 def rows():

@@ -1,4 +1,8 @@
-"""Import time, the first call with and without cached kernels, and Ctrl-C."""
+"""Start-up.
+
+The first call of each kind compiles its solver; the peer is the first release. Later
+processes load the solver from a cache, and the first call in each also imports numba.
+"""
 
 import os
 import subprocess
@@ -9,6 +13,7 @@ from functools import partial
 from .harness import Result, Row
 from .interrupts import CALLS as LONG_CALLS
 from .interrupts import Child
+from .processes import call_apart
 
 SCRIPT = """
 import time
@@ -44,14 +49,19 @@ def seconds(call, cache):
 def importing():
     with tempfile.TemporaryDirectory() as cache:
         best = min(seconds("", cache)[0] for _ in range(3))
-    return Result(best, note="target 0.5 s", ok=best <= 0.5)
+    return Result(best, peak_mib=0, ok=best <= 0.2, aims="0.2 s")
+
+
+def cold_and_warm(call):
+    with tempfile.TemporaryDirectory() as cache:
+        return seconds(call, cache)[1], seconds(call, cache)[1]
 
 
 def first_call(call):
-    with tempfile.TemporaryDirectory() as cache:
-        cold, warm = seconds(call, cache)[1], seconds(call, cache)[1]
-    note = f"target 20 s; from the cache {warm:.2f} s, target 2 s"
-    return Result(cold, note=note, ok=cold <= 20 and warm <= 2)
+    cold, warm = cold_and_warm(call)
+    theirs = call_apart(cold_and_warm, call, release=True)[0]
+    note = f"from the cache {warm:.2f} s"
+    return Result(cold, theirs, 0, note, warm <= 2, aims="2 s from the cache")
 
 
 def interrupts():
@@ -61,12 +71,12 @@ def interrupts():
             for name in LONG_CALLS
         }
     worst = max(waits, key=waits.get)
-    note = f"target 2 s; the slowest of {len(waits)} long calls: {worst}"
-    return Result(waits[worst], note=note, ok=waits[worst] <= 2)
+    note = f"the slowest of {len(waits)} long calls: {worst}"
+    return Result(waits[worst], None, 0, note, waits[worst] <= 2, aims="2 s")
 
 
 def rows():
     yield Row("`import sklearn_kr` after scikit-learn", importing)
     for name, call in CALLS.items():
-        yield Row(f"first call ever: {name}", partial(first_call, call))
+        yield Row(f"first call ever: {name}", partial(first_call, call), 2)
     yield Row("from Ctrl-C to the end of a call and its threads", interrupts)

@@ -1,4 +1,8 @@
-"""Two local Dask workers against one thread, here and in the release."""
+"""Two Dask workers, against one thread.
+
+The cluster is local, so its scheduler and client share two cores with the workers.
+Results must be identical.
+"""
 
 import tempfile
 from contextlib import contextmanager
@@ -12,7 +16,6 @@ import sklearn_kr as kr
 
 from . import data
 from .harness import OPTIONS, Result, Row
-from .processes import call_apart
 from .stopwatch import run_within
 
 
@@ -56,46 +59,27 @@ def warm_up(job, make):
     job(X[: max(len(X) // 10, 20)], ground)
 
 
-def time_both(job, warming, make, limit):
-    """Return the seconds on one thread and on the workers, or None if unfinished."""
+def on_dask(job, make, warming=None):
     run = partial(job, *make())
-    alone = run_within(run, limit)
-    if alone.seconds is None:
-        return None
+    alone = run_within(run)
     with two_workers() as client:
         workers = list(client.nthreads())
-        warm = partial(warm_up, warming, make)
+        warm = partial(warm_up, warming or job, make)
         client.gather([client.submit(warm, workers=w, pure=False) for w in workers])
         spread = run_within(run)
     assert_array_equal(spread.value, alone.value)
-    return alone.seconds, spread.seconds
-
-
-def on_dask(job, make, warming=None):
-    sides = job, warming or job, make
-    alone, spread = call_apart(time_both, *sides, float("inf"))
-    note = "peer: one thread"
-    if OPTIONS.limit:
-        theirs = call_apart(time_both, *sides, OPTIONS.limit, release=True)
-        if theirs is None:
-            note += f"; the release is unfinished after {OPTIONS.limit:g} s"
-        else:
-            gain = theirs[0] / theirs[1]
-            note += f"; the release takes {theirs[1]:.3g} s, and gains {gain:.2f}x"
-    return Result(spread, alone, peak_mib=0, note=note)
+    return Result(spread.seconds, alone.seconds, peak_mib=0)
 
 
 def rows():
     run = partial(on_dask, pairwise, partial(data.handwriting, 600))
-    yield Row("Dask, 2 workers: pairwise, 600 MNIST images", run, 1.6)
-    # All but the first take about half a minute on one thread.
+    yield Row("pairwise, 600 MNIST images", run, 1.6)
+    # Each takes about half a minute on one thread.
     for name, k, n_init, make, target in (
-        ("1,000 MNIST images", 10, 1, partial(data.handwriting, 1000), None),
         ("5,000 MNIST images", 10, 1, partial(data.handwriting, 5000), 1.6),
         ("100 DOTmark images", 10, 1, partial(data.dotmark, 100), 1.6),
-        ("the same, one cluster dominant", 5, 1, partial(data.dotmark, 100), None),
         ("digits", 10, 14, digits, 1.6),
     ):
         run = partial(on_dask, partial(kmeans, k, n_init), make, partial(kmeans, k, 1))
-        title = f"Dask, 2 workers: k-means, k = {k}, n_init = {n_init}, {name}"
+        title = f"k-means, k = {k}, n_init = {n_init}, {name}"
         yield Row(title, run, target)

@@ -48,4 +48,4 @@ def test_a_poor_clustering_misses_its_targets():
     poor = found._replace(cost=10 * found.cost)
     for answer, met in ((found, True), (poor, False)):
         verdicts = [ok for _, ok in fits.judge_kmeans(SPECTRA, answer, found)]
-        assert verdicts[1:] == [met] * 3
+        assert verdicts == [met] * 3

@@ -1,0 +1,82 @@
+"""The text of the benchmarks page, which is all that the command prints."""
+
+import platform
+import re
+from importlib.metadata import version
+from pathlib import Path
+
+from .harness import OPTIONS
+
+PREFACE = """\
+# Benchmarks
+
+This page is the output of one run of the following command, in a clone with the `bench`
+extra installed. It takes about an hour, most of it spent by the peers. [Benchmark
+data](benchmark_data.md) says how to fill the folder; a row without its file is skipped.
+
+```sh
+SKLEARN_KR_DATA=<folder> python -m benchmarks > docs/benchmarks.md
+```
+
+Each row runs in its own process, on one thread unless it says otherwise, after
+compilation. The ratio is the peer's time over ours, and a **loss** is in bold. Memory
+is the peak of the whole process, with its imports. On a shared virtual machine, times
+vary by up to half between runs, and ratios move too.
+
+The machine: {processor}, with Python {python}, {packages}."""
+
+PACKAGES = "numba", "numpy", "scipy", "scikit-learn", "POT"
+
+
+def preface():
+    info = Path("/proc/cpuinfo")
+    model = info.exists() and re.search(r"model name\s*: (.*)", info.read_text())
+    return PREFACE.format(
+        processor=model[1] if model else platform.processor(),
+        python=platform.python_version(),
+        packages=", ".join(f"{name} {version(name)}" for name in PACKAGES),
+    )
+
+
+def table_line(cells):
+    return f"| {' | '.join(cells)} |"
+
+
+def heading(description):
+    """Return a suite's title and method, from its docstring, and its table's head."""
+    title, _, method = description.partition("\n")
+    names = ["workload", "ours", "peer", "ratio", "peak MiB", "notes"]
+    rules = ["---", "--:", "--:", "--:", "--:", "---"]
+    if OPTIONS.targets:
+        names, rules = [*names, "targets"], [*rules, "---"]
+    head = f"{table_line(names)}\n{table_line(rules)}"
+    return f"\n## {title.rstrip('.')}\n{method}\n{head}"
+
+
+def duration(seconds):
+    if seconds is None:
+        return ""
+    for unit, size in (("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3)):
+        if seconds >= size * (5 if size > 1 else 1):
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds * 1e6:.3g} µs"
+
+
+def row_line(row, result):
+    ratio = result.peer / result.ours if result.peer and result.ours else None
+    over, shown = "over " * result.peer_gave_up, ""
+    if ratio is not None:
+        shown = f"{over}{ratio:,.{0 if ratio >= 20 else 1 if ratio >= 3 else 2}f}x"
+    cells = [
+        row.name,
+        duration(result.ours),
+        over + duration(result.peer),
+        f"**{shown}**" if ratio and ratio < 1 else shown,
+        f"{result.peak_mib:.0f}" if result.peak_mib else "",
+        result.note,
+    ]
+    if OPTIONS.targets:
+        missed = not result.ok or (ratio and row.target and ratio < row.target)
+        aims = "**missed**" * bool(missed), row.target and f"{row.target:,g}x"
+        cells.append("; ".join(filter(None, (*aims, result.aims))))
+    return table_line(cells)
