@@ -2,6 +2,7 @@
 
 import doctest
 import re
+from importlib.util import find_spec
 from pathlib import Path
 
 import matplotlib
@@ -18,11 +19,30 @@ PUBLIC = {
     for name in module.__all__
 }
 PYTHON_BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
-PAGES = {
-    page.name: blocks
-    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
-    if (blocks := PYTHON_BLOCK.findall(page.read_text(encoding="utf-8")))
-}
+IMPORT = re.compile(r"^(?:from|import) (\w+)", re.MULTILINE)
+
+# The modules of the extra `bench`. Any other missing module is a failure.
+PEERS = {"cv2", "elephant", "gensim", "kmedoids", "neo", "pyemd"}
+PEERS |= {"quantities", "skbio", "stonesoup", "wnet"}
+
+# On these pages, each section needs only the code above the first heading.
+IN_SECTIONS = {"coming_from.md", "recipes.md"}
+
+
+def programs():
+    """Yield a name and the blocks of code, for each page or section that has any."""
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))):
+        text = page.read_text(encoding="utf-8")
+        if page.name in IN_SECTIONS:
+            top, *sections = text.split("\n## ")
+            for section in filter(PYTHON_BLOCK.search, sections):
+                name = f"{page.name}: {section.splitlines()[0]}"
+                yield name, PYTHON_BLOCK.findall(f"{top}\n{section}")
+        elif blocks := PYTHON_BLOCK.findall(text):
+            yield page.name, blocks
+
+
+PAGES = dict(programs())
 
 
 @pytest.fixture(autouse=True)
@@ -54,4 +74,7 @@ def test_the_reference_lists_every_public_name():
 def test_the_code_of_a_page_runs(page):
     namespace = {"__name__": "__page__"}
     for number, block in enumerate(PAGES[page], 1):
+        for name in sorted(PEERS.intersection(IMPORT.findall(block))):
+            if find_spec(name) is None:
+                pytest.skip(f"block {number} needs {name}, of the extra 'bench'")
         exec(compile(block, f"{page}, block {number}", "exec"), namespace)
