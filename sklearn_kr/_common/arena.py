@@ -39,7 +39,9 @@ def _type_carve(_: Any, arena: Any, count: Any, kind: Any) -> Any:
         length = arguments[1]
         integer, item = length.type, context.get_data_type(result.dtype)
         size = integer(context.get_abi_sizeof(item))
-        start = builder.add(builder.load(base), integer(1))
+        # An atomic load hides the earlier cuts from LLVM. It would otherwise spend
+        # seconds on each address as a formula of them all.
+        start = builder.add(builder.load_atomic(base, "monotonic", 8), integer(1))
         address = builder.ptrtoint(builder.gep(base, [start]), integer)
         gap = builder.neg(builder.lshr(address, integer(3)))
         start = builder.add(start, builder.and_(gap, integer(_LINE - 1)))
