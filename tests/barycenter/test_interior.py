@@ -129,3 +129,13 @@ def test_spectra_with_gaps_converge_at_a_large_C(load_data):
     X = X / X.sum(axis=1, keepdims=True, dtype=float)
     found = kr_barycenter(X, C=5.17218, support=data["support"], tol=0.01, max_iter=300)
     assert found.lower_bound >= 0.99 * found.objective
+
+
+@pytest.mark.usefixtures("alone")
+@pytest.mark.parametrize("kind", ["line", "tree"])
+def test_edges_carry_a_few_masses_far_above_the_typical_one(kind):
+    rng, n = np.random.default_rng(0), 3000
+    X = rng.lognormal(0, 4, (3, n))
+    tree = random_tree(rng, 2 * n, "random", n_bins=n) if kind == "tree" else None
+    result = kr_barycenter(X, C=3 if tree else 300, p=1, support=tree)
+    assert result.lower_bound >= (1 - 1e-3) * result.objective

@@ -48,6 +48,10 @@ _AFTER_LEVEL = 15
 _AFTER_ROUND = 10
 _FROM_NOTHING = 0.02
 
+# Flows on edges start at this share of the heaviest atom. From that of a typical one,
+# steps are too short to ever carry a mass that is thousands of times larger.
+_FIRST_FLOW = 0.1
+
 # No step may take more multiplications than this for each arc.
 _MOST_WORK_PER_ARC = 20_000
 
@@ -190,8 +194,9 @@ def edge_rounds(
 ) -> Iterator[Round]:
     """Solve for p = 1 on the edges of the ground space, in one round."""
     (network, active), n_samples = edge_network(program, graph), len(program.weights)
-    nothing: tuple[Floats, Floats] = 0 * network.costs, 0 * network.supplies
-    start = interior_start(network, *nothing, _FROM_NOTHING * program.cap / n_samples)
+    flows = np.full(len(network.costs), _FIRST_FLOW * abs(network.supplies).max())
+    doubt = _FROM_NOTHING * program.cap / n_samples
+    start = interior_start(network, flows, 0 * network.supplies, doubt)
     if (solved := _solve(network, start, _Target(goal, budget))) is None:
         return
     x, potentials, value = solved

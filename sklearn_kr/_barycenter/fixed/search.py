@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from ..._geometry.coordinates.norm import NormSpace
+from ..._geometry.tree.space import TreeSpace
 from ..._numerics.tolerances import NOISE
 from ..bracket import Bracket, solve_empty
 from ..totals import times_power
@@ -27,8 +28,9 @@ from .working_set import Iterate
 _Method = Callable[[Program, Iterate, Goal, Budget], Iterator[Round]]
 
 # The first-order iteration gets this many iterations before another method is tried:
-# about what the interior point method costs.
-_FIRST_ORDER_TRIAL = 1500
+# about what the interior point method costs. On the edges of a tree, that is less for
+# few samples.
+_FIRST_ORDER_TRIAL, _TRIAL_PER_SAMPLE = 1500, 60
 
 # On a line, mass has to be passed along too far for that iteration if the mean sample
 # has an atom at this share of the candidates, and each atom has this many arcs.
@@ -65,7 +67,7 @@ class Search:
         program, bracket, tol = self.program, self.bracket, self._goal.tol
         is_dense_line, spent = _is_dense_line(program), budget.spent
         is_small = program.scan.n_arcs <= LARGEST_LP
-        trial = partial(halpern_rounds, most=_FIRST_ORDER_TRIAL)
+        trial = partial(halpern_rounds, most=_trial_length(program))
         easier = program, bracket, tol, solve
         methods: list[tuple[bool, Callable[[], None]]] = [
             (not is_small, partial(offer_without_shared_mass, *easier)),
@@ -139,6 +141,13 @@ class Search:
         cost = times_power(mass / 2, transport.C, transport.p)
         if cost <= self.bracket.objective * (1 + NOISE):
             self.bracket.offer(solve_empty(program.problem, program.candidates).center)
+
+
+def _trial_length(program: Program) -> int:
+    transport = program.problem.transport
+    if transport.p == 1 and isinstance(transport.space, TreeSpace):
+        return min(_FIRST_ORDER_TRIAL, _TRIAL_PER_SAMPLE * len(program.weights))
+    return _FIRST_ORDER_TRIAL
 
 
 def _is_line(program: Program) -> bool:
