@@ -6,7 +6,8 @@ scalars and public classes. Only `fit` writes them, so threads can share an esti
 
 import functools
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from copy import deepcopy
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 from sklearn import config_context
@@ -122,6 +123,13 @@ class MeasureEstimator(BaseEstimator):
         tags.input_tags.positive_only = True
         tags.input_tags.sparse = True
         return tags
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # In scikit-learn 1.8, setting a request copies the estimator. Going through the
+        # stored form, which sets the requests again, would never end.
+        twin = memo[id(self)] = object.__new__(type(self))
+        vars(twin).update(deepcopy(vars(self), memo))
+        return twin
 
     def __getstate__(self) -> dict[str, Any]:
         state = _plain_requests(super().__getstate__())

@@ -39,7 +39,7 @@ def test_histograms_come_out_as_they_went_in(form):
     assert (type(found), found.shape) == (type(given), given.shape)
     for labels in ("index", "columns"):
         assert list(getattr(found, labels, [])) == list(getattr(given, labels, []))
-    assert_allclose(dense(found if given.shape != (4, 4) else found[:]), ROOTS)
+    assert_allclose(dense(found), ROOTS)
     assert_array_equal(dense(given), X)
 
 

@@ -103,6 +103,10 @@ def test_the_axes_of_every_released_format_open(version, kind):
             assert_allclose(found, expected[method], 1e-9, err_msg=repr(model))
 
 
+@pytest.mark.skipif(
+    pd.__version__.startswith("2."),
+    reason="a stored argument is a frame of pandas 3, which pandas 2 cannot open",
+)
 @pytest.mark.parametrize("kind", ["pickle", "joblib"])
 @pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
 def test_the_labels_of_every_released_format_open(version, kind):
