@@ -39,6 +39,10 @@ class NameIndex:
     def _by_spelling(self) -> dict[Any, int]:
         return self._positions(map(spelling, self.names))
 
+    def has_as_written(self, label: Any) -> bool:
+        """Tell whether `label` is a name, letter for letter."""
+        return str(label) in self._as_written
+
     def find(self, label: Any) -> int:
         """Return the position of the name that `label` means, or why there is none."""
         position = self._as_written.get(str(label))

@@ -80,8 +80,17 @@ def test_deep_nesting_needs_no_recursion():
     assert tree.nodes[0] == tree.branch_length.sum() == 50_000
 
 
+def test_the_very_name_of_an_inner_node_beats_another_spelling_of_a_tip():
+    tree = Tree.from_newick("((a_b:1,c:2)'a b':3,d:4);", ["a b", "a_b"])
+    assert tree.branch_length[tree.nodes].tolist() == [3, 1]
+
+
+# On an inner node, a number would be a support value.
+NAMES = st.text(min_size=1).filter(lambda name: name.strip("0123456789+-./eE"))
+
+
 @seeded
-@given(st.data(), st.lists(st.text(min_size=1), min_size=2, max_size=8, unique=True))
+@given(st.data(), st.lists(NAMES, min_size=2, max_size=8, unique=True))
 def test_written_trees_are_read_back(data, names):
     parent = [-1] + [data.draw(st.integers(0, k)) for k in range(len(names) - 1)]
     lengths = [0.0] + [data.draw(st.floats(0, 1e100)) for _ in names[1:]]

@@ -36,18 +36,21 @@ def _inner_names(tree: NewickTree, inner: list[int]) -> Labels:
 
 
 def named_nodes(tree: NewickTree, tips: list[int], names: Labels) -> list[int]:
-    """Return the node of each name: a tip, or failing that an inner node."""
+    """Return the node of each name: a tip, or failing that an inner node.
+
+    An inner node that has the very name comes before a tip that spells it otherwise.
+    """
     if not names:
         raise ValueError("names is empty. Give the label of each bin's node.")
     tip_index = NameIndex(tuple(tree.labels[node] for node in tips))
     found = [(tips, tip_index.find(name)) for name in names]
-    if any(position == ABSENT for _, position in found):
+    if not all(map(tip_index.has_as_written, names)):
         inner = sorted(set(tree.parent[1:]))
         inner_index = NameIndex(_inner_names(tree, inner))
-        found = [
-            (inner, inner_index.find(name)) if hit[1] == ABSENT else hit
-            for name, hit in zip(names, found, strict=True)
-        ]
+        for k, name in enumerate(names):
+            is_inner = inner_index.has_as_written(name) or found[k][1] == ABSENT
+            if is_inner and not tip_index.has_as_written(name):
+                found[k] = inner, inner_index.find(name)
     for k, (name, (_, position)) in enumerate(zip(names, found, strict=True)):
         if position == AMBIGUOUS:
             problem = "labels several nodes of the tree. Give them different labels."
