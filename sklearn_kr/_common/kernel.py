@@ -2,6 +2,8 @@
 
 Python cannot interrupt compiled code, so a kernel does a bounded amount of work (well
 under a second) and a Python loop calls it again, with `checkpoint` in between.
+
+A kernel returns no named tuple: numba crashes if Ctrl-C arrives while it builds one.
 """
 
 from collections.abc import Callable

@@ -128,7 +128,7 @@ class MeasureEstimator(BaseEstimator):
         # In scikit-learn 1.8, setting a request copies the estimator. Going through the
         # stored form, which sets the requests again, would never end.
         twin = memo[id(self)] = object.__new__(type(self))
-        vars(twin).update(deepcopy(vars(self), memo))
+        twin.__dict__ = deepcopy(self.__dict__, memo)
         return twin
 
     def __getstate__(self) -> dict[str, Any]:

@@ -4,8 +4,10 @@ The wait is generous, so that a loaded machine passes; each call would take minu
 `python -m benchmarks startup` measures how soon they really end.
 """
 
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -26,6 +28,17 @@ def child():
 @pytest.mark.parametrize("name", CALLS)
 def test_ctrl_c_ends_the_call_and_its_threads(child, name):
     assert child.interrupt(name, after=1.0, patience=20) is not None
+
+
+def test_no_kernel_returns_a_named_tuple_which_would_crash_on_ctrl_c():
+    source = "".join(
+        path.read_text(encoding="utf-8")
+        for path in Path(__file__).parents[2].glob("sklearn_kr/**/*.py")
+    )
+    named = set(re.findall(r"^class (\w+)\(NamedTuple\)", source, re.M))
+    results = re.findall(r"^@(?:lean_)?kernel\n.*?-> (.*?):\n", source, re.M | re.S)
+    assert results
+    assert named.isdisjoint(re.findall(r"\w+", " ".join(results)))
 
 
 # The call is abandoned at once, and returns while Python is shutting down.

@@ -100,8 +100,8 @@ def climb(tree: RootedTree, node: int, limit: int) -> tuple[int, float]:
 
 
 @kernel
-def induce(tree: RootedTree, ranks: Ints) -> Subtree:
-    """Return the subtree that ascending `ranks`, possibly repeated, induce.
+def induce(tree: RootedTree, ranks: Ints) -> tuple[Ints, Floats, Ints]:
+    """Return the fields of the `Subtree` of ascending `ranks`, which may repeat.
 
     A stack holds the path to the latest node. Nodes get a ticket when they join it, and
     their number when they leave.
@@ -138,7 +138,7 @@ def induce(tree: RootedTree, ranks: Ints) -> Subtree:
     for k in range(len(ranks)):
         nodes[k] = numbers[nodes[k]]
     parent[count], length[count] = -1, np.inf
-    return Subtree(parent[: count + 1], length[: count + 1], nodes)
+    return parent[: count + 1], length[: count + 1], nodes
 
 
 @kernel

@@ -121,7 +121,7 @@ class TreeSpace(Space):
         """Return the subtree that `x` and `y` induce, and their nodes in it."""
         ranks = np.concatenate([self.ranks(x), self.ranks(y)])
         order = np.argsort(ranks, kind="stable")  # quick if both are in preorder
-        subtree = induce(self.tree, ranks[order])
+        subtree = Subtree(*induce(self.tree, ranks[order]))
         nodes = np.empty_like(order)
         nodes[order] = subtree.nodes
         return subtree, nodes[: len(x)], nodes[len(x) :]

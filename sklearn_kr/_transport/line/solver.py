@@ -187,7 +187,7 @@ def _advance(
     cursor: _Cursor,
     stop: int,
     budget: int,
-) -> _Cursor:
+) -> tuple[Any, ...]:
     """Go on solving the pairs before `stop` for `budget` steps; return the new cursor.
 
     `out` takes each pair's status and sums. `cancels` needs p = 1, and leaves no plan.
@@ -216,7 +216,7 @@ def _advance(
                 n_matches = _match_in_order(sweep, n_steps, cost, matches, sums[k])
             status[k] = check_and_unscale(sums[k], scale, lost, cost.penalty)
             k += 1
-    return _Cursor(k, n_pending, n_steps, n_matches, scale, lost)
+    return k, n_pending, n_steps, n_matches, scale, lost
 
 
 @step
@@ -249,7 +249,7 @@ def _advance_with_plans(
     cursor: _Cursor,
     plan: Plan,
     offsets: tuple[Ints, Ints],
-) -> _Cursor:
+) -> tuple[Any, ...]:
     """Go on as `_advance` does, and fill in the `plan` of all pairs.
 
     `offsets` tell where each pair's atoms start. It has a move for each of them.
@@ -257,7 +257,8 @@ def _advance_with_plans(
     (sweep, _, found), budget = buffers, _STEPS_PER_CALL
     while budget > 0 and cursor.pair < len(pairs.rows):
         k = cursor.pair
-        cursor = _advance(pairs, cost, cancels, buffers, out, cursor, k + 1, budget)
+        fields = _advance(pairs, cost, cancels, buffers, out, cursor, k + 1, budget)
+        cursor = _Cursor(*fields)
         if cursor.pair == k:
             break
         n, size, scale = sweep.n_sources[cursor.n_steps], cursor.n_matches, cursor.scale
@@ -281,7 +282,7 @@ def _advance_with_plans(
             )
             plan.masses[row + col + move] = found.masses[move] / scale
         budget -= _PASSES * (n + m + 1)
-    return cursor
+    return cursor[:]
 
 
 def _allocate(size: int) -> _Buffers:
@@ -307,7 +308,7 @@ class LineSolver(Solver):
         if not with_plans:
             while cursor.pair < len(sizes):
                 checkpoint()
-                cursor = _advance(*given, cursor, len(sizes), _STEPS_PER_CALL)
+                cursor = _Cursor(*_advance(*given, cursor, len(sizes), _STEPS_PER_CALL))
             return results
         n, m = (own[-1] for own in results.offsets)
         sources, targets = np.zeros((2, n + m), np.int64)
@@ -316,7 +317,9 @@ class LineSolver(Solver):
         )
         while cursor.pair < len(sizes):
             checkpoint()
-            cursor = _advance_with_plans(*given, cursor, plan, results.offsets)
+            cursor = _Cursor(
+                *_advance_with_plans(*given, cursor, plan, results.offsets)
+            )
         kept = plan.masses > 0
         plan = plan._replace(
             sources=sources[kept], targets=targets[kept], masses=plan.masses[kept]

@@ -13,7 +13,7 @@ from ..._common.cancellation import checkpoint
 from ..._common.kernel import kernel, lean_kernel, step
 from ..._common.memory import require_memory
 from ..._common.types import Bools, Floats, Ints
-from ..._geometry.tree.rooted import RootedTree, induce
+from ..._geometry.tree.rooted import RootedTree, Subtree, induce
 from ..._geometry.tree.space import TreeSpace
 from ..._measures.packed import Measures, offsets_of, slices_by_load
 from ..._numerics.exact_mass import (
@@ -108,7 +108,7 @@ def _plant(forest: Forest, tree: RootedTree, pairs: SortedPairs) -> None:
         n_atoms, base = len(x) + len(y), forest.starts[pair]
         ranks, atoms = np.empty(n_atoms, np.int64), np.empty(n_atoms, np.int64)
         _merge(x, y, ranks, atoms)
-        subtree = induce(tree, ranks)
+        subtree = Subtree(*induce(tree, ranks))
         for node in range(len(subtree.parent)):
             above = subtree.parent[node]
             forest.parent[base + node] = base + above if above >= 0 else -1
