@@ -21,11 +21,10 @@ def check_number(
     allow_inf: bool = False,
 ) -> float:
     """Return `value` as a float that is at least `low`, or above it if `strict`."""
-    if type(value) in (float, int) and low < value < 1e300:
-        return float(value)
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    is_number = isinstance(value, float | Real) and not isinstance(value, bool)
+    # The abstract class comes last, since testing for it takes a microsecond.
+    is_number = isinstance(value, (float, int, Real)) and not isinstance(value, bool)
     number = float(value) if is_number else math.nan
     is_above = number > low if strict else number >= low
     if is_above and (allow_inf or number < math.inf):

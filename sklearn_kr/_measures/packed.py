@@ -34,8 +34,6 @@ def group_sums(groups: Ints, values: Floats, n_groups: int) -> Floats:
 
 def extremes(values: Floats) -> tuple[float, float]:
     """Return the least and the largest of some values, or NaN if one is NaN."""
-    if len(values) == 1:
-        return (only := values.item()), only
     # On short arrays this takes a fifth of the time of `min` and `max`.
     return values.item(values.argmin()), values.item(values.argmax())
 
