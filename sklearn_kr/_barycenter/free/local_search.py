@@ -28,7 +28,7 @@ from ..._transport.solver import Plan, join_plans
 from ..._transport.units import cost_function_within
 from ..problem import Problem, dot
 from ..totals import median_interval
-from .matching import Matching, Samples
+from .matching import Matching, Samples, taken_in_turn
 
 # The search sees a penalty of at most this many times the largest cost. A larger one
 # would only drown the cost of transport in rounding.
@@ -247,7 +247,7 @@ class LocalSearch:
             before = np.cumsum(masses) - masses
             masses[before >= share * matching.masses.sum()] = 0.0
             added = np.zeros(len(order))
-            added[order] = np.clip(amount - before, 0, masses)
+            added[order] = taken_in_turn(amount, masses)
             if -dot(added, slopes) <= least:
                 return matching
             doubled = np.flatnonzero(added > NOISE * matching.masses)

@@ -63,6 +63,11 @@ def single_measure(positions: Floats, masses: Floats) -> Measures:
     return Measures(np.array([0, n]), np.arange(n), masses, positions, False)
 
 
+def taken_in_turn(amount: float, masses: Floats) -> Floats:
+    """Return what each mass gives, if `amount` is taken from the first ones."""
+    return np.clip(amount - (np.cumsum(masses) - masses), 0, masses)
+
+
 @kernel
 def _running_sums(values: Floats, runs: Ints) -> Floats:
     """Return cumulative sums that restart wherever `runs` changes."""
@@ -267,7 +272,7 @@ class Matching:
             if amount > NOISE * self.masses[region].sum():
                 worst = region[np.argsort(-slopes[region], kind="stable")]
                 masses = self.masses[worst] * (slopes[worst] > 0)
-                surplus[worst] = np.clip(amount - np.cumsum(masses) + masses, 0, masses)
+                surplus[worst] = taken_in_turn(amount, masses)
                 is_free[region] = False
         return surplus
 

@@ -13,7 +13,7 @@ from ..._numerics.tolerances import NOISE
 from ..problem import dot
 from ..totals import median_interval
 from .local_search import LocalSearch, Outcome
-from .matching import Matching
+from .matching import Matching, taken_in_turn
 
 # A trial is given up once this many more sweeps like the last would not make it pay.
 _PATIENCE = 3
@@ -37,9 +37,8 @@ def _changed(
     positions, masses = matching.positions, matching.masses
     prices = np.sign(amount) * slopes
     order = np.argsort(prices, kind="stable")
-    before = np.cumsum(masses[order]) - masses[order]
     parts = np.empty(len(order))
-    parts[order] = np.clip(abs(amount) - before, 0, masses[order])
+    parts[order] = taken_in_turn(abs(amount), masses[order])
     if dot(parts, prices) / parts.sum() >= matching.transport_cost / masses.sum():
         return None
     if amount > 0:
