@@ -61,7 +61,8 @@ def first_call(call):
     cold, warm = cold_and_warm(call)
     theirs = call_apart(cold_and_warm, call, release=True)[0]
     note = f"from the cache {warm:.2f} s"
-    return Result(cold, theirs, 0, note, warm <= 2, aims="2 s from the cache")
+    is_met = cold <= 20 and warm <= 2
+    return Result(cold, theirs, 0, note, is_met, aims="20 s; 2 s from the cache")
 
 
 def interrupts():
