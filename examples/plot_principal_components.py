@@ -41,8 +41,8 @@ def show(rows, titles):
 # to two above.
 
 pca, steps = PCA(3, random_state=0).fit(vectors), np.arange(-2, 3)
-for name, data in (("vectors", vectors), ("pixels", X)):
-    share = PCA(3, random_state=0).fit(data).explained_variance_ratio_.sum()
+for name, fitted in (("vectors", pca), ("pixels", PCA(3, random_state=0).fit(X))):
+    share = fitted.explained_variance_ratio_.sum()
     print(f"Three components explain {share:.0%} of the variance of the {name}.")
 axes = pca.components_ * np.sqrt(pca.explained_variance_)[:, None]
 along = [embedding.inverse_transform(pca.mean_ + np.outer(steps, a)) for a in axes]
