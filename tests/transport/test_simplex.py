@@ -27,6 +27,7 @@ from sklearn_kr._transport.simplex import (
     coarse_start,
     column_generation,
     precision,
+    regions,
     small_pairs,
 )
 from sklearn_kr._transport.simplex.large_pairs import rough_plan
@@ -36,12 +37,15 @@ from tests.checks import assert_optimal_plan, lp_cost
 from tests.trees import bin_distances, random_tree
 
 
-@pytest.fixture(params=["batch", "listed", "multiscale"])
+@pytest.fixture(params=["batch", "listed", "multiscale", "regions"])
 def route(request, monkeypatch):
     """Send small inputs down each of the routes that sizes choose between."""
     if request.param != "batch":
         monkeypatch.setattr(small_pairs, "_SMALL_PAIR", -1)
-    if request.param == "multiscale":
+    if request.param == "regions":
+        monkeypatch.setattr(regions, "_LEAST_SOURCES", 0)
+        monkeypatch.setattr(regions, "_FIRST_REGION", 1)
+    if request.param in ("multiscale", "regions"):
         monkeypatch.setattr(coarse_start, "COARSEST", 2)
         monkeypatch.setattr(column_generation, "_LISTED_DEGREE", 0)
         monkeypatch.setattr(column_generation, "_LISTED_IF_SCANNED", 0)
@@ -146,6 +150,21 @@ def test_large_clouds_close_their_duality_gap(n, m, d, C):
     a, b = rng.random(n) ** 8 / n, rng.random(m) / m / 4
     result = kr_plan(Measure(x, a), Measure(y, b), C=C)
     assert_optimal_plan(result, a, b, cdist(x, y), C, 2)
+
+
+@pytest.mark.parametrize(("C", "p"), [(0.2, 2), (2, 2), (2, 1)])
+def test_a_pair_solved_by_regions_closes_its_duality_gap(monkeypatch, C, p):
+    sizes, span = [], regions._span_region
+    monkeypatch.setattr(
+        regions, "_span_region", lambda *given: sizes.append(span(*given)) or sizes[-1]
+    )
+    rng = np.random.default_rng(11)
+    x, y = rng.random((6500, 2)), rng.random((900, 2))
+    a, b = rng.random(len(x)), 7 * rng.random(len(y))
+    result = kr_plan(Measure(x, a), Measure(y, b), C=C, p=p)
+    assert_optimal_plan(result, a, b, cdist(x, y), C, p)
+    assert np.median(sizes) < len(x) / 4
+    assert sizes[-1] == len(x) + len(y) + 1
 
 
 @pytest.mark.parametrize("shape", ["random", "star", "caterpillar"])

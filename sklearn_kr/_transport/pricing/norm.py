@@ -4,7 +4,7 @@ Optimal potentials rise as fast as the cost does, so a box's largest potential i
 bound. Each box therefore also has a plane that lies above its potentials. The cost is
 convex, so the cost less that plane has a cheap lower bound over the box, and a search
 opens only the few boxes around the best arcs. For the squared Euclidean distance the
-leaves are wide, and a quick scan of one tells which of its groups to price exactly.
+leaves are wide, since vector instructions price them.
 """
 
 from collections.abc import Iterator
@@ -30,7 +30,7 @@ from ..._numerics.cost import CostFunction, cost_of
 from .query import Query
 
 # Sinks in a wide leaf. Vector instructions price them in the time of a few bounds.
-_WIDE_LEAF = 128
+_WIDE_LEAF = 64
 
 
 class _SinkBoxes(NamedTuple):
@@ -46,11 +46,10 @@ class _SinkBoxes(NamedTuple):
 
 
 class _Stack(NamedTuple):
-    """Scratch for one source: the nodes still to open, and the prices in a leaf."""
+    """Scratch for one source: the nodes still to open."""
 
     nodes: Ints
     bounds: Floats
-    rough: Floats
 
 
 @lean_kernel
@@ -85,9 +84,15 @@ def _fit_planes(sinks: _SinkBoxes, axes: Floats) -> None:
 
 
 @step
+def _is_quadratic(order: float, cost: CostFunction) -> bool:
+    """Tell whether reduced distances are the costs."""
+    return order == 2 and cost.p == 2 and cost.unit == 1
+
+
+@step
 def _cost(order: float, cost: CostFunction, reduced: float) -> float:
     """Return the cost of a reduced distance."""
-    if order == 2 and cost.p == 2 and cost.unit == 1:
+    if _is_quadratic(order, cost):
         return reduced
     return cost_of(np.sqrt(reduced) if order == 2 else reduced, cost)
 
@@ -150,39 +155,28 @@ def _bound(
 
 
 @step
-def _rough_prices(
-    search: Lookup, i: int, g: Floats, start: int, count: int, limit: float, out: Floats
+def _price_leaf(
+    search: Lookup, cost: CostFunction, g: Floats, first: int, size: int, limit: float
 ) -> int:
-    """Write `squared distance - g` for a run of sinks; count those under `limit`.
+    """Turn the reduced distances to a run of sinks into prices, infinite out of reach.
 
-    These plain loops become vector instructions.
+    Returns how many are under `limit`. The plain loops become vector instructions.
     """
-    for k in range(count):
-        out[k] = -g[np.uint64(start + k)]
-    for axis in range(search.x.shape[1]):
-        own = search.x[i, axis]
-        for k in range(count):
-            gap = own - search.axes[axis, np.uint64(start + k)]
-            out[k] += gap * gap
-    n_under = 0
-    for k in range(count):
-        n_under += out[k] < limit
+    prices, n_under = search.reduced, 0
+    if _is_quadratic(search.order, cost):
+        for k in range(size):
+            price = prices[k] - g[np.uint64(first + k)]
+            prices[k] = price if prices[k] < search.radius else np.inf
+    else:
+        for k in range(size):
+            is_near = prices[k] < search.radius
+            price = _cost(search.order, cost, prices[k]) if is_near else np.inf
+            prices[k] = price - g[np.uint64(first + k)]
+    for k in range(size):
+        n_under += prices[k] < limit
+    for k in range(GROUP):
+        prices[np.uint64(size + k)] = np.inf
     return n_under
-
-
-@step
-def _least_price(
-    search: Lookup, cost: CostFunction, i: int, g: Floats, group: int
-) -> float:
-    """Return the least price from `x[i]` to a group's sinks."""
-    first, least = group * GROUP, np.inf
-    count = min(GROUP, len(g) - first)
-    measure_range(search, i, search.axes, first, count)
-    for j in range(count):
-        reduced = search.reduced[j]
-        if reduced < search.radius:
-            least = min(least, _cost(search.order, cost, reduced) - g[first + j])
-    return least
 
 
 @lean_kernel
@@ -198,8 +192,7 @@ def _search(
 ) -> int:
     """List, for `run_search`, each source's best groups with prices under `limits`."""
     (n_axes, m), n, k, g = search.axes.shape, 0, best.values.size, sinks.g
-    n_leaves, budget, is_wide = len(sinks.peak) // 2, 2**23, sinks.width > GROUP
-    nodes, bounds, rough = stack
+    n_leaves, budget, (nodes, bounds) = len(sinks.peak) // 2, 2**23, stack
     while row < len(search.x) and n + k * GROUP <= len(out.heads) and budget > 0:
         limit, depth = limits[row], 1
         clear(best, 0, limit)
@@ -222,19 +215,16 @@ def _search(
                 continue
             first = (node - n_leaves) * sinks.width
             size = min(sinks.width, m - first)
-            if is_wide and not _rough_prices(search, row, g, first, size, limit, rough):
+            measure_range(search, row, search.axes, first, size)
+            if not _price_leaf(search, cost, g, first, size, limit):
                 continue
             for start in range(0, size, GROUP):
-                group = (first + start) // GROUP
-                if is_wide:
-                    price = np.inf
-                    for j in range(start, min(start + GROUP, size)):
-                        price = min(price, rough[np.uint64(j)])
-                    if price >= limit:
-                        continue
-                price = _least_price(search, cost, row, g, group)
+                price = np.inf
+                for lane in range(GROUP):
+                    own = search.reduced[np.uint64(start + lane)]
+                    price = own if own < price else price
                 if price < limit:
-                    offer(best, 0, price, group, 0.0)
+                    offer(best, 0, price, (first + start) // GROUP, 0.0)
                     limit = best.values[0, k - 1]
         before = n
         for slot in range(k):
@@ -262,6 +252,6 @@ def search_norm(
     sinks = _SinkBoxes(g, width, convex, boxes, peak, base, np.zeros_like(boxes.lower))
     _fit_planes(sinks, np.ascontiguousarray(y.T))
     depth = len(peak).bit_length() + 1
-    stack = _Stack(np.empty(depth, np.int64), np.empty(depth), np.empty(width))
+    stack = _Stack(np.empty(depth, np.int64), np.empty(depth))
     given = cost, sinks, limits, Cheapest.below(np.zeros(1), k), stack
-    return space.list_arcs(_search, (x, y), cost.reach, k * GROUP, *given)
+    return space.list_arcs(_search, (x, y), cost.reach, max(k * GROUP, width), *given)

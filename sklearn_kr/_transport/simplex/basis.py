@@ -84,7 +84,7 @@ def fill_arc(
 
 
 @step
-def _insert_leaf(basis: Basis, node: int) -> None:
+def insert_leaf(basis: Basis, node: int) -> None:
     """Put a node after its parent in the preorder, and add the parent's potential."""
     parent = basis.parent[node]
     link(basis, node, basis.following[parent])
@@ -107,9 +107,9 @@ def close_basis(
     for node in range(root):
         if basis.parent[node] == root:
             basis.potential[node] = -half_penalty if node < m else half_penalty
-            _insert_leaf(basis, node)
+            insert_leaf(basis, node)
     for k in range(n_hung - 1, -1, -1):
-        _insert_leaf(basis, basis.hung[k])
+        insert_leaf(basis, basis.hung[k])
     # Children are inserted in front, so a node's last child is the one hung last.
     for k in range(n_hung):
         node = basis.hung[k]

@@ -45,7 +45,9 @@ def _lists_every_arc(simplex: Simplex) -> bool:
     space, cost, x, _, y, _ = simplex.problem
     if max(len(x), len(y)) <= coarse_start.COARSEST or len(y) == 0:
         return True
-    n_arcs = space.estimate_pairs(x, y, cost.reach)
+    n_arcs: float = len(x) * len(y)
+    if not skips_most_arcs(space, x) or cost.reach <= space.span(x, y):
+        n_arcs = space.estimate_pairs(x, y, cost.reach)
     limit = min(_LISTED_DEGREE * simplex.root, _LISTED_DENSITY * len(x) * len(y))
     if n_arcs > max(limit, 0 if skips_most_arcs(space, x) else _LISTED_IF_SCANNED):
         return False
@@ -125,7 +127,7 @@ def solve_network(
         coarse_start.start_from_coarse(simplex, coarse, arcs, g)
     del coarse
     parts = [simplex.root_strips(), simplex.strips(arcs)]
-    simplex.optimise(simplex.join(parts))
+    simplex.optimise_by_regions(simplex.join(parts))
     k, violations = _LEAST_ADDED, _Violations(simplex)
     while violated := violations.find(k):
         added = [simplex.strips(arcs) for arcs in violated]

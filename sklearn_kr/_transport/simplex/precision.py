@@ -31,6 +31,10 @@ _CHAIN_LENGTH = 1e3
 _WORTH_SHRINKING = 1e6
 _LEAST_PENALTY = 1e-250
 
+# A few more bits are mostly enough. The last bits of costs that ought to be equal, as
+# on a grid, would break their ties, which takes many pivots and gains nothing.
+_FIRST_GAIN = 2**8
+
 # The arcs, their strips, and the temporary arrays of a round of refinement.
 _BYTES_PER_STRIP = 700
 
@@ -78,7 +82,8 @@ def _tree_cells(simplex: Simplex, cells: Ints, tails: Ints, heads: Ints) -> Ints
 def _refine(simplex: Simplex) -> Floats:
     """Pivot on ever finer costs until the sums are accurate, and return them."""
     margin = 2 * (simplex.root + 1)
-    gain = 2 ** min(40, INTEGER_BITS - 2 * margin.bit_length())
+    most_gain = 2 ** min(40, INTEGER_BITS - 2 * margin.bit_length())
+    gain = min(_FIRST_GAIN, most_gain)
     network, true_costs = _remaining_arcs(simplex, margin)
     cells = (network.cells[:, None] + np.arange(LANES)).ravel()
     tails = np.repeat(network.tails, LANES)
@@ -97,6 +102,7 @@ def _refine(simplex: Simplex) -> Floats:
         simplex.reprice(network.costs[_tree_cells(simplex, cells, tails, heads)])
         simplex.optimise(network)
         sums, accurate = simplex.sum_up(np.abs(remainders).max())
+        gain = most_gain
         if accurate or quantum / gain < TINY:
             return sums
 

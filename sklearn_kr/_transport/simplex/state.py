@@ -16,6 +16,7 @@ from ..solver import Plan
 from . import basis
 from .packing import Table, cost_scale, pack_table
 from .pivot import WORK_SLICE, optimise
+from .regions import growing_regions
 from .strips import LANES, NO_ARC, Strips, aligned_integers
 
 
@@ -154,11 +155,19 @@ class Simplex:
 
     def optimise(self, network: Strips) -> bool:
         """Pivot until no arc of `network` improves; return whether any did."""
+        return self._pivot(network, self.root + 1)
+
+    def optimise_by_regions(self, network: Strips) -> None:
+        """Do the same from a first basis, whose many pivots are mostly local."""
+        for region in growing_regions(self.basis, network, self.n, self.root):
+            self._pivot(*region)
+
+    def _pivot(self, network: Strips, n_nodes: int) -> bool:
         n_strips, start, spent = len(network.tails), 0, 0
         while start >= 0:
             checkpoint()
             start, left = optimise(
-                self.basis, network, self.root + 1, n_strips, start, WORK_SLICE
+                self.basis, network, n_nodes, n_strips, start, WORK_SLICE
             )
             spent += WORK_SLICE - left
         return spent > n_strips
