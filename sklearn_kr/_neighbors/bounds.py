@@ -17,7 +17,7 @@ from .._common.types import Floats, Ints
 from .._geometry.coordinates.many_axes import has_many_axes
 from .._measures.packed import Measures, number_rows
 from .._numerics.tolerances import COST_ACCURACY, EPS, HUGE, ROUGH_NOISE
-from .._transport.engine import Transport, pair_work
+from .._transport.engine import Transport, mean_work
 from .._transport.simplex.small_pairs import BatchSimplex
 from .._transport.units import make_cost_function, span_between
 from .coarse_duals import coarse_dual_values
@@ -101,18 +101,15 @@ class LowerBounds:
         self.pivots: Pivots | None = None
         self.efforts: list[int] = []  # the values of `n_iter` for `dual`
         self.has_large_pairs = self.is_relaxed = False
-        #: Microseconds for the exact distance of an average pair.
-        self.work = 0.0
         if len(X.sites) == 0 or len(Y.sites) == 0:
             return
         space, C, p = transport.space, transport.C, transport.p
         self._cost_function = make_cost_function(C, p, span_between(space, X, Y))
         solver = transport.solver(X, Y)
-        sizes = X.sizes.mean(keepdims=True), Y.sizes.mean(keepdims=True)
-        is_large = bool(np.min(sizes) >= _LARGE_PAIR)
+        is_large = bool(min(X.sizes.mean(), Y.sizes.mean()) >= _LARGE_PAIR)
         self.has_large_pairs = is_large and isinstance(solver, BatchSimplex)
-        self.work = float(pair_work(solver, *sizes)[0])
-        budget, has_axes = _AFFORDABLE * self.work, has_many_axes(X.locations)
+        budget = _AFFORDABLE * mean_work(solver, X, Y)
+        has_axes = has_many_axes(X.locations)
         if (
             budget
             and can_relax(space, X, Y)
@@ -121,7 +118,8 @@ class LowerBounds:
             self.is_relaxed = True
             return
         locations, atoms = _distinct_locations(Measures.concatenate([X, Y]))
-        cover = make_cover(space, locations, C, budget * len(X) * len(Y))
+        n_pairs = len(X) * len(Y) / (2 if X is Y else 1)
+        cover = make_cover(space, locations, C, budget * n_pairs)
         if cover is None or not (reach := _choose_reach(cover.distances, C)):
             return
         graph, n_cells = make_graph(cover.distances, reach, p), len(cover.distances)

@@ -1,42 +1,48 @@
 """Exact neighbours: the pruning loop, run on one block of queries after another.
 
-The first few queries are a trial of the bounds. If these leave many needless solves,
-pivots are added; and if that fails too, the full matrix is solved, or half of it.
+A job too small for bounds to pay goes straight to the full matrix. Otherwise the first
+few queries are a trial of the bounds. If these leave many needless solves, pivots are
+added; and if that fails too, the full matrix is solved, or half of it.
 """
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._common.execution import progress_bar
-from .._common.memory import require_memory, scratch_limit
+from .._common.memory import require_memory
 from .._common.parallel import part_of, run_tasks, sent_once
-from .._common.types import Bools, Floats, Ints
+from .._common.types import Floats, Ints
 from .._measures.packed import Measures, offsets_of
-from .._numerics.tolerances import COST_ACCURACY
-from .._transport.engine import Transport
+from .._transport.engine import Transport, mean_work
 from .._transport.units import check_totals
 from .bounds import LowerBounds
 from .pruning import prune, row_limits
+from .tables import Found, can_halve, nearest_in, nearest_in_matrix
 from .triangle import N_PIVOTS, make_pivots
 
 # A task has at most this many queries, and this many pairs unless one query has more.
 _TASK_QUERIES, _TASK_PAIRS = 64, 2**18
 
-# Pivots are computed if the needless solves, as estimated from this many queries,
+# Pivots are computed if the solves of far samples, as estimated from this many queries,
 # outnumber the pivots' own solves by this factor.
 _TRIAL_QUERIES, _WASTE_PER_PRICE = 8, 6
 
-# Pairs that take fewer microseconds than this are not worth pivots.
-_QUICK = 0.5
+# Pivots seldom rule out a sample that is not this many times as far as the neighbours.
+_FAR = 1.5
 
-# Bounds that leave more than this share of the solves do not pay for themselves.
-_FUTILE = 0.7
+# Pairs that take fewer microseconds than this are as quick as their bounds, and so is a
+# whole matrix that takes fewer than that.
+_QUICK, _BRIEF = 0.5, 10_000
 
-# An entry of the full matrix, held twice while its parts are joined.
-_BYTES_PER_ENTRY = 16
+# Even good bounds leave so many solves for each neighbour.
+_SOLVES_PER_NEIGHBOR = 2
+
+# The time of a pair's solve in a list of pairs, and that of each kind of bound, over
+# that of its solve in a matrix.
+_LISTED, _BOUND = 1.2, 0.1
 
 # An index and a distance, held twice while the tasks' results are joined.
 _BYTES_PER_NEIGHBOR = 32
@@ -50,85 +56,66 @@ class Neighbors(NamedTuple):
     distances: Floats
 
 
-class _Found(NamedTuple):
-    """The neighbours of some queries."""
-
-    counts: Ints
-    indices: Ints
-    distances: Floats
-
-
-def _nearest(values: Floats, exact: Bools, k: int, radius: float) -> _Found:
-    """Return the neighbours in a table in which they are `exact`."""
-    is_near = values <= np.minimum(row_limits(values, exact, k, radius), radius)
-    rows, cols = np.nonzero(exact & is_near)
-    order = np.lexsort((values[rows, cols], rows))
-    order = order[np.arange(len(rows)) - np.searchsorted(rows, rows) < k]
-    rows, cols = rows[order], cols[order]
-    return _Found(np.bincount(rows, minlength=len(values)), cols, values[rows, cols])
-
-
-def _pruned(bounds: LowerBounds, known: Floats | float, k: int, radius: float) -> Any:
+def _solved(bounds: LowerBounds, k: int, radius: float) -> Floats:
+    """Return the distances that the pruning loop solves, and infinity elsewhere."""
     shape = len(bounds.X), len(bounds.Y)
-    return prune(bounds, np.full(shape, known), np.zeros(shape, bool), k, radius)
+    values, exact = prune(bounds, np.zeros(shape), np.zeros(shape, bool), k, radius)
+    return np.where(exact, values, np.inf)
 
 
-def _search_block(
-    bounds: LowerBounds, known: Floats | None, k: int, radius: float
-) -> _Found:
-    """Find the neighbours of `bounds.X`, given `known` lower bounds on its pairs.
+def _search_block(bounds: LowerBounds, k: int, radius: float) -> Found:
+    return nearest_in(_solved(bounds, k, radius), k, radius)
 
-    None says that bounds are no use, and solves every pair.
-    """
-    if known is not None:
-        values, exact = _pruned(bounds, known, k, radius)
-        return _nearest(values, exact, k, radius)
-    values = bounds.transport.distance_matrix(bounds.X, bounds.Y)
-    return _nearest(values, np.ones(values.shape, dtype=bool), k, radius)
+
+def _may_pay(transport: Transport, X: Measures, Y: Measures, k: int) -> bool:
+    """Tell whether bounds could beat the matrix, if each query has `k` neighbours."""
+    width = len(Y) / 2 if can_halve(X, Y) else len(Y)
+    work = mean_work(transport.solver(X, Y), X, Y)
+    is_long = work > _QUICK and work * len(X) * width > _BRIEF
+    return is_long and _SOLVES_PER_NEIGHBOR * k < width
 
 
 def _search_blocks(
     transport: Transport, X: Measures, Y: Measures, k: int, radius: float
-) -> Iterator[_Found]:
+) -> Iterator[Found]:
     """Yield the neighbours of consecutive blocks of queries."""
-    bounds, rest, tables = LowerBounds(transport, X, Y), np.arange(len(X)), []
+    done = np.zeros((0, len(Y)))
+    if not _may_pay(transport, X, Y, k if math.isinf(radius) else 1):
+        yield from nearest_in_matrix(transport, X, Y, k, radius, done)
+        return
+    bounds, rest = LowerBounds(transport, X, Y), np.arange(len(X))
     height = int(np.clip(_TASK_PAIRS // len(Y), 1, _TASK_QUERIES))
     n_trials = min(height, _TRIAL_QUERIES)
     # Pivots cost a solve for each of them and each sample.
     price = N_PIVOTS * (len(Y) if X is Y else len(X) + len(Y))
     while True:
         trial, rest = np.split(rest, [n_trials])
-        values, exact = _pruned(bounds.of_rows(trial), 0.0, k, radius)
-        tables.append(values)
-        yield (found := _nearest(values, exact, k, radius))
+        table = _solved(bounds.of_rows(trial), k, radius)
+        done = np.vstack([done, table])
+        yield nearest_in(table, k, radius)
         if len(rest) == 0:
             return
-        n_wasted = (exact.sum() - len(found.indices)) / len(trial)
-        pays = n_wasted * len(rest) > _WASTE_PER_PRICE * price and bounds.work > _QUICK
+        is_solved = np.isfinite(table)
+        limits = row_limits(table, is_solved, k, radius)
+        n_far = np.count_nonzero(is_solved & (table / _FAR > limits)) / len(trial)
+        pays = n_far * len(rest) > _WASTE_PER_PRICE * price
         if bounds.pivots is not None or not (pays and transport.space.is_metric):
             break
         bounds.pivots = make_pivots(transport, X, Y)
 
-    known, is_futile = None, n_wasted > _FUTILE * len(Y)
     # By symmetry, each remaining query needs only so many solves for the full matrix.
-    is_halved = X is Y and n_wasted > _FUTILE * len(rest) / 2
-    if is_halved and _BYTES_PER_ENTRY * len(X) ** 2 < scratch_limit():
-        # They only serve as bounds, so that no result depends on a pair's direction.
-        others = transport.distance_matrix(X.take(rest))
-        known = np.hstack([np.vstack(tables)[:, rest].T, others])
-        known *= 1 - COST_ACCURACY
-        bounds.efforts, bounds.pivots = [], None
-        bounds.has_large_pairs = bounds.is_relaxed = False
-    elif not is_futile:
-        known = np.zeros((len(rest), 1))
-
-    def task(start: int) -> tuple[Any, ...]:
-        own = slice(start, start + height)
-        part = part_of(bounds, LowerBounds.of_rows, rest[own])
-        return part, None if known is None else known[own], k, radius
-
+    width = len(rest) / 2 + len(done) if can_halve(X, Y) else len(Y)
+    n_solved = is_solved.sum() / len(trial)
+    n_bounds = len(bounds.ladder) + bounds.is_relaxed
+    if _LISTED * n_solved + _BOUND * n_bounds * len(Y) > width:
+        yield from nearest_in_matrix(transport, X, Y, k, radius, done)
+        return
+    tasks = (
+        (part_of(bounds, LowerBounds.of_rows, rest[start : start + height]), k, radius)
+        for start in range(0, len(rest), height)
+    )
     with sent_once(bounds):
-        yield from run_tasks(_search_block, map(task, range(0, len(rest), height)))
+        yield from run_tasks(_search_block, tasks)
 
 
 def find_neighbors(

@@ -52,6 +52,12 @@ def pair_work(solver: Solver | ByCategory, n: Ints, m: Ints) -> Floats:
     return expected_solver(solver).work(n, m)
 
 
+def mean_work(solver: Solver | ByCategory, X: Measures, Y: Measures) -> float:
+    """Guess the microseconds for an average pair."""
+    sizes = X.sizes.mean(keepdims=True), Y.sizes.mean(keepdims=True)
+    return float(pair_work(solver, *sizes)[0])
+
+
 def _only(measures: Measures, indices: Ints) -> Any:
     """Return a task's argument for the measures at these ascending indices."""
     if len(indices) == len(measures):
@@ -186,8 +192,7 @@ class Transport:
         if n_pairs == 0:
             return matrix
         solver = self.solver(X, Y)
-        sizes = X.sizes.mean(keepdims=True), Y.sizes.mean(keepdims=True)
-        work = pair_work(solver, *sizes)[0]
+        work = mean_work(solver, X, Y)
         size = max(1, int(_task_work(work * n_pairs, n_pairs) / work))
         # A near-square tile needs few measures for its pairs.
         width = min(m, max(math.isqrt(size), size // n))

@@ -1,10 +1,18 @@
 import pytest
 
-from sklearn_kr._neighbors import bounds, cover
+from sklearn_kr._neighbors import bounds, cover, search
 
 
 @pytest.fixture
-def all_bounds(monkeypatch):
+def pruned(monkeypatch):
+    """Never turn to the full matrix, although on inputs this small it is quicker."""
+    monkeypatch.setattr(search, "_may_pay", lambda *_: True)
+    monkeypatch.setattr(search, "_LISTED", 0)
+    monkeypatch.setattr(search, "_BOUND", 0)
+
+
+@pytest.fixture
+def all_bounds(monkeypatch, pruned):
     """Use every bound, although on inputs this small none would pay."""
     monkeypatch.setattr(bounds, "_AFFORDABLE", 1e9)
 

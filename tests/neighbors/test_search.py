@@ -5,7 +5,7 @@ from sklearn.datasets import load_digits
 
 from sklearn_kr import Grid, Measure
 from sklearn_kr._common.execution import executing
-from sklearn_kr._neighbors import bounds, search
+from sklearn_kr._neighbors import bounds, search, tables
 from sklearn_kr._neighbors.search import find_neighbors
 from sklearn_kr._transport import blocks
 from sklearn_kr._transport.engine import Transport
@@ -48,15 +48,20 @@ def test_ties_go_to_the_lower_index(monkeypatch, task_pairs, n_jobs):
     assert_matches_matrix(found, transport.distance_matrix(X), 5)
 
 
+def record_solves(monkeypatch):
+    counts, solve = [], blocks.solve_pairs
+
+    def counting(solver, pairs, with_plans):
+        counts.append(len(pairs.rows))
+        return solve(solver, pairs, with_plans)
+
+    monkeypatch.setattr(blocks, "solve_pairs", counting)
+    return counts
+
+
 def count_solves(monkeypatch, X, support, C, n_queries=30):
     X, space = check_measures(X, support, "euclidean")
-    counts, solve = [], Transport.distances
-
-    def counting(self, X, Y, rows, cols):
-        counts.append(len(cols))
-        return solve(self, X, Y, rows, cols)
-
-    monkeypatch.setattr(Transport, "distances", counting)
+    counts = record_solves(monkeypatch)
     find_neighbors(Transport(space, C, 2.0), X.take(range(n_queries)), X, 6)
     return sum(counts) / n_queries
 
@@ -83,23 +88,45 @@ def test_infinite_C_refuses_unequal_masses_even_in_a_far_sample():
         find_neighbors(Transport(space, np.inf, 2.0), X.take([0]), X, 1)
 
 
+@pytest.mark.parametrize("with_trial", [False, True])
 @pytest.mark.parametrize("limits", [(3, np.inf), (150, 0.0)])
-def test_symmetry_is_used_where_bounds_prune_nothing(monkeypatch, limits):
+def test_symmetry_is_used_where_bounds_prune_nothing(monkeypatch, limits, with_trial):
     rng = np.random.default_rng(0)
     clouds = [Measure(rng.normal(size=(6, 8))) for _ in range(140)]
     X, space = check_measures(clouds + clouds[:10], None, "euclidean")
-    transport, counts, solve = Transport(space, 50.0, 2.0), [], blocks.solve_pairs
-    D = transport.distance_matrix(X, X)
-
-    def counting(solver, pairs, with_plans):
-        counts.append(len(pairs.rows))
-        return solve(solver, pairs, with_plans)
-
-    monkeypatch.setattr(blocks, "solve_pairs", counting)
+    transport = Transport(space, 50.0, 2.0)
+    D, counts = transport.distance_matrix(X, X), record_solves(monkeypatch)
+    monkeypatch.setattr(search, "_may_pay", lambda *_: with_trial)
     monkeypatch.setattr(bounds, "_AFFORDABLE", 0)
-    monkeypatch.setattr(search, "_WASTE_PER_PRICE", np.inf)
     assert_matches_matrix(find_neighbors(transport, X, X, *limits), D, *limits)
-    assert sum(counts) < 0.6 * D.size
+    assert sum(counts) < 0.52 * D.size
+
+
+@pytest.mark.parametrize("with_trial", [False, True])
+@pytest.mark.parametrize("is_within", [False, True])
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_the_matrix_is_searched_in_blocks(monkeypatch, name, is_within, with_trial):
+    monkeypatch.setattr(search, "_may_pay", lambda *_: with_trial)
+    monkeypatch.setattr(search, "_LISTED", np.inf)
+    monkeypatch.setattr(tables, "_BLOCK_ENTRIES", 50)
+    X, space = packed_problem(name)
+    Y, transport = X if is_within else X.take(range(2, 14)), Transport(space, 2.0, 2.0)
+    D = transport.distance_matrix(X, Y)
+    radius = np.sort(D, axis=None)[D.size // 3]
+    for limits in [(1, np.inf), (4, np.inf), (12, np.inf), (12, radius), (12, 0.0)]:
+        assert_matches_matrix(find_neighbors(transport, X, Y, *limits), D, *limits)
+
+
+def test_a_mirrored_distance_decides_no_tie(monkeypatch):
+    """Each distance within X is made to err in its last bits."""
+    rng, matrix = np.random.default_rng(0), Transport.distance_matrix
+    X, space = check_measures(rng.integers(2, size=(40, 6)), Grid((2, 3)), "cityblock")
+    transport = Transport(space, 2.0, 1.0)
+    D = transport.distance_matrix(X, X)
+    noise = 1 + 1e-14 * np.tril(rng.normal(size=D.shape), -1)
+    monkeypatch.setattr(Transport, "distance_matrix", lambda *a: matrix(*a) * noise)
+    for limits in [(5, np.inf), (40, 2.0)]:
+        assert_matches_matrix(find_neighbors(transport, X, X, *limits), D, *limits)
 
 
 def test_few_large_clouds_are_solved(monkeypatch):
@@ -108,6 +135,7 @@ def test_few_large_clouds_are_solved(monkeypatch):
     assert 6 <= count_solves(monkeypatch, X, None, 2.0, 1) < 10
 
 
+@pytest.mark.usefixtures("pruned")
 @pytest.mark.parametrize("metric", ["euclidean", "cosine"])
 @pytest.mark.parametrize(("C", "p"), [(0.9, 1), (6, 2), (1e4, 1), (30, 3.5)])
 @pytest.mark.parametrize("offset", [0, 1e4])
