@@ -116,6 +116,7 @@ class Measures:
             locations=locations,
             shared=shared,
             totals=np.array((total,)),
+            total_range=(float(total),) * 2,
         )
         return own
 
@@ -142,6 +143,11 @@ class Measures:
     def owners(self) -> Ints:
         """The measure that each atom belongs to."""
         return np.repeat(np.arange(len(self)), self.sizes)
+
+    @cached_property
+    def total_range(self) -> tuple[float, float]:
+        """The least and the largest total mass."""
+        return extremes(self.totals)
 
     @cached_property
     def totals(self) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._common.types import Floats
 from .._geometry.space import Space
-from .._measures.packed import Measures, extremes
+from .._measures.packed import Measures
 from .._numerics.cost import CostFunction, clamp_reach
 from .._numerics.tolerances import (
     MASS_TOLERANCE,
@@ -81,7 +81,7 @@ def check_paired_totals(
 def check_totals(C: float, X: Measures, Y: Measures, in_category: bool = False) -> None:
     """Refuse `C=inf` unless each measure of `X` has the total of each of `Y`."""
     if math.isinf(C):
-        (low, high), (least, most) = extremes(X.totals), extremes(Y.totals)
+        (low, high), (least, most) = X.total_range, Y.total_range
         if max(most - low, high - least) > MASS_TOLERANCE * min(high, most):
             check_paired_totals(
                 C, np.array([low, high]), np.array([most, least]), in_category

@@ -2,7 +2,7 @@
 
 from ..._common.kernel import step
 from ..._common.types import Floats, Ints
-from ..._measures.packed import Measures, extremes
+from ..._measures.packed import Measures
 from ..._numerics.tolerances import SOLVER_ACCURACY, UNDERFLOW
 from ..solver import INACCURATE, MOVED, SOLVED, TRANSPORT, UNMATCHED
 
@@ -13,7 +13,7 @@ Side = tuple[Ints, Floats, Floats, Floats, Ints]
 
 def are_balanced(X: Measures, Y: Measures) -> bool:
     """Tell whether all totals are so close that a closed form may be accurate."""
-    totals = *extremes(X.totals), *extremes(Y.totals)
+    totals = X.total_range + Y.total_range
     return max(totals) - min(totals) < SOLVER_ACCURACY * max(totals)
 
 
