@@ -49,22 +49,28 @@ def _general_solver(
 
 
 def choose_solver(
-    space: Space, C: float, p: float, X: Measures, Y: Measures, is_general: bool = False
+    space: Space,
+    C: float,
+    p: float,
+    X: Measures,
+    Y: Measures,
+    is_general: bool = False,
+    with_plans: bool = False,
 ) -> Solver:
     """Return the fastest exact solver for measures like these.
 
-    Only one that `is_general` takes any measures at their locations, and gives plans.
+    Only one that `is_general` takes any measures at their locations.
     """
     span = span_between(space, X, Y)
     cost = make_cost_function(C, p, span)
     solver = _general_solver(space, cost, X, Y)
     if is_general or X.locations.shape[1] > 1 or C < _WORTH_TRYING * span:
         return solver
-    has_edges = isinstance(space, TreeSpace) and p == 1
+    has_edges = isinstance(space, TreeSpace) and p == 1 and not with_plans
     has_order = isinstance(space, NormSpace)
     if not ((has_edges or has_order) and are_balanced(X, Y)):
         return solver
-    if is_line(space, X, Y):
+    if is_line(space, X, Y) and not with_plans:
         has_edges = p == 1 and X.shared and len(X) * len(Y) >= _MANY_PAIRS
     elif span > C:
         return solver

@@ -129,16 +129,18 @@ class Transport:
         if isinstance(space, CategoricalSpace):
             X, Y = inner_measures(space, X), inner_measures(space, Y)
             # Equal totals say nothing of the categories, so closed forms are left out.
-            return ByCategory(space, self._solver_in(space.inner, X, Y, True))
-        return self._solver_in(space, X, Y, with_plans)
+            return ByCategory(
+                space, self._solver_in(space.inner, X, Y, is_general=True)
+            )
+        return self._solver_in(space, X, Y, with_plans=with_plans)
 
     def _solver_in(
-        self, space: Space, X: Measures, Y: Measures, is_general: bool
+        self, space: Space, X: Measures, Y: Measures, **needs: bool
     ) -> Solver:
         if self.dense_lift:
             span = span_between(space, X, Y)
             return DenseLift(space, make_cost_function(self.C, self.p, span))
-        return choose_solver(space, self.C, self.p, X, Y, is_general)
+        return choose_solver(space, self.C, self.p, X, Y, **needs)
 
     def _run_listed(
         self,

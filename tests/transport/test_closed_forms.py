@@ -1,6 +1,7 @@
 """The closed forms for equal masses, against a plain LP and exact fractions."""
 
 from fractions import Fraction
+from functools import partial
 from itertools import accumulate
 
 import numpy as np
@@ -10,6 +11,9 @@ from numpy.testing import assert_allclose
 from sklearn_kr import Axes, Measure, Tree, kr_distance, kr_plan, pairwise_kr_distances
 from sklearn_kr._transport import dispatch
 from sklearn_kr._transport.balanced import edges
+from sklearn_kr._transport.engine import Transport
+from sklearn_kr._transport.solver import join_plans
+from sklearn_kr._validation.measures import check_measures
 from tests.checks import assert_optimal_plan, lp_cost
 from tests.trees import SHAPES, bin_distances, random_tree
 
@@ -50,6 +54,42 @@ def test_lines_and_circles_match_the_lp(alone, period, p, tied):
         assert_allclose(kr_distance(a, b, support=x, **options) ** p, expected, 1e-9)
         clouds = Measure(x, a), Measure(x[::-1], b[::-1])
         assert_allclose(kr_distance(*clouds, **options) ** p, expected, 1e-9)
+
+
+@pytest.mark.parametrize("period", [None, 12])
+@pytest.mark.parametrize("p", [1, 1.5, 2, 3])
+@pytest.mark.parametrize("tied", [False, True])
+def test_plans_on_lines_and_circles_are_optimal(alone, period, p, tied):
+    rng = np.random.default_rng(4)
+    for n in rng.integers(2, 25, 60):
+        x = rng.permutation(24)[:n] / 2 if tied else 12 * rng.random(n)
+        (a, b), C = 5 * histograms(rng, 2, n, tied), rng.choice([12, 30, np.inf])
+        D = distances(x, period)
+        plan = kr_plan(a, b, C=C, p=p, support=x, ground_metric=Axes(period=period))
+        assert_optimal_plan(plan, a, b, D, C, p)
+        assert_allclose(plan.cost, lp_cost(a, b, D, 13, p), 1e-9, 1e-14)
+
+
+@pytest.mark.parametrize("period", [None, 12])
+def test_plans_of_many_pairs_are_those_of_each(alone, period):
+    rng = np.random.default_rng(5)
+    x, X = 12 * rng.random(9), histograms(rng, 5, 9)
+    packed, space = check_measures(X, x, Axes(period=period))
+    plan = partial(Transport(space, np.inf, 2.0).plan, packed, packed)
+    rows, cols = rng.integers(5, size=(2, 12))
+    each = join_plans(list(map(plan, rows, cols)))
+    for found, expected in zip(plan(rows, cols), each, strict=True):
+        assert_allclose(found, expected, 1e-12, 1e-12)
+
+
+@pytest.mark.parametrize("period", [None, 12])
+def test_a_plan_keeps_the_digits_of_light_atoms(alone, period):
+    rng = np.random.default_rng(6)
+    x, X = 12 * rng.random(40), 10 ** rng.uniform(-14, 0, (2, 40))
+    a, b = X / X.sum(axis=1, keepdims=True)
+    found = kr_plan(a, b, C=np.inf, support=x, ground_metric=Axes(period=period))
+    assert_allclose(found.plan.sum(axis=1) + found.destroyed, a, 1e-12)
+    assert_allclose(found.plan.sum(axis=0) + found.created, b, 1e-12)
 
 
 @pytest.mark.parametrize("shape", [*SHAPES, "line"])
@@ -116,3 +156,8 @@ def test_a_surplus_beyond_rounding_is_charged_for():
     for X in ([a, b], [a, b] * 10):
         found = pairwise_kr_distances(X, C=2.0**41, p=1)[0, 1]
         assert_allclose(found, 3, 1e-9)
+    for pair in ((a, b), (b, a)):
+        plan = kr_plan(*pair, C=2.0**41, p=1)
+        f, g = (list(map(Fraction, own)) for own in plan.potentials)
+        dual = np.dot([*f, *g], list(map(Fraction, np.ravel(pair))))
+        assert_allclose([plan.cost, float(dual)], 3, 1e-9)
