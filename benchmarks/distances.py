@@ -16,7 +16,7 @@ from sklearn.datasets import load_digits
 
 import sklearn_kr as kr
 
-from .data import data_path, load, mnist
+from .data import data_path, generator, load, mnist
 from .harness import OPTIONS, Result, Row, peak_mib, timed
 
 AGREEMENT = 1e-9
@@ -130,13 +130,16 @@ def clouds():
 
 
 def more_clouds():
-    def solve(mu, nu, C):
-        return timed(lambda: kr.kr_distance(mu, nu, C=C))[1]
+    """The first large solve also waits for the system to hand out fresh memory."""
 
-    usual = uniform_points(50_000, 45_000, 0.01)
-    small = min(solve(*usual), solve(*usual))
-    large = solve(*uniform_points(500_000, 450_000, 0.01 / 10**0.5))
-    note = f"{large / small:.1f} times as long as a tenth of them"
+    def solve_twice(mu, nu, C):
+        return [timed(lambda: kr.kr_distance(mu, nu, C=C))[1] for _ in range(2)]
+
+    small = min(solve_twice(*uniform_points(50_000, 45_000, 0.01)))
+    times = solve_twice(*uniform_points(500_000, 450_000, 0.01 / 10**0.5))
+    large, first = min(times), times[0] / small
+    note = f"{large / small:.1f} times as long as a tenth of them, at the best of two; "
+    note += f"{first:.1f} times in fresh memory"
     return Result(large, note=note, ok=large < 15 * small, aims="15 times")
 
 
@@ -215,8 +218,16 @@ def million_bins(kind):
     return Result(timed(lambda: solve(n))[1], note="with building the support")
 
 
-def neighbours():
-    X, options = mnist(2000, white=255), {"C": 4, "support": kr.Grid((28, 28))}
+def mnist_neighbours():
+    return neighbours(mnist(2000, white=255), C=4, support=kr.Grid((28, 28)))
+
+
+def noise_neighbours():
+    """All clouds are drawn alike, so that bounds rule out few."""
+    return neighbours(list(map(kr.Measure, generator().random((300, 40, 3)))), C=1)
+
+
+def neighbours(X, **options):
     search = kr.KRNeighborsTransformer(n_neighbors=5, **options)
     search.fit_transform(X[:200])
     graph, seconds = timed(lambda: search.fit_transform(X))
@@ -271,5 +282,6 @@ def rows():
     yield Row("globalpatterns tree, p = 1, C = 0.5", phylogeny, 100)
     for kind in ("line", "tree"):
         yield Row(f"a {kind} of a million bins, p = 1", partial(million_bins, kind))
-    yield Row("5-neighbour graph of 2,000 MNIST images, C = 4", neighbours, 5)
+    yield Row("5-neighbour graph of 2,000 MNIST images, C = 4", mnist_neighbours, 5)
+    yield Row("5-neighbour graph of 300 clouds of noise, C = 1", noise_neighbours, 1)
     yield Row("pairwise MNIST, C = 4, `n_jobs=2`", two_threads, 1.8)

@@ -64,7 +64,9 @@ def _solve_listed(simplex: Simplex) -> None:
     free = np.flatnonzero(arcs.distances == 0)
     simplex.start(np.searchsorted(arcs.indptr, free, "right") - 1, arcs.heads[free])
     if len(arcs.heads):
-        simplex.optimise(simplex.join([simplex.strips(arcs), simplex.root_strips()]))
+        strips = simplex.strips(arcs)
+        del arcs  # Its memory serves the joined strips.
+        simplex.optimise(simplex.join([strips, simplex.root_strips()]))
 
 
 class _Violations:
