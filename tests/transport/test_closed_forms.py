@@ -41,14 +41,19 @@ def distances(x, period):
     return gaps if period is None else np.minimum(gaps % period, period - gaps % period)
 
 
+def balanced_pair(rng, n, tied):
+    """Return `n` positions under 12, and two histograms of equal mass on them."""
+    x = rng.permutation(24)[:n] / 2 if tied else 12 * rng.random(n)
+    return x, *(5 * histograms(rng, 2, n, tied))
+
+
 @pytest.mark.parametrize("period", [None, 12])
 @pytest.mark.parametrize("p", [1, 1.5, 2, 3])
 @pytest.mark.parametrize("tied", [False, True])
 def test_lines_and_circles_match_the_lp(alone, period, p, tied):
     rng = np.random.default_rng(0)
     for n in rng.integers(3, 25, 25):
-        x = rng.permutation(24)[:n] / 2 if tied else 12 * rng.random(n)
-        (a, b), C = 5 * histograms(rng, 2, n, tied), rng.choice([12, 1e9, np.inf])
+        (x, a, b), C = balanced_pair(rng, n, tied), rng.choice([12, 1e9, np.inf])
         options = {"C": C, "p": p, "ground_metric": Axes(period=period)}
         expected = lp_cost(a, b, distances(x, period), 13, p)
         assert_allclose(kr_distance(a, b, support=x, **options) ** p, expected, 1e-9)
@@ -62,8 +67,7 @@ def test_lines_and_circles_match_the_lp(alone, period, p, tied):
 def test_plans_on_lines_and_circles_are_optimal(alone, period, p, tied):
     rng = np.random.default_rng(4)
     for n in rng.integers(2, 25, 60):
-        x = rng.permutation(24)[:n] / 2 if tied else 12 * rng.random(n)
-        (a, b), C = 5 * histograms(rng, 2, n, tied), rng.choice([12, 30, np.inf])
+        (x, a, b), C = balanced_pair(rng, n, tied), rng.choice([12, 30, np.inf])
         D = distances(x, period)
         plan = kr_plan(a, b, C=C, p=p, support=x, ground_metric=Axes(period=period))
         assert_optimal_plan(plan, a, b, D, C, p)
