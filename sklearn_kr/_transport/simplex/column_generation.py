@@ -45,11 +45,11 @@ def _lists_every_arc(simplex: Simplex) -> bool:
     space, cost, x, _, y, _ = simplex.problem
     if max(len(x), len(y)) <= coarse_start.COARSEST or len(y) == 0:
         return True
-    n_arcs: float = len(x) * len(y)
-    if not skips_most_arcs(space, x) or cost.reach <= space.span(x, y):
-        n_arcs = space.estimate_pairs(x, y, cost.reach)
-    limit = min(_LISTED_DEGREE * simplex.root, _LISTED_DENSITY * len(x) * len(y))
-    if n_arcs > max(limit, 0 if skips_most_arcs(space, x) else _LISTED_IF_SCANNED):
+    n_pairs, is_scanned = len(x) * len(y), not skips_most_arcs(space, x)
+    reaches_all = not is_scanned and cost.reach > space.span(x, y)
+    n_arcs = n_pairs if reaches_all else space.estimate_pairs(x, y, cost.reach)
+    limit = min(_LISTED_DEGREE * simplex.root, _LISTED_DENSITY * n_pairs)
+    if n_arcs > max(limit, _LISTED_IF_SCANNED if is_scanned else 0):
         return False
     room = (scratch_limit() - _BYTES_PER_ARC * n_arcs) / _BYTES_PER_STRIP
     if n_arcs <= room:
