@@ -7,11 +7,11 @@ user's, and its bound on the excess still holds.
 """
 
 import math
-from itertools import pairwise
 
 import numpy as np
 
-from .._common.types import Floats
+from .._common.kernel import kernel
+from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .._numerics.cost import CostFunction, clamp_reach
 from .._numerics.tolerances import TOTAL_ROUNDING
@@ -25,11 +25,19 @@ _LARGEST_PENALTY = 1e4
 _BALANCED_PENALTY = 2.25
 
 
-def _total_in_parts(masses: Floats) -> tuple[float, float]:
-    """Return a sum as its nearest float, and what that leaves."""
-    terms = masses.tolist()
-    total = math.fsum(terms)
-    return total, math.fsum([-total, *terms])
+@kernel
+def _totals_in_parts(indptr: Ints, masses: Floats) -> Floats:
+    """Return the sum of each measure as a float, and what rounding left out of it."""
+    totals = np.zeros((len(indptr) - 1, 2))
+    for i in range(len(totals)):
+        total = rest = 0.0
+        for mass in masses[indptr[i] : indptr[i + 1]]:
+            rounded = total + mass
+            rest += min(total, mass) - (rounded - max(total, mass))
+            total = rounded
+        totals[i, 0] = total + rest
+        totals[i, 1] = rest - (totals[i, 0] - total)
+    return totals
 
 
 class Normalised:
@@ -48,9 +56,7 @@ class Normalised:
 
         self.mean_mass = float(dot(self.masses, self.atom_weights))
 
-        self._totals = np.array(
-            [_total_in_parts(self.masses[a:b]) for a, b in pairwise(measures.indptr)]
-        )
+        self._totals = _totals_in_parts(measures.indptr, self.masses)
         self._medians = median_samples(self._surpluses(self._totals[0]), self.weights)
         median = self._totals[self._medians[0]]
         gaps = np.abs(self._surpluses(median))
@@ -94,7 +100,8 @@ class Normalised:
         so by default it is scaled only where that is surely better. With a clamped C
         it is always scaled: `C=inf` would otherwise drop the difference for free.
         """
-        masses, total = masses.copy(), np.array(_total_in_parts(masses))
+        masses = masses.copy()
+        total = _totals_in_parts(np.array([0, len(masses)]), masses)[0]
         surpluses = self._surpluses(total)
         low, high = self._medians
         nearest = low if surpluses[low] > 0 else high if surpluses[high] < 0 else None

@@ -17,6 +17,7 @@ from ..bracket import Bracket, solve_empty
 from ..problem import Problem, Solution
 from .pricing.screening import can_screen
 from .program import Program
+from .quantiles import offer_quantiles
 from .rounds import Budget
 from .search import Search
 from .unanimous import offer_unanimous
@@ -54,7 +55,7 @@ def _solve(
         bracket.offer_start(
             replace(last.center, locations=candidates, shared=True), costs
         )
-    if offer_unanimous(program, bracket):
+    if offer_unanimous(program, bracket) or offer_quantiles(program, bracket, tol):
         return bracket.solution(max(budget.spent, 1), True)
     ids = np.arange(len(problem.measures)) if ids is None else ids
     search = Search(program, bracket, first_iterate(program, last, ids), tol)

@@ -1,0 +1,102 @@
+"""The barycenter of samples of equal total mass on a line, from their quantiles.
+
+Where C does not bind, mass keeps its order. So at each level of cumulative mass the
+barycenter lies at the candidate that is nearest, on average, to the samples' quantiles.
+Raising the level moves one sample at a time to its next atom, and the change in cost is
+the change in that sample's potential. Pricing these potentials proves the result, or
+shows that C binds.
+"""
+
+import numpy as np
+
+from ..._common.kernel import kernel
+from ..._common.types import Floats, Ints
+from ..._numerics.tolerances import MASS_TOLERANCE
+from ..._transport.line.solver import is_line
+from ..bracket import Bracket
+from ..problem import dot
+from .program import Program
+
+
+@kernel
+def _levels(indptr: Ints, masses: Floats) -> Floats:
+    """Return the share of its sample's mass that comes before each atom."""
+    levels = np.empty(len(masses))
+    for sample in range(len(indptr) - 1):
+        total = 0.0
+        for atom in range(indptr[sample], indptr[sample + 1]):
+            levels[atom] = total
+            total += masses[atom]
+        for atom in range(indptr[sample], indptr[sample + 1]):
+            levels[atom] /= total
+    return levels
+
+
+@kernel
+def _climb(
+    atoms: Ints, owners: Ints, x: Floats, y: Floats, weights: Floats, p: float
+) -> tuple[Ints, Floats, Floats]:
+    """Enter the `atoms` in turn, beginning with the first of each sample.
+
+    Return the best of the ascending places `y` after each, its cost, and potentials.
+    """
+    n = len(weights)
+    best, costs, g = np.zeros(len(x), np.int64), np.zeros(len(x)), np.zeros(len(x))
+    # Each sample's cost at the present place and at the next, and their two means.
+    here, ahead = np.zeros(n), np.zeros(n)
+    cost = cost_ahead = 0.0
+    place, last = 0, len(y) - 1
+    current = np.zeros(n, np.int64)
+    for turn, atom in enumerate(atoms):
+        i = owners[atom]
+        own = abs(y[place] - x[atom]) ** p
+        own_ahead = abs(y[min(place + 1, last)] - x[atom]) ** p
+        g[atom] = g[current[i]] + own - here[i] if turn >= n else own
+        cost += weights[i] * (own - here[i])
+        cost_ahead += weights[i] * (own_ahead - ahead[i])
+        current[i], here[i], ahead[i], before = atom, own, own_ahead, cost
+        while turn >= n - 1 and place < last and cost_ahead <= cost:
+            place += 1
+            cost = cost_ahead = 0.0
+            for j in range(n):
+                here[j] = ahead[j]
+                ahead[j] = abs(y[min(place + 1, last)] - x[current[j]]) ** p
+                cost += weights[j] * here[j]
+                cost_ahead += weights[j] * ahead[j]
+        g[atom] += (cost - before) / weights[i]
+        best[turn], costs[turn] = place, cost
+    return best, costs, g
+
+
+def offer_quantiles(program: Program, bracket: Bracket, tol: float) -> bool:
+    """Close a bracket to `tol` if the quantiles do so, and tell whether they did."""
+    measures, candidates = program.problem.measures, program.candidates
+    if (
+        not is_line(program.problem.transport.space, measures, measures)
+        or program.unmatched > MASS_TOLERANCE * program.mean_mass
+        or measures.sizes.min() == 0
+    ):
+        return False
+    owners, weights, cost = program.owners, program.weights, program.cost_function
+    origin = candidates.min()
+    x = (measures.locations[measures.sites, 0] - origin) / cost.unit
+    along, places = np.lexsort((x, owners)), np.argsort(candidates[:, 0], stable=True)
+    y = (candidates[places, 0] - origin) / cost.unit
+    levels = _levels(measures.indptr, program.masses[along])
+    levels[measures.indptr[:-1]] = -1.0  # before any atom whose level rounds to zero
+    atoms = np.argsort(levels, stable=True)
+    best, costs, g = _climb(along[atoms], owners, x, y, weights, cost.p)
+    masses = program.mean_mass * np.diff(np.maximum(levels[atoms], 0.0), append=1.0)
+
+    # A constant may move between samples. Equal peaks keep furthest below the cap.
+    peaks = np.maximum.reduceat(g, measures.indptr[:-1])
+    peak = dot(peaks, weights)
+    if not peak <= program.cap:
+        return False
+    value = program.certify(g + (peak - peaks)[owners]).value - program.floor
+    if value < (1 - max(tol, MASS_TOLERANCE)) * dot(costs, masses):
+        return False
+    bracket.raise_bound(program.to_user(value))
+    b = np.bincount(places[best], masses, len(candidates))
+    bracket.offer(program.to_center(b, candidates))
+    return bracket.is_within(tol)
