@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from sklearn_kr._barycenter.fixed import solver
-
-from .fixed_checks import assert_brackets, lp_optimum, problem_of
+from tests.barycenter.fixed_checks import assert_brackets, lp_optimum, problem_of
 
 
 def balanced_line(seed):
