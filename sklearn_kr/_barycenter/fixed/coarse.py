@@ -12,7 +12,6 @@ import numpy as np
 from ..._common.types import Floats, Ints
 from ..._measures.packed import Measures, concatenated_ranges, group_sums, offsets_of
 from .program import Program
-from .warm_start import gather, snap
 from .working_set import Flows, Iterate
 
 # A level with no more candidates than this, or so few arcs for each atom, is the last.
@@ -127,14 +126,14 @@ def refine(
     g = np.full(len(above), program.cap)
     np.minimum.at(g, atoms, values)
 
-    nearest = snap(program, measures.locations, measures.sites)[0]
-    mean = gather(program, nearest, program.atom_weights * program.masses)
+    nearest = program.snap(measures.locations, measures.sites)[0]
+    mean = program.gather(nearest, program.atom_weights * program.masses)
     in_cell = np.bincount(cells, mean)[cells]
     shares = mean + np.where(
         in_cell > 0, _DUST * in_cell / np.bincount(cells)[cells], 1
     )
     shares /= np.bincount(cells, shares)[cells]
-    coarse_b = gather(source, last.active, last.b * per_mass)[cells]
+    coarse_b = source.gather(last.active, last.b * per_mass)[cells]
     active = np.flatnonzero(coarse_b > 0)
 
     flows = Flows.empty()

@@ -18,7 +18,6 @@ from ..exact_masses import round_masses
 from ..problem import Problem, Solution
 from ..totals import median_interval
 from .program import Program
-from .warm_start import gather, snap
 
 #: Solves a problem on the same candidates, to a relative gap.
 Solve = Callable[[Problem, float], Solution]
@@ -84,8 +83,8 @@ def offer_without_shared_mass(
         replace(problem, measures=replace(measures, masses=lighter)), _TOL_SHARE * tol
     )
     heavy = np.flatnonzero(spare)
-    aside = gather(program, snap(program, measures.locations, heavy)[0], spare[heavy])
-    b = gather(program, found.center.sites, found.center.masses / program.mass_unit)
+    aside = program.gather(program.snap(measures.locations, heavy)[0], spare[heavy])
+    b = program.gather(found.center.sites, found.center.masses / program.mass_unit)
     exact = np.array([Fraction(x) + Fraction(y) for x, y in zip(b, aside, strict=True)])
     masses = round_masses(problem.transport.space, program.candidates, exact)
     bracket.offer(program.to_center(masses, program.candidates))
@@ -101,7 +100,7 @@ def _balance_groups(program: Program, found: Solution) -> Floats:
     shape = (of_candidates.max() + of_atoms.max() + 1, len(program.weights))
     totals = sparse.csr_array((program.masses, (of_atoms, program.owners)), shape)
     held = found.center.sites
-    b = gather(program, held, found.center.masses / program.mass_unit)
+    b = program.gather(held, found.center.masses / program.mass_unit)
     held = held[np.argsort(of_candidates[held], stable=True)]
     for members in np.split(held, np.flatnonzero(np.diff(of_candidates[held])) + 1):
         if len(members):

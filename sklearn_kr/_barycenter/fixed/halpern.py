@@ -67,6 +67,7 @@ class _WorkingSet(NamedTuple):
     atoms: Ints  # uint32: and in `g`
     costs: Floats
     masses: Floats  # of the atoms
+    mobile: Floats  # the part of each that may move
     atom_weights: Floats
     weights: Floats  # of the samples
     cap: float
@@ -143,7 +144,8 @@ def _set_plan_steps(
 ) -> None:
     """Fill in the arcs' steps, and add them up in `steps.f` and `steps.g`."""
     for arc in range(len(plan)):
-        size = (plan[arc] + _IDLE_SHARE * arcs.masses[arcs.atoms[arc]]) / weight
+        mobile = arcs.mobile[arcs.atoms[arc]]
+        size = (min(plan[arc], mobile) + _IDLE_SHARE * mobile) / weight
         steps.plan[arc] = size
         steps.f[arcs.rows[arc]] += size
         steps.g[arcs.atoms[arc]] += size
@@ -153,7 +155,7 @@ def _step_sizes(arcs: _WorkingSet, start: _Variables, weight: float) -> _Variabl
     steps = _Variables._make(map(np.zeros_like, start))
     _set_plan_steps(arcs, start.plan, weight, steps)
     at_rows = steps.f.reshape(len(arcs.weights), -1)
-    least = _IDLE_SHARE * arcs.masses / weight
+    least = _IDLE_SHARE * arcs.mobile / weight
     np.maximum(dot(at_rows.T, arcs.weights), least.min(), out=steps.b)
     at_rows += steps.b / 2
     np.divide(0.5, steps.f, out=steps.f)
@@ -205,8 +207,8 @@ def _run_epoch(program: Program, last: Iterate, length: int) -> tuple[Iterate, f
     """
     flows, offsets = last.flows, (program.owners * len(last.b)).astype(np.uint32)
     rows = offsets.take(flows.atoms) + flows.candidates
-    data = program.masses, program.atom_weights, program.weights, program.cap
-    arcs = _WorkingSet(rows, flows.atoms, flows.costs, *data)
+    data = program.masses, program.mobile, program.atom_weights, program.weights
+    arcs = _WorkingSet(rows, flows.atoms, flows.costs, *data, program.cap)
     start = _Variables(flows.masses, last.b, last.f.ravel(), last.g)
     z, steps = _Variables(*map(np.copy, start)), _step_sizes(arcs, start, last.scale)
     epoch = _Epoch(z, start, steps, _Variables(z.plan, *map(np.zeros_like, start[1:])))
@@ -262,7 +264,7 @@ def halpern_rounds(
 ) -> Iterator[Round]:
     """Renew the working set and run an epoch on it, for about `most` iterations."""
     proof, first = program.certify(iterate.g), budget.spent
-    margin = iterate.scale or np.inf
+    margin, moving = iterate.scale or np.inf, dot(program.mobile, program.atom_weights)
     while budget.left and (n_iter := budget.spent - first) < most:
         length = min(max(_SHORTEST_EPOCH, int(_EPOCH_SHARE * n_iter)), budget.left)
         iterate = renew(program, iterate, proof.slack, margin, _NOMINEES)
@@ -276,5 +278,5 @@ def halpern_rounds(
         iterate = _shift_potentials(program, iterate, _SHIFT_GAIN * gap)
         proof = program.certify(iterate.g)
         gap = max(abs(value - proof.value), goal.gap(value))
-        margin = min(iterate.scale, _MARGIN * gap / program.mean_mass)
+        margin = min(iterate.scale, _MARGIN * gap / moving)
         yield Round(iterate, proof, value)

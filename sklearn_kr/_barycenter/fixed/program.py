@@ -16,7 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._common.types import Floats, Ints
-from ..._numerics.tolerances import DUAL_ROUNDING
+from ..._numerics.cost import CostFunction
+from ..._numerics.tolerances import DUAL_ROUNDING, NOISE
+from ..._transport.pricing.query import Query
+from ..._transport.pricing.search import cheapest_arcs
 from ..normalised import Normalised
 from ..problem import Problem, dot
 from .pricing.base import Pricing
@@ -29,6 +32,9 @@ from .pricing.transforms import Transforms
 # of this many arcs. Calling it for a sample takes as long as that many.
 _ARCS_PER_POINT = 6
 _ARCS_PER_CALL = 20_000
+
+# Flows are up to about this many times the differences between the samples.
+_MOBILITY = 2.0
 
 
 class Certificate(NamedTuple):
@@ -73,6 +79,48 @@ class Program(Normalised):
                     self, np.searchsorted(occupied, measures.sites), stages
                 )
         return self.scan
+
+    def snap(self, locations: Floats, sites: Ints) -> tuple[Ints, Floats]:
+        """Return the candidate nearest to each of `locations[sites]`, and its cost.
+
+        Out of reach they are -1 and infinity.
+        """
+        candidates, space = self.candidates, self.problem.transport.space
+        if locations is candidates or np.array_equal(locations, candidates):
+            return sites, np.zeros(len(sites))
+        distinct, inverse = np.unique(sites, return_inverse=True)
+        n = len(distinct)
+        g, limits = np.zeros(len(candidates)), np.full(n, np.inf)
+        query = Query(locations[distinct], candidates, g, limits, k=1, group=1)
+        arcs = cheapest_arcs(space, CostFunction(self.cost_function.reach, 1.0), query)
+        nearest, costs = np.full(n, -1), np.full(n, np.inf)
+        nearest[arcs.tails] = arcs.heads
+        costs[arcs.tails] = self.cost_function.costs(arcs.distances)
+        return nearest[inverse], costs[inverse]
+
+    def gather(self, places: Ints, masses: Floats) -> Floats:
+        """Add up masses at candidates, leaving out those placed at -1."""
+        sums = np.bincount(places + 1, masses, len(self.candidates) + 1)
+        return sums[1:].astype(np.float64, copy=False)
+
+    @cached_property
+    def homes(self) -> tuple[Ints, Floats]:
+        """The candidate nearest to each atom, and its cost, as `snap` gives them."""
+        return self.snap(self.problem.measures.locations, self.problem.measures.sites)
+
+    @cached_property
+    def mobile(self) -> Floats:
+        """About how much of each atom's mass the optimum may move.
+
+        Mass that all samples have on a candidate mostly stays there. What moves is of
+        the size of their differences: at that place, or elsewhere and passing through.
+        """
+        sites, weights = self.problem.measures.sites, self.atom_weights
+        surplus = self.masses - np.bincount(sites, weights * self.masses)[sites]
+        spread = 2 * np.bincount(sites, weights * np.maximum(surplus, 0))[sites]
+        own = np.where(self.homes[1] > 0, self.masses, np.abs(surplus) + spread)
+        passing = dot(own, weights) / weights.sum() + NOISE * self.masses
+        return np.minimum(self.masses, _MOBILITY * (own + passing))
 
     def certify(self, g: Floats) -> Certificate:
         """Price every candidate against any potentials `g`, one for each atom."""

@@ -22,7 +22,6 @@ from .interior_rounds import coarse_to_fine_rounds, edge_rounds, interior_rounds
 from .lp import LARGEST_LP, offer_optimum
 from .program import Program
 from .rounds import Budget, Goal, Round
-from .warm_start import gather
 from .working_set import Iterate
 
 _Method = Callable[[Program, Iterate, Goal, Budget], Iterator[Round]]
@@ -123,7 +122,7 @@ class Search:
         if iterate is self._offered:
             return
         is_first, self._offered = self._offered is None, iterate
-        b = gather(program, iterate.active, iterate.b)
+        b = program.gather(iterate.active, iterate.b)
         b[b < NOISE * program.masses.min()] = 0.0
         # Iterations are slow to find the total mass, which a large C magnifies.
         likely = program.to_center(b, program.candidates, min(iterate.scale, 1.0))

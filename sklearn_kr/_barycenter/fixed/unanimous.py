@@ -13,13 +13,12 @@ from ..._numerics.tolerances import TOTAL_ROUNDING
 from ..bracket import Bracket
 from ..problem import dot
 from .program import Program
-from .warm_start import gather, snap
 
 
 def offer_unanimous(program: Program, bracket: Bracket) -> bool:
     """Close a bracket on the optimum if the samples agree, and tell whether they do."""
     problem = program.problem
-    places, costs = snap(program, problem.measures.locations, problem.measures.sites)
+    places, costs = program.homes
     moves = costs < program.cap
     masses, owners = problem.measures.masses, program.owners
     totals = np.bincount(owners, masses * moves, len(program.weights))
@@ -34,7 +33,7 @@ def offer_unanimous(program: Program, bracket: Bracket) -> bool:
         np.ptp(rows, axis=0) > 2 * TOTAL_ROUNDING * rows[0]
     ).any():
         return False
-    b = gather(program, sites[0], np.median(rows, axis=0))
+    b = program.gather(sites[0], np.median(rows, axis=0))
     bracket.offer(Measures.from_histograms(b[None], program.candidates))
     least = dot(np.minimum(costs, program.cap), program.atom_weights * program.masses)
     bracket.raise_bound(program.to_user(float(least) - program.floor))

@@ -7,11 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._common.types import Floats, Ints
+from ..._common.types import Bools, Floats, Ints
 from ..._measures.packed import Measures, concatenated_ranges
-from ..._numerics.cost import CostFunction
-from ..._transport.pricing.query import Query
-from ..._transport.pricing.search import cheapest_arcs
 from ..problem import Solution
 from .program import Program
 from .working_set import Flows, Iterate, require_room
@@ -56,36 +53,23 @@ class WarmState(NamedTuple):
         return self.iterate.g * self.per_cost(program)
 
 
-def snap(program: Program, locations: Floats, sites: Ints) -> tuple[Ints, Floats]:
-    """Return the candidate nearest to each of `locations[sites]`, and its cost.
-
-    Out of reach they are -1 and infinity.
-    """
-    candidates, transport = program.candidates, program.problem.transport
-    if locations is candidates or np.array_equal(locations, candidates):
-        return sites, np.zeros(len(sites))
-    distinct, inverse = np.unique(sites, return_inverse=True)
-    n = len(distinct)
-    g, limits = np.zeros(len(candidates)), np.full(n, np.inf)
-    query = Query(locations[distinct], candidates, g, limits, k=1, group=1)
-    lengths = CostFunction(program.cost_function.reach, 1.0)
-    arcs = cheapest_arcs(transport.space, lengths, query)
-    nearest, costs = np.full(n, -1), np.full(n, np.inf)
-    nearest[arcs.tails] = arcs.heads
-    costs[arcs.tails] = program.cost_function.costs(arcs.distances)
-    return nearest[inverse], costs[inverse]
-
-
-def gather(program: Program, places: Ints, masses: Floats) -> Floats:
-    """Add up masses at candidates, leaving out those placed at -1."""
-    sums = np.bincount(places + 1, masses, len(program.candidates) + 1)
-    return sums[1:].astype(np.float64, copy=False)
-
-
 def _plausible(program: Program, b: Floats) -> Floats:
     """Scale masses down to twice the samples' mean total, which no optimum exceeds."""
     most = 2 * program.mean_mass
     return b if b.sum() <= most else b * (most / b.sum())
+
+
+def _with_resting_flows(program: Program, iterate: Iterate, is_new: Bools) -> Iterate:
+    """Let the new atoms take what they can from the candidates that they lie on."""
+    homes, costs = program.homes
+    places = np.full(len(program.candidates), -1)
+    places[iterate.active] = np.arange(len(iterate.active))
+    atoms = np.flatnonzero(is_new & (costs == 0) & (places[homes] >= 0))
+    ends = places[homes[atoms]]
+    masses = np.minimum(program.masses[atoms], iterate.b[ends])
+    added = atoms.astype(np.uint32), ends.astype(np.uint32), costs[atoms], masses
+    flows = Flows._make(map(np.concatenate, zip(iterate.flows, added, strict=True)))
+    return iterate._replace(flows=flows.take(np.argsort(flows.atoms, stable=True)))
 
 
 def cold_iterate(program: Program, b: Floats) -> Iterate:
@@ -94,7 +78,8 @@ def cold_iterate(program: Program, b: Floats) -> Iterate:
     require_room(program, len(active))
     f = np.zeros((len(program.weights), len(active)))
     b, g = _plausible(program, b[active]), np.zeros(len(program.masses))
-    return Iterate(active, b, f, g, Flows.empty(), 0.0)
+    iterate = Iterate(active, b, f, g, Flows.empty(), 0.0)
+    return _with_resting_flows(program, iterate, np.ones(len(g), bool))
 
 
 def _match_samples(
@@ -117,11 +102,11 @@ def warm_iterate(program: Program, state: WarmState, sample_ids: Ints) -> Iterat
     per_mass = state.mass_unit / program.mass_unit
     per_cost = state.per_cost(program)
 
-    moved = snap(program, state.candidates, last.active)[0]
+    moved = program.snap(state.candidates, last.active)[0]
     stays = moved >= 0
     active = np.unique(moved[stays])
     places = np.where(stays, np.searchsorted(active, moved), -1)
-    b = _plausible(program, gather(program, moved, last.b * per_mass)[active])
+    b = _plausible(program, program.gather(moved, last.b * per_mass)[active])
     f = np.zeros((len(measures), len(active)))
     f[np.ix_(new, places[stays])] = last.f[np.ix_(old, stays)] * per_cost
     g = np.zeros(len(program.masses))
@@ -146,7 +131,10 @@ def warm_iterate(program: Program, state: WarmState, sample_ids: Ints) -> Iterat
     )
     f, g = np.minimum(f, program.cap), np.minimum(g, program.cap)
     weight = min(last.scale * per_cost, program.cap)
-    return Iterate(active, b, f, g, flows, weight if weight > _STALE_WEIGHT else 0.0)
+    iterate = Iterate(active, b, f, g, flows, weight if weight > _STALE_WEIGHT else 0.0)
+    is_new = np.ones(len(g), bool)
+    is_new[new_atoms] = False
+    return _with_resting_flows(program, iterate, is_new)
 
 
 def first_iterate(
@@ -159,5 +147,5 @@ def first_iterate(
         given, masses = start.center, start.center.masses / program.mass_unit
     else:
         given, masses = program.problem.measures, program.atom_weights * program.masses
-    places = snap(program, given.locations, given.sites)[0]
-    return cold_iterate(program, gather(program, places, masses))
+    places = program.snap(given.locations, given.sites)[0]
+    return cold_iterate(program, program.gather(places, masses))
