@@ -11,7 +11,6 @@ over the *primal weight*, `Iterate.scale`: the reduced cost that about doubles a
 one step. Each dual step is the largest that keeps `T` firmly non-expansive.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +21,7 @@ from ..._common.types import Floats, Ints
 from ..._numerics.tolerances import NOISE
 from ..problem import dot
 from .program import Program
-from .rounds import Budget, Goal, Round
-from .working_set import Iterate, renew
+from .working_set import Iterate
 
 # Arc updates in one call of the kernel: a small fraction of a second.
 _CALL_WORK = 2**25
@@ -31,24 +29,8 @@ _CALL_WORK = 2**25
 # An empty arc steps as if it had this share of its atom's mass.
 _IDLE_SHARE = 0.2
 
-# The first primal weight is this many times the median cost in the working set, and an
-# epoch changes it by at most that factor.
-_FIRST_WEIGHT = 3.0
+# An epoch changes the primal weight by at most this factor.
 _WEIGHT_CHANGE = 10.0
-
-# Each atom and each row nominates this many arcs, whose reduced costs are at most this
-# many times the gap per unit of mass.
-_NOMINEES = 3
-_MARGIN = 15.0
-
-# An epoch has this many iterations, or this share of all so far if more. Short epochs
-# keep the working set fresh, and long ones converge on it.
-_SHORTEST_EPOCH = 30
-_EPOCH_SHARE = 0.12
-
-# Potentials are shifted only if that closes this share of the gap. For a smaller gain
-# the direction is nearly a tie, and the jump would undo the iteration's progress.
-_SHIFT_GAIN = 0.05
 
 
 class _Variables(NamedTuple):
@@ -199,7 +181,7 @@ def _review(arcs: _WorkingSet, epoch: _Epoch, weight: float) -> tuple[float, flo
     return value, weight * min(max(change, 1 / _WEIGHT_CHANGE), _WEIGHT_CHANGE)
 
 
-def _run_epoch(program: Program, last: Iterate, length: int) -> tuple[Iterate, float]:
+def run_epoch(program: Program, last: Iterate, length: int) -> tuple[Iterate, float]:
     """Iterate `length` times, anchored at `last`.
 
     Return the result, without the arcs and candidates that never had mass, and the
@@ -231,52 +213,3 @@ def _run_epoch(program: Program, last: Iterate, length: int) -> tuple[Iterate, f
     flows = flows._replace(candidates=places.take(flows.candidates))
     f = z.f.reshape(last.f.shape).compress(used, axis=1)
     return Iterate(last.active[used], z.b[used], f, z.g, flows, weight), value
-
-
-def _shift_potentials(program: Program, last: Iterate, least_gain: float) -> Iterate:
-    """Raise `g` and lower `f` on heavy samples, and the reverse on light ones.
-
-    No reduced cost changes. For large C the potentials have far to go in this
-    direction, which the iteration would only creep along; here they go in one step as
-    far as their caps allow, if the dual objective gains at least `least_gain`.
-    """
-    measures, weights, cap = program.problem.measures, program.weights, program.cap
-    if len(last.active) == 0:
-        return last
-    filled = measures.sizes > 0
-    highest = np.full(len(weights), cap)
-    highest[filled] = np.maximum.reduceat(last.g, measures.indptr[:-1][filled])
-    up, down = cap - highest, cap - last.f.max(axis=1)
-    # Lower every sample in full, then raise the heaviest until the mean shift is zero.
-    # Samples of one mass rise together, since parting their potentials gains nothing.
-    ranks = np.unique(-measures.totals, return_inverse=True)[1]
-    room = np.bincount(ranks, weights * (up + down))
-    raised = np.clip(dot(down, weights) - (np.cumsum(room) - room), 0, room)
-    share = np.divide(raised, room, out=np.zeros_like(room), where=room > 0)
-    shifts = share[ranks] * (up + down) - down
-    if dot(shifts * measures.totals, weights) <= least_gain * program.mass_unit:
-        return last
-    return last._replace(f=last.f - shifts[:, None], g=last.g + shifts[program.owners])
-
-
-def halpern_rounds(
-    program: Program, iterate: Iterate, goal: Goal, budget: Budget, most: float = np.inf
-) -> Iterator[Round]:
-    """Renew the working set and run an epoch on it, for about `most` iterations."""
-    proof, first = program.certify(iterate.g), budget.spent
-    margin, moving = iterate.scale or np.inf, dot(program.mobile, program.atom_weights)
-    while budget.left and (n_iter := budget.spent - first) < most:
-        length = min(max(_SHORTEST_EPOCH, int(_EPOCH_SHARE * n_iter)), budget.left)
-        iterate = renew(program, iterate, proof.slack, margin, _NOMINEES)
-        if not iterate.scale:
-            paid = iterate.flows.costs[iterate.flows.costs > 0]
-            typical = float(np.median(paid)) if len(paid) else program.cap
-            iterate = iterate._replace(scale=_FIRST_WEIGHT * typical)
-        iterate, value = _run_epoch(program, iterate, length)
-        budget.spend(length)
-        gap = max(abs(value - proof.value), goal.tol * abs(value - program.floor))
-        iterate = _shift_potentials(program, iterate, _SHIFT_GAIN * gap)
-        proof = program.certify(iterate.g)
-        gap = max(abs(value - proof.value), goal.gap(value))
-        margin = min(iterate.scale, _MARGIN * gap / moving)
-        yield Round(iterate, proof, value)

@@ -22,11 +22,12 @@ class Goal(NamedTuple):
     tol: float
     floor: float  # at the solvers' C
     charged_floor: float  # at the user's
+    needs_proof: bool  # or else an estimate of the optimum may stand in for the bound
 
     @classmethod
-    def of(cls, program: Program, tol: float) -> "Goal":
+    def of(cls, program: Program, tol: float, needs_proof: bool = True) -> "Goal":
         """Return the goal of a relative gap of `tol`."""
-        return cls(tol, program.floor, program.charged_floor())
+        return cls(tol, program.floor, program.charged_floor(), needs_proof)
 
     def gap(self, value: float) -> float:
         """Return the gap to aim at if the optimum is about `value`."""
@@ -60,3 +61,4 @@ class Round(NamedTuple):
     iterate: Iterate
     proof: Certificate
     estimate: float  # of the programme's value at the iterate's masses; no bound
+    is_settled: bool = False  # whether it has stopped moving, beside the goal

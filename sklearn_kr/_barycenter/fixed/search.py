@@ -17,7 +17,7 @@ from ..bracket import Bracket, solve_empty
 from ..totals import times_power
 from .easier import Solve, offer_shorter_reaches, offer_without_shared_mass
 from .formulations import ground_graph
-from .halpern import halpern_rounds
+from .halpern_rounds import halpern_rounds
 from .interior_rounds import coarse_to_fine_rounds, edge_rounds, interior_rounds
 from .lp import LARGEST_LP, offer_optimum
 from .program import Program

@@ -59,7 +59,7 @@ def _plausible(program: Program, b: Floats) -> Floats:
     return b if b.sum() <= most else b * (most / b.sum())
 
 
-def _with_resting_flows(program: Program, iterate: Iterate, is_new: Bools) -> Iterate:
+def with_resting_flows(program: Program, iterate: Iterate, is_new: Bools) -> Iterate:
     """Let the new atoms take what they can from the candidates that they lie on."""
     homes, costs = program.homes
     places = np.full(len(program.candidates), -1)
@@ -79,7 +79,7 @@ def cold_iterate(program: Program, b: Floats) -> Iterate:
     f = np.zeros((len(program.weights), len(active)))
     b, g = _plausible(program, b[active]), np.zeros(len(program.masses))
     iterate = Iterate(active, b, f, g, Flows.empty(), 0.0)
-    return _with_resting_flows(program, iterate, np.ones(len(g), bool))
+    return with_resting_flows(program, iterate, np.ones(len(g), bool))
 
 
 def _match_samples(
@@ -134,7 +134,7 @@ def warm_iterate(program: Program, state: WarmState, sample_ids: Ints) -> Iterat
     iterate = Iterate(active, b, f, g, flows, weight if weight > _STALE_WEIGHT else 0.0)
     is_new = np.ones(len(g), bool)
     is_new[new_atoms] = False
-    return _with_resting_flows(program, iterate, is_new)
+    return with_resting_flows(program, iterate, is_new)
 
 
 def first_iterate(
