@@ -73,7 +73,8 @@ def solve_center(
                 start=start,
                 sample_ids=cluster.members,
                 start_costs=cluster.start_costs if part is problem else None,
-                proves=not effort.brief,
+                needs_proof=False,
+                is_brief=effort.brief,
             )
         return solve_free(
             part,

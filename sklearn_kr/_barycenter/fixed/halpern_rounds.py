@@ -16,11 +16,11 @@ from .warm_start import with_resting_flows
 from .working_set import Flows, Iterate, renew
 
 # The first primal weight is this many times the median cost in the working set.
-_FIRST_WEIGHT = 3.0
+_FIRST_WEIGHT = 10.0
 
 # Each atom and each row nominates this many arcs, whose reduced costs are at most this
 # many times the gap per unit of mass.
-_NOMINEES = 3
+_NOMINEES = 2
 _MARGIN = 15.0
 
 # An epoch has this many iterations, or this share of all so far if more. Short epochs
@@ -32,10 +32,13 @@ _EPOCH_SHARE = 0.12
 # the direction is nearly a tie, and the jump would undo the iteration's progress.
 _SHIFT_GAIN = 0.05
 
-# Potentials are polished again once the iterations have grown by this factor, for this
-# share of the iterations so far, on costs that are lower by this share of `tol`.
-_POLISH_AGAIN, _POLISH_SHARE, _POLISH_ROOM = 1.4, 0.15, 0.3
-_SETTLED = 0.5
+# The estimate of the optimum has settled once it has stayed within the goal since this
+# share of the iterations. It oscillates, so two close values in a row are not enough.
+_SETTLED_SINCE = 2 / 3
+
+# Polishing takes this share of the iterations so far, on costs that are lower by the
+# second share of `tol`. Replicates and faint patterns get no bound without it.
+_POLISH_SHARE, _POLISH_ROOM = 0.4, 0.3
 
 
 def _shift_potentials(program: Program, last: Iterate, least_gain: float) -> Iterate:
@@ -83,20 +86,29 @@ def _polish(
     start = with_resting_flows(resting, start, np.ones(len(last.g), bool))
     slack = np.full(len(b), np.inf)
     slack[last.active] = 0.0
-    start = renew(resting, start, slack, margin, _NOMINEES + 1)
+    start = renew(resting, start, slack, margin, 2 * _NOMINEES)
     kept = 1 - room
     flows = start.flows._replace(costs=kept * start.flows.costs)
     start = start._replace(f=kept * start.f, g=kept * start.g, flows=flows)
     return program.certify(run_epoch(resting, start, length)[0].g)
 
 
+def _recent_range(history: list[tuple[int, float]]) -> float:
+    """Return how far the estimates of the last iterations lie apart."""
+    n_iter, values = np.transpose(history)
+    first = np.searchsorted(n_iter, _SETTLED_SINCE * n_iter[-1], side="right") - 1
+    return float(np.ptp(values[first:])) if first >= 0 else np.inf
+
+
 def halpern_rounds(
     program: Program, iterate: Iterate, goal: Goal, budget: Budget, most: float = np.inf
 ) -> Iterator[Round]:
     """Renew the working set and run an epoch on it, for about `most` iterations."""
-    proof, first, value = program.certify(iterate.g), budget.spent, np.inf
+    proof, first = program.certify(iterate.g), budget.spent
     margin, moving = iterate.scale or np.inf, dot(program.mobile, program.atom_weights)
-    polish_due = 0.0 if goal.needs_proof and 2 * moving < program.mean_mass else np.inf
+    mostly_rests = 2 * moving < program.mean_mass
+    polish_due = 0 if goal.needs_proof and mostly_rests else np.inf
+    history: list[tuple[int, float]] = []
     while budget.left and (n_iter := budget.spent - first) < most:
         length = min(max(_SHORTEST_EPOCH, int(_EPOCH_SHARE * n_iter)), budget.left)
         iterate = renew(program, iterate, proof.slack, margin, _NOMINEES)
@@ -104,20 +116,21 @@ def halpern_rounds(
             paid = iterate.flows.costs[iterate.flows.costs > 0]
             typical = float(np.median(paid)) if len(paid) else program.cap
             iterate = iterate._replace(scale=_FIRST_WEIGHT * typical)
-        before, (iterate, value) = value, run_epoch(program, iterate, length)
+        iterate, value = run_epoch(program, iterate, length)
         budget.spend(length)
         gap = max(abs(value - proof.value), goal.tol * abs(value - program.floor))
         iterate = _shift_potentials(program, iterate, _SHIFT_GAIN * gap)
-        best = proof = program.certify(iterate.g)
-        gap = max(abs(value - proof.value), goal.gap(value))
+        proof, wanted = program.certify(iterate.g), goal.gap(value)
+        gap = max(abs(value - proof.value), wanted)
         margin = min(iterate.scale, _MARGIN * gap / moving)
-        is_settled = abs(value - before) <= _SETTLED * goal.gap(value)
-        if is_settled and n_iter >= polish_due and gap > goal.gap(value):
-            length = min(max(3 * length, int(_POLISH_SHARE * n_iter)), budget.left)
-            if length:
-                best = _polish(
-                    program, iterate, margin, length, _POLISH_ROOM * goal.tol
-                )
-                budget.spend(length)
-            polish_due = _POLISH_AGAIN * (budget.spent - first)
-        yield Round(iterate, best if best.value > proof.value else proof, value, is_settled)
+
+        history.append((n_iter + length, value))
+        is_settled = _recent_range(history) <= wanted
+        yield Round(iterate, proof, value, is_settled)
+        length = min(int(_POLISH_SHARE * n_iter), budget.left)
+        if is_settled and gap > wanted and n_iter >= polish_due and length:
+            room = _POLISH_ROOM * goal.tol
+            polished = _polish(program, iterate, margin, length, room)
+            budget.spend(length)
+            polish_due = budget.spent - first + length
+            yield Round(iterate, polished, value, is_settled)

@@ -15,7 +15,7 @@ from ..._common.memory import scratch_limit
 from ..._common.types import Floats
 from ..problem import dot
 from .coarse import coarse_levels, refine
-from .formulations import GroundGraph, arc_network, edge_network
+from .formulations import GroundGraph, arc_network, edge_network, ground_graph
 from .interior import InteriorPoint, Point, interior_start
 from .network import JointNetwork
 from .program import Program
@@ -52,15 +52,13 @@ _FROM_NOTHING = 0.02
 # steps are too short to ever carry a mass that is thousands of times larger.
 _FIRST_FLOW = 0.1
 
-# No step may take more multiplications than this for each arc.
-_MOST_WORK_PER_ARC = 20_000
-
 
 class _Target(NamedTuple):
     """When to stop the steps on one network."""
 
     goal: Goal
     budget: Budget
+    most_work: float  # multiplications in one step, for each arc
     gap: float = 0.0  # one that is small enough, whatever the goal
 
 
@@ -70,7 +68,7 @@ def _solve(
     """Return the best `x`, its potentials and its cost; None if steps are too dear."""
     method = InteriorPoint(network, start)
     work, n_bytes = method.cholesky.work, method.cholesky.n_bytes
-    if work > _MOST_WORK_PER_ARC * len(network.costs) or n_bytes > scratch_limit():
+    if work > target.most_work * len(network.costs) or n_bytes > scratch_limit():
         return None
     best, least, n_stalled = method.solution(), np.inf, 0
     while target.budget.left and n_stalled < _STALLED:
@@ -114,19 +112,19 @@ def _solve_working_set(
     return Iterate(last.active, b, f, g, flows, last.scale), value
 
 
-def interior_rounds(
-    program: Program, iterate: Iterate, goal: Goal, budget: Budget
+def _working_set_rounds(
+    program: Program, iterate: Iterate, target: _Target
 ) -> Iterator[Round]:
     """Renew the working set and solve on it, while that is affordable and gains."""
     proof, gaps = program.certify(iterate.g), [np.inf] * _STALLED
-    while budget.left:
+    while target.budget.left:
         iterate = renew(program, iterate, proof.slack, np.inf, _NOMINEES)
-        solved = _solve_working_set(program, iterate, _Target(goal, budget))
+        solved = _solve_working_set(program, iterate, target)
         if solved is None:
             return
         iterate, value = solved
         proof = program.certify(iterate.g)
-        gaps.append(gap := max(abs(value - proof.value), goal.gap(value)))
+        gaps.append(gap := max(abs(value - proof.value), target.goal.gap(value)))
         iterate = iterate._replace(scale=_AFTER_ROUND * gap / program.mean_mass)
         yield Round(iterate, proof, value)
         if not 0 < gap < gaps[-1 - _STALLED] / 2:
@@ -164,19 +162,17 @@ def _solve_level(
     return solved
 
 
-def coarse_to_fine_rounds(
-    program: Program, goal: Goal, budget: Budget
-) -> Iterator[Round]:
+def _coarse_to_fine_rounds(program: Program, target: _Target) -> Iterator[Round]:
     """Solve each level of a line in turn, and report those that may meet the goal."""
     levels = coarse_levels(program)
     iterate = all_arcs(levels[0].program)
     for level, finer in pairwise(levels):
-        coarse, own_goal = level.program, Goal.of(level.program, goal.tol)
+        coarse, own_goal = level.program, Goal.of(level.program, target.goal.tol)
         resolution = _step_cost(coarse) * coarse.mean_mass
-        target = _Target(own_goal, budget, _COARSE_SHARE * resolution)
-        solved = _solve_level(coarse, iterate, target)
+        own = target._replace(goal=own_goal, gap=_COARSE_SHARE * resolution)
+        solved = _solve_level(coarse, iterate, own)
         iterate, value = solved or (iterate, 0.0)
-        is_last = budget.left == 0 or solved is None
+        is_last = target.budget.left == 0 or solved is None
         if is_last or resolution < _FINE_ENOUGH * own_goal.gap(value):
             finest = refine(level, levels[-1], iterate, with_flows=False)
             proof = program.certify(finest.g)
@@ -186,18 +182,18 @@ def coarse_to_fine_rounds(
             return
         iterate = refine(level, finer, iterate, with_flows=True)
         iterate = iterate._replace(scale=_AFTER_LEVEL * _step_cost(finer.program))
-    yield from interior_rounds(program, iterate, goal, budget)
+    yield from _working_set_rounds(program, iterate, target)
 
 
-def edge_rounds(
-    graph: GroundGraph, program: Program, goal: Goal, budget: Budget
+def _edge_rounds(
+    graph: GroundGraph, program: Program, target: _Target
 ) -> Iterator[Round]:
     """Solve for p = 1 on the edges of the ground space, in one round."""
     (network, active), n_samples = edge_network(program, graph), len(program.weights)
     flows = np.full(len(network.costs), _FIRST_FLOW * abs(network.supplies).max())
     doubt = _FROM_NOTHING * program.cap / n_samples
     start = interior_start(network, flows, 0 * network.supplies, doubt)
-    if (solved := _solve(network, start, _Target(goal, budget))) is None:
+    if (solved := _solve(network, start, target)) is None:
         return
     x, potentials, value = solved
     g = -potentials[program.owners * graph.n_vertices + graph.atoms]
@@ -206,3 +202,18 @@ def edge_rounds(
     b = x[len(network.tails) :][order]
     iterate = Iterate(active[order], b, f, g, Flows.empty(), 0.0)
     yield Round(iterate, program.certify(g), value)
+
+
+def interior_rounds(
+    program: Program, iterate: Iterate, goal: Goal, budget: Budget, most_work: float
+) -> Iterator[Round]:
+    """Return the method's rounds, in the form that suits the space.
+
+    They end if a step would take over `most_work` multiplications for each arc.
+    """
+    target = _Target(goal, budget, most_work)
+    if program.cost_function.p == 1 and (graph := ground_graph(program)) is not None:
+        return _edge_rounds(graph, program, target)
+    if program.is_on_line:
+        return _coarse_to_fine_rounds(program, target)
+    return _working_set_rounds(program, iterate, target)

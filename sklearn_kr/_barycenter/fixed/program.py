@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._common.types import Floats, Ints
+from ..._geometry.coordinates.norm import NormSpace
 from ..._numerics.cost import CostFunction
 from ..._numerics.tolerances import DUAL_ROUNDING, NOISE
 from ..._transport.pricing.query import Query
@@ -33,9 +34,6 @@ from .pricing.transforms import Transforms
 _ARCS_PER_POINT = 6
 _ARCS_PER_CALL = 20_000
 
-# Flows are up to about this many times the differences between the samples.
-_MOBILITY = 2.0
-
 
 class Certificate(NamedTuple):
     """A feasible dual solution, in the units of its `Program`."""
@@ -51,6 +49,9 @@ class Program(Normalised):
     def __init__(self, problem: Problem, candidates: Floats) -> None:
         super().__init__(problem, candidates)
         self.candidates = candidates
+        is_normed = isinstance(problem.transport.space, NormSpace)
+        #: Whether the candidates lie on a line or a circle.
+        self.is_on_line = is_normed and candidates.shape[1] == 1
 
     @cached_property
     def scan(self) -> Scan:
@@ -120,7 +121,7 @@ class Program(Normalised):
         spread = 2 * np.bincount(sites, weights * np.maximum(surplus, 0))[sites]
         own = np.where(self.homes[1] > 0, self.masses, np.abs(surplus) + spread)
         passing = dot(own, weights) / weights.sum() + NOISE * self.masses
-        return np.minimum(self.masses, _MOBILITY * (own + passing))
+        return np.minimum(self.masses, own + passing)
 
     def certify(self, g: Floats) -> Certificate:
         """Price every candidate against any potentials `g`, one for each atom."""

@@ -3,22 +3,24 @@
 A method works in rounds. After each, pricing every arc gives a lower bound. The upper
 bound is the exact `F` of the masses so far, which is dear, so it is computed when the
 gap looks closed, and otherwise only now and then. The best measure seen is kept.
+
+The first-order iteration finds the optimum's value in about a third of the iterations
+that it needs to prove it. A goal that needs no proof takes that value for the bound.
 """
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ..._geometry.coordinates.norm import NormSpace
 from ..._geometry.tree.space import TreeSpace
 from ..._numerics.tolerances import NOISE
 from ..bracket import Bracket, solve_empty
 from ..totals import times_power
 from .easier import Solve, offer_shorter_reaches, offer_without_shared_mass
-from .formulations import ground_graph
 from .halpern_rounds import halpern_rounds
-from .interior_rounds import coarse_to_fine_rounds, edge_rounds, interior_rounds
+from .interior_rounds import interior_rounds
 from .lp import LARGEST_LP, offer_optimum
 from .program import Program
 from .rounds import Budget, Goal, Round
@@ -26,15 +28,9 @@ from .working_set import Iterate
 
 _Method = Callable[[Program, Iterate, Goal, Budget], Iterator[Round]]
 
-# The first-order iteration gets this many iterations before another method is tried:
-# about what the interior point method costs. On the edges of a tree, that is less for
-# few samples.
-_FIRST_ORDER_TRIAL, _TRIAL_PER_SAMPLE = 1500, 60
-
-# On a line, mass has to be passed along too far for that iteration if the mean sample
-# has an atom at this share of the candidates, and each atom has this many arcs.
-_DENSE_SHARE = 0.3
-_MANY_ARCS = 12
+# A method whose steps would take more multiplications than this for each arc is slower
+# than the most iterations that the first-order method gets by default.
+_MOST_WORK = 20_000
 
 # Pricing its own result again tightens a bound by about a fifth, so it is done when the
 # gap is within this factor of closing.
@@ -45,44 +41,91 @@ _NEARLY = 1.4
 _PATIENCE = 1.3
 _LONG_RUN = 200
 
+# An exact F is computed after this many iterations even if the gap looks open.
+_OVERDUE = 2000
+
+
+def _expected_work(program: Program, goal: Goal, budget: Budget) -> tuple[float, float]:
+    """Guess the work of the first-order and of the interior point method.
+
+    Both are in first-order iterations, fitted to the atlas and to smooth spectra. The
+    first needs the square of the number of bins that mass is passed along, which is
+    large only on a line. The second grows with the samples that its masses join.
+    """
+    n_samples, n_atoms = len(program.weights), len(program.masses)
+    transport, size = program.problem.transport, n_atoms / n_samples
+    if program.is_on_line:
+        chain = min(size, (program.scan.n_arcs / n_atoms / 2) ** 2)
+        first_order = 200 + (chain / 10) ** 2
+        interior = 500 + 5 * min(n_samples, len(program.candidates))
+    else:
+        first_order, interior = 0, 750
+        if transport.p == 1 and isinstance(transport.space, TreeSpace):
+            interior = min(interior, 30 * n_samples)
+    if goal.needs_proof:
+        return 3 * first_order, interior
+    return min(first_order, budget.left), interior
+
 
 class Search:
     """Narrows a bracket. `iterate` is the latest point of any method."""
 
     def __init__(
-        self, program: Program, bracket: Bracket, iterate: Iterate, tol: float
+        self, program: Program, bracket: Bracket, iterate: Iterate, goal: Goal
     ) -> None:
         self.program, self.bracket, self.iterate = program, bracket, iterate
-        self._goal = Goal.of(program, max(tol, NOISE))
-        self._value = -np.inf
+        self._goal = goal
+        self._value = -np.inf  # the best bound, in the units of the programme
+        self._expected = -np.inf  # the optimum, if an estimate may stand for it
         self._offered: Iterate | None = None
 
-    def run(self, budget: Budget, solve: Solve) -> None:
-        """Try the methods in turn, until the gap is closed or the budget is spent.
+    @property
+    def is_done(self) -> bool:
+        """Whether the best measure meets the goal."""
+        least = (1 - self._goal.tol) * self.bracket.objective
+        return self.bracket.is_within(self._goal.tol) or self._expected >= least
 
-        This is the one list of them, from the likely quickest to the last resort.
-        `solve` takes the easier programmes.
+    def _methods(self, budget: Budget, solve: Solve) -> Iterator[Callable[[], None]]:
+        """Yield the methods, from the likely quickest to the last resort.
+
+        This is the one list of them. Each iterative method gets about twice the work
+        that the other one would take, so a wrong guess costs only a small factor.
         """
-        program, bracket, tol = self.program, self.bracket, self._goal.tol
-        is_dense_line, spent = _is_dense_line(program), budget.spent
-        is_small = program.scan.n_arcs <= LARGEST_LP
-        trial = partial(halpern_rounds, most=_trial_length(program))
-        easier = program, bracket, tol, solve
-        methods: list[tuple[bool, Callable[[], None]]] = [
-            (not is_small, partial(offer_without_shared_mass, *easier)),
-            (is_dense_line, partial(self._follow, _interior_point, budget)),
-            (not is_dense_line, partial(self._follow, trial, budget)),
-            (not is_small, partial(offer_shorter_reaches, *easier)),
-            (not is_dense_line, partial(self._follow, _interior_point, budget)),
-            (is_small, self._solve_exactly),
-            (not is_small, partial(self._follow, halpern_rounds, budget)),
-        ]
-        for applies, method in methods:
-            if applies:
-                method()
-            # A start may be within `tol` already, but only a method gives it a shape.
-            is_done = budget.spent > spent and bracket.is_within(tol)
-            if is_done or (budget.left == 0 and bracket.objective < np.inf):
+        first_order, interior = _expected_work(self.program, self._goal, budget)
+        easier = self.program, self.bracket, self._goal.tol, solve
+        is_small = self.program.scan.n_arcs <= LARGEST_LP
+
+        def rounds(method: Any, **limit: float) -> Callable[[], None]:
+            return partial(self._follow, partial(method, **limit), budget)
+
+        if not is_small:
+            yield partial(offer_without_shared_mass, *easier)
+        if first_order > interior:
+            yield rounds(interior_rounds, most_work=_MOST_WORK)
+        else:
+            yield rounds(halpern_rounds, most=2 * interior)
+            yield rounds(interior_rounds, most_work=2 * interior)
+        if is_small:
+            yield self._solve_exactly
+            return
+        yield partial(offer_shorter_reaches, *easier)
+        yield rounds(halpern_rounds, most=_MOST_WORK / 3)
+        yield rounds(interior_rounds, most_work=_MOST_WORK)
+        yield rounds(halpern_rounds)
+
+    def run(self, budget: Budget, solve: Solve) -> None:
+        """Try the methods in turn, until the goal is met or the budget is spent.
+
+        `solve` takes the easier programmes. At least one method runs, even if the start
+        is within `tol`: when differences in total mass dominate `F`, almost any measure
+        of the right mass is within `tol`.
+        """
+        spent = budget.spent
+        for method in self._methods(budget, solve):
+            method()
+            if budget.spent > spent and self.is_done:
+                break
+            if budget.left == 0 and self.bracket.objective < np.inf:
                 break
         self._offer_nothing()
 
@@ -93,45 +136,54 @@ class Search:
     def _follow(self, method: _Method, budget: Budget) -> None:
         """Run a method until it meets the goal or ends."""
         program, bracket, goal = self.program, self.bracket, self._goal
-        first, due, overdue = budget.spent, 0.0, _PATIENCE * _FIRST_ORDER_TRIAL
-        for iterate, proof, estimate in method(program, self.iterate, goal, budget):
-            self.iterate = iterate
+        first, due, overdue = budget.spent, 0.0, float(_OVERDUE)
+        estimate = np.inf
+        for found in method(program, self.iterate, goal, budget):
+            self.iterate, proof, estimate, is_settled = found
             self._raise_bound(proof.value)
-            wanted = goal.gap(estimate)
+            wanted, shown = (
+                goal.gap(estimate),
+                program.to_user(estimate - program.floor),
+            )
+            is_trusted = is_settled and not goal.needs_proof
             if wanted < abs(estimate - self._value) <= _NEARLY * wanted:
                 self._raise_bound(program.certify(proof.g).value)
-            looks_closed = abs(estimate - self._value) <= wanted
+            self._expected = shown if is_trusted else -np.inf
+            looks_closed = is_trusted or abs(estimate - self._value) <= wanted
             if (n_iter := budget.spent - first) >= (due if looks_closed else overdue):
-                self._offer()
+                self._offer(estimate)
                 due = _PATIENCE * n_iter if n_iter > _LONG_RUN else 0.0
                 overdue = max(overdue, due)
-            shown = program.to_user(estimate - program.floor)
             budget.bar.set_postfix(lower_bound=bracket.bound, estimate=shown)
             has_shape = looks_closed or wanted >= goal.tol * goal.charged_floor
-            if has_shape and bracket.is_within(goal.tol):
+            if has_shape and self.is_done:
                 return
-        self._offer()
+        self._offer(estimate)
 
     def _raise_bound(self, value: float) -> None:
         self._value = max(self._value, value)
         self.bracket.raise_bound(self.program.to_user(value - self.program.floor))
 
-    def _offer(self) -> None:
-        """Evaluate the masses of the latest iterate, unless that is done."""
+    def _offer(self, estimate: float) -> None:
+        """Evaluate the masses of the latest iterate, unless that is done.
+
+        Iterations are slow to find the total mass. If unequal totals make up much of
+        `F`, the best total is likely the median one, so that is tried first.
+        """
         program, iterate, bracket = self.program, self.iterate, self.bracket
         if iterate is self._offered:
             return
-        is_first, self._offered = self._offered is None, iterate
+        self._offered = iterate
         b = program.gather(iterate.active, iterate.b)
         b[b < NOISE * program.masses.min()] = 0.0
-        # Iterations are slow to find the total mass, which a large C magnifies.
-        likely = program.to_center(b, program.candidates, min(iterate.scale, 1.0))
-        bracket.offer(likely)
-        # A first near miss is mended sooner by another round than by a second exact F.
-        if not bracket.is_within(self._goal.tol * (_NEARLY if is_first else 1)):
-            plain = program.to_center(b, program.candidates)
-            if not np.array_equal(plain.masses, likely.masses):
-                bracket.offer(plain)
+        plain, scaled = (program.to_center(b, program.candidates, c) for c in (1, 0))
+        first, second = (scaled, plain)[:: 1 if 3 * program.floor > estimate else -1]
+        bracket.offer(first)
+        # Another total changes F by at most the price of the difference.
+        change = abs(first.totals[0] - second.totals[0]) / program.mass_unit
+        matters = program.cap * change > self._goal.gap(estimate) / 2
+        if matters and not self.is_done:
+            bracket.offer(second)
 
     def _offer_nothing(self) -> None:
         """Evaluate the empty measure, if it can be the best so far."""
@@ -140,33 +192,3 @@ class Search:
         cost = times_power(mass / 2, transport.C, transport.p)
         if cost <= self.bracket.objective * (1 + NOISE):
             self.bracket.offer(solve_empty(program.problem, program.candidates).center)
-
-
-def _trial_length(program: Program) -> int:
-    transport = program.problem.transport
-    if transport.p == 1 and isinstance(transport.space, TreeSpace):
-        return min(_FIRST_ORDER_TRIAL, _TRIAL_PER_SAMPLE * len(program.weights))
-    return _FIRST_ORDER_TRIAL
-
-
-def _is_line(program: Program) -> bool:
-    space = program.problem.transport.space
-    return isinstance(space, NormSpace) and program.candidates.shape[1] == 1
-
-
-def _is_dense_line(program: Program) -> bool:
-    n_atoms = len(program.masses)
-    n_rows = len(program.weights) * len(program.candidates)
-    is_dense = _is_line(program) and n_atoms > _DENSE_SHARE * n_rows
-    return is_dense and program.scan.n_arcs > _MANY_ARCS * n_atoms
-
-
-def _interior_point(
-    program: Program, iterate: Iterate, goal: Goal, budget: Budget
-) -> Iterator[Round]:
-    """Return the interior point method's rounds, in a form that suits the space."""
-    if program.cost_function.p == 1 and (graph := ground_graph(program)) is not None:
-        return edge_rounds(graph, program, goal, budget)
-    if _is_line(program):
-        return coarse_to_fine_rounds(program, goal, budget)
-    return interior_rounds(program, iterate, goal, budget)

@@ -13,12 +13,13 @@ import numpy as np
 from ..._common.execution import progress_bar
 from ..._common.types import Floats, Ints
 from ..._measures.packed import group_sums
+from ..._numerics.tolerances import NOISE
 from ..bracket import Bracket, solve_empty
 from ..problem import Problem, Solution
 from .pricing.screening import can_screen
 from .program import Program
 from .quantiles import offer_quantiles
-from .rounds import Budget
+from .rounds import Budget, Goal
 from .search import Search
 from .unanimous import offer_unanimous
 from .warm_start import WarmState, first_iterate
@@ -45,7 +46,12 @@ class Start(NamedTuple):
 
 
 def _solve(
-    problem: Problem, candidates: Floats, tol: float, budget: Budget, start: Start
+    problem: Problem,
+    candidates: Floats,
+    tol: float,
+    budget: Budget,
+    start: Start,
+    needs_proof: bool = True,
 ) -> Solution:
     if len(problem.measures.masses) == 0 or len(candidates) == 0:
         return solve_empty(problem, candidates)
@@ -58,12 +64,13 @@ def _solve(
     if offer_unanimous(program, bracket) or offer_quantiles(program, bracket, tol):
         return bracket.solution(max(budget.spent, 1), True)
     ids = np.arange(len(problem.measures)) if ids is None else ids
-    search = Search(program, bracket, first_iterate(program, last, ids), tol)
+    goal = Goal.of(program, max(tol, NOISE), needs_proof)
+    search = Search(program, bracket, first_iterate(program, last, ids), goal)
     search.run(
         budget, lambda easier, gap: _solve(easier, candidates, gap, budget, Start())
     )
     state = WarmState.of(program, search.iterate, ids)
-    return bracket.solution(max(budget.spent, 1), bracket.is_within(tol), state)
+    return bracket.solution(max(budget.spent, 1), search.is_done, state)
 
 
 def solve_on_some(
@@ -73,19 +80,20 @@ def solve_on_some(
     tol: float,
     budget: Budget,
     start: Start,
+    needs_proof: bool = True,
 ) -> Solution:
     """Solve on `candidates[chosen]`, which ascend and hold any centre of `start`.
 
     Centres come and go on all candidates. The bound holds only for the chosen ones.
     """
     if len(chosen) == len(candidates):
-        return _solve(problem, candidates, tol, budget, start)
+        return _solve(problem, candidates, tol, budget, start, needs_proof)
     subset, last = candidates[chosen], start.solution
     if last is not None:
         sites = np.searchsorted(chosen, last.center.sites)
         center = replace(last.center, sites=sites, locations=subset)
         start = start._replace(solution=replace(last, center=center))
-    found = _solve(problem, subset, tol, budget, start)
+    found = _solve(problem, subset, tol, budget, start, needs_proof)
     center = replace(
         found.center, sites=chosen[found.center.sites], locations=candidates
     )
@@ -99,6 +107,7 @@ def solve_from_some(
     tol: float,
     budget: Budget,
     start: Start,
+    needs_proof: bool = True,
 ) -> Solution:
     """Solve on all candidates, beginning as `solve_on_some` does."""
     own_tol, bound, ids = tol, 0.0, start.sample_ids
@@ -119,7 +128,7 @@ def solve_from_some(
             : 2 * len(last.center.sites) + 1
         ]
         chosen = np.union1d(chosen, entering[proof.slack[entering] < np.inf])
-    return _solve(problem, candidates, tol, budget, start)
+    return _solve(problem, candidates, tol, budget, start, needs_proof)
 
 
 def _likely_bins(
@@ -154,7 +163,8 @@ def solve_fixed(
     start: Solution | None = None,
     sample_ids: Ints | None = None,
     start_costs: Floats | None = None,
-    proves: bool = True,
+    needs_proof: bool = True,
+    is_brief: bool = False,
 ) -> Solution:
     """Minimise `F` over the masses on `candidates`, to a relative gap of `tol`.
 
@@ -162,16 +172,19 @@ def solve_fixed(
     hold only a centre. If that centre is on `candidates`, the result is no worse; a
     caller who knows its cost to each sample saves work by giving `start_costs`.
     `sample_ids` tell which samples `start` had too; by default those in the same place.
-    Unless it `proves`, a solve may stay on the likeliest of very many bins; it then
-    has no bound, and has not converged.
+
+    Unless the solve `needs_proof`, the gap may be one to an estimate of the optimum.
+    If it `is_brief`, it may stay on the likeliest of very many bins; it then has no
+    bound, and has not converged.
     """
     begin = Start(start, start_costs, sample_ids)
     with progress_bar("KR barycenter", None, "iteration") as bar:
         budget = Budget(max_iter, bar)
         chosen = _likely_bins(problem, candidates, start)
+        given = tol, budget, begin, needs_proof
         if chosen is None:
-            return _solve(problem, candidates, tol, budget, begin)
-        if proves:
-            return solve_from_some(problem, candidates, chosen, tol, budget, begin)
-        found = solve_on_some(problem, candidates, chosen, tol, budget, begin)
+            return _solve(problem, candidates, *given)
+        if not is_brief:
+            return solve_from_some(problem, candidates, chosen, *given)
+        found = solve_on_some(problem, candidates, chosen, *given)
         return replace(found, lower_bound=0.0, converged=False)
