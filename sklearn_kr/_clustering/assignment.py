@@ -6,6 +6,7 @@ full cost matrix.
 """
 
 import math
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,9 @@ _TASK_WORK = 1_500_000
 # Bytes for each sample and centre: the table, and temporaries of its shape.
 _BYTES_PER_PAIR = 48
 
+# A lone assignment holds about this many atoms and pairs at a time.
+_MOST_LOAD = 2**22
+
 
 def _settle_block(
     transport: Transport, samples: Measures, centers: Measures, *table: Any
@@ -49,14 +53,22 @@ class CostTable:
     def __init__(
         self, transport: Transport, samples: Measures, centers: list[Measures]
     ) -> None:
-        self.transport, self.samples, self.centers = transport, samples, list(centers)
-        shape = len(samples), len(centers)
+        self.transport, self.centers = transport, list(centers)
+        self.values = np.zeros((0, len(centers)))
+        self.exact = np.zeros((0, len(centers)), dtype=bool)
+        self.grow(samples)
+
+    def grow(self, samples: Measures) -> None:
+        """Add rows, for samples that begin with the present ones."""
+        n_samples, n_centers = len(samples), len(self.centers)
         require_memory(
-            _BYTES_PER_PAIR * shape[0] * shape[1],
-            f"Assigning {shape[0]:,} samples to {shape[1]:,} centres",
+            _BYTES_PER_PAIR * n_samples * n_centers,
+            f"Assigning {n_samples:,} samples to {n_centers:,} centres",
             "Use KRMiniBatchKMeans, or pass the samples in batches.",
         )
-        self.values, self.exact = np.zeros(shape), np.zeros(shape, dtype=bool)
+        added = (0, n_samples - len(self.values)), (0, 0)
+        self.samples = samples
+        self.values, self.exact = np.pad(self.values, added), np.pad(self.exact, added)
 
     def move(self, moved: dict[int, Measures]) -> None:
         """Replace these centres, and fall back on bounds for their costs."""
@@ -117,12 +129,27 @@ class CostTable:
 
 
 def nearest_centers(
-    transport: Transport, samples: Measures, centers: list[Measures]
+    transport: Transport,
+    samples: Measures,
+    centers: list[Measures],
+    rows: Ints | None = None,
+    advance: Advance | None = None,
 ) -> tuple[Ints, Floats]:
-    """Return the nearest centre of each sample, and the exact cost to it."""
-    table = CostTable(transport, samples, centers)
-    with (
-        sent_once(*ground(transport, samples)),
-        progress_bar("Nearest centres", len(samples), "sample") as bar,
-    ):
-        return table.assign(bar.update)
+    """Return the nearest centre of each sample in `rows`, and the exact cost to it.
+
+    By default that is all samples, with a progress bar in place of `advance`.
+    """
+    rows = np.arange(len(samples)) if rows is None else rows
+    labels, costs = np.empty(len(rows), np.int64), np.empty(len(rows))
+    loads = samples.sizes[rows] + len(centers)
+    with ExitStack() as stack:
+        stack.enter_context(sent_once(*ground(transport, samples)))
+        if advance is None:
+            bar = progress_bar("Nearest centres", len(rows), "sample")
+            advance = stack.enter_context(bar).update
+        for part in slices_by_load(loads, _MOST_LOAD) if len(rows) else []:
+            is_all = part.stop - part.start == len(samples)
+            own = samples if is_all else samples.take(rows[part])
+            table = CostTable(transport, own, centers)
+            labels[part], costs[part] = table.assign(advance)
+    return labels, costs

@@ -1,15 +1,15 @@
 """The samples as histograms on a few cells, where their costs are much the same.
 
 Moving mass to the centres of its cells changes a distance by no more than that move
-costs (the *distortion*), and usually by far less, as both measures move alike. So the
-cells are refined until their distortion is small beside the cost from a sample to its
-cluster's centre. That cost is estimated from a few random samples, the *probes*, with
-the nearest of some others, the *anchors*, in place of the centre.
+costs (the *distortion*), and usually by far less, as both measures move alike. Mass
+that two samples share needs no move at all. So the cells are refined until their
+distortion is small beside the cost from a sample to its cluster's centre, both for
+unit mass that differs. That cost is estimated from a few random samples, the *probes*,
+with the nearest of some others, the *anchors*, in place of the centre.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -30,29 +30,24 @@ _MANY_ATOMS = 256  # a pair takes milliseconds: no further refinement goes beyon
 
 # Distortions, as a share of the cost to a centre.
 _SMALL_DISTORTION = 0.25  # changes costs by a few percent
-_ROUGH_DISTORTION = 0.5  # changes them by about a tenth
 _MOST_DISTORTION = 1.0  # the clusters can only just be told apart
 
 _N_PROBES, _MOST_ANCHORS = 16, 64
 
 
-class _Coarsening(NamedTuple):
-    """One way to coarsen the samples."""
-
-    labels: Ints  # the cell of each site
-    centers: Floats
-    n_atoms: float  # in a coarse sample, on average
-    distortion: float  # as a share of the cost to a centre
-
-
 def _distance_to_anchors(
-    transport: Transport, measures: Measures, n_anchors: int
+    transport: Transport, fine: Measures, coarse: Measures, n_anchors: int
 ) -> float:
-    """Return the mean distance, for unit mass, to the nearest of the first measures."""
-    anchors, probes = np.split(np.arange(len(measures)), [n_anchors])
-    distances = transport.distance_matrix(measures.take(probes), measures.take(anchors))
-    mass = measures.totals.mean()
-    return float(distances.min(axis=1).mean() / mass ** (1 / transport.p))
+    """Return the mean coarse distance to the nearest of the first measures.
+
+    It is for unit mass by which the fine measures differ.
+    """
+    anchors, probes = np.split(np.arange(len(fine)), [n_anchors])
+    distances = transport.distance_matrix(coarse.take(probes), coarse.take(anchors))
+    masses = fine.to_sparse() / fine.masses.max()
+    differing = abs(masses[probes] - masses[distances.argmin(axis=1)]).sum() / 2
+    mass = differing / len(probes) * fine.masses.max()
+    return float(distances.min(axis=1).mean() / (mass or 1.0) ** (1 / transport.p))
 
 
 def _pooled_masses(samples: Measures, weights: Floats, occupied: Ints) -> Floats:
@@ -64,8 +59,11 @@ def _pooled_masses(samples: Measures, weights: Floats, occupied: Ints) -> Floats
 
 def _usable_levels(
     transport: Transport, samples: Measures, weights: Floats, n_clusters: int
-) -> Iterator[_Coarsening]:
-    """Yield ever finer levels that tell the clusters apart, until one is good."""
+) -> Iterator[tuple[Ints, Floats]]:
+    """Yield the cell of each site, and the cells' centres, for ever finer cells.
+
+    These are the ones that tell the clusters apart, up to the first that is good.
+    """
     filled = np.random.default_rng(0).permutation(np.flatnonzero(samples.sizes))
     n_anchors = min(n_clusters, _MOST_ANCHORS, len(filled) - 1)
     # As histograms, clouds keep the numbers of their sites.
@@ -84,32 +82,26 @@ def _usable_levels(
             return
         if n_atoms < _LEAST_ATOMS and cells.radius > 0:
             continue
-        distance = _distance_to_anchors(transport, coarse, n_anchors)
+        distance = _distance_to_anchors(transport, probes, coarse, n_anchors)
         if cells.radius > _MOST_DISTORTION ** (1 / p) * distance:
             continue
         is_usable, distortion = True, (cells.radius / (distance or 1.0)) ** p
-        yield _Coarsening(labels, cells.centers, n_atoms, distortion)
+        yield labels, cells.centers
         if distortion <= _SMALL_DISTORTION and n_atoms >= _FEW_ATOMS:
             return
 
 
 def coarsen(
     transport: Transport, samples: Measures, weights: Floats, n_clusters: int
-) -> list[Measures]:
-    """Return coarse samples that cluster as these do, if there are any.
-
-    Before them may come a still coarser form, good enough for the first rounds.
-    """
-    if np.count_nonzero(samples.sizes) < 2 or samples.sizes.mean() <= _FEW_ATOMS:
-        return []
+) -> Measures | None:
+    """Return coarse samples that cluster as these do, if there are any."""
+    n_filled = np.count_nonzero(samples.sizes)
+    if min(n_filled, n_clusters) < 2 or samples.sizes.mean() <= _FEW_ATOMS:
+        return None
     # The probes are too little work to be sent anywhere.
     with executing(n_jobs=1):
         levels = list(_usable_levels(transport, samples, weights, n_clusters))
-    rough = [
-        level
-        for level in levels
-        if level.distortion <= _ROUGH_DISTORTION
-        and level.n_atoms <= _MOST_SHARE * levels[-1].n_atoms
-    ]
-    chosen = rough[:1] + levels[-1:]
-    return [samples.on_bins(own.labels[samples.sites], own.centers) for own in chosen]
+    if not levels:
+        return None
+    cells, centers = levels[-1]
+    return samples.on_bins(cells[samples.sites], centers)

@@ -1,12 +1,10 @@
 """Lloyd's loop: assign samples to centres, and move centres to their barycenters.
 
 The inertia never rises, because a centre moves only if exact transport shows that it
-serves its cluster better. While labels still change, an accurate barycenter would be
-wasted. So the loop goes through stages of growing effort, each run until the labels
-settle.
+serves its cluster better. A cluster's solver state is kept from round to round, and
+when more samples join, so even brief rounds add up to accurate centres.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,30 +19,6 @@ from .assignment import CostTable
 from .centers import Cluster, Effort, draw_seeds, solve_centers
 from .progress import SILENT, FitProgress
 
-# The gap of the early stages, in units of `tol`.
-_LOOSE_FACTOR = 5
-
-# With accurate centres, the gain in inertia falls by at least this factor from round to
-# round. So the final stage begins once a round gains less than this many times `tol`.
-_FALLING_GAIN = 3
-
-# Coarse samples or rough centres change the ratio of two costs by about this much.
-_ROUGH_ERROR = 0.03
-
-
-class Stages(NamedTuple):
-    """The efforts that lead to a gap of `tol`, in order."""
-
-    brief: Effort
-    loose: Effort
-    final: Effort
-
-    @classmethod
-    def of(cls, tol: float) -> "Stages":
-        """Return the stages for this `tol`."""
-        loose = _LOOSE_FACTOR * tol
-        return cls(Effort(loose, brief=True), Effort(loose), Effort(tol))
-
 
 @dataclass(frozen=True)
 class Clustering:
@@ -53,17 +27,20 @@ class Clustering:
     centers: list[Measures]
     labels: Ints
     costs: Floats
-    inertias: list[float]  # after each round
     n_iter: int  # rounds, with any on coarse samples
-    settled: bool  # whether the last stage ended before the rounds ran out
+    settled: bool  # whether the run ended before the rounds ran out
     solved: bool  # whether the last solve of each centre reached its gap
+
+    def inertia(self, weights: Floats) -> float:
+        """Return the weighted sum of the costs."""
+        return float((weights * self.costs).sum())
 
 
 class _Solved(NamedTuple):
     """The last barycenter problem of a cluster, and what the solver made of it."""
 
     members: Ints
-    gap: float  # that was asked for; infinite if a brief solve did not reach it
+    is_final: bool  # false if a brief solve ended before its gap
     solution: Solution
 
 
@@ -79,7 +56,7 @@ class Lloyd:
         progress: FitProgress = SILENT,
     ) -> None:
         self.transport, self.samples, self.weights = transport, samples, weights
-        self.rng, self.progress = rng, progress
+        self.rng, self.progress, self.n_iter = rng, progress, 0
         self._solved: dict[int, _Solved] = {}
 
     def start_from_centers(self, centers: list[Measures]) -> None:
@@ -98,13 +75,16 @@ class Lloyd:
         """The weighted cost from the samples to the centres of their labels."""
         return float((self.weights * self.costs).sum())
 
-    def is_in_doubt(self, tol: float) -> bool:
-        """Tell whether errors in these costs may hide new labels that gain `tol`."""
-        ceilings = (1 + _ROUGH_ERROR) * self.costs
-        others = self.table.least_costs(len(self.table.centers), ceilings)
-        others[np.arange(len(others)), self.labels] = np.inf
-        gains = np.maximum(ceilings - others.min(axis=1), 0)
-        return bool((self.weights * gains).sum() > tol * self.inertia)
+    @property
+    def is_solved(self) -> bool:
+        """Whether the last solve of each centre reached its gap."""
+        return all(last.solution.converged for last in self._solved.values())
+
+    def grow(self, samples: Measures, weights: Floats) -> None:
+        """Go on with more samples, which begin with the present ones."""
+        self.samples, self.weights = samples, weights
+        self.table.grow(samples)
+        self._assign()
 
     def _assign(self) -> None:
         """Assign, and make the worst served sample the centre of any empty cluster."""
@@ -119,8 +99,8 @@ class Lloyd:
             worst = np.argmax(self.weights * self.costs)
             table.move({int(empty[0]): self.samples.take([worst])})
 
-    def _stale_clusters(self, gap: float) -> dict[int, Cluster]:
-        """Return the clusters not yet solved to `gap` for their present members."""
+    def _stale_clusters(self) -> dict[int, Cluster]:
+        """Return the clusters not yet solved for their present members."""
         stale = {}
         for j, seed in enumerate(draw_seeds(self.rng, len(self.table.centers))):
             members, last = np.flatnonzero(self.labels == j), self._solved.get(j)
@@ -129,28 +109,28 @@ class Lloyd:
                 self._solved.pop(j, None)
             elif np.isinf(costs).any():
                 stale[j] = Cluster(members, self.weights[members], seed)
-            elif not (last and last.gap <= gap and np.array_equal(last[0], members)):
+            elif not (last and last.is_final and np.array_equal(last.members, members)):
                 state = last.solution.state if last else None
                 start = Solution(self.table.centers[j], np.inf, 0.0, 0, False, state)
                 stale[j] = Cluster(members, self.weights[members], seed, start, costs)
         return stale
 
-    def _update_centers(self, effort: Effort, is_final: bool) -> None:
+    def _update_centers(self, effort: Effort) -> None:
         """Solve the stale clusters, and keep each centre that is an improvement."""
-        stale = self._stale_clusters(effort.gap)
+        stale = self._stale_clusters()
         numbers, clusters, better = list(stale), list(stale.values()), {}
-        name = "final centres" if is_final else "centres"
+        name = "centres" if effort.brief else "final centres"
         advance = self.progress.step(name, len(stale))
         self.costs = self.costs.copy()
-        with inner_bars(is_final and self.progress.is_whole_fit):
+        with inner_bars(not effort.brief and self.progress.is_whole_fit):
             solutions = []
             for solved in solve_centers(self.transport, self.samples, clusters, effort):
                 solutions.append(solved)
                 advance(1)
         for k, solution in solutions:
             members, weights = clusters[k][:2]
-            gap = np.inf if effort.brief and not solution.converged else effort.gap
-            self._solved[numbers[k]] = _Solved(members, gap, solution)
+            is_final = solution.converged or not effort.brief
+            self._solved[numbers[k]] = _Solved(members, is_final, solution)
             if (weights * (solution.costs - self.costs[members])).sum() < 0:
                 better[numbers[k]] = solution.center
                 self.costs[members] = solution.costs
@@ -158,32 +138,21 @@ class Lloyd:
         for j in better:
             self.table.record(stale[j].members, j, self.costs[stale[j].members])
 
-    def run(self, stages: Sequence[Effort], tol: float, max_iter: int) -> Clustering:
-        """Go through the stages, each until a round lowers the inertia by under `tol`.
+    def run(self, effort: Effort, max_iter: int) -> bool:
+        """Run rounds until one changes no label, or gains less than the effort's gap.
 
-        It goes straight to the last stage once a round changes no label, or when
-        `max_iter` leaves only one round.
+        Return whether that happened before `n_iter` had reached `max_iter`.
         """
-        stages, inertias = list(stages), []
-        for rounds_left in range(max_iter, 0, -1):
-            if not stages:
-                break
-            if rounds_left == 1:
-                del stages[:-1]
-            effort, previous, before = stages[0], self.labels, self.inertia
-            self._update_centers(effort, effort.gap <= tol and not effort.brief)
+        while self.n_iter < max_iter:
+            previous, before = self.labels, self.inertia
+            self._update_centers(effort)
             if not effort.brief:
                 # Solving again gains nothing at this gap, so only new labels count.
                 before = self.inertia
             self._assign()
-            inertias.append(self.inertia)
+            self.n_iter += 1
             self.progress.end_round(self.inertia)
-            is_last_but_one = len(stages) == 2 and not effort.brief
-            little = _FALLING_GAIN * tol if is_last_but_one else tol
-            if np.array_equal(self.labels, previous):
-                stages = stages[1:][-1:]
-            elif self.inertia >= (1 - little) * before:
-                del stages[0]
-        solved = all(last.solution.converged for last in self._solved.values())
-        found = self.table.centers, self.labels, self.costs
-        return Clustering(*found, inertias, len(inertias), not stages, solved)
+            gains = self.inertia < (1 - effort.gap) * before
+            if not gains or np.array_equal(self.labels, previous):
+                return True
+        return False

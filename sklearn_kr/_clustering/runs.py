@@ -1,13 +1,13 @@
-"""A whole k-means fit: several runs side by side, and accuracy for the best alone.
+"""A whole k-means fit, which does its rounds on as little data as will do.
 
-Where the samples can be coarsened, the runs seed and find their labels on the coarse
-ones, and those that reach the same clusters go on as one. The samples themselves then
-need only the last round or two.
+Labels are found on few samples before many, and on coarse samples before fine ones.
+The subset of samples grows only while that improves the centres. One exact assignment
+of all samples ends the fit.
 """
 
 from collections.abc import Callable, Iterator
-from copy import deepcopy
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -16,24 +16,25 @@ from .._common.parallel import count_workers, run_tasks, sent_once
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .._transport.engine import Transport
-from .centers import draw_seeds, ground
+from .assignment import nearest_centers
+from .centers import Effort, draw_seeds, ground
 from .coarse import coarsen
-from .lloyd import Clustering, Lloyd, Stages
+from .lloyd import Clustering, Lloyd
 from .progress import SILENT, FitProgress
-from .seeding import greedy_seeds, random_seeds, ward_labels
+from .seeding import landmark_labels, random_seeds
+from .subsets import MOST_GROWTH, Subsets
 
-# Coarse runs are cheap, so each of `n_init` becomes several tries: `fine atoms / coarse
-# atoms / _ATOMS_PER_TRY` of them, up to `_MOST_TRIES`.
-_ATOMS_PER_TRY, _MOST_TRIES = 2, 10
+# Samples for each cluster: in the first subset, and in the largest that is coarsened.
+_FIRST_SAMPLES, _COARSE_SAMPLES = 50, 500
 
-# Of the tries on the rougher of two levels, this many go on for each of `n_init`.
-_FINALISTS = 3
-
-# Ward's clustering needs the whole distance matrix. That costs as much as the tries do
-# at `_WARD_SAMPLES` samples for each cluster and try, so it is left out beyond.
-_WARD_SAMPLES, _MOST_WARD_SAMPLES = 20, 2000
+# The fit is repeated if samples unlike any in the first subset hold this share of a
+# mean cluster's inertia. They may be a rare cluster.
+_SURPRISE = 0.25
 
 _Run = TypeVar("_Run")
+
+#: The labels of the first samples, or a centre for each cluster.
+_Start = Ints | list[Measures]
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Settings:
     """The options of k-means, already checked."""
 
     n_clusters: int
-    init: str | list[Measures]  # "k-means++", "random", "ward", or the centres
+    init: str | list[Measures]  # "k-means++", "random", or the centres
     n_init: int
     max_iter: int
     tol: float
@@ -53,110 +54,126 @@ class _Sketch(NamedTuple):
     labels: Ints
     n_iter: int
     inertia: float  # of those samples
-    is_in_doubt: bool = True  # whether the fine samples may well change them
 
 
-def _seed(loop: Lloyd, settings: Settings) -> None:
-    samples, weights, k = loop.samples, loop.weights, settings.n_clusters
-    if settings.init == "ward":
-        loop.start_from_labels(ward_labels(loop.transport, samples, k), k)
-        return
-    if settings.init == "random":
-        seeds = random_seeds(weights, k, loop.rng)
-    else:
-        seeds = greedy_seeds(
-            loop.transport, samples, weights, k, loop.rng, loop.progress
-        )
-    loop.start_from_centers([samples.take([seed]) for seed in seeds])
+@dataclass(frozen=True)
+class _Fit:
+    """What the runs of a fit share, apart from the samples."""
+
+    transport: Transport
+    subsets: Subsets
+    settings: Settings
+    progress: FitProgress
+
+    def size(self, per_cluster: int) -> int:
+        """Return the size of the subset with about so many samples for each cluster."""
+        return self.subsets.rounded(per_cluster * self.settings.n_clusters)
+
+    def loop(self, samples: Measures, start: _Start, seed: int) -> Lloyd:
+        """Return Lloyd's loop on the samples of one subset, at its start."""
+        weights, rng = self.subsets.weights(len(samples)), np.random.RandomState(seed)
+        loop = Lloyd(self.transport, samples, weights, rng, self.progress)
+        if isinstance(start, list):
+            loop.start_from_centers(start)
+        else:
+            loop.start_from_labels(start, self.settings.n_clusters)
+        return loop
+
+    def starts(self, samples: Measures, rng: np.random.RandomState) -> list[_Start]:
+        """Return up to `n_init` starts, of which the first are the same for any."""
+        k, n_init = self.settings.n_clusters, self.settings.n_init
+        weights = self.subsets.weights(len(samples))
+        if k == 1:
+            return [np.zeros(len(samples), dtype=np.int64)]
+        if self.settings.init == "random":
+            seeds = (random_seeds(weights, k, rng) for _ in range(n_init))
+            return [[samples.take([j]) for j in own] for own in seeds]
+        found = landmark_labels(self.transport, samples, weights, k, rng, self.progress)
+        return [labels for labels in islice(found, n_init) if labels is not None]
 
 
-def _whole_run(loop: Lloyd, settings: Settings) -> Clustering:
-    _seed(loop, settings)
-    return loop.run(Stages.of(settings.tol), settings.tol, settings.max_iter)
+def _sketch(fit: _Fit, coarse: Measures, start: _Start, seed: int) -> _Sketch:
+    """Run brief rounds on ever more coarse samples, leaving one for the fine ones."""
+    size, effort = fit.size(_FIRST_SAMPLES), Effort(fit.settings.tol, brief=True)
+    loop = fit.loop(coarse.take(np.arange(size)), start, seed)
+    while loop.run(effort, fit.settings.max_iter - 1) and size < len(coarse):
+        size = fit.subsets.rounded(MOST_GROWTH * size, len(coarse))
+        loop.grow(coarse.take(np.arange(size)), fit.subsets.weights(size))
+    return _Sketch(loop.labels, loop.n_iter, loop.inertia / loop.weights.sum())
 
 
-def _first_labels(loop: Lloyd, settings: Settings, max_iter: int) -> _Sketch:
-    """Seed, and run at most `max_iter` brief rounds, while they gain much."""
-    _seed(loop, settings)
-    brief = Stages.of(settings.tol).brief
-    found = loop.run([brief], brief.gap, max_iter)
-    return _Sketch(found.labels, found.n_iter, loop.inertia)
+def _finish(fit: _Fit, samples: Measures, loop: Lloyd) -> Clustering:
+    """Run accurate rounds on ever more samples while that gains, and assign them all."""
+    subsets, tol, max_iter = fit.subsets, fit.settings.tol, fit.settings.max_iter
+    settled, size = loop.run(Effort(tol), max_iter), len(loop.samples)
+    larger = subsets.rounded(MOST_GROWTH * size) if size < len(subsets) else None
+    while larger is not None and (settled := loop.n_iter < max_iter):
+        loop.grow(samples.take(subsets.rows(larger)), subsets.weights(larger))
+        before, settled = loop.inertia, loop.run(Effort(tol), max_iter)
+        gain = 1 - loop.inertia / before if before else 0.0
+        size, larger = larger, subsets.next_size(size, larger, gain, tol)
+
+    labels, costs = np.empty(len(subsets), np.int64), np.empty(len(subsets))
+    seen, unseen = np.split(subsets.rows(len(subsets)), [size])
+    labels[seen], costs[seen] = loop.labels, loop.costs
+    unseen, centers = np.sort(unseen), loop.table.centers
+    advance = fit.progress.step("assignment", len(unseen))
+    labels[unseen], costs[unseen] = nearest_centers(
+        fit.transport, samples, centers, unseen, advance
+    )
+    return Clustering(centers, labels, costs, loop.n_iter, settled, loop.is_solved)
 
 
-def _better_labels(loop: Lloyd, settings: Settings, first: _Sketch) -> _Sketch:
-    """Go on with brief rounds, and leave one of `max_iter` for the fine samples."""
-    tol, max_iter = settings.tol, settings.max_iter - first.n_iter - 1
-    loop.start_from_labels(first.labels, settings.n_clusters)
-    found = loop.run([Stages.of(tol).brief], tol, max_iter)
-    n_iter = first.n_iter + found.n_iter
-    return _Sketch(found.labels, n_iter, loop.inertia, loop.is_in_doubt(tol))
+def _whole_run(fit: _Fit, samples: Measures, start: _Start, seed: int) -> Clustering:
+    """Run on the samples as they are. Given centres begin on a larger subset."""
+    is_given = isinstance(fit.settings.init, list)
+    size = fit.size(_COARSE_SAMPLES if is_given else _FIRST_SAMPLES)
+    loop = fit.loop(samples.take(fit.subsets.rows(size)), start, seed)
+    if isinstance(start, list):
+        loop.run(Effort(fit.settings.tol, brief=True), fit.settings.max_iter - 1)
+    return _finish(fit, samples, loop)
 
 
 def _side_by_side(
-    run: Callable[..., _Run], like: Lloyd, arguments: list[tuple[Any, ...]]
+    run: Callable[..., _Run],
+    fit: _Fit,
+    samples: Measures,
+    starts: list[_Start],
+    seed: int,
 ) -> Iterator[_Run]:
-    """Yield `run(loop, *own)` for each of `arguments`, on a fresh loop `like` this."""
-    transport, samples, progress = like.transport, like.samples, like.progress
-    if len(arguments) == 1:
+    """Yield the result of `run` from each start."""
+    if len(starts) == 1:
         # A lone run stays here, and gives the workers the tasks of each round.
-        yield run(like, *arguments[0])
+        yield run(fit, samples, starts[0], seed)
         return
-    # The first seeds are the same for any `n_init`: more runs only add to them.
-    rngs = [deepcopy(like.rng)]
-    rngs += map(np.random.RandomState, draw_seeds(like.rng, len(arguments) - 1))
-    advance = progress.step("runs", len(arguments))
-    if count_workers() > 1:
-        progress = SILENT
-    tasks = (
-        (Lloyd(transport, samples, like.weights, rng, progress), *own)
-        for rng, own in zip(rngs, arguments, strict=True)
-    )
-    for result in run_tasks(run, tasks, kept=ground(transport, samples)):
-        advance(1)
-        yield result
+    advance = fit.progress.step("runs", len(starts))
+    own = replace(fit, progress=SILENT) if count_workers() > 1 else fit
+    tasks: Any = ((own, samples, start, seed) for start in starts)
+    with sent_once(samples, samples.locations):
+        for result in run_tasks(run, tasks, kept=ground(fit.transport, samples)):
+            advance(1)
+            yield result
 
 
-def _tries(settings: Settings, samples: Measures, coarse: Measures) -> list[Settings]:
-    """Return the settings of each start that the coarse samples make affordable."""
-    n_tries = len(samples.masses) // (_ATOMS_PER_TRY * len(coarse.masses))
-    n_tries = min(max(n_tries, 1), _MOST_TRIES)
-    tries = [settings] * (settings.n_init * n_tries)
-    few = min(_WARD_SAMPLES * settings.n_clusters * n_tries, _MOST_WARD_SAMPLES)
-    if settings.init == "k-means++" and len(samples) <= few:
-        tries.insert(1, replace(settings, init="ward"))
-    return tries
-
-
-def _partition(labels: Ints) -> bytes:
-    """Return a key that is the same for any numbering of the same clusters."""
-    _, firsts, numbers = np.unique(labels, return_index=True, return_inverse=True)
-    return firsts[numbers].tobytes()
-
-
-def _best_sketch(fine: Lloyd, levels: list[Measures], settings: Settings) -> _Sketch:
-    """Try many starts on the first of `levels`, and compare them on the last."""
-    rough, coarse = (
-        Lloyd(fine.transport, level, fine.weights, fine.rng, fine.progress)
-        for level in (levels[0], levels[-1])
-    )
-    if settings.max_iter == 1:
-        return _first_labels(rough, settings, 0)
-    rough_rounds = (settings.max_iter - 1) // 2 if len(levels) > 1 else 0
-    tries = _tries(settings, fine.samples, coarse.samples)
-    distinct: dict[bytes, _Sketch] = {}
-    with sent_once(*levels, *(level.locations for level in levels)):
-        arguments = [(own, rough_rounds) for own in tries]
-        for first in _side_by_side(_first_labels, rough, arguments):
-            distinct.setdefault(_partition(first.labels), first)
-        firsts = list(distinct.values())
-        if rough_rounds:
-            # Without rounds, the inertia says too little about a start to drop it.
-            firsts.sort(key=lambda sketch: sketch.inertia)
-            del firsts[_FINALISTS * settings.n_init :]
-        sketches = _side_by_side(
-            _better_labels, coarse, [(settings, x) for x in firsts]
-        )
-        return min(sketches, key=lambda sketch: sketch.inertia)
+def _fit_subsets(
+    fit: _Fit, samples: Measures, weights: Floats, rng: np.random.RandomState
+) -> Clustering:
+    """Return the best of the runs. Coarse samples decide which, if there are any."""
+    settings, subsets, [seed] = fit.settings, fit.subsets, draw_seeds(rng, 1)
+    if isinstance(settings.init, list):
+        return _whole_run(fit, samples, settings.init, seed)
+    pool = samples.take(subsets.rows(fit.size(_COARSE_SAMPLES)))
+    k, first = settings.n_clusters, np.arange(fit.size(_FIRST_SAMPLES))
+    coarse = coarsen(fit.transport, pool, subsets.weights(len(pool)), k)
+    starts = fit.starts((coarse or pool).take(first), rng)
+    if coarse is None:
+        runs = _side_by_side(_whole_run, fit, samples, starts, seed)
+        return min(runs, key=lambda run: run.inertia(weights))
+    sketches = _side_by_side(_sketch, fit, coarse, starts, seed)
+    best = min(sketches, key=lambda sketch: sketch.inertia)
+    loop = fit.loop(pool.take(np.arange(len(best.labels))), best.labels, seed)
+    loop.n_iter = best.n_iter
+    return _finish(fit, samples, loop)
 
 
 def best_of_runs(
@@ -168,21 +185,17 @@ def best_of_runs(
     progress: FitProgress = SILENT,
 ) -> Clustering:
     """Cluster the samples, all of positive weight, as `settings` ask."""
-    k, tol, stages = settings.n_clusters, settings.tol, Stages.of(settings.tol)
-    loop = Lloyd(transport, samples, weights, rng, progress)
-    with sent_once(samples, *ground(transport, samples)):
-        if isinstance(settings.init, list):
-            loop.start_from_centers(settings.init)
-            return loop.run(stages, tol, settings.max_iter)
-        if k == 1:
-            loop.start_from_labels(np.zeros(len(samples), dtype=np.int64), k)
-            return loop.run([stages.final], tol, settings.max_iter)
-        levels = coarsen(transport, samples, weights, k)
-        if not levels:
-            runs = _side_by_side(_whole_run, loop, [(settings,)] * settings.n_init)
-            return min(runs, key=lambda run: run.inertias[-1])
-        sketch = _best_sketch(loop, levels, settings)
-        loop.start_from_labels(sketch.labels, k)
-        rest = stages[1:] if sketch.is_in_doubt else stages[2:]
-        found = loop.run(rest, tol, settings.max_iter - sketch.n_iter)
-        return replace(found, n_iter=sketch.n_iter + found.n_iter)
+    fit = _Fit(transport, Subsets(weights, weights, rng), settings, progress)
+    # Both fits are seeded before either draws a number that depends on `n_init`.
+    first_rng, second_rng = map(np.random.RandomState, draw_seeds(rng, 2))
+    with sent_once(*ground(transport, samples)):
+        found = _fit_subsets(fit, samples, weights, first_rng)
+        usual = found.costs[fit.subsets.rows(fit.size(_FIRST_SAMPLES))].max()
+        unusual = (weights * np.maximum(found.costs - usual, 0)).sum()
+        inertia, k = found.inertia(weights), settings.n_clusters
+        if isinstance(settings.init, list) or unusual <= _SURPRISE * inertia / k:
+            return found
+        odds = weights / weights.sum() + weights * found.costs / inertia
+        fit = replace(fit, subsets=Subsets(weights, odds, second_rng))
+        again = _fit_subsets(fit, samples, weights, second_rng)
+        return min(found, again, key=lambda run: run.inertia(weights))

@@ -117,7 +117,7 @@ def solve_stream(
     found = best_of_runs(*data, replace(settings, init=stream.centers), rng, progress)
     if reseed:
         other = best_of_runs(*data, replace(settings, init="k-means++"), rng, progress)
-        found = min(found, other, key=lambda run: run.inertias[-1])
+        found = min(found, other, key=lambda run: run.inertia(summary.weights))
     fresh = np.zeros_like(summary.fresh)
     summary = replace(summary, labels=found.labels, costs=found.costs, fresh=fresh)
     return Stream(found.centers, summary, stream.n_iter + found.n_iter, found)

@@ -1,0 +1,83 @@
+"""Ordinary k-means on a few weighted points, by Hartigan's method.
+
+It moves one point at a time, and counts how both centres would follow. So it leaves
+local optima that hold Lloyd's loop, and so scikit-learn's `KMeans`, when clusters are
+small (Telgarsky and Vattani 2010).
+"""
+
+import math
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from .._common.cancellation import checkpoint
+from .._common.kernel import lean_kernel
+from .._common.types import Floats, Ints
+from .tolerances import ROUGH_NOISE
+
+
+@lean_kernel
+def _sweep(
+    points: Floats, weights: Floats, labels: Ints, centers: Floats, sizes: Floats
+) -> float:
+    """Move each point to the cluster where it adds least; return the inertia gained."""
+    gained = 0.0
+    for i in range(len(points)):
+        own, weight = labels[i], weights[i]
+        if sizes[own] <= (1 + ROUGH_NOISE) * weight:
+            continue
+        best, least, saved = own, np.inf, 0.0
+        for j in range(len(centers)):
+            square = 0.0
+            for axis in range(points.shape[1]):
+                square += (points[i, axis] - centers[j, axis]) ** 2
+            if j == own:
+                saved = square * sizes[j] / (sizes[j] - weight)
+            elif (added := square * sizes[j] / (sizes[j] + weight)) < least:
+                best, least = j, added
+        if least < saved:
+            for j, change in ((own, -weight), (best, weight)):
+                sizes[j] += change
+                for axis in range(points.shape[1]):
+                    offset = points[i, axis] - centers[j, axis]
+                    centers[j, axis] += change / sizes[j] * offset
+            labels[i], gained = best, gained + weight * (saved - least)
+    return gained
+
+
+def _first_labels(
+    points: Floats, weights: Floats, n_clusters: int, rng: np.random.RandomState
+) -> Ints:
+    """Label the points by the nearest seed of greedy k-means++."""
+    labels, squares = np.zeros(len(points), np.int64), np.full(len(points), np.inf)
+    odds, n_trials = weights, 1
+    for j in range(n_clusters):
+        if not (sums := np.cumsum(odds))[-1]:
+            break
+        trials = np.searchsorted(sums, sums[-1] * (1 - rng.random_sample(n_trials)))
+        lowered = np.minimum(cdist(points[trials], points, "sqeuclidean"), squares)
+        best = lowered[(lowered * weights).sum(axis=1).argmin()]
+        labels[best < squares] = j
+        squares, odds, n_trials = best, weights * best, 2 + int(math.log(n_clusters))
+    return labels
+
+
+def cluster_points(
+    points: Floats, weights: Floats, n_clusters: int, rng: np.random.RandomState
+) -> tuple[Ints, float]:
+    """Return the labels of one run, and their inertia in units of the largest weight.
+
+    There are fewer clusters if there are fewer distinct points.
+    """
+    points, weights = np.ascontiguousarray(points), weights / weights.max()
+    labels = _first_labels(points, weights, n_clusters, rng)
+    sizes = np.bincount(labels, weights)
+    centers = np.zeros((len(sizes), points.shape[1]))
+    np.add.at(centers, labels, points * weights[:, None])
+    centers /= np.where(sizes > 0, sizes, 1.0)[:, None]
+    inertia = float((weights[:, None] * (points - centers[labels]) ** 2).sum())
+    least = ROUGH_NOISE * inertia
+    while (gained := _sweep(points, weights, labels, centers, sizes)) > least > 0:
+        checkpoint()
+        inertia -= gained
+    return labels, inertia
