@@ -103,7 +103,7 @@ def _sketch(fit: _Fit, coarse: Measures, start: _Start, seed: int) -> _Sketch:
 
 
 def _finish(fit: _Fit, samples: Measures, loop: Lloyd) -> Clustering:
-    """Run accurate rounds on ever more samples while that gains, and assign them all."""
+    """Run accurate rounds on more samples while that gains, and then assign all."""
     subsets, tol, max_iter = fit.subsets, fit.settings.tol, fit.settings.max_iter
     settled, size = loop.run(Effort(tol), max_iter), len(loop.samples)
     larger = subsets.rounded(MOST_GROWTH * size) if size < len(subsets) else None

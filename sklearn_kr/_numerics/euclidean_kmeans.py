@@ -31,9 +31,10 @@ def _sweep(
             square = 0.0
             for axis in range(points.shape[1]):
                 square += (points[i, axis] - centers[j, axis]) ** 2
+            added = square * sizes[j] / (sizes[j] + weight)
             if j == own:
                 saved = square * sizes[j] / (sizes[j] - weight)
-            elif (added := square * sizes[j] / (sizes[j] + weight)) < least:
+            elif added < least:
                 best, least = j, added
         if least < saved:
             for j, change in ((own, -weight), (best, weight)):
