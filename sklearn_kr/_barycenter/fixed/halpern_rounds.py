@@ -1,6 +1,6 @@
 """The first-order iteration on a fixed-support programme, round by round.
 
-A round renews the working set, runs one epoch on it, and prices all arcs for a bound.
+A round renews the working set, runs an epoch or two on it, and prices all arcs for a bound.
 """
 
 from collections.abc import Iterator
@@ -116,15 +116,18 @@ def halpern_rounds(
             paid = iterate.flows.costs[iterate.flows.costs > 0]
             typical = float(np.median(paid)) if len(paid) else program.cap
             iterate = iterate._replace(scale=_FIRST_WEIGHT * typical)
-        iterate, value = run_epoch(program, iterate, length)
-        budget.spend(length)
+        # Pricing takes as long as an epoch, and after the first rounds it finds little.
+        for _ in range(1 if n_iter < 2 * _SHORTEST_EPOCH else 2):
+            if length := min(length, budget.left):
+                iterate, value = run_epoch(program, iterate, length)
+                budget.spend(length)
+                history.append((budget.spent - first, value))
         gap = max(abs(value - proof.value), goal.tol * abs(value - program.floor))
         iterate = _shift_potentials(program, iterate, _SHIFT_GAIN * gap)
         proof, wanted = program.certify(iterate.g), goal.gap(value)
         gap = max(abs(value - proof.value), wanted)
         margin = min(iterate.scale, _MARGIN * gap / moving)
 
-        history.append((n_iter + length, value))
         is_settled = _recent_range(history) <= wanted
         yield Round(iterate, proof, value, is_settled)
         length = min(int(_POLISH_SHARE * n_iter), budget.left)
