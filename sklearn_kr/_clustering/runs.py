@@ -27,6 +27,10 @@ from .subsets import MOST_GROWTH, Subsets
 # Samples for each cluster: in the first subset, and in the largest that is coarsened.
 _FIRST_SAMPLES, _COARSE_SAMPLES = 50, 500
 
+# Microseconds that seeding may take for each atom of that subset, which counts as at
+# least the second number. That is about a fifth of a fit.
+_SEEDING_WORK, _FEWEST_ATOMS = 1.5, 20_000
+
 # The fit is repeated if samples unlike any in the first subset hold this share of a
 # mean cluster's inertia. They may be a rare cluster.
 _SURPRISE = 0.25
@@ -79,7 +83,7 @@ class _Fit:
             loop.start_from_labels(start, self.settings.n_clusters)
         return loop
 
-    def starts(self, samples: Measures, rng: np.random.RandomState) -> list[_Start]:
+    def starts(self, samples: Measures, work: float, rng: np.random.RandomState) -> list[_Start]:
         """Return up to `n_init` starts, of which the first are the same for any."""
         k, n_init = self.settings.n_clusters, self.settings.n_init
         weights = self.subsets.weights(len(samples))
@@ -88,7 +92,7 @@ class _Fit:
         if self.settings.init == "random":
             seeds = (random_seeds(weights, k, rng) for _ in range(n_init))
             return [[samples.take([j]) for j in own] for own in seeds]
-        found = landmark_labels(self.transport, samples, weights, k, rng, self.progress)
+        found = landmark_labels(self.transport, samples, weights, k, work, rng, self.progress)
         return [labels for labels in islice(found, n_init) if labels is not None]
 
 
@@ -165,7 +169,8 @@ def _fit_subsets(
     pool = samples.take(subsets.rows(fit.size(_COARSE_SAMPLES)))
     k, first = settings.n_clusters, np.arange(fit.size(_FIRST_SAMPLES))
     coarse = coarsen(fit.transport, pool, subsets.weights(len(pool)), k)
-    starts = fit.starts((coarse or pool).take(first), rng)
+    work = _SEEDING_WORK * max(len(pool.masses), _FEWEST_ATOMS)
+    starts = fit.starts((coarse or pool).take(first), work, rng)
     if coarse is None:
         runs = _side_by_side(_whole_run, fit, samples, starts, seed)
         return min(runs, key=lambda run: run.inertia(weights))

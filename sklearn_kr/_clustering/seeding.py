@@ -16,11 +16,15 @@ from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .._numerics.euclidean_kmeans import cluster_points
 from .._numerics.tolerances import ROUGH_NOISE
-from .._transport.engine import Transport
+from .._transport.engine import Transport, mean_work
 from .progress import SILENT, FitProgress
 
-# Landmarks for each cluster, and the most batches in which they are drawn.
-_LANDMARKS, _MOST_BATCHES = 2.5, 16
+# Landmarks for each cluster: as many as are affordable, within these limits. Noisy
+# samples, such as heavy-tailed or sparse ones, end several percent higher with few.
+_FEWEST_LANDMARKS, _MOST_LANDMARKS = 2.5, 15
+
+# They are drawn in at most this many batches.
+_MOST_BATCHES = 16
 
 # Ordinary k-means is run this many times for each start, or for many clusters so often
 # that it finds the second number of clusters in all.
@@ -87,14 +91,18 @@ def landmark_labels(
     samples: Measures,
     weights: Floats,
     n_clusters: int,
+    work: float,
     rng: np.random.RandomState,
     progress: FitProgress = SILENT,
 ) -> Iterator[Ints | None]:
     """Yield, without end, the best labels so far that have not been yielded.
 
-    Each comes after more tries. None says that those found nothing new.
+    Each comes after more tries. None says that those found nothing new. The costs to
+    the landmarks may take about `work` microseconds.
     """
-    n_landmarks = min(math.ceil(_LANDMARKS * n_clusters), len(samples))
+    one = len(samples) * mean_work(transport.solver(samples, samples), samples, samples)
+    each = np.clip(work / one / n_clusters, _FEWEST_LANDMARKS, _MOST_LANDMARKS)
+    n_landmarks = min(math.ceil(each * n_clusters), len(samples))
     points = _coordinates(
         *_costs_to_landmarks(transport, samples, weights, n_landmarks, rng, progress)
     )

@@ -3,12 +3,14 @@
 A start is only a guess. A poor one costs iterations, and never correctness.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._common.types import Bools, Floats, Ints
 from ..._measures.packed import Measures, concatenated_ranges
+from ..._transport.engine import mean_work
 from ..problem import Solution
 from .program import Program
 from .working_set import Flows, Iterate, require_room
@@ -68,10 +70,42 @@ def with_resting_flows(program: Program, iterate: Iterate, is_new: Bools) -> Ite
     ends = places[homes[atoms]]
     masses = np.minimum(program.masses[atoms], iterate.b[ends])
     added = atoms.astype(np.uint32), ends.astype(np.uint32), costs[atoms], masses
-    flows = Flows._make(map(np.concatenate, zip(iterate.flows, added, strict=True)))
-    return iterate._replace(flows=flows.take(np.argsort(flows.atoms, stable=True)))
+    return iterate._replace(flows=iterate.flows.joined(Flows(*added)))
 
 
+def _with_plans(program: Program, iterate: Iterate, samples: Ints) -> Iterate:
+    """Give these samples their exact plans to the iterate's masses, with potentials.
+
+    The iteration then needs a quarter of the steps that it does from zero potentials.
+    """
+    held, cost = np.flatnonzero(iterate.b > 0), program.cost_function
+    if len(held) == 0 or len(samples) == 0:
+        return iterate
+    measures, transport = program.problem.measures, program.problem.transport
+    sites = iterate.active[held]
+    center = Measures(
+        np.array([0, len(held)]), sites, iterate.b[held], program.candidates, True
+    )
+    scaled = replace(measures, masses=program.masses)
+    plan = replace(transport, C=cost.reach).plan(center, scaled, 0, samples)
+    atoms = concatenated_ranges(measures.indptr[samples], measures.sizes[samples])
+    f, g = np.full(iterate.f.shape, np.nan), iterate.g.copy()
+    f[:, held] = iterate.f[:, held]
+    with np.errstate(all="ignore"):
+        unit = np.float64(cost.unit) ** cost.p
+        own_f, g[atoms] = (np.nan_to_num(h / unit, posinf=0) for h in (plan.f, plan.g))
+    f[np.ix_(samples, held)] = own_f.reshape(len(samples), -1)
+
+    tails, ends = atoms[plan.targets], held[plan.sources % len(held)]
+    distances = transport.space.paired_distances(
+        program.candidates[iterate.active[ends]],
+        measures.locations[measures.sites[tails]],
+    )
+    numbers = tails.astype(np.uint32), ends.astype(np.uint32)
+    flows = iterate.flows.joined(Flows(*numbers, cost.costs(distances), plan.masses))
+    return iterate._replace(f=f, g=g, flows=flows)
+
+_COLD=1.0
 def cold_iterate(program: Program, b: Floats) -> Iterate:
     """Return the iterate with these masses on the candidates, and all else zero."""
     active = np.flatnonzero(b)
@@ -79,6 +113,9 @@ def cold_iterate(program: Program, b: Floats) -> Iterate:
     f = np.zeros((len(program.weights), len(active)))
     b, g = _plausible(program, b[active]), np.zeros(len(program.masses))
     iterate = Iterate(active, b, f, g, Flows.empty(), 0.0)
+    measures, transport = program.problem.measures, program.problem.transport
+    if mean_work(transport.solver(measures, measures), measures, measures) < _COLD * measures.sizes.mean():
+        return _with_plans(program, iterate, np.arange(len(f)))
     return with_resting_flows(program, iterate, np.ones(len(g), bool))
 
 
@@ -132,9 +169,7 @@ def warm_iterate(program: Program, state: WarmState, sample_ids: Ints) -> Iterat
     f, g = np.minimum(f, program.cap), np.minimum(g, program.cap)
     weight = min(last.scale * per_cost, program.cap)
     iterate = Iterate(active, b, f, g, flows, weight if weight > _STALE_WEIGHT else 0.0)
-    is_new = np.ones(len(g), bool)
-    is_new[new_atoms] = False
-    return with_resting_flows(program, iterate, is_new)
+    return _with_plans(program, iterate, np.setdiff1d(np.arange(len(f)), new))
 
 
 def first_iterate(

@@ -40,6 +40,11 @@ class Flows(NamedTuple):
         """Return some of the arcs."""
         return Flows._make(column.take(kept) for column in self)
 
+    def joined(self, other: "Flows") -> "Flows":
+        """Return the arcs of both; those of `other` may be in any order."""
+        both = Flows._make(map(np.concatenate, zip(self, other, strict=True)))
+        return both.take(np.argsort(both.atoms, stable=True))
+
 
 class Iterate(NamedTuple):
     """A primal and dual point, on the candidates that are in use."""
