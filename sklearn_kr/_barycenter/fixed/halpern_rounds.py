@@ -28,25 +28,22 @@ _MARGIN = 15.0
 _SHORTEST_EPOCH = 30
 _EPOCH_SHARE = 0.12
 
-# Potentials are shifted only if that closes this share of the gap. For a smaller gain
-# the direction is nearly a tie, and the jump would undo the iteration's progress.
-_SHIFT_GAIN = 0.05
-
 # The estimate of the optimum has settled once it has stayed within the goal since this
 # share of the iterations. It oscillates, so two close values in a row are not enough.
-_SETTLED_SINCE = 2 / 3
+# Over fewer iterations than the second number, it must keep closer in proportion.
+_SETTLED_SINCE, _SETTLED_FOR = 2 / 3, 100
 
 # Polishing takes this share of the iterations so far, on costs that are lower by the
 # second share of `tol`. Replicates and faint patterns get no bound without it.
 _POLISH_SHARE, _POLISH_ROOM = 0.4, 0.3
 
 
-def _shift_potentials(program: Program, last: Iterate, least_gain: float) -> Iterate:
+def _shift_potentials(program: Program, last: Iterate) -> Iterate:
     """Raise `g` and lower `f` on heavy samples, and the reverse on light ones.
 
     No reduced cost changes. For large C the potentials have far to go in this
     direction, which the iteration would only creep along; here they go in one step as
-    far as their caps allow, if the dual objective gains at least `least_gain`.
+    far as their caps allow, if the dual objective gains.
     """
     measures, weights, cap = program.problem.measures, program.weights, program.cap
     if len(last.active) == 0:
@@ -62,7 +59,7 @@ def _shift_potentials(program: Program, last: Iterate, least_gain: float) -> Ite
     raised = np.clip(dot(down, weights) - (np.cumsum(room) - room), 0, room)
     share = np.divide(raised, room, out=np.zeros_like(room), where=room > 0)
     shifts = share[ranks] * (up + down) - down
-    if dot(shifts * measures.totals, weights) <= least_gain * program.mass_unit:
+    if dot(shifts * measures.totals, weights) <= 0:
         return last
     return last._replace(f=last.f - shifts[:, None], g=last.g + shifts[program.owners])
 
@@ -97,7 +94,9 @@ def _recent_range(history: list[tuple[int, float]]) -> float:
     """Return how far the estimates of the last iterations lie apart."""
     n_iter, values = np.transpose(history)
     first = np.searchsorted(n_iter, _SETTLED_SINCE * n_iter[-1], side="right") - 1
-    return float(np.ptp(values[first:])) if first >= 0 else np.inf
+    if first < 0:
+        return np.inf
+    return np.ptp(values[first:]) * max(1, _SETTLED_FOR / np.ptp(n_iter[first:]))
 
 
 def halpern_rounds(
@@ -122,8 +121,7 @@ def halpern_rounds(
                 iterate, value = run_epoch(program, iterate, length)
                 budget.spend(length)
                 history.append((budget.spent - first, value))
-        gap = max(abs(value - proof.value), goal.tol * abs(value - program.floor))
-        iterate = _shift_potentials(program, iterate, _SHIFT_GAIN * gap)
+        iterate = _shift_potentials(program, iterate)
         proof, wanted = program.certify(iterate.g), goal.gap(value)
         gap = max(abs(value - proof.value), wanted)
         margin = min(iterate.scale, _MARGIN * gap / moving)

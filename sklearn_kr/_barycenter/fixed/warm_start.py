@@ -12,11 +12,16 @@ from ..._common.types import Bools, Floats, Ints
 from ..._measures.packed import Measures, concatenated_ranges
 from ..._transport.engine import mean_work
 from ..problem import Solution
+from ..totals import median_interval
 from .program import Program
 from .working_set import Flows, Iterate, require_room
 
 # A solve that reached rounding leaves a primal weight below this: too low a start.
 _STALE_WEIGHT = 1e-8
+
+# A cold start solves plans if they take fewer microseconds than this for each atom,
+# which is the time of the hundred iterations that they save.
+_CHEAP_PLAN = 1.0
 
 
 class WarmState(NamedTuple):
@@ -105,7 +110,6 @@ def _with_plans(program: Program, iterate: Iterate, samples: Ints) -> Iterate:
     flows = iterate.flows.joined(Flows(*numbers, cost.costs(distances), plan.masses))
     return iterate._replace(f=f, g=g, flows=flows)
 
-_COLD=1.0
 def cold_iterate(program: Program, b: Floats) -> Iterate:
     """Return the iterate with these masses on the candidates, and all else zero."""
     active = np.flatnonzero(b)
@@ -114,7 +118,8 @@ def cold_iterate(program: Program, b: Floats) -> Iterate:
     b, g = _plausible(program, b[active]), np.zeros(len(program.masses))
     iterate = Iterate(active, b, f, g, Flows.empty(), 0.0)
     measures, transport = program.problem.measures, program.problem.transport
-    if mean_work(transport.solver(measures, measures), measures, measures) < _COLD * measures.sizes.mean():
+    work = mean_work(transport.solver(measures, measures), measures, measures)
+    if work < _CHEAP_PLAN * measures.sizes.mean():
         return _with_plans(program, iterate, np.arange(len(f)))
     return with_resting_flows(program, iterate, np.ones(len(g), bool))
 
@@ -144,6 +149,11 @@ def warm_iterate(program: Program, state: WarmState, sample_ids: Ints) -> Iterat
     active = np.unique(moved[stays])
     places = np.where(stays, np.searchsorted(active, moved), -1)
     b = _plausible(program, program.gather(moved, last.b * per_mass)[active])
+    if state.totals.min() < (total := b.sum() * program.mass_unit) < state.totals.max():
+        # The total keeps its rank among those of the samples.
+        ranks = np.linspace(0, 1, len(state.totals))
+        rank = np.interp(total, np.sort(state.totals), ranks)
+        b *= np.quantile(measures.totals, rank) / total
     f = np.zeros((len(measures), len(active)))
     f[np.ix_(new, places[stays])] = last.f[np.ix_(old, stays)] * per_cost
     g = np.zeros(len(program.masses))
@@ -181,6 +191,9 @@ def first_iterate(
     if start is not None and len(start.center.sites):
         given, masses = start.center, start.center.masses / program.mass_unit
     else:
+        # The iteration is slow to find the total mass, which at a large C is a median.
         given, masses = program.problem.measures, program.atom_weights * program.masses
+        median = np.mean(median_interval(given.totals, program.weights))
+        masses *= median / program.mass_unit / program.mean_mass or 1.0
     places = program.snap(given.locations, given.sites)[0]
     return cold_iterate(program, program.gather(places, masses))
