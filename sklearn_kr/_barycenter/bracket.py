@@ -44,11 +44,15 @@ class Bracket:
         bracket.raise_bound(solution.lower_bound)
         return bracket
 
-    def offer(self, center: Measures, costs: Floats | None = None) -> None:
-        """Keep a measure if it is the best so far; `costs` to the samples save work."""
+    def offer(self, center: Measures, costs: Floats | None = None) -> float:
+        """Keep a measure if it is the best so far, and return its `F`.
+
+        Its `costs` to the samples, if known, save work.
+        """
         costs = self.problem.costs(center) if costs is None else costs
         if (objective := float(dot(costs, self.problem.weights))) <= self.objective:
             self.center, self.costs, self.objective = center, costs, objective
+        return objective
 
     def offer_start(self, center: Measures, costs: Floats | None = None) -> None:
         """Offer a measure from elsewhere. With `C=inf` it needs the samples' total."""

@@ -83,7 +83,9 @@ class _Fit:
             loop.start_from_labels(start, self.settings.n_clusters)
         return loop
 
-    def starts(self, samples: Measures, work: float, rng: np.random.RandomState) -> list[_Start]:
+    def starts(
+        self, samples: Measures, work: float, rng: np.random.RandomState
+    ) -> list[_Start]:
         """Return up to `n_init` starts, of which the first are the same for any."""
         k, n_init = self.settings.n_clusters, self.settings.n_init
         weights = self.subsets.weights(len(samples))
@@ -92,7 +94,9 @@ class _Fit:
         if self.settings.init == "random":
             seeds = (random_seeds(weights, k, rng) for _ in range(n_init))
             return [[samples.take([j]) for j in own] for own in seeds]
-        found = landmark_labels(self.transport, samples, weights, k, work, rng, self.progress)
+        found = landmark_labels(
+            self.transport, samples, weights, k, work, rng, self.progress
+        )
         return [labels for labels in islice(found, n_init) if labels is not None]
 
 

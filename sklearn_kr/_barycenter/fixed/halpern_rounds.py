@@ -126,12 +126,12 @@ def halpern_rounds(
         gap = max(abs(value - proof.value), wanted)
         margin = min(iterate.scale, _MARGIN * gap / moving)
 
-        is_settled = _recent_range(history) <= wanted
-        yield Round(iterate, proof, value, is_settled)
+        spread = _recent_range(history)
+        yield Round(iterate, proof, value, spread)
         length = min(int(_POLISH_SHARE * n_iter), budget.left)
-        if is_settled and gap > wanted and n_iter >= polish_due and length:
+        if spread <= wanted < gap and n_iter >= polish_due and length:
             room = _POLISH_ROOM * goal.tol
             polished = _polish(program, iterate, margin, length, room)
             budget.spend(length)
             polish_due = budget.spent - first + length
-            yield Round(iterate, polished, value, is_settled)
+            yield Round(iterate, polished, value, spread)

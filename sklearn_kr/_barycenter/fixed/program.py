@@ -19,6 +19,7 @@ from ..._common.types import Floats, Ints
 from ..._geometry.coordinates.norm import NormSpace
 from ..._numerics.cost import CostFunction
 from ..._numerics.tolerances import DUAL_ROUNDING, NOISE
+from ..._transport.engine import mean_work
 from ..._transport.pricing.query import Query
 from ..._transport.pricing.search import cheapest_arcs
 from ..normalised import Normalised
@@ -33,6 +34,10 @@ from .pricing.transforms import Transforms
 # of this many arcs. Calling it for a sample takes as long as that many.
 _ARCS_PER_POINT = 6
 _ARCS_PER_CALL = 20_000
+
+# An exact plan is cheap if it takes fewer microseconds than this for each atom, which
+# is the time of a hundred first-order iterations.
+_CHEAP_PLAN = 1.0
 
 
 class Certificate(NamedTuple):
@@ -80,6 +85,13 @@ class Program(Normalised):
                     self, np.searchsorted(occupied, measures.sites), stages
                 )
         return self.scan
+
+    @cached_property
+    def has_cheap_plans(self) -> bool:
+        """Whether exact plans to the samples take less time than a few rounds."""
+        measures, transport = self.problem.measures, self.problem.transport
+        work = mean_work(transport.solver(measures, measures), measures, measures)
+        return bool(work < _CHEAP_PLAN * measures.sizes.mean())
 
     def snap(self, locations: Floats, sites: Ints) -> tuple[Ints, Floats]:
         """Return the candidate nearest to each of `locations[sites]`, and its cost.

@@ -1,5 +1,6 @@
 """What the iterative methods aim at, what they may spend, and what they report."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -61,4 +62,4 @@ class Round(NamedTuple):
     iterate: Iterate
     proof: Certificate
     estimate: float  # of the programme's value at the iterate's masses; no bound
-    is_settled: bool = False  # whether it has stopped moving, beside the goal
+    spread: float = math.inf  # of the estimates in the last third of the iterations

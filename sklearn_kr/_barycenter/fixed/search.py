@@ -4,8 +4,12 @@ A method works in rounds. After each, pricing every arc gives a lower bound. The
 bound is the exact `F` of the masses so far, which is dear, so it is computed when the
 gap looks closed, and otherwise only now and then. The best measure seen is kept.
 
-The first-order iteration finds the optimum's value in about a third of the iterations
-that it needs to prove it. A goal that needs no proof takes that value for the bound.
+The first-order iteration finds the optimum in about a third of the iterations that it
+needs to prove it. A goal that needs no proof is therefore also met in two other ways:
+
+- The iteration's estimate of the optimum has settled, and `F` is within `tol` of it.
+- `F` is near that estimate, and the second half of the iterations hardly changed it.
+  At a large C the estimate swings for long around an `F` that no longer moves.
 """
 
 from collections.abc import Callable, Iterator
@@ -44,6 +48,10 @@ _LONG_RUN = 200
 # An exact F is computed after this many iterations even if the gap looks open.
 _OVERDUE = 2000
 
+# `F` is near the estimate within this many times `tol`, and hardly changes within the
+# second number. It is watched for that only where plans are cheap.
+_NEAR, _HARDLY = 10, 0.5
+
 
 def _expected_work(program: Program, goal: Goal, budget: Budget) -> tuple[float, float]:
     """Guess the work of the first-order and of the interior point method.
@@ -76,14 +84,13 @@ class Search:
         self.program, self.bracket, self.iterate = program, bracket, iterate
         self._goal = goal
         self._value = -np.inf  # the best bound, in the units of the programme
-        self._expected = -np.inf  # the optimum, if an estimate may stand for it
+        self._is_met_unproven = False
         self._offered: Iterate | None = None
 
     @property
     def is_done(self) -> bool:
         """Whether the best measure meets the goal."""
-        least = (1 - self._goal.tol) * self.bracket.objective
-        return self.bracket.is_within(self._goal.tol) or self._expected >= least
+        return self._is_met_unproven or self.bracket.is_within(self._goal.tol)
 
     def _methods(self, budget: Budget, solve: Solve) -> Iterator[Callable[[], None]]:
         """Yield the methods, from the likely quickest to the last resort.
@@ -136,54 +143,68 @@ class Search:
     def _follow(self, method: _Method, budget: Budget) -> None:
         """Run a method until it meets the goal or ends."""
         program, bracket, goal = self.program, self.bracket, self._goal
-        first, due, overdue = budget.spent, 0.0, float(_OVERDUE)
-        estimate = np.inf
+        first, due, overdue, estimate = budget.spent, 0.0, float(_OVERDUE), np.inf
+        allowed = 0 if goal.needs_proof else _NEAR if program.has_cheap_plans else 1
+        trail: list[tuple[int, float]] = []
         for found in method(program, self.iterate, goal, budget):
-            self.iterate, proof, estimate, is_settled = found
+            self.iterate, proof, estimate, spread = found
             self._raise_bound(proof.value)
             wanted, shown = (
                 goal.gap(estimate),
                 program.to_user(estimate - program.floor),
             )
-            is_trusted = is_settled and not goal.needs_proof
             if wanted < abs(estimate - self._value) <= _NEARLY * wanted:
                 self._raise_bound(program.certify(proof.g).value)
-            self._expected = shown if is_trusted else -np.inf
-            looks_closed = is_trusted or abs(estimate - self._value) <= wanted
+            looks_closed = abs(estimate - self._value) <= wanted
+            looks_closed |= spread < allowed * wanted
             if (n_iter := budget.spent - first) >= (due if looks_closed else overdue):
-                self._offer(estimate)
+                trail.append((n_iter, self._offer(estimate)))
                 due = _PATIENCE * n_iter if n_iter > _LONG_RUN else 0.0
                 overdue = max(overdue, due)
+                if not goal.needs_proof:
+                    self._is_met_unproven = self._has_stalled(trail, shown) or (
+                        spread <= wanted and (1 - goal.tol) * bracket.objective <= shown
+                    )
             budget.bar.set_postfix(lower_bound=bracket.bound, estimate=shown)
             has_shape = looks_closed or wanted >= goal.tol * goal.charged_floor
             if has_shape and self.is_done:
                 return
         self._offer(estimate)
 
+    def _has_stalled(self, trail: list[tuple[int, float]], expected: float) -> bool:
+        """Tell whether `F`, given after some numbers of iterations, has stopped."""
+        (n_iter, now), gap = trail[-1], self._goal.tol * trail[-1][1]
+        earlier = [value for n, value in trail if 2 * n <= n_iter]
+        is_near = abs(now - expected) <= _NEAR * gap
+        return bool(is_near and earlier and abs(earlier[-1] - now) <= _HARDLY * gap)
+
     def _raise_bound(self, value: float) -> None:
         self._value = max(self._value, value)
         self.bracket.raise_bound(self.program.to_user(value - self.program.floor))
 
-    def _offer(self, estimate: float) -> None:
-        """Evaluate the masses of the latest iterate, unless that is done.
+    def _offer(self, estimate: float) -> float:
+        """Return `F` for the masses of the latest iterate, and keep them if best.
 
         Iterations are slow to find the total mass. If unequal totals make up much of
         `F`, the best total is likely the median one, so that is tried first.
         """
         program, iterate, bracket = self.program, self.iterate, self.bracket
         if iterate is self._offered:
-            return
+            return bracket.objective
         self._offered = iterate
         b = program.gather(iterate.active, iterate.b)
         b[b < NOISE * program.masses.min()] = 0.0
         plain, scaled = (program.to_center(b, program.candidates, c) for c in (1, 0))
         first, second = (scaled, plain)[:: 1 if 3 * program.floor > estimate else -1]
-        bracket.offer(first)
+        objective = bracket.offer(first)
         # Another total changes F by at most the price of the difference.
         change = abs(first.totals[0] - second.totals[0]) / program.mass_unit
-        matters = program.cap * change > self._goal.gap(estimate) / 2
-        if matters and not self.is_done:
-            bracket.offer(second)
+        wanted = self._goal.gap(estimate)
+        is_good = objective <= program.to_user(estimate + wanted / 2 - program.floor)
+        is_good &= not self._goal.needs_proof
+        if program.cap * change > wanted / 2 and not (is_good or self.is_done):
+            return min(objective, bracket.offer(second))
+        return objective
 
     def _offer_nothing(self) -> None:
         """Evaluate the empty measure, if it can be the best so far."""

@@ -10,7 +10,6 @@ import numpy as np
 
 from ..._common.types import Bools, Floats, Ints
 from ..._measures.packed import Measures, concatenated_ranges
-from ..._transport.engine import mean_work
 from ..problem import Solution
 from ..totals import median_interval
 from .program import Program
@@ -18,10 +17,6 @@ from .working_set import Flows, Iterate, require_room
 
 # A solve that reached rounding leaves a primal weight below this: too low a start.
 _STALE_WEIGHT = 1e-8
-
-# A cold start solves plans if they take fewer microseconds than this for each atom,
-# which is the time of the hundred iterations that they save.
-_CHEAP_PLAN = 1.0
 
 
 class WarmState(NamedTuple):
@@ -110,6 +105,7 @@ def _with_plans(program: Program, iterate: Iterate, samples: Ints) -> Iterate:
     flows = iterate.flows.joined(Flows(*numbers, cost.costs(distances), plan.masses))
     return iterate._replace(f=f, g=g, flows=flows)
 
+
 def cold_iterate(program: Program, b: Floats) -> Iterate:
     """Return the iterate with these masses on the candidates, and all else zero."""
     active = np.flatnonzero(b)
@@ -117,9 +113,7 @@ def cold_iterate(program: Program, b: Floats) -> Iterate:
     f = np.zeros((len(program.weights), len(active)))
     b, g = _plausible(program, b[active]), np.zeros(len(program.masses))
     iterate = Iterate(active, b, f, g, Flows.empty(), 0.0)
-    measures, transport = program.problem.measures, program.problem.transport
-    work = mean_work(transport.solver(measures, measures), measures, measures)
-    if work < _CHEAP_PLAN * measures.sizes.mean():
+    if program.has_cheap_plans:
         return _with_plans(program, iterate, np.arange(len(f)))
     return with_resting_flows(program, iterate, np.ones(len(g), bool))
 
