@@ -20,6 +20,11 @@ from .centers import Cluster, Effort, draw_seeds, solve_centers
 from .progress import SILENT, FitProgress
 
 
+# Brief rounds go on while new labels gain this share of their gap, since their centres
+# have not yet moved all the way.
+_BRIEF_GAIN = 0.25
+
+
 @dataclass(frozen=True)
 class Clustering:
     """Centres, the nearest of them for each sample, and the exact cost to it."""
@@ -139,20 +144,17 @@ class Lloyd:
             self.table.record(stale[j].members, j, self.costs[stale[j].members])
 
     def run(self, effort: Effort, max_iter: int) -> bool:
-        """Run rounds until one changes no label, or gains less than the effort's gap.
+        """Run rounds until the new labels of one gain less than the effort's gap.
 
         Return whether that happened before `n_iter` had reached `max_iter`.
         """
+        least = effort.gap * (_BRIEF_GAIN if effort.brief else 1)
         while self.n_iter < max_iter:
-            previous, before = self.labels, self.inertia
             self._update_centers(effort)
-            if not effort.brief:
-                # Solving again gains nothing at this gap, so only new labels count.
-                before = self.inertia
+            before = self.inertia
             self._assign()
             self.n_iter += 1
             self.progress.end_round(self.inertia)
-            gains = self.inertia < (1 - effort.gap) * before
-            if not gains or np.array_equal(self.labels, previous):
+            if self.inertia >= (1 - least) * before:
                 return True
         return False

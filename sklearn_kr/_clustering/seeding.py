@@ -16,8 +16,8 @@ from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .._numerics.euclidean_kmeans import cluster_points
 from .._numerics.tolerances import ROUGH_NOISE
-from .._transport.engine import Transport, mean_work
-from .progress import SILENT, FitProgress
+from .._transport.engine import Transport
+from .progress import SILENT, Advance, FitProgress
 
 # Landmarks for each cluster: as many as are affordable, within these limits. Noisy
 # samples, such as heavy-tailed or sparse ones, end several percent higher with few.
@@ -30,6 +30,10 @@ _MOST_BATCHES = 16
 # that it finds the second number of clusters in all.
 _TRIES, _MOST_CLUSTERS = 20, 400
 
+# A landmark's cost to itself counts as this share of that to its nearest sample. At 0,
+# landmarks look more special than other samples, and get clusters of their own.
+_OWN_COST = 0.5
+
 
 def random_seeds(weights: Floats, n_seeds: int, rng: np.random.RandomState) -> Ints:
     """Draw samples by weight, with repeats only if there are too few."""
@@ -37,47 +41,55 @@ def random_seeds(weights: Floats, n_seeds: int, rng: np.random.RandomState) -> I
     return rng.choice(len(weights), n_seeds, repeats, weights / weights.sum())
 
 
-def _costs_to_landmarks(
-    transport: Transport,
-    samples: Measures,
-    weights: Floats,
-    n_landmarks: int,
-    rng: np.random.RandomState,
-    progress: FitProgress,
-) -> tuple[Ints, Floats]:
-    """Return landmarks, and the cost from each sample (row) to each of them.
+class _Landmarks:
+    """Some of the samples, and the cost from every sample (row) to each of them."""
 
-    A sample's chance is in proportion to its weighted cost to the nearest landmark so
-    far. There are fewer landmarks if every sample equals one.
-    """
-    n_samples, batch = len(samples), math.ceil(n_landmarks / _MOST_BATCHES)
-    advance = progress.step("seeding", n_landmarks * n_samples)
-    landmarks, costs = np.zeros(0, np.int64), np.zeros((n_samples, 0))
-    odds = weights = weights / weights.max()
-    while odds.any() and (n_left := n_landmarks - len(landmarks)):
-        odds = odds / odds.max()
-        new = random_seeds(odds, min(batch, n_left, np.count_nonzero(odds)), rng)
-        columns, is_open = np.empty((n_samples, len(new))), np.ones(n_samples, bool)
-        columns[landmarks], is_open[landmarks] = costs[new].T, False
-        rows = np.flatnonzero(is_open)
-        found = transport.costs(samples, samples, rows, new[:, None])
-        columns[rows] = found.reshape(len(new), -1).T
-        landmarks, costs = np.append(landmarks, new), np.hstack([costs, columns])
-        odds = weights * costs.min(axis=1)
-        odds[landmarks] = 0.0
-        advance(len(new) * n_samples)
-    return landmarks, costs
+    def __init__(
+        self, transport: Transport, samples: Measures, weights: Floats
+    ) -> None:
+        self._transport, self._samples = transport, samples
+        self._weights = weights / weights.max()
+        self._rows, self._costs = np.zeros(0, np.int64), np.zeros((len(samples), 0))
 
+    def add(
+        self, n_more: int, n_worst: int, rng: np.random.RandomState, advance: Advance
+    ) -> None:
+        """Add landmarks, unless every sample equals one.
 
-def _coordinates(landmarks: Ints, costs: Floats) -> Floats:
-    """Return points whose squared distances to the landmarks are about the costs."""
-    costs = costs / (costs.max() or 1.0)
-    centred = costs - costs[landmarks].mean(axis=0)
-    products = (centred.mean(axis=1, keepdims=True) - centred) / 2
-    values, axes = np.linalg.eigh(products[landmarks])
-    # A negative value shows how far the costs are from being squared distances.
-    kept = values > max(-values[0], ROUGH_NOISE * values[-1])
-    return np.einsum("il,la->ia", products, axes[:, kept] / np.sqrt(values[kept]))
+        A sample's chance is in proportion to its weighted cost to the nearest landmark.
+        The last `n_worst` are those with the highest: they may be clusters themselves.
+        """
+        samples, batch = self._samples, math.ceil(n_more / _MOST_BATCHES)
+        while n_more > 0:
+            odds = self._weights * (self._costs.min(axis=1) if len(self._rows) else 1)
+            odds[self._rows] = 0.0
+            if not (size := min(batch, n_more, int(np.count_nonzero(odds)))):
+                return
+            if n_more < n_worst + batch and len(self._rows):
+                new = np.argsort(-odds, stable=True)[:size]
+            else:
+                new = random_seeds(odds / odds.max(), size, rng)
+            columns = np.empty((len(samples), size))
+            columns[self._rows] = self._costs[new].T
+            others = np.setdiff1d(np.arange(len(samples)), self._rows)
+            found = self._transport.costs(samples, samples, others, new[:, None])
+            columns[others] = found.reshape(size, -1).T
+            self._rows = np.append(self._rows, new)
+            self._costs, n_more = np.hstack([self._costs, columns]), n_more - size
+            advance(size * len(samples))
+
+    def coordinates(self) -> Floats:
+        """Return points whose squared distances to the landmarks are about the costs."""
+        costs, rows = self._costs / (self._costs.max() or 1.0), self._rows
+        own = rows, np.arange(len(rows))
+        costs[own] = 1.0
+        costs[own] = _OWN_COST * costs.min(axis=0)
+        centred = costs - costs[rows].mean(axis=0)
+        products = (centred.mean(axis=1, keepdims=True) - centred) / 2
+        values, axes = np.linalg.eigh(products[rows])
+        # A negative value shows how far the costs are from being squared distances.
+        kept = values > max(-values[0], ROUGH_NOISE * values[-1])
+        return np.einsum("il,la->ia", products, axes[:, kept] / np.sqrt(values[kept]))
 
 
 def _partition(labels: Ints) -> bytes:
@@ -95,24 +107,27 @@ def landmark_labels(
     rng: np.random.RandomState,
     progress: FitProgress = SILENT,
 ) -> Iterator[Ints | None]:
-    """Yield, without end, the best labels so far that have not been yielded.
+    """Yield, without end, the best labels that have not been yielded yet.
 
-    Each comes after more tries. None says that those found nothing new. The costs to
-    the landmarks may take about `work` microseconds.
+    Each comes after more landmarks and more tries. None says that those found nothing
+    new. The costs to the first landmarks may take about `work` microseconds.
     """
-    one = len(samples) * mean_work(transport.solver(samples, samples), samples, samples)
-    each = np.clip(work / one / n_clusters, _FEWEST_LANDMARKS, _MOST_LANDMARKS)
-    n_landmarks = min(math.ceil(each * n_clusters), len(samples))
-    points = _coordinates(
-        *_costs_to_landmarks(transport, samples, weights, n_landmarks, rng, progress)
-    )
+    # The costs to `m` of `n` samples are `m (n - m / 2)` pairs.
+    n, n_pairs = len(samples), work / transport.typical_work(samples)
+    affordable = n - math.sqrt(max(n**2 - 2 * n_pairs, 0))
+    each = np.clip(affordable / n_clusters, _FEWEST_LANDMARKS, _MOST_LANDMARKS)
+    landmarks, n_more = _Landmarks(transport, samples, weights), int(each * n_clusters)
     seen: set[bytes] = set()
-    waiting: list[tuple[float, Ints]] = []
     while True:
-        for _ in range(min(_TRIES, math.ceil(_MOST_CLUSTERS / n_clusters))):
-            labels, inertia = cluster_points(points, weights, n_clusters, rng)
-            if (key := _partition(labels)) not in seen:
-                seen.add(key)
-                waiting.append((inertia, labels))
-        waiting.sort(key=lambda own: own[0])
-        yield waiting.pop(0)[1] if waiting else None
+        advance = progress.step("seeding", min(n_more, n) * n)
+        landmarks.add(n_more, n_clusters // 2, rng, advance)
+        points, n_more = landmarks.coordinates(), 2 * n_clusters
+        tries = (
+            cluster_points(points, weights, n_clusters, rng)
+            for _ in range(min(_TRIES, math.ceil(_MOST_CLUSTERS / n_clusters)))
+        )
+        ranked = (labels for labels, _ in sorted(tries, key=lambda own: own[1]))
+        best = next((own for own in ranked if _partition(own) not in seen), None)
+        if best is not None:
+            seen.add(_partition(best))
+        yield best

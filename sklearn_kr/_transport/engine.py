@@ -13,6 +13,7 @@ from .._common.memory import require_memory
 from .._common.parallel import part_of, run_tasks, sent_once
 from .._common.types import Floats, Ints
 from .._geometry.coordinates.categorical import CategoricalSpace
+from .._geometry.coordinates.many_axes import has_many_axes
 from .._geometry.space import Space
 from .._measures.packed import Measures, slices_by_load
 from .blocks import block_plan, block_values, tile_values
@@ -35,6 +36,9 @@ _MOST_PAIRS = 2**16
 
 # Microseconds for each atom of a pair that is split by category.
 _SPLIT_WORK = 0.2
+
+# Microseconds for each atom of a pair whose atoms have one arc each.
+_ARC_WORK = 0.06
 
 _FIRST = np.zeros(1, np.int64)
 
@@ -120,6 +124,19 @@ class Transport:
         They are in the user's units, and `sums` is one column with each pair's cost.
         """
         return join_plans(list(self._run_listed(block_plan, X, Y, rows, cols)))
+
+    def typical_work(self, X: Measures) -> float:
+        """Guess the microseconds for a pair of these measures, from its arcs too.
+
+        `mean_work` knows only sizes, and is ten times too high where C is short.
+        """
+        work = mean_work(self.solver(X, X), X, X)
+        middle = np.argsort(X.sizes, stable=True)[len(X) // 2 :][:2]
+        x, y = X.atoms(middle[0])[0], X.atoms(middle[-1])[0]
+        if len(x) == 0 or has_many_axes(x):
+            return work
+        degree = self.space.estimate_pairs(x, y, self.C) / len(x)
+        return min(work, 1 + X.sizes.mean() * _ARC_WORK * (1 + degree) ** 0.75)
 
     def solver(
         self, X: Measures, Y: Measures, with_plans: bool = False

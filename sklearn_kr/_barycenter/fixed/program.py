@@ -19,7 +19,6 @@ from ..._common.types import Floats, Ints
 from ..._geometry.coordinates.norm import NormSpace
 from ..._numerics.cost import CostFunction
 from ..._numerics.tolerances import DUAL_ROUNDING, NOISE
-from ..._transport.engine import mean_work
 from ..._transport.pricing.query import Query
 from ..._transport.pricing.search import cheapest_arcs
 from ..normalised import Normalised
@@ -90,8 +89,7 @@ class Program(Normalised):
     def has_cheap_plans(self) -> bool:
         """Whether exact plans to the samples take less time than a few rounds."""
         measures, transport = self.problem.measures, self.problem.transport
-        work = mean_work(transport.solver(measures, measures), measures, measures)
-        return bool(work < _CHEAP_PLAN * measures.sizes.mean())
+        return transport.typical_work(measures) < _CHEAP_PLAN * measures.sizes.mean()
 
     def snap(self, locations: Floats, sites: Ints) -> tuple[Ints, Floats]:
         """Return the candidate nearest to each of `locations[sites]`, and its cost.
