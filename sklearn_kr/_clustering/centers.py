@@ -9,7 +9,7 @@ import numpy as np
 
 from .._barycenter.categories import solve_by_category
 from .._barycenter.fixed.solver import solve_fixed
-from .._barycenter.free.solver import solve_free
+from .._barycenter.free.solver import solve_hastily
 from .._barycenter.methods import MAX_ITER
 from .._barycenter.problem import Problem, Solution
 from .._common.parallel import count_workers, part_of, run_tasks
@@ -76,15 +76,7 @@ def solve_center(
                 needs_proof=False,
                 is_brief=effort.brief,
             )
-        return solve_free(
-            part,
-            n_init=1,
-            rng=np.random.RandomState(cluster.seed),
-            tol=effort.gap,
-            max_iter=max_iter["free"],
-            certify=False,
-            start=start,
-        )
+        return solve_hastily(part, cluster.seed, effort.gap, max_iter["free"], start)
 
     bins = measures.locations if measures.shared else None
     solution = solve_by_category(problem, bins, cluster.start, solve)

@@ -30,8 +30,9 @@ _MOST_BATCHES = 16
 # that it finds the second number of clusters in all.
 _TRIES, _MOST_CLUSTERS = 20, 400
 
-# A landmark's cost to itself counts as this share of that to its nearest sample. At 0,
-# landmarks look more special than other samples, and get clusters of their own.
+# A landmark's cost to itself counts as this share of that to its nearest sample, times
+# the share of samples that are not landmarks. At 0, landmarks look more special than
+# those, and get clusters of their own.
 _OWN_COST = 0.5
 
 
@@ -83,7 +84,7 @@ class _Landmarks:
         costs, rows = self._costs / (self._costs.max() or 1.0), self._rows
         own = rows, np.arange(len(rows))
         costs[own] = 1.0
-        costs[own] = _OWN_COST * costs.min(axis=0)
+        costs[own] = _OWN_COST * (1 - len(rows) / len(costs)) * costs.min(axis=0)
         centred = costs - costs[rows].mean(axis=0)
         products = (centred.mean(axis=1, keepdims=True) - centred) / 2
         values, axes = np.linalg.eigh(products[rows])

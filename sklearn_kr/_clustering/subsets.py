@@ -40,7 +40,7 @@ class Subsets:
     def rounded(self, size: float, most: int | None = None) -> int:
         """Return `size`, or `most` (by default all) if that is not much more."""
         most = min(most or len(self), len(self))
-        return most if 1.5 * size >= most else int(size)
+        return most if 2 * size >= most else int(size)
 
     def next_size(self, smaller: int, size: int, gain: float, tol: float) -> int | None:
         """Return the size to go on with, or None if all samples would gain under `tol`.

@@ -85,8 +85,8 @@ def test_results_are_exact_for_the_samples_themselves(ground, coarse):
     (X, y), ground, weights = peaks(12), {"C": 8, **ground}, np.linspace(1, 2, 12)
     model = KRKMeans(3, tol=0.01, random_state=0, **ground)
     model.fit(X, sample_weight=weights)
-    assert coarse[0][-1].sizes.max() < 70
-    assert_allclose(coarse[0][-1].totals, X.sum(axis=1))
+    assert coarse[0].sizes.max() < 70
+    assert_allclose(coarse[0].totals, X.sum(axis=1))
     assert adjusted_rand_score(y, model.labels_) == 1
     assert_exact(model, X, weights, **ground)
 
@@ -128,7 +128,7 @@ def test_differences_within_a_cell_are_not_overlooked(coarse):
     X, y = np.ones((8, 400)), np.arange(8) % 2
     X[y == 0, ::2] = X[y == 1, 1::2] = 2
     model = KRKMeans(2, C=8, random_state=0).fit(X)
-    assert coarse == [[]]
+    assert coarse == [None]
     assert adjusted_rand_score(y, model.labels_) == 1
 
 

@@ -7,7 +7,8 @@ atoms that serve several points of one sample. A cold run starts from nothing, a
 its first atoms in the same way. The cost of the matching never rises.
 
 On large samples, where plans are dear, the search solves them only nearly, starts those
-of a sweep from the potentials of the sweep before, and gives up sooner on small gains.
+of a sweep from the potentials of the sweep before, and is *hasty*: it gives up sooner on
+small gains. So is the search for a cluster's centre.
 """
 
 from dataclasses import dataclass, field, replace
@@ -28,7 +29,7 @@ from ..._transport.solver import Plan, join_plans
 from ..._transport.units import cost_function_within
 from ..problem import Problem, dot
 from ..totals import median_interval
-from .matching import Matching, Samples, taken_in_turn
+from .matching import Matching, Samples
 
 # The search sees a penalty of at most this many times the largest cost. A larger one
 # would only drown the cost of transport in rounding.
@@ -37,8 +38,9 @@ _LARGEST_PENALTY = 1e5
 # For each atom and sample: the plan's dense vectors, and their copies here.
 _BYTES_PER_PAIR = 40
 
-# A sweep takes the samples in this many blocks, and moves the atoms after each.
-_BLOCKS = 10
+# A sweep takes the samples in this many blocks, and moves the atoms after each. A hasty
+# one takes fewer, so that the plans of a block take at least so many microseconds.
+_BLOCKS, _FEWEST_BLOCKS, _BLOCK_WORK = 10, 3, 2000
 
 # More than half of the samples have a point wherever an atom pays, so seeds from this
 # many seldom miss such a location.
@@ -48,21 +50,21 @@ _SEED_SAMPLES = 6
 _GROWTH_TRIES = 4
 _TRIM_TRIES = 2
 
-# The share of the mass that is first tried as an addition to the atoms.
-_FIRST_SWELL = 0.01
-
 # A move counts as progress if it gains this share of `tol` times F.
 _PROGRESS = 0.05
 
 # Atoms are split up to this many times the number in a mean sample.
-_ATOMS_PER_POINT = 6
+# A hasty search stops at the second number, which leaves heavy-tailed masses and equal
+# totals about 1% higher.
+_ATOMS_PER_POINT, _HASTY_ATOMS_PER_POINT = 6, 3
 
 # Samples are large with more points than this in all, and than this in the mean one,
-# unless they lie on a line. A patient search would then take many seconds.
+# unless they lie on a line. A patient search would then take many seconds. For a hasty
+# search, only the second number counts.
 _LARGE_PROBLEM, _LARGE_SAMPLE = 8000, 400
 
-# On large samples, a gain must be this many times larger to count as progress.
-_HASTE = 10
+# In a hasty search, a gain must be this many times larger to count as progress.
+_HASTE = 20
 
 # A rough plan may leave violated arcs at a share of the atoms: this many times `tol`,
 # up to the second number.
@@ -90,12 +92,18 @@ class LocalSearch:
     rng: np.random.RandomState
     tol: float
     is_large: bool
+    is_hasty: bool
+    n_blocks: int
     #: The potentials `g` of the last sweep, for each large sample by its number.
     guesses: dict[int, Floats] = field(default_factory=dict)
 
     @classmethod
     def of(
-        cls, problem: Problem, rng: np.random.RandomState, tol: float
+        cls,
+        problem: Problem,
+        rng: np.random.RandomState,
+        tol: float,
+        is_hasty: bool = False,
     ) -> "LocalSearch":
         """Set up the search for a problem with at least one point."""
         measures, transport = problem.measures, problem.transport
@@ -106,10 +114,15 @@ class LocalSearch:
         )
         samples = Samples(measures, problem.weights, transport.space, cost_function)
         transport = replace(transport, C=cost_function.reach)
-        is_large = len(points) > max(
-            _LARGE_PROBLEM, _LARGE_SAMPLE * len(measures)
-        ) and not is_line(transport.space, measures, measures)
-        return cls(samples, transport, rng, _HASTE * tol if is_large else tol, is_large)
+        least = max(0 if is_hasty else _LARGE_PROBLEM, _LARGE_SAMPLE * len(measures))
+        is_large = len(points) > least and not is_line(
+            transport.space, measures, measures
+        )
+        if not (is_hasty or is_large):
+            return cls(samples, transport, rng, tol, False, False, _BLOCKS)
+        work = len(measures) * transport.typical_work(measures)
+        n_blocks = int(np.clip(work / _BLOCK_WORK, _FEWEST_BLOCKS, _BLOCKS))
+        return cls(samples, transport, rng, _HASTE * tol, is_large, True, n_blocks)
 
     def _plan(
         self, center: Measures, measures: Measures, block: Ints
@@ -190,8 +203,8 @@ class LocalSearch:
         cost more, they go to the atoms as they are.
         """
         n_samples, slopes = len(self.samples.weights), np.zeros(len(matching.masses))
-        blocks = self.rng.permutation(n_samples) % _BLOCKS
-        for block in range(min(_BLOCKS, n_samples)):
+        blocks = self.rng.permutation(n_samples) % self.n_blocks
+        for block in range(min(self.n_blocks, n_samples)):
             rest = matching.with_links(
                 blocks[self.samples.owners[matching.targets]] != block
             )
@@ -217,7 +230,7 @@ class LocalSearch:
     ) -> Matching:
         """Try to do without the surplus, or else without the worse half of it."""
         surplus = matching.surplus(slopes)
-        for _ in range(1 if self.is_large else 2):
+        for _ in range(1 if self.is_hasty else 2):
             # F is convex in the masses, so this bounds the gain.
             if dot(surplus, slopes) <= least:
                 break
@@ -229,39 +242,6 @@ class LocalSearch:
                 return trial
             surplus = surplus * (slopes > np.median(slopes[surplus > 0]))
         return matching
-
-    def swell(self, matching: Matching, slopes: Floats, least: float) -> Matching:
-        """Double the atoms with the most negative slopes, more of them while it pays.
-
-        Their samples make room by passing points along a chain of atoms, so this finds
-        gains that `grow`, which leaves the plans alone, does not.
-        """
-        samples, share = self.samples, _FIRST_SWELL
-        while True:
-            totals = group_sums(
-                samples.owners, matching.leftovers, len(samples.weights)
-            )
-            amount = median_interval(totals, samples.weights)[0]
-            order = np.argsort(slopes, kind="stable")
-            masses = matching.masses[order] * (slopes[order] < 0)
-            before = np.cumsum(masses) - masses
-            masses[before >= share * matching.masses.sum()] = 0.0
-            added = np.zeros(len(order))
-            added[order] = taken_in_turn(amount, masses)
-            if -dot(added, slopes) <= least:
-                return matching
-            doubled = np.flatnonzero(added > NOISE * matching.masses)
-            trial, slopes = self.match(
-                np.concatenate([matching.positions, matching.positions[doubled]]),
-                np.concatenate([matching.masses, added[doubled]]),
-            )
-            trial = trial.recentered()
-            if trial.cost >= matching.cost - least and not self.is_large:
-                # The new atoms may pay only once their neighbours have moved aside.
-                trial, slopes = self.sweep(trial)
-            if trial.cost >= matching.cost - least:
-                return matching
-            matching, share = trial, 2 * share
 
     def _seeds(self, leftovers: Floats, typical: bool) -> Ints:
         """Return the unmatched points of a random sample, or of one of median mass.
@@ -361,13 +341,12 @@ class LocalSearch:
         """Search from atoms with fresh plans, until a round makes no progress."""
         sizes = self.samples.measures.sizes
         mean_size = dot(sizes, self.samples.weights)
-        most_atoms = min(sizes.sum(), int(_ATOMS_PER_POINT * mean_size))
+        per_point = _HASTY_ATOMS_PER_POINT if self.is_hasty else _ATOMS_PER_POINT
+        most_atoms = min(sizes.sum(), int(per_point * mean_size))
         # With many samples, random seeds vary little, so fewer tries to add atoms do.
-        n_tries = (
-            _GROWTH_TRIES if len(sizes) <= 4 * _SEED_SAMPLES else _GROWTH_TRIES // 2
-        )
-        n_tries, may_trim = 1 if self.is_large else n_tries, True
-        failures, idle_trims, may_swell = 0, 0, True
+        is_patient = len(sizes) <= 4 * _SEED_SAMPLES and not self.is_hasty
+        n_tries = 1 if self.is_large else _GROWTH_TRIES // (1 if is_patient else 2)
+        failures, idle_trims, may_trim = 0, 0, True
         for n_iter in range(1, max_iter + 1):
             first = matching.cost
             if n_iter == 1:
@@ -379,13 +358,9 @@ class LocalSearch:
 
             if may_trim and idle_trims < _TRIM_TRIES:
                 matching = self.trim(matching, slopes, coarse)
-                if self.is_large and n_iter > 1:
+                if self.is_hasty and n_iter > 1:
                     # Trimming costs more than a sweep, so only a success is repeated.
                     may_trim = matching.cost < before
-            is_calm = matching.cost == before and swept < coarse / _PROGRESS
-            if may_swell and is_calm and n_iter < max_iter and len(slopes):
-                matching = self.swell(matching, slopes, coarse)
-                may_swell = matching.cost < before
             matching, idle_trims = matching.shrunk(), idle_trims + 1
             if matching.cost < before - coarse:
                 failures = idle_trims = 0

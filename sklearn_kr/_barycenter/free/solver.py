@@ -51,9 +51,10 @@ def search(
     max_iter: int,
     start: Measures | None = None,
     twins: bool = False,
+    is_hasty: bool = False,
 ) -> Run:
     """Run one local search, from nothing or from the measure `start`."""
-    searcher = LocalSearch.of(problem, np.random.RandomState(seed), tol)
+    searcher = LocalSearch.of(problem, np.random.RandomState(seed), tol, is_hasty)
     first, slopes = searcher.begin(start)
     outcome = searcher.run(*searcher.refine(first, slopes), max_iter)
     if twins:
@@ -172,4 +173,23 @@ def solve_free(
         )
     return replace(
         best, converged=is_closed(best, tol) or (best.converged and not certify)
+    )
+
+
+def solve_hastily(
+    problem: Problem, seed: int, tol: float, max_iter: int, start: Solution | None
+) -> Solution:
+    """Find the centre of a cluster: by one hasty search, and without a bound.
+
+    It may be worse than `start`.
+    """
+    merged = merge_copies(problem)
+    is_easy = len(merged.measures) == 1 or _is_tiny(merged)
+    if is_easy and (best := solve_exact(problem)).converged:
+        return best
+    if len(merged.measures.masses) == 0:
+        return _solution(problem, [])
+    center = start.center if start else None
+    return _solution(
+        problem, [search(merged, seed, tol, max_iter, center, False, True)]
     )
