@@ -9,7 +9,7 @@ import numpy as np
 
 from .._barycenter.categories import solve_by_category
 from .._barycenter.fixed.solver import solve_fixed
-from .._barycenter.free.solver import solve_hastily
+from .._barycenter.free.solver import solve_free, solve_hastily
 from .._barycenter.methods import MAX_ITER
 from .._barycenter.problem import Problem, Solution
 from .._common.parallel import count_workers, part_of, run_tasks
@@ -26,10 +26,15 @@ _BUNDLE_ATOMS = 2**17
 
 
 class Effort(NamedTuple):
-    """How far a centre is solved: to a relative gap, or if brief for a few steps."""
+    """How far a centre is solved: to a relative gap, or if brief for a few steps.
+
+    A thorough solve is that of `kr_barycenter`. Others take an estimate of the optimum
+    for a proof on a fixed support, and search hastily on a free one.
+    """
 
     gap: float
     brief: bool = False
+    thorough: bool = False
 
 
 class Cluster(NamedTuple):
@@ -73,8 +78,18 @@ def solve_center(
                 start=start,
                 sample_ids=cluster.members,
                 start_costs=cluster.start_costs if part is problem else None,
-                needs_proof=False,
+                needs_proof=effort.thorough,
                 is_brief=effort.brief,
+            )
+        if effort.thorough:
+            return solve_free(
+                part,
+                n_init=1,
+                rng=np.random.RandomState(cluster.seed),
+                tol=effort.gap,
+                max_iter=max_iter["free"],
+                certify=False,
+                start=start,
             )
         return solve_hastily(part, cluster.seed, effort.gap, max_iter["free"], start)
 

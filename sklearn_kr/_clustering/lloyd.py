@@ -19,7 +19,6 @@ from .assignment import CostTable
 from .centers import Cluster, Effort, draw_seeds, solve_centers
 from .progress import SILENT, FitProgress
 
-
 # Brief rounds go on while new labels gain this share of their gap, since their centres
 # have not yet moved all the way.
 _BRIEF_GAIN = 0.25

@@ -64,7 +64,8 @@ def shape_explained(problem: Problem, centers: list[Measures]) -> float:
     labels, costs = nearest_centers(transport, samples, centers)
     within = _mean_excess(problem, costs, Measures.concatenate(centers).totals[labels])
     everyone = Cluster(np.arange(len(samples)), problem.weights, seed=0)
-    overall = solve_center(transport, samples, everyone, Effort(_OVERALL_GAP)).center
+    effort = Effort(_OVERALL_GAP, thorough=True)
+    overall = solve_center(transport, samples, everyone, effort).center
     total = _mean_excess(problem, problem.costs(overall), overall.totals)
     return (total - within) / max(total, within) if total > 0 else WORST_SHAPE
 

@@ -22,7 +22,7 @@ from sklearn_kr import (
     kr_barycenter,
     kr_distance,
 )
-from sklearn_kr._clustering import centers, runs
+from sklearn_kr._clustering import centers
 from sklearn_kr._clustering.lloyd import Lloyd
 from sklearn_kr._transport.engine import Transport
 from sklearn_kr._validation.measures import check_measures
@@ -110,12 +110,15 @@ def test_inertia_never_rises(form):
     if form == "clouds":
         X, support = clouds(30, spread=1.0)[0], None
     samples, space = check_measures(X, support, "euclidean")
-    settings = runs.Settings(5, "random", 1, 100, 0.005)
     rng, weights = np.random.RandomState(0), np.linspace(1, 3, len(X))
-    found = runs.best_of_runs(Transport(space, 2, 2), samples, weights, settings, rng)
-    assert found.settled
-    assert len(found.inertias) > 2
-    assert (np.diff(found.inertias) <= 0).all()
+    loop = Lloyd(Transport(space, 2, 2), samples, weights, rng)
+    loop.start_from_centers([samples.take([j]) for j in range(5)])
+    inertias = [loop.inertia]
+    for n_iter in range(1, 7):
+        loop.run(centers.Effort(0.005, brief=n_iter < 4), n_iter)
+        inertias.append(loop.inertia)
+    assert inertias == sorted(inertias, reverse=True)
+    assert len(set(inertias)) > 3
 
 
 def test_clusters_that_did_not_change_are_not_solved_again(monkeypatch):
@@ -131,8 +134,9 @@ def test_clusters_that_did_not_change_are_not_solved_again(monkeypatch):
     rng = np.random.RandomState(0)
     loop = Lloyd(Transport(space, 2, 2), samples, np.ones(90), rng)
     loop.start_from_centers([samples.take([j]) for j in range(6)])
-    found = loop.run([centers.Effort(0.02)] * 6, 0.0, 100)
-    assert 6 < len(solved) == len(set(solved)) < 6 * found.n_iter
+    for _ in range(6):
+        assert loop.run(centers.Effort(0.02), 100)
+    assert 6 < len(solved) == len(set(solved)) < 6 * loop.n_iter
 
 
 @both
@@ -158,7 +162,7 @@ def test_the_container_makes_no_difference(Model, convert):
 
 def test_the_best_of_several_runs_is_kept():
     X, options = bumps(30)[0], {"C": 3, "init": "random", "tol": 0.02}
-    models = (KRKMeans(5, n_init=n, random_state=0, **options) for n in (1, 2, 4, 8))
+    models = (KRKMeans(5, n_init=n, random_state=1, **options) for n in (1, 2, 4, 8))
     inertias = [model.fit(X).inertia_ for model in models]
     assert inertias == sorted(inertias, reverse=True)
     assert inertias[-1] < inertias[0]

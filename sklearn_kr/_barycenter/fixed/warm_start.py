@@ -10,7 +10,8 @@ import numpy as np
 
 from ..._common.types import Bools, Floats, Ints
 from ..._measures.packed import Measures, concatenated_ranges
-from ..problem import Solution
+from ..._numerics.tolerances import ROUGH_NOISE
+from ..problem import Solution, dot
 from ..totals import median_interval
 from .program import Program
 from .working_set import Flows, Iterate, require_room
@@ -78,13 +79,15 @@ def _with_plans(program: Program, iterate: Iterate, samples: Ints) -> Iterate:
 
     The iteration then needs a quarter of the steps that it does from zero potentials.
     """
-    held, cost = np.flatnonzero(iterate.b > 0), program.cost_function
+    # Plans jump with the last bits of the masses, which depend on the samples' order.
+    b = iterate.b.astype(np.float32).astype(np.float64)
+    held, cost = np.flatnonzero(b > 0), program.cost_function
     if len(held) == 0 or len(samples) == 0:
         return iterate
     measures, transport = program.problem.measures, program.problem.transport
     sites = iterate.active[held]
     center = Measures(
-        np.array([0, len(held)]), sites, iterate.b[held], program.candidates, True
+        np.array([0, len(held)]), sites, b[held], program.candidates, True
     )
     scaled = replace(measures, masses=program.masses)
     plan = replace(transport, C=cost.reach).plan(center, scaled, 0, samples)
@@ -94,7 +97,12 @@ def _with_plans(program: Program, iterate: Iterate, samples: Ints) -> Iterate:
     with np.errstate(all="ignore"):
         unit = np.float64(cost.unit) ** cost.p
         own_f, g[atoms] = (np.nan_to_num(h / unit, posinf=0) for h in (plan.f, plan.g))
-    f[np.ix_(samples, held)] = own_f.reshape(len(samples), -1)
+    own_f = own_f.reshape(len(samples), -1)
+    # Between equal totals, rounding decides which potentials lie at the cap.
+    is_tied = np.isclose(scaled.totals[samples], b.sum(), ROUGH_NOISE, 0)
+    shifts = is_tied * dot(own_f, b[held] / b.sum())
+    f[np.ix_(samples, held)] = np.minimum(own_f - shifts[:, None], program.cap)
+    g[atoms] += np.repeat(shifts, measures.sizes[samples])
 
     tails, ends = atoms[plan.targets], held[plan.sources % len(held)]
     distances = transport.space.paired_distances(
@@ -103,7 +111,7 @@ def _with_plans(program: Program, iterate: Iterate, samples: Ints) -> Iterate:
     )
     numbers = tails.astype(np.uint32), ends.astype(np.uint32)
     flows = iterate.flows.joined(Flows(*numbers, cost.costs(distances), plan.masses))
-    return iterate._replace(f=f, g=g, flows=flows)
+    return iterate._replace(f=f, g=np.minimum(g, program.cap), flows=flows)
 
 
 def cold_iterate(program: Program, b: Floats) -> Iterate:
