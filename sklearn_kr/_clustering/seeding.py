@@ -80,7 +80,7 @@ class _Landmarks:
             advance(size * len(samples))
 
     def coordinates(self) -> Floats:
-        """Return points whose squared distances to the landmarks are about the costs."""
+        """Return points whose squared distances are about the costs."""
         costs, rows = self._costs / (self._costs.max() or 1.0), self._rows
         own = rows, np.arange(len(rows))
         costs[own] = 1.0

@@ -41,7 +41,9 @@ def test_labels_are_those_of_the_full_matrix_as_centres_move(C, support, p):
 
 def test_pruning_saves_solves_and_changes_nothing(monkeypatch):
     X = load_digits().data[:400]
-    model = KRKMeans(10, init=X[:10], C=2, support=Grid((8, 8)), tol=0.02)
+    model = KRKMeans(
+        10, init=X[:10], C=2, support=Grid((8, 8)), tol=0.02, random_state=0
+    )
     solved, costs = [], Transport.costs
 
     def counting(self, *pairs):

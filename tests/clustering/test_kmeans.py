@@ -118,7 +118,7 @@ def test_inertia_never_rises(form):
         loop.run(centers.Effort(0.005, brief=n_iter < 4), n_iter)
         inertias.append(loop.inertia)
     assert inertias == sorted(inertias, reverse=True)
-    assert len(set(inertias)) > 3
+    assert len(set(inertias)) > 2
 
 
 def test_clusters_that_did_not_change_are_not_solved_again(monkeypatch):

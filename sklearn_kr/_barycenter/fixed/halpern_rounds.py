@@ -1,6 +1,7 @@
 """The first-order iteration on a fixed-support programme, round by round.
 
-A round renews the working set, runs an epoch or two on it, and prices all arcs for a bound.
+A round renews the working set, runs an epoch or two on it, and prices all arcs for a
+bound.
 """
 
 from collections.abc import Iterator

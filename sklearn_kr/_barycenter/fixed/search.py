@@ -65,7 +65,7 @@ def _expected_work(program: Program, goal: Goal, budget: Budget) -> tuple[float,
     if program.is_on_line:
         chain = min(size, (program.scan.n_arcs / n_atoms / 2) ** 2)
         first_order = 200 + (chain / 10) ** 2
-        interior = 500 + 5 * min(n_samples, len(program.candidates))
+        interior = max(750, 500 + 5 * min(n_samples, len(program.candidates)))
     else:
         first_order, interior = 0, 750
         if transport.p == 1 and isinstance(transport.space, TreeSpace):

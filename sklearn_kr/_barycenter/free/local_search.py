@@ -7,8 +7,8 @@ atoms that serve several points of one sample. A cold run starts from nothing, a
 its first atoms in the same way. The cost of the matching never rises.
 
 On large samples, where plans are dear, the search solves them only nearly, starts those
-of a sweep from the potentials of the sweep before, and is *hasty*: it gives up sooner on
-small gains. So is the search for a cluster's centre.
+of a sweep from the potentials of the sweep before, and is *hasty*: it gives up sooner
+on small gains. So is the search for a cluster's centre.
 """
 
 from dataclasses import dataclass, field, replace
