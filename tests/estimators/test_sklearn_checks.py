@@ -34,14 +34,16 @@ def expected_failures(estimator):
         "repeating a sample changes the random draws, as in KMeans; see "
         "test_weights_act_as_repeats in tests/clustering/test_kmeans.py"
     )
-    return {
+    failures = {
         "check_clustering": (
             "it feeds negative values whatever the tags say; see "
             "test_separate_groups_are_found in tests/clustering/test_kmeans.py"
-        ),
-        "check_sample_weight_equivalence_on_dense_data": seeds,
-        "check_sample_weight_equivalence_on_sparse_data": seeds,
+        )
     }
+    if isinstance(estimator, KRMiniBatchKMeans):
+        failures["check_sample_weight_equivalence_on_dense_data"] = seeds
+        failures["check_sample_weight_equivalence_on_sparse_data"] = seeds
+    return failures
 
 
 @parametrize_with_checks(

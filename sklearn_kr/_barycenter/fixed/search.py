@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from ..._geometry.tree.space import TreeSpace
+from ..._measures.packed import Measures
 from ..._numerics.tolerances import NOISE
 from ..bracket import Bracket, solve_empty
 from ..totals import times_power
@@ -44,6 +45,9 @@ _NEARLY = 1.4
 # iterations before the next.
 _PATIENCE = 1.3
 _LONG_RUN = 200
+
+# Scaling a measure changes the excess of F about this many times as much.
+_EXCESS_SLOPE = 5
 
 # An exact F is computed after this many iterations even if the gap looks open.
 _OVERDUE = 2000
@@ -145,6 +149,7 @@ class Search:
         program, bracket, goal = self.program, self.bracket, self._goal
         first, due, overdue, estimate = budget.spent, 0.0, float(_OVERDUE), np.inf
         allowed = 0 if goal.needs_proof else _NEAR if program.has_cheap_plans else 1
+        has_missed = False
         trail: list[tuple[int, float]] = []
         for found in method(program, self.iterate, goal, budget):
             self.iterate, proof, estimate, spread = found
@@ -158,7 +163,9 @@ class Search:
             looks_closed = abs(estimate - self._value) <= wanted
             looks_closed |= spread < allowed * wanted
             if (n_iter := budget.spent - first) >= (due if looks_closed else overdue):
-                trail.append((n_iter, self._offer(estimate)))
+                is_late = has_missed or (spread == np.inf and looks_closed)
+                trail.append((n_iter, self._offer(estimate, is_late)))
+                has_missed |= spread <= wanted or goal.needs_proof
                 due = _PATIENCE * n_iter if n_iter > _LONG_RUN else 0.0
                 overdue = max(overdue, due)
                 if not goal.needs_proof:
@@ -169,7 +176,7 @@ class Search:
             has_shape = looks_closed or wanted >= goal.tol * goal.charged_floor
             if has_shape and self.is_done:
                 return
-        self._offer(estimate)
+        self._offer(estimate, goal.needs_proof or has_missed)
 
     def _has_stalled(self, trail: list[tuple[int, float]], expected: float) -> bool:
         """Tell whether `F`, given after some numbers of iterations, has stopped."""
@@ -182,11 +189,13 @@ class Search:
         self._value = max(self._value, value)
         self.bracket.raise_bound(self.program.to_user(value - self.program.floor))
 
-    def _offer(self, estimate: float) -> float:
+    def _offer(self, estimate: float, is_late: bool) -> float:
         """Return `F` for the masses of the latest iterate, and keep them if best.
 
-        Iterations are slow to find the total mass. If unequal totals make up much of
-        `F`, the best total is likely the median one, so that is tried first.
+        Iterations are slow to find the total mass, which a large C magnifies. So the
+        masses are scaled to a median total where that likely pays. How likely depends
+        on the excess of `F`, which is first guessed and then known. If it `is_late`,
+        the other total is tried as well.
         """
         program, iterate, bracket = self.program, self.iterate, self.bracket
         if iterate is self._offered:
@@ -194,15 +203,21 @@ class Search:
         self._offered = iterate
         b = program.gather(iterate.active, iterate.b)
         b[b < NOISE * program.masses.min()] = 0.0
-        plain, scaled = (program.to_center(b, program.candidates, c) for c in (1, 0))
-        first, second = (scaled, plain)[:: 1 if 3 * program.floor > estimate else -1]
+
+        def center_at(excess: float) -> Measures:
+            cost = min(_EXCESS_SLOPE * max(excess, 0) / program.mean_mass, 1.0)
+            return program.to_center(b, program.candidates, cost)
+
+        first = center_at(estimate - program.floor)
         objective = bracket.offer(first)
+        second = center_at(program.excess_of(first, objective))
+        if is_late and second.totals[0] == first.totals[0]:
+            both = center_at(0), center_at(np.inf)
+            second = max(both, key=lambda own: abs(own.totals[0] - first.totals[0]))
         # Another total changes F by at most the price of the difference.
         change = abs(first.totals[0] - second.totals[0]) / program.mass_unit
-        wanted = self._goal.gap(estimate)
-        is_good = objective <= program.to_user(estimate + wanted / 2 - program.floor)
-        is_good &= not self._goal.needs_proof
-        if program.cap * change > wanted / 2 and not (is_good or self.is_done):
+        matters = program.cap * change > self._goal.gap(estimate) / 2
+        if matters and not self.is_done:
             return min(objective, bracket.offer(second))
         return objective
 
