@@ -18,7 +18,7 @@ from .._measures.packed import Measures
 from .._transport.engine import Transport
 
 # The iterations of a brief solve.
-_BRIEF = {"fixed": 30, "free": 1}
+_BRIEF = {"fixed": 60, "free": 1}
 
 # A brief solve is often too short for a task of its own. Several share one, up to about
 # this many atoms, whose solver states take several megabytes.

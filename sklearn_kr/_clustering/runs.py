@@ -31,6 +31,10 @@ _FIRST_SAMPLES, _COARSE_SAMPLES = 50, 500
 # least the second number. That is about a fifth of a fit.
 _SEEDING_WORK, _FEWEST_ATOMS = 1.5, 20_000
 
+# Each of `n_init` tries a start for so many fine atoms to a coarse one, up to the second
+# number. On `globalpatterns` the best of six ends 7% lower than the first.
+_ATOMS_PER_TRY, _MOST_TRIES = 4, 8
+
 # The fit is repeated if samples unlike any in the first subset hold this share of a
 # mean cluster's inertia. They may be a rare cluster.
 _SURPRISE = 0.25
@@ -84,20 +88,19 @@ class _Fit:
         return loop
 
     def starts(
-        self, samples: Measures, work: float, rng: np.random.RandomState
+        self, samples: Measures, n_starts: int, work: float, rng: np.random.RandomState
     ) -> list[_Start]:
-        """Return up to `n_init` starts, of which the first are the same for any."""
-        k, n_init = self.settings.n_clusters, self.settings.n_init
-        weights = self.subsets.weights(len(samples))
+        """Return up to `n_starts` starts; the first are the same for any number."""
+        k, weights = self.settings.n_clusters, self.subsets.weights(len(samples))
         if k == 1:
             return [np.zeros(len(samples), dtype=np.int64)]
         if self.settings.init == "random":
-            seeds = (random_seeds(weights, k, rng) for _ in range(n_init))
+            seeds = (random_seeds(weights, k, rng) for _ in range(n_starts))
             return [[samples.take([j]) for j in own] for own in seeds]
         found = landmark_labels(
             self.transport, samples, weights, k, work, rng, self.progress
         )
-        return [labels for labels in islice(found, n_init) if labels is not None]
+        return [labels for labels in islice(found, n_starts) if labels is not None]
 
 
 def _sketch(fit: _Fit, coarse: Measures, start: _Start, seed: int) -> _Sketch:
@@ -137,8 +140,7 @@ def _whole_run(fit: _Fit, samples: Measures, start: _Start, seed: int) -> Cluste
     is_given = isinstance(fit.settings.init, list)
     size = fit.size(_COARSE_SAMPLES if is_given else _FIRST_SAMPLES)
     loop = fit.loop(samples.take(fit.subsets.rows(size)), start, seed)
-    if isinstance(start, list):
-        loop.run(Effort(fit.settings.tol, brief=True), fit.settings.max_iter - 1)
+    loop.run(Effort(fit.settings.tol, brief=True), fit.settings.max_iter - 1)
     return _finish(fit, samples, loop)
 
 
@@ -174,7 +176,9 @@ def _fit_subsets(
     k, first = settings.n_clusters, np.arange(fit.size(_FIRST_SAMPLES))
     coarse = coarsen(fit.transport, pool, subsets.weights(len(pool)), k)
     work = _SEEDING_WORK * max(len(pool.masses), _FEWEST_ATOMS)
-    starts = fit.starts((coarse or pool).take(first), work, rng)
+    n_tries = len(pool.masses) // (_ATOMS_PER_TRY * len((coarse or pool).masses) + 1)
+    n_starts = settings.n_init * min(max(n_tries, 1), _MOST_TRIES)
+    starts = fit.starts((coarse or pool).take(first), n_starts, work, rng)
     if coarse is None:
         runs = _side_by_side(_whole_run, fit, samples, starts, seed)
         return min(runs, key=lambda run: run.inertia(weights))

@@ -9,6 +9,7 @@ k-means clusters those many times over.
 
 import math
 from collections.abc import Iterator
+from itertools import cycle
 
 import numpy as np
 
@@ -79,9 +80,9 @@ class _Landmarks:
             self._costs, n_more = np.hstack([self._costs, columns]), n_more - size
             advance(size * len(samples))
 
-    def coordinates(self) -> Floats:
-        """Return points whose squared distances are about the costs."""
-        costs, rows = self._costs / (self._costs.max() or 1.0), self._rows
+    def coordinates(self, power: int) -> Floats:
+        """Return points whose squared distances are about this power of the costs."""
+        costs, rows = (self._costs / (self._costs.max() or 1.0)) ** power, self._rows
         own = rows, np.arange(len(rows))
         costs[own] = 1.0
         costs[own] = _OWN_COST * (1 - len(rows) / len(costs)) * costs.min(axis=0)
@@ -119,10 +120,12 @@ def landmark_labels(
     each = np.clip(affordable / n_clusters, _FEWEST_LANDMARKS, _MOST_LANDMARKS)
     landmarks, n_more = _Landmarks(transport, samples, weights), int(each * n_clusters)
     seen: set[bytes] = set()
-    while True:
+    # Where much mass is unmatched, centres are like medians. Ordinary k-means is then
+    # nearer to the truth on the costs themselves, so the two readings take turns.
+    for power in cycle((1, 2)):
         advance = progress.step("seeding", min(n_more, n) * n)
         landmarks.add(n_more, n_clusters // 2, rng, advance)
-        points, n_more = landmarks.coordinates(), 2 * n_clusters
+        points, n_more = landmarks.coordinates(power), n_clusters
         tries = (
             cluster_points(points, weights, n_clusters, rng)
             for _ in range(min(_TRIES, math.ceil(_MOST_CLUSTERS / n_clusters)))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._common.types import Bools, Floats, Ints
+from ..._geometry.space import BLOCK_ENTRIES
 from ..._measures.packed import Measures, concatenated_ranges
 from ..._numerics.tolerances import ROUGH_NOISE
 from ..problem import Solution, dot
@@ -18,6 +19,10 @@ from .working_set import Flows, Iterate, require_room
 
 # A solve that reached rounding leaves a primal weight below this: too low a start.
 _STALE_WEIGHT = 1e-8
+
+# A cold start solves no plans from a measure with this many times the atoms of a
+# sample, such as the mean of sparse samples. Most of those atoms are soon gone.
+_WIDER = 2
 
 
 class WarmState(NamedTuple):
@@ -62,6 +67,19 @@ def _plausible(program: Program, b: Floats) -> Floats:
     return b if b.sum() <= most else b * (most / b.sum())
 
 
+def _lengths(program: Program, candidates: Ints, atoms: Ints) -> Floats:
+    """Return the length of each arc, in blocks, as locations may have many axes."""
+    measures, space = program.problem.measures, program.problem.transport.space
+    lengths, size = np.empty(len(atoms)), BLOCK_ENTRIES // program.candidates.shape[1]
+    for first in range(0, len(atoms), size + 1):
+        part = slice(first, first + size + 1)
+        lengths[part] = space.paired_distances(
+            program.candidates.take(candidates[part], axis=0),
+            measures.locations.take(measures.sites[atoms[part]], axis=0),
+        )
+    return lengths
+
+
 def with_resting_flows(program: Program, iterate: Iterate, is_new: Bools) -> Iterate:
     """Let the new atoms take what they can from the candidates that they lie on."""
     homes, costs = program.homes
@@ -101,14 +119,13 @@ def _with_plans(program: Program, iterate: Iterate, samples: Ints) -> Iterate:
     # Between equal totals, rounding decides which potentials lie at the cap.
     is_tied = np.isclose(scaled.totals[samples], b.sum(), ROUGH_NOISE, 0)
     shifts = is_tied * dot(own_f, b[held] / b.sum())
-    f[np.ix_(samples, held)] = np.minimum(own_f - shifts[:, None], program.cap)
+    f[np.ix_(samples, held)] = own_f - shifts[:, None]
     g[atoms] += np.repeat(shifts, measures.sizes[samples])
+    # Unbalanced potentials would throw the masses far off in the first steps.
+    f = np.minimum(f - dot(f.T, program.weights), program.cap)
 
     tails, ends = atoms[plan.targets], held[plan.sources % len(held)]
-    distances = transport.space.paired_distances(
-        program.candidates[iterate.active[ends]],
-        measures.locations[measures.sites[tails]],
-    )
+    distances = _lengths(program, iterate.active[ends], tails)
     numbers = tails.astype(np.uint32), ends.astype(np.uint32)
     flows = iterate.flows.joined(Flows(*numbers, cost.costs(distances), plan.masses))
     return iterate._replace(f=f, g=np.minimum(g, program.cap), flows=flows)
@@ -121,7 +138,7 @@ def cold_iterate(program: Program, b: Floats) -> Iterate:
     f = np.zeros((len(program.weights), len(active)))
     b, g = _plausible(program, b[active]), np.zeros(len(program.masses))
     iterate = Iterate(active, b, f, g, Flows.empty(), 0.0)
-    if program.has_cheap_plans:
+    if program.has_cheap_plans and len(active) * len(f) <= _WIDER * len(g):
         return _with_plans(program, iterate, np.arange(len(f)))
     return with_resting_flows(program, iterate, np.ones(len(g), bool))
 
@@ -138,8 +155,7 @@ def _match_samples(
 
 def warm_iterate(program: Program, state: WarmState, sample_ids: Ints) -> Iterate:
     """Carry an iterate over to other samples, other candidates or another C."""
-    measures, transport = program.problem.measures, program.problem.transport
-    last = state.iterate
+    measures, last = program.problem.measures, state.iterate
     old, new = _match_samples(state, measures, sample_ids)
     old_atoms = concatenated_ranges(state.indptr[old], measures.sizes[new])
     new_atoms = concatenated_ranges(measures.indptr[new], measures.sizes[new])
@@ -166,10 +182,7 @@ def warm_iterate(program: Program, state: WarmState, sample_ids: Ints) -> Iterat
     atoms, ends = renumbered[last.flows.atoms], places[last.flows.candidates]
     kept = np.flatnonzero((atoms >= 0) & (ends >= 0))
     kept = kept[np.argsort(atoms[kept], stable=True)]
-    distances = transport.space.paired_distances(
-        program.candidates[active[ends[kept]]],
-        measures.locations[measures.sites[atoms[kept]]],
-    )
+    distances = _lengths(program, active[ends[kept]], atoms[kept])
     near = distances < program.cost_function.reach
     kept = kept[near]
     flows = Flows(
