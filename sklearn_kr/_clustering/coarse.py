@@ -40,13 +40,13 @@ def _distance_to_anchors(
 ) -> float:
     """Return the mean coarse distance to the nearest of the first measures.
 
-    It is for unit mass by which the fine measures differ.
+    It is for unit mass by which the fine measures differ, counted in both of them.
     """
     anchors, probes = np.split(np.arange(len(fine)), [n_anchors])
     distances = transport.distance_matrix(coarse.take(probes), coarse.take(anchors))
     masses = fine.to_sparse() / fine.masses.max()
-    differing = abs(masses[probes] - masses[distances.argmin(axis=1)]).sum() / 2
-    mass = differing / len(probes) * fine.masses.max()
+    differing = abs(masses[probes] - masses[distances.argmin(axis=1)]).sum()
+    mass = min(differing / len(probes) * fine.masses.max(), fine.totals.mean())
     return float(distances.min(axis=1).mean() / (mass or 1.0) ** (1 / transport.p))
 
 

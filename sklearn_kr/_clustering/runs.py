@@ -140,7 +140,8 @@ def _whole_run(fit: _Fit, samples: Measures, start: _Start, seed: int) -> Cluste
     is_given = isinstance(fit.settings.init, list)
     size = fit.size(_COARSE_SAMPLES if is_given else _FIRST_SAMPLES)
     loop = fit.loop(samples.take(fit.subsets.rows(size)), start, seed)
-    loop.run(Effort(fit.settings.tol, brief=True), fit.settings.max_iter - 1)
+    if isinstance(start, list):
+        loop.run(Effort(fit.settings.tol, brief=True), fit.settings.max_iter - 1)
     return _finish(fit, samples, loop)
 
 

@@ -31,6 +31,11 @@ _MOST_BATCHES = 16
 # that it finds the second number of clusters in all.
 _TRIES, _MOST_CLUSTERS = 20, 400
 
+# A cluster is small below this share of the mean one, and then has to gain the second
+# share of a mean cluster's inertia. In many dimensions, as with documents, the costs
+# favour lone samples by a little, though true centres serve even clusters better.
+_SMALL, _SMALL_PRICE = 0.25, 0.03
+
 # A landmark's cost to itself counts as this share of that to its nearest sample, times
 # the share of samples that are not landmarks. At 0, landmarks look more special than
 # those, and get clusters of their own.
@@ -100,6 +105,19 @@ def _partition(labels: Ints) -> bytes:
     return firsts[numbers].tobytes()
 
 
+def _ranked_tries(
+    points: Floats, weights: Floats, n_clusters: int, rng: np.random.RandomState
+) -> list[Ints]:
+    """Return the labels of several runs of ordinary k-means, the best first."""
+    small, scored = _SMALL / n_clusters, []
+    for attempt in range(min(_TRIES, math.ceil(_MOST_CLUSTERS / n_clusters))):
+        least_share = small if attempt % 4 == 1 else 0.0
+        labels, inertia = cluster_points(points, weights, n_clusters, rng, least_share)
+        n_small = np.sum(np.bincount(labels, weights) < small * weights.sum())
+        scored.append((inertia * (1 + _SMALL_PRICE * n_small / n_clusters), labels))
+    return [labels for _, labels in sorted(scored, key=lambda own: own[0])]
+
+
 def landmark_labels(
     transport: Transport,
     samples: Measures,
@@ -126,11 +144,7 @@ def landmark_labels(
         advance = progress.step("seeding", min(n_more, n) * n)
         landmarks.add(n_more, n_clusters // 2, rng, advance)
         points, n_more = landmarks.coordinates(power), n_clusters
-        tries = (
-            cluster_points(points, weights, n_clusters, rng)
-            for _ in range(min(_TRIES, math.ceil(_MOST_CLUSTERS / n_clusters)))
-        )
-        ranked = (labels for labels, _ in sorted(tries, key=lambda own: own[1]))
+        ranked = _ranked_tries(points, weights, n_clusters, rng)
         best = next((own for own in ranked if _partition(own) not in seen), None)
         if best is not None:
             seen.add(_partition(best))

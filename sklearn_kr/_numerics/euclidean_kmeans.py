@@ -18,13 +18,18 @@ from .tolerances import ROUGH_NOISE
 
 @lean_kernel
 def _sweep(
-    points: Floats, weights: Floats, labels: Ints, centers: Floats, sizes: Floats
+    points: Floats,
+    weights: Floats,
+    labels: Ints,
+    centers: Floats,
+    sizes: Floats,
+    smallest: float,
 ) -> float:
     """Move each point to the cluster where it adds least; return the inertia gained."""
     gained = 0.0
     for i in range(len(points)):
         own, weight = labels[i], weights[i]
-        if sizes[own] <= (1 + ROUGH_NOISE) * weight:
+        if sizes[own] <= smallest + (1 + ROUGH_NOISE) * weight:
             continue
         best, least, saved = own, np.inf, 0.0
         for j in range(len(centers)):
@@ -64,21 +69,31 @@ def _first_labels(
 
 
 def cluster_points(
-    points: Floats, weights: Floats, n_clusters: int, rng: np.random.RandomState
+    points: Floats,
+    weights: Floats,
+    n_clusters: int,
+    rng: np.random.RandomState,
+    least_share: float = 0.0,
 ) -> tuple[Ints, float]:
     """Return the labels of one run, and their inertia in units of the largest weight.
 
-    There are fewer clusters if there are fewer distinct points.
+    There are fewer clusters if there are fewer distinct points. With a `least_share`,
+    the run starts from clusters of equal size, and none falls below that share of the
+    weight.
     """
     points, weights = np.ascontiguousarray(points), weights / weights.max()
-    labels = _first_labels(points, weights, n_clusters, rng)
+    if least_share:
+        labels = rng.permutation(len(points)) % n_clusters
+    else:
+        labels = _first_labels(points, weights, n_clusters, rng)
     sizes = np.bincount(labels, weights)
     centers = np.zeros((len(sizes), points.shape[1]))
     np.add.at(centers, labels, points * weights[:, None])
     centers /= np.where(sizes > 0, sizes, 1.0)[:, None]
     inertia = float((weights[:, None] * (points - centers[labels]) ** 2).sum())
+    state = labels, centers, sizes, least_share * weights.sum()
     least = ROUGH_NOISE * inertia
-    while (gained := _sweep(points, weights, labels, centers, sizes)) > least > 0:
+    while (gained := _sweep(points, weights, *state)) > least > 0:
         checkpoint()
         inertia -= gained
     return labels, inertia

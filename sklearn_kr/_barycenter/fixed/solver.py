@@ -109,17 +109,29 @@ def solve_from_some(
     start: Start,
     needs_proof: bool = True,
 ) -> Solution:
-    """Solve on all candidates, beginning as `solve_on_some` does."""
-    own_tol, bound, ids = tol, 0.0, start.sample_ids
+    """Solve on all candidates, beginning as `solve_on_some` does.
+
+    Without a proof, it ends once the other candidates lower the bound by little, or
+    adding the best of them has gained little.
+    """
+    own_tol, bound, ids, before = tol, 0.0, start.sample_ids, np.inf
     whole = Program(problem, candidates) if len(problem.measures.masses) else None
     while whole is not None and 0 < len(chosen) < len(candidates):
-        own_tol *= _TIGHTENING
-        last = solve_on_some(problem, candidates, chosen, own_tol, budget, start)
+        own_tol *= _TIGHTENING if needs_proof else 1
+        given = chosen, own_tol, budget, start, needs_proof
+        last = solve_on_some(problem, candidates, *given)
         start = Start(last, last.costs, ids)
         if not isinstance(last.state, WarmState) or own_tol < _TIGHTEST * tol:
             break
-        proof = whole.certify_beyond(chosen, last.state.potentials(whole))
+        if not needs_proof and last.objective >= (1 - tol) * before:
+            return replace(last, lower_bound=bound)
+        proof, before = (
+            whole.certify_beyond(chosen, last.state.potentials(whole)),
+            last.objective,
+        )
         bound = max(bound, whole.to_user(proof.value - whole.floor))
+        if not needs_proof and bound >= last.lower_bound - tol * last.objective:
+            return replace(last, lower_bound=min(bound, last.objective))
         bracket = Bracket.of(problem, replace(last, lower_bound=bound))
         if bracket.is_within(tol) or budget.left == 0:
             return bracket.solution(last.n_iter, bracket.is_within(tol), last.state)
