@@ -34,12 +34,10 @@ _TRIES, _MOST_CLUSTERS = 20, 400
 # A cluster is small below this share of the mean one, and then has to gain the second
 # share of a mean cluster's inertia. In many dimensions, as with documents, the costs
 # favour lone samples by a little, though true centres serve even clusters better.
-_SMALL, _SMALL_PRICE = 0.25, 0.03
+_SMALL, _SMALL_PRICE = 0.25, 0.05
 
-# A landmark's cost to itself counts as this share of that to its nearest sample, times
-# the share of samples that are not landmarks. At 0, landmarks look more special than
-# those, and get clusters of their own.
-_OWN_COST = 0.5
+# Every fourth try keeps its clusters above this share of the mean one.
+_EVEN = 0.6
 
 
 def random_seeds(weights: Floats, n_seeds: int, rng: np.random.RandomState) -> Ints:
@@ -85,12 +83,27 @@ class _Landmarks:
             self._costs, n_more = np.hstack([self._costs, columns]), n_more - size
             advance(size * len(samples))
 
+    def medoid_labels(self, n_clusters: int, rng: np.random.RandomState) -> Ints:
+        """Label the samples by landmarks, each chosen to lower the inertia most."""
+        chosen = [int(rng.randint(len(self._rows)))]
+        while len(chosen) < min(n_clusters, len(self._rows)):
+            least = self._costs[:, chosen].min(axis=1, keepdims=True)
+            inertias = np.einsum("il,i", np.minimum(self._costs, least), self._weights)
+            inertias[chosen] = np.inf
+            chosen.append(int(inertias.argmin()))
+        return self._costs[:, chosen].argmin(axis=1)
+
     def coordinates(self, power: int) -> Floats:
         """Return points whose squared distances are about this power of the costs."""
         costs, rows = (self._costs / (self._costs.max() or 1.0)) ** power, self._rows
         own = rows, np.arange(len(rows))
+        # The noise of other samples lies along axes that no landmark shows. Unless
+        # that of the landmarks is hidden too, they get clusters of their own.
         costs[own] = 1.0
-        costs[own] = _OWN_COST * (1 - len(rows) / len(costs)) * costs.min(axis=0)
+        nearest = costs.min(axis=0)
+        costs[own] = np.minimum(nearest, np.median(nearest)) * (
+            1 - len(rows) / len(costs)
+        )
         centred = costs - costs[rows].mean(axis=0)
         products = (centred.mean(axis=1, keepdims=True) - centred) / 2
         values, axes = np.linalg.eigh(products[rows])
@@ -111,7 +124,7 @@ def _ranked_tries(
     """Return the labels of several runs of ordinary k-means, the best first."""
     small, scored = _SMALL / n_clusters, []
     for attempt in range(min(_TRIES, math.ceil(_MOST_CLUSTERS / n_clusters))):
-        least_share = small if attempt % 4 == 1 else 0.0
+        least_share = _EVEN / n_clusters if attempt % 4 == 1 else 0.0
         labels, inertia = cluster_points(points, weights, n_clusters, rng, least_share)
         n_small = np.sum(np.bincount(labels, weights) < small * weights.sum())
         scored.append((inertia * (1 + _SMALL_PRICE * n_small / n_clusters), labels))
@@ -138,13 +151,17 @@ def landmark_labels(
     each = np.clip(affordable / n_clusters, _FEWEST_LANDMARKS, _MOST_LANDMARKS)
     landmarks, n_more = _Landmarks(transport, samples, weights), int(each * n_clusters)
     seen: set[bytes] = set()
-    # Where much mass is unmatched, centres are like medians. Ordinary k-means is then
-    # nearer to the truth on the costs themselves, so the two readings take turns.
-    for power in cycle((1, 2)):
+    # Where much mass is unmatched, centres are like medians. Medoids may then be nearer
+    # to the truth, or coordinates whose distances, not their squares, are the costs.
+    for reading in cycle((1, "medoids", 2, "medoids")):
         advance = progress.step("seeding", min(n_more, n) * n)
         landmarks.add(n_more, n_clusters // 2, rng, advance)
-        points, n_more = landmarks.coordinates(power), n_clusters
-        ranked = _ranked_tries(points, weights, n_clusters, rng)
+        if isinstance(reading, str):
+            ranked = [landmarks.medoid_labels(n_clusters, rng)]
+        else:
+            points = landmarks.coordinates(reading)
+            ranked = _ranked_tries(points, weights, n_clusters, rng)
+        n_more = n_clusters
         best = next((own for own in ranked if _partition(own) not in seen), None)
         if best is not None:
             seen.add(_partition(best))
