@@ -159,10 +159,13 @@ def _sum_over_plan(arcs: _WorkingSet, epoch: _Epoch) -> tuple[float, float, floa
     return mass, cost, travel
 
 
-def _review(arcs: _WorkingSet, epoch: _Epoch, weight: float) -> tuple[float, float]:
+def _review(
+    arcs: _WorkingSet, epoch: _Epoch, weight: float, share: float
+) -> tuple[float, float]:
     """Return the saddle function's value after an epoch, and the next primal weight.
 
-    That moves halfway to where primal and dual variables would travel equally far.
+    That moves halfway to where primal and dual variables would travel equally far,
+    if only this `share` of the dual travel counted.
     """
     (z, anchor, steps, _), n_samples = epoch, len(arcs.weights)
     mass, value, primal = _sum_over_plan(arcs, epoch)
@@ -177,11 +180,13 @@ def _review(arcs: _WorkingSet, epoch: _Epoch, weight: float) -> tuple[float, flo
         # Only rounding moves the potentials, and a large weight magnifies it.
         change = 0.0
     else:
-        change = (dual / primal) ** 0.25 if primal else np.inf if dual else 1.0
+        change = (share * dual / primal) ** 0.25 if primal else np.inf if dual else 1.0
     return value, weight * min(max(change, 1 / _WEIGHT_CHANGE), _WEIGHT_CHANGE)
 
 
-def run_epoch(program: Program, last: Iterate, length: int) -> tuple[Iterate, float]:
+def run_epoch(
+    program: Program, last: Iterate, length: int, dual_share: float = 1.0
+) -> tuple[Iterate, float]:
     """Iterate `length` times, anchored at `last`.
 
     Return the result, without the arcs and candidates that never had mass, and the
@@ -202,7 +207,7 @@ def run_epoch(program: Program, last: Iterate, length: int) -> tuple[Iterate, fl
     # Until the final iteration, z remembers the whole epoch.
     used_arcs, used = z.plan != 0, z.b != 0
     _iterate(arcs, epoch, length - 1, length, length)
-    value, weight = _review(arcs, epoch, last.scale)
+    value, weight = _review(arcs, epoch, last.scale, dual_share)
 
     used |= z.b > 0
     used[flows.candidates[z.plan > 0]] = True

@@ -34,9 +34,13 @@ _EPOCH_SHARE = 0.12
 # Over fewer iterations than the second number, it must keep closer in proportion.
 _SETTLED_SINCE, _SETTLED_FOR = 2 / 3, 100
 
-# Polishing takes this share of the iterations so far, on costs that are lower by the
-# second share of `tol`. Replicates and faint patterns get no bound without it.
-_POLISH_SHARE, _POLISH_ROOM = 0.4, 0.3
+# Polishing takes this many iterations, and is repeated when the iterations have grown
+# by this factor. Replicates and faint patterns get no bound without it.
+_POLISH_LENGTH, _POLISH_AGAIN = 200, 1.25
+
+# For a proof, the potentials' travel counts only this much in the primal weight. They
+# then settle in half the iterations, while the masses take longer.
+_DUAL_SHARE = 0.4
 
 
 def _shift_potentials(program: Program, last: Iterate) -> Iterate:
@@ -65,30 +69,29 @@ def _shift_potentials(program: Program, last: Iterate) -> Iterate:
     return last._replace(f=last.f - shifts[:, None], g=last.g + shifts[program.owners])
 
 
-def _polish(
-    program: Program, last: Iterate, margin: float, length: int, room: float
-) -> Certificate:
+def _polish(program: Program, last: Iterate, margin: float) -> Certificate:
     """Return a bound from potentials that have been made exact where mass rests.
 
     Mass that rests on a bin needs `f + g = 0` there. The bound loses the error in
     that equation times the whole mass, which for replicates is far more than `F`. So
     the iteration runs on the resting mass alone, whose only optimal potentials are
-    those without that error (the feasibility polishing of Applegate et al. 2025).
-    Costs are lowered by the share `room`, which puts the result strictly inside.
+    those without that error. This is the feasibility polishing of PDLP (Applegate and
+    others 2025).
     """
-    homes, resting = program.homes[0], copy(program)
+    (homes, costs), resting, flows = program.homes, copy(program), last.flows
+    rests = flows.atoms[(flows.costs == 0) & (flows.masses > 0)]
     b = program.gather(last.active, last.b)
-    b[program.gather(homes, program.mobile < program.masses) < len(last.f)] = 0.0
-    resting.masses = np.where(program.homes[1] == 0, b[homes], 0.0)
-    start = last._replace(b=b[last.active], flows=Flows.empty())
-    start = with_resting_flows(resting, start, np.ones(len(last.g), bool))
+    b[program.gather(homes[rests], np.ones(len(rests))) < len(last.f)] = 0.0
+    resting.masses = np.where(costs == 0, b[homes], 0.0)
+    iterate = last._replace(b=b[last.active], flows=Flows.empty())
+    iterate = with_resting_flows(resting, iterate, np.ones(len(last.g), bool))
     slack = np.full(len(b), np.inf)
     slack[last.active] = 0.0
-    start = renew(resting, start, slack, margin, 2 * _NOMINEES)
-    kept = 1 - room
-    flows = start.flows._replace(costs=kept * start.flows.costs)
-    start = start._replace(f=kept * start.f, g=kept * start.g, flows=flows)
-    return program.certify(run_epoch(resting, start, length)[0].g)
+    iterate = renew(resting, iterate, slack, margin, 2 * _NOMINEES)
+    for _ in range(2):
+        iterate = iterate._replace(scale=last.scale)
+        iterate = run_epoch(resting, iterate, _POLISH_LENGTH // 2)[0]
+    return program.certify(iterate.g)
 
 
 def _recent_range(history: list[tuple[int, float]]) -> float:
@@ -101,13 +104,22 @@ def _recent_range(history: list[tuple[int, float]]) -> float:
 
 
 def halpern_rounds(
-    program: Program, iterate: Iterate, goal: Goal, budget: Budget, most: float = np.inf
+    program: Program,
+    iterate: Iterate,
+    goal: Goal,
+    budget: Budget,
+    most: float = np.inf,
+    done: float = 0,
 ) -> Iterator[Round]:
-    """Renew the working set and run an epoch on it, for about `most` iterations."""
-    proof, first = program.certify(iterate.g), budget.spent
+    """Renew the working set and run an epoch on it, until about `most` iterations.
+
+    It goes on from a run of `done` iterations.
+    """
+    proof, first = program.certify(iterate.g), budget.spent - int(done)
     margin, moving = iterate.scale or np.inf, dot(program.mobile, program.atom_weights)
     mostly_rests = 2 * moving < program.mean_mass
     polish_due = 0 if goal.needs_proof and mostly_rests else np.inf
+    dual_share = _DUAL_SHARE if goal.needs_proof else 1.0
     history: list[tuple[int, float]] = []
     while budget.left and (n_iter := budget.spent - first) < most:
         length = min(max(_SHORTEST_EPOCH, int(_EPOCH_SHARE * n_iter)), budget.left)
@@ -119,7 +131,7 @@ def halpern_rounds(
         # Pricing takes as long as an epoch, and after the first rounds it finds little.
         for _ in range(1 if n_iter < 2 * _SHORTEST_EPOCH else 2):
             if length := min(length, budget.left):
-                iterate, value = run_epoch(program, iterate, length)
+                iterate, value = run_epoch(program, iterate, length, dual_share)
                 budget.spend(length)
                 history.append((budget.spent - first, value))
         iterate = _shift_potentials(program, iterate)
@@ -129,10 +141,9 @@ def halpern_rounds(
 
         spread = _recent_range(history)
         yield Round(iterate, proof, value, spread)
-        length = min(int(_POLISH_SHARE * n_iter), budget.left)
-        if spread <= wanted < gap and n_iter >= polish_due and length:
-            room = _POLISH_ROOM * goal.tol
-            polished = _polish(program, iterate, margin, length, room)
-            budget.spend(length)
-            polish_due = budget.spent - first + length
+        is_due = budget.spent >= polish_due and budget.left >= _POLISH_LENGTH
+        if is_due and spread <= wanted < gap:
+            polished = _polish(program, iterate, margin)
+            budget.spend(_POLISH_LENGTH)
+            polish_due = _POLISH_AGAIN * budget.spent + _POLISH_LENGTH
             yield Round(iterate, polished, value, spread)

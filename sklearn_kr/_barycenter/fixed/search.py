@@ -120,9 +120,9 @@ class Search:
             yield self._solve_exactly
             return
         yield partial(offer_shorter_reaches, *easier)
-        yield rounds(halpern_rounds, most=_MOST_WORK / 3)
+        yield rounds(halpern_rounds, done=2 * interior, most=_MOST_WORK / 2)
         yield rounds(interior_rounds, most_work=_MOST_WORK)
-        yield rounds(halpern_rounds)
+        yield rounds(halpern_rounds, done=_MOST_WORK / 2)
 
     def run(self, budget: Budget, solve: Solve) -> None:
         """Try the methods in turn, until the goal is met or the budget is spent.

@@ -16,6 +16,7 @@ from ..._measures.packed import group_sums
 from ..._numerics.tolerances import NOISE
 from ..bracket import Bracket, solve_empty
 from ..problem import Problem, Solution
+from .blocks import solve_in_blocks
 from .pricing.screening import can_screen
 from .program import Program
 from .quantiles import offer_quantiles
@@ -190,6 +191,33 @@ def _likely_bins(
     return np.union1d(chosen, start.center.sites) if start else chosen
 
 
+def _solve_block(
+    problem: Problem,
+    candidates: Floats,
+    tol: float,
+    max_iter: int,
+    start: Solution | None,
+) -> Solution:
+    """Solve one of the blocks of very many samples, with a proof."""
+    begin = Start(start and replace(start, state=None))
+    with progress_bar("KR barycenter", None, "iteration") as bar:
+        return _solve_whole(problem, candidates, tol, Budget(max_iter, bar), begin)
+
+
+def _solve_whole(
+    problem: Problem,
+    candidates: Floats,
+    tol: float,
+    budget: Budget,
+    start: Start,
+    needs_proof: bool = True,
+) -> Solution:
+    chosen = _likely_bins(problem, candidates, start.solution)
+    if chosen is None:
+        return _solve(problem, candidates, tol, budget, start, needs_proof)
+    return solve_from_some(problem, candidates, chosen, tol, budget, start, needs_proof)
+
+
 def solve_fixed(
     problem: Problem,
     candidates: Floats,
@@ -216,11 +244,21 @@ def solve_fixed(
     begin = Start(start, start_costs, sample_ids)
     with progress_bar("KR barycenter", None, "iteration") as bar:
         budget = Budget(max_iter, bar)
-        chosen = _likely_bins(problem, candidates, start)
-        given = tol, budget, begin, needs_proof
-        if chosen is None:
-            return _solve(problem, candidates, *given)
-        if not is_brief:
-            return solve_from_some(problem, candidates, chosen, *given)
-        found = solve_on_some(problem, candidates, chosen, *given)
-        return replace(found, lower_bound=0.0, converged=False)
+        if (
+            is_brief
+            and (chosen := _likely_bins(problem, candidates, start)) is not None
+        ):
+            found = solve_on_some(
+                problem, candidates, chosen, tol, budget, begin, False
+            )
+            return replace(found, lower_bound=0.0, converged=False)
+        if needs_proof:
+            joined = solve_in_blocks(problem, candidates, tol, budget, _solve_block)
+            if joined is not None:
+                bracket = Bracket.of(problem, joined)
+                if start is not None and start.center.shares_sites_with(joined.center):
+                    bracket.offer_start(start.center, start_costs)
+                if joined.converged or budget.left == 0:
+                    return bracket.solution(joined.n_iter, joined.converged)
+                begin = Start(bracket.solution(0, False), bracket.costs)
+        return _solve_whole(problem, candidates, tol, budget, begin, needs_proof)
