@@ -93,8 +93,11 @@ class _Landmarks:
             chosen.append(int(inertias.argmin()))
         return self._costs[:, chosen].argmin(axis=1)
 
-    def coordinates(self, power: int) -> Floats:
-        """Return points whose squared distances are about this power of the costs."""
+    def coordinates(self, power: int) -> tuple[Floats, float]:
+        """Return points whose squared distances are about this power of the costs.
+
+        Also return the inertia of the samples' noise, which the points leave out.
+        """
         costs, rows = (self._costs / (self._costs.max() or 1.0)) ** power, self._rows
         own = rows, np.arange(len(rows))
         # The noise of other samples lies along axes that no landmark shows. Unless
@@ -109,7 +112,8 @@ class _Landmarks:
         values, axes = np.linalg.eigh(products[rows])
         # A negative value shows how far the costs are from being squared distances.
         kept = values > max(-values[0], ROUGH_NOISE * values[-1])
-        return np.einsum("il,la->ia", products, axes[:, kept] / np.sqrt(values[kept]))
+        points = np.einsum("il,la->ia", products, axes[:, kept] / np.sqrt(values[kept]))
+        return points, float((self._weights * costs.min(axis=1)).sum() / 2)
 
 
 def _partition(labels: Ints) -> bytes:
@@ -119,15 +123,23 @@ def _partition(labels: Ints) -> bytes:
 
 
 def _ranked_tries(
-    points: Floats, weights: Floats, n_clusters: int, rng: np.random.RandomState
+    points: Floats,
+    unseen: float,
+    weights: Floats,
+    n_clusters: int,
+    rng: np.random.RandomState,
 ) -> list[Ints]:
-    """Return the labels of several runs of ordinary k-means, the best first."""
+    """Return the labels of several runs of ordinary k-means, the best first.
+
+    `unseen` is the inertia that the points do not show.
+    """
     small, scored = _SMALL / n_clusters, []
     for attempt in range(min(_TRIES, math.ceil(_MOST_CLUSTERS / n_clusters))):
         least_share = _EVEN / n_clusters if attempt % 4 == 1 else 0.0
         labels, inertia = cluster_points(points, weights, n_clusters, rng, least_share)
         n_small = np.sum(np.bincount(labels, weights) < small * weights.sum())
-        scored.append((inertia * (1 + _SMALL_PRICE * n_small / n_clusters), labels))
+        factor = 1 + _SMALL_PRICE * n_small / n_clusters
+        scored.append(((inertia + unseen) * factor, labels))
     return [labels for _, labels in sorted(scored, key=lambda own: own[0])]
 
 
@@ -160,7 +172,7 @@ def landmark_labels(
             ranked = [landmarks.medoid_labels(n_clusters, rng)]
         else:
             points = landmarks.coordinates(reading)
-            ranked = _ranked_tries(points, weights, n_clusters, rng)
+            ranked = _ranked_tries(*points, weights, n_clusters, rng)
         n_more = n_clusters
         best = next((own for own in ranked if _partition(own) not in seen), None)
         if best is not None:
