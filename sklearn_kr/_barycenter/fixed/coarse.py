@@ -1,4 +1,4 @@
-"""Coarser copies of a programme on a line, and the way back from their solutions.
+"""Coarser copies of a programme on coordinates, and the way back from their solutions.
 
 Each level merges the candidates, and each sample's atoms, within cells twice as wide as
 the last. A coarse solution only says where to start: no bound rests on it.
@@ -10,7 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._common.types import Floats, Ints
-from ..._measures.packed import Measures, concatenated_ranges, group_sums, offsets_of
+from ..._measures.packed import (
+    Measures,
+    concatenated_ranges,
+    group_sums,
+    number_rows,
+    offsets_of,
+)
 from .program import Program
 from .working_set import Flows, Iterate
 
@@ -39,24 +45,25 @@ class CoarseLevel(NamedTuple):
 def _merge(positions: Floats, cells: Ints) -> tuple[Floats, Ints]:
     """Return the mean of the positions in each occupied cell, and each one's cell."""
     _, firsts, numbers = np.unique(cells, return_index=True, return_inverse=True)
-    offsets = np.bincount(numbers, positions - positions[firsts][numbers])
-    return (positions[firsts] + offsets / np.bincount(numbers))[:, None], numbers
+    offsets = group_sums(numbers, positions - positions[firsts][numbers], 0)
+    return positions[firsts] + offsets / np.bincount(numbers)[:, None], numbers
 
 
 def _coarsen(level: CoarseLevel, width: float) -> tuple[CoarseLevel, float]:
     """Return the next level, and the width of its cells, which is above `width`."""
     program, measures = level.program, level.program.problem.measures
-    sites, candidates = measures.locations[:, 0], program.candidates[:, 0]
-    positions = np.unique(np.append(sites, candidates))
-    gaps = np.diff(positions)
+    positions, places = number_rows(np.vstack([measures.locations, program.candidates]))
+    gaps = np.concatenate([np.diff(np.unique(axis)) for axis in positions.T])
     width = max(2 * width, 2 * float(np.median(gaps)))
     while True:
-        cells = np.floor((positions - positions[0]) / width + 0.25)
-        if len(np.unique(cells)) <= _SHRINKAGE * len(cells):
+        corners = np.floor((positions - positions.min(axis=0)) / width + 0.25)
+        corners, cells = number_rows(corners)
+        if len(corners) <= _SHRINKAGE * len(cells):
             break
         width *= 2
-    locations, site_cells = _merge(sites, cells[np.searchsorted(positions, sites)])
-    merged, parents = _merge(candidates, cells[np.searchsorted(positions, candidates)])
+    of_sites, of_candidates = np.split(cells[places], [len(measures.locations)])
+    locations, site_cells = _merge(measures.locations, of_sites)
+    merged, parents = _merge(program.candidates, of_candidates)
     keys = program.owners * len(locations) + site_cells[measures.sites]
     keys, atoms = np.unique(keys, return_inverse=True)
     owners, coarse_sites = np.divmod(keys, len(locations))
@@ -68,12 +75,22 @@ def _coarsen(level: CoarseLevel, width: float) -> tuple[CoarseLevel, float]:
     return CoarseLevel(coarser, atoms[level.atoms], parents[level.candidates]), width
 
 
+def finest_level(program: Program) -> CoarseLevel:
+    """Return the programme itself as a level."""
+    numbers = np.arange(len(program.masses)), np.arange(len(program.candidates))
+    return CoarseLevel(program, *numbers)
+
+
+def next_level(level: CoarseLevel) -> CoarseLevel:
+    """Return the level whose cells are twice as wide as the spacing of this one."""
+    return _coarsen(level, 0.0)[0]
+
+
 def coarse_levels(program: Program) -> list[CoarseLevel]:
     """Return ever finer levels, of which the last is the programme itself."""
-    numbers = np.arange(len(program.masses)), np.arange(len(program.candidates))
-    levels, width = [CoarseLevel(program, *numbers)], 0.0
+    levels, width = [finest_level(program)], 0.0
     while len(
-        np.unique((last := levels[-1].program).candidates)
+        number_rows((last := levels[-1].program).candidates)[0]
     ) > _FEWEST_CANDIDATES and last.scan.n_arcs > _FEWEST_ARCS * len(last.masses):
         level, width = _coarsen(levels[-1], width)
         levels.append(level)

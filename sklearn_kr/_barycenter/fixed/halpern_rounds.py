@@ -117,8 +117,7 @@ def halpern_rounds(
     """
     proof, first = program.certify(iterate.g), budget.spent - int(done)
     margin, moving = iterate.scale or np.inf, dot(program.mobile, program.atom_weights)
-    mostly_rests = 2 * moving < program.mean_mass
-    polish_due = 0 if goal.needs_proof and mostly_rests else np.inf
+    polish_due = 0 if goal.needs_proof and program.mostly_rests else np.inf
     dual_share = _DUAL_SHARE if goal.needs_proof else 1.0
     history: list[tuple[int, float]] = []
     while budget.left and (n_iter := budget.spent - first) < most:

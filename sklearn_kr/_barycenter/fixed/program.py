@@ -133,6 +133,11 @@ class Program(Normalised):
         passing = dot(own, weights) / weights.sum() + NOISE * self.masses
         return np.minimum(self.masses, own + passing)
 
+    @cached_property
+    def mostly_rests(self) -> bool:
+        """Whether under half of the mass is `mobile`, as in replicates."""
+        return bool(2 * dot(self.mobile, self.atom_weights) < self.mean_mass)
+
     def certify(self, g: Floats) -> Certificate:
         """Price every candidate against any potentials `g`, one for each atom."""
         g = np.minimum(g, self.cap)

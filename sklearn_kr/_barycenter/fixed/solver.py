@@ -22,6 +22,7 @@ from .program import Program
 from .quantiles import offer_quantiles
 from .rounds import Budget, Goal
 from .search import Search
+from .smaller import cold_start
 from .unanimous import offer_unanimous
 from .warm_start import WarmState, first_iterate
 
@@ -37,10 +38,9 @@ _BINS_PER_ATOM = 20
 _TIGHTENING = 0.7
 _TIGHTEST = 0.01
 
-# Many samples start from the barycenter of one in so many, if those are at least the
-# second number, and if so many iterations are left. It is solved to this many `tol`.
-_MANY_PER_FEW, _FEWEST_SAMPLES = 5, 40
-_FEWEST_ITERATIONS, _FEW_GAP = 1000, 3
+# A smaller problem, which gives a start, is solved to this many `tol` in a third of the
+# iterations that are left. It is left out unless those are at least the second number.
+_ROUGH_GAP, _ROUGH_ITERATIONS = 3, 600
 
 
 class Start(NamedTuple):
@@ -49,23 +49,6 @@ class Start(NamedTuple):
     solution: Solution | None = None  # for any C, samples or candidates
     costs: Floats | None = None  # from its centre to each sample, if known
     sample_ids: Ints | None = None  # which tell the samples that it had too
-
-
-def _solve_few(
-    problem: Problem, candidates: Floats, tol: float, budget: Budget, ids: Ints
-) -> Solution | None:
-    """Return the barycenter of a few of many samples, as a start for all of them."""
-    n_few = len(ids) // _MANY_PER_FEW
-    if n_few < _FEWEST_SAMPLES or budget.left < _FEWEST_ITERATIONS:
-        return None
-    # Evenly spaced in weight, so that the order of the samples hardly matters.
-    steps = (np.arange(n_few) + np.random.default_rng(0).random(n_few)) / n_few
-    rows = np.searchsorted(np.cumsum(problem.weights), steps).clip(max=len(ids) - 1)
-    rows, counts = np.unique(rows, return_counts=True)
-    few = Problem(problem.measures.take(rows), counts / n_few, problem.transport)
-    with budget.at_most(_FEWEST_ITERATIONS // 2):
-        start = Start(sample_ids=ids[rows])
-        return _solve(few, candidates, _FEW_GAP * tol, budget, start, needs_proof=False)
 
 
 def _solve(
@@ -88,9 +71,17 @@ def _solve(
         return bracket.solution(max(budget.spent, 1), True)
     ids = np.arange(len(problem.measures)) if ids is None else ids
     goal = Goal.of(program, max(tol, NOISE), needs_proof)
-    if last is None and program.has_cheap_plans:
-        last = _solve_few(problem, candidates, tol, budget, ids)
-    search = Search(program, bracket, first_iterate(program, last, ids), goal)
+
+    def solve_roughly(smaller: Problem, own: Floats, numbers: Ints) -> Solution:
+        with budget.at_most(budget.left // 3):
+            begin = Start(sample_ids=numbers)
+            return _solve(smaller, own, _ROUGH_GAP * tol, budget, begin, False)
+
+    if last is None and budget.left >= _ROUGH_ITERATIONS:
+        iterate = cold_start(program, ids, solve_roughly)
+    else:
+        iterate = first_iterate(program, last, ids)
+    search = Search(program, bracket, iterate, goal)
     search.run(
         budget, lambda easier, gap: _solve(easier, candidates, gap, budget, Start())
     )
