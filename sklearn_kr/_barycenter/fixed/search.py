@@ -79,6 +79,12 @@ def _expected_work(program: Program, goal: Goal, budget: Budget) -> tuple[float,
     return min(first_order, budget.left), interior
 
 
+def prefers_first_order(program: Program, goal: Goal, budget: Budget) -> bool:
+    """Tell whether the first-order method is likely to be the quicker one."""
+    first_order, interior = _expected_work(program, goal, budget)
+    return first_order <= interior
+
+
 class Search:
     """Narrows a bracket. `iterate` is the latest point of any method."""
 

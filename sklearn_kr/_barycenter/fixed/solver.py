@@ -21,7 +21,7 @@ from .pricing.screening import can_screen
 from .program import Program
 from .quantiles import offer_quantiles
 from .rounds import Budget, Goal
-from .search import Search
+from .search import Search, prefers_first_order
 from .smaller import cold_start
 from .unanimous import offer_unanimous
 from .warm_start import WarmState, first_iterate
@@ -37,10 +37,6 @@ _BINS_PER_ATOM = 20
 # aims at a gap this much smaller than the last, down to this share of the first.
 _TIGHTENING = 0.7
 _TIGHTEST = 0.01
-
-# A smaller problem, which gives a start, is solved to this many `tol` in a third of the
-# iterations that are left. It is left out unless those are at least the second number.
-_ROUGH_GAP, _ROUGH_ITERATIONS = 3, 600
 
 
 class Start(NamedTuple):
@@ -71,16 +67,13 @@ def _solve(
         return bracket.solution(max(budget.spent, 1), True)
     ids = np.arange(len(problem.measures)) if ids is None else ids
     goal = Goal.of(program, max(tol, NOISE), needs_proof)
-
-    def solve_roughly(smaller: Problem, own: Floats, numbers: Ints) -> Solution:
-        with budget.at_most(budget.left // 3):
-            begin = Start(sample_ids=numbers)
-            return _solve(smaller, own, _ROUGH_GAP * tol, budget, begin, False)
-
-    if last is None and budget.left >= _ROUGH_ITERATIONS:
-        iterate = cold_start(program, ids, solve_roughly)
-    else:
-        iterate = first_iterate(program, last, ids)
+    # The interior point method has levels of its own, and takes no start.
+    is_cold = last is None and prefers_first_order(program, goal, budget)
+    iterate = (
+        cold_start(program, tol, budget)
+        if is_cold
+        else first_iterate(program, last, ids)
+    )
     search = Search(program, bracket, iterate, goal)
     search.run(
         budget, lambda easier, gap: _solve(easier, candidates, gap, budget, Start())
