@@ -20,15 +20,15 @@ ONE_THREAD = dict.fromkeys(
 )
 
 
-def unpacked_release():
-    """Return the folder that holds the release's package, unpacking it if need be."""
-    folder = Path(OPTIONS.release_folder, RELEASE).resolve()
+def unpacked_release(commit=RELEASE):
+    """Return the folder that holds a release's package, unpacking it if need be."""
+    folder = Path(OPTIONS.release_folder, commit).resolve()
     if not folder.exists():
-        command = ["git", "-C", CHECKOUT, "archive", RELEASE, "sklearn_kr"]
+        command = ["git", "-C", CHECKOUT, "archive", commit, "sklearn_kr"]
         try:
             archive = subprocess.run(command, capture_output=True, check=True).stdout
         except (OSError, subprocess.CalledProcessError):
-            raise Skipped(f"needs git, and a clone that holds {RELEASE}") from None
+            raise Skipped(f"needs git, and a clone that holds {commit}") from None
         folder.parent.mkdir(parents=True, exist_ok=True)
         draft = Path(tempfile.mkdtemp(dir=folder.parent))
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
@@ -41,10 +41,12 @@ def unpacked_release():
 def call_apart(function, *arguments, release=False):
     """Return `function(*arguments)` from a process of its own, on one thread.
 
+    `release` may be a commit, or True for the first release.
     The function comes from this checkout's `benchmarks` in either case. Its arguments
     and result should hold no object of `sklearn_kr`, which the other side may not read.
     """
-    root = unpacked_release() if release else CHECKOUT
+    commit = release if isinstance(release, str) else RELEASE
+    root = unpacked_release(commit) if release else CHECKOUT
     # A safe path leaves out the working folder, in that process's children too.
     paths = {"PYTHONPATH": f"{root}{os.pathsep}{CHECKOUT}", "PYTHONSAFEPATH": "1"}
     kernels = {"NUMBA_CACHE_DIR": str(root / "kernels")} if release else {}

@@ -1,11 +1,14 @@
 """The samples as histograms on a few cells, where their costs are much the same.
 
 Moving mass to the centres of its cells changes a distance by no more than that move
-costs (the *distortion*), and usually by far less, as both measures move alike. Mass
-that two samples share needs no move at all. So the cells are refined until their
-distortion is small beside the cost from a sample to its cluster's centre, both for
-unit mass that differs. That cost is estimated from a few random samples, the *probes*,
-with the nearest of some others, the *anchors*, in place of the centre.
+costs (the *distortion*), and usually by far less, as both measures move alike. So the
+cells are refined until their distortion is small beside the cost from a sample to its
+cluster's centre. That cost is estimated from a few random samples, the *probes*, with
+the nearest of some others, the *anchors*, in place of the centre.
+
+Replicates and faint patterns never get there, since most of their mass is shared. They
+take the finest cells that are still quick, if the distortion of the mass in which they
+differ is small enough.
 """
 
 from collections.abc import Iterator
@@ -25,7 +28,8 @@ _MOST_SHARE = 0.55
 
 # Numbers of atoms in a sample.
 _LEAST_ATOMS = 20  # a coarse form with fewer is not tried
-_FEW_ATOMS = 64  # quick to solve: nothing coarser is needed
+_FEW_ATOMS = 64  # quick to solve: a coarse form is refined at least to this
+_WORTH_COARSENING = 100  # samples with fewer are clustered as they are
 _MANY_ATOMS = 256  # a pair takes milliseconds: no further refinement goes beyond it
 
 # Distortions, as a share of the cost to a centre.
@@ -37,17 +41,18 @@ _N_PROBES, _MOST_ANCHORS = 16, 64
 
 def _distance_to_anchors(
     transport: Transport, fine: Measures, coarse: Measures, n_anchors: int
-) -> float:
-    """Return the mean coarse distance to the nearest of the first measures.
+) -> tuple[float, float]:
+    """Return the mean coarse distance, for unit mass, to the nearest first measure.
 
-    It is for unit mass by which the fine measures differ, counted in both of them.
+    Also return the share of the mass by which the fine measures differ, at most 1.
     """
     anchors, probes = np.split(np.arange(len(fine)), [n_anchors])
     distances = transport.distance_matrix(coarse.take(probes), coarse.take(anchors))
-    masses = fine.to_sparse() / fine.masses.max()
-    differing = abs(masses[probes] - masses[distances.argmin(axis=1)]).sum()
-    mass = min(differing / len(probes) * fine.masses.max(), fine.totals.mean())
-    return float(distances.min(axis=1).mean() / (mass or 1.0) ** (1 / transport.p))
+    mass = fine.totals.mean()
+    shares = fine.to_sparse() / mass
+    differing = abs(shares[probes] - shares[distances.argmin(axis=1)]).sum()
+    distance = distances.min(axis=1).mean() / mass ** (1 / transport.p)
+    return float(distance), min(float(differing) / len(probes), 1.0)
 
 
 def _pooled_masses(samples: Measures, weights: Floats, occupied: Ints) -> Floats:
@@ -82,8 +87,8 @@ def _usable_levels(
             return
         if n_atoms < _LEAST_ATOMS and cells.radius > 0:
             continue
-        distance = _distance_to_anchors(transport, probes, coarse, n_anchors)
-        if cells.radius > _MOST_DISTORTION ** (1 / p) * distance:
+        distance, differing = _distance_to_anchors(transport, probes, coarse, n_anchors)
+        if differing ** (1 / p) * cells.radius > _MOST_DISTORTION ** (1 / p) * distance:
             continue
         is_usable, distortion = True, (cells.radius / (distance or 1.0)) ** p
         yield labels, cells.centers
@@ -96,7 +101,7 @@ def coarsen(
 ) -> Measures | None:
     """Return coarse samples that cluster as these do, if there are any."""
     n_filled = np.count_nonzero(samples.sizes)
-    if min(n_filled, n_clusters) < 2 or samples.sizes.mean() <= _FEW_ATOMS:
+    if min(n_filled, n_clusters) < 2 or samples.sizes.mean() < _WORTH_COARSENING:
         return None
     # The probes are too little work to be sent anywhere.
     with executing(n_jobs=1):

@@ -23,9 +23,6 @@ from .progress import SILENT, FitProgress
 # have not yet moved all the way.
 _BRIEF_GAIN = 0.25
 
-# Labels that gain this many times the gap in a round are far from settled.
-_MUCH = 2
-
 
 @dataclass(frozen=True)
 class Clustering:
@@ -145,25 +142,18 @@ class Lloyd:
         for j in better:
             self.table.record(stale[j].members, j, self.costs[stale[j].members])
 
-    def _round(self, effort: Effort) -> float:
-        """Run one round, and return the share of the inertia that new labels gained."""
-        self._update_centers(effort)
-        before = self.inertia
-        self._assign()
-        self.n_iter += 1
-        self.progress.end_round(self.inertia)
-        return 1 - self.inertia / before if before else 0.0
-
     def run(self, effort: Effort, max_iter: int) -> bool:
         """Run rounds until the new labels of one gain less than the effort's gap.
 
-        Between two accurate rounds, brief ones let the labels settle. Return whether
-        the run ended before `n_iter` had reached `max_iter`.
+        Return whether that happened before `n_iter` had reached `max_iter`.
         """
         least = effort.gap * (_BRIEF_GAIN if effort.brief else 1)
         while self.n_iter < max_iter:
-            if (gain := self._round(effort)) <= least:
+            self._update_centers(effort)
+            before = self.inertia
+            self._assign()
+            self.n_iter += 1
+            self.progress.end_round(self.inertia)
+            if self.inertia >= (1 - least) * before:
                 return True
-            if not effort.brief and gain > _MUCH * least:
-                self.run(effort._replace(brief=True), max_iter - 1)
         return False
