@@ -116,8 +116,11 @@ def _sketch(fit: _Fit, coarse: Measures, start: _Start, seed: int) -> _Sketch:
 def _finish(fit: _Fit, samples: Measures, loop: Lloyd) -> Clustering:
     """Run accurate rounds on more samples while that gains, and then assign all."""
     subsets, tol, max_iter = fit.subsets, fit.settings.tol, fit.settings.max_iter
-    settled, size = loop.run(Effort(tol), max_iter), len(loop.samples)
+    size = len(loop.samples)
     larger = subsets.rounded(MOST_GROWTH * size) if size < len(subsets) else None
+    # Centres need accuracy only if they are final, or if their gain will be measured.
+    is_brief = larger == len(subsets) and loop.n_iter + 1 < max_iter
+    settled = loop.run(Effort(tol, is_brief), max_iter - is_brief)
     while larger is not None and (settled := loop.n_iter < max_iter):
         loop.grow(samples.take(subsets.rows(larger)), subsets.weights(larger))
         before, settled = loop.inertia, loop.run(Effort(tol), max_iter)
