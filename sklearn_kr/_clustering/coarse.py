@@ -6,9 +6,9 @@ cells are refined until their distortion is small beside the cost from a sample 
 cluster's centre. That cost is estimated from a few random samples, the *probes*, with
 the nearest of some others, the *anchors*, in place of the centre.
 
-Replicates and faint patterns never get there, since most of their mass is shared. They
-take the finest cells that are still quick, if the distortion of the mass in which they
-differ is small enough.
+Replicates and faint patterns never get there, since most of their mass is shared. If
+they have many atoms, they take the finest cells that are still quick, provided that the
+distortion of the mass in which they differ is small enough.
 """
 
 from collections.abc import Iterator
@@ -28,8 +28,7 @@ _MOST_SHARE = 0.55
 
 # Numbers of atoms in a sample.
 _LEAST_ATOMS = 20  # a coarse form with fewer is not tried
-_FEW_ATOMS = 64  # quick to solve: a coarse form is refined at least to this
-_WORTH_COARSENING = 100  # samples with fewer are clustered as they are
+_FEW_ATOMS = 64  # quick to solve: nothing coarser is needed
 _MANY_ATOMS = 256  # a pair takes milliseconds: no further refinement goes beyond it
 
 # Distortions, as a share of the cost to a centre.
@@ -88,6 +87,8 @@ def _usable_levels(
         if n_atoms < _LEAST_ATOMS and cells.radius > 0:
             continue
         distance, differing = _distance_to_anchors(transport, probes, coarse, n_anchors)
+        if probes.sizes.mean() <= _MANY_ATOMS:
+            differing = 1.0
         if differing ** (1 / p) * cells.radius > _MOST_DISTORTION ** (1 / p) * distance:
             continue
         is_usable, distortion = True, (cells.radius / (distance or 1.0)) ** p
@@ -101,7 +102,7 @@ def coarsen(
 ) -> Measures | None:
     """Return coarse samples that cluster as these do, if there are any."""
     n_filled = np.count_nonzero(samples.sizes)
-    if min(n_filled, n_clusters) < 2 or samples.sizes.mean() < _WORTH_COARSENING:
+    if min(n_filled, n_clusters) < 2 or samples.sizes.mean() <= _FEW_ATOMS:
         return None
     # The probes are too little work to be sent anywhere.
     with executing(n_jobs=1):

@@ -27,28 +27,32 @@ class KRKMeans(KRClusterer):
     their support; those of point clouds lie anywhere. A cluster that falls empty starts
     again from the sample that is served worst.
 
-    Samples with many bins or points are first clustered in a coarse form, and only
-    the last rounds use them as they are. `labels_` and `inertia_` are always exact for
-    the centres returned.
+    Samples with many bins or points are first clustered in a coarse form. Of many
+    samples, the centres are solved on a random subset, which grows only while that
+    improves them. `labels_` and `inertia_` are always exact for the centres returned.
 
     Parameters
     ----------
     n_clusters : int, default=8
         The number of clusters.
     init : {"k-means++", "random"}, array-like or list of Measure, default="k-means++"
-        The first centres: samples chosen by greedy k-means++ in the KR distance,
-        samples drawn at random, or `n_clusters` given centres in the form of `X`.
-        With "k-means++", up to a few hundred samples for each cluster may also be
-        tried from Ward's clusters of their coarse form.
+        How a run starts. "k-means++" picks a few samples for each cluster, and finds
+        the first clusters from the KR distances to those. "random" draws samples as
+        the first centres. Or give `n_clusters` centres in the form of `X`.
     n_init : int or "auto", default=1
-        The number of runs from different seeds; the least inertia wins. Samples that
+        The number of runs from different starts; the least inertia wins. Samples that
         have a coarse form are compared in that form, where each run may try several
-        seeds. Given centres are run once. "auto" is 10 for `init="random"`, and else 1.
+        starts. Given centres are run once. "auto" is 10 for `init="random"`, and else 1.
     max_iter : int, default=100
-        The most rounds of Lloyd's loop in one run, those on coarse samples included.
+        The most rounds of Lloyd's loop in one run, those on subsets and on coarse
+        samples included.
     tol : float, default=1e-3
-        A run ends when the centres are solved to this relative gap, and assigning the
-        samples again lowers the inertia by less than this share.
+        A run ends when three things would each lower the inertia by less than this
+        share: assigning the subset's samples again, solving the centres further, and
+        solving them on all samples. The first is measured, and the other two are
+        estimated from the progress so far. For a centre with a proof, call
+        :func:`kr_barycenter` on its cluster. Centres of point clouds come from a quick
+        local search, and are typically 0.5% above the cost that it would reach.
     C : float, "auto" or "scale", default="scale"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "auto" is
@@ -100,6 +104,9 @@ class KRKMeans(KRClusterer):
 
     D. Arthur and S. Vassilvitskii (2007). k-means++: the advantages of careful seeding.
     ACM-SIAM Symposium on Discrete Algorithms.
+
+    V. de Silva and J. B. Tenenbaum (2004). Sparse multidimensional scaling using
+    landmark points. Technical report, Stanford University.
 
     C. Elkan (2003). Using the triangle inequality to accelerate k-means. International
     Conference on Machine Learning.

@@ -37,10 +37,6 @@ _Method = Callable[[Program, Iterate, Goal, Budget], Iterator[Round]]
 # than the most iterations that the first-order method gets by default.
 _MOST_WORK = 20_000
 
-# Pricing its own result again tightens a bound by about a fifth, so it is done when the
-# gap is within this factor of closing.
-_NEARLY = 1.4
-
 # After an exact F that leaves the gap open, a long run waits for this many times the
 # iterations before the next.
 _PATIENCE = 1.3
@@ -108,7 +104,7 @@ class Search:
         This is the one list of them. Each iterative method gets about twice the work
         that the other one would take, so a wrong guess costs only a small factor.
         """
-        first_order, interior = _expected_work(self.program, self._goal, budget)
+        interior = _expected_work(self.program, self._goal, budget)[1]
         easier = self.program, self.bracket, self._goal.tol, solve
         is_small = self.program.scan.n_arcs <= LARGEST_LP
 
@@ -117,7 +113,7 @@ class Search:
 
         if not is_small:
             yield partial(offer_without_shared_mass, *easier)
-        if first_order > interior:
+        if not prefers_first_order(self.program, self._goal, budget):
             yield rounds(interior_rounds, most_work=_MOST_WORK)
         else:
             yield rounds(halpern_rounds, most=2 * interior)
@@ -164,8 +160,6 @@ class Search:
                 goal.gap(estimate),
                 program.to_user(estimate - program.floor),
             )
-            if wanted < abs(estimate - self._value) <= _NEARLY * wanted:
-                self._raise_bound(program.certify(proof.g).value)
             looks_closed = abs(estimate - self._value) <= wanted
             looks_closed |= spread < allowed * wanted
             if (n_iter := budget.spent - first) >= (due if looks_closed else overdue):

@@ -70,10 +70,6 @@ _HASTE = 20
 # up to the second number.
 _VIOLATED_PER_TOL, _MOST_VIOLATED = 25, 0.25
 
-# Atoms of a start are halved while they are fewer than this share of a mean sample's
-# points, and while that gains the second share of the cost of transport.
-_COARSE_SHARE, _REFINING_GAIN = 0.6, 0.01
-
 
 class Outcome(NamedTuple):
     """Where a run ended, and whether it had stopped making progress."""
@@ -308,24 +304,6 @@ class LocalSearch:
         if start is None or len(start.masses) == 0:
             return self.match(self.samples.points[:0], np.zeros(0))
         return exact.match(*start.atoms(0))
-
-    def refine(self, matching: Matching, slopes: Floats) -> tuple[Matching, Floats]:
-        """Split atoms that are much coarser than large samples, and solve their plans.
-
-        Coarse atoms look dearer than they are, so this comes before any is removed.
-        """
-        if not self.is_large:
-            return matching, slopes
-        mean_size = int(dot(self.samples.measures.sizes, self.samples.weights))
-        finer = matching.recentered()
-        while 0 < (n_atoms := len(finer.masses)) < _COARSE_SHARE * mean_size:
-            least = _REFINING_GAIN * finer.transport_cost
-            finer = finer.split(mean_size - n_atoms, least, self.rng)
-            if len(finer.masses) == n_atoms:
-                break
-        if len(finer.masses) == len(matching.masses):
-            return matching, slopes
-        return self.sweep(finer)
 
     def least_gains(self, matching: Matching) -> tuple[float, float]:
         """Return the gains that count as progress: for F, and for atoms' positions.

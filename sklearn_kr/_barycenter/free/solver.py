@@ -56,7 +56,7 @@ def search(
     """Run one local search, from nothing or from the measure `start`."""
     searcher = LocalSearch.of(problem, np.random.RandomState(seed), tol, is_hasty)
     first, slopes = searcher.begin(start)
-    outcome = searcher.run(*searcher.refine(first, slopes), max_iter)
+    outcome = searcher.run(first, slopes, max_iter)
     if twins:
         outcome = searcher.run_twins(outcome, max_iter)
     last, n_iter, converged = toward_median(searcher, outcome, max_iter)

@@ -1,0 +1,102 @@
+"""The routes for replicates, for many samples and for large images, against an LP."""
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from sklearn_kr import Grid, kr_barycenter
+from sklearn_kr._barycenter.fixed import blocks, halpern_rounds, search, smaller
+from sklearn_kr._barycenter.fixed.solver import solve_fixed
+from tests.barycenter.fixed_checks import assert_brackets, lp_optimum, problem_of
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """Return a function that records the calls of a module's function."""
+
+    def watch(module, name):
+        seen, original = [], getattr(module, name)
+
+        def spy(*given, **named):
+            seen.append(given)
+            return original(*given, **named)
+
+        monkeypatch.setattr(module, name, spy)
+        return seen
+
+    return watch
+
+
+def untidy(rng, X):
+    """Make one sample empty and two nearly equal; return weights too."""
+    X[0], X[1] = 0, X[2] * (1 + 1e-9 * rng.random(X.shape[1]))
+    return X, rng.uniform(0.2, 1, len(X))
+
+
+@pytest.mark.parametrize("noise", [1e-1, 1e-2, 1e-4, 1e-6])
+@pytest.mark.parametrize("support", ["grid", "points"])
+def test_replicates_are_proven_at_any_noise(monkeypatch, calls, support, noise):
+    monkeypatch.setattr(search, "LARGEST_LP", 0)
+    monkeypatch.setattr(search, "interior_rounds", lambda *_, **__: iter(()))
+    polished, rng = calls(halpern_rounds, "_polish"), np.random.default_rng(1)
+    points = np.indices((6, 6)).reshape(2, -1).T.astype(float)
+    points += (support == "points") * rng.random(points.shape)
+    base, differences = rng.uniform(1, 2, 36), rng.normal(size=(7, 36))
+    weights = rng.uniform(0.5, 1, 7)
+    # Beyond what can pass through a bin, shared mass does not change the optimum.
+    lighter = np.minimum(base / noise, 1e3) + differences
+    optimum = noise * lp_optimum(lighter, weights, cdist(points, points), 3, 2)
+    result = kr_barycenter(base + noise * differences, weights, C=3, support=points)
+    assert_brackets(result, optimum, 1e-3)
+    assert result.n_iter < 4000
+    assert polished or noise > 0.01
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_many_samples_start_from_a_few(calls, seed):
+    started, rng = calls(smaller, "_from_few_samples"), np.random.default_rng(seed)
+    X, weights = untidy(rng, rng.random((220, 6)) * (rng.random((220, 6)) < 0.8))
+    bins, p = np.arange(6.0)[:, None], 1 + seed % 2
+    result = kr_barycenter(X, weights, C=2.5, p=p)
+    assert started
+    assert_brackets(result, lp_optimum(X, weights, cdist(bins, bins), 2.5, p), 1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_large_images_start_from_coarse_ones(monkeypatch, calls, seed):
+    monkeypatch.setattr(smaller, "_LARGE_SAMPLE", 10)
+    started, rng = calls(smaller, "_from_coarse_samples"), np.random.default_rng(seed)
+    X, weights = untidy(rng, rng.random((6, 42)) ** 4)
+    points = np.indices((6, 7)).reshape(2, -1).T
+    result = kr_barycenter(X, weights, C=3, support=Grid((6, 7)))
+    assert started
+    assert_brackets(result, lp_optimum(X, weights, cdist(points, points), 3, 2), 1e-3)
+
+
+@pytest.mark.parametrize("C", [2.5, 40])
+@pytest.mark.parametrize("tol", [0.1, 0.02, 1e-4])
+def test_blocks_bound_all_samples(monkeypatch, calls, tol, C):
+    monkeypatch.setattr(blocks, "_BLOCK_ATOMS", 0)
+    monkeypatch.setattr(blocks, "_BLOCK_SAMPLES", 100)
+    solved, rng = calls(blocks, "_solve_block"), np.random.default_rng(0)
+    X, weights = untidy(rng, rng.random((600, 5)))
+    bins = np.arange(5.0)[:, None]
+    result = kr_barycenter(X, weights, C=C, tol=tol)
+    assert_brackets(result, lp_optimum(X, weights, cdist(bins, bins), C, 2), tol)
+    assert len(solved) > 1 or tol < 0.1
+    assert kr_barycenter(X, weights, C=C, tol=tol, n_jobs=2).measure == result.measure
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_solve_without_a_proof_ends_near_the_optimum(seed):
+    rng = np.random.default_rng(seed)
+    points, C = rng.random((25, 1 + seed % 3)), rng.choice([0.2, 0.5, 3])
+    X, weights = untidy(rng, rng.random((12, 25)) ** rng.choice([1, 5]))
+    problem = problem_of(X, C, points, weights)
+    found = solve_fixed(problem, points, tol=1e-3, max_iter=20_000, needs_proof=False)
+    optimum = lp_optimum(X, weights, cdist(points, points), C, 2)
+    assert found.converged
+    assert found.lower_bound <= (1 + 1e-9) * optimum
+    assert (1 - 1e-9) * optimum <= found.objective <= 1.002 * optimum
