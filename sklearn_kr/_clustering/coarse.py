@@ -35,23 +35,27 @@ _MANY_ATOMS = 256  # a pair takes milliseconds: no further refinement goes beyon
 _SMALL_DISTORTION = 0.25  # changes costs by a few percent
 _MOST_DISTORTION = 1.0  # the clusters can only just be told apart
 
+# Samples share most of their mass if they differ by less than this share of it.
+_LITTLE_DIFFERENCE = 0.25
+
 _N_PROBES, _MOST_ANCHORS = 16, 64
 
 
-def _distance_to_anchors(
-    transport: Transport, fine: Measures, coarse: Measures, n_anchors: int
-) -> tuple[float, float]:
-    """Return the mean coarse distance, for unit mass, to the nearest first measure.
+def _shows_differences(
+    fine: Measures, distances: Floats, radius: float, p: float
+) -> bool:
+    """Tell whether large samples share most mass, and cells show how the rest differs.
 
-    Also return the share of the mass by which the fine measures differ, at most 1.
+    `distances` are between the coarse probes and anchors, for unit mass.
     """
-    anchors, probes = np.split(np.arange(len(fine)), [n_anchors])
-    distances = transport.distance_matrix(coarse.take(probes), coarse.take(anchors))
-    mass = fine.totals.mean()
-    shares = fine.to_sparse() / mass
-    differing = abs(shares[probes] - shares[distances.argmin(axis=1)]).sum()
-    distance = distances.min(axis=1).mean() / mass ** (1 / transport.p)
-    return float(distance), min(float(differing) / len(probes), 1.0)
+    if fine.sizes.mean() <= _MANY_ATOMS:
+        return False
+    shares, n_anchors = fine.to_sparse() / fine.totals.mean(), distances.shape[1]
+    probes, anchors = np.indices(distances.shape).reshape(2, -1)
+    differing = abs(shares[n_anchors + probes] - shares[anchors]).sum(axis=1)
+    if differing.reshape(distances.shape).min(axis=1).mean() > _LITTLE_DIFFERENCE:
+        return False
+    return bool(differing.mean() ** (1 / p) * radius < distances.mean())
 
 
 def _pooled_masses(samples: Measures, weights: Floats, occupied: Ints) -> Floats:
@@ -86,14 +90,17 @@ def _usable_levels(
             return
         if n_atoms < _LEAST_ATOMS and cells.radius > 0:
             continue
-        distance, differing = _distance_to_anchors(transport, probes, coarse, n_anchors)
-        if probes.sizes.mean() <= _MANY_ATOMS:
-            differing = 1.0
-        if differing ** (1 / p) * cells.radius > _MOST_DISTORTION ** (1 / p) * distance:
+        anchors, others = np.split(np.arange(len(coarse)), [n_anchors])
+        distances = transport.distance_matrix(coarse.take(others), coarse.take(anchors))
+        distances /= coarse.totals.mean() ** (1 / p)
+        distance = float(distances.min(axis=1).mean())
+        is_too_coarse = cells.radius > _MOST_DISTORTION ** (1 / p) * distance
+        if is_too_coarse and not _shows_differences(probes, distances, cells.radius, p):
             continue
-        is_usable, distortion = True, (cells.radius / (distance or 1.0)) ** p
+        is_usable = True
         yield labels, cells.centers
-        if distortion <= _SMALL_DISTORTION and n_atoms >= _FEW_ATOMS:
+        is_good = cells.radius <= _SMALL_DISTORTION ** (1 / p) * distance
+        if is_good and n_atoms >= _FEW_ATOMS:
             return
 
 
@@ -101,7 +108,7 @@ def coarsen(
     transport: Transport, samples: Measures, weights: Floats, n_clusters: int
 ) -> Measures | None:
     """Return coarse samples that cluster as these do, if there are any."""
-    n_filled = np.count_nonzero(samples.sizes)
+    n_filled = int(np.count_nonzero(samples.sizes))
     if min(n_filled, n_clusters) < 2 or samples.sizes.mean() <= _FEW_ATOMS:
         return None
     # The probes are too little work to be sent anywhere.

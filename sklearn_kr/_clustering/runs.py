@@ -31,8 +31,8 @@ _FIRST_SAMPLES, _COARSE_SAMPLES = 50, 500
 # least the second number. That is about a fifth of a fit.
 _SEEDING_WORK, _FEWEST_ATOMS = 1.5, 20_000
 
-# Each of `n_init` tries a start for so many fine atoms to a coarse one, up to the second
-# number. On `globalpatterns` the best of six ends 7% lower than the first.
+# Each of `n_init` tries a start for so many fine atoms to a coarse one, up to the
+# second number. On `globalpatterns` the best of six ends 7% lower than the first.
 _ATOMS_PER_TRY, _MOST_TRIES = 4, 8
 
 # The fit is repeated if samples unlike any in the first subset hold this share of a

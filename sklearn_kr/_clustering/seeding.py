@@ -42,7 +42,7 @@ _EVEN = 0.6
 
 def random_seeds(weights: Floats, n_seeds: int, rng: np.random.RandomState) -> Ints:
     """Draw samples by weight, with repeats only if there are too few."""
-    repeats = n_seeds > np.count_nonzero(weights)
+    repeats = bool(n_seeds > np.count_nonzero(weights))
     return rng.choice(len(weights), n_seeds, repeats, weights / weights.sum())
 
 
@@ -70,6 +70,7 @@ class _Landmarks:
             odds[self._rows] = 0.0
             if not (size := min(batch, n_more, int(np.count_nonzero(odds)))):
                 return
+            new: Ints
             if n_more < n_worst + batch and len(self._rows):
                 new = np.argsort(-odds, stable=True)[:size]
             else:
@@ -165,13 +166,13 @@ def landmark_labels(
     seen: set[bytes] = set()
     # Where much mass is unmatched, centres are like medians. Medoids may then be nearer
     # to the truth, or coordinates whose distances, not their squares, are the costs.
-    for reading in cycle((1, "medoids", 2, "medoids")):
+    for power in cycle((1, None, 2, None)):
         advance = progress.step("seeding", min(n_more, n) * n)
         landmarks.add(n_more, n_clusters // 2, rng, advance)
-        if isinstance(reading, str):
+        if power is None:
             ranked = [landmarks.medoid_labels(n_clusters, rng)]
         else:
-            points = landmarks.coordinates(reading)
+            points = landmarks.coordinates(power)
             ranked = _ranked_tries(*points, weights, n_clusters, rng)
         n_more = n_clusters
         best = next((own for own in ranked if _partition(own) not in seen), None)

@@ -41,8 +41,8 @@ class KRKMeans(KRClusterer):
         the first centres. Or give `n_clusters` centres in the form of `X`.
     n_init : int or "auto", default=1
         The number of runs from different starts; the least inertia wins. Samples that
-        have a coarse form are compared in that form, where each run may try several
-        starts. Given centres are run once. "auto" is 10 for `init="random"`, and else 1.
+        have a coarse form are compared in that form, where each run may try several.
+        Given centres are run once. "auto" is 10 for `init="random"`, and else 1.
     max_iter : int, default=100
         The most rounds of Lloyd's loop in one run, those on subsets and on coarse
         samples included.

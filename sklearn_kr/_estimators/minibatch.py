@@ -46,19 +46,17 @@ class KRMiniBatchKMeans(KRClusterer):
     n_clusters : int, default=8
         The number of clusters.
     init : {"k-means++", "random"}, array-like or list of Measure, default="k-means++"
-        The first centres: samples chosen by greedy k-means++ in the KR distance,
-        samples drawn at random, or `n_clusters` given centres in the form of `X`.
-        With "k-means++", up to a few hundred samples for each cluster may also be
-        tried from Ward's clusters of their coarse form.
+        How a run starts. "k-means++" picks a few samples for each cluster, and finds
+        the first clusters from the KR distances to those. "random" draws samples as
+        the first centres. Or give `n_clusters` centres in the form of `X`.
     n_init : int or "auto", default=1
-        The number of runs from different seeds; the least inertia wins. Samples that
-        have a coarse form are compared in that form, where each run may try several
-        seeds. Given centres are run once. "auto" is 3 for `init="random"`, and else 1.
+        The number of runs from different starts; the least inertia wins. Samples that
+        have a coarse form are compared in that form, where each run may try several.
+        Given centres are run once. "auto" is 3 for `init="random"`, and else 1.
     max_iter : int, default=100
         The most rounds of Lloyd's loop in one run, those on coarse samples included.
     tol : float, default=1e-3
-        A run ends when the centres are solved to this relative gap, and assigning the
-        samples again lowers the inertia by less than this share.
+        As in :class:`KRKMeans`, for each run on the summaries.
     batch_size : int, default=1024
         The number of samples that `fit` reads at a time.
     summary_size : int, default=256

@@ -32,7 +32,8 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
     Parameters
     ----------
     tol : float, default=1e-3
-        The relative gap to the optimum at which a barycenter of histograms is done.
+        A centroid is done when solving it further is estimated to lower its cost by
+        less than this share. For a proof, call :func:`kr_barycenter` on the class.
     C : float, "auto" or "scale", default="scale"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "auto" is

@@ -82,6 +82,7 @@ def cluster_points(
     weight.
     """
     points, weights = np.ascontiguousarray(points), weights / weights.max()
+    labels: Ints
     if least_share:
         labels = rng.permutation(len(points)) % n_clusters
     else:

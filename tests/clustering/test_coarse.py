@@ -128,8 +128,9 @@ def test_differences_within_a_cell_are_not_overlooked(coarse):
     X, y = np.ones((8, 400)), np.arange(8) % 2
     X[y == 0, ::2] = X[y == 1, 1::2] = 2
     model = KRKMeans(2, C=8, random_state=0).fit(X)
-    assert coarse == [None]
     assert adjusted_rand_score(y, model.labels_) == 1
+    KRKMeans(2, C=8, random_state=0).fit(X[:, :128])
+    assert coarse[1] is None
 
 
 def test_cells_give_up_in_many_dimensions():

@@ -29,6 +29,10 @@ _MARGIN = 15.0
 _SHORTEST_EPOCH = 30
 _EPOCH_SHARE = 0.12
 
+# Potentials are shifted only for a gain of this share of the goal. Below it the
+# direction is nearly a tie, and rounding would decide.
+_SHIFT_GAIN = 0.05
+
 # The estimate of the optimum has settled once it has stayed within the goal since this
 # share of the iterations. It oscillates, so two close values in a row are not enough.
 # Over fewer iterations than the second number, it must keep closer in proportion.
@@ -43,12 +47,12 @@ _POLISH_LENGTH, _POLISH_AGAIN = 200, 1.25
 _DUAL_SHARE = 0.4
 
 
-def _shift_potentials(program: Program, last: Iterate) -> Iterate:
+def _shift_potentials(program: Program, last: Iterate, least_gain: float) -> Iterate:
     """Raise `g` and lower `f` on heavy samples, and the reverse on light ones.
 
     No reduced cost changes. For large C the potentials have far to go in this
     direction, which the iteration would only creep along; here they go in one step as
-    far as their caps allow, if the dual objective gains.
+    far as their caps allow, if the dual objective gains at least `least_gain`.
     """
     measures, weights, cap = program.problem.measures, program.weights, program.cap
     if len(last.active) == 0:
@@ -64,7 +68,7 @@ def _shift_potentials(program: Program, last: Iterate) -> Iterate:
     raised = np.clip(dot(down, weights) - (np.cumsum(room) - room), 0, room)
     share = np.divide(raised, room, out=np.zeros_like(room), where=room > 0)
     shifts = share[ranks] * (up + down) - down
-    if dot(shifts * measures.totals, weights) <= 0:
+    if dot(shifts * measures.totals, weights) <= least_gain * program.mass_unit:
         return last
     return last._replace(f=last.f - shifts[:, None], g=last.g + shifts[program.owners])
 
@@ -133,8 +137,9 @@ def halpern_rounds(
                 iterate, value = run_epoch(program, iterate, length, dual_share)
                 budget.spend(length)
                 history.append((budget.spent - first, value))
-        iterate = _shift_potentials(program, iterate)
-        proof, wanted = program.certify(iterate.g), goal.gap(value)
+        wanted = goal.gap(value)
+        iterate = _shift_potentials(program, iterate, _SHIFT_GAIN * wanted)
+        proof = program.certify(iterate.g)
         gap = max(abs(value - proof.value), wanted)
         margin = min(iterate.scale, _MARGIN * gap / moving)
 

@@ -97,6 +97,6 @@ def offer_quantiles(program: Program, bracket: Bracket, tol: float) -> bool:
     if value < (1 - max(tol, MASS_TOLERANCE)) * dot(costs, masses):
         return False
     bracket.raise_bound(program.to_user(value))
-    b = np.bincount(places[best], masses, len(candidates))
+    b = program.gather(places[best], masses)
     bracket.offer(program.to_center(b, candidates))
     return bracket.is_within(tol)

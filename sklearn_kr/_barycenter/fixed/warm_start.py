@@ -24,6 +24,9 @@ _STALE_WEIGHT = 1e-8
 # sample, such as the mean of sparse samples. Most of those atoms are soon gone.
 _WIDER = 2
 
+# Sums over the samples are rounded to this, since their order must not break ties.
+_GRAIN = 2.0**-36
+
 
 class WarmState(NamedTuple):
     """The last iterate of a solve, with what it takes to reuse it in another."""
@@ -122,7 +125,8 @@ def _with_plans(program: Program, iterate: Iterate, samples: Ints) -> Iterate:
     f[np.ix_(samples, held)] = own_f - shifts[:, None]
     g[atoms] += np.repeat(shifts, measures.sizes[samples])
     # Unbalanced potentials would throw the masses far off in the first steps.
-    f = np.minimum(f - dot(f.T, program.weights), program.cap)
+    means = np.round(dot(f.T, program.weights) / _GRAIN) * _GRAIN
+    f = np.minimum(f - means, program.cap)
 
     tails, ends = atoms[plan.targets], held[plan.sources % len(held)]
     distances = _lengths(program, iterate.active[ends], tails)
