@@ -29,6 +29,7 @@ if _typing.TYPE_CHECKING:
     from ._geometry.coordinates.grid import Grid
     from ._geometry.matrix import DistanceMatrix
     from ._geometry.tree.support import Tree
+    from ._measures.labels import LabelWarning
     from ._measures.measure import Measure
 
 __version__ = "0.1.0"
@@ -49,6 +50,7 @@ __all__ = [
     "KRNearestCentroid",
     "KRNeighborsTransformer",
     "KRPlan",
+    "LabelWarning",
     "MassScaler",
     "Measure",
     "Tree",
@@ -86,12 +88,15 @@ _HOMES = {
     "._geometry.coordinates.grid": "Grid",
     "._geometry.matrix": "DistanceMatrix",
     "._geometry.tree.support": "Tree",
+    "._measures.labels": "LabelWarning",
     "._measures.measure": "Measure",
 }
 
 if not _typing.TYPE_CHECKING:
 
     def __getattr__(name: str) -> _typing.Any:
+        if name in ("datasets", "metrics", "plotting"):
+            return _importlib.import_module(f".{name}", __name__)
         for home, names in _HOMES.items():
             if name in names.split():
                 globals()[name] = getattr(

@@ -64,7 +64,8 @@ class Immutable:
         raise AttributeError(f"A {type(self).__name__} is immutable; build a new one.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        state = {"_names": self._names} if self._names else None
+        kept = ("_names", "_order") if self._names else ()
+        state = {key: vars(self)[key] for key in kept if key in vars(self)} or None
         return type(self), self._arguments(), state
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:

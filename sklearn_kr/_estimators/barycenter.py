@@ -170,7 +170,7 @@ class KRBarycenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimato
         self
             The fitted estimator.
         """
-        samples, transport = self._fit_input(X)
+        samples, transport = self._fit_input(X, sample_weight)
         weights = check_sample_weight(sample_weight, len(samples), X)
         options = check_options(
             samples,
@@ -188,7 +188,7 @@ class KRBarycenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimato
         )
         problem = Problem.of(samples, weights, transport)
         solution = solve_barycenter(problem, options)
-        result = to_result(solution, transport.space, options)
+        result = to_result(solution, transport.space, options, self._layout())
         self.barycenter_, self.histogram_ = result.measure, result.histogram
         self.mass_ = float(solution.center.totals[0])
         self.objective_, self.lower_bound_ = result.objective, result.lower_bound

@@ -5,6 +5,7 @@ scalars and public classes. Only `fit` writes them, so threads can share an esti
 """
 
 import functools
+import sys
 from collections.abc import Callable
 from copy import deepcopy
 from typing import Any, Self, TypeVar, cast
@@ -19,21 +20,34 @@ from .._common.arguments import check_C_or_rule, check_p
 from .._common.execution import executing
 from .._geometry.coordinates.axes import Axes
 from .._geometry.space import Space, Support
-from .._measures.labels import column_names
 from .._measures.numbers import as_points
 from .._measures.packed import Measures
+from .._measures.tables import column_names, reader_of
 from .._selection.auto import probed_samples, search_C
 from .._selection.scale import default_C
 from .._transport.engine import Transport
-from .._validation.forms import check_fitted_form
-from .._validation.labels import Layout, read_layout
+from .._validation.forms import check_fitted_form, check_sample_weight
+from .._validation.labels import (
+    Layout,
+    column_positions,
+    histogram_axes,
+    is_columns,
+    read_layout,
+)
 from .._validation.measures import check_beside, empty_collection, pack_measures
-from .storage import layout_of_columns, restore_layout, store_layout
+from .storage import (
+    export_centers,
+    layout_of_columns,
+    restore_layout,
+    store_layout,
+    upgrade_layout,
+)
 
 # Raise this when fitted state changes, and convert older states in `__setstate__`.
 # Format 2 holds what `set_fit_request` and its relatives set as plain data, and has
 # labels of any type in `_layout_` where format 1 had numeric ones in `_columns_`.
-FORMAT_VERSION = 2
+# Format 3 tells of labels only whether they are default ones.
+FORMAT_VERSION = 3
 
 # What messages call the data of `fit`, and that of later calls.
 TRAINING_AND_NEW = "the training data", "X"
@@ -98,7 +112,18 @@ class MeasureEstimator(BaseEstimator):
 
     def _check_features(self, X: Any, n_bins: int, *, reset: bool) -> None:
         """Record or compare the number of bins, and their names if they are text."""
-        table = X if column_names(X) else np.empty((0, n_bins))
+        labels, reader = column_names(X), reader_of(X)
+        if labels is None and not reset and hasattr(self, "feature_names_in_"):
+            axes = histogram_axes(X, "X")
+            labels = (
+                list(axes[1].labels)
+                if len(axes) == 2 and not axes[1].is_default
+                else None
+            )
+        table = X if labels else np.empty((0, n_bins))
+        if labels and not (reader and reader.is_frame and column_names(X)):
+            # Whatever else has labels is built on pandas.
+            table = sys.modules["pandas"].DataFrame(columns=labels)
         validate_data(self, table, reset=reset, skip_check_array=True)
 
     def _check_feature_names(self, X: Any) -> bool:
@@ -144,6 +169,8 @@ class MeasureEstimator(BaseEstimator):
                 f"release of sklearn-kr reads formats up to {FORMAT_VERSION}. Upgrade "
                 "sklearn-kr, or fit the estimator again."
             )
+        if version == 2 and "_layout_" in state:
+            state["_layout_"] = upgrade_layout(state["_layout_"])
         if "_layout_" not in state and ("C_" in state or "_has_clouds_" in state):
             columns = state.pop("_columns_", None), state.get("feature_names_in_")
             state["_layout_"] = store_layout(layout_of_columns(*columns))
@@ -169,8 +196,13 @@ class KREstimator(MeasureEstimator):
     n_jobs: Any
     verbose: Any
 
-    def _fit_input(self, X: Any) -> tuple[Measures, Transport]:
-        """Forget any earlier fit, check the shared parameters and `X`, and set `C_`."""
+    def _fit_input(
+        self, X: Any, sample_weight: Any = None
+    ) -> tuple[Measures, Transport]:
+        """Forget any earlier fit, check the shared parameters and `X`, and set `C_`.
+
+        Samples without weight have no say in `C_`.
+        """
         self._forget()
         C = check_C_or_rule(self.C)
         self._p_ = check_p(self.p)
@@ -180,17 +212,23 @@ class KREstimator(MeasureEstimator):
         metric = self.ground_metric
         self._ground_metric_ = clone(metric) if isinstance(metric, Axes) else metric
         self._support_ = self.support
-        if not (self.support is None or isinstance(self.support, Support)):
+        if is_columns(self.support):
+            self._support_ = column_positions(layout, "X")[:, None]
+        elif not (self.support is None or isinstance(self.support, Support)):
             self._support_ = as_points(self.support, "support").copy()
         if measures.shared:
             self._check_features(X, len(measures.locations), reset=True)
         else:
             # Empty clouds say nothing of the dimension.
             self._dimension_ = measures.locations.shape[1] if len(measures.sites) else 0
+        counted = measures
+        if isinstance(C, str) and sample_weight is not None:
+            weights = check_sample_weight(sample_weight, len(measures))
+            counted = measures if weights.all() else measures.take(weights.nonzero()[0])
         if C == "auto":
-            self._choose_C(measures.take, len(measures), space)
+            self._choose_C(counted.take, len(counted), space)
         else:
-            self.C_ = default_C(measures, space) if C == "scale" else float(C)
+            self.C_ = default_C(counted, space) if C == "scale" else float(C)
         return measures, self._transport(space)
 
     def _choose_C(self, read: Callable[..., Measures], n: int, space: Space) -> None:
@@ -218,6 +256,10 @@ class KREstimator(MeasureEstimator):
         ground = self._support_, self._ground_metric_
         none, space = empty_collection(*ground, *form, self._layout().bins)
         return none, self._transport(space)
+
+    def _export(self, centers: list[Measures], space: Space) -> Any:
+        """Return centres as the user sees them, with the names of the coordinates."""
+        return export_centers(centers, space, self._layout().coordinates)
 
     def _transport(self, space: Space) -> Transport:
         return Transport(space, self.C_, self._p_)

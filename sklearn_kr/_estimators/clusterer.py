@@ -20,7 +20,7 @@ from .._transport.engine import Transport
 from .._validation.forms import check_sample_weight
 from .._validation.options import check_init, check_settings
 from .base import KREstimator, executed
-from .storage import export_centers, import_centers
+from .storage import import_centers
 
 
 class KRClusterer(
@@ -60,7 +60,7 @@ class KRClusterer(
         assigned: tuple[Ints, Floats],
         weights: Floats,
     ) -> None:
-        self.cluster_centers_ = export_centers(centers, space)
+        self.cluster_centers_ = self._export(centers, space)
         self.labels_, costs = assigned
         with np.errstate(over="ignore"):
             self.inertia_ = float((weights * costs).sum())

@@ -14,7 +14,7 @@ from .._embedding.reference import mean_measure, rough_barycenter
 from .._measures.numbers import as_floats, check_finite
 from .._validation.measures import check_reference
 from .base import KREstimator, atomic, executed
-from .storage import export_centers, import_centers
+from .storage import import_centers
 
 _REFERENCES = {"mean": mean_measure, "barycenter": rough_barycenter}
 
@@ -139,7 +139,9 @@ class KREmbedding(OneToOneFeatureMixin, TransformerMixin, KREstimator):
         if is_named:
             reference = _REFERENCES[self.reference](transport, samples)
         else:
-            reference = check_reference(self.reference, X, samples, space, self.support)
+            reference = check_reference(
+                self.reference, self._layout(), samples, space, self.support
+            )
         if not samples.shared:
             if len(reference.masses) == 0:
                 raise ValueError(
@@ -147,7 +149,7 @@ class KREmbedding(OneToOneFeatureMixin, TransformerMixin, KREstimator):
                     "Give one with mass; an empty barycenter needs a larger C."
                 )
             self._dimension_ = reference.locations.shape[1]
-        self.reference_ = export_centers([reference], space)[0]
+        self.reference_ = self._export([reference], space)[0]
         return self
 
     @atomic
@@ -217,7 +219,7 @@ class KREmbedding(OneToOneFeatureMixin, TransformerMixin, KREstimator):
                 f"{embedding.n_features} features. Give one in each row."
             )
         check_finite(vectors, "X")
-        return export_centers([embedding.measures(vectors)], embedding.transport.space)
+        return self._export([embedding.measures(vectors)], embedding.transport.space)
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
         """Get the names of the features, such as "shift0_x5" or "created_x5".

@@ -168,7 +168,7 @@ class KRKMeans(KRClusterer):
         self
             The fitted estimator.
         """
-        samples, transport = self._fit_input(X)
+        samples, transport = self._fit_input(X, sample_weight)
         weights = check_sample_weight(sample_weight, len(samples), X)
         settings = self._first_settings(samples, transport.space)
         rng = check_random_state(self.random_state)

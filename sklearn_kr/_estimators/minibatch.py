@@ -161,21 +161,23 @@ class KRMiniBatchKMeans(KRClusterer):
         self.verbose = verbose
 
     def _open(
-        self, X: Any, size: int
+        self, X: Any, size: int, sample_weight: Any
     ) -> tuple[Callable[..., Measures], int, Transport]:
         """Check all of `X`; return a reader of rows, their number and a transport."""
         if not is_sliceable(X) or X.shape[0] <= size:
-            samples, transport = self._fit_input(X)
+            samples, transport = self._fit_input(X, sample_weight)
             return samples.take, len(samples), transport
         # One histogram on the bins that hold mass has the same support and scale as X.
-        occupied = check_in_batches(X, size, grid_shape(self.support))
+        is_counted = check_sample_weight(sample_weight, X.shape[0]) > 0
+        occupied = check_in_batches(X, size, grid_shape(self.support), is_counted)
         space = self._fit_input(occupied)[1].space
 
         def read(rows: Ints) -> Measures:
             return self._new_input(X[rows])[0]
 
         if self.C == "auto":
-            self._choose_C(read, X.shape[0], space)
+            counted = np.flatnonzero(is_counted)
+            self._choose_C(lambda rows: read(counted[rows]), len(counted), space)
         return read, X.shape[0], self._transport(space)
 
     def _step(
@@ -227,7 +229,7 @@ class KRMiniBatchKMeans(KRClusterer):
             The fitted estimator.
         """
         size = check_count(self.batch_size, "batch_size")
-        read, n_samples, transport = self._open(X, size)
+        read, n_samples, transport = self._open(X, size, sample_weight)
         weights = check_sample_weight(sample_weight, n_samples, X)
         rng = check_random_state(self.random_state)
         self._seed_ = draw_seeds(rng, 1)[0]
@@ -294,7 +296,7 @@ class KRMiniBatchKMeans(KRClusterer):
             if not samples.shared and len(samples.sites):
                 self._dimension_ = samples.locations.shape[1]
         else:
-            samples, transport = self._fit_input(X)
+            samples, transport = self._fit_input(X, sample_weight)
             old, assigned = None, None
             settings = self._first_settings(samples, transport.space)
             self._seed_ = draw_seeds(check_random_state(self.random_state), 1)[0]

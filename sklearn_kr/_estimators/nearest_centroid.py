@@ -20,7 +20,7 @@ from .._measures.packed import Measures
 from .._validation.classes import check_classes
 from .._validation.forms import check_sample_weight
 from .base import KREstimator, atomic, executed
-from .storage import export_centers, import_centers
+from .storage import import_centers
 
 
 @public
@@ -124,7 +124,7 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
         self
             The fitted estimator.
         """
-        samples, transport = self._fit_input(X)
+        samples, transport = self._fit_input(X, sample_weight)
         y, tol = check_classes(y, len(samples), X), check_number(self.tol, "tol")
         weights = check_sample_weight(sample_weight, len(samples), X)
         self.classes_ = np.unique(y[weights > 0])
@@ -143,7 +143,7 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
                 solutions[j] = replace(solution, state=None)
                 bar.update()
         centers = [solutions[j].center for j in range(len(classes))]
-        self.centroids_ = export_centers(centers, transport.space)
+        self.centroids_ = self._export(centers, transport.space)
         if sum(len(center.masses) == 0 for center in centers) > 1:
             warn_caller(
                 "Several classes have an empty centroid, and cannot be told apart. "

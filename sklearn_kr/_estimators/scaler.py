@@ -3,6 +3,7 @@
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -10,13 +11,24 @@ from sklearn.utils.validation import check_is_fitted
 from .._common.arguments import check_flag, check_number
 from .._common.public import public
 from .._common.types import Floats
-from .._measures.labels import DEFAULT, column_names
 from .._measures.numbers import as_floats
 from .._measures.rescaling import rescaled
+from .._measures.tables import column_names, ndim_of
 from .._validation.containers import Unpacked, unpack
-from .._validation.forms import check_fitted_form, holds_clouds
-from .._validation.labels import check_same_axes, histogram_axes, read_layout
+from .._validation.forms import check_fitted_form, cloud_list, holds_clouds
+from .._validation.labels import Layout, check_same_axes, histogram_axes, read_layout
 from .base import TRAINING_AND_NEW, MeasureEstimator, atomic
+
+# An input to which `transform` answers with no rows, in the container of its results.
+_PROBE = object()
+
+
+def _is_frame_or_matrix(table: Any) -> bool:
+    """Tell whether `set_output` knows what to do with a result."""
+    if isinstance(table, np.ndarray) or sparse.issparse(table):
+        return bool(table.ndim == 2)
+    library = type(table).__module__.split(".")[0]
+    return library in ("pandas", "polars") and ndim_of(table) == 2
 
 
 @public
@@ -86,7 +98,11 @@ class MassScaler(OneToOneFeatureMixin, TransformerMixin, MeasureEstimator):
             The fitted estimator.
         """
         self._forget()
-        self._keep_layout(read_layout(X, None))
+        # Where the bins lie is for the next step to say, and so to doubt.
+        is_cloud = holds_clouds(X)
+        self._keep_layout(
+            read_layout(X, None) if is_cloud else Layout(histogram_axes(X, "X"))
+        )
         given = self._unpack(X)
         self._new_masses(given)
         self._has_clouds_ = holds_clouds(X)
@@ -109,6 +125,8 @@ class MassScaler(OneToOneFeatureMixin, TransformerMixin, MeasureEstimator):
             and labelled arrays keep their labels, and point clouds their points.
         """
         check_is_fitted(self)
+        if X is _PROBE:
+            return np.zeros((0, len(self.get_feature_names_out())))
         check_fitted_form(X, self._has_clouds_, type(self).__name__)
         has_names = self._check_feature_names(X)
         fitted = self._layout().axes
@@ -117,10 +135,28 @@ class MassScaler(OneToOneFeatureMixin, TransformerMixin, MeasureEstimator):
         if not (self._has_clouds_ or has_names):
             self._check_features(X, given.n_bins, reset=False)
         scaled = given.repack(self._new_masses(given))
+        if not _is_frame_or_matrix(scaled) and self._has_frame_output():
+            return self._as_rows(scaled)
         # scikit-learn warns of feature names that `fit` lacked, and wants none out.
         has_text = any(isinstance(label, str) for label in column_names(X) or ())
         is_bare = has_text and not (fitted or self._has_clouds_)
         return as_floats(scaled, "X") if is_bare else scaled
+
+    def _has_frame_output(self) -> bool:
+        """Tell whether `set_output`, here or globally, turns results into frames."""
+        return not isinstance(self.transform(_PROBE), np.ndarray)
+
+    def _as_rows(self, scaled: Any) -> Any:
+        """Return a result as the flat table that `set_output` can wrap."""
+        if not self._has_clouds_:
+            rows = as_floats(scaled, "X")
+            return rows.reshape(len(rows), -1)
+        if "pandas" not in type(self.transform(_PROBE)).__module__:
+            raise ValueError(
+                "Only a pandas frame can hold the point clouds that MassScaler returns. "
+                "Call .set_output(transform='default') or 'pandas' on this step."
+            )
+        return np.array(cloud_list(scaled), dtype=object)[:, None]
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:
         """Get the names of the bins; for point clouds, that of their one column.
@@ -139,7 +175,7 @@ class MassScaler(OneToOneFeatureMixin, TransformerMixin, MeasureEstimator):
         if self._has_clouds_:
             return np.array(["measure"], dtype=object)
         axes = self._layout().axes
-        if input_features is None and len(axes) == 2 and axes[1].strength != DEFAULT:
+        if input_features is None and len(axes) == 2 and not axes[1].is_default:
             # Labels that are not text must reach the next step's support too.
             return np.array([str(label) for label in axes[1].labels], dtype=object)
         return super().get_feature_names_out(input_features)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._common.types import Floats
 from .._geometry.space import Space
-from .._measures.labels import Axis, labelled_axis
+from .._measures.labels import Axis, Labels, labelled_axis
 from .._measures.packed import Measures
 from .._validation.labels import Layout
 from .._validation.measures import pack_clouds, unpack_clouds
@@ -54,17 +54,27 @@ def restore_layout(stored: dict[str, Any]) -> Layout:
     return Layout(**stored)._replace(axes=axes)
 
 
+def upgrade_layout(stored: dict[str, Any]) -> dict[str, Any]:
+    """Convert a layout of format 2, where default labels had the `strength` 0."""
+    axes = [
+        Axis(own["labels"], not own["strength"], own["name"]) for own in stored["axes"]
+    ]
+    return {**stored, "axes": [axis._asdict() for axis in axes]}
+
+
 def layout_of_columns(numeric: Any, text: Any) -> Layout:
     """Return the layout of an estimator that was stored with only its column labels."""
     labels = text if numeric is None else numeric
     return Layout() if labels is None else Layout((Axis(), labelled_axis(labels)))
 
 
-def export_centers(centers: list[Measures], space: Space) -> Any:
+def export_centers(centers: list[Measures], space: Space, names: Labels) -> Any:
     """Return centres as the user sees them: rows of masses, or `Measure` objects."""
     joined = Measures.concatenate(centers)
     return (
-        joined.to_sparse().toarray() if joined.shared else unpack_clouds(joined, space)
+        joined.to_sparse().toarray()
+        if joined.shared
+        else unpack_clouds(joined, space, names)
     )
 
 

@@ -145,7 +145,7 @@ def kr_barycenter(
     )
     problem = Problem.of(measures, weights, Transport(space, C, p))
     with executing(n_jobs, verbose):
-        return to_result(solve_barycenter(problem, options), space, options)
+        return to_result(solve_barycenter(problem, options), space, options, layout)
 
 
 def kr_barycenter_path(
@@ -274,7 +274,7 @@ def kr_barycenter_path(
                 bracket.raise_bound(last.lower_bound)
                 found = bracket.solution(found.n_iter, found.converged, found.state)
             last = found
-            results.append(to_result(found, space, options))
+            results.append(to_result(found, space, options, layout))
             masses.append(found.center.totals[0])
             bar.update()
     places = np.searchsorted(distinct, Cs)

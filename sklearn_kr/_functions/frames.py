@@ -1,14 +1,16 @@
 """Point clouds from a long table."""
 
+import unicodedata
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._common.messages import brief
-from .._measures.labels import column_names, plain_labels
+from .._common.messages import brief, warn_caller
+from .._measures.labels import LabelWarning, plain_labels, spelling
 from .._measures.measure import Measure
 from .._measures.numbers import as_floats, check_finite, check_masses
+from .._measures.tables import column_names
 
 
 def _listed(names: Any) -> list[Any]:
@@ -21,21 +23,42 @@ def _values(column: Any) -> list[Any]:
     )
 
 
+def _keys(frame: Any, name: Any) -> list[Any]:
+    """Return the keys in one column, with the same text in the same Unicode form."""
+    column, keys = frame[name], _values(frame[name])
+    if hasattr(column, "isna"):
+        is_missing = column.isna().to_numpy()
+    else:
+        is_missing = np.array([key is None or key != key for key in keys], dtype=bool)
+    if is_missing.any():
+        raise ValueError(
+            f"Column {name!r} has missing values, first in row {is_missing.argmax()}, so "
+            "some rows belong to no sample. Fill them in or drop those rows."
+        )
+    first_forms: dict[Any, Any] = {}
+    alike: dict[str, Any] = {}
+    same = {}
+    for key in dict.fromkeys(keys):
+        is_text = isinstance(key, str)
+        form = unicodedata.normalize("NFC", key) if is_text else key
+        same[key] = first_forms.setdefault(form, key)
+        look = (
+            " ".join(form.replace("\ufeff", "").split()) if is_text else spelling(key)
+        )
+        if (twin := alike.setdefault(look, same[key])) != same[key]:
+            warn_caller(
+                f"Column {name!r} has the keys {brief(twin)} and {brief(key)}, which are "
+                "read as two samples. If they are one, clean the column, as with "
+                ".astype(str).str.strip(); if not, rename one.",
+                LabelWarning,
+            )
+    return [same[key] for key in keys]
+
+
 def _group_rows(frame: Any, by: list[Any]) -> dict[tuple[Any, ...], list[int]]:
     """Map each key to its rows, in order of first appearance."""
-    for name in by:
-        column = frame[name]
-        if hasattr(column, "isna"):
-            has_missing = column.isna().any()
-        else:
-            has_missing = any(key is None or key != key for key in _values(column))
-        if has_missing:
-            raise ValueError(
-                f"Column {name!r} has missing values, so some rows belong to no "
-                "sample. Fill them in or drop those rows."
-            )
     groups: dict[tuple[Any, ...], list[int]] = {}
-    for row, key in enumerate(zip(*(_values(frame[n]) for n in by), strict=True)):
+    for row, key in enumerate(zip(*(_keys(frame, name) for name in by), strict=True)):
         groups.setdefault(key, []).append(row)
     return groups
 
@@ -78,6 +101,8 @@ def measures_from_frame(
     >>> measures[0]
     Measure(2 points in 2-D, mass=2)
     """
+    if type(frame).__module__.startswith("dask."):
+        frame = frame.compute()
     columns = column_names(frame)
     if columns is None:
         raise TypeError(

@@ -12,6 +12,7 @@ from .._common.public import public
 from .._common.types import Floats
 from .._geometry.space import Space
 from .._measures.measure import Measure
+from .._validation.labels import Layout
 from .._validation.measures import unpack_clouds
 
 
@@ -86,7 +87,9 @@ class BarycenterPath:
     lower_bounds: Floats
 
 
-def to_result(solution: Solution, space: Space, options: Options) -> BarycenterResult:
+def to_result(
+    solution: Solution, space: Space, options: Options, layout: Layout
+) -> BarycenterResult:
     """Return a solution in the user's terms, and warn if it did not converge."""
     center, objective = solution.center, solution.objective
     if not solution.converged:
@@ -109,7 +112,9 @@ def to_result(solution: Solution, space: Space, options: Options) -> BarycenterR
         histogram = np.zeros(len(center.locations))
         histogram[center.sites] = center.masses
     return BarycenterResult(
-        measure=unpack_clouds(center, space)[0] if space.has_coordinates else None,
+        measure=unpack_clouds(center, space, layout.coordinates)[0]
+        if space.has_coordinates
+        else None,
         histogram=histogram,
         objective=float(objective),
         lower_bound=float(solution.lower_bound),

@@ -9,9 +9,10 @@ from scipy import sparse
 
 from .._common.public import frozen_copy, public
 from .._common.types import Floats, Ints
-from .._measures.labels import DEFAULT, LOOSE, STRICT, Axis, Labels, axis_of, clash
+from .._measures.labels import Labels, difference, is_reordering, overlap
 from .._measures.names import NameIndex
 from .._measures.numbers import as_floats, check_finite
+from .._measures.tables import axis_of, row_names
 from .._numerics.tolerances import NOISE
 from .named import NamedSupport
 from .rounding import real_flaws
@@ -57,11 +58,11 @@ def looks_like_distances(D: Floats) -> bool:
 def _names_and_rows(D: Any) -> tuple[Labels, Any]:
     """Return the names of a square table's bins, and its rows in the columns' order."""
     rows, columns = axis_of(D, 0), axis_of(D, 1)
-    if columns.strength == DEFAULT:
-        return rows.labels if rows.strength == STRICT else (), slice(None)
-    strength = LOOSE if rows.strength == STRICT else DEFAULT
-    where = clash(Axis(rows.labels, strength), columns, ("the rows", "the columns"))
-    if where is None or rows.strength == DEFAULT:
+    if columns.is_default:
+        return row_names(D), slice(None)
+    where = difference(rows.labels, columns.labels, ("the rows", "the columns"))
+    are_alike = overlap if row_names(D) else is_reordering
+    if where is None or rows.is_default or not are_alike(rows.labels, columns.labels):
         return columns.labels, slice(None)
     index = NameIndex(rows.labels)
     order = [index.find(label) for label in columns.labels]

@@ -1,7 +1,4 @@
-"""The labels that tables and labelled arrays carry, read as plain values and compared.
-
-Containers are known by their type's attributes, so no frame library is imported.
-"""
+"""The labels of bins, rows and coordinates, as plain values that can be compared."""
 
 import datetime
 import re
@@ -12,40 +9,45 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._common.messages import brief
-
-#: How much the labels of an axis say. The weaker of two axes decides when they clash.
-#: Default labels (0, 1, 2, ...) clash only with themselves in another order. Loose ones
-#: (the row numbers left from a larger table, the names of coordinates) clash with other
-#: labels that overlap them. Strict ones clash with any others.
-DEFAULT, LOOSE, STRICT = range(3)
-
-#: Types that carry no labels, and skip every other test.
-PLAIN_TYPES = frozenset({np.ndarray, list, tuple, float, int, np.float64, type(None)})
+from .._common.public import public
+from .._common.types import Floats
 
 # Stricter than `float`, which also takes "nan", "1_0" and digits of other scripts.
 NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?")
 
-# Fractional labels are the same if float32 can round one to the other.
-_LABEL_ROUNDING = float(np.finfo(np.float32).eps)
+_INTERVAL = re.compile(rf"[(\[]({NUMBER.pattern}), ?({NUMBER.pattern})[)\]]")
+
+# What files leave around a header: spaces, and a byte order mark in either reading.
+_PADDING = re.compile(r"^(?:\s|\ufeff|\xef\xbb\xbf)+|\s+$")
+
+#: Fractional labels are the same if float32 can round one to the other.
+LABEL_ROUNDING = float(np.finfo(np.float32).eps)
 
 Labels = tuple[Any, ...]  # of text, numbers, and tuples of those
+
+
+@public
+class LabelWarning(UserWarning):
+    """The labels of the data suggest another reading than the one that was taken.
+
+    Labels are used when the support has names or is `"columns"`. Otherwise bins go in
+    order. The warning says how to state either reading, which ends it.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from sklearn_kr import LabelWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", LabelWarning)  # refuse doubtful tables
+    """
 
 
 class Axis(NamedTuple):
     """The labels along one axis of a container, and the name that xarray gives it."""
 
     labels: Labels = ()
-    strength: int = DEFAULT
+    is_default: bool = True  # whether there are none, or a library made them up
     name: str | None = None
-
-
-def column_names(table: Any) -> list[Any] | None:
-    """Return the column names of a data frame, or None for anything else."""
-    kind = type(table)
-    if kind in PLAIN_TYPES or not (hasattr(kind, "columns") and hasattr(kind, "shape")):
-        return None
-    # Arrow's `columns` are the data.
-    return list(table.column_names if hasattr(kind, "column_names") else table.columns)
 
 
 def _plain(label: Any) -> Any:
@@ -73,7 +75,7 @@ def _plain(label: Any) -> Any:
 
 def plain_labels(values: Any) -> Labels:
     """Return labels that can be compared, and stored without their library."""
-    if hasattr(type(values), "get_axis_num"):
+    if type(values).__name__ == "DataArray":
         values = values.to_numpy()
     labels = tuple(values.tolist() if hasattr(type(values), "nlevels") else values)
     kinds = set(map(type, labels))
@@ -98,62 +100,28 @@ def spelling(label: Any) -> str:
 
 
 def labelled_axis(values: Iterable[Any], name: str | None = None) -> Axis:
-    """Return an axis whose labels are strict, unless a library made them up."""
+    """Return an axis with these labels."""
     labels = plain_labels(values)
     numbers = range(len(labels))
     is_default = labels == tuple(numbers) or (
         labels[0] == "column_0" and labels == tuple(f"column_{k}" for k in numbers)
     )
-    return Axis(labels, DEFAULT if is_default else STRICT, name)
+    return Axis(labels, is_default, name)
 
 
-def _pandas_axis(index: Any, of_rows: bool) -> Axis:
-    axis = labelled_axis(index)
-    if index.name is not None:  # so it was set on purpose, even if it counts from 0
-        return axis._replace(strength=STRICT)
-    if of_rows and index.dtype.kind in "iu":
-        return axis._replace(strength=min(axis.strength, LOOSE))
-    return axis
+def _position(label: Any) -> float:
+    if type(label) is not str:
+        return label if type(label) in (int, float) and abs(label) < 1e300 else np.nan
+    text = _PADDING.sub("", label).replace("\N{MINUS SIGN}", "-")
+    if NUMBER.fullmatch(text):
+        return float(text)
+    ends = _INTERVAL.fullmatch(text)
+    return (float(ends[1]) + float(ends[2])) / 2 if ends else np.nan
 
 
-def is_labelled(kind: type) -> bool:
-    """Tell whether containers of this type can carry labels."""
-    if kind in PLAIN_TYPES:
-        return False
-    return any(hasattr(kind, mark) for mark in ("iloc", "columns", "get_axis_num"))
-
-
-def axis_of(values: Any, number: int) -> Axis:
-    """Return the labels along one axis of any container, which may have none."""
-    kind = type(values)
-    if kind in PLAIN_TYPES:
-        return Axis()
-    if hasattr(kind, "get_axis_num") and number < values.ndim:
-        name = values.dims[number]
-        return labelled_axis(getattr(values, "indexes", {}).get(name, ()), str(name))
-    if hasattr(kind, "iloc") and number < values.ndim:
-        if values.ndim == 2:
-            return _pandas_axis(values.axes[number], of_rows=number == 0)
-        if not isinstance(values.name, str):
-            return _pandas_axis(values.index, of_rows=False)
-        if values.name in ("count", "proportion"):  # of `value_counts`
-            return Axis(plain_labels(values.index), STRICT)
-        return _pandas_axis(values.index, of_rows=True)
-    return labelled_axis(column_names(values) or ()) if number == 1 else Axis()
-
-
-def row_axis(points: Any) -> Axis:
-    """Return the row labels of a table of points, whose unnamed integers are loose."""
-    if hasattr(type(points), "iloc"):
-        return _pandas_axis(points.index, of_rows=True)
-    return axis_of(points, 0)
-
-
-def _as_numbers(labels: Labels) -> Any:
-    try:
-        return np.array(labels, dtype=np.float64).reshape(len(labels))
-    except (ValueError, OverflowError):
-        return None
+def positions(labels: Labels) -> Floats:
+    """Return the number or the interval's centre that each label spells, or NaN."""
+    return np.array([_position(label) for label in labels], dtype=np.float64)
 
 
 def first_difference(one: Labels, other: Labels) -> int | None:
@@ -161,11 +129,10 @@ def first_difference(one: Labels, other: Labels) -> int | None:
     if one == other:
         return None
     n = min(len(one), len(other))
-    is_close = np.zeros(n, dtype=bool)
-    x, y = _as_numbers(one[:n]), _as_numbers(other[:n])
-    if n and x is not None and y is not None and np.isfinite([x, y]).all():
+    is_close, x, y = np.zeros(n, dtype=bool), positions(one[:n]), positions(other[:n])
+    if n and np.isfinite([x, y]).all() and not _INTERVAL.fullmatch(str(one[0])):
         step = np.diff(np.unique(x)).min(initial=np.inf)
-        slack = min(_LABEL_ROUNDING * np.abs(x).max(), step / 4)
+        slack = min(LABEL_ROUNDING * np.abs(x).max(), step / 4)
         is_close = (np.abs(x - y) <= slack) & bool((x % 1).any() or (y % 1).any())
     for k in np.flatnonzero(~is_close).tolist():
         if one[k] != other[k] and spelling(one[k]) != spelling(other[k]):
@@ -175,47 +142,20 @@ def first_difference(one: Labels, other: Labels) -> int | None:
 
 def is_reordering(one: Labels, other: Labels) -> bool:
     """Tell whether both hold the same labels, in whatever order."""
-    if len(one) != len(other):
-        return False
-    return set(map(spelling, one)) == set(map(spelling, other))
+    is_as_long = len(one) == len(other)
+    return is_as_long and set(map(spelling, one)) == set(map(spelling, other))
 
 
-def clash(one: Axis, other: Axis, names: tuple[str, str]) -> str | None:
-    """Word the first difference between two axes, if their labels contradict."""
-    if not (one.labels and other.labels):
+def overlap(one: Labels, other: Labels) -> bool:
+    """Tell whether both have a label in common."""
+    return not set(map(spelling, one)).isdisjoint(map(spelling, other))
+
+
+def difference(one: Labels, other: Labels, names: tuple[str, str]) -> str | None:
+    """Word the first difference between two lists of labels, if there is one."""
+    if (k := first_difference(one, other)) is None:
         return None
-    strength = min(one.strength, other.strength)
-    k = first_difference(one.labels, other.labels)
-    if k is None:
-        return None
-    if strength == DEFAULT and not is_reordering(one.labels, other.labels):
-        return None
-    if strength == LOOSE:
-        own, others = (set(map(spelling, axis.labels)) for axis in (one, other))
-        if own.isdisjoint(others):
-            return None
     first, second = (
-        brief(axis.labels[k]) if k < len(axis.labels) else "missing"
-        for axis in (one, other)
+        brief(own[k]) if k < len(own) else "missing" for own in (one, other)
     )
     return f"label {k} is {first} in {names[0]}, but {second} in {names[1]}"
-
-
-def coordinate_names(points: Any) -> Labels:
-    """Return the names of the columns of a table of points, if they say anything."""
-    axis = axis_of(points, 1)
-    return axis.labels if axis.strength != DEFAULT else ()
-
-
-def check_same_rows(one: Any, other: Any, names: tuple[str, str]) -> None:
-    """Refuse two arguments that name the same rows, in different orders."""
-    if not (is_labelled(type(one)) and is_labelled(type(other))):
-        return
-    axes = axis_of(one, 0), axis_of(other, 0)
-    if any(axis.strength != STRICT for axis in axes):
-        return
-    if where := clash(axes[0]._replace(strength=DEFAULT), axes[1], names):
-        raise ValueError(
-            f"The rows of {names[0]} and {names[1]} are in different orders: {where}. "
-            f"Put them in the same order, as with {names[1]}.loc[{names[0]}.index]."
-        )

@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from .._common.public import Immutable, frozen_copy, public
 from .._common.types import Floats
-from .labels import Labels, check_same_rows, coordinate_names
+from .labels import Labels
 from .numbers import as_floats, as_points, check_masses
+from .tables import check_same_rows, coordinate_names
 
 
 @public
@@ -34,6 +35,9 @@ class Measure(Immutable):
         The masses, read-only.
     mass : float
         The total mass.
+    names : tuple or None
+        The names of the coordinates, if `points` had any. Barycenters and centres of
+        named clouds keep them.
 
     Examples
     --------
@@ -64,6 +68,36 @@ class Measure(Immutable):
         masses = frozen_copy(masses)
         self._set(points=frozen_copy(points), masses=masses, mass=float(masses.sum()))
         self._named(names)
+
+    @property
+    def names(self) -> Labels | None:
+        """The names of the coordinates, or None."""
+        return self._names or None
+
+    def table(self) -> dict[Any, Floats]:
+        """Return the points and masses as columns, for pandas or polars.
+
+        Returns
+        -------
+        dict of ndarray
+            A column for each coordinate, under its name or else "x0", "x1" and so on.
+            The last is "mass", or "mass_" if a coordinate has that name.
+
+        Examples
+        --------
+        >>> from sklearn_kr import Measure
+        >>> Measure([3, 5], [2, 0.5]).table()
+        {'x0': array([3., 5.]), 'mass': array([2. , 0.5])}
+        """
+        names = self._names or [f"x{k}" for k in range(self.points.shape[1])]
+        columns: dict[Any, Floats] = {}
+        for name, values in zip(
+            [*names, "mass"], [*self.points.T, self.masses], strict=True
+        ):
+            while name in columns:
+                name = f"{name}_"
+            columns[name] = values.copy()
+        return columns
 
     def _named(self, names: Labels) -> Self:
         """Name the coordinates of a measure that has just been built."""

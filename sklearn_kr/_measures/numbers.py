@@ -1,6 +1,8 @@
 """Turning the arrays that people hold into clean float64, or saying why not."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,8 @@ from scipy import sparse
 
 from .._common.messages import brief
 from .._common.types import Floats
-from .labels import column_names, is_labelled
+from .labels import NUMBER
+from .tables import PLAIN_TYPES, column_names, holds_tables, reader_of, refuse_foreign
 
 # Squares of coordinates and sums of masses must stay finite.
 LARGEST_VALUE = 1e150
@@ -33,24 +36,64 @@ _CONVERSIONS = {
 }
 
 
-def _unwrap(values: Any) -> Any:
-    """Return a table, a column or a list of them with NaN for its missing values."""
-    kind = type(values)
+# What makes an object an array to numpy.
+_ARRAY_MARKS = "__array__", "__array_interface__", "__array_struct__", "__float__"
+
+
+def _cells(values: Any, name: str) -> Any:
+    """Return the cells of a table, or of a list of rows; other values as they are."""
     if isinstance(values, list | tuple):
-        has_tables = any(map(is_labelled, set(map(type, values))))
-        return [_unwrap(part) for part in values] if has_tables else values
-    if kind is np.ndarray or hasattr(kind, "to_pylist"):  # Arrow converts by itself
-        return values
-    if hasattr(kind, "iloc"):
-        kinds = values.dtypes if values.ndim == 2 else [values.dtype]
-        if all(dtype.kind in "biuf" for dtype in kinds):
-            return values.to_numpy(dtype=np.float64, na_value=np.nan)
-        return values.astype(object).where(values.notna(), np.nan).to_numpy()
-    return values.to_numpy() if hasattr(kind, "to_numpy") else values
+        if not holds_tables(values):
+            return values
+        return [_dense(_cells(row, name)) for row in values]
+    reader = reader_of(values)
+    return reader.cells(values, name) if reader else values
+
+
+def _dense(cells: Any) -> Any:
+    if sparse.issparse(cells):
+        return cells.astype(np.float64, copy=True).toarray()
+    return cells
+
+
+def _refuse_unknown(values: Any, name: str) -> None:
+    """Refuse an object that is no array, before numpy walks through it."""
+    kind = type(values)
+    if kind in PLAIN_TYPES or sparse.issparse(values) or reader_of(values):
+        return
+    refuse_foreign(values, name)
+    is_array = any(hasattr(values, mark) for mark in _ARRAY_MARKS)
+    if not (is_array or isinstance(values, Sequence | Number | Mapping | memoryview)):
+        fix = "Pass an array, a list or a data frame."
+        if kind.__name__ == "Measure":
+            fix = "Pass only its points or its masses."
+        raise TypeError(f"{name} is a {kind.__name__}, not an array of numbers. {fix}")
+
+
+def _where(index: tuple[int, ...], columns: list[Any] | None) -> str:
+    """Word the place of a cell."""
+    if columns and len(index) == 2:
+        return f"row {index[0]}, column {brief(columns[index[1]])}"
+    return f"index [{', '.join(map(str, index))}]"
+
+
+def _text_advice(name: str, text: str, is_all_numbers: bool) -> str:
+    if is_all_numbers and name == "support":
+        return 'If these are the labels of the columns, pass support="columns".'
+    if is_all_numbers:
+        return "Convert them, as with .astype(float)."
+    if re.fullmatch(r"-?[0-9. ]+,[0-9]+", text):
+        return "Read the file with decimal=',' or thousands=',', whichever it means."
+    if re.search(r"[0-9][;\t]", text):
+        return "If the file has other separators than commas, read it with sep=."
+    return "Correct it, or drop text columns such as labels."
 
 
 def _refuse_non_numbers(array: Any, name: str, columns: list[Any] | None) -> None:
-    """Name the first entry that is text, a time or an interval, with its conversion."""
+    """Name a cell that is text, a time or an interval, with its conversion.
+
+    One cell of text turns a whole column into text, so that one is looked for first.
+    """
     kinds = set(map(type, array.flat)) if array.dtype == object else {array.dtype.type}
     refused = {
         kind: base.__name__
@@ -60,27 +103,32 @@ def _refuse_non_numbers(array: Any, name: str, columns: list[Any] | None) -> Non
     }
     if not refused:
         return
-    for index, value in np.ndenumerate(array):
-        if (found := refused.get(type(value))) is None:
-            continue
-        where = f" in column {brief(columns[index[-1]])}" if columns else ""
-        if found not in _CONVERSIONS:
-            raise ValueError(
-                f"{name} holds text{where} ({brief(str(value))}), not numbers. Drop "
-                "text columns such as labels, or convert them to numbers first."
-            )
-        things, conversion = _CONVERSIONS[found]
+
+    def odd_cells() -> Any:
+        return (cell for cell in np.ndenumerate(array) if type(cell[1]) in refused)
+
+    worst = (cell for cell in odd_cells() if not NUMBER.fullmatch(str(cell[1]).strip()))
+    found = next(worst, None)
+    index, value = found or next(odd_cells())
+    where = f" at {_where(index, columns)}" if index else ""
+    if (kind := refused[type(value)]) not in _CONVERSIONS:
+        advice = _text_advice(name, str(value), found is None)
         raise ValueError(
-            f"{name} holds {things}{where} ({type(value).__name__}). Convert them to "
-            f"numbers in the unit of C{', such as seconds' * (found != 'Interval')}: "
-            f"{conversion}."
+            f"{name} holds text{where} ({brief(str(value))}), not numbers. {advice}"
         )
+    things, conversion = _CONVERSIONS[kind]
+    raise ValueError(
+        f"{name} holds {things} ({type(value).__name__} {value}){where}. Convert them to "
+        f"numbers in the unit of C{', such as seconds' * (kind != 'Interval')}: "
+        f"{conversion}."
+    )
 
 
 def _not_a_number(array: Any, name: str, error: Exception) -> TypeError:
     """Return the error for an array of objects that cannot all be made floats."""
     odd = next((v for v in array.flat if not (v is None or hasattr(v, "__float__"))), 0)
     kind = type(odd).__name__
+    refuse_foreign(odd, f"{name}[i]")
     if kind in ("NAType", "NaTType"):
         return TypeError(f"{name} holds a missing value ({odd}). {_FILL_MISSING}")
     if kind == "Measure":
@@ -95,20 +143,6 @@ def _not_a_number(array: Any, name: str, error: Exception) -> TypeError:
     return TypeError(f"{name} {verb} a {kind}, not a number ({error}). {fix}")
 
 
-def _refuse_unready_table(table: Any, name: str) -> None:
-    """Refuse a query that has not run, and pandas' row labels as a column of Arrow."""
-    kind = type(table)
-    if hasattr(kind, "collect"):
-        raise ValueError(f"{name} is a lazy {kind.__name__}. Pass {name}.collect().")
-    if hasattr(kind, "column_names"):
-        for index in (table.schema.pandas_metadata or {}).get("index_columns", ()):
-            if index in table.column_names:
-                raise ValueError(
-                    f"The column {brief(index)} of {name} holds the row labels of a "
-                    f"pandas frame, not data. Pass {name}.to_pandas(), or drop it."
-                )
-
-
 def _has_masked(values: Any) -> bool:
     parts = values if isinstance(values, list | tuple) else [values]
     return any(isinstance(v, np.ma.MaskedArray) and np.ma.is_masked(v) for v in parts)
@@ -118,18 +152,23 @@ def as_floats(values: Any, name: str) -> Floats:
     """Return `values` as a float64 array, which may share memory with the input."""
     if type(values) is np.ndarray and values.dtype.kind in "biuf":
         return values.astype(np.float64, copy=False)
+    return _dense(as_table(values, name))
+
+
+def as_table(values: Any, name: str) -> Any:
+    """Do as `as_floats`, but leave sparse values as a sparse matrix."""
     if _has_masked(values):
         raise ValueError(
             f"{name} has masked entries, whose values are unknown. Fill them in, for "
             "example with .filled(0) if they hold no mass."
         )
-    _refuse_unready_table(values, name)
-    if sparse.issparse(values):
-        values = values.astype(np.float64, copy=True).toarray()
+    _refuse_unknown(values, name)
+    if sparse.issparse(cells := _cells(values, name)):
+        return cells
     try:
-        array = np.asarray(_unwrap(values))
+        array = np.asarray(cells)
         if array.dtype == object and array.ndim == 1:
-            array = np.asarray(_unwrap(array.tolist()))  # each element may be a row
+            array = np.asarray(_cells(array.tolist(), name))  # each may be a row
     except ValueError as error:
         raise ValueError(
             f"{name} has rows of different lengths. Histograms need one value for each "
@@ -155,12 +194,9 @@ def as_floats(values: Any, name: str) -> Floats:
         ) from error
 
 
-def _locator(array: Floats) -> Callable[[int], str]:
-    def locate(flat: int) -> str:
-        index = ", ".join(map(str, np.unravel_index(flat, array.shape)))
-        return f"index [{index}]"
-
-    return locate
+def locator(shape: tuple[int, ...], columns: list[Any] | None) -> Callable[[int], str]:
+    """Return a function that words the place of a flat index."""
+    return lambda flat: _where(tuple(map(int, np.unravel_index(flat, shape))), columns)
 
 
 def check_finite(
@@ -173,7 +209,7 @@ def check_finite(
     if array.size == 0 or -LARGEST_VALUE <= array.min() <= array.max() <= LARGEST_VALUE:
         return
     first = int(np.argmax(~(np.abs(array) <= LARGEST_VALUE)))
-    value, where = array.flat[first], (locate or _locator(array))(first)
+    value, where = array.flat[first], (locate or locator(array.shape, None))(first)
     if np.isnan(value):
         raise ValueError(f"{name} contains NaN or missing values, at {where}. {fix}")
     if np.isinf(value):
@@ -198,16 +234,18 @@ def check_masses(
     if masses.size == 0 or masses.min() >= 0:
         return
     lowest = int(np.argmin(masses))
-    value, where = masses.flat[lowest], (locate or _locator(masses))(lowest)
-    if -value <= _NOISE_RATIO * masses.max():
-        fix = "It is tiny, as left by rounding or baseline subtraction: clip it"
-    else:
-        fix = "Undo any centring or standardising, or clip it"
+    value, where = masses.flat[lowest], (locate or locator(masses.shape, None))(lowest)
     clip = f"{name}.maximum(0)" if is_sparse else f"np.clip({name}, 0, None)"
+    clip += ", or with MassScaler(clip=True)" * (name == "X")
+    if not (masses % 1).any() and np.ptp(masses[masses < 0]) == 0:
+        fix = "If it is the code of a missing count, fill it in or drop the sample"
+    elif -value <= _NOISE_RATIO * masses.max():
+        fix = f"It is tiny, as left by rounding or baseline subtraction: clip it with {clip}"
+    else:
+        fix = f"Undo any centring or standardising, or clip it with {clip}"
     raise ValueError(
         f"Negative values in data passed as {name}: masses must be non-negative, but "
-        f"the one at {where} is {value:g}. {fix} with {clip}"
-        f"{', or with MassScaler(clip=True)' * (name == 'X')}."
+        f"the one at {where} is {value:g}. {fix}."
     )
 
 
@@ -221,5 +259,5 @@ def as_points(points: Any, name: str) -> Floats:
             f"{name} must have shape (n, d), or (n,) on a line; got shape "
             f"{array.shape}. Give one row of coordinates for each point."
         )
-    check_finite(array, name)
+    check_finite(array, name, locator(array.shape, column_names(points)))
     return array

@@ -5,7 +5,7 @@ from typing import Any
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import assert_all_finite, column_or_1d
 
-from .._measures.labels import check_same_rows
+from .._measures.tables import check_same_rows
 
 
 def check_classes(y: Any, n_samples: int, X: Any) -> Any:

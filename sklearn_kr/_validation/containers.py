@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from .._common.types import Floats, Ints
-from .._measures.labels import column_names, is_labelled
 from .._measures.measure import Measure
-from .._measures.numbers import as_floats
+from .._measures.numbers import as_table
 from .._measures.packed import offsets_of
-from .forms import check_clouds, check_histograms, cloud_list, holds_clouds
+from .._measures.tables import column_names, holds_tables, ndim_of, reader_of
+from .forms import check_cells, check_clouds, cloud_list, holds_clouds
 
 
 class Unpacked(NamedTuple):
@@ -25,29 +25,14 @@ class Unpacked(NamedTuple):
 
 def _like(X: Any, values: Any) -> Any:
     """Return `values` in a container like `X`, if that has labels to keep."""
-    kind = type(X)
-    if hasattr(kind, "iloc"):
-        if X.ndim == 1:
-            rows = values if isinstance(values, list) else _like(list(X), values)
-            return kind(list(rows), index=X.index, name=X.name)
-        return kind(values, index=X.index, columns=X.columns)
-    if not isinstance(values, np.ndarray):
+    reader = reader_of(X)
+    is_list = isinstance(X, list | tuple) or (ndim_of(X) == 1 and np.ndim(values) > 1)
+    if is_list and isinstance(values, np.ndarray) and holds_tables(X):
+        values = [_like(old, new) for old, new in zip(X, values, strict=True)]
+    # Only pandas holds objects, such as clouds, without changing them.
+    if reader is None or (isinstance(values, list) and not hasattr(X, "iloc")):
         return values
-    if hasattr(kind, "with_columns"):
-        return kind(values, schema=X.columns, orient="row")
-    if hasattr(kind, "from_arrays"):
-        return kind.from_arrays(list(values.T), names=X.column_names)
-    if hasattr(kind, "get_axis_num"):
-        return X.copy(data=values)
-    if isinstance(X, list | tuple) and any(is_labelled(type(row)) for row in X):
-        return [_like_sample(old, new) for old, new in zip(X, values, strict=True)]
-    return values
-
-
-def _like_sample(sample: Any, masses: Floats) -> Any:
-    if hasattr(type(sample), "iloc") and sample.ndim == 1:
-        return type(sample)(masses, index=sample.index, name=sample.name)
-    return _like(sample, masses)
+    return reader.like(X, values)
 
 
 def _unpack_clouds(X: Any, name: str) -> Unpacked:
@@ -67,13 +52,13 @@ def unpack(X: Any, name: str, clip: bool) -> Unpacked:
     """Check a collection without a support; with `clip`, negative masses become 0."""
     if holds_clouds(X):
         return _unpack_clouds(X, name)
-    table = X if sparse.issparse(X) or column_names(X) else as_floats(X, name)
-    rows = check_histograms(table, name, table.shape[1:], clip)
+    table = as_table(X, name)
+    rows = check_cells(table, name, table.shape[1:], clip, column_names(X))
     n_samples, n_bins = rows.shape
 
     def repack_sparse(new: Floats) -> Any:
         result = sparse.csr_array((new, rows.indices, rows.indptr), rows.shape)
-        return type(X)(result.reshape(X.shape))
+        return type(X)(result.reshape(X.shape)) if table is X else _like(X, result)
 
     if sparse.issparse(rows):
         return Unpacked(rows.data, rows.indptr, n_bins, repack_sparse)

@@ -5,16 +5,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._common.messages import brief
-from .._common.types import Floats
-from .._measures.labels import check_same_rows, column_names, is_labelled
+from .._common.types import Bools, Floats
 from .._measures.measure import Measure
-from .._measures.numbers import as_floats, check_finite, check_masses
+from .._measures.numbers import as_floats, as_table, check_finite, check_masses, locator
+from .._measures.tables import check_same_rows, column_names, ndim_of
 
 
 def _is_one_column(X: Any) -> bool:
     """Tell whether `X` is a frame of one column, as `set_output` makes of a list."""
-    return is_labelled(type(X)) and getattr(X, "shape", ())[1:] == (1,)
+    return len(column_names(X) or ()) == 1 and hasattr(X, "__array__")
 
 
 def cloud_list(X: Any) -> list[Any]:
@@ -30,6 +29,12 @@ def holds_clouds(X: Any) -> bool:
         return True
     if _is_one_column(X):
         X = np.asarray(X)
+    is_pair = type(X) is tuple and list(map(type, X[:3])) == [list, list]
+    if is_pair and holds_clouds(X[0]) and not holds_clouds(X[1]):
+        raise TypeError(
+            "This is the pair that measures_from_frame returns. Unpack it, as "
+            "clouds, keys = measures_from_frame(...), and pass clouds."
+        )
     if not isinstance(X, list | tuple):
         if isinstance(X, np.ndarray) and X.dtype != object:
             return False
@@ -79,7 +84,7 @@ def _clipped(masses: Floats) -> Floats:
     return np.where((masses < 0) & np.isfinite(masses), 0.0, masses)
 
 
-def _canonical_rows(X: Any, name: str, clip: bool) -> Any:
+def _canonical_rows(X: Any, name: str, clip: bool, columns: list[Any] | None) -> Any:
     """Copy any sparse format to CSR with sorted, distinct, non-zero entries."""
     entries = X.tocoo(copy=True)
     # Duplicates are summed as floats, since small integer types would wrap.
@@ -92,7 +97,9 @@ def _canonical_rows(X: Any, name: str, clip: bool) -> Any:
 
     def locate(entry: int) -> str:
         row = np.searchsorted(rows.indptr, entry, side="right") - 1
-        return f"index [{row}, {rows.indices[entry]}]"
+        return locator(rows.shape, columns)(
+            int(row) * rows.shape[1] + int(rows.indices[entry])
+        )
 
     check_masses(rows.data, name, locate, is_sparse=True)
     return rows
@@ -133,24 +140,28 @@ def check_histograms(
     X: Any, name: str, grid_shape: tuple[int, ...] | None, clip: bool = False
 ) -> Any:
     """Return valid masses with one row a sample, as a dense or canonical CSR array."""
-    is_sparse = sparse.issparse(X)
-    rows = _flatten_stack(X if is_sparse else as_floats(X, name), name, grid_shape)
+    return check_cells(as_table(X, name), name, grid_shape, clip, column_names(X))
+
+
+def check_cells(
+    cells: Any,
+    name: str,
+    grid_shape: tuple[int, ...] | None,
+    clip: bool,
+    columns: list[Any] | None,
+) -> Any:
+    """Do as `check_histograms`, for a table that has been read."""
+    rows = _flatten_stack(cells, name, grid_shape)
     for count, kind in zip(rows.shape, ("sample", "feature"), strict=True):
         if count == 0:
             raise ValueError(
                 f"Found array with 0 {kind}(s) (shape={rows.shape}) while a minimum of "
                 f"1 is required. Give {name} at least one histogram and one bin."
             )
-    if is_sparse:
-        return _canonical_rows(rows, name, clip)
-    rows, columns = _clipped(rows) if clip else rows, column_names(X)
-    if columns is None:
-        check_masses(rows, name)
-    else:
-        n = len(columns)
-        check_masses(
-            rows, name, lambda k: f"row {k // n}, column {brief(columns[k % n])}"
-        )
+    if sparse.issparse(rows):
+        return _canonical_rows(rows, name, clip, columns)
+    rows = _clipped(rows) if clip else rows
+    check_masses(rows, name, locator(rows.shape, columns))
     return rows
 
 
@@ -161,13 +172,15 @@ def is_sliceable(X: Any) -> bool:
     return isinstance(X, np.ndarray) and X.ndim >= 2 and X.dtype.kind in "biuf"
 
 
-def check_in_batches(X: Any, size: int, grid_shape: tuple[int, ...] | None) -> Floats:
-    """Check sliceable histograms, and return one with mass wherever any of them has."""
+def check_in_batches(
+    X: Any, size: int, grid_shape: tuple[int, ...] | None, is_counted: Bools
+) -> Floats:
+    """Check sliceable histograms; return one with mass wherever a counted one has."""
     counts = 0.0
     for start in range(0, X.shape[0], size):
         name = f"X[{start}:{start + size}]"
         rows = check_histograms(X[start : start + size], name, grid_shape)
-        counts = counts + (rows > 0).sum(axis=0)
+        counts = counts + (rows[is_counted[start : start + size]] > 0).sum(axis=0)
     return np.reshape(counts, (1, -1))
 
 
@@ -184,7 +197,7 @@ def as_one_sample(sample: Any, name: str, grid_shape: tuple[int, ...] | None) ->
     shape = masses.shape
     is_row = len(shape) == 2 and shape[0] == 1
     if len(shape) == 1 or shape == grid_shape or is_row:
-        if is_labelled(type(sample)):
+        if ndim_of(sample):
             return sample if is_row else [sample]
         return masses.reshape((1, int(np.prod(shape))))
     if shape[1:] == (1,):

@@ -25,8 +25,14 @@ from .labels import (
     check_same_axes,
     check_same_coordinates,
     cloud_coordinates,
+    column_positions,
+    histogram_axes,
+    is_columns,
     read_layout,
 )
+
+# The least rank of a collection with labels.
+_LABELLED = 2
 
 
 def grid_shape(support: Any) -> tuple[int, ...] | None:
@@ -142,6 +148,8 @@ def pack_measures(
 ) -> tuple[Measures, Space]:
     """Check and pack a collection whose `layout` has been read."""
     if not holds_clouds(X):
+        if is_columns(support):
+            support = column_positions(layout, name)
         measures, space = _pack_histograms(X, support, ground_metric, name, layout.bins)
         check_latitude_first(layout.coordinates, space, "support")
         return measures, space
@@ -236,8 +244,22 @@ def _pack_by_name(
                 "its bins too, as a Series or a data frame."
             )
     locations = _resolve_support(support, ground_metric, rows.shape, bins, names[1])[1]
-    is_same = np.array_equal(locations, first.locations)
-    return Measures.from_histograms(rows, first.locations if is_same else locations)
+    return _sharing_bins(Measures.from_histograms(rows, locations), first)
+
+
+def _sharing_bins(own: Measures, other: Measures) -> Measures:
+    """Return histograms on the very bins of others, if theirs are equal."""
+    is_same = own.shares_sites_with(other)
+    return replace(own, locations=other.locations) if is_same else own
+
+
+def _rank(X: Any, name: str) -> int:
+    """Tell how much a collection says of the bins. Of two, the higher one leads."""
+    if holds_clouds(X):
+        return 0
+    axes = histogram_axes(X, name)
+    is_labelled = any(axis.labels for axis in axes)
+    return 1 + is_labelled + (not all(axis.is_default for axis in axes))
 
 
 def check_two_collections(
@@ -251,16 +273,19 @@ def check_two_collections(
 
     Histograms that name their bins keep their own, so the two may have different ones.
     """
-    layout, other = read_layout(X, support, names[0]), read_layout(Y, support, names[1])
-    only_Y_has_names = layout.bins is None and other.bins is not None
-    if only_Y_has_names or (holds_clouds(X) and not holds_clouds(Y)):
+    if _rank(Y, names[1]) > _rank(X, names[0]):
         second, first, space = check_two_collections(
             Y, X, support, ground_metric, (names[1], names[0])
         )
         return first, second, space
+    layout = read_layout(X, support, names[0])
     first, space = pack_measures(X, layout, support, ground_metric, names[0])
+    if is_columns(support) and _rank(Y, names[1]) >= _LABELLED:
+        second = check_measures(Y, support, ground_metric, names[1])[0]
+        return first, _sharing_bins(second, first), space
     if layout.bins is not None and not holds_clouds(Y):
-        second = _pack_by_name(Y, (layout, other), first, support, ground_metric, names)
+        layouts = layout, read_layout(Y, support, names[1], is_led=True)
+        second = _pack_by_name(Y, layouts, first, support, ground_metric, names)
         return first, second, space
 
     def check_bins(n_bins: int) -> None:
@@ -298,11 +323,10 @@ def _check_like(
 
 
 def check_reference(
-    reference: Any, X: Any, samples: Measures, space: Space, support: Any
+    reference: Any, layout: Layout, samples: Measures, space: Space, support: Any
 ) -> Measures:
-    """Check one measure in the form of `X`, whose packed `samples` are given too."""
+    """Check one measure in the form of the `samples`, which have this `layout`."""
     one = as_one_sample(reference, "reference", grid_shape(support))
-    layout = read_layout(X, support)
     return _check_like(one, "reference", samples, layout, space, support)
 
 
@@ -333,7 +357,12 @@ def check_two_measures(
     return check_two_collections(first, second, support, ground_metric, names)
 
 
-def unpack_clouds(measures: Measures, space: Space) -> list[Measure]:
+def unpack_clouds(
+    measures: Measures, space: Space, names: Labels = ()
+) -> list[Measure]:
     """Return packed measures as `Measure` objects in the user's coordinates."""
     atoms = map(measures.atoms, range(len(measures)))
-    return [Measure(space.coordinates(x), masses) for x, masses in atoms]
+    clouds = [Measure(space.coordinates(x), masses) for x, masses in atoms]
+    return [
+        own._named(names if own.points.shape[1] == len(names) else ()) for own in clouds
+    ]

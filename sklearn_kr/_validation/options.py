@@ -13,9 +13,9 @@ from .._common.types import Floats
 from .._geometry.coordinates.grid import Grid
 from .._geometry.space import Space, Support
 from .._geometry.tree.support import Tree
-from .._measures.labels import coordinate_names
 from .._measures.numbers import as_points
 from .._measures.packed import Measures
+from .._measures.tables import coordinate_names
 from .labels import NO_LABELS, Layout, check_same_coordinates
 from .measures import check_centers, check_latitude_first
 

@@ -73,7 +73,7 @@ def plot_barycenter(
         measure, histogram = barycenter.barycenter_, barycenter.histogram_
         if support is None and hasattr(barycenter, "n_features_in_"):
             fitted = barycenter
-        support = barycenter.support if support is None else support
+        support = barycenter._support_ if support is None else support
     else:
         raise TypeError(
             "barycenter must be a BarycenterResult or a fitted KRBarycenter; got a "

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from ..._common.public import frozen_copy, public
 from ..._common.types import Floats, Ints
-from ..._measures.labels import STRICT, axis_of, plain_labels
+from ..._measures.labels import Labels, plain_labels
 from ..._measures.numbers import as_floats, check_finite
+from ..._measures.tables import axis_of, refuse_foreign, row_names
 from ..._numerics.tolerances import NOISE
 from ..named import NamedSupport
 from .lengths import check_lengths, lengths_in_text
@@ -61,6 +62,14 @@ def _check_rooted(parent: Ints) -> None:
         f"parent has a cycle: parent[{node}] = {parent[node]} leads back to node "
         f"{node}. Every node must lead to one root, whose parent is -1."
     )
+
+
+def _node_names(nodes: Any) -> Labels:
+    """Return the labels of a Series, but not the row numbers of a table's column."""
+    if isinstance(getattr(nodes, "name", None), str):
+        return row_names(nodes)
+    axis = axis_of(nodes, 0)
+    return () if axis.is_default else axis.labels
 
 
 def _leaves(parent: Ints) -> Ints:
@@ -137,6 +146,9 @@ class Tree(NamedSupport):
     branch_length: Floats
     nodes: Ints
 
+    # What gave the order of named bins that were read from text: "file" or "names".
+    _order: str | None = None
+
     def __init__(
         self,
         parent: ArrayLike,
@@ -146,14 +158,14 @@ class Tree(NamedSupport):
         parent = _node_numbers(parent, "parent", -1, None)
         _check_rooted(parent)
         lengths = check_lengths(branch_length, parent)
-        bins = axis_of(nodes, 0)
+        names = _node_names(nodes)
         if nodes is None:
             nodes = _leaves(parent)
         self._set(
             parent=frozen_copy(parent),
             branch_length=frozen_copy(lengths),
             nodes=frozen_copy(_node_numbers(nodes, "nodes", 0, len(parent))),
-            _names=bins.labels if bins.strength == STRICT else (),
+            _names=names,
         )
 
     @classmethod
@@ -209,7 +221,8 @@ class Tree(NamedSupport):
             The label of each bin's node, such as the columns of a count table. A name
             means a tip if there is one, and otherwise an inner node, but never a
             support value. Spaces and underscores match each other. By default the bins
-            are the tips, as they are written.
+            are the tips, as they are written, and data that names none of them gets a
+            :class:`LabelWarning`.
 
         Returns
         -------
@@ -239,10 +252,12 @@ class Tree(NamedSupport):
                 "names must list the label of each bin, in the order of the bins; got "
                 f"a {type(names).__name__}."
             )
+        refuse_foreign(text, "text")
         text = read_text(text)
         read = read_nexus(text) if is_nexus(text) else read_newick(text)
         parent = np.array(read.parent)
         nodes = _leaves(parent).tolist()
+        order = "file" if names is None else "names"
         if names is None:
             names = tuple(read.labels[node] for node in nodes)
         else:
@@ -250,6 +265,7 @@ class Tree(NamedSupport):
             nodes = named_nodes(read, nodes, names)
         tree = cls(parent, lengths_in_text(read, text), np.array(nodes))
         tree._set(_names=names if any(name != "" for name in names) else ())
+        tree._set(_order=order)
         return tree
 
     @property

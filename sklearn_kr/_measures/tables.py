@@ -1,0 +1,317 @@
+"""The one reader of the containers that carry labels.
+
+A container is known by its package and class, in `_READERS`, or else by narwhals. So no
+library of tables is imported until the user has passed one of its objects.
+"""
+
+import sys
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._common.messages import brief, warn_caller
+from .labels import (
+    Axis,
+    Labels,
+    LabelWarning,
+    difference,
+    is_reordering,
+    labelled_axis,
+)
+
+
+class Reader:
+    """How the containers of one type are read. This one is for other data frames."""
+
+    #: Whether scikit-learn knows the names of its features.
+    is_frame = True
+
+    def ndim(self, table: Any) -> int:
+        """Return the number of axes."""
+        return len(table.shape)
+
+    def axis(self, table: Any, number: int) -> Axis:
+        """Return the labels along one axis."""
+        return labelled_axis(self.columns(table)) if number == 1 else Axis()
+
+    def columns(self, table: Any) -> list[Any]:
+        """Return the labels of a table's columns, as they are."""
+        return list(self._frame(table).columns)
+
+    def cells(self, table: Any, name: str) -> Any:
+        """Return an array or sparse matrix, with None or NaN for missing values.
+
+        Only columns of numbers are converted. Others become Python objects, since a
+        library would turn dates or codes into numbers without a word.
+        """
+        frame = self._frame(table)
+        if self.ndim(table) == 1:
+            return frame.to_numpy() if _is_number(frame.dtype) else frame.to_list()
+        if frame.columns and all(map(_is_number, frame.schema.values())):
+            return frame.to_numpy()
+        cells = np.empty(frame.shape, dtype=object)
+        for k, column in enumerate(frame.iter_columns()):
+            cells[:, k] = np.fromiter(column.to_list(), object, len(column))
+        return cells
+
+    def like(self, table: Any, cells: Any) -> Any:
+        """Return other cells in such a container, with the same labels."""
+        import narwhals.stable.v2 as nw
+
+        if self.ndim(table) == 1:
+            return cells
+        frame = self._frame(table)
+        new = nw.from_numpy(cells, frame.columns, backend=frame.implementation)
+        return new.to_native()
+
+    def _frame(self, table: Any) -> Any:
+        import narwhals.stable.v2 as nw
+
+        return nw.from_native(table, eager_only=True, allow_series=True)
+
+
+def _is_number(dtype: Any) -> bool:
+    return bool(dtype.is_integer() or dtype.is_float())
+
+
+class _Arrow(Reader):
+    def ndim(self, table: Any) -> int:
+        return 2 if hasattr(table, "column_names") else 1
+
+    def columns(self, table: Any) -> list[Any]:
+        return list(table.column_names)
+
+    def cells(self, table: Any, name: str) -> Any:
+        stored = table.schema.pandas_metadata if self.ndim(table) == 2 else None
+        for index in (stored or {}).get("index_columns", ()):
+            if index in table.column_names:
+                raise ValueError(
+                    f"The column {brief(index)} of {name} holds the row labels of a "
+                    f"pandas frame, not data. Pass {name}.to_pandas(), or drop it."
+                )
+        return super().cells(table, name)
+
+    def like(self, table: Any, cells: Any) -> Any:
+        if self.ndim(table) == 1:
+            return cells
+        return type(table).from_arrays(list(cells.T), names=table.column_names)
+
+    def _frame(self, table: Any) -> Any:
+        # narwhals takes no batches or plain arrays, and no repeated names.
+        arrow = sys.modules["pyarrow"]
+        if self.ndim(table) == 1:
+            return super()._frame(arrow.table([table], ["0"])["0"])
+        names = list(map(str, range(table.num_columns)))
+        return super()._frame(arrow.table(table.columns, names))
+
+
+class _Pandas(Reader):
+    """narwhals sees neither an index, nor repeated labels, nor sparse columns."""
+
+    def axis(self, table: Any, number: int) -> Axis:
+        index = table.axes[number]
+        # An index with a name was set on purpose, as was that of `value_counts`.
+        is_counted = table.ndim == 1 and table.name in ("count", "proportion")
+        axis = labelled_axis(index)
+        is_default = axis.is_default and index.name is None and not is_counted
+        return axis._replace(is_default=is_default)
+
+    def columns(self, table: Any) -> list[Any]:
+        return list(table.columns)
+
+    def cells(self, table: Any, name: str) -> Any:
+        kinds = set(table.dtypes) if table.ndim == 2 else {table.dtype}
+        if not all(dtype.kind in "biuf" for dtype in kinds):
+            return table.astype(object).where(table.notna(), np.nan).to_numpy()
+        is_sparse = all(getattr(dtype, "fill_value", 1) == 0 for dtype in kinds)
+        if is_sparse and kinds and table.ndim == 2:
+            return table.sparse.to_coo()
+        return table.to_numpy(dtype=np.float64, na_value=np.nan)
+
+    def like(self, table: Any, cells: Any) -> Any:
+        if table.ndim == 1:
+            return type(table)(list(cells), index=table.index, name=table.name)
+        if not sparse.issparse(cells):
+            return type(table)(cells, index=table.index, columns=table.columns)
+        new = type(table).sparse.from_spmatrix(cells, table.index, table.columns)
+        return new.fillna(0.0)  # Some releases of pandas fill with NaN.
+
+
+class _Dask(_Pandas):
+    """Frames and series, whose row labels are unknown until they are computed."""
+
+    is_frame = False
+
+    def ndim(self, table: Any) -> int:
+        return int(table.ndim)
+
+    def axis(self, table: Any, number: int) -> Axis:
+        return labelled_axis(table.columns) if number == 1 else Axis()
+
+    def cells(self, table: Any, name: str) -> Any:
+        return super().cells(table.compute(), name)
+
+    def like(self, table: Any, cells: Any) -> Any:
+        return super().like(table.compute(), cells)
+
+
+class _XArray(Reader):
+    is_frame = False
+
+    def axis(self, table: Any, number: int) -> Axis:
+        name = table.dims[number]
+        return labelled_axis(getattr(table, "indexes", {}).get(name, ()), str(name))
+
+    def cells(self, table: Any, name: str) -> Any:
+        return table.to_numpy()
+
+    def like(self, table: Any, cells: Any) -> Any:
+        return table.copy(data=cells)
+
+
+class _AnnData(Reader):
+    is_frame = False
+
+    def axis(self, table: Any, number: int) -> Axis:
+        labels = (table.obs_names, table.var_names)[number]
+        # Without names, it numbers them in text.
+        is_default = list(labels) == list(map(str, range(len(labels))))
+        return labelled_axis(labels)._replace(is_default=is_default)
+
+    def columns(self, table: Any) -> list[Any]:
+        return list(table.var_names)
+
+    def cells(self, table: Any, name: str) -> Any:
+        if table.X is None:
+            raise ValueError(f"{name}.X is empty. Pass {name}.to_df(layer).")
+        return table.X[:] if table.isbacked else table.X
+
+    def like(self, table: Any, cells: Any) -> Any:
+        return type(table)(cells, table.obs.copy(), table.var.copy())
+
+
+_READERS: dict[str, Reader] = {
+    "pandas.DataFrame": _Pandas(),
+    "pandas.Series": _Pandas(),
+    "pyarrow.Table": _Arrow(),
+    "pyarrow.RecordBatch": _Arrow(),
+    "pyarrow.ChunkedArray": _Arrow(),
+    "pyarrow.Array": _Arrow(),
+    "dask.DataFrame": _Dask(),
+    "dask.Series": _Dask(),
+    "xarray.DataArray": _XArray(),
+    "xarray.Variable": _XArray(),
+    "anndata.AnnData": _AnnData(),
+}
+
+# Objects that are refused, and what to pass instead.
+_CONVERSIONS = {
+    "polars.LazyFrame": "{}.collect()",
+    "xarray.Dataset": "one of its variables, as {}[name]",
+    "biom.Table": "{}.to_dataframe().T.fillna(0), which has the samples as rows",
+    "skbio.DistanceMatrix": "DistanceMatrix({}.to_data_frame()) as the support",
+    "skbio.TreeNode": "Tree.from_newick(str({})) as the support",
+    "dendropy.Tree": "Tree.from_newick({}.as_string('newick')) as the support",
+    "matchms.Fragments": "Measure({0}.mz, {0}.intensities)",
+    "matchms.Spectrum": "Measure({0}.peaks.mz, {0}.peaks.intensities)",
+}
+
+#: Types that carry no labels, and skip every other test.
+PLAIN_TYPES = frozenset({np.ndarray, list, tuple, float, int, np.float64, type(None)})
+
+
+@lru_cache(maxsize=256)
+def _known_as(kind: type) -> str | None:
+    """Return the key under which a type, or one of its bases, is listed."""
+    keys = (f"{own.__module__.split('.')[0]}.{own.__name__}" for own in kind.__mro__)
+    return next((key for key in keys if key in _READERS or key in _CONVERSIONS), None)
+
+
+def reader_of(values: Any) -> Reader | None:
+    """Return the reader of a container that can carry labels, and otherwise None."""
+    kind: type = type(values)
+    if kind in PLAIN_TYPES:
+        return None
+    if (key := _known_as(kind)) is not None or not hasattr(kind, "shape"):
+        return _READERS.get(key or "")
+    from narwhals.dependencies import is_into_dataframe, is_into_series
+
+    return Reader() if is_into_dataframe(values) or is_into_series(values) else None
+
+
+def holds_tables(values: Sequence[Any]) -> bool:
+    """Tell whether any of these objects can carry labels."""
+    examples = {type(own): own for own in values}
+    return any(map(reader_of, examples.values()))
+
+
+def refuse_foreign(values: Any, name: str) -> None:
+    """Refuse an object of another library, with the line that converts it."""
+    kind: type = type(values)
+    if (key := _known_as(kind)) in _CONVERSIONS:
+        is_lazy = key == "polars.LazyFrame"
+        raise (ValueError if is_lazy else TypeError)(
+            f"{name} is a {'lazy ' * is_lazy}{key}, which is not read as it is. Pass "
+            f"{_CONVERSIONS[key].format(name)}."
+        )
+
+
+def ndim_of(values: Any) -> int:
+    """Return the number of axes of a container that can carry labels, or else 0."""
+    reader = reader_of(values)
+    return reader.ndim(values) if reader else 0
+
+
+def axis_of(values: Any, number: int) -> Axis:
+    """Return the labels along one axis of any container, which may have none."""
+    reader = reader_of(values)
+    if reader is None or number >= reader.ndim(values):
+        return Axis()
+    return reader.axis(values, number)
+
+
+def column_names(table: Any) -> list[Any] | None:
+    """Return the column names of a table, or None for anything else."""
+    reader = reader_of(table)
+    if reader is None or reader.ndim(table) != 2 or isinstance(reader, _XArray):
+        return None
+    return reader.columns(table)
+
+
+def coordinate_names(points: Any) -> Labels:
+    """Return the names of the columns of a table of points, if they say anything."""
+    axis = axis_of(points, 1)
+    return () if axis.is_default else axis.labels
+
+
+def row_names(table: Any) -> Labels:
+    """Return the names of the rows. Unnamed integers of pandas only number them."""
+    axis = axis_of(table, 0)
+    if axis.is_default or not isinstance(reader_of(table), _Pandas):
+        return () if axis.is_default else axis.labels
+    is_numbered = table.index.name is None and table.index.dtype.kind in "iu"
+    return () if is_numbered else axis.labels
+
+
+def check_same_rows(one: Any, other: Any, names: tuple[str, str]) -> None:
+    """Refuse two arguments that name the same rows in different orders.
+
+    If the rows are only numbered, it warns instead.
+    """
+    if not (reader_of(one) and reader_of(other)):
+        return
+    first, second = axis_of(one, 0).labels, axis_of(other, 0).labels
+    if first == second or not is_reordering(first, second):
+        return
+    if where := difference(first, second, names):
+        problem = (
+            f"The rows of {names[0]} and {names[1]} are in different orders: {where}. "
+            f"Put them in the same order, as with {names[1]}.loc[{names[0]}.index]."
+        )
+        if row_names(one) and row_names(other):
+            raise ValueError(problem)
+        keep = f"To pair them as they stand, as now, pass {names[1]}.to_numpy()."
+        warn_caller(f"{problem} {keep}", LabelWarning)
