@@ -59,7 +59,7 @@ class Embedding:
         n, m, n_places = len(samples), len(origins), len(self._birthplaces)
         plan = self.transport.plan(self.reference, samples, 0, np.arange(n))
         ends, masses = samples.locations[samples.sites[plan.targets]], plan.masses
-        offsets = space.offsets_from(origins[plan.sources % max(m, 1)], ends)
+        offsets = space.shifts_from(origins[plan.sources % max(m, 1)], ends)
         moments = group_sums(plan.sources, masses[:, None] * offsets, n * m)
         matched = group_sums(plan.sources, masses, n * m)
         moments /= np.sqrt(np.where(matched > 0, matched, 1.0))[:, None]
@@ -116,10 +116,7 @@ class Embedding:
         masses = kept[owners, atoms]
         offsets = vectors[:, : m * d].reshape(n, m, d)[owners, atoms]
         offsets = offsets / np.sqrt(masses)[:, None]
-        excess = np.linalg.norm(offsets, axis=1, keepdims=True) / self.transport.C
-        points = self.transport.space.displace(
-            origins[atoms], offsets / np.maximum(excess, 1.0)
-        )
+        points = self.transport.space.shift(origins[atoms], offsets, self.transport.C)
         if self.reference.shared:
             near, shares = self._share_among_bins(points)
             slots = (owners[:, None] * len(birthplaces) + near).ravel()

@@ -26,7 +26,7 @@ from .._measures.tables import column_names, reader_of
 from .._selection.auto import probed_samples, search_C
 from .._selection.scale import default_C
 from .._transport.engine import Transport
-from .._validation.forms import check_fitted_form, check_sample_weight
+from .._validation.forms import check_fitted_form, check_sample_weight, refuse_empty
 from .._validation.labels import (
     Layout,
     column_positions,
@@ -221,10 +221,9 @@ class KREstimator(MeasureEstimator):
         else:
             # Empty clouds say nothing of the dimension.
             self._dimension_ = measures.locations.shape[1] if len(measures.sites) else 0
-        counted = measures
-        if isinstance(C, str) and sample_weight is not None:
-            weights = check_sample_weight(sample_weight, len(measures))
-            counted = measures if weights.all() else measures.take(weights.nonzero()[0])
+        weights = check_sample_weight(sample_weight, len(measures))
+        refuse_empty(C, measures.totals, "X", weights)
+        counted = measures if weights.all() else measures.take(np.flatnonzero(weights))
         if C == "auto":
             self._choose_C(counted.take, len(counted), space)
         else:
@@ -248,7 +247,9 @@ class KREstimator(MeasureEstimator):
 
         none, transport = self._no_input()
         fitted = none, self._layout(), transport.space, self._support_
-        return check_beside(X, TRAINING_AND_NEW, *fitted, check_bins), transport
+        samples = check_beside(X, TRAINING_AND_NEW, *fitted, check_bins)
+        refuse_empty(self.C_, samples.totals, "X")
+        return samples, transport
 
     def _no_input(self) -> tuple[Measures, Transport]:
         """Return no samples, in the form and space of the training data."""

@@ -24,10 +24,11 @@ class KRDistance(ToTrainingSamples):
         diameter and twice its median spacing, which is far too large for spectra.
     p : float, default=2
         The exponent of the ground distance, at least 1.
-    support : array-like, Grid, Tree or DistanceMatrix, default=None
+    support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates. If the bins
-        have names, labelled data is matched to them.
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates, and "columns"
+        takes them from the labels of a table. If the bins have names, labelled data is
+        matched to them.
     ground_metric : str, Axes or callable, default="euclidean"
         The distance between coordinates: "euclidean", "cityblock", "chebyshev",
         "cosine", "haversine", an :class:`Axes`, or a callable `(x, y) -> matrix`.

@@ -18,7 +18,12 @@ from .._common.public import public
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .._transport.engine import Transport
-from .._validation.forms import check_in_batches, check_sample_weight, is_sliceable
+from .._validation.forms import (
+    check_in_batches,
+    check_sample_weight,
+    is_sliceable,
+    refuse_empty,
+)
 from .._validation.measures import grid_shape
 from .base import atomic
 from .clusterer import KRClusterer
@@ -68,10 +73,11 @@ class KRMiniBatchKMeans(KRClusterer):
         diameter and twice its median spacing, which is far too large for spectra.
     p : float, default=2
         The exponent of the ground distance, at least 1.
-    support : array-like, Grid, Tree or DistanceMatrix, default=None
+    support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates. If the bins
-        have names, labelled data is matched to them.
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates, and "columns"
+        takes them from the labels of a table. If the bins have names, labelled data is
+        matched to them.
     ground_metric : str, Axes or callable, default="euclidean"
         The distance between coordinates: "euclidean", "cityblock", "chebyshev",
         "cosine", "haversine", an :class:`Axes`, or a callable `(x, y) -> matrix`.
@@ -170,6 +176,9 @@ class KRMiniBatchKMeans(KRClusterer):
         # One histogram on the bins that hold mass has the same support and scale as X.
         is_counted = check_sample_weight(sample_weight, X.shape[0]) > 0
         occupied = check_in_batches(X, size, grid_shape(self.support), is_counted)
+        if self.C == np.inf:
+            totals = np.asarray(X.reshape(X.shape[0], -1).sum(axis=1))
+            refuse_empty(self.C, totals.ravel(), "X")
         space = self._fit_input(occupied)[1].space
 
         def read(rows: Ints) -> Measures:

@@ -11,7 +11,7 @@ from .._common.arguments import check_C, check_p
 from .._common.execution import executing, progress_bar
 from .._common.messages import brief
 from .._transport.engine import Transport
-from .._validation.forms import check_sample_weight
+from .._validation.forms import check_sample_weight, refuse_empty
 from .._validation.labels import read_layout
 from .._validation.measures import pack_measures
 from .._validation.options import check_options
@@ -62,10 +62,11 @@ def kr_barycenter(
         gives the Wasserstein distance, and needs equal total masses.
     p : float, default=2
         The exponent of the ground distance, at least 1.
-    support : array-like, Grid, Tree or DistanceMatrix, default=None
+    support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates. If the bins
-        have names, labelled data is matched to them.
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates, and "columns"
+        takes them from the labels of a table. If the bins have names, labelled data is
+        matched to them.
     ground_metric : str, Axes or callable, default="euclidean"
         The distance between coordinates: "euclidean", "cityblock", "chebyshev",
         "cosine", "haversine", an :class:`Axes`, or a callable `(x, y) -> matrix`.
@@ -143,6 +144,7 @@ def kr_barycenter(
         certify=certify,
         random_state=random_state,
     )
+    refuse_empty(C, measures.totals, "X", weights)
     problem = Problem.of(measures, weights, Transport(space, C, p))
     with executing(n_jobs, verbose):
         return to_result(solve_barycenter(problem, options), space, options, layout)
@@ -184,10 +186,11 @@ def kr_barycenter_path(
         The method, as in :func:`kr_barycenter`.
     p : float, default=2
         The exponent of the ground distance, at least 1.
-    support : array-like, Grid, Tree or DistanceMatrix, default=None
+    support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates. If the bins
-        have names, labelled data is matched to them.
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates, and "columns"
+        takes them from the labels of a table. If the bins have names, labelled data is
+        matched to them.
     ground_metric : str, Axes or callable, default="euclidean"
         The distance between coordinates: "euclidean", "cityblock", "chebyshev",
         "cosine", "haversine", an :class:`Axes`, or a callable `(x, y) -> matrix`.
@@ -258,6 +261,7 @@ def kr_barycenter_path(
         certify=certify,
         random_state=random_state,
     )
+    refuse_empty(Cs.max(), measures.totals, "X", weights)
     distinct = np.unique(Cs).tolist()
     problems = [Problem.of(measures, weights, Transport(space, C, p)) for C in distinct]
     results, masses = [], []

@@ -16,6 +16,7 @@ from .._common.public import public
 from .._common.types import Floats
 from .._measures.packed import Measures
 from .._transport.engine import Transport
+from .._validation.forms import refuse_empty
 from .._validation.measures import (
     check_measures,
     check_two_collections,
@@ -98,10 +99,11 @@ def kr_distance(
         gives the Wasserstein distance, and needs equal total masses.
     p : float, default=2
         The exponent of the ground distance, at least 1.
-    support : array-like, Grid, Tree or DistanceMatrix, default=None
+    support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates. If the bins
-        have names, labelled data is matched to them.
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates, and "columns"
+        takes them from the labels of a table. If the bins have names, labelled data is
+        matched to them.
     ground_metric : str, Axes or callable, default="euclidean"
         The distance between coordinates: "euclidean", "cityblock", "chebyshev",
         "cosine", "haversine", an :class:`Axes`, or a callable `(x, y) -> matrix`.
@@ -165,10 +167,11 @@ def kr_plan(
         gives the Wasserstein distance, and needs equal total masses.
     p : float, default=2
         The exponent of the ground distance, at least 1.
-    support : array-like, Grid, Tree or DistanceMatrix, default=None
+    support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates. If the bins
-        have names, labelled data is matched to them.
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates, and "columns"
+        takes them from the labels of a table. If the bins have names, labelled data is
+        matched to them.
     ground_metric : str, Axes or callable, default="euclidean"
         The distance between coordinates: "euclidean", "cityblock", "chebyshev",
         "cosine", "haversine", an :class:`Axes`, or a callable `(x, y) -> matrix`.
@@ -246,10 +249,11 @@ def pairwise_kr_distances(
         gives the Wasserstein distance, and needs equal total masses.
     p : float, default=2
         The exponent of the ground distance, at least 1.
-    support : array-like, Grid, Tree or DistanceMatrix, default=None
+    support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates. If the bins
-        have names, labelled data is matched to them.
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates, and "columns"
+        takes them from the labels of a table. If the bins have names, labelled data is
+        matched to them.
     ground_metric : str, Axes or callable, default="euclidean"
         The distance between coordinates: "euclidean", "cityblock", "chebyshev",
         "cosine", "haversine", an :class:`Axes`, or a callable `(x, y) -> matrix`.
@@ -278,5 +282,7 @@ def pairwise_kr_distances(
         (first, space), second = check_measures(X, support, ground_metric), None
     else:
         first, second, space = check_two_collections(X, Y, support, ground_metric)
+    for name, own in (("X", first), ("Y", second or first)):
+        refuse_empty(C, own.totals, name)
     with executing(n_jobs, verbose):
         return Transport(space, C, p).distance_matrix(first, second)

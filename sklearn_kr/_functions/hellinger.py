@@ -16,7 +16,7 @@ from .._common.arguments import check_number
 from .._common.execution import executing
 from .._geometry.space import Space
 from .._validation.forms import check_sample_weight
-from .._validation.labels import read_layout
+from .._validation.labels import Layout, read_layout
 from .._validation.measures import pack_measures
 from .._validation.options import check_options
 from .results import BarycenterResult, to_result
@@ -30,7 +30,7 @@ def _solve(
     ground_metric: Any,
     barycenter_support: Any,
     **given: Any,
-) -> tuple[Solution, Space, Options]:
+) -> tuple[Solution, Space, Options, Layout]:
     """Check the input and solve; `make_model` takes the extent of the data."""
     layout = read_layout(X, support)
     measures, space = pack_measures(X, layout, support, ground_metric)
@@ -42,7 +42,12 @@ def _solve(
         space.span(measures.locations, options.candidates) if len(measures.sites) else 0
     )
     model = make_model(span or 1.0)
-    return solve_hellinger(measures, weights, space, model, options), space, options
+    return (
+        solve_hellinger(measures, weights, space, model, options),
+        space,
+        options,
+        layout,
+    )
 
 
 def ghk_barycenter(
@@ -76,10 +81,11 @@ def ghk_barycenter(
         The weight of each sample; equal by default.
     lam : float
         The weight of the penalty on the marginals, in units of squared distance.
-    support : array-like, Grid, Tree or DistanceMatrix, default=None
+    support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates. If the bins
-        have names, labelled data is matched to them.
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates, and "columns"
+        takes them from the labels of a table. If the bins have names, labelled data is
+        matched to them.
     reg : float, default=None
         The strength of the smoothing, in the units of `lam`. By default it blurs over
         about one bin, and less if `lam` is small.
@@ -158,10 +164,11 @@ def hk_barycenter(
         The weight of each sample; equal by default.
     sigma : float
         The farthest that mass moves, in the units of the ground distance.
-    support : array-like, Grid, Tree or DistanceMatrix, default=None
+    support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates. If the bins
-        have names, labelled data is matched to them.
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates, and "columns"
+        takes them from the labels of a table. If the bins have names, labelled data is
+        matched to them.
     reg : float, default=None
         The strength of the smoothing, a pure number. By default it blurs over about one
         bin, and less if `sigma` is only a few bins.

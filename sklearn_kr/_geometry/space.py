@@ -35,6 +35,9 @@ _PROBE_SIZE = 256
 _FEW_PROBES = 64
 _CACHED_LOCATIONS = 2**14
 
+# Computed coordinates may differ by this share of their size, and mean the same place.
+_ROUNDING = 4 * float(np.finfo(np.float64).eps)
+
 
 class ArcList(NamedTuple):
     """Pairs of locations, by rows: `x[i]` with `y[heads[indptr[i]:indptr[i + 1]]]`."""
@@ -140,6 +143,25 @@ class Space:
         """Return the points at these vectors from `origins`: the exponential map."""
         return origins + offsets
 
+    def shifts_from(self, origins: Floats, points: Floats) -> Floats:
+        """Do as `offsets_from`, in the units of the distances."""
+        return self.offsets_from(origins, points)
+
+    def shift(self, origins: Floats, shifts: Floats, longest: float) -> Floats:
+        """Undo `shifts_from`, but move no point farther than `longest`."""
+        excess = self.shift_lengths(shifts) / longest
+        return self.displace(origins, shifts / np.maximum(excess, 1.0)[:, None])
+
+    def shift_lengths(self, shifts: Floats) -> Floats:
+        """Return how far each shift goes, without any wrapping."""
+        return np.linalg.norm(shifts, axis=1)
+
+    def rounding(self, x: Floats) -> Floats:
+        """Return the distance from each location that may be mere rounding."""
+        if not self.has_coordinates:
+            return np.zeros(len(x))
+        return _ROUNDING * np.abs(x).max(axis=1)
+
     def blocks(self, x: Floats, y: Floats) -> Iterator[tuple[slice, Floats]]:
         """Yield the distance matrix a few rows at a time."""
         height = max(1, BLOCK_ENTRIES // max(len(y), 1))
@@ -243,11 +265,14 @@ class Space:
     def median_spacing(self, x: Floats) -> float:
         """Return the median distance to the nearest other location, or 0 if none.
 
-        Beyond a few hundred locations it is the median over a fixed sample.
+        Beyond a few hundred locations it is the median over a fixed sample. Locations
+        that differ only by rounding count as one.
         """
+        probes = x[probe_rows(len(x))]
+        least = self.rounding(probes)[:, None]
         gaps = [
-            np.where(block > 0, block, np.inf).min(axis=1)
-            for _, block in self.blocks(x[probe_rows(len(x))], x)
+            np.where(block > least[rows], block, np.inf).min(axis=1)
+            for rows, block in self.blocks(probes, x)
         ]
         median = float(np.median(np.concatenate(gaps))) if gaps else np.inf
         return median if np.isfinite(median) else 0.0

@@ -44,23 +44,34 @@ def _choice(shares: list[float]) -> int | None:
     return len(shares) - 1 if shares[-1] < first - _FALL * first**2 else None
 
 
+def _paired(probes: Measures) -> tuple[Measures, int]:
+    """Return the samples with mass that are compared, and the number of pairs."""
+    filled = np.flatnonzero(probes.sizes)
+    n_pairs = int(_ATOMS / probes.sizes[filled].mean()) if len(filled) else 0
+    n_pairs = min(max(n_pairs, _LEAST_PAIRS), _MOST_PAIRS)
+    return probes.take(filled[: n_pairs + 1]), n_pairs
+
+
+def _share(probes: Measures, transport: Transport) -> float:
+    """Return the unmatched share of some pairs, or 0 if there are none."""
+    samples, n_pairs = _paired(probes)
+    if len(samples) < 2:
+        return 0.0
+    rows, cols, _ = some_pairs(np.arange(len(samples)), n_pairs)
+    excess, matchable = unmatched_masses(transport, samples, rows, cols)
+    return float(excess.sum() / matchable.sum())
+
+
 def _doublings(
     probes: Measures, space: Space, p: float
 ) -> Iterator[tuple[float, float]]:
     """Yield C and the unmatched share, from the spacing to twice the diameter."""
-    filled = np.flatnonzero(probes.sizes)
-    if len(filled) < 2:
+    if len(samples := _paired(probes)[0]) < 2:
         return
-    n_pairs = int(_ATOMS / probes.sizes[filled].mean())
-    n_pairs = min(max(n_pairs, _LEAST_PAIRS), _MOST_PAIRS)
-    samples = probes.take(filled[: n_pairs + 1])
-    rows, cols, _ = some_pairs(np.arange(len(samples)), n_pairs)
     locations = np.unique(samples.locations[samples.occupied_sites()], axis=0)
     C, diameter = space.median_spacing(locations), space.diameter(locations)
     while 0 < C < 4 * diameter:
-        transport = Transport(space, C, p)
-        excess, matchable = unmatched_masses(transport, samples, rows, cols)
-        yield C, float(excess.sum() / matchable.sum())
+        yield C, _share(probes, Transport(space, C, p))
         C *= 2
 
 
@@ -81,7 +92,7 @@ def search_C(
                 break
         if not seen or seen[0][1] == 0:
             C = default_C(probes, space)
-            return C, np.array([C]), np.zeros(1)
+            return C, np.array([C]), np.array([_share(probes, Transport(space, C, p))])
         chosen = len(seen) - 1 if chosen is None else chosen
         seen += islice(doublings, max(chosen + 1 + n_beyond - len(seen), 0))
     Cs, shares = np.array(seen).T

@@ -70,6 +70,11 @@ def check_paired_totals(
     unequal = np.abs(first - second) > MASS_TOLERANCE * np.maximum(first, second)
     if unequal.any():
         k = np.argmax(unequal)
+        if min(first[k], second[k]) == 0 and not in_category:
+            raise ValueError(
+                "C=inf is the Wasserstein distance, which needs equal total masses, but "
+                "one measure is empty. Use a finite C, or leave it out."
+            )
         raise ValueError(
             "C=inf is the Wasserstein distance, which needs equal total masses, but "
             f"two measures have {first[k]:.9g} and {second[k]:.9g}"

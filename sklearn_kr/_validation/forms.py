@@ -246,3 +246,16 @@ def check_sample_weight(sample_weight: Any, n_samples: int, X: Any = None) -> Fl
             "Every sample_weight is zero. Give at least one sample a positive weight."
         )
     return weights.copy()
+
+
+def refuse_empty(
+    C: Any, totals: Floats, name: str, weights: Floats | None = None
+) -> None:
+    """Name a sample that counts and is empty, beside others, if C is infinite."""
+    is_counted = np.ones(len(totals), bool) if weights is None else weights > 0
+    is_empty = is_counted & (totals == 0)
+    if C == np.inf and is_empty.any() and totals[is_counted].any():
+        raise ValueError(
+            f"C=inf needs equal total masses, but row {is_empty.argmax()} of {name} is "
+            "empty, which no scaling mends. Drop that sample, or use a finite C."
+        )

@@ -9,6 +9,7 @@ from sklearn.utils import check_random_state
 from .._barycenter.methods import MAX_ITER, Options
 from .._clustering.runs import Settings
 from .._common.arguments import check_choice, check_count, check_flag, check_number
+from .._common.messages import warn_caller
 from .._common.types import Floats
 from .._geometry.coordinates.grid import Grid
 from .._geometry.space import Space, Support
@@ -16,19 +17,27 @@ from .._geometry.tree.support import Tree
 from .._measures.numbers import as_points
 from .._measures.packed import Measures
 from .._measures.tables import coordinate_names
+from .._numerics.tolerances import ROUGH_NOISE
 from .labels import NO_LABELS, Layout, check_same_coordinates
 from .measures import check_centers, check_latitude_first
 
 
-def _grid_points(grid: Grid, support: Any) -> Floats:
-    wraps = support.periodic if isinstance(support, Grid) else None
-    if any(grid.periodic) and grid.periodic != wraps:
-        raise ValueError(
-            "barycenter_support is periodic along an axis where support is not. "
-            "Distances come from support alone: make it periodic there, or set "
-            "periodic=False."
+def _check_periods(grid: Grid, space: Space, support: Any) -> None:
+    """Refuse a grid that wraps where the data does not."""
+    periods = np.diag(np.multiply(grid.shape, grid.spacing))[list(grid.periodic)]
+    if len(periods) and getattr(support, "periodic", None) != grid.periodic:
+        first = np.tile(grid.points[0], (len(periods), 1))
+        start, end = (
+            space.locate(x, "barycenter_support") for x in (first, first + periods)
         )
-    return grid.points
+        middle = space.locate(first + periods / 2, "barycenter_support")
+        gaps = space.paired_distances(start, end)
+        if (gaps > ROUGH_NOISE * space.paired_distances(start, middle)).any():
+            raise ValueError(
+                "barycenter_support is periodic along an axis where the data is not, or "
+                "with another period. Give the data that period, with a periodic Grid "
+                "as support or ground_metric=Axes(period=...), or set periodic=False."
+            )
 
 
 def _locate_nodes(chosen: Any, measures: Measures, support: Any) -> Floats:
@@ -75,7 +84,7 @@ def locate_candidates(
     if not space.has_coordinates:
         return _locate_nodes(barycenter_support, measures, support)
     if isinstance(barycenter_support, Grid):
-        points = _grid_points(barycenter_support, support)
+        points = barycenter_support.points
     elif isinstance(barycenter_support, Support):
         raise ValueError(
             f"barycenter_support is a {type(barycenter_support).__name__}, but the "
@@ -94,6 +103,8 @@ def locate_candidates(
             f"barycenter_support is {points.shape[1]}-D, but the data is "
             f"{dimension}-D. Give both the same number of coordinates."
         )
+    if isinstance(barycenter_support, Grid):
+        _check_periods(barycenter_support, space, support)
     return space.locate(points, "barycenter_support")
 
 
@@ -146,7 +157,7 @@ def check_options(
         candidates = locate_candidates(
             barycenter_support, measures, space, support, layout
         )
-    return Options(
+    options = Options(
         method=method,
         candidates=candidates,
         grid=grid if isinstance(grid, Grid) else None,
@@ -157,6 +168,21 @@ def check_options(
         certify=check_flag(certify, "certify"),
         rng=check_random_state(random_state),
     )
+    unused = [
+        f"{name} is for method={user!r}"
+        for name, is_given, user in (
+            ("reg", options.reg is not None, "scaling"),
+            ("n_init", options.n_init > 1, "free"),
+            ("certify", options.certify, "free"),
+        )
+        if is_given and method != user
+    ]
+    if unused:
+        warn_caller(
+            f"method={method!r} ignores some arguments: {', '.join(unused)}. Leave them "
+            "out, or change the method."
+        )
+    return options
 
 
 def check_settings(n_clusters: Any, n_init: Any, max_iter: Any, tol: Any) -> Settings:

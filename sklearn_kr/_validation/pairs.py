@@ -7,6 +7,7 @@ the errors.
 """
 
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +23,8 @@ from .measures import check_two_measures
 
 # A support with more coordinates than this is located only where there is mass.
 _SMALL_SUPPORT = 2**12
+
+_checked_supports: WeakValueDictionary[int, Any] = WeakValueDictionary()
 
 _Packed = tuple[Measures, Measures, Space]
 
@@ -55,6 +58,16 @@ def _atoms(
     return (sites, masses, n_bins) if least > 0 and most <= LARGEST_VALUE else None
 
 
+def _check_once(support: Any) -> None:
+    """Check all of a large support, unless this array has passed before.
+
+    The bins with mass are checked on every call, so no later change can do harm.
+    """
+    if _checked_supports.get(id(support)) is not support:
+        as_points(support, "support")
+        _checked_supports[id(support)] = support
+
+
 def _histograms(mu: Any, nu: Any, support: Any, ground_metric: Any) -> _Packed | None:
     shape = support.shape if type(support) is Grid else None
     first, second = _atoms(mu, shape), _atoms(nu, shape)
@@ -82,6 +95,8 @@ def _histograms(mu: Any, nu: Any, support: Any, ground_metric: Any) -> _Packed |
             positions = np.arange(n_bins) if bins is None else bins
             points = positions.astype(float)[:, None]
         else:
+            if bins is not None:
+                _check_once(support)
             points = as_points(support if bins is None else support[bins], "support")
         space = coordinate_space(ground_metric)
         locations = space.locate(points, "support")

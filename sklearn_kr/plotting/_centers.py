@@ -47,7 +47,7 @@ def plot_barycenter(
     X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
         Samples to draw behind it in grey: every point of point clouds, or the mean of
         histograms, which on an image is an outline. By default there are none.
-    support : array-like, Grid, Tree or DistanceMatrix, default=None
+    support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
         Where the bins of the histograms lie; by default as the estimator has it.
     ax : matplotlib.axes.Axes, default=None
         Where to draw; by default on a new figure.

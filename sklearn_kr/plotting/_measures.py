@@ -43,10 +43,11 @@ def plot_measure(
     ----------
     mu : array-like of shape (n_bins,) or Measure
         A histogram on `support`, or a point cloud in one or two dimensions.
-    support : array-like, Grid, Tree or DistanceMatrix, default=None
+    support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates. If the bins
-        have names, labelled data is matched to them.
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates, and "columns"
+        takes them from the labels of a table. If the bins have names, labelled data is
+        matched to them.
     color : matplotlib colour, default="#0072B2"
         The colour of the mass.
     label : str, default=None
@@ -97,10 +98,11 @@ def plot_plan(
         The result of :func:`~sklearn_kr.kr_plan`.
     mu, nu : array-like of shape (n_bins,) or Measure
         The measures that it was computed for.
-    support : array-like, Grid, Tree or DistanceMatrix, default=None
+    support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
         Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates. If the bins
-        have names, labelled data is matched to them.
+        array of shape (n_bins,) or (n_bins, d) gives their coordinates, and "columns"
+        takes them from the labels of a table. If the bins have names, labelled data is
+        matched to them.
     legend : bool, default=True
         Whether to explain the marks beside the axes.
     ax : matplotlib.axes.Axes, default=None

@@ -30,7 +30,8 @@ def _oriented(points: Floats, masses: Floats, support: Any, name: str) -> Sample
     if points.shape[1] > 2:
         raise ValueError(
             f"Only lines and planes can be drawn, but {name} is {points.shape[1]}-D. "
-            "Pass two of its coordinates: Measure(points[:, :2], masses)."
+            "For a Measure m, such as a result's .measure, draw two coordinates with "
+            "plot_measure(Measure(m.points[:, :2], m.masses))."
         )
     if points.shape[1] == 1:
         return Sample(points, masses, ("position",), None)

@@ -77,7 +77,7 @@ def test_times_and_intervals_as_positions(t, named):
 
 def test_dates_in_a_column_of_a_table():
     table = pd.DataFrame({"unit": [1, 1], "when": HOURS})
-    assert "dates in column 'when'" in refusal(Measure, table)
+    assert "00:00:00) at row 0, column 'when'" in refusal(Measure, table)
     assert "dates" in refusal(measures_from_frame, table, by="unit", coords="when")
 
 

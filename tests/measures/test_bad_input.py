@@ -27,7 +27,7 @@ def spoiled(value):
 
 
 CASES = {
-    "negative": (spoiled(-2), {}, r"Negative values.*\[1, 2\] is -2.*centring"),
+    "negative": (spoiled(-2.5), {}, r"Negative values.*\[1, 2\] is -2.5.*centring"),
     "tiny negative": (spoiled(-1e-9), {}, r"baseline subtraction.*np\.clip"),
     "sparse negative": (sparse.csc_array(spoiled(-2)), {}, r"Negative.*\[1, 2\]"),
     "nan": (spoiled(np.nan), {}, r"NaN or missing.*\[1, 2\].*Fill"),
@@ -39,8 +39,8 @@ CASES = {
     "masked rows": (list(np.ma.masked_equal(GOOD, 2)), {}, r"masked.*filled"),
     "pandas NA": (pd.DataFrame({"a": pd.array([1, None])}), {}, "missing.*column 'a'"),
     "polars null": (pl.DataFrame({"a": [1, None]}), {}, "missing.*column 'a'"),
-    "text": (pd.DataFrame({"a": [1], "id": ["x"]}), {}, "text in column 'id'.*Drop"),
-    "polars text": (pl.DataFrame({"id": ["x"], "a": [1]}), {}, "text in column 'id'"),
+    "text": (pd.DataFrame({"a": [1], "id": ["x"]}), {}, "row 0, column 'id'.*drop"),
+    "polars text": (pl.DataFrame({"id": ["x"], "a": [1]}), {}, "row 0, column 'id'"),
     "digits as text": ([["1", "2"]], {}, "text"),
     "complex": (GOOD + 1j, {}, "Complex"),
     "ragged": ([[1, 2], [1]], {}, "different lengths.*Measure"),

@@ -1,4 +1,7 @@
-"""Labels are matched or refused, between arguments, calls, and data and support."""
+"""Labels are matched or refused, between arguments, calls, and data and support.
+
+Which readings get a warning is tested in `test_label_warnings.py`.
+"""
 
 import datetime
 import pickle
@@ -24,6 +27,8 @@ from sklearn_kr import (
     kr_distance,
     pairwise_kr_distances,
 )
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn_kr.LabelWarning")
 
 FAR = {"C": 100, "p": 1}
 NEWICK = "((cat:1,lynx:1):2,dog:3);"

@@ -31,6 +31,7 @@ HISTOGRAMS = np.array(
 )
 FRAME = pd.DataFrame(HISTOGRAMS, columns=list("abcd"))
 DATED = FRAME.set_axis(pd.date_range("2024-01-01", periods=4), axis=1)
+SPECTRA = FRAME.set_axis(["0.5", "2", "1", "4"], axis=1)
 CLOUDS = [
     kr.Measure([[5 * label + k / 8, 0], [5 * label, 1 + k / 4]], [1, 2])
     for k, label in enumerate(LABELS)
@@ -120,6 +121,7 @@ def build_labels():
     return {
         "tree": tree,
         "matrix": kr.DistanceMatrix(towns),
+        "on columns": clone(model).set_params(support="columns").fit(SPECTRA),
         "cloud": cloud,
         "on tree": clone(model).set_params(support=tree).fit(FRAME),
         "on places": clone(model).set_params(support=places).fit(np.eye(4)),

@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 
-from sklearn_kr import Measure, kr_distance, pairwise_kr_distances
+from sklearn_kr import LabelWarning, Measure, kr_distance, pairwise_kr_distances
 from sklearn_kr._estimators.base import FORMAT_VERSION
 from tests.stored.objects import (
     DATA,
@@ -23,6 +23,7 @@ from tests.stored.objects import (
     VALUES,
     build,
     build_axes,
+    build_labels,
     build_transformers,
     outputs,
     plain_transform,
@@ -122,6 +123,12 @@ def test_the_labels_of_every_released_format_open(version, kind):
     assert stored["on dates"].transform(DATED)[0, 0] == 0
     with pytest.raises(ValueError, match="'2024-01-01' in the training data"):
         stored["on dates"].transform(DATED.iloc[:, ::-1])
+    if version > 2:
+        assert stored["on columns"].transform(np.eye(4)).tolist() == (
+            build_labels()["on columns"].transform(np.eye(4)).tolist()
+        )
+        with pytest.warns(LabelWarning, match="names a bin"):
+            kr_distance(*np.eye(5)[:2], support=stored["tree"], **far)
     swapped = Measure(pd.DataFrame({"y": [1], "x": [0]}))
     with pytest.raises(ValueError, match="coordinates differ"):
         kr_distance(stored["cloud"], swapped, **far)

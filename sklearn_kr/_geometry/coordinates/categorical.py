@@ -70,6 +70,10 @@ class CategoricalSpace(Space):
         moved = self.inner.displace(self.inside(origins), self.inside(offsets))
         return self.placed(moved, origins)
 
+    def shift_lengths(self, shifts: Floats) -> Floats:
+        """Return how far each shift goes within its category."""
+        return self.inner.shift_lengths(self.inside(shifts))
+
     def distances(self, x: Floats, y: Floats) -> Floats:
         """Return the dense matrix of distances."""
         distances = self.inner.distances(self.inside(x), self.inside(y))

@@ -51,6 +51,23 @@ class CosineSpace(Space):
         is_moved = offsets.any(axis=1, keepdims=True)
         return np.where(is_moved, _directions(origins + offsets, origins), origins)
 
+    def shifts_from(self, origins: Floats, points: Floats) -> Floats:
+        """Return vectors along the chords, as long as the cosine distances."""
+        chords = points - origins
+        return chords * np.linalg.norm(chords, axis=1, keepdims=True) / 2
+
+    def shift(self, origins: Floats, shifts: Floats, longest: float) -> Floats:
+        """Undo `shifts_from`; a shift that leaves the sphere is turned toward it."""
+        lengths = np.minimum(self.shift_lengths(shifts), min(longest, 2.0))[:, None]
+        along = np.einsum("ij,ij->i", shifts, origins)[:, None]
+        across = _directions(shifts - along * origins)
+        points = (1 - lengths) * origins + np.sqrt(lengths * (2 - lengths)) * across
+        return _directions(points, origins)
+
+    def rounding(self, x: Floats) -> Floats:
+        """Return the distance of a chord that is rounding."""
+        return _of_chords(super().rounding(x))
+
     def distances(self, x: Floats, y: Floats) -> Floats:
         """Return the dense matrix of distances."""
         return _of_chords(_CHORDS.distances(x, y))

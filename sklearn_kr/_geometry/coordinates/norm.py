@@ -48,6 +48,10 @@ def _span(x: Floats, y: Floats, periods: Floats, order: float, boxes: Floats) ->
     return float(np.sqrt(reduced) if order == 2 else reduced)
 
 
+# The share of a period that rounding may amount to, after up to a million periods.
+_WRAPPING_NOISE = 1e-9
+
+
 class NormSpace(Space):
     """A normed space, or a torus along the axes that have a finite period.
 
@@ -113,6 +117,16 @@ class NormSpace(Space):
     def displace(self, origins: Floats, offsets: Floats) -> Floats:
         """Add the vectors, and wrap."""
         return self._wrap(origins + offsets)
+
+    def shift_lengths(self, shifts: Floats) -> Floats:
+        """Return the norm of each shift."""
+        return np.linalg.norm(shifts, self.order, axis=1)
+
+    def rounding(self, x: Floats) -> Floats:
+        """Allow for the digits that wrapping leaves of a far larger coordinate."""
+        periods = np.zeros(1) if self.periods is None else self.periods
+        period = periods[np.isfinite(periods)].max(initial=0.0)
+        return super().rounding(x) + _WRAPPING_NOISE * period
 
     def coordinates(self, locations: Floats) -> Floats:
         """Undo the scaling, and add the origin back."""

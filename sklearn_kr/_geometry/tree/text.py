@@ -26,12 +26,12 @@ _BRACKET = re.compile(r"[\[\]]")
 _LINE_END = re.compile(r"\r\n?|\n")
 
 
-def _token_pattern(marks: str) -> re.Pattern[str]:
+def _token_pattern(marks: str, inner: str) -> re.Pattern[str]:
     return re.compile(
         rf"""
         [\s\ufeff]*+
         (?: (?P<mark> [{marks}] )
-          | (?P<word> [^\s\ufeff{marks}\[\]'"] [^\s\ufeff{marks}\[\]]* )
+          | (?P<word> [^\s\ufeff{marks}\[\]'"] (?:[^\s\ufeff{marks}\[\]']++|{inner})*+ )
           | (?P<quoted> '(?:[^']|'')*+' | "(?:[^"]|"")*+" )
           | (?P<comment> \[ )
           | (?P<stray> . )
@@ -41,7 +41,9 @@ def _token_pattern(marks: str) -> re.Pattern[str]:
     )
 
 
-NEWICK_TOKEN, NEXUS_TOKEN = _token_pattern("(),:;"), _token_pattern("=,;")
+# A quote within a word is an apostrophe. In NEXUS, that is so only after a letter.
+NEWICK_TOKEN = _token_pattern("(),:;", "'")
+NEXUS_TOKEN = _token_pattern("=,;", r"(?<=[\w'])'")
 
 
 class Token(NamedTuple):

@@ -1,10 +1,15 @@
 """The simplex for pairs one at a time: the large ones, and those that need digits."""
 
+import math
+from typing import Any
+
 import numpy as np
+from scipy import sparse
 
 from ..._common.memory import require_memory
 from ..._common.types import Floats, Ints
 from ..._geometry.space import Space
+from ..._measures.packed import group_sums, number_rows
 from ..._numerics.cost import CostFunction
 from ..._numerics.exact_mass import split_both
 from ..accuracy import resolves_masses
@@ -65,16 +70,18 @@ class SingleSimplex(Solver):
         return results
 
 
-def _coinciding_atoms(x: Floats, a: Floats, y: Floats, b: Floats) -> tuple[Ints, Ints]:
-    """Pair up atoms at equal locations, the heaviest with the heaviest."""
-    labels = np.unique(np.vstack([x, y]), axis=0, return_inverse=True)[1].ravel()
-    orders, keys = [], []
-    for own, masses in ((labels[: len(x)], a), (labels[len(x) :], b)):
-        orders.append(np.lexsort((-masses, own)))
-        own = own[orders[-1]]
-        keys.append(own * len(labels) + np.arange(len(own)) - np.searchsorted(own, own))
-    _, i, j = np.intersect1d(keys[0], keys[1], assume_unique=True, return_indices=True)
-    return orders[0][i], orders[1][j]
+def _merged(labels: Ints, masses: Floats, n_places: int) -> tuple[Floats, Any]:
+    """Return the mass at each place, and each atom's share of it as a sparse matrix."""
+    sums = group_sums(labels, masses, n_places)
+    entries = masses / sums[labels], (labels, np.arange(len(labels)))
+    return sums, sparse.csr_array(entries, (n_places, len(labels)))
+
+
+def _exact_sums(labels: Ints, values: Floats) -> Floats:
+    """Sum the values of each label, with one rounding."""
+    order = np.argsort(labels, stable=True)
+    runs = np.split(values[order], np.flatnonzero(np.diff(labels[order])) + 1)
+    return np.array([math.fsum(run) for run in runs])
 
 
 class SharedMassSimplex(Solver):
@@ -92,22 +99,39 @@ class SharedMassSimplex(Solver):
         return results
 
     def _solve(self, x: Floats, a: Floats, y: Floats, b: Floats) -> tuple[Plan, bool]:
-        i, j = _coinciding_atoms(x, a, y, b)
-        shared, masses = np.minimum(a[i], b[j]), np.append(a, b)
-        both = np.append(i, len(a) + j)
-        masses[both] -= np.tile(shared, 2)
-        difference = masses.sum()
+        places, labels = number_rows(np.vstack([x, y]))
+        of_x, of_y = np.split(labels, [len(x)])
+        (here, to_x), (there, to_y) = (
+            _merged(*side, len(places)) for side in ((of_x, a), (of_y, b))
+        )
+        surplus, shared = _exact_sums(labels, np.append(a, -b)), np.minimum(here, there)
+        difference = np.abs(surplus).sum()
         kept = np.minimum(shared, difference) if difference else np.ones(len(shared))
-        masses[both] += np.tile(kept, 2)
-        first, second = split_both(masses[: len(a)], masses[len(a) :])
-        plan = _solve(PairProblem(self.space, self.cost, x, first, y, second))
-        if difference:
-            aside = shared > kept
-            i, j = np.append(plan.sources, i[aside]), np.append(plan.targets, j[aside])
-            shared = np.append(plan.masses, (shared - kept)[aside])
-        plan = plan._replace(sources=i, targets=j, masses=shared)
+        rows, cols = np.flatnonzero(here), np.flatnonzero(there)
+        sent = (kept + np.maximum(surplus, 0))[rows]
+        taken = (kept + np.maximum(-surplus, 0))[cols]
+        first, second = split_both(sent, taken)
+        pair = places[rows], first, places[cols], second
+        plan = _solve(PairProblem(self.space, self.cost, *pair))
+
+        # The atoms at a place take equal shares of all that happens there.
+        moves = plan.masses, (rows[plan.sources], cols[plan.targets])
+        flows = sparse.csr_array(moves, (len(places),) * 2) * bool(difference)
+        flows += sparse.diags_array(shared - kept * bool(difference))
+        flows = (to_x.T @ flows @ to_y).tocoo()
+        flows.eliminate_zeros()
+        whole = Plan(
+            flows.row.astype(np.int64),
+            flows.col.astype(np.int64),
+            flows.data,
+            to_x[rows].T @ plan.destroyed,
+            to_y[cols].T @ plan.created,
+            plan.f[np.searchsorted(rows, of_x)],
+            plan.g[np.searchsorted(cols, of_y)],
+            plan.sums,
+        )
         # The check of the unmatched mass alone is too cautious to refuse a pair by.
-        return plan, _check_masses(plan, masses)[0]
+        return whole, _check_masses(plan, np.append(sent, taken))[0]
 
 
 def rough_plan(
