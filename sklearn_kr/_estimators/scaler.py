@@ -13,7 +13,7 @@ from .._common.public import public
 from .._common.types import Floats
 from .._measures.numbers import as_floats
 from .._measures.rescaling import rescaled
-from .._measures.tables import column_names, ndim_of
+from .._measures.tables import column_names
 from .._validation.containers import Unpacked, unpack
 from .._validation.forms import check_fitted_form, cloud_list, holds_clouds
 from .._validation.labels import Layout, check_same_axes, histogram_axes, read_layout
@@ -21,14 +21,6 @@ from .base import TRAINING_AND_NEW, MeasureEstimator, atomic
 
 # An input to which `transform` answers with no rows, in the container of its results.
 _PROBE = object()
-
-
-def _is_frame_or_matrix(table: Any) -> bool:
-    """Tell whether `set_output` knows what to do with a result."""
-    if isinstance(table, np.ndarray) or sparse.issparse(table):
-        return bool(table.ndim == 2)
-    library = type(table).__module__.split(".")[0]
-    return library in ("pandas", "polars") and ndim_of(table) == 2
 
 
 @public
@@ -135,23 +127,23 @@ class MassScaler(OneToOneFeatureMixin, TransformerMixin, MeasureEstimator):
         if not (self._has_clouds_ or has_names):
             self._check_features(X, given.n_bins, reset=False)
         scaled = given.repack(self._new_masses(given))
-        if not _is_frame_or_matrix(scaled) and self._has_frame_output():
-            return self._as_rows(scaled)
+        if not isinstance(scaled, np.ndarray) or scaled.ndim != 2:
+            # Only an array, or a frame of the same library, can be wrapped as it is.
+            wanted = type(self.transform(_PROBE))
+            is_ready = type(scaled) is wanted or sparse.issparse(scaled)
+            if wanted is not np.ndarray and not is_ready:
+                return self._as_rows(scaled, wanted)
         # scikit-learn warns of feature names that `fit` lacked, and wants none out.
         has_text = any(isinstance(label, str) for label in column_names(X) or ())
         is_bare = has_text and not (fitted or self._has_clouds_)
         return as_floats(scaled, "X") if is_bare else scaled
 
-    def _has_frame_output(self) -> bool:
-        """Tell whether `set_output`, here or globally, turns results into frames."""
-        return not isinstance(self.transform(_PROBE), np.ndarray)
-
-    def _as_rows(self, scaled: Any) -> Any:
+    def _as_rows(self, scaled: Any, wanted: type) -> Any:
         """Return a result as the flat table that `set_output` can wrap."""
         if not self._has_clouds_:
             rows = as_floats(scaled, "X")
             return rows.reshape(len(rows), -1)
-        if "pandas" not in type(self.transform(_PROBE)).__module__:
+        if "pandas" not in wanted.__module__:
             raise ValueError(
                 "Only a pandas frame can hold the point clouds that MassScaler returns. "
                 "Call .set_output(transform='default') or 'pandas' on this step."

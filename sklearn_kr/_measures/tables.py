@@ -64,8 +64,8 @@ class Reader:
         if self.ndim(table) == 1:
             return cells
         frame = self._frame(table)
-        new = nw.from_numpy(cells, frame.columns, backend=frame.implementation)
-        return new.to_native()
+        columns = dict(zip(frame.columns, np.ascontiguousarray(cells.T), strict=True))
+        return nw.from_dict(columns, backend=frame.implementation).to_native()
 
     def _frame(self, table: Any) -> Any:
         import narwhals.stable.v2 as nw

@@ -33,6 +33,13 @@ def stray_column(label: Any) -> str:
     return " It looks like saved row labels: read the file with index_col=0."
 
 
+def _joined_headers(labels: Labels) -> str | None:
+    """Return a header of a file that was split at its decimal commas, or not at all."""
+    marks = r"[;\t]" if len(labels) == 1 else r"^[-+\d\s]+[;\t][-+\d\s]+$"
+    texts = (label for label in labels[:3] if isinstance(label, str))
+    return next((text for text in texts if re.search(marks, text)), None)
+
+
 def _is_even(x: Floats) -> bool:
     """Tell whether positions are evenly spaced, up or down."""
     even = np.linspace(x[0], x[-1], len(x))
@@ -102,6 +109,13 @@ def warn_of_other_readings(
         warn_caller(
             f"The column {brief(strays[0])} of {name} is read as a bin."
             f"{stray_column(strays[0])} If it is a bin, rename it.",
+            LabelWarning,
+        )
+    elif joined := _joined_headers(labels):
+        warn_caller(
+            f"The label {brief(joined)} of {name} looks like several headers. If the "
+            "file has other separators than commas, read it with sep= and decimal=. If "
+            f"not, pass {name}.to_numpy().",
             LabelWarning,
         )
     elif bin_names:

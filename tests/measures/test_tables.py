@@ -77,7 +77,7 @@ def outcome(route, make, table, expected):
         warnings.simplefilter("always")
         try:
             X = make(table)
-        except ValueError:
+        except (ValueError, pl.exceptions.PolarsError):
             return "unreadable"
         try:
             found = np.asarray(route(X))
@@ -239,14 +239,14 @@ def test_pipelines_work_under_a_global_output(kind, output):
     [
         {},
         {"index": False, "encoding": "utf-8-sig", "lineterminator": "\r\n"},
-        {"sep": ";", "decimal": ","},
+        {"sep": ";"},
         {"decimal": ","},
     ],
 )
 def test_a_long_table_is_read_or_refused_however_it_is_saved(library, options):
     table = pd.DataFrame({"k": ["\u00e9", "b", "e\u0301"], "x": [0.5, 1, 2], "m": 1.5})
     given = {"frame": saved(table, library, **options), "by": "k", "coords": "x"}
-    if "decimal" in options:
+    if {"decimal", "sep"} & set(options):
         with pytest.raises(ValueError, match=r"decimal=','|no columns named"):
             kr.measures_from_frame(**given, mass="m")
     else:
