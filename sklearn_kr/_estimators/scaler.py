@@ -145,7 +145,7 @@ class MassScaler(OneToOneFeatureMixin, TransformerMixin, MeasureEstimator):
             return rows.reshape(len(rows), -1)
         if "pandas" not in wanted.__module__:
             raise ValueError(
-                "Only a pandas frame can hold the point clouds that MassScaler returns. "
+                "Only a pandas frame can hold the clouds that MassScaler returns. "
                 "Call .set_output(transform='default') or 'pandas' on this step."
             )
         return np.array(cloud_list(scaled), dtype=object)[:, None]

@@ -32,8 +32,8 @@ def _keys(frame: Any, name: Any) -> list[Any]:
         is_missing = np.array([key is None or key != key for key in keys], dtype=bool)
     if is_missing.any():
         raise ValueError(
-            f"Column {name!r} has missing values, first in row {is_missing.argmax()}, so "
-            "some rows belong to no sample. Fill them in or drop those rows."
+            f"Column {name!r} has missing values, first in row {is_missing.argmax()}"
+            ", so some rows belong to no sample. Fill them in or drop those rows."
         )
     first_forms: dict[Any, Any] = {}
     alike: dict[str, Any] = {}
@@ -47,8 +47,8 @@ def _keys(frame: Any, name: Any) -> list[Any]:
         )
         if (twin := alike.setdefault(look, same[key])) != same[key]:
             warn_caller(
-                f"Column {name!r} has the keys {brief(twin)} and {brief(key)}, which are "
-                "read as two samples. If they are one, clean the column, as with "
+                f"Column {name!r} has the keys {brief(twin)} and {brief(key)}, which "
+                "are read as two samples. If they are one, clean the column, as with "
                 ".astype(str).str.strip(); if not, rename one.",
                 LabelWarning,
             )

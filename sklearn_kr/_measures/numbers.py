@@ -118,8 +118,8 @@ def _refuse_non_numbers(array: Any, name: str, columns: list[Any] | None) -> Non
         )
     things, conversion = _CONVERSIONS[kind]
     raise ValueError(
-        f"{name} holds {things} ({type(value).__name__} {value}){where}. Convert them to "
-        f"numbers in the unit of C{', such as seconds' * (kind != 'Interval')}: "
+        f"{name} holds {things} ({type(value).__name__} {value}){where}. Convert them "
+        f"to numbers in the unit of C{', such as seconds' * (kind != 'Interval')}: "
         f"{conversion}."
     )
 
@@ -240,7 +240,8 @@ def check_masses(
     if not (masses % 1).any() and np.ptp(masses[masses < 0]) == 0:
         fix = "If it is the code of a missing count, fill it in or drop the sample"
     elif -value <= _NOISE_RATIO * masses.max():
-        fix = f"It is tiny, as left by rounding or baseline subtraction: clip it with {clip}"
+        fix = "It is tiny, as left by rounding or baseline subtraction: clip it"
+        fix += f" with {clip}"
     else:
         fix = f"Undo any centring or standardising, or clip it with {clip}"
     raise ValueError(

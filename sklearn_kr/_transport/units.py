@@ -72,8 +72,8 @@ def check_paired_totals(
         k = np.argmax(unequal)
         if min(first[k], second[k]) == 0 and not in_category:
             raise ValueError(
-                "C=inf is the Wasserstein distance, which needs equal total masses, but "
-                "one measure is empty. Use a finite C, or leave it out."
+                "C=inf is the Wasserstein distance, which needs equal total masses, "
+                "but one measure is empty. Use a finite C, or leave it out."
             )
         raise ValueError(
             "C=inf is the Wasserstein distance, which needs equal total masses, but "

@@ -55,7 +55,7 @@ def _doubt_of_positions(labels: Labels, support: Any) -> str | None:
         if 2 * is_text.sum() > len(x) - 1:
             return None
         odd = brief(labels[is_text.argmax()])
-        return f"are numbers, but for {odd}, which is read as a bin too. Drop it if it is none"
+        return f"are numbers, but for {odd}, which counts as a bin. Drop it if wrong"
     if support is None:
         is_fine = _is_even(x) and np.allclose(np.abs(np.diff(x)), 1)
     elif isinstance(support, Support):

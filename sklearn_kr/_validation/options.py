@@ -34,8 +34,8 @@ def _check_periods(grid: Grid, space: Space, support: Any) -> None:
         gaps = space.paired_distances(start, end)
         if (gaps > ROUGH_NOISE * space.paired_distances(start, middle)).any():
             raise ValueError(
-                "barycenter_support is periodic along an axis where the data is not, or "
-                "with another period. Give the data that period, with a periodic Grid "
+                "barycenter_support is periodic along an axis where the data is not, "
+                "or with another period. Give the data that period, with a periodic Grid "
                 "as support or ground_metric=Axes(period=...), or set periodic=False."
             )
 
@@ -179,8 +179,8 @@ def check_options(
     ]
     if unused:
         warn_caller(
-            f"method={method!r} ignores some arguments: {', '.join(unused)}. Leave them "
-            "out, or change the method."
+            f"method={method!r} ignores some arguments: {', '.join(unused)}. Leave "
+            "them out, or change the method."
         )
     return options
 

@@ -118,7 +118,7 @@ def test_missing_and_slightly_negative_lengths_are_zero(given, told):
     with pytest.warns(UserWarning, match=told) as caught:
         tree = Tree.from_newick(given)
     assert [warning.filename for warning in caught] == [__file__]
-    assert kr_distance([1, 0, 0], [0, 0, 1], C=100, p=1, support=tree) == 5
+    assert kr_distance(*(pd.Series({k: 1}) for k in "ac"), C=99, p=1, support=tree) == 5
 
 
 def test_arrays_may_have_slightly_negative_lengths_too():

@@ -82,8 +82,7 @@ def outcome(route, make, table, expected):
         try:
             found = np.asarray(route(X))
         except (ValueError, TypeError) as error:
-            assert "X" in str(error), error
-            return "refused"
+            return "refused" if "X" in str(error) else pytest.fail(str(error))
     if any(warning.category is LabelWarning for warning in caught):
         return "warned"
     assert_allclose(found, expected, 1e-6, 1e-12)
