@@ -35,6 +35,9 @@ _SEEDING_WORK, _FEWEST_ATOMS = 1.5, 20_000
 # second number. On `globalpatterns` the best of six ends 7% lower than the first.
 _ATOMS_PER_TRY, _MOST_TRIES = 4, 8
 
+# The centres of point clouds take longer, so they leave time for more tries.
+_POINTS_PER_TRY = 0.7
+
 # The fit is repeated if samples unlike any in the first subset hold this share of a
 # mean cluster's inertia. They may be a rare cluster.
 _SURPRISE = 0.25
@@ -180,7 +183,8 @@ def _fit_subsets(
     k, first = settings.n_clusters, np.arange(fit.size(_FIRST_SAMPLES))
     coarse = coarsen(fit.transport, pool, subsets.weights(len(pool)), k)
     work = _SEEDING_WORK * max(len(pool.masses), _FEWEST_ATOMS)
-    n_tries = len(pool.masses) // (_ATOMS_PER_TRY * len((coarse or pool).masses) + 1)
+    per_try = _ATOMS_PER_TRY if pool.shared else _POINTS_PER_TRY
+    n_tries = int(len(pool.masses) / (per_try * len(coarse.masses))) if coarse else 1
     n_starts = settings.n_init * min(max(n_tries, 1), _MOST_TRIES)
     starts = fit.starts((coarse or pool).take(first), n_starts, work, rng)
     if coarse is None:

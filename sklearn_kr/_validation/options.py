@@ -35,8 +35,9 @@ def _check_periods(grid: Grid, space: Space, support: Any) -> None:
         if (gaps > ROUGH_NOISE * space.paired_distances(start, middle)).any():
             raise ValueError(
                 "barycenter_support is periodic along an axis where the data is not, "
-                "or with another period. Give the data that period, with a periodic Grid "
-                "as support or ground_metric=Axes(period=...), or set periodic=False."
+                "or with another period. Give the data that period, with a periodic "
+                "Grid as support or with ground_metric=Axes(period=...), or set "
+                "periodic=False."
             )
 
 
