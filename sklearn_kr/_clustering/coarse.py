@@ -38,6 +38,9 @@ _MOST_DISTORTION = 1.0  # the clusters can only just be told apart
 # Samples share most of their mass if they differ by less than this share of it.
 _LITTLE_DIFFERENCE = 0.25
 
+# From this many samples for each cluster on, a centre is wider than sparse samples.
+_MANY_SAMPLES = 100
+
 _N_PROBES, _MOST_ANCHORS = 16, 64
 
 
@@ -65,6 +68,18 @@ def _pooled_masses(samples: Measures, weights: Floats, occupied: Ints) -> Floats
     return np.maximum(sums, TINY)
 
 
+def width(samples: Measures, n_clusters: int) -> float:
+    """Guess the atoms of a sample or of its centre, whichever has more.
+
+    The centre of many sparse histograms has a share of all the bins that they use.
+    Clusters overlap, so that share is well above one in `n_clusters`.
+    """
+    n_atoms = float(samples.sizes.mean())
+    if not samples.shared or len(samples) < _MANY_SAMPLES * n_clusters:
+        return n_atoms
+    return max(n_atoms, len(samples.occupied_sites()) / n_clusters**0.5)
+
+
 def _usable_levels(
     transport: Transport, samples: Measures, weights: Floats, n_clusters: int
 ) -> Iterator[tuple[Ints, Floats]]:
@@ -78,13 +93,14 @@ def _usable_levels(
     probes = replace(samples, shared=True).take(filled[: n_anchors + _N_PROBES])
     occupied, p = samples.occupied_sites(), transport.p
     x, masses = samples.locations[occupied], _pooled_masses(samples, weights, occupied)
-    is_usable = False
+    is_usable, fine_width = False, width(samples, n_clusters)
+    is_wide = fine_width > samples.sizes.mean()
     for cells in finer_cells(transport.space, x, masses, transport.C, p):
         labels = np.zeros(len(samples.locations), dtype=np.int64)
         labels[occupied] = cells.labels
         coarse = probes.on_bins(labels[probes.sites], cells.centers)
-        n_atoms = coarse.sizes.mean()
-        if n_atoms > _MOST_SHARE * probes.sizes.mean():
+        n_atoms = max(coarse.sizes.mean(), is_wide * len(cells.centers) / n_clusters**0.5)
+        if n_atoms > _MOST_SHARE * (fine_width if is_wide else probes.sizes.mean()):
             return
         if is_usable and n_atoms > _MANY_ATOMS:
             return
@@ -109,7 +125,7 @@ def coarsen(
 ) -> Measures | None:
     """Return coarse samples that cluster as these do, if there are any."""
     n_filled = int(np.count_nonzero(samples.sizes))
-    if min(n_filled, n_clusters) < 2 or samples.sizes.mean() <= _FEW_ATOMS:
+    if min(n_filled, n_clusters) < 2 or width(samples, n_clusters) <= _FEW_ATOMS:
         return None
     # The probes are too little work to be sent anywhere.
     with executing(n_jobs=1):

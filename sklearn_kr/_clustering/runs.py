@@ -18,7 +18,7 @@ from .._measures.packed import Measures
 from .._transport.engine import Transport
 from .assignment import nearest_centers
 from .centers import Effort, draw_seeds, ground
-from .coarse import coarsen
+from .coarse import coarsen, width
 from .lloyd import Clustering, Lloyd
 from .progress import SILENT, FitProgress
 from .seeding import landmark_labels, random_seeds
@@ -184,7 +184,7 @@ def _fit_subsets(
     coarse = coarsen(fit.transport, pool, subsets.weights(len(pool)), k)
     work = _SEEDING_WORK * max(len(pool.masses), _FEWEST_ATOMS)
     per_try = _ATOMS_PER_TRY if pool.shared else _POINTS_PER_TRY
-    n_tries = int(len(pool.masses) / (per_try * len(coarse.masses))) if coarse else 1
+    n_tries = int(width(pool, k) / (per_try * width(coarse, k))) if coarse else 1
     n_starts = settings.n_init * min(max(n_tries, 1), _MOST_TRIES)
     starts = fit.starts((coarse or pool).take(first), n_starts, work, rng)
     if coarse is None:

@@ -120,8 +120,8 @@ def solve_from_some(
 ) -> Solution:
     """Solve on all candidates, beginning as `solve_on_some` does.
 
-    Without a proof, it ends once the other candidates lower the bound by little, or
-    adding the best of them has gained little.
+    Without a proof, it ends once no other candidate looks better than the chosen ones,
+    or adding the best of them has gained little.
     """
     own_tol, bound, ids, before = tol, 0.0, start.sample_ids, np.inf
     whole = Program(problem, candidates) if len(problem.measures.masses) else None
@@ -139,12 +139,12 @@ def solve_from_some(
             last.objective,
         )
         bound = max(bound, whole.to_user(proof.value - whole.floor))
-        if not needs_proof and bound >= last.lower_bound - tol * last.objective:
+        doubt, proof.slack[chosen] = min(proof.slack[chosen].min(), 0.0), np.inf
+        if not needs_proof and proof.slack.min() >= doubt:
             return replace(last, lower_bound=min(bound, last.objective))
         bracket = Bracket.of(problem, replace(last, lower_bound=bound))
         if bracket.is_within(tol) or budget.left == 0:
             return bracket.solution(last.n_iter, bracket.is_within(tol), last.state)
-        proof.slack[chosen] = np.inf
         entering = np.argsort(proof.slack, stable=True)[
             : 2 * len(last.center.sites) + 1
         ]
