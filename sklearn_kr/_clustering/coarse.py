@@ -99,7 +99,9 @@ def _usable_levels(
         labels = np.zeros(len(samples.locations), dtype=np.int64)
         labels[occupied] = cells.labels
         coarse = probes.on_bins(labels[probes.sites], cells.centers)
-        n_atoms = max(coarse.sizes.mean(), is_wide * len(cells.centers) / n_clusters**0.5)
+        n_atoms = max(
+            coarse.sizes.mean(), is_wide * len(cells.centers) / n_clusters**0.5
+        )
         if n_atoms > _MOST_SHARE * (fine_width if is_wide else probes.sizes.mean()):
             return
         if is_usable and n_atoms > _MANY_ATOMS:

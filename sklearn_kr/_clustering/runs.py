@@ -101,7 +101,14 @@ class _Fit:
             seeds = (random_seeds(weights, k, rng) for _ in range(n_starts))
             return [[samples.take([j]) for j in own] for own in seeds]
         found = landmark_labels(
-            self.transport, samples, weights, k, work, rng, self.progress
+            self.transport,
+            samples,
+            weights,
+            k,
+            work,
+            len(samples) < len(self.subsets),
+            rng,
+            self.progress,
         )
         return [labels for labels in islice(found, n_starts) if labels is not None]
 

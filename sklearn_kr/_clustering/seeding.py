@@ -15,7 +15,7 @@ import numpy as np
 
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
-from .._numerics.euclidean_kmeans import cluster_points
+from .._numerics.euclidean_kmeans import cluster_points, held_out_inertia
 from .._numerics.tolerances import ROUGH_NOISE
 from .._transport.engine import Transport
 from .progress import SILENT, Advance, FitProgress
@@ -128,16 +128,20 @@ def _ranked_tries(
     unseen: float,
     weights: Floats,
     n_clusters: int,
+    is_subset: bool,
     rng: np.random.RandomState,
 ) -> list[Ints]:
     """Return the labels of several runs of ordinary k-means, the best first.
 
-    `unseen` is the inertia that the points do not show.
+    `unseen` is the inertia that the points do not show. A subset is judged by how it
+    would serve other samples, or each of its outliers would take a cluster.
     """
     small, scored = _SMALL / n_clusters, []
     for attempt in range(min(_TRIES, math.ceil(_MOST_CLUSTERS / n_clusters))):
         least_share = _EVEN / n_clusters if attempt % 4 == 1 else 0.0
         labels, inertia = cluster_points(points, weights, n_clusters, rng, least_share)
+        if is_subset:
+            inertia = held_out_inertia(points, weights, labels)
         n_small = np.sum(np.bincount(labels, weights) < small * weights.sum())
         factor = 1 + _SMALL_PRICE * n_small / n_clusters
         scored.append(((inertia + unseen) * factor, labels))
@@ -150,6 +154,7 @@ def landmark_labels(
     weights: Floats,
     n_clusters: int,
     work: float,
+    is_subset: bool,
     rng: np.random.RandomState,
     progress: FitProgress = SILENT,
 ) -> Iterator[Ints | None]:
@@ -168,12 +173,12 @@ def landmark_labels(
     # to the truth, or coordinates whose distances, not their squares, are the costs.
     for power in cycle((1, None, 2, None)):
         advance = progress.step("seeding", min(n_more, n) * n)
-        landmarks.add(n_more, n_clusters // 2, rng, advance)
+        landmarks.add(n_more, 0 if is_subset else n_clusters // 2, rng, advance)
         if power is None:
             ranked = [landmarks.medoid_labels(n_clusters, rng)]
         else:
             points = landmarks.coordinates(power)
-            ranked = _ranked_tries(*points, weights, n_clusters, rng)
+            ranked = _ranked_tries(*points, weights, n_clusters, is_subset, rng)
         n_more = n_clusters
         best = next((own for own in ranked if _partition(own) not in seen), None)
         if best is not None:

@@ -68,6 +68,14 @@ def _first_labels(
     return labels
 
 
+def _centers(points: Floats, weights: Floats, labels: Ints) -> tuple[Floats, Floats]:
+    """Return the mean and the weight of each cluster."""
+    sizes = np.bincount(labels, weights).astype(np.float64)
+    centers = np.zeros((len(sizes), points.shape[1]))
+    np.add.at(centers, labels, points * weights[:, None])
+    return centers / np.where(sizes > 0, sizes, 1.0)[:, None], sizes
+
+
 def cluster_points(
     points: Floats,
     weights: Floats,
@@ -87,10 +95,7 @@ def cluster_points(
         labels = rng.permutation(len(points)) % n_clusters
     else:
         labels = _first_labels(points, weights, n_clusters, rng)
-    sizes = np.bincount(labels, weights)
-    centers = np.zeros((len(sizes), points.shape[1]))
-    np.add.at(centers, labels, points * weights[:, None])
-    centers /= np.where(sizes > 0, sizes, 1.0)[:, None]
+    centers, sizes = _centers(points, weights, labels)
     inertia = float((weights[:, None] * (points - centers[labels]) ** 2).sum())
     state = labels, centers, sizes, least_share * weights.sum()
     least = ROUGH_NOISE * inertia
@@ -98,3 +103,19 @@ def cluster_points(
         checkpoint()
         inertia -= gained
     return labels, inertia
+
+
+def held_out_inertia(points: Floats, weights: Floats, labels: Ints) -> float:
+    """Return the inertia if each point were left out of the centre that serves it.
+
+    That estimates the inertia of further points, in units of the largest weight.
+    """
+    weights = weights / weights.max()
+    centers, sizes = _centers(points, weights, labels)
+    squares, rows = cdist(points, centers, "sqeuclidean"), np.arange(len(points))
+    squares[:, sizes == 0] = np.inf
+    others = sizes[labels] - weights
+    with np.errstate(all="ignore"):
+        own = squares[rows, labels] * (sizes[labels] / others) ** 2
+    squares[rows, labels] = np.where(others > ROUGH_NOISE * weights, own, np.inf)
+    return float((weights * squares.min(axis=1)).sum())
