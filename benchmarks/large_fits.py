@@ -109,6 +109,7 @@ def unequal_clouds():
 
 
 def two_threads(make):
+    fit(make, 0)  # Two samples do not load all the kernels that many need.
     return Result(fit(make, 0, 2)[0], fit(make, 0)[0], note="against one thread")
 
 
