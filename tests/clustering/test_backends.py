@@ -18,7 +18,7 @@ from sklearn_kr._clustering import assignment
 from sklearn_kr._common import constants, parallel
 from sklearn_kr._common.cancellation import checkpoint
 from sklearn_kr._common.parallel import count_workers, run_tasks
-from sklearn_kr._transport import engine
+from sklearn_kr._transport import blocks, engine
 from tests.samples import bumps, clouds, peaks
 
 GROUND = {"C": 2, "support": Grid((8, 8))}
@@ -140,14 +140,16 @@ def client(tmp_path_factory):
 
 @pytest.mark.slow
 def test_dask_does_most_transport_and_gives_the_same_results(client, monkeypatch):
-    solved, costs = [], engine.Transport.costs
+    solved, solve = [], blocks.solve_pairs
 
-    def counting(self, *pairs):
+    def counting(solver, pairs, with_plans):
         """Count in this process only."""
-        solved.append(len(found := costs(self, *pairs)))
-        return found
+        solved.append(len(pairs.rows))
+        return solve(solver, pairs, with_plans)
 
-    monkeypatch.setattr(engine.Transport, "costs", counting)
+    monkeypatch.setattr(blocks, "solve_pairs", counting)
+    # A lone task stays on the client, so even the costs to one landmark must be two.
+    monkeypatch.setattr(engine, "_TASK_WORK", 400)
     expected, n_alone = everything(None), sum(solved)
     solved.clear()
     with parallel_config(backend="dask"):
