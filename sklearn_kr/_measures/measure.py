@@ -81,7 +81,7 @@ class Measure(Immutable):
         -------
         dict of ndarray
             A column for each coordinate, under its name or else "x0", "x1" and so on.
-            The last is "mass", or "mass_" if a coordinate has that name.
+            The last is "mass", plus an underscore if a coordinate has that name.
 
         Examples
         --------
