@@ -23,8 +23,8 @@ _ROUGH_GAP, _FEWEST_ITERATIONS = 3, 600
 # saves a quarter of the time for 500 MNIST images.
 _MANY_PER_FEW, _FEWEST_SAMPLES = 5, 40
 
-# Samples with this many atoms start from coarser ones. That nearly halves the time for
-# images of 128 x 128.
+# Samples with this many atoms start from coarser ones. Images of 96 x 96 then need a
+# quarter of the iterations at their full size.
 _LARGE_SAMPLE = 2000
 
 
