@@ -15,6 +15,7 @@ from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .._numerics.cost import CostFunction, clamp_reach
 from .._numerics.tolerances import TOTAL_ROUNDING
+from .._transport.balanced.totals import add_exactly
 from .problem import Problem, dot
 from .totals import median_samples, times_power
 
@@ -32,9 +33,8 @@ def _totals_in_parts(indptr: Ints, masses: Floats) -> Floats:
     for i in range(len(totals)):
         total = rest = 0.0
         for mass in masses[indptr[i] : indptr[i + 1]]:
-            rounded = total + mass
-            rest += min(total, mass) - (rounded - max(total, mass))
-            total = rounded
+            total, lost = add_exactly(total, mass)
+            rest += lost
         totals[i, 0] = total + rest
         totals[i, 1] = rest - (totals[i, 0] - total)
     return totals

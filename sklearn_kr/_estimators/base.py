@@ -223,11 +223,14 @@ class KREstimator(MeasureEstimator):
             self._dimension_ = measures.locations.shape[1] if len(measures.sites) else 0
         weights = check_sample_weight(sample_weight, len(measures))
         refuse_empty(C, measures.totals, "X", weights)
+        if not isinstance(C, str):
+            self.C_ = float(C)
+            return measures, self._transport(space)
         counted = measures if weights.all() else measures.take(np.flatnonzero(weights))
         if C == "auto":
             self._choose_C(counted.take, len(counted), space)
         else:
-            self.C_ = default_C(counted, space) if C == "scale" else float(C)
+            self.C_ = default_C(counted, space)
         return measures, self._transport(space)
 
     def _choose_C(self, read: Callable[..., Measures], n: int, space: Space) -> None:

@@ -17,6 +17,7 @@ from .._common.messages import brief
 from .._common.public import Immutable
 from .._common.types import Bools, Floats, Ints
 from .._measures.packed import Measures, offsets_of
+from .._numerics.tolerances import EPS
 
 # Entries of one dense block of distances: 2 MiB, so that it stays in cache.
 BLOCK_ENTRIES = 2**18
@@ -36,7 +37,7 @@ _FEW_PROBES = 64
 _CACHED_LOCATIONS = 2**14
 
 # Computed coordinates may differ by this share of their size, and mean the same place.
-_ROUNDING = 4 * float(np.finfo(np.float64).eps)
+_ROUNDING = 4 * EPS
 
 
 class ArcList(NamedTuple):

@@ -20,8 +20,8 @@ _INTERVAL = re.compile(rf"[(\[]({NUMBER.pattern}), ?({NUMBER.pattern})[)\]]")
 # What files leave around a header: spaces, and a byte order mark in either reading.
 _PADDING = re.compile(r"^(?:\s|\ufeff|\xef\xbb\xbf)+|\s+$")
 
-#: Fractional labels are the same if float32 can round one to the other.
-LABEL_ROUNDING = float(np.finfo(np.float32).eps)
+# Fractional labels are the same if float32 can round one to the other.
+_LABEL_ROUNDING = float(np.finfo(np.float32).eps)
 
 Labels = tuple[Any, ...]  # of text, numbers, and tuples of those
 
@@ -132,7 +132,7 @@ def first_difference(one: Labels, other: Labels) -> int | None:
     is_close, x, y = np.zeros(n, dtype=bool), positions(one[:n]), positions(other[:n])
     if n and np.isfinite([x, y]).all() and not _INTERVAL.fullmatch(str(one[0])):
         step = np.diff(np.unique(x)).min(initial=np.inf)
-        slack = min(LABEL_ROUNDING * np.abs(x).max(), step / 4)
+        slack = min(_LABEL_ROUNDING * np.abs(x).max(), step / 4)
         is_close = (np.abs(x - y) <= slack) & bool((x % 1).any() or (y % 1).any())
     for k in np.flatnonzero(~is_close).tolist():
         if one[k] != other[k] and spelling(one[k]) != spelling(other[k]):

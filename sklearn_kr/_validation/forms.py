@@ -252,9 +252,11 @@ def refuse_empty(
     C: Any, totals: Floats, name: str, weights: Floats | None = None
 ) -> None:
     """Name a sample that counts and is empty, beside others, if C is infinite."""
+    if C != np.inf:
+        return
     is_counted = np.ones(len(totals), bool) if weights is None else weights > 0
     is_empty = is_counted & (totals == 0)
-    if C == np.inf and is_empty.any() and totals[is_counted].any():
+    if is_empty.any() and totals[is_counted].any():
         raise ValueError(
             f"C=inf needs equal total masses, but row {is_empty.argmax()} of {name} is "
             "empty, which no scaling mends. Drop that sample, or use a finite C."

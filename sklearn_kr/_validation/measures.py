@@ -273,14 +273,14 @@ def check_two_collections(
 
     Histograms that name their bins keep their own, so the two may have different ones.
     """
-    if _rank(Y, names[1]) > _rank(X, names[0]):
+    if (rank := _rank(Y, names[1])) > _rank(X, names[0]):
         second, first, space = check_two_collections(
             Y, X, support, ground_metric, (names[1], names[0])
         )
         return first, second, space
     layout = read_layout(X, support, names[0])
     first, space = pack_measures(X, layout, support, ground_metric, names[0])
-    if is_columns(support) and _rank(Y, names[1]) >= _LABELLED:
+    if is_columns(support) and rank >= _LABELLED:
         second = check_measures(Y, support, ground_metric, names[1])[0]
         return first, _sharing_bins(second, first), space
     if layout.bins is not None and not holds_clouds(Y):

@@ -143,8 +143,7 @@ def refine(
     g = np.full(len(above), program.cap)
     np.minimum.at(g, atoms, values)
 
-    nearest = program.snap(measures.locations, measures.sites)[0]
-    mean = program.gather(nearest, program.atom_weights * program.masses)
+    mean = program.gather(program.homes[0], program.atom_weights * program.masses)
     in_cell = np.bincount(cells, mean)[cells]
     shares = mean + np.where(
         in_cell > 0, _DUST * in_cell / np.bincount(cells)[cells], 1

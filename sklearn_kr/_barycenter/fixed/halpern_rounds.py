@@ -88,7 +88,7 @@ def _polish(program: Program, last: Iterate, margin: float) -> Certificate:
     b[program.gather(homes[rests], np.ones(len(rests))) < len(last.f)] = 0.0
     resting.masses = np.where(costs == 0, b[homes], 0.0)
     iterate = last._replace(b=b[last.active], flows=Flows.empty())
-    iterate = with_resting_flows(resting, iterate, np.ones(len(last.g), bool))
+    iterate = with_resting_flows(resting, iterate)
     slack = np.full(len(b), np.inf)
     slack[last.active] = 0.0
     iterate = renew(resting, iterate, slack, margin, 2 * _NOMINEES)

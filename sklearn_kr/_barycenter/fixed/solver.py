@@ -112,17 +112,19 @@ def solve_on_some(
 def solve_from_some(
     problem: Problem,
     candidates: Floats,
-    chosen: Ints,
+    chosen: Ints | None,
     tol: float,
     budget: Budget,
     start: Start,
     needs_proof: bool = True,
 ) -> Solution:
-    """Solve on all candidates, beginning as `solve_on_some` does.
+    """Solve on all candidates, beginning as `solve_on_some` does, if any are `chosen`.
 
     Without a proof, it ends once no other candidate looks better than the chosen ones,
     or adding the best of them has gained little.
     """
+    if chosen is None:
+        return _solve(problem, candidates, tol, budget, start, needs_proof)
     own_tol, bound, ids, before = tol, 0.0, start.sample_ids, np.inf
     whole = Program(problem, candidates) if len(problem.measures.masses) else None
     while whole is not None and 0 < len(chosen) < len(candidates):
@@ -185,21 +187,8 @@ def _solve_block(
     """Solve one of the blocks of very many samples, with a proof."""
     begin = Start(start and replace(start, state=None))
     with progress_bar("KR barycenter", None, "iteration") as bar:
-        return _solve_whole(problem, candidates, tol, Budget(max_iter, bar), begin)
-
-
-def _solve_whole(
-    problem: Problem,
-    candidates: Floats,
-    tol: float,
-    budget: Budget,
-    start: Start,
-    needs_proof: bool = True,
-) -> Solution:
-    chosen = _likely_bins(problem, candidates, start.solution)
-    if chosen is None:
-        return _solve(problem, candidates, tol, budget, start, needs_proof)
-    return solve_from_some(problem, candidates, chosen, tol, budget, start, needs_proof)
+        chosen, budget = _likely_bins(problem, candidates, start), Budget(max_iter, bar)
+        return solve_from_some(problem, candidates, chosen, tol, budget, begin)
 
 
 def solve_fixed(
@@ -228,14 +217,6 @@ def solve_fixed(
     begin = Start(start, start_costs, sample_ids)
     with progress_bar("KR barycenter", None, "iteration") as bar:
         budget = Budget(max_iter, bar)
-        if (
-            is_brief
-            and (chosen := _likely_bins(problem, candidates, start)) is not None
-        ):
-            found = solve_on_some(
-                problem, candidates, chosen, tol, budget, begin, False
-            )
-            return replace(found, lower_bound=0.0, converged=False)
         if needs_proof:
             joined = solve_in_blocks(problem, candidates, tol, budget, _solve_block)
             if joined is not None:
@@ -245,4 +226,9 @@ def solve_fixed(
                 if joined.converged or budget.left == 0:
                     return bracket.solution(joined.n_iter, joined.converged)
                 begin = Start(bracket.solution(0, False), bracket.costs)
-        return _solve_whole(problem, candidates, tol, budget, begin, needs_proof)
+        chosen = _likely_bins(problem, candidates, begin.solution)
+        given = tol, budget, begin, needs_proof
+        if is_brief and chosen is not None:
+            found = solve_on_some(problem, candidates, chosen, *given)
+            return replace(found, lower_bound=0.0, converged=False)
+        return solve_from_some(problem, candidates, chosen, *given)

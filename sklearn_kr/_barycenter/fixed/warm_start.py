@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._common.types import Bools, Floats, Ints
+from ..._common.types import Floats, Ints
 from ..._geometry.space import BLOCK_ENTRIES
 from ..._measures.packed import Measures, concatenated_ranges
 from ..._numerics.tolerances import ROUGH_NOISE
@@ -83,12 +83,12 @@ def _lengths(program: Program, candidates: Ints, atoms: Ints) -> Floats:
     return lengths
 
 
-def with_resting_flows(program: Program, iterate: Iterate, is_new: Bools) -> Iterate:
-    """Let the new atoms take what they can from the candidates that they lie on."""
+def with_resting_flows(program: Program, iterate: Iterate) -> Iterate:
+    """Let the atoms take what they can from the candidates that they lie on."""
     homes, costs = program.homes
     places = np.full(len(program.candidates), -1)
     places[iterate.active] = np.arange(len(iterate.active))
-    atoms = np.flatnonzero(is_new & (costs == 0) & (places[homes] >= 0))
+    atoms = np.flatnonzero((costs == 0) & (places[homes] >= 0))
     ends = places[homes[atoms]]
     masses = np.minimum(program.masses[atoms], iterate.b[ends])
     added = atoms.astype(np.uint32), ends.astype(np.uint32), costs[atoms], masses
@@ -142,9 +142,9 @@ def cold_iterate(program: Program, b: Floats) -> Iterate:
     f = np.zeros((len(program.weights), len(active)))
     b, g = _plausible(program, b[active]), np.zeros(len(program.masses))
     iterate = Iterate(active, b, f, g, Flows.empty(), 0.0)
-    if program.has_cheap_plans and len(active) * len(f) <= _WIDER * len(g):
+    if len(active) * len(f) <= _WIDER * len(g) and program.has_cheap_plans:
         return _with_plans(program, iterate, np.arange(len(f)))
-    return with_resting_flows(program, iterate, np.ones(len(g), bool))
+    return with_resting_flows(program, iterate)
 
 
 def _match_samples(
@@ -208,11 +208,13 @@ def first_iterate(
     if start is not None and isinstance(start.state, WarmState):
         return warm_iterate(program, start.state, sample_ids)
     if start is not None and len(start.center.sites):
-        given, masses = start.center, start.center.masses / program.mass_unit
+        places = program.snap(start.center.locations, start.center.sites)[0]
+        masses = start.center.masses / program.mass_unit
     else:
         # The iteration is slow to find the total mass, which at a large C is a median.
-        given, masses = program.problem.measures, program.atom_weights * program.masses
-        median = np.mean(median_interval(given.totals, program.weights))
+        places, masses = program.homes[0], program.atom_weights * program.masses
+        median = np.mean(
+            median_interval(program.problem.measures.totals, program.weights)
+        )
         masses *= median / program.mass_unit / program.mean_mass or 1.0
-    places = program.snap(given.locations, given.sites)[0]
     return cold_iterate(program, program.gather(places, masses))
