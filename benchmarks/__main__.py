@@ -14,7 +14,7 @@ from .processes import RELEASE, call_apart
 QUICK = ("distances", "fixed_barycenters", "free_barycenters")
 COMPARABLE = (*QUICK, "clustering")
 PAGE = ("fields", *QUICK, "clustering", "fits", "workers", "startup")
-SUITES = (*PAGE, "memory", "quality", "atlas", "large_fits")
+SUITES = (*PAGE, "memory", "quality", "analysis", "atlas", "large_fits")
 
 # Against the release, a row is missed below this ratio, which allows for noise.
 AS_FAST = 0.9

@@ -1,6 +1,7 @@
 """Sphinx settings. Build with `sphinx-build -W docs docs/_build`."""
 
 import re
+import sys
 from pathlib import Path
 
 import sklearn_kr
@@ -8,7 +9,9 @@ import sklearn_kr
 project = "sklearn-kr"
 release = version = sklearn_kr.__version__
 
+sys.path.append(str(Path(__file__).parent / "_extensions"))
 extensions = [
+    "outputs",
     "myst_parser",
     "numpydoc",
     "sphinx.ext.autodoc",
@@ -21,6 +24,8 @@ default_role = "literal"
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
+
+pages_with_outputs = ["getting_started", "choosing_c", "clustering", "comparing_groups"]
 
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
@@ -44,7 +49,7 @@ html_theme_options = {"navbar_align": "left", "header_links_before_dropdown": 6}
 
 def remove_saved_picture(app, exception):
     """The gallery runs examples in their own folder, where one saves a picture."""
-    Path(app.srcdir, "../examples/digit_centers.png").unlink(missing_ok=True)
+    Path(app.srcdir, "../examples/colour_tiles.png").unlink(missing_ok=True)
 
 
 def drop_false_links(app, what, name, obj, options, lines):

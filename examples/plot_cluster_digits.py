@@ -7,7 +7,6 @@ clusters the images, and `GridSearchCV` chooses C, the farthest that ink may mov
 search uses no labels; they serve only to judge the result.
 """
 
-import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.datasets import load_digits
 from sklearn.metrics import adjusted_rand_score
@@ -17,7 +16,6 @@ from sklearn_kr import Grid, KRKMeans
 from sklearn_kr.plotting import plot_cluster_centers
 
 X, digits = load_digits(return_X_y=True)
-print(f"Clustering {len(X)} images. The first run also compiles the solvers.")
 
 kmeans = KRKMeans(10, support=Grid((8, 8)), random_state=0)
 folds = KFold(2, shuffle=True, random_state=0)
@@ -40,5 +38,3 @@ axes = plot_cluster_centers(best)
 for cluster, ax in enumerate(axes):
     counts = np.bincount(digits[best.labels_ == cluster])
     ax.set_title(f"{counts.max() / counts.sum():.0%} digit {counts.argmax()}")
-plt.savefig("digit_centers.png")
-print("Saved the ten cluster centres as digit_centers.png in the working folder.")

@@ -15,14 +15,10 @@ if _typing.TYPE_CHECKING:
     from ._estimators.scaler import MassScaler
     from ._functions.barycenters import kr_barycenter, kr_barycenter_path
     from ._functions.centroids import centroid_set
-    from ._functions.distances import (
-        KRPlan,
-        kr_distance,
-        kr_plan,
-        pairwise_kr_distances,
-    )
+    from ._functions.distances import kr_distance, kr_plan, pairwise_kr_distances
     from ._functions.frames import measures_from_frame
     from ._functions.hellinger import ghk_barycenter, hk_barycenter
+    from ._functions.plans import KRPlan
     from ._functions.results import BarycenterPath, BarycenterResult
     from ._functions.selection import CSelection, select_C
     from ._geometry.coordinates.axes import Axes
@@ -79,9 +75,10 @@ _HOMES = {
     "._estimators.scaler": "MassScaler",
     "._functions.barycenters": "kr_barycenter kr_barycenter_path",
     "._functions.centroids": "centroid_set",
-    "._functions.distances": "KRPlan kr_distance kr_plan pairwise_kr_distances",
+    "._functions.distances": "kr_distance kr_plan pairwise_kr_distances",
     "._functions.frames": "measures_from_frame",
     "._functions.hellinger": "ghk_barycenter hk_barycenter",
+    "._functions.plans": "KRPlan",
     "._functions.results": "BarycenterPath BarycenterResult",
     "._functions.selection": "CSelection select_C",
     "._geometry.coordinates.axes": "Axes",

@@ -148,7 +148,9 @@ def nearest_centers(
             bar = progress_bar("Nearest centres", len(rows), "sample")
             advance = stack.enter_context(bar).update
         for part in slices_by_load(loads, _MOST_LOAD) if len(rows) else []:
-            is_all = part.stop - part.start == len(samples)
+            is_all = (
+                part.stop - part.start == len(samples) and (np.diff(rows) > 0).all()
+            )
             own = samples if is_all else samples.take(rows[part])
             table = CostTable(transport, own, centers)
             labels[part], costs[part] = table.assign(advance)

@@ -15,8 +15,11 @@ import numpy as np
 
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
-from .._numerics.euclidean_kmeans import cluster_points, held_out_inertia
-from .._numerics.tolerances import ROUGH_NOISE
+from .._numerics.euclidean_kmeans import (
+    cluster_points,
+    held_out_inertia,
+    landmark_points,
+)
 from .._transport.engine import Transport
 from .progress import SILENT, Advance, FitProgress
 
@@ -108,12 +111,7 @@ class _Landmarks:
         costs[own] = np.minimum(nearest, np.median(nearest)) * (
             1 - len(rows) / len(costs)
         )
-        centred = costs - costs[rows].mean(axis=0)
-        products = (centred.mean(axis=1, keepdims=True) - centred) / 2
-        values, axes = np.linalg.eigh(products[rows])
-        # A negative value shows how far the costs are from being squared distances.
-        kept = values > max(-values[0], ROUGH_NOISE * values[-1])
-        points = np.einsum("il,la->ia", products, axes[:, kept] / np.sqrt(values[kept]))
+        points = landmark_points(costs, rows)
         return points, float((self._weights * costs.min(axis=1)).sum() / 2)
 
 

@@ -71,12 +71,18 @@ def check_C(C: Any) -> float:
             "Give C as a number in the units of the ground distance, or select_C(X).C "
             "with the same p, support and ground_metric."
         )
+    if isinstance(C, str) and C == "full":
+        raise ValueError(
+            "C='full' is only for KRBarycenter. To use its choice here, pass "
+            "KRBarycenter(C='full').fit(X).C_, with the same p, support and "
+            "ground_metric."
+        )
     return check_number(C, "C", strict=True, allow_inf=True)
 
 
 def check_C_or_rule(C: Any) -> float | str:
     """Return an estimator's `C`: a number, or the name of a rule that gives one."""
-    if not isinstance(C, str):
+    if not isinstance(C, str) or C == "full":
         return check_C(C)
     if C not in _RULES_FOR_C:
         raise ValueError(f"C must be 'auto', 'scale' or a number; got C={C!r}.")

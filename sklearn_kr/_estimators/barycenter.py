@@ -8,18 +8,28 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from .._barycenter.methods import solve_barycenter
 from .._barycenter.problem import Problem
 from .._clustering.scores import reference_locations, structure_explained
+from .._common.messages import warn_caller
 from .._common.public import public
 from .._common.types import Floats
 from .._functions.results import to_result
 from .._measures.packed import Measures
+from .._selection.full import FULL, kept_share, solve_full
+from .._transport.engine import Transport
 from .._validation.forms import check_sample_weight
 from .._validation.options import check_options
-from .base import KREstimator, atomic, executed
+from .base import atomic, executed
+from .centered import CenteredEstimator
 from .storage import restore_measures, store_measures
+
+# A C that was chosen by a rule gets a warning if the barycenter keeps less than this
+# share of the samples' median mass.
+_LEAST_SHARE = 0.75
 
 
 @public
-class KRBarycenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimator):
+class KRBarycenter(
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, CenteredEstimator
+):
     """Summarise histograms or point clouds by their KR barycenter.
 
     It is the non-negative measure `b`, of any total mass, with the least::
@@ -35,11 +45,13 @@ class KRBarycenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimato
         coarse to fine on a `Grid`. "scaling" is their smooth, entropic approximation.
         "free" finds positions too. "exact" proves optimality, on small inputs only.
         "auto" is "fixed" if there is a support, and otherwise "free".
-    C : float, "auto" or "scale", default="scale"
+    C : float, "auto", "scale" or "full", default="scale"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "auto" is
         :func:`select_C` on the training data. "scale" is the larger of a tenth of its
         diameter and twice its median spacing, which is far too large for spectra.
+        "full" doubles "auto" until the barycenter keeps nine tenths of the samples'
+        lower median mass. The other two warn if it keeps less than three quarters.
     p : float, default=2
         The exponent of the ground distance, at least 1.
     support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
@@ -119,6 +131,8 @@ class KRBarycenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimato
     array([0., 2., 0., 0., 0.])
     """
 
+    _center_title = "barycenter"
+
     def __init__(
         self,
         method: str = "auto",
@@ -188,7 +202,13 @@ class KRBarycenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimato
             random_state=self.random_state,
         )
         problem = Problem.of(samples, weights, transport)
-        solution = solve_barycenter(problem, options)
+        if self.C == "full":
+            problem, solution = solve_full(problem, options)
+            self.C_ = problem.transport.C
+        else:
+            solution = solve_barycenter(problem, options)
+        if isinstance(self.C, str):
+            self._warn_of_lost_mass(kept_share(problem, solution))
         result = to_result(solution, transport.space, options, self._layout())
         self.barycenter_, self.histogram_ = result.measure, result.histogram
         self.mass_ = float(solution.center.totals[0])
@@ -197,6 +217,37 @@ class KRBarycenter(ClassNamePrefixFeaturesOutMixin, TransformerMixin, KREstimato
         self._center_ = store_measures(solution.center)
         self._places_ = reference_locations(problem, solution.center)
         return self
+
+    def _C_or_rule(self) -> float | str:
+        if not isinstance(self.C, str):
+            return super()._C_or_rule()
+        if self.C not in ("auto", "scale", "full"):
+            raise ValueError(
+                f"C must be 'full', 'auto', 'scale' or a number; got C={self.C!r}."
+            )
+        return "auto" if self.C == "full" else self.C
+
+    def _warn_of_lost_mass(self, share: float) -> None:
+        """Say so if the mass of the barycenter is an effect of the rule for C."""
+        if share >= (FULL if self.C == "full" else _LEAST_SHARE):
+            return
+        advice = (
+            "The samples differ by more than C, so their mass is left unmatched. Use "
+            'C="full" to keep it, or give C as a number if this is intended.'
+        )
+        if self.C == "full":
+            advice = (
+                "No larger C would help: the samples' mass lies where it cannot be "
+                "matched, as in different categories."
+            )
+        warn_caller(
+            f"C={self.C!r} chose C={self.C_:g}, at which the barycenter keeps only "
+            f"{share:.0%} of the samples' median mass. {advice}"
+        )
+
+    def _with_centers(self, X: Any) -> tuple[Measures, list[Measures], Transport]:
+        samples, transport = self._new_input(X)
+        return samples, [self._center_beside(samples)], transport
 
     @property
     def _n_features_out(self) -> int:

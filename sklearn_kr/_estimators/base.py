@@ -46,7 +46,8 @@ from .storage import (
 # Raise this when fitted state changes, and convert older states in `__setstate__`.
 # Format 2 holds what `set_fit_request` and its relatives set as plain data, and has
 # labels of any type in `_layout_` where format 1 had numeric ones in `_columns_`.
-# Format 3 tells of labels only whether they are default ones.
+# Format 3 tells of labels only whether they are default ones, and adds `n_clusters_`
+# and the `_temperature_` of `predict_proba`, which cannot be derived from older states.
 FORMAT_VERSION = 3
 
 # What messages call the data of `fit`, and that of later calls.
@@ -174,6 +175,8 @@ class MeasureEstimator(BaseEstimator):
         if "_layout_" not in state and ("C_" in state or "_has_clouds_" in state):
             columns = state.pop("_columns_", None), state.get("feature_names_in_")
             state["_layout_"] = store_layout(layout_of_columns(*columns))
+        if "cluster_centers_" in state:
+            state.setdefault("n_clusters_", len(state["cluster_centers_"]))
         requested = state.pop("_requested_metadata", {})
         super().__setstate__(state)
         with config_context(enable_metadata_routing=True):
@@ -204,7 +207,7 @@ class KREstimator(MeasureEstimator):
         Samples without weight have no say in `C_`.
         """
         self._forget()
-        C = check_C_or_rule(self.C)
+        C = self._C_or_rule()
         self._p_ = check_p(self.p)
         layout = read_layout(X, self.support)
         measures, space = pack_measures(X, layout, self.support, self.ground_metric)
@@ -232,6 +235,9 @@ class KREstimator(MeasureEstimator):
         else:
             self.C_ = default_C(counted, space)
         return measures, self._transport(space)
+
+    def _C_or_rule(self) -> float | str:
+        return check_C_or_rule(self.C)
 
     def _choose_C(self, read: Callable[..., Measures], n: int, space: Space) -> None:
         """Set `C_` as "auto" asks, given a reader of rows of the `n` samples."""

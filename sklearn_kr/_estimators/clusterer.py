@@ -1,5 +1,6 @@
 """What the two k-means estimators share: their options, and all that follows a fit."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,15 +17,23 @@ from .._common.types import Floats, Ints
 from .._geometry.space import Space
 from .._measures.packed import Measures
 from .._selection.separation import separation
+from .._selection.silhouette import (
+    AUTO,
+    mean_silhouette,
+    score_candidates,
+    scored_samples,
+)
+from .._selection.temperature import cluster_temperature
 from .._transport.engine import Transport
 from .._validation.forms import check_sample_weight
-from .._validation.options import check_init, check_settings
-from .base import KREstimator, executed
+from .._validation.options import check_candidates, check_init, check_settings
+from .base import executed
+from .centered import CenteredEstimator
 from .storage import import_centers
 
 
 class KRClusterer(
-    ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, KREstimator
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, CenteredEstimator
 ):
     """The base of the estimators that have `cluster_centers_`."""
 
@@ -41,16 +50,33 @@ class KRClusterer(
     def _n_features_out(self) -> int:
         return len(self.cluster_centers_)
 
-    def _settings(self) -> Settings:
+    def _settings(self, n_clusters: int) -> Settings:
         n_init = self.n_init
         if isinstance(n_init, str) and n_init == "auto":
             is_random = isinstance(self.init, str) and self.init == "random"
             n_init = self._n_random_starts if is_random else 1
-        return check_settings(self.n_clusters, n_init, self.max_iter, self.tol)
+        return check_settings(n_clusters, n_init, self.max_iter, self.tol)
+
+    def _choose_n_clusters(
+        self, transport: Transport, read: Callable[..., Measures], weights: Floats
+    ) -> None:
+        """Set `n_clusters_`, given a reader of rows of the samples."""
+        candidates = check_candidates(self.n_clusters, self.init, AUTO)
+        if isinstance(candidates, int):
+            self.n_clusters_ = candidates
+            return
+        self._settings(1)  # Bad options are refused before the search.
+        rows, stand_for = scored_samples(weights, max(candidates))
+        distances = transport.distance_matrix(read(rows))
+        scores = score_candidates(distances, stand_for, candidates)
+        # Too few distinct samples leave no choice.
+        only = 1 if candidates is AUTO else min(candidates)
+        self.silhouettes_ = scores or {only: 0.0}
+        self.n_clusters_ = max(self.silhouettes_, key=self.silhouettes_.__getitem__)
 
     def _first_settings(self, samples: Measures, space: Space) -> Settings:
         """Return the settings with `init`, for the samples that a fit starts from."""
-        settings, layout = self._settings(), self._layout()
+        settings, layout = self._settings(self.n_clusters_), self._layout()
         return check_init(self.init, settings, samples, layout, space, self.support)
 
     def _set_result(
@@ -59,7 +85,13 @@ class KRClusterer(
         space: Space,
         assigned: tuple[Ints, Floats],
         weights: Floats,
+        seen: tuple[Floats, Floats] | None = None,
     ) -> None:
+        """Set the fitted attributes.
+
+        `seen` are costs and weights that stand for all the training data, if the
+        `assigned` samples are only a part of it.
+        """
         self.cluster_centers_ = self._export(centers, space)
         self.labels_, costs = assigned
         with np.errstate(over="ignore"):
@@ -69,6 +101,7 @@ class KRClusterer(
                 "The inertia is too large for float64. Rescale sample_weight, the "
                 "masses, or the coordinates and C."
             )
+        self._temperature_ = cluster_temperature(*(seen or (costs, weights)))
 
     def _warn_if_degenerate(
         self, centers: list[Measures], labels: Ints, totals: Floats, weights: Floats
@@ -107,7 +140,6 @@ class KRClusterer(
         warn_caller(problem, ConvergenceWarning)
 
     def _with_centers(self, X: Any) -> tuple[Measures, list[Measures], Transport]:
-        """Return new samples, the centres, and the transport between them."""
         samples, transport = self._new_input(X)
         centers = import_centers(self.cluster_centers_, samples, transport.space)
         return samples, centers, transport
@@ -128,6 +160,46 @@ class KRClusterer(
         """
         samples, centers, transport = self._with_centers(X)
         return nearest_centers(transport, samples, centers)[0]
+
+    @executed
+    def predict_proba(self, X: Any) -> Floats:
+        """Compute how likely each sample is to belong to each cluster.
+
+        It is a softmax of minus `KR**p` to the centres, whose largest entry is that of
+        `predict`. The temperature comes from the spread of the training samples' costs
+        to their own centres, as in a mixture of Gaussians. So it tells clear cases
+        from borderline ones; to find outliers, use `score_samples`.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
+            Samples in the same form as the training data.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_clusters)
+            The probabilities, which do not depend on the units of the data.
+        """
+        return self._probabilities(X)
+
+    @executed
+    def score_samples(self, X: Any) -> Floats:
+        """Compute how typical each sample is: the lower, the more of an outlier.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
+            Samples in the same form as the training data.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The negative KR distance to the nearest centre.
+        """
+        samples, centers, transport = self._with_centers(X)
+        return 0.0 - nearest_centers(transport, samples, centers)[1] ** (
+            1 / transport.p
+        )
 
     @executed
     def transform(self, X: Any) -> Floats:
@@ -184,3 +256,12 @@ class KRClusterer(
         samples, centers, transport = self._with_centers(X)
         weights = check_sample_weight(sample_weight, len(samples), X)
         return shape_explained(Problem.of(samples, weights, transport), centers)
+
+    @executed
+    def _silhouette(self, X: Any, sample_weight: Any) -> float:
+        samples, centers, transport = self._with_centers(X)
+        weights = check_sample_weight(sample_weight, len(samples), X)
+        rows, stand_for = scored_samples(weights, len(centers))
+        labels = nearest_centers(transport, samples, centers, rows)[0]
+        distances = transport.distance_matrix(samples.take(rows))
+        return mean_silhouette(distances, labels, stand_for)

@@ -1,5 +1,6 @@
 """k-means with KR barycenters as centres."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -33,8 +34,9 @@ class KRKMeans(KRClusterer):
 
     Parameters
     ----------
-    n_clusters : int, default=8
-        The number of clusters.
+    n_clusters : int, "auto" or sequence of int, default=8
+        The number of clusters, or the candidates among which the best silhouette
+        chooses; "auto" is 2 to 25. See :func:`~sklearn_kr.metrics.silhouette`.
     init : {"k-means++", "random"}, array-like or list of Measure, default="k-means++"
         How a run starts. "k-means++" picks a few samples for each cluster, and finds
         the first clusters from the KR distances to those. "random" draws samples as
@@ -84,6 +86,13 @@ class KRKMeans(KRClusterer):
         The nearest centre of each training sample.
     inertia_ : float
         The weighted sum of `KR ** p` from the training samples to their centres.
+    n_clusters_ : int
+        The number of clusters in use. "auto" gives 1 for fewer than three samples, and
+        for identical ones.
+    silhouettes_ : dict
+        The silhouette of each candidate that has enough distinct samples; only after a
+        choice. Each is that of a quick clustering of the scored samples, so it may
+        differ a little from the silhouette of a whole fit.
     n_iter_ : int
         The number of rounds in the best run.
     C_ : float
@@ -123,7 +132,7 @@ class KRKMeans(KRClusterer):
 
     def __init__(
         self,
-        n_clusters: int = 8,
+        n_clusters: int | str | Sequence[int] = 8,
         *,
         init: Any = "k-means++",
         n_init: int | str = 1,
@@ -171,6 +180,7 @@ class KRKMeans(KRClusterer):
         """
         samples, transport = self._fit_input(X, sample_weight)
         weights = check_sample_weight(sample_weight, len(samples), X)
+        self._choose_n_clusters(transport, samples.take, weights)
         settings = self._first_settings(samples, transport.space)
         rng = check_random_state(self.random_state)
         kept, left_out = np.flatnonzero(weights), np.flatnonzero(weights == 0)

@@ -1,6 +1,6 @@
 """k-means for many samples, a batch at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -48,8 +48,9 @@ class KRMiniBatchKMeans(KRClusterer):
 
     Parameters
     ----------
-    n_clusters : int, default=8
-        The number of clusters.
+    n_clusters : int, "auto" or sequence of int, default=8
+        The number of clusters, or the candidates among which the best silhouette
+        chooses; "auto" is 2 to 25. See :func:`~sklearn_kr.metrics.silhouette`.
     init : {"k-means++", "random"}, array-like or list of Measure, default="k-means++"
         How a run starts. "k-means++" picks a few samples for each cluster, and finds
         the first clusters from the KR distances to those. "random" draws samples as
@@ -97,6 +98,13 @@ class KRMiniBatchKMeans(KRClusterer):
         The nearest centre of each sample in the last call of `fit` or `partial_fit`.
     inertia_ : float
         The weighted sum of `KR ** p` from those samples to their centres.
+    n_clusters_ : int
+        The number of clusters in use. "auto" gives 1 for fewer than three samples, and
+        for identical ones.
+    silhouettes_ : dict
+        The silhouette of each candidate that has enough distinct samples; only after a
+        choice. Each is that of a quick clustering of the scored samples, so it may
+        differ a little from the silhouette of a whole fit.
     n_iter_ : int
         The number of rounds of Lloyd's loop so far.
     n_steps_ : int
@@ -135,7 +143,7 @@ class KRMiniBatchKMeans(KRClusterer):
 
     def __init__(
         self,
-        n_clusters: int = 8,
+        n_clusters: int | str | Sequence[int] = 8,
         *,
         init: Any = "k-means++",
         n_init: int | str = 1,
@@ -242,8 +250,9 @@ class KRMiniBatchKMeans(KRClusterer):
         weights = check_sample_weight(sample_weight, n_samples, X)
         rng = check_random_state(self.random_state)
         self._seed_ = draw_seeds(rng, 1)[0]
+        self._choose_n_clusters(transport, read, weights)
         # Seeds come from the first batch, so it has a few samples for each cluster.
-        first = max(size, 3 * check_count(self.n_clusters, "n_clusters"))
+        first = max(size, 3 * self.n_clusters_)
         some = read(np.arange(min(first, n_samples)))
         settings = self._first_settings(some, transport.space)
         order = rng.permutation(np.flatnonzero(weights))
@@ -279,7 +288,8 @@ class KRMiniBatchKMeans(KRClusterer):
     def partial_fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Take in one batch.
 
-        The first needs at least `n_clusters` samples, and decides a `C` that is a rule.
+        The first needs at least `n_clusters` samples. It decides `C` and `n_clusters`,
+        if they are to be chosen.
 
         Parameters
         ----------
@@ -298,7 +308,8 @@ class KRMiniBatchKMeans(KRClusterer):
         """
         if hasattr(self, "cluster_centers_"):
             samples, centers, transport = self._with_centers(X)
-            settings = replace(self._settings(), n_clusters=len(centers))
+            weights = check_sample_weight(sample_weight, len(samples), X)
+            settings = self._settings(len(centers))
             kept = restore_measures(self._samples_, samples.locations)
             old = Stream(centers, Summary(kept, *self._summary_), self.n_iter_)
             assigned = nearest_centers(transport, samples, centers)
@@ -306,10 +317,11 @@ class KRMiniBatchKMeans(KRClusterer):
                 self._dimension_ = samples.locations.shape[1]
         else:
             samples, transport = self._fit_input(X, sample_weight)
+            weights = check_sample_weight(sample_weight, len(samples), X)
             old, assigned = None, None
+            self._choose_n_clusters(transport, samples.take, weights)
             settings = self._first_settings(samples, transport.space)
             self._seed_ = draw_seeds(check_random_state(self.random_state), 1)[0]
-        weights = check_sample_weight(sample_weight, len(samples), X)
         rows = np.flatnonzero(weights)
         known = assigned and (assigned[0][rows], assigned[1][rows])
         with inner_bars(False):
@@ -319,6 +331,7 @@ class KRMiniBatchKMeans(KRClusterer):
         if old is None or assigned is None or stream.centers is not old.centers:
             assigned = nearest_centers(transport, samples, stream.centers)
         self._keep(stream)
-        self._set_result(stream.centers, transport.space, assigned, weights)
+        seen = stream.summary.costs, stream.summary.weights
+        self._set_result(stream.centers, transport.space, assigned, weights, seen)
         self._warn_if_stopped_short(stream.last_run, settings)
         return self

@@ -17,14 +17,17 @@ from .._common.parallel import sent_once
 from .._common.public import public
 from .._common.types import Floats
 from .._measures.packed import Measures
+from .._selection.temperature import class_temperature
+from .._transport.engine import Transport
 from .._validation.classes import check_classes
 from .._validation.forms import check_sample_weight
-from .base import KREstimator, atomic, executed
+from .base import atomic, executed
+from .centered import CenteredEstimator
 from .storage import import_centers
 
 
 @public
-class KRNearestCentroid(ClassifierMixin, KREstimator):
+class KRNearestCentroid(ClassifierMixin, CenteredEstimator):
     """Classify histograms or point clouds by the nearest class barycenter.
 
     With labels at hand, its cross-validated accuracy is a quick way to choose `C`.
@@ -84,6 +87,8 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
     >>> KRNearestCentroid(C=3).fit(X, y).predict([[0, 1, 0, 0, 0]]).tolist()
     ['early']
     """
+
+    _center_title = "centroid"
 
     def __init__(
         self,
@@ -145,6 +150,13 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
                 bar.update()
         centers = [solutions[j].center for j in range(len(classes))]
         self.centroids_ = self._export(centers, transport.space)
+        self._temperature_ = class_temperature(
+            transport,
+            samples,
+            np.searchsorted(self.classes_, y),
+            weights,
+            Measures.concatenate(centers),
+        )
         if sum(len(center.masses) == 0 for center in centers) > 1:
             warn_caller(
                 "Several classes have an empty centroid, and cannot be told apart. "
@@ -158,6 +170,11 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
                 ConvergenceWarning,
             )
         return self
+
+    def _with_centers(self, X: Any) -> tuple[Measures, list[Measures], Transport]:
+        samples, transport = self._new_input(X)
+        centers = import_centers(self.centroids_, samples, transport.space)
+        return samples, centers, transport
 
     @executed
     def predict(self, X: Any) -> Any:
@@ -173,9 +190,28 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
         ndarray of shape (n_samples,)
             The class of each sample.
         """
-        samples, transport = self._new_input(X)
-        centers = import_centers(self.centroids_, samples, transport.space)
+        samples, centers, transport = self._with_centers(X)
         return self.classes_[nearest_centers(transport, samples, centers)[0]]
+
+    @executed
+    def predict_proba(self, X: Any) -> Floats:
+        """Compute how likely each sample is to belong to each class.
+
+        It is a softmax of minus `KR**p` to the centroids, whose largest entry is that
+        of `predict`. The temperature has the least log loss on the training data, after
+        a correction for each sample's pull on its own centroid.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
+            Samples in the same form as the training data.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            The probabilities, which do not depend on the units of the data.
+        """
+        return self._probabilities(X)
 
     @executed
     def decision_function(self, X: Any) -> Floats:
@@ -192,8 +228,7 @@ class KRNearestCentroid(ClassifierMixin, KREstimator):
             The score of each class. For two classes it is that of `classes_[1]` minus
             that of `classes_[0]`, so it is positive where the second is predicted.
         """
-        samples, transport = self._new_input(X)
-        centers = import_centers(self.centroids_, samples, transport.space)
+        samples, centers, transport = self._with_centers(X)
         costs = transport.cost_matrix(samples, Measures.concatenate(centers))
         return costs[:, 0] - costs[:, 1] if len(centers) == 2 else -costs
 

@@ -1,10 +1,6 @@
 """The public functions on two measures, or on all pairs."""
 
-from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
-from scipy import sparse
 
 from .._common.arguments import (
     check_C,
@@ -12,9 +8,7 @@ from .._common.arguments import (
     check_p,
 )
 from .._common.execution import executing
-from .._common.public import public
 from .._common.types import Floats
-from .._measures.packed import Measures
 from .._transport.engine import Transport
 from .._validation.forms import refuse_empty
 from .._validation.measures import (
@@ -23,47 +17,8 @@ from .._validation.measures import (
     check_two_measures,
 )
 from .._validation.pairs import check_pair
-
-
-@public
-@dataclass(frozen=True, eq=False)
-class KRPlan:
-    """An optimal transport plan, with the potentials that prove it optimal.
-
-    Rows follow the bins or points of `mu`, and columns those of `nu`. Bins of a `Grid`
-    are numbered in C order.
-
-    Attributes
-    ----------
-    distance : float
-        The KR distance.
-    cost : float
-        The optimal cost, `distance ** p`.
-    plan : scipy.sparse.csr_array of shape (n, m)
-        The mass moved from each point of `mu` to each point of `nu`.
-    destroyed : ndarray of shape (n,)
-        The mass of `mu` that is not moved.
-    created : ndarray of shape (m,)
-        The mass of `nu` that does not come from `mu`.
-    potentials : tuple of two ndarrays, of shapes (n,) and (m,)
-        The dual pair `(f, g)`, with `f, g <= C**p / 2`, `f[i] + g[j] <= d(i, j)**p`
-        and `f @ mu + g @ nu == cost`. At a point without mass the potential is
-        feasible, but not the largest feasible one.
-
-    Examples
-    --------
-    >>> from sklearn_kr import kr_plan
-    >>> result = kr_plan([3, 0], [0, 1], C=2)
-    >>> result.cost, result.destroyed
-    (5.0, array([2., 0.]))
-    """
-
-    distance: float
-    cost: float
-    plan: Any
-    destroyed: Floats
-    created: Floats
-    potentials: tuple[Floats, Floats]
+from .._validation.places import places_of_pair
+from .plans import End, KRPlan, make_plans
 
 
 def kr_distance(
@@ -138,12 +93,6 @@ def kr_distance(
     return Transport(space, C, p, dense_lift).distance(X, Y)
 
 
-def _on_all_sites(measure: Measures, values: Floats, elsewhere: float = 0.0) -> Floats:
-    spread = np.full(len(measure.locations), elsewhere)
-    spread[measure.sites] = values
-    return spread
-
-
 def kr_plan(
     mu: Any,
     nu: Any,
@@ -198,22 +147,10 @@ def kr_plan(
     """
     C, p = check_C(C), check_p(p)
     X, Y, space = check_two_measures(mu, nu, support, ground_metric)
-    found = Transport(space, C, p).plan(X, Y, 0, 0)
-    plan = sparse.csr_array(
-        (found.masses, (X.sites[found.sources], Y.sites[found.targets])),
-        shape=(len(X.locations), len(Y.locations)),
-    )
-    # An empty site is feasible at minus the other side's largest potential.
-    f = _on_all_sites(X, found.f, 0.0 - found.g.max(initial=0.0))
-    g = _on_all_sites(Y, found.g, 0.0 - found.f.max(initial=0.0))
-    return KRPlan(
-        distance=found.sums.item() ** (1 / p),
-        cost=found.sums.item(),
-        plan=plan,
-        destroyed=_on_all_sites(X, found.destroyed),
-        created=_on_all_sites(Y, found.created),
-        potentials=(f, g),
-    )
+    places = places_of_pair(mu, nu, X, Y, support)
+    ends = [End(own, where) for own, where in zip((X, Y), places, strict=True)]
+    transport = Transport(space, C, p)
+    return make_plans(transport, ends[:1], ends[1:], support, ground_metric)[0]
 
 
 def pairwise_kr_distances(

@@ -1,5 +1,6 @@
 """The public point cloud."""
 
+from collections.abc import Collection, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +11,28 @@ from .._common.types import Floats
 from .labels import Labels
 from .numbers import as_floats, as_points, check_masses
 from .tables import check_same_rows, coordinate_names
+
+
+def coordinate_columns(points: Floats, names: Labels) -> list[tuple[Any, Any]]:
+    """Return the name and the values of each coordinate."""
+    names = names or tuple(f"x{k}" for k in range(points.shape[1]))
+    return list(zip(names, points.T, strict=True))
+
+
+def as_columns(
+    columns: Sequence[tuple[Any, Any]], kept: Collection[Any] = ()
+) -> dict[Any, Any]:
+    """Return copies of named columns. A name that is taken gets an underscore.
+
+    The earlier column has the right to a name, unless the name is one of `kept`.
+    """
+    table: dict[Any, Any] = {}
+    for k, (name, values) in enumerate(columns):
+        later = [own for own, _ in columns[k + 1 :] if own in kept]
+        while name in table or name in later:
+            name = f"{name}_"
+        table[name] = values.copy()
+    return table
 
 
 @public
@@ -89,15 +112,8 @@ class Measure(Immutable):
         >>> Measure([3, 5], [2, 0.5]).table()
         {'x0': array([3., 5.]), 'mass': array([2. , 0.5])}
         """
-        names = self._names or [f"x{k}" for k in range(self.points.shape[1])]
-        columns: dict[Any, Floats] = {}
-        for name, values in zip(
-            [*names, "mass"], [*self.points.T, self.masses], strict=True
-        ):
-            while name in columns:
-                name = f"{name}_"
-            columns[name] = values.copy()
-        return columns
+        columns = coordinate_columns(self.points, self._names)
+        return as_columns([*columns, ("mass", self.masses)])
 
     def _named(self, names: Labels) -> Self:
         """Name the coordinates of a measure that has just been built."""

@@ -115,7 +115,7 @@ class _Pandas(Reader):
         index = table.axes[number]
         # An index with a name was set on purpose, as was that of `value_counts`.
         is_counted = table.ndim == 1 and table.name in ("count", "proportion")
-        axis = labelled_axis(index)
+        axis = labelled_axis(index, index.name if isinstance(index.name, str) else None)
         is_default = axis.is_default and index.name is None and not is_counted
         return axis._replace(is_default=is_default)
 

@@ -119,3 +119,16 @@ def held_out_inertia(points: Floats, weights: Floats, labels: Ints) -> float:
         own = squares[rows, labels] * (sizes[labels] / others) ** 2
     squares[rows, labels] = np.where(others > ROUGH_NOISE * weights, own, np.inf)
     return float((weights * squares.min(axis=1)).sum())
+
+
+def landmark_points(squares: Floats, rows: Ints) -> Floats:
+    """Return points with about these squared distances to the points at `rows`.
+
+    It is classical scaling (de Silva and Tenenbaum 2004). The last axis varies most.
+    """
+    centred = squares - squares[rows].mean(axis=0)
+    products = (centred.mean(axis=1, keepdims=True) - centred) / 2
+    values, axes = np.linalg.eigh(products[rows])
+    # A negative value shows how far the squares are from those of a Euclidean space.
+    kept = values > max(-values[0], ROUGH_NOISE * values[-1])
+    return np.einsum("il,la->ia", products, axes[:, kept] / np.sqrt(values[kept]))

@@ -241,6 +241,12 @@ def _place_bins(
     return bins
 
 
+def support_coordinates(support: Any) -> Labels:
+    """Return the names of a support's coordinates; a Series gives its own name."""
+    name = getattr(support, "name", None) if ndim_of(support) == 1 else None
+    return (name,) if name and isinstance(name, str) else coordinate_names(support)
+
+
 def read_layout(X: Any, support: Any, name: str = "X", is_led: bool = False) -> Layout:
     """Read the labels of a collection in either form, and match them to its support.
 
@@ -253,7 +259,7 @@ def read_layout(X: Any, support: Any, name: str = "X", is_led: bool = False) -> 
         return Layout(axes)
     point_names = row_names(support)
     bins = _place_bins(axes, support, point_names, name)
-    return Layout(axes, coordinate_names(support), point_names, bins)
+    return Layout(axes, support_coordinates(support), point_names, bins)
 
 
 def bins_beside(

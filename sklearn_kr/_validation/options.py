@@ -1,6 +1,8 @@
 """The options of the barycenter methods and of k-means, checked once."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from sklearn.utils import check_random_state
 from .._barycenter.methods import MAX_ITER, Options
 from .._clustering.runs import Settings
 from .._common.arguments import check_choice, check_count, check_flag, check_number
-from .._common.messages import warn_caller
+from .._common.messages import brief, warn_caller
 from .._common.types import Floats
 from .._geometry.coordinates.grid import Grid
 from .._geometry.space import Space, Support
@@ -184,6 +186,30 @@ def check_options(
             "them out, or change the method."
         )
     return options
+
+
+def check_candidates(
+    n_clusters: Any, init: Any, auto: Sequence[int]
+) -> int | Sequence[int]:
+    """Return the number of clusters, or the ascending numbers to choose from."""
+    if isinstance(n_clusters, Integral):
+        return check_count(n_clusters, "n_clusters")
+    candidates: Sequence[int] = []
+    if isinstance(n_clusters, str):
+        candidates = auto if n_clusters == "auto" else []
+    elif isinstance(n_clusters, Sequence) or np.ndim(n_clusters) == 1:
+        candidates = sorted({check_count(k, "each of n_clusters") for k in n_clusters})
+    if not candidates:
+        raise ValueError(
+            "n_clusters must be an integer of at least 1, a sequence of them to choose "
+            f"from, or 'auto'; got n_clusters={brief(n_clusters)}."
+        )
+    if not (isinstance(init, str) or callable(init) or init is None):
+        raise ValueError(
+            f"n_clusters={brief(n_clusters)} chooses the number of clusters, but init "
+            "gives the centres. Set n_clusters=len(init), or leave init out."
+        )
+    return candidates
 
 
 def check_settings(n_clusters: Any, n_init: Any, max_iter: Any, tol: Any) -> Settings:

@@ -1,9 +1,9 @@
 """Pictures of measures, plans, barycenters, cluster centres, paths and choices of C.
 
-Measures on a line are drawn as stems, histograms on a 2-D `Grid` as images, and other
-planar measures as discs whose area is their mass. Bins without coordinates, as on a
-`Tree`, are drawn on a line by their number. The colours are Okabe and Ito's, which stay
-distinct under colour blindness.
+Dense histograms on a line are drawn as curves, and other measures on a line as stems.
+Histograms on a 2-D `Grid` are images, and other planar measures are discs whose area is
+their mass. Of a `Tree` or `DistanceMatrix`, bars show the named bins that matter most.
+The colours are Okabe and Ito's, which stay distinct under colour blindness.
 
 Every function draws on the axes it is given, or on a new figure, and returns the axes.
 This module needs the `plot` extra.
@@ -18,7 +18,8 @@ except ImportError as error:
     ) from error
 
 from ._centers import plot_barycenter, plot_cluster_centers, plot_path
-from ._measures import plot_measure, plot_plan
+from ._measures import plot_measure
+from ._plans import plot_plan
 from ._selection import plot_selection
 
 __all__ = [

@@ -4,79 +4,138 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._common.types import Floats
+from .._common.messages import brief
+from .._common.types import Floats, Ints
 from .._geometry.coordinates.grid import Grid
-from .._geometry.space import Space
+from .._geometry.space import probe_rows
+from .._measures.labels import Labels
 from .._measures.measure import Measure
 from .._measures.packed import Measures
-from .._validation.forms import as_one_sample
-from .._validation.measures import check_beside, check_measures
+from .._validation.forms import as_one_sample, check_clouds, holds_clouds
+from .._validation.labels import cloud_coordinates, read_layout
+from .._validation.measures import grid_shape, pack_measures
+from .._validation.places import Places, bin_places, cloud_places
+
+# The spread of histograms is that of at most this many, between these quantiles.
+_MOST_MEMBERS, SPREAD = 200, (0.1, 0.9)
 
 
 class Sample(NamedTuple):
     """A measure with its points in the order (across, up), empty bins included."""
 
-    points: Floats
+    points: Floats  # bins without coordinates have their numbers
     masses: Floats
-    names: tuple[str, ...]
-    image: Grid | None
+    names: tuple[str, ...]  # of the axes
+    axes: tuple[int, ...]  # which coordinates those are; none if there are none
+    image: Grid | None = None
+    labels: Labels = ()
+    are_bins: bool = False
 
 
-def _image_grid(support: Any) -> Grid | None:
-    return support if isinstance(support, Grid) and len(support.shape) == 2 else None
+class Group(NamedTuple):
+    """Several samples, as they are drawn behind their centre."""
+
+    whole: Sample  # the mean of histograms, or all the points of clouds
+    spread: Floats | None  # the quantiles `SPREAD` of each bin
 
 
-def _oriented(points: Floats, masses: Floats, support: Any, name: str) -> Sample:
-    if points.shape[1] > 2:
-        raise ValueError(
-            f"Only lines and planes can be drawn, but {name} is {points.shape[1]}-D. "
-            "For a Measure m, such as a result's .measure, draw two coordinates with "
-            "plot_measure(Measure(m.points[:, :2], m.masses))."
-        )
-    if points.shape[1] == 1:
-        return Sample(points, masses, ("position",), None)
-    if image := _image_grid(support):
-        return Sample(points[:, ::-1], masses, ("column", "row"), image)
-    return Sample(points, masses, ("x", "y"), None)
-
-
-def read_all(X: Any, support: Any, name: str) -> Sample:
-    """Return the sum of a collection, with every bin or point in its given order."""
-    return _summed(*check_measures(X, support, "euclidean", name), support, name)
-
-
-def _summed(measures: Measures, space: Space, support: Any, name: str) -> Sample:
-    masses = measures.to_sparse().sum(axis=0)
-    if not space.has_coordinates:
-        return Sample(
-            np.arange(len(masses), dtype=float)[:, None], masses, ("bin",), None
-        )
-    return _oriented(space.coordinates(measures.locations), masses, support, name)
-
-
-def read(mu: Any, support: Any, name: str) -> Sample:
-    """Return one measure."""
-    if isinstance(mu, Measure):
-        return _oriented(mu.points, mu.masses, support, name)._replace(image=None)
-    shape = support.shape if isinstance(support, Grid) else None
-    return read_all(as_one_sample(mu, name, shape), support, name)
-
-
-def read_fitted(estimator: Any, X: Any, name: str) -> Sample:
-    """Return the sum of histograms on the bins of an estimator's training data."""
-    none, transport = estimator._no_input()
-    support, layout = estimator._support_, estimator._layout()
-
-    def check_bins(n_bins: int) -> None:
-        if n_bins != len(none.locations):
+def _chosen_axes(places: Places, coordinates: Any, name: str) -> tuple[int, ...]:
+    """Return the numbers of the coordinates to draw, in the order (across, up)."""
+    dimension = 0 if places.points is None else places.points.shape[1]
+    if coordinates is None:
+        if dimension > 2:
             raise ValueError(
-                f"{name} has {n_bins} bins, but the training data had "
-                f"{len(none.locations)}. Pass it on the same bins."
+                f"Only lines and planes can be drawn, but {name} is {dimension}-D. "
+                "Choose one or two of its coordinates, by name or number, as with "
+                "coordinates=(0, 1)."
             )
+        return (1, 0) if places.grid and dimension == 2 else tuple(range(dimension))
+    known = {k: k for k in range(dimension)} | {
+        n: k for k, n in enumerate(places.names)
+    }
+    wanted = list(coordinates) if np.ndim(coordinates) == 1 else [coordinates]
+    chosen = tuple(known.get(c, -1) if np.isscalar(c) else -1 for c in wanted)
+    if not 1 <= len(set(chosen)) == len(chosen) <= 2 or -1 in chosen:
+        choices = list(places.names) or list(range(dimension))
+        raise ValueError(
+            f"coordinates must be one or two of those of {name}, {brief(choices)}; got "
+            f"coordinates={brief(coordinates)}."
+        )
+    return chosen
 
-    names, space = ("the training data", name), transport.space
-    measures = check_beside(X, names, none, layout, space, support, check_bins)
-    return _summed(measures, space, support, name)
+
+def _axis_names(places: Places, dimension: int) -> tuple[str, ...]:
+    if places.names:
+        return tuple(map(str, places.names))
+    usual = {1: ("position",), 2: ("row", "column") if places.grid else ("x", "y")}
+    return usual.get(dimension, tuple(f"x{k}" for k in range(dimension)))
+
+
+def view(places: Places, masses: Floats, coordinates: Any, name: str) -> Sample:
+    """Return a measure as it is seen along the chosen `coordinates`."""
+    if places.points is not None and len(masses) == 0:
+        # An empty cloud says nothing of the dimension.
+        n_axes = min(places.points.shape[1], 2)
+        n_axes = n_axes if coordinates is None else np.size(coordinates)
+        places, coordinates = Places(np.zeros((0, n_axes))), None
+    axes = _chosen_axes(places, coordinates, name)
+    if places.points is None:
+        numbers = np.arange(len(masses), dtype=float)[:, None]
+        return Sample(numbers, masses, ("bin",), (), None, places.labels, True)
+    dimension = places.points.shape[1]
+    names = tuple(_axis_names(places, dimension)[k] for k in axes)
+    image = (
+        places.grid if places.are_bins and dimension == 2 and axes == (1, 0) else None
+    )
+    is_whole = len(axes) == dimension
+    labels, are_bins = places.labels * is_whole, places.are_bins and is_whole
+    return Sample(places.points[:, axes], masses, names, axes, image, labels, are_bins)
+
+
+def read_places(X: Any, support: Any, name: str) -> tuple[Measures, Places]:
+    """Check a collection, and return the places of its bins or of all its points."""
+    if holds_clouds(X):
+        packed = Measures.from_clouds(check_clouds(X, name))
+        grid = support if isinstance(support, Grid) else None
+        return packed, Places(packed.locations, cloud_coordinates(X, name), (), grid)
+    layout = read_layout(X, support, name)
+    packed = pack_measures(X, layout, support, "euclidean", name)[0]
+    return packed, bin_places(layout, support, len(packed.locations))
+
+
+def read_one(mu: Any, support: Any, name: str) -> tuple[Places, Floats]:
+    """Check one measure, and return its places and masses."""
+    if isinstance(mu, Measure):
+        grid = support if isinstance(support, Grid) else None
+        return cloud_places(mu)._replace(grid=grid), mu.masses
+    one = as_one_sample(mu, name, grid_shape(support))
+    packed, places = read_places(one, support, name)
+    return places, packed.to_sparse().toarray()[0]
+
+
+def read_fitted(estimator: Any, X: Any) -> tuple[Measures, Places]:
+    """Do as `read_places`, with histograms on the bins of a fitted estimator."""
+    if holds_clouds(X):
+        return read_places(X, estimator._support_, "X")
+    return estimator._new_input(X)[0], fitted_places(estimator)
+
+
+def fitted_places(estimator: Any) -> Places:
+    """Return the bins of the histograms that an estimator was fitted on."""
+    return bin_places(
+        estimator._layout(), estimator._support_, estimator.n_features_in_
+    )
+
+
+def group(packed: Measures, places: Places, rows: Ints, coordinates: Any) -> Group:
+    """Return what is drawn of these `rows` of a collection."""
+    chosen = packed.to_sparse()[rows]
+    if not packed.shared:
+        return Group(view(places, chosen.sum(axis=0), coordinates, "X"), None)
+    mean = chosen.sum(axis=0) / max(len(rows), 1)
+    some = chosen[probe_rows(len(rows), _MOST_MEMBERS)].toarray()
+    spread = np.quantile(some, SPREAD, axis=0) if len(rows) else None
+    return Group(view(places, mean, coordinates, "X"), spread)
 
 
 def heaviest(*samples: Sample) -> float:

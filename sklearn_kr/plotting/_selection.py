@@ -1,18 +1,44 @@
-"""The picture of a choice of C."""
+"""Pictures of the choice of C, and of the number of clusters."""
+
+from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from sklearn.utils.validation import check_is_fitted
 
+from .._estimators.centered import last_step
+from .._estimators.clusterer import KRClusterer
 from .._functions.selection import CSelection
 from ._drawing import BLUE, VERMILION, axes_or_new
 
 
-def plot_selection(selection: CSelection, *, ax: Axes | None = None) -> Axes:
-    """Draw the unmatched share against C, and mark the choice.
+def _draw_silhouettes(model: KRClusterer, ax: Axes | None) -> Axes:
+    check_is_fitted(model)
+    if not hasattr(model, "silhouettes_"):
+        raise ValueError(
+            f"This {type(model).__name__} did not choose its number of clusters. Fit "
+            'it with n_clusters="auto", or with a sequence of candidates.'
+        )
+    ax, scores, k = axes_or_new(ax), model.silhouettes_, model.n_clusters_
+    ax.plot(list(scores), list(scores.values()), "o-", color=BLUE, ms=4)
+    ax.axvline(k, color=VERMILION, linestyle="--", label=f"chosen: {k}")
+    # From 0, so that a flat curve looks flat.
+    ax.update_datalim([(k, 0)])
+    ax.autoscale_view()
+    ax.set(xlabel="number of clusters", ylabel="silhouette")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.legend()
+    return ax
+
+
+def plot_selection(selection: Any, *, ax: Axes | None = None) -> Axes:
+    """Draw the curve behind a choice of C or of the number of clusters, and mark it.
 
     Parameters
     ----------
-    selection : CSelection
-        The result of :func:`~sklearn_kr.select_C`.
+    selection : CSelection, or a fitted k-means estimator or a Pipeline that ends in one
+        The result of :func:`~sklearn_kr.select_C`, for the unmatched share against C.
+        Or an estimator that chose `n_clusters`, for the silhouette of each number.
     ax : matplotlib.axes.Axes, default=None
         Where to draw; by default on a new figure.
 
@@ -29,9 +55,13 @@ def plot_selection(selection: CSelection, *, ax: Axes | None = None) -> Axes:
     >>> ax.get_legend_handles_labels()[1]
     ['chosen: C = 2']
     """
+    selection = last_step(selection)[0]
+    if isinstance(selection, KRClusterer):
+        return _draw_silhouettes(selection, ax)
     if not isinstance(selection, CSelection):
         raise TypeError(
-            f"selection must come from select_C; got a {type(selection).__name__}."
+            "selection must come from select_C, or be a fitted KRKMeans or "
+            f"KRMiniBatchKMeans; got a {type(selection).__name__}."
         )
     ax, C, Cs = axes_or_new(ax), selection.C, selection.Cs
     ax.plot(Cs, selection.scores, "o-", color=BLUE, ms=4)

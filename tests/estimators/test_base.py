@@ -52,7 +52,7 @@ def output(model, X):
     [
         ({"C": 0}, "C must be greater than 0"),
         ({"C": np.nan}, "C must be greater than 0"),
-        ({"C": "best"}, "C must be 'auto', 'scale' or a number"),
+        ({"C": "best"}, "'auto', 'scale' or a number"),
         ({"p": 0.5}, "p must be at least 1"),
         ({"support": np.arange(19)}, "bin edges"),
         ({"ground_metric": "nearest"}, "ground_metric must be"),

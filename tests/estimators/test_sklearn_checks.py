@@ -28,6 +28,13 @@ ESTIMATORS = [*TRANSFORMERS, KRNearestCentroid()]
 
 
 def expected_failures(estimator):
+    if isinstance(estimator, KRNearestCentroid):
+        return {
+            "check_decision_proba_consistency": (
+                "it feeds negative values whatever the tags say; see test_two_classes_"
+                "rank_alike in tests/estimators/test_probabilities.py"
+            )
+        }
     if not isinstance(estimator, KRKMeans | KRMiniBatchKMeans):
         return {}
     seeds = (
@@ -40,6 +47,12 @@ def expected_failures(estimator):
             "test_separate_groups_are_found in tests/clustering/test_kmeans.py"
         )
     }
+    failures["check_estimator_sparse_array"] = failures[
+        "check_estimator_sparse_matrix"
+    ] = (
+        "it takes whatever has predict_proba for a classifier; see "
+        "test_every_sparse_format_works in tests/estimators/test_probabilities.py"
+    )
     if isinstance(estimator, KRMiniBatchKMeans):
         failures["check_sample_weight_equivalence_on_dense_data"] = seeds
         failures["check_sample_weight_equivalence_on_sparse_data"] = seeds

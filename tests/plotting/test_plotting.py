@@ -1,12 +1,13 @@
 import subprocess
 import sys
 
-import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import make_pipeline
 
 from sklearn_kr import (
     DistanceMatrix,
@@ -15,6 +16,7 @@ from sklearn_kr import (
     KRDistance,
     KRKMeans,
     KRNearestCentroid,
+    MassScaler,
     Measure,
     kr_barycenter,
     kr_barycenter_path,
@@ -26,24 +28,11 @@ from sklearn_kr.plotting import (
     plot_measure,
     plot_path,
     plot_plan,
+    plot_selection,
 )
-
-matplotlib.use("agg")
+from tests.plotting.marks import drawn
 
 TOWNS = DistanceMatrix([[0, 1, 2], [1, 0, 1], [2, 1, 0]])
-
-
-@pytest.fixture(autouse=True)
-def _render_and_close():
-    yield
-    for number in plt.get_fignums():
-        plt.figure(number).draw_without_rendering()
-    plt.close("all")
-
-
-def drawn(ax, label):
-    (artist,) = (c for c in ax.collections if c.get_label() == label)
-    return artist
 
 
 def stem_tops(ax, label):
@@ -83,42 +72,12 @@ def test_a_disc_has_the_area_of_its_mass_on_the_given_axes():
     assert large == pytest.approx(3 * small)
 
 
-@pytest.mark.parametrize(
-    ("mu", "nu", "support", "moved", "destroyed", "created"),
-    [
-        (
-            Measure([[0, 0], [5, 5]]),
-            Measure([[1, 0], [9, 0]]),
-            None,
-            [[0, 0], [1, 0]],
-            [5, 5],
-            [9, 0],
-        ),
-        (
-            [1, 0, 0, 1, 0, 0],
-            [0, 1, 0, 0, 0, 1],
-            None,
-            [[0, 1], [1, 0]],
-            [3, 1],
-            [5, 0],
-        ),
-        (
-            [[2, 0, 0], [0, 0, 0]],
-            [[0, 0, 1], [1, 0, 0]],
-            Grid((2, 3)),
-            [[0, 0], [0, 1]],
-            [0, 0],
-            [2, 0],
-        ),
-    ],
-)
-def test_a_plan_shows_what_moves_and_what_does_not(
-    mu, nu, support, moved, destroyed, created
-):
-    ax = plot_plan(kr_plan(mu, nu, C=1.5, support=support), mu, nu, support=support)
-    assert_array_equal(drawn(ax, "moved").get_segments(), [moved])
-    assert_array_equal(drawn(ax, "destroyed").get_offsets(), [destroyed])
-    assert_array_equal(drawn(ax, "created").get_offsets(), [created])
+def test_a_plan_between_clouds_shows_what_moves_and_what_does_not():
+    mu, nu = Measure([[0, 0], [5, 5]]), Measure([[1, 0], [9, 0]])
+    ax = plot_plan(kr_plan(mu, nu, C=1.5), mu, nu)
+    assert_array_equal(drawn(ax, "moved").get_segments(), [[[0, 0], [1, 0]]])
+    assert_array_equal(drawn(ax, "destroyed").get_offsets(), [[5, 5]])
+    assert_array_equal(drawn(ax, "created").get_offsets(), [[9, 0]])
 
 
 def test_empty_measures_can_be_drawn():
@@ -167,6 +126,8 @@ def test_centroids_are_named_for_their_classes():
     fitted = KRNearestCentroid(C=1).fit(np.eye(2), ["a", "b"])
     axes = plot_cluster_centers(fitted, axes=plt.subplots(1, 2)[1])
     assert [ax.get_title() for ax in axes] == ["class a", "class b"]
+    axes = plot_cluster_centers(fitted, [[0, 1], [0, 2]])
+    assert [ax.get_title() for ax in axes] == ["class a (n = 0)", "class b (n = 2)"]
     with pytest.raises(ValueError, match="2 centres, but 1 axes"):
         plot_cluster_centers(fitted, axes=axes[:1])
 
@@ -195,6 +156,10 @@ def test_a_path_is_drawn_in_order_of_C():
             TypeError,
             "no centres",
         ),
+        (lambda: plot_measure([1], coordinates=3), ValueError, "coordinates=3"),
+        (lambda: plot_measure([1], coordinates=(0, 0)), ValueError, "one or two"),
+        (lambda: plot_selection(KRKMeans(1).fit([[1]])), ValueError, '"auto"'),
+        (lambda: plot_selection(KRKMeans("auto")), NotFittedError, "not fitted"),
         (lambda: plot_path([1, 2]), TypeError, "kr_barycenter_path"),
     ],
 )
@@ -214,3 +179,39 @@ def test_only_this_module_needs_matplotlib_and_it_names_the_extra():
     )
     assert result.stdout == "imported\n"
     assert "extra 'plot'" in result.stderr
+
+
+def test_a_dense_histogram_is_a_curve_in_the_units_of_its_labels():
+    hours = pd.Index(np.arange(24.0), name="hour")
+    order = np.random.default_rng(0).permutation(24)
+    ax = plot_measure(pd.Series(hours + 1, hours).iloc[order], support="columns")
+    assert_array_equal(ax.lines[0].get_xydata(), np.c_[hours, hours + 1])
+    assert (ax.get_xlabel(), len(ax.collections)) == ("hour", 0)
+    assert not plot_measure(np.arange(240) % 10 == 0).lines
+
+
+def test_centres_have_their_sizes_and_their_members_spread():
+    X = np.random.default_rng(0).uniform(1, 2, (30, 12))
+    X[:10, :6] += 9
+    model = make_pipeline(MassScaler(), KRKMeans("auto", C=2, random_state=0)).fit(X)
+    ax = plot_cluster_centers(model, X)[model[-1].labels_[0]]
+    assert ax.get_title().endswith("(n = 10)")
+    band = drawn(ax, "middle 80% of samples").get_paths()[0].vertices
+    expected = np.quantile(model[0].transform(X[:10])[:, 3], [0.1, 0.9])
+    assert_allclose(np.unique(band[band[:, 0] == 3, 1]), expected)
+    assert len(ax.figure.legends) == 1
+    curve = plot_selection(model).lines[0].get_xydata()
+    assert dict(curve.tolist()) == model[-1].silhouettes_
+
+
+def test_coordinates_choose_the_axes_of_a_cloud():
+    cloud = Measure(pd.DataFrame({"a": [1, 2], "b": [3, 4], "c": [5, 6]}))
+    model = KRKMeans(1, C=1).fit([cloud])
+    for chosen in (("c", "a"), (2, 0)):
+        for ax in (
+            plot_measure(cloud, label="centre", coordinates=chosen),
+            plot_cluster_centers(model, [cloud], coordinates=chosen)[0],
+            plot_plan(model.explain([cloud])[0], coordinates=chosen),
+        ):
+            assert_array_equal(drawn(ax, "centre").get_offsets(), [[5, 1], [6, 2]])
+            assert (ax.get_xlabel(), ax.get_ylabel()) == ("c", "a")

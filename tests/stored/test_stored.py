@@ -177,3 +177,27 @@ def test_what_is_stored_now_opens_in_a_new_process(tmp_path):
     subprocess.run(
         [sys.executable, "-c", code, *paths], check=True, cwd=FOLDER.parents[1]
     )
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
+def test_later_methods_work_or_ask_for_a_new_fit(path):
+    stored, is_old = load(path), path.stem in ("format_1", "format_2")
+    for model, form, _ in stored["fitted"]:
+        X = DATA[form]
+        if hasattr(model, "explain"):
+            assert all(plan.table("nu")["mass"].any() for plan in model.explain(X))
+        if hasattr(model, "cluster_centers_"):
+            assert model.n_clusters_ == 2
+            assert_allclose(model.score_samples(X), -model.transform(X).min(axis=1))
+        if hasattr(model, "predict_proba") and is_old:
+            with pytest.raises(ValueError, match="Fit it again"):
+                model.predict_proba(X)
+        elif hasattr(model, "predict_proba"):
+            assert (
+                model.predict_proba(X).argmax(1).tolist() == model.predict(X).tolist()
+            )
+    if is_old:
+        with pytest.raises(ValueError, match="again with kr_plan"):
+            stored["results"]["plan"].table()
+    else:
+        assert stored["results"]["plan"].table()["cost"].tolist() == [4.5, 0]

@@ -1,0 +1,90 @@
+"""What estimators with centres share: probabilities, and plans from the centres."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+
+from .._clustering.assignment import nearest_centers
+from .._common.types import Floats, Ints
+from .._functions.plans import End, KRPlan, make_plans
+from .._measures.packed import Measures
+from .._selection.temperature import probabilities
+from .._transport.engine import Transport
+from .._validation.places import center_places, sample_places
+from .base import KREstimator, executed
+
+
+def last_step(model: Any, X: Any = None) -> tuple[Any, Any]:
+    """Return the end of a pipeline, or the model itself, and `X` as it gets there."""
+    while isinstance(model, Pipeline):
+        X = model[:-1].transform(X) if len(model) > 1 and X is not None else X
+        model = model[-1]
+    return model, X
+
+
+class ExplainingEstimator(KREstimator):
+    """The base of the estimators that compare each sample with a measure of theirs."""
+
+    def _ends(self, X: Any, samples: Measures) -> list[End]:
+        """Return each of the `samples` that `X` was packed as, with its places."""
+        found = sample_places(X, samples, self._layout(), self._support_)
+        return [End(*own) for own in found]
+
+    def _plans(
+        self, transport: Transport, sources: list[End], targets: list[End], title: str
+    ) -> list[KRPlan]:
+        ground = self._support_, self._ground_metric_
+        return make_plans(transport, sources, targets, *ground, (title, "sample"))
+
+
+class CenteredEstimator(ExplainingEstimator):
+    """The base of the estimators that have one or several centres."""
+
+    # What pictures call a centre.
+    _center_title = "centre"
+
+    def _with_centers(self, X: Any) -> tuple[Measures, list[Measures], Transport]:
+        """Return new samples, the centres, and the transport between them."""
+        raise NotImplementedError
+
+    @executed
+    def explain(self, X: Any) -> list[KRPlan]:
+        """Show how each sample differs from its nearest centre.
+
+        Read a result with :meth:`KRPlan.table`, or draw it with
+        :func:`~sklearn_kr.plotting.plot_plan`. Its cost is unique, but another plan may
+        have the same cost.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
+            Samples in the same form as the training data.
+
+        Returns
+        -------
+        list of KRPlan
+            For each sample, an optimal plan from the centre (`mu`) to the sample
+            (`nu`). Bins are in the order of the training data.
+        """
+        samples, centers, transport = self._with_centers(X)
+        labels: Ints = np.zeros(len(samples), dtype=np.int64)
+        if len(centers) > 1:
+            labels = nearest_centers(transport, samples, centers)[0]
+        targets = self._ends(X, samples)
+        ends = [
+            End(own, center_places(own, *targets[0], transport.space))
+            for own in centers
+        ]
+        sources = [ends[j] for j in labels]
+        return self._plans(transport, sources, targets, self._center_title)
+
+    def _probabilities(self, X: Any) -> Floats:
+        samples, centers, transport = self._with_centers(X)
+        if not hasattr(self, "_temperature_"):
+            raise ValueError(
+                f"This {type(self).__name__} was stored by an earlier release, without "
+                "the temperature that predict_proba needs. Fit it again."
+            )
+        costs = transport.cost_matrix(samples, Measures.concatenate(centers))
+        return probabilities(costs, self._temperature_)
