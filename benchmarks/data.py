@@ -139,3 +139,27 @@ def documents(n, n_words=20_000, dimension=300, length=50, n_topics=5):
         counts = rng.geometric(0.5, length)
         X[i, words] = counts / counts.sum()
     return Workload(X.tocsr(), {"C": 2, "support": vectors})
+
+
+def warped_mnist(n, n_queries=0):
+    """MNIST under small random affine maps. The queries come from other originals."""
+    from scipy.ndimage import affine_transform
+
+    rng, images = generator(), mnist(5000).reshape(-1, *PIXELS.shape)
+    originals = np.r_[np.arange(n) % 4500, 4500 + np.arange(n_queries) % 500]
+    X = np.empty((len(originals), PIXELS.n_bins), np.float32)
+    for row, image in zip(X, images[originals], strict=True):
+        matrix = np.eye(2) + rng.normal(0, 0.08, (2, 2))
+        offset = (np.eye(2) - matrix) @ [13.5, 13.5] + rng.normal(0, 1, 2)
+        row[:] = affine_transform(image, matrix, offset, order=1).ravel()
+    X[X < 0.05] = 0
+    return X[:n], X[n:], {"C": 4, "support": PIXELS}
+
+
+def mass_spectra(n_queries):
+    """A library of peak lists as normalised roots, and queries from outside it."""
+    found = load("massbank_msms")
+    cuts = np.flatnonzero(np.diff(found["pattern"])) + 1
+    peaks = map(kr.Measure, *(np.split(found[k], cuts) for k in ("points", "weights")))
+    X = generator().permutation(kr.MassScaler(power=0.5).fit_transform(list(peaks)))
+    return X[n_queries:], X[:n_queries], {"C": 0.02, "p": 1}

@@ -1,4 +1,4 @@
-"""The exact graph of nearest samples, as a transformer."""
+"""The graph of nearest samples, as a transformer."""
 
 from typing import Any, Self
 
@@ -9,11 +9,20 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._common.arguments import check_choice, check_count, check_number
 from .._common.public import public
+from .._geometry.space import probe_rows
 from .._measures.packed import Measures
-from .._neighbors.search import find_neighbors
+from .._neighbors.index import Index, approximate_neighbors, build_index
+from .._neighbors.search import Neighbors, find_neighbors
+from .._numerics.tolerances import COST_ACCURACY
 from .._transport.engine import Transport
 from .base import atomic, executed
 from .to_training import ToTrainingSamples
+
+# The transport, the queries and the training samples.
+Operands = tuple[Transport, Measures, Measures]
+
+# `recall` looks at no more queries than this.
+_RECALL_QUERIES = 100
 
 
 @public
@@ -21,9 +30,9 @@ class KRNeighborsTransformer(ToTrainingSamples):
     """Transform samples into the sparse graph of their nearest training samples.
 
     Put it before a step that takes a sparse graph with `metric="precomputed"`, such as
-    `KNeighborsClassifier`, `DBSCAN`, `Isomap` or `TSNE`. The graph is exact, yet most
-    pairs are never solved: lower bounds prove that they are too far apart. Of samples
-    at equal distances, the earlier ones come first. The distance is that of
+    `KNeighborsClassifier`, `DBSCAN`, `Isomap` or `TSNE`. By default the graph is exact,
+    yet most pairs are never solved: lower bounds prove that they are too far apart. Of
+    samples at equal distances, the earlier ones come first. The distance is that of
     :func:`kr_distance`.
 
     Parameters
@@ -36,6 +45,11 @@ class KRNeighborsTransformer(ToTrainingSamples):
     radius : float, default=None
         If given, the graph holds every training sample at this KR distance or less,
         however many there are, as that of `RadiusNeighborsTransformer` does.
+    n_candidates : int, default=None
+        If given, a Euclidean index proposes this many neighbours for each sample, and
+        only those are solved. The distances are exact, but a true neighbour may be
+        missed; :meth:`recall` tells how often. Start from five times `n_neighbors`.
+        It pays from a few thousand samples on, where the exact search grows slow.
     C : float, "auto" or "scale", default="scale"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "auto" is
@@ -99,6 +113,7 @@ class KRNeighborsTransformer(ToTrainingSamples):
         *,
         mode: str = "distance",
         radius: float | None = None,
+        n_candidates: int | None = None,
         C: float | str = "scale",
         p: float = 2,
         support: Any = None,
@@ -109,12 +124,45 @@ class KRNeighborsTransformer(ToTrainingSamples):
         self.n_neighbors = n_neighbors
         self.mode = mode
         self.radius = radius
+        self.n_candidates = n_candidates
         self.C = C
         self.p = p
         self.support = support
         self.ground_metric = ground_metric
         self.n_jobs = n_jobs
         self.verbose = verbose
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"n_candidates": None, **state})  # formats 1 and 2 lack it
+
+    def _candidates(self, n_neighbors: int) -> int | None:
+        """Return the checked `n_candidates`, for a search of so many neighbours."""
+        if self.n_candidates is None:
+            return None
+        if (
+            n_candidates := check_count(self.n_candidates, "n_candidates")
+        ) < n_neighbors:
+            raise ValueError(
+                f"n_candidates={n_candidates} is less than n_neighbors={n_neighbors}, "
+                "so there would be too few to choose from. Raise n_candidates."
+            )
+        return n_candidates
+
+    def _search(
+        self, operands: Operands, n_neighbors: int, k: int, radius: float = np.inf
+    ) -> Neighbors:
+        """Find `k` samples, which may count each query beside its `n_neighbors`."""
+        n_candidates = self._candidates(n_neighbors)
+        if n_candidates is None or n_candidates >= self.n_samples_fit_:
+            return find_neighbors(*operands, k, radius)
+        if not hasattr(self, "_index_"):
+            raise ValueError(
+                "This KRNeighborsTransformer was fitted without n_candidates, so it has "
+                "no index. Fit it again."
+            )
+        n_candidates = max(n_candidates, min(k, n_neighbors + 1))
+        index = Index(**self._index_)
+        return approximate_neighbors(*operands, index, n_candidates, k, radius)
 
     def _graph_options(self) -> tuple[int, str, float | None]:
         n_neighbors = check_count(self.n_neighbors, "n_neighbors")
@@ -123,12 +171,12 @@ class KRNeighborsTransformer(ToTrainingSamples):
             return n_neighbors, mode, None
         return n_neighbors, mode, check_number(self.radius, "radius", allow_inf=True)
 
-    def _operands(self, X: Any) -> tuple[Transport, Measures, Measures]:
+    def _operands(self, X: Any) -> Operands:
         """Return what a search takes, to find the neighbours of `X`."""
         measures, transport = self._new_input(X)
         return transport, measures, self._training(measures)
 
-    def _own_operands(self) -> tuple[Transport, Measures, Measures]:
+    def _own_operands(self) -> Operands:
         """Return the same for the neighbours of the training samples."""
         none, transport = self._no_input()
         training = self._training(none)
@@ -144,13 +192,14 @@ class KRNeighborsTransformer(ToTrainingSamples):
             )
         return n_neighbors + with_self
 
-    def _graph(self, operands: tuple[Transport, Measures, Measures]) -> Any:
+    def _graph(self, operands: Operands) -> Any:
         n_neighbors, mode, radius = self._graph_options()
         if radius is None:
             k, radius = self._count(n_neighbors, mode == "distance"), np.inf
         else:
             k = self.n_samples_fit_
-        found = find_neighbors(*operands, k, radius)
+        least = n_neighbors if self.radius is None else 1
+        found = self._search(operands, least, k, radius)
         values = found.distances if mode == "distance" else np.ones(len(found.indices))
         shape = (len(found.indptr) - 1, self.n_samples_fit_)
         # This type narrows the indices to the 32 bits that scikit-learn needs.
@@ -160,7 +209,7 @@ class KRNeighborsTransformer(ToTrainingSamples):
 
     @atomic
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Keep a copy of the training samples.
+        """Keep a copy of the training samples, and with `n_candidates` an index.
 
         Parameters
         ----------
@@ -175,8 +224,12 @@ class KRNeighborsTransformer(ToTrainingSamples):
         self
             The fitted estimator.
         """
-        self._graph_options()
-        self._keep(self._fit_input(X)[0])
+        n_neighbors, _, radius = self._graph_options()
+        n_candidates = self._candidates(n_neighbors if radius is None else 1)
+        samples, transport = self._fit_input(X)
+        self._keep(samples)
+        if n_candidates is not None:
+            self._index_ = build_index(transport, samples)._asdict()
         return self
 
     @atomic
@@ -243,9 +296,10 @@ class KRNeighborsTransformer(ToTrainingSamples):
         """
         check_is_fitted(self)
         wanted = self.n_neighbors if n_neighbors is None else n_neighbors
-        k = self._count(check_count(wanted, "n_neighbors"), X is None)
+        wanted = check_count(wanted, "n_neighbors")
+        k = self._count(wanted, X is None)
         operands = self._own_operands() if X is None else self._operands(X)
-        _, indices, distances = find_neighbors(*operands, k)
+        _, indices, distances = self._search(operands, wanted, k)
         distances, indices = distances.reshape(-1, k), indices.reshape(-1, k)
         if X is None:
             others = indices != np.arange(len(indices))[:, None]
@@ -254,3 +308,43 @@ class KRNeighborsTransformer(ToTrainingSamples):
             distances = distances[others].reshape(-1, k - 1)
             indices = indices[others].reshape(-1, k - 1)
         return (distances, indices) if return_distance else indices
+
+    @executed
+    def recall(self, X: Any = None) -> float:
+        """Estimate the share of the true neighbours that `n_candidates` finds.
+
+        It compares with the exact search on at most 100 samples of `X`, always the
+        same ones. A sample that is as near as a true neighbour counts as one.
+
+        Parameters
+        ----------
+        X : like the training data, default=None
+            The samples. By default they are the training samples, and none is then
+            its own neighbour.
+
+        Returns
+        -------
+        float
+            The share of the `n_neighbors` nearest, or of all within `radius` if that
+            is set, from 0 to 1. It is 1 for the exact search.
+        """
+        check_is_fitted(self)
+        transport, queries, training = (
+            self._own_operands() if X is None else self._operands(X)
+        )
+        n_neighbors, _, radius = self._graph_options()
+        if self.n_candidates is None:
+            return 1.0
+        if radius is None:
+            k, radius = self._count(n_neighbors, X is None), np.inf
+        else:
+            n_neighbors, k = 1, self.n_samples_fit_
+        queries = queries.take(probe_rows(len(queries), _RECALL_QUERIES))
+        true = find_neighbors(transport, queries, training, k, radius)
+        found = self._search((transport, queries, training), n_neighbors, k, radius)
+        n_found, n_own = len(found.indices), len(queries) if X is None else 0
+        if self.radius is None:
+            farthest = true.distances.reshape(-1, k)[:, -1:] * (1 + 2 * COST_ACCURACY)
+            n_found = int((found.distances.reshape(-1, k) <= farthest).sum())
+        n_true = len(true.indices) - n_own
+        return max(n_found - n_own, 0) / n_true if n_true else 1.0

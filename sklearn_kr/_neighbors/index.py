@@ -1,0 +1,190 @@
+"""Approximate neighbours: a Euclidean index proposes them, and exact solves rank them.
+
+The index holds the vectors of `smoothing.py`. The best radius depends on the data: it is
+near C for images, but far below a wide C, and in many dimensions. So a few thousand
+exact distances choose it, along with the weight of the total mass.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from sklearn import config_context
+from sklearn.metrics.pairwise import euclidean_distances
+from sklearn.neighbors import NearestNeighbors
+from sklearn.utils.extmath import randomized_svd
+
+from .._common.execution import inner_bars, progress_bar
+from .._common.memory import require_memory
+from .._common.types import Floats, Ints
+from .._geometry.space import Space, probe_rows
+from .._measures.packed import Measures, offsets_of, slices_by_load
+from .._numerics.tolerances import ROUGH_NOISE
+from .._transport.engine import Transport
+from .._transport.units import check_totals
+from .search import Neighbors
+from .smoothing import place_anchors, smoothed_roots
+
+# The trial compares so many queries with so many samples, and looks at the nearest few.
+_TRIAL_QUERIES, _TRIAL_SAMPLES, _TRIAL_NEIGHBORS = 20, 300, 5
+
+# It halves the radius at most this often, and stops after two that gain nothing.
+_MOST_HALVINGS, _PATIENCE = 24, 2
+
+# It tries these weights for the total mass, in units that make it count as much as the
+# rest between true neighbours.
+_MASS_WEIGHTS = (0.0, 0.5, 1.0, 2.0, 4.0)
+
+# Vectors with a larger share of non-zero entries are projected on so many axes, which
+# are found from so many samples.
+_DENSE, _AXES, _SAMPLES_FOR_AXES = 0.03, 64, 2000
+
+# Samples are smoothed in blocks of about this many atoms.
+_BLOCK_ATOMS = 2**18
+
+# The MiB for a block of distances between sparse vectors.
+_SEARCH_MIB = 32
+
+# A candidate's index, key and distance, and their copies while they are sorted.
+_BYTES_PER_CANDIDATE = 64
+
+
+class Index(NamedTuple):
+    """How samples become vectors, and those of the training samples. All is plain."""
+
+    anchors: Floats
+    radius: float
+    unit: float  # of mass
+    mass_weight: float
+    axes: Any  # a column for each, or None if the vectors stay sparse
+    vectors: Any = None  # dense, or the three arrays of a CSR matrix
+
+
+def _vectors(space: Space, index: Index, samples: Measures) -> Any:
+    blocks = []
+    for part in slices_by_load(samples.sizes + 1, _BLOCK_ATOMS):
+        own = samples.take(np.arange(part.start, part.stop))
+        roots = smoothed_roots(space, own, index.anchors, index.radius, index.unit)
+        totals = index.mass_weight * own.totals[:, None] / index.unit
+        if index.axes is None:
+            blocks.append(
+                sparse.hstack([roots, sparse.csr_array(totals)], format="csr")
+            )
+        else:
+            blocks.append(np.hstack([roots @ index.axes, totals]))
+    return np.vstack(blocks) if index.axes is not None else sparse.vstack(blocks, "csr")
+
+
+def _trials(
+    transport: Transport, samples: Measures, unit: float
+) -> Iterator[tuple[float, float, float]]:
+    """Yield a loss, a radius and a weight of the total mass, from wide to narrow.
+
+    The loss is the mean logarithm of the ranks that the true neighbours get.
+    """
+    space, pool = (
+        transport.space,
+        samples.take(probe_rows(len(samples), _TRIAL_SAMPLES)),
+    )
+    queries = np.arange(min(_TRIAL_QUERIES, len(pool)))
+    exact = transport.distance_matrix(pool.take(queries), pool)
+    exact[queries, queries] = np.inf
+    near = queries[:, None], np.argsort(exact, stable=True)[:, :_TRIAL_NEIGHBORS]
+    gaps = np.abs(pool.totals[queries, None] - pool.totals) / unit
+    gap = np.median(gaps[near])
+    held = pool.locations[pool.occupied_sites()]
+    widest = min(2 * transport.C, space.diameter(held[probe_rows(len(held))]) or 1.0)
+    for radius in widest / 2.0 ** np.arange(_MOST_HALVINGS):
+        anchors = place_anchors(space, pool, radius)
+        roots = smoothed_roots(space, pool, anchors, radius, unit)
+        squares = euclidean_distances(roots[queries], roots, squared=True)
+        even = math.sqrt(np.median(squares[near])) / gap if gap > ROUGH_NOISE else 0.0
+        losses = []
+        for weight in even * np.array(_MASS_WEIGHTS):
+            own = squares + (weight * gaps) ** 2
+            ranks = (own[:, None, :] <= own[near][:, :, None]).sum(axis=2)
+            losses.append((float(np.log(ranks).mean()), float(radius), float(weight)))
+        yield min(losses)
+
+
+def build_index(transport: Transport, samples: Measures) -> Index:
+    """Choose the smoothing for these samples, and compute their vectors."""
+    space, unit = transport.space, float(samples.totals.mean()) or 1.0
+    tried: list[tuple[float, float, float]] = []
+    with inner_bars(False):
+        for trial in _trials(transport, samples, unit):
+            tried.append(trial)
+            best = int(np.argmin([loss for loss, _, _ in tried]))
+            if len(tried) - best > _PATIENCE:
+                break
+    _, radius, weight = tried[best]
+    index = Index(place_anchors(space, samples, radius), radius, unit, weight, None)
+    some = samples.take(probe_rows(len(samples), _SAMPLES_FOR_AXES))
+    roots = smoothed_roots(space, some, index.anchors, radius, unit)
+    if roots.shape[1] <= _AXES:
+        index = index._replace(axes=np.eye(roots.shape[1]))
+    elif roots.nnz > _DENSE * math.prod(roots.shape):
+        axes = randomized_svd(roots, min(_AXES, len(some)), n_iter=2, random_state=0)[2]
+        index = index._replace(axes=np.ascontiguousarray(axes.T))
+    vectors = _vectors(space, index, samples)
+    if index.axes is None:
+        vectors = [vectors.data, vectors.indices, vectors.indptr]
+    return index._replace(vectors=vectors)
+
+
+def _propose(space: Space, index: Index, X: Measures | None, n_candidates: int) -> Ints:
+    """Return the candidates of each query; by default, of each training sample."""
+    known = index.vectors
+    if index.axes is None:
+        shape = len(known[2]) - 1, len(index.anchors) + 2
+        known = sparse.csr_matrix(tuple(known), shape, copy=True)
+    queries = known if X is None else _vectors(space, index, X)
+    # For sparse rows, a matrix product visits only the pairs that share an anchor.
+    options = {"enable_cython_pairwise_dist": index.axes is not None}
+    with config_context(working_memory=_SEARCH_MIB, **options):
+        search = NearestNeighbors(n_neighbors=n_candidates, algorithm="brute", n_jobs=1)
+        found = search.fit(known).kneighbors(queries, return_distance=False)
+    if X is None:
+        # Others with the same vector must not crowd a sample out of its own row.
+        missing = np.flatnonzero((found != np.arange(len(found))[:, None]).all(axis=1))
+        found[missing, -1] = missing
+    return np.sort(found, axis=1)
+
+
+def approximate_neighbors(
+    transport: Transport,
+    X: Measures,
+    Y: Measures,
+    index: Index,
+    n_candidates: int,
+    k: int,
+    radius: float = math.inf,
+) -> Neighbors:
+    """Do as `find_neighbors`, among `n_candidates <= len(Y)` for each of `X`."""
+    check_totals(transport.C, X, Y)
+    require_memory(
+        _BYTES_PER_CANDIDATE * len(X) * n_candidates,
+        f"A search of {len(X):,} samples with n_candidates={n_candidates}",
+        "Lower n_candidates, or transform blocks of samples.",
+    )
+    with progress_bar("Candidates", len(X), "sample") as bar:
+        found = _propose(transport.space, index, None if X is Y else X, n_candidates)
+        bar.update(len(X))
+    rows = np.arange(len(X))[:, None]
+    if X is Y:
+        # Two samples that propose each other are solved once.
+        keys = np.maximum(rows, found) * len(Y) + np.minimum(rows, found)
+        keys, places = np.unique(keys, return_inverse=True)
+        later, earlier = np.divmod(keys, len(Y))
+        values, apart = np.zeros(len(keys)), earlier != later
+        values[apart] = transport.distances(X, X, earlier[apart], later[apart])
+        distances = values[places].reshape(found.shape)
+    else:
+        # Pairs with the same second measure come together, which solvers gain from.
+        distances = transport.distances(Y, X, found, rows).reshape(found.shape)
+    nearest = rows, np.argsort(distances, stable=True)[:, :k]
+    kept = distances[nearest] <= radius
+    counts = kept.sum(axis=1)
+    return Neighbors(offsets_of(counts), found[nearest][kept], distances[nearest][kept])
