@@ -4,6 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.clusters import local_client
+
 
 @pytest.fixture(scope="session")
 def data_folder():
@@ -17,3 +19,10 @@ def data_folder():
 @pytest.fixture(scope="session")
 def load_data(data_folder):
     return lambda name: dict(np.load(data_folder / "data" / f"{name}.npz"))
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    """The client of a Dask cluster with two worker processes on this machine."""
+    with local_client(tmp_path_factory.mktemp("dask")) as client:
+        yield client

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._common.execution import progress_bar
 from .._common.memory import require_memory
-from .._common.parallel import part_of, run_tasks, sent_once
+from .._common.parallel import part_of, run_tasks
 from .._common.types import Bools, Floats, Ints
 from .._measures.packed import Measures, slices_by_load
 from .._neighbors.bounds import LowerBounds
@@ -115,7 +115,8 @@ class CostTable:
             table = values[block], exact[block], k, ceilings[block]
             return self.transport, part, centers, *table
 
-        results = run_tasks(_settle_block, map(task, blocks))
+        shared = ground(self.transport, self.samples)
+        results = run_tasks(_settle_block, map(task, blocks), shared=shared)
         for result, block in zip(results, blocks, strict=True):
             values[block], exact[block] = result
             advance(len(block))
@@ -143,7 +144,6 @@ def nearest_centers(
     labels, costs = np.empty(len(rows), np.int64), np.empty(len(rows))
     loads = samples.sizes[rows] + len(centers)
     with ExitStack() as stack:
-        stack.enter_context(sent_once(*ground(transport, samples)))
         if advance is None:
             bar = progress_bar("Nearest centres", len(rows), "sample")
             advance = stack.enter_context(bar).update

@@ -139,6 +139,7 @@ def solve_centers(
         )
         for bundle in bundles
     )
-    results = run_tasks(_solve_bundle, tasks, kept=ground(transport, samples))
+    shared = [*ground(transport, samples), samples]
+    results = run_tasks(_solve_bundle, tasks, shared=shared)
     for solutions, bundle in zip(results, bundles, strict=True):
         yield from zip(bundle, solutions, strict=True)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._common.parallel import count_workers, run_tasks, sent_once
+from .._common.parallel import count_workers, run_tasks
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .._transport.engine import Transport
@@ -173,10 +173,10 @@ def _side_by_side(
     advance = fit.progress.step("runs", len(starts))
     own = replace(fit, progress=SILENT) if count_workers() > 1 else fit
     tasks: Any = ((own, samples, start, seed) for start in starts)
-    with sent_once(samples, samples.locations):
-        for result in run_tasks(run, tasks, kept=ground(fit.transport, samples)):
-            advance(1)
-            yield result
+    shared = [*ground(fit.transport, samples), samples]
+    for result in run_tasks(run, tasks, shared=shared):
+        advance(1)
+        yield result
 
 
 def _fit_subsets(
@@ -216,14 +216,13 @@ def best_of_runs(
     fit = _Fit(transport, Subsets(weights, weights, rng), settings, progress)
     # Both fits are seeded before either draws a number that depends on `n_init`.
     first_rng, second_rng = map(np.random.RandomState, draw_seeds(rng, 2))
-    with sent_once(*ground(transport, samples)):
-        found = _fit_subsets(fit, samples, weights, first_rng)
-        usual = found.costs[fit.subsets.rows(fit.size(_FIRST_SAMPLES))].max()
-        unusual = (weights * np.maximum(found.costs - usual, 0)).sum()
-        inertia, k = found.inertia(weights), settings.n_clusters
-        if isinstance(settings.init, list) or unusual <= _SURPRISE * inertia / k:
-            return found
-        odds = weights / weights.sum() + weights * found.costs / inertia
-        fit = replace(fit, subsets=Subsets(weights, odds, second_rng))
-        again = _fit_subsets(fit, samples, weights, second_rng)
-        return min(found, again, key=lambda run: run.inertia(weights))
+    found = _fit_subsets(fit, samples, weights, first_rng)
+    usual = found.costs[fit.subsets.rows(fit.size(_FIRST_SAMPLES))].max()
+    unusual = (weights * np.maximum(found.costs - usual, 0)).sum()
+    inertia, k = found.inertia(weights), settings.n_clusters
+    if isinstance(settings.init, list) or unusual <= _SURPRISE * inertia / k:
+        return found
+    odds = weights / weights.sum() + weights * found.costs / inertia
+    fit = replace(fit, subsets=Subsets(weights, odds, second_rng))
+    again = _fit_subsets(fit, samples, weights, second_rng)
+    return min(found, again, key=lambda run: run.inertia(weights))

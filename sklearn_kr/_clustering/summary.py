@@ -78,13 +78,14 @@ class Stream:
     last_run: Clustering | None = None
 
 
-def _summarise(
+def summarise(
     samples: Measures,
     weights: Floats,
     assigned: tuple[Ints, Floats],
     fresh: bool,
     rng: np.random.RandomState,
 ) -> Summary:
+    """Return a batch of positive weights as a summary that keeps all of it."""
     priorities = weights / (1 - rng.random_sample(len(samples)))
     return Summary(
         samples, weights, priorities, *assigned, np.full(len(samples), fresh)
@@ -99,7 +100,7 @@ def start_stream(
     rng: np.random.RandomState,
 ) -> Stream:
     """Begin with the clustering of a first batch."""
-    summary = _summarise(samples, weights, (found.labels, found.costs), False, rng)
+    summary = summarise(samples, weights, (found.labels, found.costs), False, rng)
     return Stream(found.centers, summary.thinned(size), found.n_iter, found)
 
 
@@ -135,7 +136,7 @@ def absorb(
     progress: FitProgress,
 ) -> Stream:
     """Add a batch of positive weights, with its nearest centres and costs."""
-    old, batch = stream.summary, _summarise(samples, weights, assigned, True, rng)
+    old, batch = stream.summary, summarise(samples, weights, assigned, True, rng)
     stream = replace(stream, summary=old.joined(batch).thinned(size))
     new = stream.summary
     # The batch must also cost as much as a whole cluster, or each outlier would reseed.

@@ -5,8 +5,8 @@ method opens `executing`, and the code below asks for the settings when it needs
 A worker starts from the defaults: it shows nothing.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +19,7 @@ class _Execution:
     n_jobs: int | None = None
     verbose: int = 0
     has_bar: bool = False
+    held: dict[Any, Any] | None = None
 
 
 _current: ContextVar[_Execution | None] = ContextVar("execution", default=None)
@@ -36,11 +37,29 @@ def current_n_jobs() -> int | None:
 @contextmanager
 def executing(n_jobs: Any = None, verbose: Any = 0) -> Iterator[None]:
     """Check these settings, and use them for a while. Not for use in a generator."""
-    token = _current.set(_Execution(check_n_jobs(n_jobs), check_verbose(verbose)))
+    outer = _settings().held
+    held = {} if outer is None else outer
+    settings = _Execution(check_n_jobs(n_jobs), check_verbose(verbose), held=held)
+    token = _current.set(settings)
     try:
         yield
     finally:
         _current.reset(token)
+        if outer is None:
+            for resource in held.values():
+                resource.close()
+
+
+@contextmanager
+def held_by_call(key: Any, make: Callable[[], Any]) -> Iterator[Any]:
+    """Give a resource that is made once, and closed when the public call ends."""
+    if (held := _settings().held) is None:
+        with closing(make()) as resource:
+            yield resource
+        return
+    if key not in held:
+        held[key] = make()
+    yield held[key]
 
 
 def inner_bars(are_shown: bool) -> Any:

@@ -1,7 +1,6 @@
-"""Running tasks through joblib, with prompt cancellation."""
+"""Running tasks through joblib or on Dask, with prompt cancellation."""
 
 import os
-import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
@@ -13,17 +12,16 @@ from joblib.parallel import get_active_backend
 from sklearn import config_context, get_config
 
 from .cancellation import Cancellation, checkpoint, is_in_task
-from .cluster import run_on_cluster
-from .constants import is_on_workers
-from .constants import sent_once as sent_once
-from .execution import current_n_jobs
+from .dask.parcels import Shipments
+from .dask.tasks import active_backend, count_threads, is_on_worker, run_on_cluster
+from .execution import current_n_jobs, held_by_call
 from .pickles import dumps, loads
 
 _Result = TypeVar("_Result")
 
 
 class _Part(NamedTuple):
-    """An argument that is yet to be cut from a constant."""
+    """An argument that is yet to be cut from a larger object."""
 
     whole: Any
     cut: Callable[..., Any]
@@ -33,26 +31,17 @@ class _Part(NamedTuple):
 def part_of(whole: Any, cut: Callable[..., Any], *arguments: Any) -> Any:
     """Stand for `cut(whole, *arguments)`, as one of a task's own arguments.
 
-    On Dask, if `whole` is inside `sent_once`, the worker cuts the part from its copy.
-    Otherwise it is cut here, so that a process is sent no more than it needs::
-
-        with sent_once(samples):
-            tasks = ((part_of(samples, Measures.take, rows), gap) for rows in blocks)
-            results = list(run_tasks(solve, tasks))
-
-    Only `run_tasks` may be given the result, and not inside another object.
+    A Dask worker that has been sent the `whole` cuts the part from its copy. Otherwise
+    the caller cuts it, so that a process is sent no more than it needs.
     """
-    if _dask_backend() is None or _on_dask_worker():
-        return cut(whole, *arguments)
     return _Part(whole, cut, arguments)
 
 
-def _cut_parts(task: tuple[Any, ...], client: Any = None) -> tuple[Any, ...]:
-    """Cut out a task's parts, but for those that the workers of `client` can cut."""
+def _cut_parts(task: tuple[Any, ...], is_sent: Any = None) -> tuple[Any, ...]:
+    """Cut out a task's parts, but for those whose whole `is_sent` to the workers."""
     return tuple(
         item.cut(item.whole, *item.arguments)
-        if isinstance(item, _Part)
-        and (client is None or not is_on_workers(item.whole, client))
+        if isinstance(item, _Part) and not (is_sent and is_sent(item.whole))
         else item
         for item in task
     )
@@ -61,34 +50,17 @@ def _cut_parts(task: tuple[Any, ...], client: Any = None) -> tuple[Any, ...]:
 def _run_task(
     function: Callable[..., Any],
     task: tuple[Any, ...],
-    kept: Sequence[Any],
     config: dict[str, Any],
     cancellation: Cancellation,
 ) -> Any:
-    """Make a call on a worker. If anything is `kept`, pickle the result without it."""
     with cancellation.watched(), config_context(**config):
-        result = function(*_cut_parts(task))
-    numbers = {id(part): k for k, part in enumerate(kept)}
-    return dumps(result, lambda part: numbers.get(id(part))) if kept else result
+        return function(*_cut_parts(task))
 
 
-def _on_dask_worker() -> bool:
-    if "distributed" not in sys.modules:
-        return False
-    try:
-        sys.modules["distributed"].get_worker()
-    except ValueError:
-        return False
-    return True
-
-
-def _dask_backend() -> Any:
-    """Return joblib's active backend if it is Dask's, or else None."""
-    if "distributed" not in sys.modules:
-        return None
-    backend = get_active_backend()[0]
-    client = getattr(backend, "client", None)
-    return backend if isinstance(client, sys.modules["distributed"].Client) else None
+def _run_in_process(call: Callable[[], Any], shared: dict[int, Any]) -> bytes:
+    """Make a call, and pickle its result with only the numbers of the `shared`."""
+    numbers = {id(part): k for k, part in shared.items()}
+    return dumps(call(), lambda part: numbers.get(id(part)))
 
 
 def _shares_memory() -> bool:
@@ -106,9 +78,11 @@ def count_workers(n_jobs: int | None = None) -> int:
     backend, configured = get_active_backend()
     if n_jobs is None:
         n_jobs = configured or backend.default_n_jobs
-    if n_jobs == 1 or _on_dask_worker():
+    if n_jobs == 1 or is_on_worker():
         return 1
-    if _shares_memory():
+    if (dask := active_backend()) is not None:
+        wanted = count_threads(dask)
+    elif _shares_memory():
         wanted = n_jobs if n_jobs > 0 else max(cpu_count() + 1 + n_jobs, 1)
     else:
         wanted = int(effective_n_jobs(n_jobs))
@@ -120,18 +94,47 @@ def count_workers(n_jobs: int | None = None) -> int:
     return max(1, min(wanted, int(share))) if is_process and share.isdigit() else 1
 
 
+def _run_by_joblib(
+    bind: Callable[..., Any],
+    tasks: Iterable[tuple[Any, ...]],
+    n_workers: int,
+    shared: Sequence[Any],
+) -> Iterator[Any]:
+    # Memory-mapped arguments would be read-only, a new type for every kernel.
+    options = {"prefer": "threads", "batch_size": 1, "max_nbytes": None}
+    if getattr(get_active_backend()[0], "supports_return_generator", False):
+        options["return_as"] = "generator"
+
+    def for_process(task: tuple[Any, ...]) -> Any:
+        wholes = {id(item.whole) for item in task if isinstance(item, _Part)}
+        held = {k: own for k, own in enumerate(shared) if id(own) not in wholes}
+        return partial(_run_in_process, bind(_cut_parts(task)), held)
+
+    is_apart = bool(shared) and not _shares_memory()
+    calls = (for_process(t) if is_apart else bind(_cut_parts(t)) for t in tasks)
+    # scikit-learn's `delayed` would reset the warning filters of all threads.
+    results = Parallel(n_workers, **options)(delayed(call)() for call in calls)
+    return (loads(own, shared.__getitem__) for own in results) if is_apart else results
+
+
 def run_tasks(
     function: Callable[..., _Result],
     tasks: Iterable[tuple[Any, ...]],
     n_jobs: int | None = None,
-    kept: Sequence[Any] = (),
+    shared: Sequence[Any] = (),
 ) -> Iterator[_Result]:
     """Yield `function(*task)` for each task, in order.
 
     Tasks are drawn lazily, and run on threads unless `joblib.parallel_config` names
     another backend. A lone task runs in the caller, and may share out work of its own.
-    Calls from a worker's task run serially. See `sent_once` for large arguments.
-    `kept` lists those that results refer to: another process does not send them back.
+    Calls from a worker's task run serially.
+
+    `shared` lists large objects that many tasks contain, at any depth, or take a
+    `part_of`. They must not change. No result carries a copy of one back, and a Dask
+    cluster gets each only once in a public call::
+
+        tasks = ((space, part_of(samples, Measures.take, rows)) for rows in blocks)
+        results = list(run_tasks(solve, tasks, shared=[space, samples]))
     """
     n_workers = count_workers(n_jobs)
     if n_workers > 1:
@@ -144,21 +147,19 @@ def run_tasks(
             checkpoint()
             yield function(*_cut_parts(task))
         return
-    kept, cancellation = () if _shares_memory() else kept, Cancellation()
-    context, dask = (kept, get_config(), cancellation), _dask_backend()
-    if dask is not None:
-        tasks = (_cut_parts(task, dask.client) for task in tasks)
-    calls = (partial(_run_task, function, task, *context) for task in tasks)
-    # Memory-mapped arguments would be read-only, a new type for every kernel.
-    options = {"prefer": "threads", "batch_size": 1, "max_nbytes": None}
-    if getattr(get_active_backend()[0], "supports_return_generator", False):
-        options["return_as"] = "generator"
+    config, cancellation, dask = get_config(), Cancellation(), active_backend()
+
+    def bind(task: tuple[Any, ...]) -> Callable[[], Any]:
+        return partial(_run_task, function, task, config, cancellation)
+
     try:
         if dask is None:
-            # scikit-learn's `delayed` would reset the warning filters of all threads.
-            results = Parallel(n_workers, **options)(delayed(call)() for call in calls)
-        else:
-            results = run_on_cluster(calls, dask, n_workers)
-        yield from (loads(r, kept.__getitem__) for r in results) if kept else results
+            yield from _run_by_joblib(bind, tasks, n_workers, shared)
+            return
+        with held_by_call(dask.client, partial(Shipments, dask.client)) as shipments:
+            shipments.share(shared)
+            calls = (bind(_cut_parts(task, shipments.name_of)) for task in tasks)
+            name = getattr(function, "__name__", "task").strip("_")
+            yield from run_on_cluster(calls, dask, shipments, name)
     finally:
         cancellation.requested = True

@@ -6,23 +6,31 @@ from collections.abc import Callable
 from typing import Any
 
 
-def dumps(value: Any, name_of: Callable[..., Any], base: Any = pickle.Pickler) -> bytes:
-    """Pickle `value`, with only the name of each part for which `name_of` gives one."""
+def dumps(
+    value: Any,
+    name_of: Callable[..., Any],
+    base: Any = pickle.Pickler,
+    take_buffer: Callable[..., Any] | None = None,
+) -> bytes:
+    """Pickle `value`, with only the name of each part for which `name_of` gives one.
+
+    With `take_buffer`, the memory of arrays is handed to it instead of being copied.
+    """
 
     class Pickler(base):
         def persistent_id(self, part: Any) -> Any:
             return name_of(part)
 
     stream = io.BytesIO()
-    Pickler(stream, pickle.HIGHEST_PROTOCOL).dump(value)
+    Pickler(stream, pickle.HIGHEST_PROTOCOL, buffer_callback=take_buffer).dump(value)
     return stream.getvalue()
 
 
-def loads(packed: bytes, part_named: Callable[..., Any]) -> Any:
+def loads(packed: bytes, part_named: Callable[..., Any], buffers: Any = None) -> Any:
     """Undo `dumps`."""
 
     class Unpickler(pickle.Unpickler):
         def persistent_load(self, name: Any) -> Any:
             return part_named(name)
 
-    return Unpickler(io.BytesIO(packed)).load()
+    return Unpickler(io.BytesIO(packed), buffers=buffers).load()

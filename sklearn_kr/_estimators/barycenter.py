@@ -19,6 +19,7 @@ from .._validation.forms import check_sample_weight
 from .._validation.options import check_options
 from .base import atomic, executed
 from .centered import CenteredEstimator
+from .partitioned import by_partition
 from .storage import restore_measures, store_measures
 
 # A C that was chosen by a rule gets a warning if the barycenter keeps less than this
@@ -262,7 +263,7 @@ class KRBarycenter(
         samples, transport = self._new_input(X)
         return transport.distance_matrix(samples, self._center_beside(samples))
 
-    @executed
+    @by_partition
     def transform(self, X: Any) -> Floats:
         """Compute the KR distance from each sample to the barycenter.
 
@@ -278,7 +279,7 @@ class KRBarycenter(
         """
         return self._distances(X)
 
-    @executed
+    @by_partition
     def score_samples(self, X: Any) -> Floats:
         """Compute how typical each sample is: the lower, the more of an outlier.
 

@@ -12,6 +12,7 @@ from .._clustering.assignment import nearest_centers
 from .._clustering.lloyd import Clustering
 from .._clustering.runs import Settings
 from .._clustering.scores import drained_centers, shape_explained
+from .._clustering.summary import Summary
 from .._common.messages import warn_caller
 from .._common.types import Floats, Ints
 from .._geometry.space import Space
@@ -29,6 +30,7 @@ from .._validation.forms import check_sample_weight
 from .._validation.options import check_candidates, check_init, check_settings
 from .base import executed
 from .centered import CenteredEstimator
+from .partitioned import by_partition
 from .storage import import_centers
 
 
@@ -83,25 +85,25 @@ class KRClusterer(
         self,
         centers: list[Measures],
         space: Space,
-        assigned: tuple[Ints, Floats],
-        weights: Floats,
-        seen: tuple[Floats, Floats] | None = None,
+        labels: Ints,
+        served: tuple[Floats, Floats],
+        summary: Summary | None = None,
     ) -> None:
         """Set the fitted attributes.
 
-        `seen` are costs and weights that stand for all the training data, if the
-        `assigned` samples are only a part of it.
+        `served` holds the costs and the weights that make up the inertia. If those are
+        not of each training sample, a `summary` stands for all of them.
         """
-        self.cluster_centers_ = self._export(centers, space)
-        self.labels_, costs = assigned
+        self.cluster_centers_, self.labels_ = self._export(centers, space), labels
         with np.errstate(over="ignore"):
-            self.inertia_ = float((weights * costs).sum())
+            self.inertia_ = float(np.multiply(*served).sum())
         if not np.isfinite(self.inertia_):
             raise ValueError(
                 "The inertia is too large for float64. Rescale sample_weight, the "
                 "masses, or the coordinates and C."
             )
-        self._temperature_ = cluster_temperature(*(seen or (costs, weights)))
+        seen = served if summary is None else (summary.costs, summary.weights)
+        self._temperature_ = cluster_temperature(*seen)
 
     def _warn_if_degenerate(
         self, centers: list[Measures], labels: Ints, totals: Floats, weights: Floats
@@ -144,7 +146,7 @@ class KRClusterer(
         centers = import_centers(self.cluster_centers_, samples, transport.space)
         return samples, centers, transport
 
-    @executed
+    @by_partition
     def predict(self, X: Any) -> Ints:
         """Find the nearest centre of each sample; of equally near ones, the first.
 
@@ -161,7 +163,7 @@ class KRClusterer(
         samples, centers, transport = self._with_centers(X)
         return nearest_centers(transport, samples, centers)[0]
 
-    @executed
+    @by_partition
     def predict_proba(self, X: Any) -> Floats:
         """Compute how likely each sample is to belong to each cluster.
 
@@ -182,7 +184,7 @@ class KRClusterer(
         """
         return self._probabilities(X)
 
-    @executed
+    @by_partition
     def score_samples(self, X: Any) -> Floats:
         """Compute how typical each sample is: the lower, the more of an outlier.
 
@@ -201,7 +203,7 @@ class KRClusterer(
             1 / transport.p
         )
 
-    @executed
+    @by_partition
     def transform(self, X: Any) -> Floats:
         """Compute the KR distance from each sample to each centre.
 

@@ -4,7 +4,8 @@ from typing import Any, Self
 
 from .._common.public import public
 from .._common.types import Floats
-from .base import atomic, executed
+from .base import atomic
+from .partitioned import by_partition
 from .to_training import ToTrainingSamples
 
 
@@ -124,7 +125,7 @@ class KRDistance(ToTrainingSamples):
         self._keep(measures)
         return transport.distance_matrix(measures)
 
-    @executed
+    @by_partition
     def transform(self, X: Any) -> Floats:
         """Compute the distance from each sample to each training sample.
 

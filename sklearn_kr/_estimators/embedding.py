@@ -13,7 +13,8 @@ from .._embedding.linear import Embedding
 from .._embedding.reference import mean_measure, rough_barycenter
 from .._measures.numbers import as_floats, check_finite
 from .._validation.measures import check_reference
-from .base import KREstimator, atomic, executed
+from .base import KREstimator, atomic
+from .partitioned import by_partition
 from .storage import import_centers
 
 _REFERENCES = {"mean": mean_measure, "barycenter": rough_barycenter}
@@ -178,7 +179,7 @@ class KREmbedding(OneToOneFeatureMixin, TransformerMixin, KREstimator):
         (reference,) = import_centers([self.reference_], none, transport.space)
         return Embedding(transport, reference)
 
-    @executed
+    @by_partition
     def transform(self, X: Any) -> Floats:
         """Compute the vector of each sample.
 

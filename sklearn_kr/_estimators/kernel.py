@@ -11,7 +11,8 @@ from .._common.types import Floats
 from .._measures.packed import Measures
 from .._selection.unmatched import shuffled, some_pairs
 from .._transport.engine import Transport
-from .base import atomic, executed
+from .base import atomic
+from .partitioned import by_partition
 from .to_training import ToTrainingSamples
 
 # `gamma="scale"` takes its mean over a pair for each sample, within these numbers.
@@ -165,7 +166,7 @@ class KRKernel(ToTrainingSamples):
         samples, transport = self._fit(X)
         return self._similarities(transport.cost_matrix(samples))
 
-    @executed
+    @by_partition
     def transform(self, X: Any) -> Floats:
         """Compute the similarity of each sample to each training sample.
 

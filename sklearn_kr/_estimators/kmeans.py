@@ -194,7 +194,7 @@ class KRKMeans(KRClusterer):
         if len(left_out):
             others = samples.take(left_out)
             labels[left_out] = nearest_centers(transport, others, found.centers)[0]
-        self._set_result(found.centers, transport.space, (labels, costs), weights)
+        self._set_result(found.centers, transport.space, labels, (costs, weights))
         self.n_iter_ = found.n_iter
         self._warn_if_degenerate(
             found.centers, found.labels, counted.totals, weights[kept]

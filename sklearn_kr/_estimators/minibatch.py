@@ -1,5 +1,6 @@
 """k-means for many samples, a batch at a time."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -13,20 +14,26 @@ from .._clustering.progress import SILENT, FitProgress
 from .._clustering.runs import Settings, best_of_runs
 from .._clustering.summary import Stream, Summary, absorb, solve_stream, start_stream
 from .._common.arguments import check_count
+from .._common.dask.partitions import is_partitioned
 from .._common.execution import inner_bars, progress_bar
 from .._common.public import public
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
+from .._selection.silhouette import AUTO
 from .._transport.engine import Transport
 from .._validation.forms import (
     check_in_batches,
     check_sample_weight,
+    holds_clouds,
     is_sliceable,
     refuse_empty,
 )
 from .._validation.measures import grid_shape
+from .._validation.options import check_candidates
 from .base import atomic
 from .clusterer import KRClusterer
+from .dask_fit import Passes
+from .partitioned import labelled_like
 from .storage import restore_measures, store_measures
 
 # Until its last batch, `fit` solves to this many times `tol`.
@@ -224,11 +231,58 @@ class KRMiniBatchKMeans(KRClusterer):
         self._summary_ = stream.summary.arrays
         self.n_iter_ = stream.n_iter
 
+    def _fit_partitions(self, X: Any, size: int, sample_weight: Any) -> Self:
+        """Fit histograms that stay on Dask."""
+        summary_size = check_count(self.summary_size, "summary_size")
+        most = np.max(check_candidates(self.n_clusters, self.init, AUTO))
+        self._settings(1), self._C_or_rule()  # Bad options are refused before a pass.
+        rng = check_random_state(self.random_state)
+        seed = draw_seeds(rng, 1)[0]
+        passes = Passes(X, sample_weight, grid_shape(self.support), size, seed)
+        with progress_bar("KRMiniBatchKMeans", 3, "pass") as bar:
+            drawn = passes.draw(max(size, 3 * int(most)))
+            bar.update()
+            # This one histogram has the labels, the support and the scale of X.
+            occupied, transport = self._fit_input(
+                labelled_like(X, drawn.occupied[None])
+            )
+            batch = Measures.from_histograms(drawn.rows, occupied.locations)
+            refuse_empty(self.C, batch.totals, "X")
+            if self.C == "auto":
+                self._choose_C(batch.take, len(batch), transport.space)
+            transport, self._seed_ = self._transport(transport.space), seed
+            self._choose_n_clusters(transport, batch.take, drawn.weights)
+            settings = self._first_settings(batch, transport.space)
+            interim = replace(settings, tol=_INTERIM_FACTOR * settings.tol)
+            progress = FitProgress(bar, is_whole_fit=False)
+            first = batch, drawn.weights, interim, None, progress
+            stream = self._step(transport, None, *first)
+            summary = passes.summarise(transport, stream.centers, summary_size)
+            # Workers have sent copies of the bins.
+            samples = replace(summary.samples, locations=batch.locations)
+            stream = replace(stream, summary=replace(summary, samples=samples))
+            bar.update()
+            stream = solve_stream(transport, stream, settings, rng, progress)
+            labels, inertia = passes.label(transport, stream.centers)
+            bar.update()
+        self.n_steps_ = math.ceil(len(labels) / size)
+        self._keep(stream)
+        centers, summary = stream.centers, stream.summary
+        served = np.array([inertia]), np.ones(1)
+        self._set_result(centers, transport.space, labels, served, summary)
+        self._warn_if_degenerate(
+            centers, summary.labels, samples.totals, summary.weights
+        )
+        self._warn_if_stopped_short(stream.last_run, settings)
+        return self
+
     @atomic
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Find the clusters in one shuffled pass, and label the samples in another.
 
-        An array, memory-mapped or not, or a CSR matrix is read a batch at a time.
+        An array, memory-mapped or not, or a CSR matrix is read a batch at a time. A
+        Dask array or data frame stays where its partitions lie, and is read three
+        times.
 
         Parameters
         ----------
@@ -246,6 +300,8 @@ class KRMiniBatchKMeans(KRClusterer):
             The fitted estimator.
         """
         size = check_count(self.batch_size, "batch_size")
+        if is_partitioned(X) and not holds_clouds(X):
+            return self._fit_partitions(X, size, sample_weight)
         read, n_samples, transport = self._open(X, size, sample_weight)
         weights = check_sample_weight(sample_weight, n_samples, X)
         rng = check_random_state(self.random_state)
@@ -279,7 +335,7 @@ class KRMiniBatchKMeans(KRClusterer):
                 totals[rows] = part.totals
                 bar.update(len(rows))
         self._keep(stream)
-        self._set_result(centers, transport.space, (labels, costs), weights)
+        self._set_result(centers, transport.space, labels, (costs, weights))
         self._warn_if_degenerate(centers, labels[order], totals[order], weights[order])
         self._warn_if_stopped_short(stream.last_run, settings)
         return self
@@ -331,7 +387,7 @@ class KRMiniBatchKMeans(KRClusterer):
         if old is None or assigned is None or stream.centers is not old.centers:
             assigned = nearest_centers(transport, samples, stream.centers)
         self._keep(stream)
-        seen = stream.summary.costs, stream.summary.weights
-        self._set_result(stream.centers, transport.space, assigned, weights, seen)
+        result = assigned[0], (assigned[1], weights), stream.summary
+        self._set_result(stream.centers, transport.space, *result)
         self._warn_if_stopped_short(stream.last_run, settings)
         return self

@@ -9,11 +9,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, check_random_state
 
 from .._clustering.assignment import nearest_centers
-from .._clustering.centers import Cluster, Effort, draw_seeds, ground, solve_centers
+from .._clustering.centers import Cluster, Effort, draw_seeds, solve_centers
 from .._common.arguments import check_number
 from .._common.execution import progress_bar
 from .._common.messages import warn_caller
-from .._common.parallel import sent_once
 from .._common.public import public
 from .._common.types import Floats
 from .._measures.packed import Measures
@@ -21,8 +20,9 @@ from .._selection.temperature import class_temperature
 from .._transport.engine import Transport
 from .._validation.classes import check_classes
 from .._validation.forms import check_sample_weight
-from .base import atomic, executed
+from .base import atomic
 from .centered import CenteredEstimator
+from .partitioned import by_partition
 from .storage import import_centers
 
 
@@ -141,10 +141,7 @@ class KRNearestCentroid(ClassifierMixin, CenteredEstimator):
             for own, seed in zip(members, seeds, strict=True)
         ]
         solutions = {}
-        with (
-            sent_once(*ground(transport, samples)),
-            progress_bar("Centroids", len(classes), "class") as bar,
-        ):
+        with progress_bar("Centroids", len(classes), "class") as bar:
             for j, solution in solve_centers(transport, samples, classes, Effort(tol)):
                 solutions[j] = replace(solution, state=None)
                 bar.update()
@@ -176,7 +173,7 @@ class KRNearestCentroid(ClassifierMixin, CenteredEstimator):
         centers = import_centers(self.centroids_, samples, transport.space)
         return samples, centers, transport
 
-    @executed
+    @by_partition
     def predict(self, X: Any) -> Any:
         """Find the class of the nearest centroid; of equally near ones, the first.
 
@@ -193,7 +190,7 @@ class KRNearestCentroid(ClassifierMixin, CenteredEstimator):
         samples, centers, transport = self._with_centers(X)
         return self.classes_[nearest_centers(transport, samples, centers)[0]]
 
-    @executed
+    @by_partition
     def predict_proba(self, X: Any) -> Floats:
         """Compute how likely each sample is to belong to each class.
 
@@ -213,7 +210,7 @@ class KRNearestCentroid(ClassifierMixin, CenteredEstimator):
         """
         return self._probabilities(X)
 
-    @executed
+    @by_partition
     def decision_function(self, X: Any) -> Floats:
         """Compute how near each sample is to each centroid, as minus `KR**p`.
 

@@ -16,6 +16,7 @@ from .._neighbors.search import Neighbors, find_neighbors
 from .._numerics.tolerances import COST_ACCURACY
 from .._transport.engine import Transport
 from .base import atomic, executed
+from .partitioned import by_partition
 from .to_training import ToTrainingSamples
 
 # The transport, the queries and the training samples.
@@ -157,8 +158,8 @@ class KRNeighborsTransformer(ToTrainingSamples):
             return find_neighbors(*operands, k, radius)
         if not hasattr(self, "_index_"):
             raise ValueError(
-                "This KRNeighborsTransformer was fitted without n_candidates, so it has "
-                "no index. Fit it again."
+                "This KRNeighborsTransformer was fitted without n_candidates, so it "
+                "has no index. Fit it again."
             )
         n_candidates = max(n_candidates, min(k, n_neighbors + 1))
         index = Index(**self._index_)
@@ -251,7 +252,7 @@ class KRNeighborsTransformer(ToTrainingSamples):
         """
         return self.fit(X)._graph(self._own_operands())
 
-    @executed
+    @by_partition
     def transform(self, X: Any) -> Any:
         """Compute the graph from each sample to its nearest training samples.
 

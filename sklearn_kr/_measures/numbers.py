@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._common.dask.partitions import is_partitioned, require_room
 from .._common.messages import brief
 from .._common.types import Floats
 from .labels import NUMBER
@@ -46,8 +47,12 @@ def _cells(values: Any, name: str) -> Any:
         if not holds_tables(values):
             return values
         return [_dense(_cells(row, name)) for row in values]
-    reader = reader_of(values)
-    return reader.cells(values, name) if reader else values
+    if reader := reader_of(values):
+        return reader.cells(values, name)
+    if type(values) not in PLAIN_TYPES and is_partitioned(values):
+        require_room(values, name)
+        return values.compute()
+    return values
 
 
 def _dense(cells: Any) -> Any:

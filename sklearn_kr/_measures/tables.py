@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._common.dask.partitions import require_room
 from .._common.messages import brief, warn_caller
 from .labels import (
     Axis,
@@ -152,6 +153,8 @@ class _Dask(_Pandas):
         return labelled_axis(table.columns) if number == 1 else Axis()
 
     def cells(self, table: Any, name: str) -> Any:
+        if table.ndim == 2:
+            require_room(table, name)
         return super().cells(table.compute(), name)
 
     def like(self, table: Any, cells: Any) -> Any:

@@ -1,7 +1,7 @@
 """Approximate neighbours: a Euclidean index proposes them, and exact solves rank them.
 
-The index holds the vectors of `smoothing.py`. The best radius depends on the data: it is
-near C for images, but far below a wide C, and in many dimensions. So a few thousand
+The index holds the vectors of `smoothing.py`. The best radius depends on the data: it
+is near C for images, but far below a wide C, and in many dimensions. So a few thousand
 exact distances choose it, along with the weight of the total mass.
 """
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from .._common.execution import progress_bar
 from .._common.memory import require_memory
-from .._common.parallel import part_of, run_tasks, sent_once
+from .._common.parallel import part_of, run_tasks
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures, offsets_of
 from .._transport.engine import Transport, mean_work
@@ -114,8 +114,7 @@ def _search_blocks(
         (part_of(bounds, LowerBounds.of_rows, rest[start : start + height]), k, radius)
         for start in range(0, len(rest), height)
     )
-    with sent_once(bounds):
-        yield from run_tasks(_search_block, tasks)
+    yield from run_tasks(_search_block, tasks, shared=[transport.space, Y, bounds])
 
 
 def find_neighbors(
@@ -127,10 +126,7 @@ def find_neighbors(
     if math.isinf(radius):
         require_memory(_BYTES_PER_NEIGHBOR * len(X) * k, what, advice)
     parts, n_found = [], 0
-    with (
-        sent_once(transport.space, X, Y),
-        progress_bar("KR neighbours", len(X), "sample") as bar,
-    ):
+    with progress_bar("KR neighbours", len(X), "sample") as bar:
         for part in _search_blocks(transport, X, Y, k, radius):
             parts.append(part)
             n_found += len(part.indices)

@@ -1,9 +1,9 @@
 """Measures as vectors, whose Euclidean distances rank near samples much as KR does.
 
-Each atom shares its mass among the *anchors* within a radius, more with the nearer ones.
-A vector holds the roots of the anchors' masses, so that mass which two samples do not
-share adds to the squared distance in proportion, as it adds to the cost. This needs only
-ground distances, so it works in every space.
+Each atom shares its mass among the *anchors* within a radius, more with the nearer
+ones. A vector holds the roots of the anchors' masses, so that mass which two samples do
+not share adds to the squared distance in proportion, as it adds to the cost. This needs
+only ground distances, so it works in every space.
 """
 
 from typing import Any

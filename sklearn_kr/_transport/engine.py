@@ -10,7 +10,7 @@ import numpy as np
 
 from .._common.execution import progress_bar
 from .._common.memory import require_memory
-from .._common.parallel import part_of, run_tasks, sent_once
+from .._common.parallel import part_of, run_tasks
 from .._common.types import Floats, Ints
 from .._geometry.coordinates.categorical import CategoricalSpace
 from .._geometry.coordinates.many_axes import has_many_axes
@@ -187,11 +187,9 @@ class Transport:
             given = solver, self.C, *extra
             return function, given, _only(X, first), _only(Y, second), i, j
 
-        with (
-            sent_once(self.space, solver, *_constants(X, Y)),
-            progress_bar("KR distances", len(rows), "pair") as bar,
-        ):
-            results = run_tasks(_on_fields, map(task, parts))
+        shared = [self.space, solver, *_constants(X, Y)]
+        with progress_bar("KR distances", len(rows), "pair") as bar:
+            results = run_tasks(_on_fields, map(task, parts), shared=shared)
             for result, part in zip(results, parts, strict=True):
                 bar.update(part.stop - part.start)
                 yield result
@@ -233,11 +231,9 @@ class Transport:
             return solver, self.C, as_costs, *sides, diagonal
 
         in_many_tiles = [X] * (m > width) + [Y] * (n > height)
-        with (
-            sent_once(self.space, solver, *_constants(X, Y), *in_many_tiles),
-            progress_bar("KR distances", n_pairs, "pair") as bar,
-        ):
-            results = run_tasks(tile_values, starmap(task, tiles()))
+        shared = [self.space, solver, *_constants(X, Y), *in_many_tiles]
+        with progress_bar("KR distances", n_pairs, "pair") as bar:
+            results = run_tasks(tile_values, starmap(task, tiles()), shared=shared)
             for values, (rows, cols, diagonal) in zip(results, tiles(), strict=True):
                 matrix[rows, cols] += values
                 if symmetric:

@@ -15,7 +15,6 @@ from sklearn.model_selection import GridSearchCV
 
 from sklearn_kr import Grid, KRKMeans, KRMiniBatchKMeans, pairwise_kr_distances
 from sklearn_kr._clustering import assignment
-from sklearn_kr._common import constants, parallel
 from sklearn_kr._common.cancellation import checkpoint
 from sklearn_kr._common.parallel import count_workers, run_tasks
 from sklearn_kr._transport import blocks, engine
@@ -62,14 +61,13 @@ def test_results_do_not_depend_on_the_backend(backend):
 
 
 def test_a_task_carries_only_its_own_samples(monkeypatch):
-    sizes = []
+    sizes, solve = [], engine.tile_values
 
-    def weigh(function, tasks):
-        for task in tasks:
-            sizes.append(len(pickle.dumps(task)))
-            yield function(*task)
+    def weigh(*task):
+        sizes.append(len(pickle.dumps(task)))
+        return solve(*task)
 
-    monkeypatch.setattr(engine, "run_tasks", weigh)
+    monkeypatch.setattr(engine, "tile_values", weigh)
     X = load_digits().data
     pairwise_kr_distances(X, X[:2], **GROUND)
     assert max(sizes) < 16 * np.count_nonzero(X) / 3
@@ -120,24 +118,6 @@ def test_a_worker_process_keeps_to_its_share_of_the_cores():
         assert Parallel(2)(delayed(count_workers)(n) for n in (2, 8)) == [2, 3]
 
 
-@pytest.fixture(scope="module")
-def client(tmp_path_factory):
-    distributed = pytest.importorskip("distributed")
-    with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            processes=True,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            local_directory=str(tmp_path_factory.mktemp("dask")),
-        ) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        yield client
-
-
 @pytest.mark.slow
 def test_dask_does_most_transport_and_gives_the_same_results(client, monkeypatch):
     solved, solve = [], blocks.solve_pairs
@@ -160,18 +140,16 @@ def test_dask_does_most_transport_and_gives_the_same_results(client, monkeypatch
 @pytest.mark.slow
 @pytest.mark.parametrize("n_init", [1, 2])
 def test_the_support_travels_in_no_task_and_no_result(client, monkeypatch, n_init):
-    rng, sizes, run = np.random.default_rng(0), [], parallel.run_on_cluster
+    rng, sizes, run = np.random.default_rng(0), [], client.submit
     support, X = rng.normal(size=(2000, 40)), np.zeros((12, 2000))
     X[:, :12] = rng.random((12, 12))
 
-    def weigh(calls, backend, n_workers):
-        calls = list(calls)
-        sizes.extend(len(constants.pack(call, client)) for call in calls)
-        for result in run(calls, backend, n_workers):
-            sizes.append(len(pickle.dumps(result)))
-            yield result
+    def weigh(function, task, *shared, **options):
+        future = run(function, task, *shared, **options)
+        sizes.extend([task.__sizeof__(), len(future.result())])
+        return future
 
-    monkeypatch.setattr(parallel, "run_on_cluster", weigh)
+    monkeypatch.setattr(client, "submit", weigh)
     model = KRKMeans(3, C=10, support=support, n_init=n_init, tol=0.05, random_state=0)
     with parallel_config(backend="dask"):
         model.fit(X)

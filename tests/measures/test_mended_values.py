@@ -158,6 +158,7 @@ def test_the_advice_for_drawing_many_dimensions_works():
     found = kr.kr_barycenter([Measure(np.eye(5))], C=1)
     with pytest.raises(ValueError, match="5-D") as caught:
         kr.plotting.plot_barycenter(found, ax=Figure().subplots())
-    code = str(caught.value).split(" with ")[-1].removesuffix(").") + ", ax=ax)"
-    names = {"m": found.measure, "ax": Figure().subplots(), "Measure": Measure}
+    advice = str(caught.value).split(" with ")[-1].removesuffix(".")
+    code = f"plot_barycenter(found, {advice}, ax=ax)"
+    names = {"found": found, "ax": Figure().subplots()}
     assert eval(code, names | vars(kr.plotting)).collections

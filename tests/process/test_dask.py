@@ -1,9 +1,11 @@
 """What travels to Dask workers, and what happens when they die."""
 
+import gc
 import os
 import pickle
-import platform
 import time
+import tracemalloc
+from argparse import Namespace
 from operator import getitem
 from pathlib import Path
 
@@ -15,9 +17,10 @@ from scipy.spatial.distance import cdist
 from sklearn.datasets import load_digits
 
 from sklearn_kr import DistanceMatrix, KRNeighborsTransformer, pairwise_kr_distances
-from sklearn_kr._common import allocator
-from sklearn_kr._common.parallel import part_of, run_tasks, sent_once
+from sklearn_kr._common.execution import executing
+from sklearn_kr._common.parallel import part_of, run_tasks
 from sklearn_kr._transport import engine
+from tests.clusters import local_client
 
 distributed = pytest.importorskip("distributed")
 
@@ -27,30 +30,10 @@ PIXELS = np.indices((8, 8)).reshape(2, -1).T
 GROUND = {"C": 3, "support": DistanceMatrix(cdist(PIXELS, PIXELS))}
 
 
-@pytest.fixture(scope="module")
-def client(tmp_path_factory):
-    import dask
-
-    with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            processes=True,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            local_directory=str(tmp_path_factory.mktemp("dask")),
-        ) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        yield client
-
-
 @pytest.fixture
 def sent(client, monkeypatch):
-    """The bytes of each task and each constant. No constant may outlast the test."""
-    sizes = {"submit": [], "register_plugin": []}
+    """The bytes of each task and each shared object. None may outlast the test."""
+    sizes = {"submit": [], "scatter": []}
 
     def weighed(method, weights):
         def call(*arguments, **options):
@@ -62,9 +45,12 @@ def sent(client, monkeypatch):
     client.wait_for_workers(2)
     for name, weights in sizes.items():
         monkeypatch.setattr(client, name, weighed(getattr(client, name), weights))
-    yield sizes["submit"], sizes["register_plugin"]
-    plugins = client.cluster.scheduler.worker_plugins
-    assert not [name for name in plugins if name.startswith("sklearn-kr")]
+    yield sizes["submit"], sizes["scatter"]
+    gc.collect()
+    deadline = time.monotonic() + 20
+    while any(client.has_what().values()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
 
 
 def test_a_matrix_sends_the_samples_and_the_support_once(sent, monkeypatch):
@@ -98,13 +84,14 @@ def test_the_neighbour_search_sends_its_training_set_once(sent):
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_parts_of_a_constant_and_of_anything_else(sent, backend, n_jobs):
     constant, other = np.arange(10_000.0), np.arange(20_000.0)
-    with parallel_config(backend=backend), sent_once(constant):
+    with parallel_config(backend=backend), executing():
         for _ in range(2):
             tasks = (
                 (part_of(constant, getitem, i), part_of(other, getitem, 2 * i))
                 for i in range(9)
             )
-            assert list(run_tasks(np.add, tasks, n_jobs)) == list(range(0, 27, 3))
+            found = run_tasks(np.add, tasks, n_jobs, shared=[constant])
+            assert list(found) == list(range(0, 27, 3))
     tasks, constants = sent
     assert len(constants) == (backend == "dask" and n_jobs == 2)
     assert max(tasks, default=0) < constant.nbytes / 10
@@ -115,42 +102,67 @@ def test_a_new_worker_gets_the_constants_and_those_inside_them(client, sent, tmp
         if fatal and not Path(tmp_path, "died").exists():
             Path(tmp_path, "died").touch()
             os._exit(1)
-        return whole["inner"][index] + whole["own"][index]
+        return whole.inner[index] + whole.own[index]
 
-    whole = {"inner": np.arange(10_000.0), "own": np.ones(10_000)}
-    with parallel_config(backend="dask"), sent_once(whole):
-        with sent_once(whole["inner"]):
-            assert list(run_tasks(read, [(whole, 1, True)] * 2, 2)) == [2, 2]
+    whole = Namespace(inner=np.arange(10_000.0), own=np.ones(10_000))
+    shared = [whole, whole.inner]
+    with parallel_config(backend="dask"), executing():
+        assert list(run_tasks(read, [(whole, 1, True)] * 2, 2, shared)) == [2, 2]
         client.restart_workers(list(client.nthreads()))
-        assert list(run_tasks(read, [(whole, 4, False)] * 2, 2)) == [5, 5]
+        assert list(run_tasks(read, [(whole, 4, False)] * 2, 2, shared)) == [5, 5]
     assert (tmp_path / "died").exists()
-    assert len(sent[1]) == 2
+    assert max(sent[1]) < 1.1 * whole.own.nbytes
+
+
+def test_every_worker_gets_tasks_and_aligned_writable_arrays(sent):
+    def look(array):
+        return os.getpid(), array.flags.aligned and array.flags.writeable
+
+    large = np.ones(2**22)
+    with parallel_config(backend="dask"):
+        processes, flags = zip(
+            *run_tasks(look, [(large,)] * 2, 2, [large]), strict=True
+        )
+    assert (len(set(processes)), flags, len(sent[1])) == (2, (True, True), 1)
+
+
+def test_sending_makes_no_copy_on_the_client(client):
+    large = np.ones(2**24)
+    tracemalloc.start()
+    with parallel_config(backend="dask"):
+        assert list(run_tasks(np.sum, [(large,)] * 2, 2, [large])) == [2**24] * 2
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < large.nbytes / 2
+
+
+def test_an_adaptive_cluster_grows_and_late_workers_get_tasks(tmp_path):
+    def nap(array):
+        time.sleep(0.2)
+        return os.getpid()
+
+    large = np.ones(2**16)
+    with local_client(tmp_path, n_workers=0) as client:
+        client.cluster.adapt(minimum=0, maximum=2, interval="200ms", wait_count=50)
+        with parallel_config(backend="dask", wait_for_workers_timeout=120):
+            processes = set(run_tasks(nap, [(large,)] * 80, shared=[large]))
+    assert len(processes - {os.getpid()}) == 2
+
+
+@pytest.mark.parametrize(("seconds", "error"), [(0, RuntimeError), (0.2, TimeoutError)])
+def test_a_cluster_without_workers_is_named(tmp_path, seconds, error):
+    with (
+        local_client(tmp_path, n_workers=0),
+        parallel_config(backend="dask", wait_for_workers_timeout=seconds),
+        pytest.raises(error, match="no worker"),
+    ):
+        list(run_tasks(abs, [(1,), (2,)]))
 
 
 @pytest.mark.filterwarnings("error:Sending large graph")
 def test_a_large_task_causes_no_warning(sent):
     with parallel_config(backend="dask"):
         assert list(run_tasks(len, [(bytes(2**24),)] * 2, 2)) == [2**24] * 2
-
-
-@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs glibc")
-def test_a_worker_reuses_freed_memory_only_while_tasks_run(client):
-    def count_page_faults():
-        import resource
-
-        before = resource.getrusage(resource.RUSAGE_THREAD).ru_minflt
-        for _ in range(50):
-            [np.ones(2**17) for _ in range(20)]
-        return resource.getrusage(resource.RUSAGE_THREAD).ru_minflt - before
-
-    def limits_are_back():
-        return not allocator._tasks
-
-    with parallel_config(backend="dask"):
-        ours = max(run_tasks(count_page_faults, [()] * 2, 2))
-    while not all(client.run(limits_are_back).values()):
-        time.sleep(0.1)
-    assert ours < client.submit(count_page_faults).result() / 4
 
 
 def test_a_tasks_error_reaches_the_caller(sent):

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._common.parallel import part_of, run_tasks, sent_once
+from ..._common.parallel import part_of, run_tasks
 from ..._common.types import Floats, Ints
 from ..._measures.packed import Measures
 from ..._transport.engine import Transport
@@ -82,11 +82,11 @@ def solve_in_blocks(
         (solve, part_of(measures, Measures.take, rows), weights[rows], *given)
         for rows in blocks
     )
-    with sent_once(measures, transport.space, candidates):
-        solved = []
-        for own in run_tasks(_solve_block, tasks):
-            solved.append(own)
-            budget.bar.set_postfix(blocks=f"{len(solved)}/{n_blocks}")
+    solved = []
+    shared = [transport.space, candidates, *[measures.locations] * measures.shared]
+    for own in run_tasks(_solve_block, tasks, shared=shared):
+        solved.append(own)
+        budget.bar.set_postfix(blocks=f"{len(solved)}/{n_blocks}")
     budget.spend(max(own.n_iter for own in solved))
     shares = np.array([weights[rows].sum() for rows in blocks])
     program, b = Program(first, candidates), np.zeros(len(candidates))

@@ -1,0 +1,117 @@
+"""Work on a Dask array or data frame, where its partitions lie.
+
+Dask's active scheduler runs it: the present client, or else local threads.
+"""
+
+import math
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from sklearn import config_context, get_config
+
+from ..execution import executing, progress_bar
+from ..memory import require_memory
+
+# Partial results are merged on the workers, this many at a time.
+_FAN_IN = 4
+
+# A gathered value is held as it came, as a float, and as an index and a mass.
+_BYTES_PER_VALUE = 32
+
+
+def is_partitioned(X: Any) -> bool:
+    """Tell whether `X` is a Dask array or data frame with a row for each sample."""
+    is_dask = "dask" in sys.modules and sys.modules["dask"].is_dask_collection(X)
+    return is_dask and hasattr(X, "to_delayed") and getattr(X, "ndim", 0) >= 2
+
+
+def partitions(X: Any) -> list[Any]:
+    """Return the delayed blocks of whole rows."""
+    if not hasattr(X, "chunks"):
+        return list(X.to_delayed())
+    if math.prod(X.numblocks[1:]) > 1:
+        rows = {} if math.isnan(X.shape[0]) else {0: "auto"}
+        X = X.rechunk(rows | dict.fromkeys(range(1, X.ndim), -1))
+    return list(X.to_delayed().ravel())
+
+
+def _count_rows(part: Any) -> int:
+    return int(part.shape[0])
+
+
+def partition_lengths(parts: Sequence[Any]) -> list[int]:
+    """Compute the number of rows in each of the `partitions`."""
+    import dask
+
+    return list(dask.compute(*map(dask.delayed(_count_rows), parts)))
+
+
+def require_room(X: Any, name: str) -> None:
+    """Raise `MemoryError` if a Dask collection cannot be gathered in this process."""
+    n_rows = X.shape[0]
+    if not isinstance(n_rows, int | np.integer):
+        n_rows = sum(partition_lengths(partitions(X)))
+    require_memory(
+        _BYTES_PER_VALUE * int(n_rows) * math.prod(X.shape[1:]),
+        f"Gathering {name} from Dask",
+        "KRMiniBatchKMeans.fit, and predict and transform of the KR estimators, leave "
+        f"the partitions where they lie. For anything else, take a subset of {name}.",
+    )
+
+
+def _run(function: Callable[..., Any], config: Any, number: int, *given: Any) -> Any:
+    """Work on one partition, serially and in the caller's configuration."""
+    try:
+        with config_context(**config), executing(1):
+            return function(*given)
+    except (TypeError, ValueError) as error:
+        error.add_note(f"This is in partition {number} of X, whose rows count from 0.")
+        raise
+
+
+def _tasks(
+    function: Callable[..., Any], rows: Sequence[Sequence[Any]], shared: Any
+) -> list[Any]:
+    import dask
+
+    given, run = dask.delayed(shared, traverse=False), dask.delayed(_run)
+    return [run(function, get_config(), k, given, *own) for k, own in enumerate(rows)]
+
+
+def _computed(tasks: list[Any]) -> Iterator[Any]:
+    import dask
+
+    with suppress(KeyError, ValueError):
+        client = sys.modules["distributed"].default_client()
+        if dask.base.get_scheduler() == client.get:
+            return (future.result() for future in client.compute(tasks))
+    return iter(dask.compute(*tasks))
+
+
+def map_partitions(
+    function: Callable[..., Any], rows: Sequence[Sequence[Any]], shared: Any
+) -> Iterator[Any]:
+    """Yield `function(shared, *row)` for each row, which starts with a partition."""
+    with progress_bar("Partitions", len(rows), "partition") as bar:
+        for result in _computed(_tasks(function, rows, shared)):
+            bar.update()
+            yield result
+
+
+def reduce_partitions(
+    function: Callable[..., Any],
+    merge: Callable[..., Any],
+    rows: Sequence[Sequence[Any]],
+    shared: Any,
+) -> Any:
+    """Do as `map_partitions`, but return only what `merge(*results)` makes of them."""
+    import dask
+
+    level = _tasks(function, rows, shared)
+    while len(level) > 1:
+        groups = (level[k : k + _FAN_IN] for k in range(0, len(level), _FAN_IN))
+        level = [dask.delayed(merge)(*group) for group in groups]
+    return level[0].compute()

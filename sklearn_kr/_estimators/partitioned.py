@@ -1,0 +1,55 @@
+"""Methods whose rows are independent, on data that lives on Dask."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils.validation import check_is_fitted
+
+from .._common.dask.partitions import is_partitioned, map_partitions, partitions
+from .base import executed
+
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+# The undecorated methods. A task names one, since pickle would find the decorated one.
+_BARE: dict[str, Callable[..., Any]] = {}
+
+
+def labelled_like(X: Any, rows: Any) -> Any:
+    """Return some rows of masses with the column labels of a Dask collection."""
+    if not hasattr(X, "columns"):
+        return rows
+    import pandas as pd
+
+    return pd.DataFrame(rows, columns=X.columns)
+
+
+def _on_partition(shared: tuple[Any, str], part: Any) -> Any:
+    model, name = shared
+    return _BARE[name](model, part) if part.shape[0] else None
+
+
+def by_partition(method: _Method) -> _Method:
+    """Run a method of `X` as `executed` does, and on Dask for each partition."""
+    name = f"{method.__module__}.{method.__qualname__}"
+    _BARE[name] = method
+
+    @functools.wraps(method)
+    def run(self: Any, X: Any) -> Any:
+        if not is_partitioned(X):
+            return method(self, X)
+        check_is_fitted(self)
+        if hasattr(self, "n_features_in_"):
+            # The labels and the shape are checked here, where warnings can be seen.
+            self._new_input(labelled_like(X, np.ones((1, *X.shape[1:]))))
+        rows = [(part,) for part in partitions(X)]
+        found = map_partitions(_on_partition, rows, (self, name))
+        if not (parts := [own for own in found if own is not None]):
+            raise ValueError("X has no rows. Give it at least one sample.")
+        if sparse.issparse(parts[0]):
+            return type(parts[0])(sparse.vstack(parts, format="csr"))
+        return np.concatenate(parts)
+
+    return cast(_Method, executed(run))
