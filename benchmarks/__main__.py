@@ -13,7 +13,16 @@ from .processes import RELEASE, call_apart
 # The suites that `--against-release` can run; by default it runs the quick ones.
 QUICK = ("distances", "fixed_barycenters", "free_barycenters")
 COMPARABLE = (*QUICK, "clustering")
-PAGE = ("fields", *QUICK, "clustering", "fits", "workers", "startup")
+PAGE = (
+    "fields",
+    *QUICK,
+    "clustering",
+    "fits",
+    "neighbors",
+    "mixtures",
+    "workers",
+    "startup",
+)
 SUITES = (*PAGE, "memory", "quality", "analysis", "atlas", "large_fits")
 
 # Against the release, a row is missed below this ratio, which allows for noise.

@@ -2,9 +2,9 @@
 On a Dask cluster
 =================
 
-All parallel work goes through joblib, so one `with` block sends it to Dask. This
+One `with` block sends the parallel work of any function or estimator to Dask. This
 example starts two workers on this machine; for a real cluster, give `Client` the
-address of its scheduler. The results are the same to the last bit.
+address of its scheduler.
 
 The workers here are threads, so that the script also runs inside a documentation build.
 The solvers release the GIL. For worker processes, pass `processes=True` and put the

@@ -5,6 +5,24 @@ import numpy as np
 import pytest
 
 from tests.clusters import local_client
+from tests.signatures import record, unlisted
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--record-signatures",
+        action="store_true",
+        help="add the types with which kernels are called to signatures.json",
+    )
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _precompile_covers_every_call(request):
+    yield
+    if request.config.getoption("--record-signatures"):
+        record(unlisted())
+    else:
+        assert not unlisted(), "avoid these types, or run with --record-signatures"
 
 
 @pytest.fixture(scope="session")

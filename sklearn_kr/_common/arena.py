@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 from numba import config, types
+from numba.core import cgutils
 from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
 
 from .types import Ints
 
@@ -35,7 +35,7 @@ def _type_carve(_: Any, arena: Any, count: Any, kind: Any) -> Any:
     result = types.Array(kind.instance_type, 1, "C")
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        base = context.make_array(arena)(context, builder, arguments[0]).data
+        base = cgutils.create_struct_proxy(arena)(context, builder, arguments[0]).data
         length = arguments[1]
         integer, item = length.type, context.get_data_type(result.dtype)
         size = integer(context.get_abi_sizeof(item))
@@ -48,8 +48,11 @@ def _type_carve(_: Any, arena: Any, count: Any, kind: Any) -> Any:
         used = builder.lshr(builder.mul(length, size), integer(3))
         builder.store(builder.add(start, used), base)
         data = builder.bitcast(builder.gep(base, [start]), item.as_pointer())
-        array = context.make_array(result)(context, builder)
-        return populate_array(array, data, [length], [size], size, None)._getvalue()
+        array = cgutils.create_struct_proxy(result)(context, builder)
+        array.data, array.nitems, array.itemsize = data, length, size
+        array.shape = cgutils.pack_array(builder, [length])
+        array.strides = cgutils.pack_array(builder, [size])
+        return array._getvalue()
 
     return result(arena, types.int64, kind), emit
 

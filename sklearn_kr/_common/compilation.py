@@ -1,21 +1,17 @@
-"""What happens while numba compiles a kernel of this package."""
+"""The notice that tells a waiting user why the first call is slow."""
 
-import gc
 import multiprocessing
 import sys
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
-from numba import types
-from numba.core import event
-
-_NOTICE = (
-    "sklearn-kr is compiling a solver, which takes some seconds. "
-    "It is kept for later runs."
+_NOTICE = "sklearn-kr is compiling a solver, which takes some seconds. "
+_KEPT = "It is kept for later runs."
+_NOT_KEPT = (
+    "It cannot be kept for later runs: that needs the package outside a zip file, and "
+    "a writable folder in NUMBA_CACHE_DIR."
 )
-
-# The compiler makes millions of objects. Looking for garbage after every 700 of them,
-# as Python does, takes a tenth of its time.
-_OBJECTS_PER_COLLECTION = 100_000
 
 
 def _is_watched() -> bool:
@@ -25,46 +21,24 @@ def _is_watched() -> bool:
     return "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
 
 
-class _Watcher(event.Listener):
-    """Hears of each compilation. They nest, and numba runs only one at a time."""
+def tell_of_first_compilation(is_kept: Callable[[], bool]) -> None:
+    """Print the notice once, when numba starts on a function of this package."""
+    with suppress(ImportError, AttributeError):
+        from numba.core import event
 
-    def __init__(self) -> None:
-        self.outermost: Any = None
-        self.thresholds, self.has_told = gc.get_threshold(), False
+        class Listener(event.Listener):
+            has_told = False
 
-    def on_start(self, started: Any) -> None:
-        """Say once why there is a wait, and collect garbage less often."""
-        home = started.data["dispatcher"].py_func.__module__ or ""
-        if self.outermost is not None or not home.startswith("sklearn_kr."):
-            return
-        if not self.has_told and _is_watched():
-            print(_NOTICE, file=sys.stderr, flush=True)
-        self.outermost, self.thresholds = started.data, gc.get_threshold()
-        self.has_told = True
-        if self.thresholds[0]:
-            gc.set_threshold(max(self.thresholds[0], _OBJECTS_PER_COLLECTION))
+            def on_start(self, started: Any) -> None:
+                function = getattr(started.data.get("dispatcher"), "py_func", None)
+                home = getattr(function, "__module__", None) or ""
+                if home.startswith("sklearn_kr.") and not self.has_told:
+                    self.has_told = True
+                    if _is_watched():
+                        notice = _NOTICE + (_KEPT if is_kept() else _NOT_KEPT)
+                        print(notice, file=sys.stderr, flush=True)
 
-    def on_end(self, ended: Any) -> None:
-        """Restore the collector's settings."""
-        if ended.data is self.outermost:
-            self.outermost = None
-            gc.set_threshold(*self.thresholds)
+            def on_end(self, ended: Any) -> None:
+                pass
 
-
-event.register("numba:compile", _Watcher())
-
-
-def widen_integers(dispatcher: Any) -> None:
-    """Make other kernels call this one with int64 for any integer, and no literals.
-
-    Otherwise it would be compiled again for each mixture of types that reaches it.
-    """
-    resolve = dispatcher.get_call_template
-
-    def widened(args: Any, kws: Any) -> Any:
-        kinds = map(types.unliteral, args)
-        return resolve(
-            [types.int64 if k in types.integer_domain else k for k in kinds], kws
-        )
-
-    dispatcher.get_call_template = widened
+        event.register("numba:compile", Listener())

@@ -13,25 +13,41 @@ from typing import Any
 import numba
 import numpy as np
 
-from .compilation import widen_integers
-from .kernel_cache import KernelCache
+from .compilation import tell_of_first_compilation
+from .kernel_cache import KernelCache, cache_folders
+from .numba_private import attach_cache, known_options, widen_integers
+
+#: The kernels that have been imported, by their module and name within the package.
+KERNELS: dict[str, Any] = {}
+
+_cached: set[str] = set()
 
 
-def _njit(function: Callable[..., Any], **options: Any) -> Any:
+def is_kept() -> bool:
+    """Tell whether what is compiled now can be loaded by later processes."""
+    return bool(_cached) and cache_folders()[1] is not None
+
+
+tell_of_first_compilation(is_kept)
+
+
+def _njit(function: Callable[..., Any], nogil: bool = False, **options: Any) -> Any:
     if getattr(numba.config, "DISABLE_JIT", False):
         # Compiled arithmetic overflows and divides by zero in silence.
         return np.errstate(all="ignore")(function)
-    options.update(error_model="numpy", no_cfunc_wrapper=True)
-    compiled = numba.njit(**options)(function)
+    options = known_options(no_cfunc_wrapper=True, **options)
+    compiled = numba.njit(nogil=nogil, error_model="numpy", **options)(function)
     widen_integers(compiled)
     return compiled
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
-    compiled = _njit(function, nogil=True, **options)
+    name = f"{function.__module__.partition('.')[2]}.{function.__name__}"
+    compiled = KERNELS[name] = _njit(function, nogil=True, **options)
     # Where nothing can be cached, each process compiles for itself.
-    with suppress(OSError, RuntimeError):
-        compiled._cache = KernelCache(function)
+    with suppress(OSError):
+        if attach_cache(compiled, KernelCache(function)):
+            _cached.add(name)
     return compiled
 
 

@@ -1,4 +1,4 @@
-"""The disk cache of compiled kernels, in the folder that numba chooses.
+"""The disk cache of compiled kernels.
 
 numba's own files would not do. They notice edits to a kernel's own file only, and they
 are numbered through an index that is written without a lock, so that two machines can
@@ -7,15 +7,18 @@ swap their entries. Here an entry is one file, named for all that it depends on:
     <module>.<kernel>.<fingerprint of the source>.<digest of types and machine>.nbc
 
 It appears atomically, and starts with a checksum. Whatever cannot be read is compiled
-again, and whatever cannot be written is not kept.
+again, and whatever cannot be written is not kept. A process that misses an entry locks
+it while it compiles, so that others wait and load it.
 """
 
 import hashlib
 import inspect
-import pickle
+import os
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -23,10 +26,12 @@ from uuid import uuid4
 import llvmlite
 import numba
 import numpy as np
-from numba.core.caching import CompileResultCacheImpl, NullCache
-from numba.core.serialize import dumps
 
+from .file_lock import FileLock
 from .sources import fingerprint
+
+# No kernel takes this many seconds to compile, unless its process has been stopped.
+_PATIENCE = 180
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
@@ -35,7 +40,7 @@ _TOOLCHAIN = (
     sys.implementation.cache_tag,
     getattr(sys, "abiflags", ""),
     [module.__version__ for module in (numba, llvmlite, np)],
-    [str(getattr(numba.config, name)) for name in ("BOUNDSCHECK", "OPT")],
+    [str(getattr(numba.config, name, "")) for name in ("BOUNDSCHECK", "OPT")],
 )
 
 
@@ -46,67 +51,99 @@ def _describe(kind: Any) -> Any:
     return str(kind), str(home), getattr(kind, "fields", None), members
 
 
-class KernelCache(NullCache):
-    """One kernel's entries, behind the interface that numba's dispatcher calls.
+def _is_writable(folder: Path) -> bool:
+    """Tell whether a folder can be written to, or made."""
+    nearest = next(own for own in (folder, *folder.parents) if os.path.lexists(own))
+    return nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)
 
-    Raises `OSError` or `RuntimeError` if there is no source, or no folder to write to.
+
+def _user_folder() -> Path:
+    """Return the folder that the system has for a user's caches."""
+    home = Path(os.path.expanduser("~"))
+    if sys.platform == "darwin":
+        return home / "Library" / "Caches"
+    variable = "LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME"
+    return Path(os.environ.get(variable) or home / ".cache")
+
+
+@cache
+def cache_folders() -> tuple[list[Path], Path | None]:
+    """Return the folders that are read, and the one that is written to, if any.
+
+    It writes to the first that it can of: `NUMBA_CACHE_DIR`, the package's own
+    `__pycache__`, and the user's caches. It also reads those that are read-only.
     """
+    package = Path(__file__).absolute().parents[1]
+    own = f"{package.name}-{hashlib.sha256(os.fsencode(package)).hexdigest()[:12]}"
+    folders = [package / "__pycache__" / "kernels", _user_folder() / own]
+    if chosen := getattr(numba.config, "CACHE_DIR", ""):
+        folders.insert(0, Path(chosen, own))
+    writable = [own.absolute() for own in folders if _is_writable(own.absolute())]
+    fixed = [own.absolute() for own in folders if own.absolute() not in writable]
+    return writable[:1] + fixed, next(iter(writable), None)
+
+
+class KernelCache:
+    """One kernel's entries. Raises `OSError` if its source is no file, as in a zip."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        self._source = Path(inspect.getfile(function))
+        self._module = function.__module__.partition(".")[2].replace(".", "-")
         # Taken at import, since an upgrade may replace the files while Python runs.
-        self._fingerprint = fingerprint(str(self._source))
-        self._format = CompileResultCacheImpl(function)
+        self._fingerprint = fingerprint(inspect.getfile(function))
+        self._locks: dict[int, FileLock] = {}  # by thread
 
-    @property
-    def cache_path(self) -> str:
-        """The folder of the entries, which holds those of one source folder."""
-        return str(self._format.locator.get_cache_path())
+    def load(self, kinds: Any, machine: Any) -> bytes | None:
+        """Return the code for these types. If there is none, hold its lock."""
+        name, folder = self._entry(kinds, machine), cache_folders()[1]
+        if (stored := self._read(name)) is None and folder is not None:
+            with suppress(OSError):
+                folder.mkdir(parents=True, exist_ok=True)
+            self.unlock()
+            lock = FileLock((folder / name).with_suffix(".nbl"), _PATIENCE)
+            self._locks[threading.get_ident()], stored = lock, self._read(name)
+        return stored
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """Return the code compiled for the types `sig`, or None."""
-        target_context.refresh()
-        try:
-            stored = self._entry(sig, target_context.codegen()).read_bytes()
-        except OSError:
-            return None
-        checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
-        if checksum != hashlib.sha256(payload).digest():
-            return None
-        return self._format.rebuild(target_context, pickle.loads(payload))
+    def unlock(self) -> None:
+        """Let other processes go on, once this thread has compiled or has failed."""
+        if lock := self._locks.pop(threading.get_ident(), None):
+            lock.release()
 
-    def save_overload(self, sig: Any, cres: Any) -> None:
-        """Store the compiled code `cres`, if the disk allows."""
-        if not self._format.check_cachable(cres):
+    def save(self, kinds: Any, machine: Any, code: bytes) -> None:
+        """Store the code for these types, if the disk allows."""
+        if (folder := cache_folders()[1]) is None:
             return
-        payload = dumps(self._format.reduce(cres))
-        entry = self._entry(sig, cres.codegen)
+        entry = folder / self._entry(kinds, machine)
         draft = entry.with_suffix(f".{uuid4().hex[:8]}.nbt")
         with suppress(OSError):
-            entry.parent.mkdir(parents=True, exist_ok=True)
-            self._remove_outdated()
+            _remove_outdated(folder)
             try:
-                draft.write_bytes(hashlib.sha256(payload).digest() + payload)
+                draft.write_bytes(hashlib.sha256(code).digest() + code)
                 draft.replace(entry)
             finally:
                 draft.unlink(missing_ok=True)
 
-    def _entry(self, sig: Any, codegen: Any) -> Path:
-        function = self._function
-        arguments = [_describe(kind) for kind in getattr(sig, "args", sig)]
-        key = function.__code__.co_firstlineno, arguments, codegen.magic_tuple()
-        digest = hashlib.sha256(repr((key, _TOOLCHAIN)).encode())
-        for cell in function.__closure__ or ():
-            digest.update(dumps(cell.cell_contents))
-        parts = self._source.stem, function.__name__, self._fingerprint
-        return Path(self.cache_path, ".".join([*parts, digest.hexdigest()[:16], "nbc"]))
-
-    def _remove_outdated(self) -> None:
-        """Delete the entries, numba's own too, of modules that changed or are gone."""
-        for entry in Path(self.cache_path).glob("*.nb[cit]"):
-            module, *rest = entry.name.split(".")
-            source = self._source.with_name(f"{module}.py")
+    def _read(self, name: str) -> bytes | None:
+        for folder in cache_folders()[0]:
             with suppress(OSError):
-                if not source.exists() or fingerprint(str(source)) not in rest:
-                    entry.unlink()
+                stored = (folder / name).read_bytes()
+                checksum, code = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+                if checksum == hashlib.sha256(code).digest():
+                    return code
+        return None
+
+    def _entry(self, kinds: Any, machine: Any) -> str:
+        key = [_describe(kind) for kind in kinds], machine, _TOOLCHAIN
+        digest = hashlib.sha256(repr(key).encode()).hexdigest()[:16]
+        parts = self._module, self._function.__name__, self._fingerprint
+        return ".".join([*parts, digest, "nbc"])
+
+
+def _remove_outdated(folder: Path) -> None:
+    """Delete the entries of modules that have changed or are gone."""
+    for entry in folder.glob("*.nb[clt]"):
+        module, *rest = entry.name.split(".")
+        source = Path(__file__).parents[1].joinpath(*f"{module}.py".split("-"))
+        with suppress(OSError):
+            if not source.exists() or fingerprint(str(source)) not in rest:
+                entry.unlink()

@@ -1,6 +1,5 @@
 """What makes a class part of the public, storable interface."""
 
-import linecache
 import sys
 from typing import Any, NoReturn, Self, TypeVar
 
@@ -10,31 +9,21 @@ _Class = TypeVar("_Class", bound=type)
 
 
 def public(cls: _Class) -> _Class:
-    """Pickle a class as `sklearn_kr.<name>`, so that private modules may move."""
-    home, first_line = cls.__module__, vars(cls).get("__firstlineno__")
-    cls.__module__ = "sklearn_kr"
-    offset = _lend_source(home, cls.__module__)
-    if first_line is not None:  # from Python 3.13, `inspect` finds a class by this
-        setattr(cls, "__firstlineno__", offset + first_line)  # noqa: B010
-    return cls
+    """Pickle instances by their class's public name, so that private modules may move.
 
-
-def _lend_source(home: str, package: str) -> int:
-    """Let `inspect.getsource` find the classes of `home`; return the lines' offset.
-
-    It looks for a class in the lines that `linecache` holds for its `__module__`, the
-    name that pickle writes too. So the lines of `home` are put after the package's.
+    Pickle would name the class by its `__module__`, which has to stay true for
+    `inspect`. So an instance is stored as a call of `sklearn_kr._restore` instead.
     """
-    lender, borrower = vars(sys.modules[home]), vars(sys.modules[package])
-    own, lent = (
-        linecache.getlines(module.get("__file__", ""), module)
-        for module in (borrower, lender)
-    )
-    if own:
-        # Without a time of modification, the entry is never taken for outdated.
-        path = borrower["__file__"]
-        linecache.cache[path] = (0, None, own + lent, path)
-    return len(own)
+
+    def __reduce_ex__(self: Any, protocol: int) -> Any:
+        build, arguments, *rest = super(cls, self).__reduce_ex__(max(protocol, 2))  # type: ignore[arg-type]
+        if type(self) is not cls:
+            return build, arguments, *rest
+        given = (arguments,) if build is cls else ()
+        return sys.modules["sklearn_kr"]._restore, (cls.__name__, *given), *rest
+
+    cls.__reduce_ex__ = __reduce_ex__  # type: ignore[assignment,method-assign]
+    return cls
 
 
 def frozen_copy(array: Any) -> Any:

@@ -199,6 +199,8 @@ class KREstimator(MeasureEstimator):
     n_jobs: Any
     verbose: Any
 
+    _needs_equal_totals = True  # at an infinite C
+
     def _fit_input(
         self, X: Any, sample_weight: Any = None
     ) -> tuple[Measures, Transport]:
@@ -225,7 +227,8 @@ class KREstimator(MeasureEstimator):
             # Empty clouds say nothing of the dimension.
             self._dimension_ = measures.locations.shape[1] if len(measures.sites) else 0
         weights = check_sample_weight(sample_weight, len(measures))
-        refuse_empty(C, measures.totals, "X", weights)
+        if self._needs_equal_totals:
+            refuse_empty(C, measures.totals, "X", weights)
         if not isinstance(C, str):
             self.C_ = float(C)
             return measures, self._transport(space)
@@ -257,7 +260,8 @@ class KREstimator(MeasureEstimator):
         none, transport = self._no_input()
         fitted = none, self._layout(), transport.space, self._support_
         samples = check_beside(X, TRAINING_AND_NEW, *fitted, check_bins)
-        refuse_empty(self.C_, samples.totals, "X")
+        if self._needs_equal_totals:
+            refuse_empty(self.C_, samples.totals, "X")
         return samples, transport
 
     def _no_input(self) -> tuple[Measures, Transport]:

@@ -32,10 +32,10 @@ class ExplainingEstimator(KREstimator):
         return [End(*own) for own in found]
 
     def _plans(
-        self, transport: Transport, sources: list[End], targets: list[End], title: str
+        self, transport: Transport, sources: list[End], targets: list[End], titles: Any
     ) -> list[KRPlan]:
         ground = self._support_, self._ground_metric_
-        return make_plans(transport, sources, targets, *ground, (title, "sample"))
+        return make_plans(transport, sources, targets, *ground, titles)
 
 
 class CenteredEstimator(ExplainingEstimator):
@@ -77,7 +77,7 @@ class CenteredEstimator(ExplainingEstimator):
             for own in centers
         ]
         sources = [ends[j] for j in labels]
-        return self._plans(transport, sources, targets, self._center_title)
+        return self._plans(transport, sources, targets, (self._center_title, "sample"))
 
     def _probabilities(self, X: Any) -> Floats:
         samples, centers, transport = self._with_centers(X)

@@ -8,8 +8,11 @@ from sklearn.utils.validation import assert_all_finite, column_or_1d
 from .._measures.tables import check_same_rows
 
 
-def check_classes(y: Any, n_samples: int, X: Any) -> Any:
-    """Return the class of each sample of `X`, as a 1-D array."""
+def check_classes(y: Any, n_samples: int, X: Any, are_names: bool = False) -> Any:
+    """Return the class of each sample of `X`, as a 1-D array.
+
+    If they `are_names`, any values will do, and each sample may have its own.
+    """
     if y is None:
         raise ValueError(
             "KRNearestCentroid requires y to be passed, but the target y is None."
@@ -21,5 +24,6 @@ def check_classes(y: Any, n_samples: int, X: Any) -> Any:
             f"X has {n_samples} samples, but y has {len(y)}. Give one label for each."
         )
     assert_all_finite(y, input_name="y")
-    check_classification_targets(y)
+    if not are_names:
+        check_classification_targets(y)
     return y

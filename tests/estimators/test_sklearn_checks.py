@@ -11,6 +11,7 @@ from sklearn_kr import (
     KRKMeans,
     KRMiniBatchKMeans,
     KRNearestCentroid,
+    KRUnmixing,
     MassScaler,
 )
 
@@ -20,6 +21,7 @@ TRANSFORMERS = [
     KRDistance(),
     KRKernel(),
     KREmbedding(),
+    KRUnmixing(),
     KRBarycenter(),
     KRKMeans(2, tol=0.02),
     KRMiniBatchKMeans(2, tol=0.02, batch_size=24),

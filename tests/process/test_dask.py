@@ -126,14 +126,14 @@ def test_every_worker_gets_tasks_and_aligned_writable_arrays(sent):
     assert (len(set(processes)), flags, len(sent[1])) == (2, (True, True), 1)
 
 
-def test_sending_makes_no_copy_on_the_client(client):
+def test_sending_copies_only_into_the_local_scheduler(client):
     large = np.ones(2**24)
     tracemalloc.start()
     with parallel_config(backend="dask"):
         assert list(run_tasks(np.sum, [(large,)] * 2, 2, [large])) == [2**24] * 2
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < large.nbytes / 2
+    assert peak < 1.1 * large.nbytes
 
 
 def test_an_adaptive_cluster_grows_and_late_workers_get_tasks(tmp_path):

@@ -1,7 +1,6 @@
 """Reading the source, and running it without the compiler."""
 
 import inspect
-import linecache
 import os
 import pickle
 import subprocess
@@ -20,12 +19,23 @@ CLASSES = [name for name in kr.__all__ if isinstance(getattr(kr, name), type)]
 @pytest.mark.parametrize("name", CLASSES)
 def test_a_public_class_shows_its_source(name):
     cls = getattr(kr, name)
-    linecache.checkcache()
-    source = inspect.getsource(cls)
+    path, (_, line) = Path(inspect.getsourcefile(cls)), inspect.getsourcelines(cls)
+    source = "".join(path.read_text("utf-8").splitlines(keepends=True)[line - 1 :])
     assert source.startswith("@public")
-    assert f"\nclass {name}" in source
-    assert cls.__doc__.splitlines()[0] in source
-    assert pickle.dumps(cls, 0).startswith(f"csklearn_kr\n{name}\n".encode())
+    assert f"\nclass {name}" in source[:99]
+
+
+class Subclass(kr.KRKMeans):
+    pass
+
+
+@pytest.mark.parametrize("protocol", range(6))
+def test_pickles_name_the_package_alone(protocol):
+    plan, stored = kr.kr_plan([1], [2], C=1), [kr.LabelWarning("x"), kr.KRKMeans(3)]
+    pickled = pickle.dumps([*stored, kr.Grid(3), kr.Axes(scale=2), plan], protocol)
+    assert b"sklearn_kr." not in pickled
+    assert repr(pickle.loads(pickled)[:2]) == repr(stored)
+    assert type(pickle.loads(pickle.dumps(Subclass(), protocol))) is Subclass
 
 
 def results():

@@ -16,7 +16,7 @@ SOURCES = {
     "constants.py": "SCALE = 2\n",
     "steps.py": """
 from .constants import SCALE
-from .kernel import step
+from ._common.kernel import step
 
 @step
 def scale(x):
@@ -26,7 +26,7 @@ def scale(x):
 from . import (
     steps,
 )
-from .kernel import kernel
+from ._common.kernel import kernel
 
 @kernel
 def answer(x):
@@ -44,24 +44,32 @@ class Installed:
         self.folder.mkdir()
         for name, source in SOURCES.items():
             (self.folder / name).write_text(source)
-        for name in ("compilation.py", "kernel.py", "kernel_cache.py", "sources.py"):
-            shutil.copy(PACKAGE / "_common" / name, self.folder)
+        shutil.copytree(
+            PACKAGE / "_common",
+            self.folder / "_common",
+            ignore=shutil.ignore_patterns("__pycache__"),
+        )
 
-    def run(self, before="", **variables):
+    def start(self, before="", first="", **variables):
         env = {k: v for k, v in os.environ.items() if not k.startswith("NUMBA_")}
-        code = f"from small.main import answer\n{before}\n{CALL}"
-        return subprocess.check_output(
+        env["XDG_CACHE_HOME"] = str(self.folder.parent / "user")
+        code = f"{first}\nfrom small.main import answer\n{before}\n{CALL}"
+        return subprocess.Popen(
             [sys.executable, "-B", "-c", code],
             cwd=self.folder.parent,
             env=env | variables,
+            stdout=subprocess.PIPE,
             text=True,
-        ).strip()
+        )
+
+    def run(self, *code, **variables):
+        return self.start(*code, **variables).communicate(timeout=100)[0].strip()
 
     def edit(self, name, old, new):
         (self.folder / name).write_text(SOURCES[name].replace(old, new))
 
     def entries(self):
-        return list(self.folder.glob("__pycache__/*"))
+        return list(self.folder.glob("__pycache__/kernels/*"))
 
 
 @pytest.fixture
@@ -75,8 +83,7 @@ def test_an_upgrade_of_a_constant_or_a_step_in_another_file(package):
     assert package.run() == "20 loaded"
     package.edit("constants.py", "2", "3")
     assert package.run() == "30 compiled"
-    for name in ("main.answer-7.py311.nbi", "main.answer-7.py311.1.nbc", "gone.f.nbc"):
-        (package.folder / "__pycache__" / name).touch()
+    (package.folder / "__pycache__" / "kernels" / "gone.f.nbc").touch()
     package.edit("steps.py", "*", "+")
     assert package.run() == "13 compiled"
     assert len(package.entries()) == 1
@@ -115,6 +122,70 @@ def test_processors_and_types_have_entries_of_their_own(package):
     for outcome in ("20 compiled", "20 loaded"):
         assert {package.run("answer(0.5)", **env) for env in machines} == {outcome}
     assert len(package.entries()) == 2 * len(machines)
+
+
+# Runs some code when the compiler starts, by when its process holds the lock.
+AT_COMPILATION = """
+import os, time
+from numba.core import event
+class Listener(event.Listener):
+    def on_start(self, _): {}
+    def on_end(self, _): pass
+event.register("numba:compile", Listener())
+"""
+
+
+@pytest.mark.slow
+def test_one_of_several_processes_compiles(package):
+    started = [package.start(AT_COMPILATION.format("time.sleep(2)")) for _ in range(3)]
+    outputs = sorted(own.communicate(timeout=100)[0].strip() for own in started)
+    assert outputs == ["20 compiled", "20 loaded", "20 loaded"]
+    assert len(package.entries()) == 1
+
+
+@pytest.mark.slow
+def test_a_compiler_that_dies_blocks_nobody(package):
+    stuck = package.start(AT_COMPILATION.format("print(flush=True), time.sleep(999)"))
+    stuck.stdout.readline()
+    waiting = package.start()
+    with pytest.raises(subprocess.TimeoutExpired):
+        waiting.wait(4)
+    stuck.kill()
+    stuck.communicate()
+    assert waiting.communicate(timeout=60)[0].strip() == "20 compiled"
+
+
+@pytest.mark.slow
+def test_a_read_only_cache_is_used(package, tmp_path):
+    # Permissions would not stop an administrator, so the system's answer is replaced.
+    fixed = "import os; os.access = lambda path, _: 'small' not in path.parts"
+    assert package.run() == "20 compiled"
+    for env in ({}, {"NUMBA_CACHE_DIR": str(tmp_path / "scratch")}):
+        assert package.run("answer(0.5)", fixed, **env) == "20 loaded"
+    assert len(package.entries()) == 1
+    assert len(list(tmp_path.glob("user/*/*.nbc"))) == sys.platform.startswith("linux")
+    assert package.run("", "import os; os.access = lambda *_: False") == "20 loaded"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "move",
+    [
+        "caching.CompileResultCacheImpl.reduce = lambda: 0",
+        "del caching.NullCache, numba.core.cpu.CPUTargetOptions",
+    ],
+)
+def test_kernels_work_if_numba_moves_its_private_names(move, tmp_path):
+    code = f"""
+import sys, numba
+numba.njit(lambda: 0)()
+from numba.core import caching
+{move}
+from sklearn_kr import Measure, kr_distance
+print(kr_distance(Measure([[0, 0], [9, 9]]), Measure([[3, 4], [9, 9]]), C=6))
+"""
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert float(subprocess.check_output([sys.executable, "-c", code], env=env)) == 5
 
 
 def test_the_fingerprint_covers_every_import_within_the_package():

@@ -112,7 +112,7 @@ def test_errors_name_the_partition_and_leave_the_model_alone():
     model, bad = clone(MODEL).fit(X), X.copy()
     bad[250, 3], before = -1, model.cluster_centers_
     for method in (model.fit, model.predict):
-        with pytest.raises(ValueError, match="(?s)Negative.*50, 3.*partition 2"):
+        with pytest.raises(ValueError, match=r"(?s)Negative.*50, 3.*partition 2"):
             method(da.from_array(bad, (100, 12)))
         with pytest.raises(ValueError, match="X has no rows"):
             method(da.zeros((0, 12)))
@@ -127,9 +127,8 @@ def test_what_cannot_be_gathered_names_the_estimator_to_use(model):
         raise AssertionError("nothing may be computed")
 
     huge = da.ones((10**9, 10**4), chunks=(10**7, -1))
-    with dask.config.set(scheduler=refuse):
-        with pytest.raises(MemoryError, match="KRMiniBatchKMeans"):
-            model.fit(huge)
+    with dask.config.set(scheduler=refuse), pytest.raises(MemoryError, match="KRMiniB"):
+        model.fit(huge)
 
 
 @pytest.mark.slow
@@ -141,7 +140,7 @@ def test_only_results_return_from_a_cluster_on_which_a_worker_dies(client, tmp_p
         return block
 
     def fatal_once(x, y):
-        """A metric that ends a worker in the second pass, which is the first to solve."""
+        """A metric that ends a worker in the second pass."""
         if os.getpid() != caller and not Path(died).exists():
             Path(died).touch()
             os._exit(1)

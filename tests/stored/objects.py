@@ -130,6 +130,19 @@ def build_labels():
     }
 
 
+def build_later():
+    """Return what was first stored in format 3."""
+    fitted = []
+    for form, X in DATA.items():
+        for model in (
+            kr.KRUnmixing(C=3),
+            kr.KRNeighborsTransformer(1, n_candidates=3, C=3),
+            kr.KRKMeans("auto", C=3, random_state=0),
+        ):
+            fitted.append((model.fit(X, LABELS), form, outputs(model, X)))
+    return fitted
+
+
 def plain_transform(model, X):
     rows = np.asarray(model.transform(X))
     return [getattr(row, "masses", row).tolist() for row in rows]
@@ -148,6 +161,7 @@ if __name__ == "__main__":
         ("_transformers", build_transformers),
         ("_axes", build_axes),
         ("_labels", build_labels),
+        ("_later", build_later),
     ):
         stem = FOLDER / f"format_{FORMAT_VERSION}{suffix}"
         if not stem.with_suffix(".pickle").exists():

@@ -201,3 +201,11 @@ def test_later_methods_work_or_ask_for_a_new_fit(path):
             stored["results"]["plan"].table()
     else:
         assert stored["results"]["plan"].table()["cost"].tolist() == [4.5, 0]
+
+
+@pytest.mark.parametrize("kind", ["pickle", "joblib"])
+@pytest.mark.parametrize("version", range(3, FORMAT_VERSION + 1))
+def test_unmixing_indexes_and_choices_open(version, kind):
+    for model, form, expected in load(FOLDER / f"format_{version}_later.{kind}"):
+        for method, found in outputs(model, DATA[form]).items():
+            assert_allclose(found, expected[method], 1e-3, 1e-3, err_msg=repr(model))

@@ -1,0 +1,1 @@
+"""The weights with which known components best explain a mixture."""
