@@ -64,6 +64,7 @@ class Settings:
     """What each method may choose from, and the seconds that preparing it took."""
 
     def __init__(self, name):
+        self.name = name
         self.of, self.seconds = defaultdict(list), defaultdict(float)
         for masses in MASSES:
             X, self.y, ground, self.groups = read(name, masses, N_SAMPLES)
@@ -162,11 +163,60 @@ def rand_index(settings, clusterer, kind):
 
 
 def seconds(settings, key):
-    return f"{settings.seconds[key]:.2g}" if key in settings.seconds else ""
+    return (
+        f"{float(f'{settings.seconds[key]:.2g}'):g}" if key in settings.seconds else ""
+    )
+
+
+def untuned(settings, method):
+    """Cluster all samples, with no label in any choice. Normalised masses, then roots."""
+    scores = []
+    for masses in ("normalised", "roots"):
+        X, y, ground, _ = read(settings.name, masses, N_SAMPLES)
+        labels = method(X, ground, len(set(y)))
+        scores.append(adjusted_rand_score(y, labels))
+    return f"{np.mean(scores):.2f}"
+
+
+def plain_k_means(X, ground, k):
+    return KMeans(k, random_state=0).fit_predict(next(smoothings(X, ground)))
+
+
+def all_widths(X, ground, k):
+    """Join the smoothings at all widths, each with the same variance."""
+    joined = np.hstack([rotated(flat) for flat in smoothings(X, ground)])
+    return KMeans(k, random_state=0).fit_predict(joined)
+
+
+def auto_k_means(X, ground, k):
+    return kr.KRKMeans(k, C="auto", random_state=0, **ground).fit_predict(X)
+
+
+def auto_spectral(X, ground, k):
+    distances = kr.KRDistance(C="auto", **ground).fit_transform(X)
+    return spectral(distances, np.arange(len(X)), k)
+
+
+def smoothed_by_labels(settings):
+    """Do as `untuned` for k-means, at the width that the true labels pick."""
+    scores = []
+    for masses in ("normalised", "roots"):
+        X, y, ground, _ = read(settings.name, masses, N_SAMPLES)
+        model = KMeans(len(set(y)), random_state=0)
+        found = (model.fit_predict(flat) for flat in smoothings(X, ground))
+        scores.append(max(adjusted_rand_score(y, labels) for labels in found))
+    return f"{np.mean(scores):.2f}"
 
 
 TABLES = {
-    "Classification: accuracy": {
+    "Clustering without labels: adjusted Rand index": {
+        "`KMeans`": (untuned, plain_k_means),
+        "`KMeans`, all widths": (untuned, all_widths),
+        '`KRKMeans(C="auto")`': (untuned, auto_k_means),
+        'spectral, KR at `"auto"`': (untuned, auto_spectral),
+        "`KMeans`, width picked by the labels": (smoothed_by_labels,),
+    },
+    "Tuned classification: accuracy": {
         "1-NN": (accuracy, nearest, "matrices"),
         "1-NN, smoothed": (accuracy, nearest, "smoothed matrices"),
         "1-NN, KR": (accuracy, nearest, "KR matrices"),
@@ -174,7 +224,7 @@ TABLES = {
         "ridge, smoothed": (accuracy, ridge, "smoothed vectors"),
         "ridge, `KREmbedding`": (accuracy, ridge, "embeddings"),
     },
-    "Clustering: adjusted Rand index": {
+    "Tuned clustering: adjusted Rand index": {
         "k-means": (rand_index, k_means, "vectors"),
         "k-means, smoothed": (rand_index, k_means, "smoothed vectors"),
         "spectral, smoothed": (rand_index, spectral, "smoothed matrices"),
@@ -221,6 +271,11 @@ def main():
         print("| --- " + "| --: " * (len(columns) + 1) + "|")
         for name, cells in rows.items():
             print(f"| `{name}` | {' | '.join(cells[title])} |")
+        if title.startswith("Clustering without"):
+            means = np.mean(
+                [list(map(float, own[title][1:])) for own in rows.values()], 0
+            )
+            print(f"| mean | | {' | '.join(f'{mean:.2f}' for mean in means)} |")
 
 
 if __name__ == "__main__":

@@ -48,8 +48,8 @@ Freulon, Bigot and Hejblum (2023) estimated the shares of ten types of T cell in
 sample from one manually gated sample, Stanford1A, with their tool CytOpT. We clip each
 sample's channels at 0, standardise them, count the cells in 600 bins from `KMeans`, and
 run `KRUnmixing` with the gated types as components. The figures are mean absolute
-errors in percentage points. Yale1A comes from the same donor as Stanford1A, so copying
-the shares does well there.
+errors in percentage points. Yale1A has nearly the shares of Stanford1A, so only
+Stanford3A is a real test.
 """
 
 PROTEINS = """
@@ -57,11 +57,12 @@ PROTEINS = """
 
 Togninalli et al. (2019) classified 600 enzymes with their Wasserstein Weisfeiler-Lehman
 kernel. A protein is a cloud of its nodes' attributes, each joined with three rounds of
-averaging over its neighbours. We give a support vector machine the kernel `exp(-gamma *
-KR)`, with `p=1` and masses that sum to 1. The cheap method replaces KR by the distance
-between Gaussian kernel means. Five inner folds choose `gamma`, the machine's penalty,
-and the width of the kernel means. The figures are accuracies in percent over ten outer
-folds, which are not those of the paper; their standard error is about 2.
+averaging over its neighbours. We give a support vector machine the kernel
+`exp(-gamma * KR)`, with `p=1` and masses that sum to 1. The cheap method replaces KR
+by the distance between Gaussian kernel means. Five inner folds choose `gamma`, the
+machine's penalty, and the width of the kernel means. The figures are accuracies in
+percent over ten outer folds, which are not those of the paper; their standard error is
+about 2.
 """
 
 

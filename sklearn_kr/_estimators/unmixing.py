@@ -39,8 +39,9 @@ class KRUnmixing(
 
         kr_distance(x, sum_k w[k] * components_[k]) ** p
 
-    A peak may shift by up to `C`. Mass that no component accounts for, such as an
-    impurity, has a bounded price, so it hardly changes the weights.
+    A shifted peak counts for its component while moving it is cheaper than leaving it
+    unexplained: up to a shift of `C / 2` for `p=1`. Mass that no component accounts
+    for, such as an impurity, has a bounded price, so it hardly changes the weights.
 
     The weights are in the units of the data, and need not sum to 1. If every component
     has a total of 1, a weight is that component's mass in the mixture. Where components
@@ -96,7 +97,7 @@ class KRUnmixing(
     --------
     >>> from sklearn_kr import KRUnmixing
     >>> pure = [[1, 0, 0, 0, 0, 0], [0, 0, 0, 0, 1, 0]]
-    >>> model = KRUnmixing(C=2).fit(pure, ["ethanol", "water"])
+    >>> model = KRUnmixing(C=4).fit(pure, ["ethanol", "water"])
     >>> model.transform([[0, 3, 0, 0, 0, 7]]).round(2)  # both peaks have shifted
     array([[3., 7.]])
     >>> model.get_feature_names_out().tolist()
