@@ -23,7 +23,7 @@ PAGE = (
     "workers",
     "startup",
 )
-SUITES = (*PAGE, "memory", "quality", "analysis", "atlas", "large_fits")
+SUITES = (*PAGE, "memory", "quality", "analysis", "descent", "atlas", "large_fits")
 
 # Against the release, a row is missed below this ratio, which allows for noise.
 AS_FAST = 0.9

@@ -169,7 +169,7 @@ def seconds(settings, key):
 
 
 def untuned(settings, method):
-    """Cluster all samples, with no label in any choice. Normalised masses, then roots."""
+    """Return the mean over normalised masses and roots, with no label in any choice."""
     scores = []
     for masses in ("normalised", "roots"):
         X, y, ground, _ = read(settings.name, masses, N_SAMPLES)

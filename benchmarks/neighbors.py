@@ -6,12 +6,10 @@ true neighbours that are found, for 100 samples. Times include building the inde
 
 from functools import partial
 
-import numpy as np
-
 import sklearn_kr as kr
 
 from . import data
-from .harness import Result, Row, Skipped, timed
+from .harness import Result, Row, timed
 
 
 def search(n_candidates, ground):
@@ -52,31 +50,6 @@ def library_search():
     return Result(*seconds, None, note, recall >= 0.95, "recall 0.95")
 
 
-def against_pynndescent():
-    try:
-        from pynndescent import NNDescent
-    except ImportError as error:
-        raise Skipped("pynndescent is not installed") from error
-    from scipy.spatial.distance import cdist
-
-    X = kr.MassScaler().fit_transform(data.warped_mnist(5000)[0])
-    ground = {"C": np.inf, "support": data.PIXELS}
-    cost = cdist(data.PIXELS.points, data.PIXELS.points, "sqeuclidean")
-    options = {"metric": "kantorovich", "metric_kwds": {"cost": cost}, "n_jobs": 1}
-    race = partial(NNDescent, n_neighbors=11, random_state=0, **options)
-    race(X[:40].astype(np.float32))
-    theirs, peer = timed(lambda: race(X.astype(np.float32)).neighbor_graph[0])
-    model, ours = graph(X, ground, 60)
-    true = search(None, ground).fit(X).kneighbors(X[:100], 11)[1][:, 1:]
-    recalls = [
-        np.mean([np.isin(a, b) for a, b in zip(true, found, strict=True)])
-        for found in (model.kneighbors(X[:100], 11)[1], theirs[:100])
-    ]
-    note = f"pynndescent; recall {recalls[0]:.3f} against its {recalls[1]:.3f}"
-    return Result(ours, peer, 0, note, recalls[0] >= recalls[1], "equal recall")
-
-
 def rows():
     yield Row("graph of 50,000 images, C = 4, 50 candidates", many_images)
     yield Row("1,000 queries in massbank_msms, 30 candidates", library_search, 5)
-    yield Row("graph of 5,000 images, C = inf, 60 candidates", against_pynndescent, 5)

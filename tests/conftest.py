@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from sklearn_kr._transport.engine import Transport
 from tests.clusters import local_client
 from tests.signatures import record, unlisted
 
@@ -44,3 +45,16 @@ def client(tmp_path_factory):
     """The client of a Dask cluster with two worker processes on this machine."""
     with local_client(tmp_path_factory.mktemp("dask")) as client:
         yield client
+
+
+@pytest.fixture
+def pin(monkeypatch):
+    """Give the distance functions a route: the only solvers that they may use."""
+
+    def pin(*route):
+        def routed(space, C, p, _=()):
+            return Transport(space, C, p, route)
+
+        monkeypatch.setattr("sklearn_kr._functions.distances.Transport", routed)
+
+    return pin

@@ -9,6 +9,7 @@ from .._common.arguments import (
 )
 from .._common.execution import executing
 from .._common.types import Floats
+from .._transport.dispatch import LIFT
 from .._transport.engine import Transport
 from .._validation.forms import refuse_empty
 from .._validation.measures import (
@@ -88,9 +89,9 @@ def kr_distance(
     1.0
     """
     C, p = check_C(C), check_p(p)
-    dense_lift = check_choice(solver, "solver", ("auto", "lift")) == "lift"
+    is_lift = check_choice(solver, "solver", ("auto", "lift")) == "lift"
     X, Y, space = check_pair(mu, nu, support, ground_metric)
-    return Transport(space, C, p, dense_lift).distance(X, Y)
+    return Transport(space, C, p, LIFT if is_lift else ()).distance(X, Y)
 
 
 def kr_plan(

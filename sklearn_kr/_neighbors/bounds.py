@@ -177,8 +177,10 @@ class LowerBounds:
 
     def coarse_dual(self, rows: Ints, cols: Ints) -> Floats:
         """Return the bound from the potentials of coarser pairs."""
-        space, cost_function = self.transport.space, self._cost_function
-        values = coarse_dual_values(space, cost_function, self.X, self.Y, rows, cols)
+        transport, cost_function = self.transport, self._cost_function
+        values = coarse_dual_values(
+            transport, cost_function, self.X, self.Y, rows, cols
+        )
         return self._above_floor(rows, cols, values, cost_function.reach)
 
     def _above_floor(

@@ -15,10 +15,8 @@ from .._common.types import Floats, Ints
 from .._geometry.space import Space
 from .._measures.packed import Measures
 from .._numerics.cost import CostFunction
-from .._transport.dispatch import solve_pairs
+from .._transport.engine import Transport
 from .._transport.pricing.search import c_transform
-from .._transport.simplex.small_pairs import BatchSimplex
-from .._transport.solver import Pairs
 
 # A coarse measure has at most this many atoms, and more than half as many.
 _COARSE_ATOMS = 400
@@ -42,7 +40,7 @@ def _coarsened(space: Space, x: Floats, masses: Floats) -> _Coarsened:
 
 
 def coarse_dual_values(
-    space: Space,
+    transport: Transport,
     cost_function: CostFunction,
     X: Measures,
     Y: Measures,
@@ -50,18 +48,17 @@ def coarse_dual_values(
     cols: Ints,
 ) -> Floats:
     """Return a dual value for each pair, in units of the penalty; 0 if one is empty."""
+    space = transport.space
 
     @cache
     def coarsened(measures: Measures, index: int) -> _Coarsened:
         return _coarsened(space, *measures.atoms(index))
 
-    solver, only = BatchSimplex(space, cost_function), np.zeros(1, dtype=np.int64)
     values = np.zeros(len(rows))
     for k in np.flatnonzero(X.sizes[rows] * Y.sizes[cols]):
         first, second = coarsened(X, rows[k]), coarsened(Y, cols[k])
-        pairs = Pairs(first.coarse, second.coarse, only, only)
-        plan = solve_pairs(solver, pairs, with_plans=True).plan
-        g = c_transform(space, cost_function, second.x, first.coarse.locations, plan.f)
+        rough = transport.potentials(first.coarse, second.coarse, cost_function)
+        g = c_transform(space, cost_function, second.x, first.coarse.locations, rough)
         f = c_transform(space, cost_function, first.x, second.x, g)
         values[k] = (first.masses * (f / cost_function.penalty)).sum()
         values[k] += (second.masses * (g / cost_function.penalty)).sum()

@@ -12,6 +12,7 @@ from .._numerics.cost import CostFunction
 from .balanced.edges import EdgeSums
 from .balanced.quantiles import Quantiles
 from .balanced.totals import are_balanced
+from .lift import DenseLift
 from .line.solver import LineSolver, has_few_arcs, is_line
 from .simplex.large_pairs import SharedMassSimplex, SingleSimplex
 from .simplex.small_pairs import BatchSimplex
@@ -26,6 +27,12 @@ FALLBACKS = (
     SingleSimplex,  # any size, with as many bits of the costs as it takes
     SharedMassSimplex,  # measures whose difference is lost beside the mass they share
 )
+
+#: The solvers to try, in turn, and no others. Tests pin a solver by it.
+Route = tuple[type[Solver], ...]
+
+#: The route of `solver="lift"`.
+LIFT = (DenseLift, *FALLBACKS)
 
 # On a line a closed form can tell whether C binds. It is tried from this share of the
 # span on, below which it nearly always does.
@@ -79,6 +86,15 @@ def choose_solver(
     return EdgeSums(space, cost, solver) if has_edges and span <= C else solver
 
 
+def along_route(route: Route, space: Space, cost: CostFunction) -> Solver:
+    """Return the first solver of a route, which hands its pairs on to the others."""
+    solver = route[-1](space, cost)
+    solver.is_last = True
+    for kind in reversed(route[:-1]):
+        solver = kind(space, cost, solver)
+    return solver
+
+
 def expected_solver(first: Solver) -> Solver:
     """Return the solver that will probably do the work."""
     return first.successor if first.is_long_shot and first.successor else first
@@ -87,7 +103,7 @@ def expected_solver(first: Solver) -> Solver:
 def _later_solvers(solver: Solver) -> Iterator[Solver]:
     while solver.successor is not None:
         yield (solver := solver.successor)
-    for kind in FALLBACKS:
+    for kind in () if solver.is_last else FALLBACKS:
         if kind is not type(solver):
             yield kind(solver.space, solver.cost)
 

@@ -16,12 +16,26 @@ from .._geometry.coordinates.categorical import CategoricalSpace
 from .._geometry.coordinates.many_axes import has_many_axes
 from .._geometry.space import Space
 from .._measures.packed import Measures, slices_by_load
+from .._numerics.cost import CostFunction
 from .blocks import block_plan, block_values, tile_values
 from .categories import ByCategory, inner_measures
-from .dispatch import choose_solver, expected_solver
-from .lift import DenseLift
+from .dispatch import (
+    FALLBACKS,
+    Route,
+    along_route,
+    choose_solver,
+    expected_solver,
+    solve_pairs,
+)
+from .simplex.large_pairs import rough_plan
 from .solver import Pairs, Plan, Solver, join_plans
-from .units import check_paired_totals, check_totals, make_cost_function, span_between
+from .units import (
+    check_paired_totals,
+    check_totals,
+    cost_function_within,
+    make_cost_function,
+    span_between,
+)
 
 # Microseconds of work in a task: enough to hide its set-up, little enough to balance.
 _TASK_WORK = 100_000
@@ -92,7 +106,7 @@ class Transport:
     space: Space
     C: float
     p: float
-    dense_lift: bool = False
+    route: Route = ()  # by default, `choose_solver` decides
 
     def distance(self, X: Measures, Y: Measures) -> float:
         """Return KR between two single measures, for which there is nothing to plan."""
@@ -125,6 +139,31 @@ class Transport:
         """
         return join_plans(list(self._run_listed(block_plan, X, Y, rows, cols)))
 
+    def potentials(self, X: Measures, Y: Measures, cost: CostFunction) -> Floats:
+        """Return the optimal `f` of two single measures, in the units of `cost`."""
+        solver = along_route(FALLBACKS, self.space, cost)
+        return solve_pairs(solver, Pairs(X, Y, _FIRST, _FIRST), with_plans=True).plan.f
+
+    def rough_plans(
+        self,
+        center: Measures,
+        samples: Measures,
+        rows: Ints,
+        tolerated: float,
+        guesses: dict[int, Floats],
+    ) -> tuple[Plan, float]:
+        """Return nearly optimal plans from one large measure, and their unit of length.
+
+        `rough_plan` explains `tolerated`. `guesses` holds the potentials of earlier
+        plans to some of the samples, and takes those of the new ones.
+        """
+        cost = cost_function_within(self.C, self.p)
+        given = self.space, cost, tolerated, center.atoms(0)
+        tasks = ((*given, samples.atoms(i), guesses.get(i)) for i in rows.tolist())
+        plans = list(run_tasks(rough_plan, tasks, shared=[self.space]))
+        guesses.update(zip(rows.tolist(), (plan.g for plan in plans), strict=True))
+        return join_plans(plans), cost.unit
+
     def typical_work(self, X: Measures) -> float:
         """Guess the microseconds for a pair of these measures, from its arcs too.
 
@@ -154,9 +193,9 @@ class Transport:
     def _solver_in(
         self, space: Space, X: Measures, Y: Measures, **needs: bool
     ) -> Solver:
-        if self.dense_lift:
-            span = span_between(space, X, Y)
-            return DenseLift(space, make_cost_function(self.C, self.p, span))
+        if self.route:
+            cost = make_cost_function(self.C, self.p, span_between(space, X, Y))
+            return along_route(self.route, space, cost)
         return choose_solver(space, self.C, self.p, X, Y, **needs)
 
     def _run_listed(

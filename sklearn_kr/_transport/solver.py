@@ -123,6 +123,9 @@ class Solver(ABC):
     methods keep no state. The result for a pair does not depend on the other pairs.
     """
 
+    #: Whether it ends a route, so that the general fallbacks do not follow.
+    is_last = False
+
     def __init__(
         self,
         space: Space,

@@ -10,6 +10,7 @@ from sklearn_kr._clustering import assignment
 from sklearn_kr._clustering.assignment import CostTable
 from sklearn_kr._measures.packed import Measures
 from sklearn_kr._neighbors import pruning
+from sklearn_kr._transport.dispatch import LIFT
 from sklearn_kr._transport.engine import Transport
 from sklearn_kr._validation.measures import check_measures
 
@@ -31,7 +32,7 @@ def test_labels_are_those_of_the_full_matrix_as_centres_move(C, support, p):
     table = CostTable(transport, samples, [samples.take([j]) for j in range(4)])
     for _ in range(6):
         labels, costs = table.assign()
-        lift = replace(transport, dense_lift=True)
+        lift = replace(transport, route=LIFT)
         full = lift.cost_matrix(samples, Measures.concatenate(table.centers))
         assert_array_equal(labels, np.round(full, 9).argmin(axis=1))
         assert_allclose(costs, full.min(axis=1), rtol=1e-9)

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_kr import Grid, Measure, kr_distance, kr_plan, pairwise_kr_distances
-from sklearn_kr._transport import dispatch, engine, lift
+from sklearn_kr._transport import engine, lift
 
 GRID = Grid((5, 6))
 
@@ -49,7 +49,7 @@ def test_verbose_shows_a_bar(X, capsys):
     assert "253/253" in capsys.readouterr().err
 
 
-def test_the_lift_is_solved_by_pot_alone(X, monkeypatch):
+def test_the_lift_is_solved_by_pot_alone(X, pin):
     """It would be no cross-check if ordinary pairs went to the general solver."""
     options = {"support": GRID, "p": 2}
     pairs = [
@@ -58,7 +58,7 @@ def test_the_lift_is_solved_by_pot_alone(X, monkeypatch):
         (X[2] / X[2].sum(), X[3] / X[3].sum(), 1e12),
     ]
     expected = [kr_distance(a, b, C=C, **options) for a, b, C in pairs]
-    monkeypatch.setattr(dispatch, "FALLBACKS", ())
+    pin(lift.DenseLift)
     found = [kr_distance(a, b, "lift", C=C, **options) for a, b, C in pairs]
     assert_allclose(found, expected, 1e-12)
 

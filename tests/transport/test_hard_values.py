@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 from sklearn_kr import DistanceMatrix, Grid, Measure, Tree, kr_distance, kr_plan
-from sklearn_kr._transport.line import solver as line_solver
-from sklearn_kr._transport.simplex import small_pairs
+from sklearn_kr._transport.dispatch import FALLBACKS, LIFT
+from sklearn_kr._transport.line.solver import LineSolver
+from sklearn_kr._transport.tree.flow import TreeFlow
 from tests.checks import lp_cost
 
 WAYS = [
@@ -28,14 +29,19 @@ WAYS = [
 ]
 
 
+# Where the dispatch would choose another solver for inputs as small as these.
+ROUTES = {
+    "line": (LineSolver, *FALLBACKS),
+    "line-clouds": (LineSolver, *FALLBACKS),
+    "line-plan": (LineSolver, *FALLBACKS),
+    "plane-large": FALLBACKS[1:],
+}
+
+
 @pytest.fixture(params=WAYS)
-def distance(request, monkeypatch):
+def distance(request, pin):
     way = request.param
-    if way == "plane-large":
-        monkeypatch.setattr(small_pairs, "_SMALL_PAIR", -1)
-    if way.startswith("line"):
-        # Inputs as small as these would otherwise be quicker in the simplex.
-        monkeypatch.setattr(line_solver, "_SHORT_LINE", 0)
+    pin(*ROUTES.get(way, LIFT if way == "lift" else ()))
 
     def solve(x, a, y, b, **options):
         x, y = np.asarray(x, float), np.asarray(y, float)
@@ -53,6 +59,7 @@ def distance(request, monkeypatch):
         elif way == "tree":
             nodes = np.arange(len(places))
             support = Tree(nodes - 1, np.diff(places, prepend=places[0]), nodes)
+            pin(*(TreeFlow, *FALLBACKS) if options.get("p") == 1 else ())
         elif way == "callable":
             options["ground_metric"] = cdist
         elif way == "lift":
@@ -85,8 +92,8 @@ def wasserstein(x, a, y, b, p):
 @pytest.mark.parametrize(
     "distance", ["line", "line-clouds", "line-plan"], indirect=True
 )
-def test_the_ways_on_a_line_do_without_the_simplex(distance, monkeypatch, p):
-    monkeypatch.delattr(small_pairs.BatchSimplex, "solve")
+def test_the_ways_on_a_line_do_without_the_simplex(distance, pin, p):
+    pin(LineSolver)
     assert distance(*draw(0), C=0.1, p=p) > 0
 
 

@@ -28,7 +28,6 @@ from sklearn_kr._transport.simplex import (
     column_generation,
     precision,
     regions,
-    small_pairs,
 )
 from sklearn_kr._transport.simplex.large_pairs import rough_plan
 from sklearn_kr._transport.solver import SOLVED, TRANSPORT, Pairs
@@ -38,10 +37,10 @@ from tests.trees import bin_distances, random_tree
 
 
 @pytest.fixture(params=["batch", "listed", "multiscale", "regions"])
-def route(request, monkeypatch):
+def route(request, monkeypatch, pin):
     """Send small inputs down each of the routes that sizes choose between."""
     if request.param != "batch":
-        monkeypatch.setattr(small_pairs, "_SMALL_PAIR", -1)
+        pin(*FALLBACKS[1:])
     if request.param == "regions":
         monkeypatch.setattr(regions, "_LEAST_SOURCES", 0)
         monkeypatch.setattr(regions, "_FIRST_REGION", 1)

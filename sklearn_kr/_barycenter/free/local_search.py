@@ -17,16 +17,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._common.memory import require_memory
-from ..._common.parallel import run_tasks
 from ..._common.types import Floats, Ints
 from ..._measures.packed import Measures, concatenated_ranges, group_sums
 from ..._numerics.cost import CostFunction, clamp_reach
 from ..._numerics.tolerances import NOISE
 from ..._transport.engine import Transport
 from ..._transport.line.solver import is_line
-from ..._transport.simplex.large_pairs import rough_plan
-from ..._transport.solver import Plan, join_plans
-from ..._transport.units import cost_function_within
+from ..._transport.solver import Plan
 from ..problem import Problem, dot
 from ..totals import median_interval
 from .matching import Matching, Samples
@@ -130,13 +127,8 @@ class LocalSearch:
         # Only a sweep links some of the samples. Other moves change the atoms' masses,
         # and with them the potentials, so much that a coarse plan is the better start.
         guesses = self.guesses if len(block) < len(measures) else {}
-        cost_function = cost_function_within(transport.C, transport.p)
         tolerated = min(_VIOLATED_PER_TOL * self.tol, _MOST_VIOLATED)
-        shared = transport.space, cost_function, tolerated, center.atoms(0)
-        tasks = ((*shared, measures.atoms(i), guesses.get(i)) for i in block.tolist())
-        plans = list(run_tasks(rough_plan, tasks))
-        guesses.update(zip(block.tolist(), (plan.g for plan in plans), strict=True))
-        return join_plans(plans), cost_function.unit
+        return transport.rough_plans(center, measures, block, tolerated, guesses)
 
     def link(
         self,

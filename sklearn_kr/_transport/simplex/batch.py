@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._common.arena import carve
 from ..._common.cancellation import checkpoint
 from ..._common.kernel import lean_kernel, step
 from ..._common.types import Floats, Ints
@@ -18,21 +17,23 @@ from ..._numerics.exact_mass import Quanta, quanta_for, split_positive, value
 from ..accuracy import resolves_masses
 from ..solver import DECLINED, INACCURATE, SOLVED, Pairs, Results
 from .basis import Basis, close_basis, fill_arc, open_basis, read_plan, sum_up
-from .greedy import N_BUCKETS, Buckets, file_row, fill_cheapest
-from .packing import ABSENT, Pool, Table, clear_strips, cost_scale, pack_row
+from .greedy import file_row, fill_cheapest
+from .packing import ABSENT, clear_strips, cost_scale, pack_row
 from .pair_tables import Ground, list_pair, price_arcs
 from .pivot import WORK_SLICE, optimise
-from .strips import LANES, NO_ARC, Strips
+from .strips import LANES, Strips
+from .workspace import (
+    FIRST_FREE_STRIP,
+    SHARED_STRIPS,
+    Packed,
+    Sizes,
+    Workspace,
+    carve_workspace,
+    reset,
+)
 
 #: The most nodes of a pair here. All such pairs have one scale of integer costs.
 MOST_NODES = 4000
-
-# Strips kept for later pairs, beyond those of one pair: what fits the L2 cache.
-_SHARED_STRIPS = 2**14
-
-# The pool starts with the strips of the root's arcs, which all cost half the penalty.
-# Strip k has k lanes in use.
-_FIRST_FREE_STRIP = LANES + 1
 
 # A pair that takes more work is declined, since Ctrl-C cannot stop it.
 _PAIR_BUDGET = 4 * WORK_SLICE
@@ -40,31 +41,74 @@ _PAIR_BUDGET = 4 * WORK_SLICE
 # The first arena, which holds a pair of 40 atoms a side and is quick to allocate.
 _SMALL_ARENA = 15_000
 
-# One side of all pairs: its measures' `indptr`, `sites` and `masses`, and the measure
-# of each pair. Kernels are called much sooner with plain tuples than with named ones.
-_Side = tuple[Ints, Ints, Floats, Ints]
 
-# When plans are wanted, all optimal bases as one. It has a slot for each sink of each
-# pair, and then for each source. The tuple holds the first slot of each pair's sinks
-# and of its sources, and by slot the parent, the flow and the potential.
-_Trees = tuple[Ints, Ints, Ints, Floats, Floats]
+class _Side(NamedTuple):
+    """The measures on one side of all pairs."""
+
+    indptr: Ints
+    sites: Ints
+    masses: Floats
+    of_pair: Ints  # the number of each pair's measure
+
+
+class _Outputs(NamedTuple):
+    """What is found for each pair, and if plans are wanted, all optimal bases as one.
+
+    That has a slot for each sink of each pair, and then for each source.
+    """
+
+    status: Ints
+    sums: Floats
+    of_sinks: Ints  # by pair: the slot of its first sink
+    of_sources: Ints
+    parents: Ints  # by slot
+    flows: Floats
+    potentials: Floats  # in integer units
+
+
+class _Filled(NamedTuple):
+    """How much of the pool is in use."""
+
+    n_strips: int  # 0 until it is opened for the present sinks
+    n_clear: int  # the strips before this one hold no stale arcs
+    n_rows: int  # those of the table that are packed
+
+
 _NO_TREES: Any = (*np.zeros((3, 0), np.int64), *np.zeros((2, 0)))
 
 
-class _Packed(NamedTuple):
-    """The part of the table that is packed into strips for the present sinks."""
-
-    sink_of: Ints  # by column: its sink, or `ABSENT`
-    first: Ints  # by row: its first strip, or 0 if it is not packed yet
-    stop: Ints
-    free: Ints  # by row: the cell of its arc that costs nothing, or 0
-    rows: Ints  # the rows that are packed
+@step
+def _atoms(side: _Side, k: int) -> tuple[int, int]:
+    """Return where the atoms of pair `k` start and stop on one side."""
+    return side.indptr[side.of_pair[k]], side.indptr[side.of_pair[k] + 1]
 
 
 @step
 def _size(side: _Side, k: int) -> int:
-    """Return the number of atoms that pair `k` has on one side."""
-    return int(side[0][side[3][k] + 1] - side[0][side[3][k]])
+    start, stop = _atoms(side, k)
+    return stop - start
+
+
+@step
+def _measure_batch(X: _Side, Y: _Side, k: int) -> tuple[Sizes, int]:
+    """Return the largest sizes, and where the distances of pair `k` would start."""
+    sources = sinks = arcs = strips = offset = 0
+    for pair in range(len(X.of_pair)):
+        n, m = _size(X, pair), _size(Y, pair)
+        sources, sinks, arcs = max(sources, n), max(sinks, m), max(arcs, n * m)
+        strips, offset = max(strips, n * (m // LANES + 1)), offset + n * m * (pair < k)
+    return Sizes(sources, sinks, arcs, strips), offset
+
+
+@step
+def _weigh(X: _Side, Y: _Side, k: int) -> tuple[float, float]:
+    """Return the mass of pair `k`, and that of its lightest atom."""
+    mass, lightest = 0.0, np.inf
+    for side in (Y, X):
+        start, stop = _atoms(side, k)
+        for atom in range(start, stop):
+            mass, lightest = mass + side.masses[atom], min(lightest, side.masses[atom])
+    return mass, lightest
 
 
 @step
@@ -76,15 +120,18 @@ def _load_side(
     `nodes` takes the atom and the mass of each. With `cancel`, the mass that the other
     side has at the same site is left out.
     """
-    (indptr, sites, masses, indices), (atoms, flow) = own, nodes
-    rival, last = other[0][other[3][k]], other[0][other[3][k] + 1]
-    for atom in range(indptr[indices[k]], indptr[indices[k] + 1]):
-        mass = split_positive(masses[atom], quanta)
+    (start, stop), (rival, last), (atoms, flow) = (
+        _atoms(own, k),
+        _atoms(other, k),
+        nodes,
+    )
+    for atom in range(start, stop):
+        mass = split_positive(own.masses[atom], quanta)
         if cancel:
-            while rival < last and other[1][rival] < sites[atom]:
+            while rival < last and other.sites[rival] < own.sites[atom]:
                 rival += 1
-            if rival < last and other[1][rival] == sites[atom]:
-                mass -= split_positive(other[2][rival], quanta)
+            if rival < last and other.sites[rival] == own.sites[atom]:
+                mass -= split_positive(other.masses[rival], quanta)
         atoms[n], flow[n] = atom, mass
         n += value(mass) > 0
     return n
@@ -110,7 +157,7 @@ def _free_arc(costs: Ints, first: int, stop: int) -> int:
 
 @step
 def _list_strips(
-    network: Strips, heads: Ints, packed: _Packed, sites: Ints, m: int, root: int
+    network: Strips, heads: Ints, packed: Packed, sites: Ints, m: int, root: int
 ) -> int:
     """List the strips of the pair in `network`, and return their number."""
     n_strips = 0
@@ -126,194 +173,143 @@ def _list_strips(
 
 
 @step
-def _store_tree(basis: Basis, trees: _Trees, k: int, m: int, root: int) -> None:
-    """Keep the basis of pair `k`, with its potentials in integer units."""
-    of_sinks, of_sources, parents, flows, potentials = trees
+def _pack_sources(
+    work: Workspace, filled: _Filled, m: int, root: int, cancel: bool, half_penalty: int
+) -> tuple[_Filled, int]:
+    """Pack the sources' rows that are not packed yet, and count that work."""
+    (count, clear, n_rows), spent = filled, 0
+    pool, packed, table = work.pool, work.packed, work.table
+    if count == 0:
+        count = clear = FIRST_FREE_STRIP
+        for sink in range(m):
+            packed.sink_of[work.sites[sink]] = sink
+        for group in range(m // LANES + 1):
+            pool.latest[group] = 0
+    for source in range(m, root):
+        row = work.sites[source]
+        if packed.first[row] != 0:
+            continue
+        first, length = count, table.indptr[row + 1] - table.indptr[row]
+        needed = count + min(length, m // LANES + 1)
+        clear_strips(pool, clear, needed)
+        count, size = pack_row(pool, table, row, packed.sink_of, count)
+        packed.first[row], packed.stop[row], packed.rows[n_rows] = first, count, row
+        if cancel:
+            file_row(
+                work.buckets, pool, table, packed.sink_of, size, source, half_penalty
+            )
+        else:
+            packed.free[row] = _free_arc(pool.costs, first, count)
+        clear, n_rows, spent = max(clear, needed), n_rows + 1, spent + length
+    return _Filled(count, clear, n_rows), spent
+
+
+@step
+def _forget_sinks(packed: Packed, sites: Ints, m: int, n_rows: int) -> None:
+    """Unpack all rows, since the next pair has other sinks."""
+    for sink in range(m):
+        packed.sink_of[sites[sink]] = ABSENT
+    for slot in range(n_rows):
+        packed.first[packed.rows[slot]] = 0
+
+
+@step
+def _run_simplex(
+    work: Workspace, m: int, root: int, cancel: bool, half_penalty: int
+) -> tuple[bool, int]:
+    """Pivot from a greedy basis. Return whether it is now optimal, and the work."""
+    basis, pool, packed = work.basis, work.pool, work.packed
+    # The first basis fills the cheapest arcs, or else the free ones.
+    open_basis(basis, root)
+    n_hung = fill_cheapest(basis, work.buckets, pool, m, root)
+    for source in range(root if cancel else m, root):
+        free = packed.free[work.sites[source]]
+        if free > 0:
+            sink = pool.heads[free // LANES] + free % LANES
+            n_hung = fill_arc(basis, root, source, sink, free, n_hung)
+    close_basis(basis, m, root, half_penalty, n_hung)
+    n_strips = _list_strips(work.network, pool.heads, packed, work.sites, m, root)
+    resume, left = optimise(basis, work.network, root + 1, n_strips, 0, _PAIR_BUDGET)
     for node in range(root):
-        own, other = of_sinks[k], of_sources[k] - m
+        if basis.parent[node] != root:
+            work.tree_costs[node] = work.true_costs[pool.entries[basis.arc[node]]]
+    return resume < 0, _PAIR_BUDGET - left + 16 * (root + 1)
+
+
+@step
+def _store_tree(basis: Basis, out: _Outputs, k: int, m: int, root: int) -> None:
+    """Keep the basis of pair `k`."""
+    for node in range(root):
+        own, other = out.of_sinks[k], out.of_sources[k] - m
         if node >= m:
             own, other = other, own
         if basis.parent[node] != root:
-            parents[own + node] = other + basis.parent[node]
-        flows[own + node] = value(basis.flow[node])
-        potentials[own + node] = basis.potential[node] - basis.potential[root]
+            out.parents[own + node] = other + basis.parent[node]
+        out.flows[own + node] = value(basis.flow[node])
+        out.potentials[own + node] = basis.potential[node] - basis.potential[root]
 
 
 @lean_kernel
 def _solve_pairs(
-    X: _Side,
-    Y: _Side,
-    ground: Ground,
-    cost: Any,
-    options: tuple[float, bool],
-    trees: _Trees,
-    status: Ints,
-    sums: Floats,
-    arena: Ints,
-    k: int,
+    sides: Any, ground: Ground, pricing: Any, outputs: Any, arena: Ints, k: int
 ) -> int:
     """Solve pairs from the k-th on for one slice of work, and return the next pair.
 
-    `cost` has the fields of a `CostFunction`. `options` are the scale from true costs
-    to integers, and whether to cancel. If the `arena` is too small, nothing is solved.
+    Records arrive as plain tuples, which numba takes much sooner than named ones.
+    `pricing` holds a `CostFunction`, the scale from true costs to integers, and whether
+    to cancel. If the `arena` is too small, nothing is solved.
     """
-    (scale, cancel), penalty = options, cost[4]
-    indptr, heads, distances, x = ground[0], ground[1], ground[2], ground[3]
-    on_bins = len(indptr) > 0
-    most_n = most_m = most_arcs = most_strips = offset = 0
-    for pair in range(len(status)):
-        n, m = _size(X, pair), _size(Y, pair)
-        most_n, most_m = max(most_n, n), max(most_m, m)
-        most_arcs = max(most_arcs, n * m)
-        most_strips = max(most_strips, n * (m // LANES + 1))
-        offset += n * m * (pair < k)
-    n_rows, n_columns, n_nodes = most_n, most_m, most_n + most_m + 1
-    n_pooled = most_strips + _FIRST_FREE_STRIP + 1
-    arena[0] = 0
-    if on_bins:
-        n_rows = n_columns = len(indptr) - 1
-        most_arcs, most_strips = len(heads), min(most_strips, len(heads))
-        n_pooled += min(most_arcs, _SHARED_STRIPS)
-    else:
-        indptr = carve(arena, n_rows + 1, np.int64)
-        heads = carve(arena, most_arcs + 1, np.uint32)
-    table = Table(indptr, heads, carve(arena, most_arcs + 1, np.int64))
-    true_costs = carve(arena, most_arcs + 1, np.float64)
-    scratch = carve(arena, (x.shape[1] + 1) * most_m, np.float64)
-    basis = Basis(
-        carve(arena, n_nodes, np.uint32),
-        carve(arena, n_nodes, np.uint32),
-        carve(arena, n_nodes, np.complex128),
-        carve(arena, n_nodes + LANES, np.int64),
-        carve(arena, n_nodes, np.uint32),
-        carve(arena, n_nodes, np.uint32),
-        carve(arena, n_nodes, np.uint32),
-        carve(arena, n_nodes, np.uint32),
-        carve(arena, n_nodes, np.uint32),
-        carve(arena, n_nodes, np.uint32),
-        carve(arena, n_nodes, np.uint32),
-    )
-    pool = Pool(
-        carve(arena, n_pooled, np.uint32),
-        carve(arena, LANES * n_pooled, np.int64),
-        carve(arena, LANES * n_pooled, np.uint32),
-        carve(arena, most_m // LANES + 1, np.int64),
-        carve(arena, most_m + 1, np.uint32),
-    )
-    network = Strips(
-        carve(arena, most_strips + n_nodes, np.uint32),
-        carve(arena, most_strips + n_nodes, np.uint32),
-        carve(arena, most_strips + n_nodes, np.uint32),
-        pool.costs,
-    )
-    packed = _Packed(
-        carve(arena, n_columns, np.uint32),
-        carve(arena, n_rows, np.uint32),
-        carve(arena, n_rows, np.uint32),
-        carve(arena, n_rows, np.uint32),
-        carve(arena, n_rows, np.uint32),
-    )
-    buckets = Buckets(
-        carve(arena, N_BUCKETS + 1, np.uint32),
-        carve(arena, LANES * n_pooled, np.uint32),
-        carve(arena, n_pooled, np.uint32),
-    )
-    sites = carve(arena, n_nodes, np.int64)  # by node: its atom, then its row or column
-    costs = carve(arena, n_nodes, np.float64)  # by node: the true cost of its arc
+    X, Y, out = _Side(*sides[0]), _Side(*sides[1]), _Outputs(*outputs)
+    (cost, scale, cancel), (indptr, heads, distances, x, _, _, _) = pricing, ground
+    reach, _, _, _, penalty = cost
+    on_bins, half_penalty = len(indptr) > 0, round(penalty * scale / 2)
+    most, offset = _measure_batch(X, Y, k)
+    work = carve_workspace(arena, most, indptr, heads, x.shape[1])
     if arena[0] >= len(arena):
         return k
-
-    sink_of, half_penalty = packed.sink_of, round(penalty * scale / 2)
-    for cell in range(LANES * _FIRST_FREE_STRIP):
-        pool.costs[cell] = half_penalty if cell % LANES < cell // LANES else NO_ARC
-    for column in range(n_columns):
-        sink_of[column] = ABSENT
-    for row in range(n_rows):
-        packed.first[row] = 0
-    for bucket in range(N_BUCKETS + 1):
-        buckets.first[bucket] = 0
+    basis, sites, table, costs = work.basis, work.sites, work.table, work.true_costs
+    reset(work.pool, work.packed, work.buckets, half_penalty)
     if on_bins and k == 0:
-        price_arcs(distances, len(heads), cost, scale, true_costs, table.costs)
+        price_arcs(distances, len(heads), cost, scale, costs, table.costs)
 
-    # The pool has `count` strips in use, and those before `clear` hold no stale arcs.
-    spent = count = clear = n_packed = 0
-    while k < len(status) and spent < WORK_SLICE:
-        n_sources, n_sinks = _size(X, k), _size(Y, k)
-        n_atoms, lightest, mass = n_sources + n_sinks, np.inf, 0.0
-        for side in (Y, X):
-            for atom in range(side[0][side[3][k]], side[0][side[3][k] + 1]):
-                lightest, mass = min(lightest, side[2][atom]), mass + side[2][atom]
+    filled, spent = _Filled(0, 0, 0), 0
+    while k < len(out.status) and spent < WORK_SLICE:
+        # Nodes below `m` are the sinks, and those up to `root` the sources.
+        n_atoms, (mass, lightest) = _size(X, k) + _size(Y, k), _weigh(X, Y, k)
         quanta, m, root = quanta_for(mass, n_atoms), 0, 0
         for own, other in ((Y, X), (X, Y)):
             m = root
             root = _load_side(own, other, k, cancel, quanta, (sites, basis.flow), m)
-        if not on_bins:
-            corner = offset - X[0][X[3][k]] * n_sinks - Y[0][Y[3][k]]
-            block = X[1], Y[1], corner, n_sinks
-            size = list_pair(
-                ground, block, cost[0], sites, m, root, scratch, table, true_costs
+        if on_bins:
+            for node in range(root):
+                sites[node] = (Y if node < m else X).sites[sites[node]]
+        else:
+            corner = offset - _atoms(X, k)[0] * _size(Y, k) - _atoms(Y, k)[0]
+            block = X.sites, Y.sites, corner, _size(Y, k)
+            n = list_pair(
+                ground, block, reach, sites, m, root, work.scratch, table, costs
             )
-            price_arcs(true_costs, size, cost, scale, true_costs, table.costs)
-            offset, spent = offset + n_sources * n_sinks, spent + m * (root - m)
-        for node in range(root):
-            if on_bins:
-                sites[node] = (Y if node < m else X)[1][sites[node]]
-            else:
+            price_arcs(costs, n, cost, scale, costs, table.costs)
+            offset, spent = offset + _size(X, k) * _size(Y, k), spent + m * (root - m)
+            for node in range(root):
                 sites[node] = node if node < m else node - m
-        if count == 0:
-            count = clear = _FIRST_FREE_STRIP
-            for sink in range(m):
-                sink_of[sites[sink]] = sink
-            for group in range(m // LANES + 1):
-                pool.latest[group] = 0
-        for source in range(m, root):
-            row = sites[source]
-            if packed.first[row] == 0:
-                length = indptr[row + 1] - indptr[row]
-                needed = count + min(length, m // LANES + 1)
-                clear_strips(pool, clear, needed)
-                packed.first[row], clear = count, max(clear, needed)
-                first = count
-                count, size = pack_row(pool, table, row, sink_of, count)
-                packed.stop[row] = count
-                if cancel:
-                    file_row(buckets, pool, table, sink_of, size, source, half_penalty)
-                else:
-                    packed.free[row] = _free_arc(pool.costs, first, count)
-                packed.rows[n_packed] = row
-                n_packed, spent = n_packed + 1, spent + length
 
-        # The first basis fills the cheapest arcs, or else the free ones.
-        open_basis(basis, root)
-        n_hung = fill_cheapest(basis, buckets, pool, m, root)
-        for source in range(root if cancel else m, root):
-            free = packed.free[sites[source]]
-            if free > 0:
-                sink = pool.heads[free // LANES] + free % LANES
-                n_hung = fill_arc(basis, root, source, sink, free, n_hung)
-        close_basis(basis, m, root, half_penalty, n_hung)
-        n_strips = _list_strips(network, pool.heads, packed, sites, m, root)
-        resume, left = optimise(basis, network, root + 1, n_strips, 0, _PAIR_BUDGET)
-        spent += _PAIR_BUDGET - left + 16 * (root + 1)
-        for node in range(root):
-            if basis.parent[node] != root:
-                costs[node] = true_costs[pool.entries[basis.arc[node]]]
-        accurate = sum_up(basis, costs, m, root, penalty, 1 / scale, sums[k])
-        is_whole, is_apart = resolves_masses(sums[k], mass, n_atoms, lightest)
-        accurate = accurate and is_whole and is_apart
-        status[k] = DECLINED if resume >= 0 else SOLVED if accurate else INACCURATE
-        if len(trees[0]):
-            _store_tree(basis, trees, k, m, root)
+        filled, packing = _pack_sources(work, filled, m, root, cancel, half_penalty)
+        is_optimal, pivoting = _run_simplex(work, m, root, cancel, half_penalty)
+        sums, spent = out.sums[k], spent + packing + pivoting
+        is_accurate = sum_up(basis, work.tree_costs, m, root, penalty, 1 / scale, sums)
+        is_whole, is_apart = resolves_masses(sums, mass, n_atoms, lightest)
+        status = SOLVED if is_accurate and is_whole and is_apart else INACCURATE
+        out.status[k] = status if is_optimal else DECLINED
+        if len(out.of_sinks):
+            _store_tree(basis, out, k, m, root)
 
         # The strips serve the next pair too, if it has the same sinks.
         k += 1
-        ends = cancel or not on_bins or k == len(status) or count > _SHARED_STRIPS
-        if ends or Y[3][k] != Y[3][k - 1]:
-            for sink in range(m):
-                sink_of[sites[sink]] = ABSENT
-            for slot in range(n_packed):
-                packed.first[packed.rows[slot]] = 0
-            count = n_packed = 0
+        may_keep = on_bins and not cancel and filled.n_strips <= SHARED_STRIPS
+        if not may_keep or k == len(out.status) or Y.of_pair[k] != Y.of_pair[k - 1]:
+            _forget_sinks(work.packed, sites, m, filled.n_rows)
+            filled = _Filled(0, 0, 0)
     return k
 
 
@@ -325,7 +321,6 @@ def solve_batch(
     With `cancel`, the mass that a pair has at one site is left out.
     """
     (X, Y, rows, cols), results, trees = pairs, Results(pairs, with_plans), _NO_TREES
-    status, sums = results.status, results.sums
     scale = cost_scale(cost.penalty, MOST_NODES)
     if with_plans:
         of_sources, of_sinks = results.offsets
@@ -333,13 +328,16 @@ def solve_batch(
         parents = np.full(n_slots, n_slots)
         trees = of_sinks, of_sinks[-1] + of_sources, parents, *np.zeros((2, n_slots))
     sides = (X.indptr, X.sites, X.masses, rows), (Y.indptr, Y.sites, Y.masses, cols)
-    given = *sides, ground, cost[:], (scale, cancel), trees, status, sums
+    outputs: Any = results.status, results.sums, *trees
+    given = sides, ground, (cost[:], scale, cancel), outputs
     arena, k = np.empty(_SMALL_ARENA, np.int64), 0
     while (k := _solve_pairs(*given, arena, k)) < len(rows):
         checkpoint()
         if arena[0] >= len(arena):
             arena = np.empty(arena[0] + LANES + 1, np.int64)
     if with_plans:
-        plan = read_plan(trees[2], trees[3], trees[4] / scale, of_sinks[-1], sums)
+        out = _Outputs(*outputs)
+        potentials = out.potentials / scale
+        plan = read_plan(out.parents, out.flows, potentials, of_sinks[-1], out.sums)
         results.enter(np.arange(len(rows)), plan)
     return results
