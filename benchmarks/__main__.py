@@ -8,7 +8,7 @@ import tempfile
 
 from . import page
 from .harness import OPTIONS, Result, Row, Skipped, module_of, rows_of, run_row
-from .processes import RELEASE, call_apart
+from .processes import call_apart
 
 # The suites that `--against-release` can run; by default it runs the quick ones.
 QUICK = ("distances", "fixed_barycenters", "free_barycenters")
@@ -23,7 +23,16 @@ PAGE = (
     "workers",
     "startup",
 )
-SUITES = (*PAGE, "memory", "quality", "analysis", "descent", "atlas", "large_fits")
+SUITES = (
+    *PAGE,
+    "memory",
+    "quality",
+    "analysis",
+    "descent",
+    "heuristics",
+    "atlas",
+    "large_fits",
+)
 
 # Against the release, a row is missed below this ratio, which allows for noise.
 AS_FAST = 0.9
@@ -58,13 +67,6 @@ def parse():
     add("-k", default="", help="only rows whose name has this text")
     add("--targets", action="store_true", help="show what each row aims at, and misses")
     add("--seed", type=int, default=0, help="draw other samples and other rows")
-    add(
-        "--limit",
-        type=float,
-        default=OPTIONS.limit,
-        help=f"seconds after which a fit by release {RELEASE} counts as unfinished; 0 "
-        "leaves those fits out (default: %(default)s)",
-    )
     add(
         "--release-folder",
         default=os.environ.get("SKLEARN_KR_RELEASE"),
@@ -104,7 +106,7 @@ def run_suite(suite, text):
 def main():
     options = parse()
     with tempfile.TemporaryDirectory() as folder:
-        OPTIONS.seed, OPTIONS.limit = options.seed, options.limit
+        OPTIONS.seed = options.seed
         OPTIONS.release_folder = options.release_folder or folder
         OPTIONS.peers = not options.against_release
         OPTIONS.targets = options.targets or options.against_release

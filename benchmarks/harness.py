@@ -24,7 +24,6 @@ class Options:
     """What the command line says to every row."""
 
     seed: int = 0
-    limit: float = 120  # seconds for one fit by the release; 0 leaves it out
     release_folder: str = ""
     peers: bool = True  # whether to run the peers and checks, or only time our side
     targets: bool = False  # whether to show what each row aims at

@@ -7,15 +7,15 @@ tenth of the samples or bins.
 from functools import partial
 
 from . import data
-from .fits import PATIENCE, barycenter, kmeans
-from .harness import OPTIONS, Result, Row
+from .fits import barycenter, kmeans
+from .harness import Result, Row
 from .stopwatch import run_within, traced_peak
 
 
 def growth(fit, make, size):
     """Compare what a fit allocates on `make(size)` and on `make(10 * size)`."""
     small = traced_peak(partial(fit, *make(size)))
-    limit = max(OPTIONS.limit, 10 * PATIENCE)
+    limit = 600  # seconds
     trace = partial(traced_peak, partial(fit, *make(10 * size)))
     large = run_within(trace, limit, repeat_under=0)
     if large.value is None:

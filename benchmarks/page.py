@@ -11,7 +11,7 @@ PREFACE = """\
 # Benchmarks
 
 This page is the output of one run of the following command, in a clone with the `bench`
-extra installed. It takes about an hour, most of it spent by the peers. [Benchmark
+extra installed. It takes about 40 minutes. [Benchmark
 data](benchmark_data.md) says how to fill the folder; a row without its file is skipped.
 
 ```sh
@@ -67,6 +67,8 @@ def row_line(row, result):
     over, shown = "over " * result.peer_gave_up, ""
     if ratio is not None:
         shown = f"{over}{ratio:,.{0 if ratio >= 20 else 1 if ratio >= 3 else 2}f}x"
+        if ratio < 0.1:
+            shown = f"1/{1 / ratio:,.0f}"
     cells = [
         row.name,
         duration(result.ours),

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from .harness import OPTIONS, Skipped
 
-RELEASE = "e54de40"
+RELEASE = "c6310eb"
 CHECKOUT = Path(__file__).resolve().parents[1]
 
 ONE_THREAD = dict.fromkeys(
@@ -41,7 +41,7 @@ def unpacked_release(commit=RELEASE):
 def call_apart(function, *arguments, release=False):
     """Return `function(*arguments)` from a process of its own, on one thread.
 
-    `release` may be a commit, or True for the first release.
+    `release` may be a commit, or True for `RELEASE`.
     The function comes from this checkout's `benchmarks` in either case. Its arguments
     and result should hold no object of `sklearn_kr`, which the other side may not read.
     """

@@ -1,7 +1,7 @@
 """Start-up.
 
-The first call of each kind compiles its solver; the peer is the first release. Later
-processes load the solver from a cache, and the first call in each also imports numba.
+The first call of each kind compiles its solver. Later processes load the solver from a
+cache, and the first call in each also imports numba.
 """
 
 import os
@@ -13,7 +13,6 @@ from functools import partial
 from .harness import Result, Row
 from .interrupts import CALLS as LONG_CALLS
 from .interrupts import Child
-from .processes import call_apart
 
 SCRIPT = """
 import time
@@ -59,10 +58,9 @@ def cold_and_warm(call):
 
 def first_call(call):
     cold, warm = cold_and_warm(call)
-    theirs = call_apart(cold_and_warm, call, release=True)[0]
     note = f"from the cache {warm:.2f} s"
     is_met = cold <= 20 and warm <= 2
-    return Result(cold, theirs, 0, note, is_met, aims="20 s; 2 s from the cache")
+    return Result(cold, None, 0, note, is_met, aims="20 s; 2 s from the cache")
 
 
 def interrupts():
@@ -79,5 +77,5 @@ def interrupts():
 def rows():
     yield Row("`import sklearn_kr` after scikit-learn", importing)
     for name, call in CALLS.items():
-        yield Row(f"first call ever: {name}", partial(first_call, call), 2)
+        yield Row(f"first call ever: {name}", partial(first_call, call))
     yield Row("from Ctrl-C to the end of a call and its threads", interrupts)

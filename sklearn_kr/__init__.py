@@ -31,7 +31,7 @@ if _typing.TYPE_CHECKING:
     from ._measures.labels import LabelWarning
     from ._measures.measure import Measure
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Axes",

@@ -13,7 +13,6 @@ from .._common.messages import warn_caller
 from .._common.public import public
 from .._common.types import Floats
 from .._functions.plans import End, KRPlan
-from .._geometry.coordinates.categorical import CategoricalSpace
 from .._measures.numbers import as_floats, check_masses
 from .._measures.packed import Measures
 from .._measures.tables import column_names, row_names
@@ -146,7 +145,7 @@ class KRUnmixing(
         samples, transport = self._fit_input(X)
         if len(samples.masses) == 0:
             raise ValueError("Every component in X is empty. Give at least one mass.")
-        if self.C_ == np.inf and isinstance(transport.space, CategoricalSpace):
+        if self.C_ == np.inf and transport.space.has_categories:
             raise ValueError(
                 "C=inf would need weights that match the mixture's mass in every "
                 "category, and there may be none. Use a finite C."

@@ -117,6 +117,15 @@ class Space:
     #: Whether locations stand for coordinates, so that a `Measure` can hold them.
     has_coordinates = True
 
+    #: Whether distances are a norm of the coordinates' differences, which may wrap.
+    is_normed = False
+
+    #: Whether locations are the nodes of a tree.
+    is_tree = False
+
+    #: Whether there are sets of locations between which no mass moves.
+    has_categories = False
+
     @abstractmethod
     def distances(self, x: Floats, y: Floats) -> Floats:
         """Return the dense matrix of distances. The caller keeps it small."""

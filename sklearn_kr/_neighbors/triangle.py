@@ -14,6 +14,7 @@ from .._measures.packed import Measures
 from .._numerics.tolerances import COST_ACCURACY, ROUGH_NOISE, TOTAL_ROUNDING
 from .._transport.engine import Transport
 
+#: Pivots pay where samples vary in few ways, as smooth spectra do at an infinite C.
 N_PIVOTS = 12
 
 

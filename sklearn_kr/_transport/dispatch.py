@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._geometry.coordinates.norm import NormSpace
 from .._geometry.space import Space
 from .._geometry.tree.space import TreeSpace
 from .._measures.packed import Measures
@@ -73,8 +72,8 @@ def choose_solver(
     solver = _general_solver(space, cost, X, Y)
     if is_general or X.locations.shape[1] > 1 or C < _WORTH_TRYING * span:
         return solver
-    has_edges = isinstance(space, TreeSpace) and p == 1 and not with_plans
-    has_order = isinstance(space, NormSpace)
+    has_edges = space.is_tree and p == 1 and not with_plans
+    has_order = space.is_normed
     if not ((has_edges or has_order) and are_balanced(X, Y)):
         return solver
     if is_line(space, X, Y) and not with_plans:

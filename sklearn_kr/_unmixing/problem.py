@@ -12,7 +12,6 @@ import numpy as np
 
 from .._barycenter.problem import dot
 from .._common.types import Floats
-from .._geometry.coordinates.categorical import CategoricalSpace
 from .._geometry.space import Space
 from .._measures.packed import Measures
 from .._numerics.cost import CostFunction, clamp_reach
@@ -55,7 +54,7 @@ class Problem:
         self.library, self.mixture, self.p = library, mixture, transport.p
         span = span_between(self.space, mixture, library.blend(np.ones(len(library))))
         self.reach = transport.C
-        if not isinstance(self.space, CategoricalSpace):
+        if not self.space.has_categories:
             self.reach = clamp_reach(transport.C, self.p, span, _HEADROOM)
         #: Whether C is so large that the best shares sum to 1.
         self.is_balanced = self.reach < transport.C

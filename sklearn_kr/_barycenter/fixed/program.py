@@ -16,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._common.types import Floats, Ints
-from ..._geometry.coordinates.norm import NormSpace
 from ..._numerics.cost import CostFunction
 from ..._numerics.tolerances import DUAL_ROUNDING, NOISE
 from ..._transport.pricing.query import Query
@@ -53,7 +52,7 @@ class Program(Normalised):
     def __init__(self, problem: Problem, candidates: Floats) -> None:
         super().__init__(problem, candidates)
         self.candidates = candidates
-        is_normed = isinstance(problem.transport.space, NormSpace)
+        is_normed = problem.transport.space.is_normed
         #: Whether the candidates lie on a line or a circle.
         self.is_on_line = is_normed and candidates.shape[1] == 1
 

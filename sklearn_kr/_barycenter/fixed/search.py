@@ -18,7 +18,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._geometry.tree.space import TreeSpace
 from ..._measures.packed import Measures
 from ..._numerics.tolerances import NOISE
 from ..bracket import Bracket, solve_empty
@@ -68,7 +67,7 @@ def _expected_work(program: Program, goal: Goal, budget: Budget) -> tuple[float,
         interior = max(750, 500 + 5 * min(n_samples, len(program.candidates)))
     else:
         first_order, interior = 0, 750
-        if transport.p == 1 and isinstance(transport.space, TreeSpace):
+        if transport.p == 1 and transport.space.is_tree:
             interior = min(interior, 30 * n_samples)
     if goal.needs_proof:
         return 3 * first_order, interior
@@ -129,8 +128,8 @@ class Search:
     def run(self, budget: Budget, solve: Solve) -> None:
         """Try the methods in turn, until the goal is met or the budget is spent.
 
-        `solve` takes the easier programmes. At least one method runs, even if the start
-        is within `tol`: when differences in total mass dominate `F`, almost any measure
+        `solve` takes the easier programmes. Run at least one method, even if the start
+        is within `tol`. When differences in total mass dominate `F`, almost any measure
         of the right mass is within `tol`.
         """
         spent = budget.spent

@@ -6,7 +6,6 @@ rests on a start.
 
 import numpy as np
 
-from ..._geometry.coordinates.norm import NormSpace
 from ..problem import Problem
 from .coarse import finest_level, next_level, refine
 from .halpern_rounds import halpern_rounds
@@ -72,7 +71,7 @@ def cold_start(program: Program, tol: float, budget: Budget) -> Iterate:
     if budget.left >= _FEWEST_ITERATIONS:
         if len(measures) >= _MANY_PER_FEW * _FEWEST_SAMPLES and program.has_cheap_plans:
             return _from_few_samples(program, tol, budget)
-        is_image = isinstance(space, NormSpace) and program.candidates.shape[1] in (
+        is_image = space.is_normed and program.candidates.shape[1] in (
             2,
             3,
         )

@@ -36,7 +36,7 @@ class Tuples(NamedTuple):
 
 def has_exact_centers(space: Space) -> bool:
     """Tell whether the best centre of any points can be found for certain."""
-    return isinstance(space, NormSpace) or not space.has_coordinates
+    return space.is_normed or not space.has_coordinates
 
 
 def tuple_limit(measures: Measures, space: Space, p: float) -> int:

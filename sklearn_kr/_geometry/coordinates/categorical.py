@@ -18,6 +18,8 @@ APART = 1e153
 class CategoricalSpace(Space):
     """A location has the values of the categorical axes, among those of `inner`."""
 
+    has_categories = True
+
     def __init__(self, inner: NormSpace, categorical: Bools) -> None:
         self.inner = inner
         #: One flag for each axis, or a single one for all.

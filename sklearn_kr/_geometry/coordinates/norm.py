@@ -60,6 +60,8 @@ class NormSpace(Space):
     arrays has one entry for each axis, or one for all.
     """
 
+    is_normed = True
+
     def __init__(
         self,
         metric: str,

@@ -102,6 +102,8 @@ class TreeSpace(Space):
 
     has_coordinates = False
 
+    is_tree = True
+
     def __init__(self, tree: RootedTree, ranks: Ints, bins: Floats) -> None:
         self.tree = tree
         self._ranks, self._bins = ranks, bins

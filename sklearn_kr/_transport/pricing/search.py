@@ -17,8 +17,8 @@ from .tree import search_tree
 
 def skips_most_arcs(space: Space, x: Floats) -> bool:
     """Tell whether locations like `x` are priced by branch and bound, not a scan."""
-    has_boxes = isinstance(space, NormSpace) and not has_many_axes(x)
-    return has_boxes or isinstance(space, TreeSpace)
+    has_boxes = space.is_normed and not has_many_axes(x)
+    return has_boxes or space.is_tree
 
 
 def _scan(space: Space, cost: CostFunction, query: Query) -> Iterator[ArcRows]:

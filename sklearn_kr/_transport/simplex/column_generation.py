@@ -9,8 +9,8 @@ none is left. The coarse levels only guide: the last pricing makes the result ex
 import numpy as np
 
 from ..._common.memory import scratch_limit
-from ..._common.types import Bools, Floats
-from ..._geometry.space import ArcList, probe_rows
+from ..._common.types import Floats
+from ..._geometry.space import probe_rows
 from ..pricing.query import Query
 from ..pricing.search import cheapest_arcs, skips_most_arcs
 from . import coarse_start
@@ -32,12 +32,6 @@ _BYTES_PER_STRIP = 160
 _FIRST_STRIPS = 4
 _LEAST_ADDED, _MOST_ADDED = 4, 256
 _KEPT_STRIPS = 12
-
-# The share of sources with violated arcs that a coarse level tolerates.
-_ROUGH = 0.05
-
-# If more than this share of all arcs may be violated, one search prices them all.
-_WORTH_SKIPPING = 0.6
 
 
 def _lists_every_arc(simplex: Simplex) -> bool:
@@ -69,39 +63,6 @@ def _solve_listed(simplex: Simplex) -> None:
         simplex.optimise(simplex.join([strips, simplex.root_strips()]))
 
 
-class _Violations:
-    """Finds violated arcs, and skips those that cannot have become so since last time.
-
-    The reduced cost of an arc falls only if its source's potential rises by more than
-    its sink's. Late rounds change few potentials, and so leave few arcs to check.
-    """
-
-    def __init__(self, simplex: Simplex) -> None:
-        self.simplex = simplex
-        self.checked = simplex.basis.potential[: simplex.root].copy()
-        #: The sources that may have had violated arcs at the `checked` potentials.
-        self.open: Bools = np.ones(simplex.n, dtype=bool)
-
-    def find(self, k: int) -> list[ArcList]:
-        """Return the best `k` violated strips of each source that has any."""
-        simplex = self.simplex
-        potentials = simplex.basis.potential[: simplex.root].copy()
-        rises = potentials - self.checked
-        # Any common shift would do; the median leaves fewest nodes on either side.
-        rises -= np.partition(rises, simplex.root // 2)[simplex.root // 2]
-        risen, fallen = self.open | (rises[simplex.m :] > 0), rises[: simplex.m] < 0
-        if risen.mean() + fallen.mean() > _WORTH_SKIPPING:
-            found = [simplex.cheapest_arcs(k, -1)]
-        else:
-            found = [
-                simplex.cheapest_arcs(k, -1, (risen, np.ones_like(fallen))),
-                simplex.cheapest_arcs(k, -1, (~risen, fallen)),
-            ]
-        self.checked = potentials
-        self.open = np.any([np.diff(arcs.indptr) for arcs in found], axis=0)
-        return [arcs for arcs in found if len(arcs.heads)]
-
-
 def solve_network(
     problem: PairProblem, guess: Floats | None = None, tolerated: float = 0.0
 ) -> Simplex:
@@ -117,9 +78,7 @@ def solve_network(
         return simplex
     coarse = None
     if (g := guess) is None:
-        coarse = solve_network(
-            coarse_start.coarsen(problem), None, max(tolerated, _ROUGH)
-        )
+        coarse = solve_network(coarse_start.coarsen(problem), None, tolerated)
         g = coarse_start.refine_potentials(simplex, coarse)
     query = Query(problem.x, problem.y, g, np.full(n, np.inf), _FIRST_STRIPS)
     arcs = cheapest_arcs(problem.space, problem.cost, query)
@@ -130,15 +89,15 @@ def solve_network(
     del coarse
     parts = [simplex.root_strips(), simplex.strips(arcs)]
     simplex.optimise_by_regions(simplex.join(parts))
-    k, violations = _LEAST_ADDED, _Violations(simplex)
-    while violated := violations.find(k):
-        added = [simplex.strips(arcs) for arcs in violated]
-        if sum(len(part.tails) for part in parts + added) > _KEPT_STRIPS * n:
+    k = _LEAST_ADDED
+    while len((violated := simplex.cheapest_arcs(k, -1)).heads):
+        added = simplex.strips(violated)
+        if sum(len(part.tails) for part in [*parts, added]) > _KEPT_STRIPS * n:
             parts[1:] = [simplex.strips(simplex.cheapest_arcs(_FIRST_STRIPS, np.inf))]
-        parts += added
+        parts.append(added)
         if not simplex.optimise(simplex.join(parts)):
             break  # They were violated only by rounding.
-        n_violated = int(np.count_nonzero(violations.open))
+        n_violated = int(np.count_nonzero(np.diff(violated.indptr)))
         if n_violated <= tolerated * n:
             break
         # A few heavy sources may each need many arcs.

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._common.cancellation import checkpoint
-from ..._common.types import Bools, Floats, Ints
-from ..._geometry.space import BLOCK_ENTRIES, ArcList, ArcRows, Space, join_arcs
+from ..._common.types import Floats, Ints
+from ..._geometry.space import BLOCK_ENTRIES, ArcList, Space
 from ..._numerics.cost import CostFunction
 from ..._numerics.exact_mass import Masses
 from ..pricing.query import Query
@@ -99,26 +99,11 @@ class Simplex:
         potential = self.basis.potential
         return (potential[: self.root] - potential[self.root]) / self.scale
 
-    def cheapest_arcs(
-        self, k: int, quanta: float, among: tuple[Bools, Bools] | None = None
-    ) -> ArcList:
-        """Return each source's `k` best strips with a reduced cost below `quanta`.
-
-        `among` restricts the search to some of the sources and some of the sinks.
-        """
+    def cheapest_arcs(self, k: int, quanta: float) -> ArcList:
+        """Return each source's `k` best strips with a reduced cost below `quanta`."""
         potentials = self.potentials()
         g, limits = -potentials[: self.m], potentials[self.m :] + quanta / self.scale
-        if among is None:
-            query = Query(self.x, self.y, g, limits, k)
-            return cheapest_arcs(self.space, self.cost, query)
-        rows, cols = map(np.flatnonzero, among)
-        counts, found = np.zeros(self.n, np.int64), join_arcs([])
-        if len(rows) and len(cols):
-            x, y = self.x.take(rows, axis=0), self.y.take(cols, axis=0)
-            query = Query(x, y, g[cols], limits[rows], k)
-            found = cheapest_arcs(self.space, self.cost, query)
-            counts[rows] = np.diff(found.indptr)
-        return join_arcs([ArcRows(counts, cols[found.heads], found.distances)])
+        return cheapest_arcs(self.space, self.cost, Query(self.x, self.y, g, limits, k))
 
     def strips(self, arcs: ArcList) -> Strips:
         """Pack arcs from sources to sinks."""
