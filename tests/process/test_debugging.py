@@ -31,7 +31,7 @@ class Subclass(kr.KRKMeans):
 
 @pytest.mark.parametrize("protocol", range(6))
 def test_pickles_name_the_package_alone(protocol):
-    plan, stored = kr.kr_plan([1], [2], C=1), [kr.LabelWarning("x"), kr.KRKMeans(3)]
+    plan, stored = kr.kr_plan([1], [2], C=1), [kr.Measure([1]), kr.KRKMeans(3)]
     pickled = pickle.dumps([*stored, kr.Grid(3), kr.Axes(scale=2), plan], protocol)
     assert b"sklearn_kr." not in pickled
     assert repr(pickle.loads(pickled)[:2]) == repr(stored)
