@@ -49,12 +49,13 @@ def client(tmp_path_factory):
 
 @pytest.fixture
 def pin(monkeypatch):
-    """Give the distance functions a route: the only solvers that they may use."""
+    """Give every `Transport` the only solvers it may use, or methods to do without."""
+    build = Transport.__init__
 
-    def pin(*route):
-        def routed(space, C, p, _=()):
-            return Transport(space, C, p, route)
+    def pin(*solvers, without=()):
+        def pinned(self, space, C, p, *_, **__):
+            build(self, space, C, p, solvers, frozenset(without))
 
-        monkeypatch.setattr("sklearn_kr._functions.distances.Transport", routed)
+        monkeypatch.setattr(Transport, "__init__", pinned)
 
     return pin

@@ -2,10 +2,19 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 # The most characters that one value takes in a message.
 _LONGEST = 60
+
+#: Warnings, each as its text and its category. A dict keeps them in order, and
+#: distinct.
+Held = dict[tuple[str, type[Warning]], None]
+
+_held: ContextVar[Held | None] = ContextVar("held warnings", default=None)
 
 
 def brief(value: Any) -> str:
@@ -20,7 +29,21 @@ def brief(value: Any) -> str:
 
 def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
     """Issue a warning at the line that called into this package."""
+    if (held := _held.get()) is not None:
+        held[message, category] = None
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("sklearn"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def holding_warnings() -> Iterator[Held]:
+    """Collect this thread's warnings of `warn_caller`, to issue them somewhere else."""
+    held: Held = {}
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)

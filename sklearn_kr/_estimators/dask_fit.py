@@ -124,6 +124,15 @@ def _label(shared: Any, part: Any, weights: Floats | None, _: int) -> tuple[Any,
     return np.concatenate(labels), inertia
 
 
+def labelled_like(X: Any, rows: Any) -> Any:
+    """Return some rows of masses with the column labels of a Dask collection."""
+    if not hasattr(X, "columns"):
+        return rows
+    import pandas as pd
+
+    return pd.DataFrame(rows, columns=X.columns)
+
+
 class Passes:
     """The passes over a Dask array or data frame of histograms."""
 

@@ -32,8 +32,7 @@ from .._validation.measures import grid_shape
 from .._validation.options import check_candidates
 from .base import atomic
 from .clusterer import KRClusterer
-from .dask_fit import Passes
-from .partitioned import labelled_like
+from .dask_fit import Passes, labelled_like
 from .storage import restore_measures, store_measures
 
 # Until its last batch, `fit` solves to this many times `tol`.

@@ -9,6 +9,7 @@ from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
 from .._common.dask.partitions import is_partitioned, map_partitions, partitions
+from .._common.messages import holding_warnings, warn_caller
 from .base import executed
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
@@ -17,18 +18,10 @@ _Method = TypeVar("_Method", bound=Callable[..., Any])
 _BARE: dict[str, Callable[..., Any]] = {}
 
 
-def labelled_like(X: Any, rows: Any) -> Any:
-    """Return some rows of masses with the column labels of a Dask collection."""
-    if not hasattr(X, "columns"):
-        return rows
-    import pandas as pd
-
-    return pd.DataFrame(rows, columns=X.columns)
-
-
 def _on_partition(shared: tuple[Any, str], part: Any) -> Any:
     model, name = shared
-    return _BARE[name](model, part) if part.shape[0] else None
+    with holding_warnings() as held:
+        return _BARE[name](model, part) if part.shape[0] else None, held
 
 
 def by_partition(method: _Method) -> _Method:
@@ -41,12 +34,11 @@ def by_partition(method: _Method) -> _Method:
         if not is_partitioned(X):
             return method(self, X)
         check_is_fitted(self)
-        if hasattr(self, "n_features_in_"):
-            # The labels and the shape are checked here, where warnings can be seen.
-            self._new_input(labelled_like(X, np.ones((1, *X.shape[1:]))))
         rows = [(part,) for part in partitions(X)]
-        found = map_partitions(_on_partition, rows, (self, name))
-        if not (parts := [own for own in found if own is not None]):
+        found = list(map_partitions(_on_partition, rows, (self, name)))
+        for warning in dict.fromkeys(own for _, held in found for own in held):
+            warn_caller(*warning)
+        if not (parts := [own for own, _ in found if own is not None]):
             raise ValueError("X has no rows. Give it at least one sample.")
         if sparse.issparse(parts[0]):
             return type(parts[0])(sparse.vstack(parts, format="csr"))

@@ -85,9 +85,8 @@ class KRUnmixing(
 
     References
     ----------
-    B. Domżał and others (2023). Magnetstein: an open-source tool for quantitative NMR
-    mixture analysis robust to low resolution, distorted lineshapes, and peak shifts.
-    Analytical Chemistry. doi:10.1021/acs.analchem.3c03594
+    B. Domżał and others (2023), on their tool magnetstein, which minimises nearly the
+    same cost. Analytical Chemistry. doi:10.1021/acs.analchem.3c03594
 
     C. Lemaréchal, A. Nemirovskii and Y. Nesterov (1995). New variants of bundle
     methods. Mathematical Programming 69.

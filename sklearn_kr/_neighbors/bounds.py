@@ -109,6 +109,8 @@ class LowerBounds:
         is_large = bool(min(X.sizes.mean(), Y.sizes.mean()) >= _LARGE_PAIR)
         self.has_large_pairs = is_large and isinstance(solver, BatchSimplex)
         budget = _AFFORDABLE * mean_work(solver, X, Y)
+        if transport.without & {"cells", "budgets"}:
+            budget = 0.0 if "cells" in transport.without else 1e9 * budget
         has_axes = has_many_axes(X.locations)
         if (
             budget

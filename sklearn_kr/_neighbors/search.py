@@ -69,6 +69,8 @@ def _search_block(bounds: LowerBounds, k: int, radius: float) -> Found:
 
 def _may_pay(transport: Transport, X: Measures, Y: Measures, k: int) -> bool:
     """Tell whether bounds could beat the matrix, if each query has `k` neighbours."""
+    if transport.without & {"bounds", "budgets", "matrix"}:
+        return "bounds" not in transport.without
     width = len(Y) / 2 if can_halve(X, Y) else len(Y)
     work = mean_work(transport.solver(X, Y), X, Y)
     is_long = work > _QUICK and work * len(X) * width > _BRIEF
@@ -79,7 +81,7 @@ def _search_blocks(
     transport: Transport, X: Measures, Y: Measures, k: int, radius: float
 ) -> Iterator[Found]:
     """Yield the neighbours of consecutive blocks of queries."""
-    done = np.zeros((0, len(Y)))
+    done, without = np.zeros((0, len(Y))), transport.without
     if not _may_pay(transport, X, Y, k if math.isinf(radius) else 1):
         yield from nearest_in_matrix(transport, X, Y, k, radius, done)
         return
@@ -98,7 +100,8 @@ def _search_blocks(
         is_solved = np.isfinite(table)
         limits = row_limits(table, is_solved, k, radius)
         n_far = np.count_nonzero(is_solved & (table / _FAR > limits)) / len(trial)
-        pays = n_far * len(rest) > _WASTE_PER_PRICE * price
+        pays = bool(n_far * len(rest) > _WASTE_PER_PRICE * price)
+        pays = (pays or "budgets" in without) and "pivots" not in without
         if bounds.pivots is not None or not (pays and transport.space.is_metric):
             break
         bounds.pivots = make_pivots(transport, X, Y)
@@ -107,7 +110,8 @@ def _search_blocks(
     width = len(rest) / 2 + len(done) if can_halve(X, Y) else len(Y)
     n_solved = is_solved.sum() / len(trial)
     n_bounds = len(bounds.ladder) + bounds.is_relaxed
-    if _LISTED * n_solved + _BOUND * n_bounds * len(Y) > width:
+    is_dearer = _LISTED * n_solved + _BOUND * n_bounds * len(Y) > width
+    if "pruning" in without or (is_dearer and "matrix" not in without):
         yield from nearest_in_matrix(transport, X, Y, k, radius, done)
         return
     tasks = (

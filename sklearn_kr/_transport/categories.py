@@ -1,6 +1,6 @@
 """Pairs in a space with categorical axes, as one smaller pair for each category."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -104,7 +104,8 @@ class SplitPairs:
         return orders[0], orders[1]
 
 
-class ByCategory(NamedTuple):
+@dataclass(frozen=True)
+class ByCategory:
     """Stands for a solver: pairs are split in `space`, and the parts go to `inner`."""
 
     space: CategoricalSpace

@@ -101,12 +101,21 @@ class Transport:
     """Exact KR costs, distances and plans for one space, C and p, already checked.
 
     Work is cut into tasks by size alone, so results do not depend on `n_jobs`.
+
+    Tests use `route` and `without` to send small inputs where only large ones would go.
+    `without` names methods of the layers above, which are then left out:
+
+    - on a fixed support, "first order", "interior point", "exact", "shorter reaches";
+    - on a free support, "all tuples" and "tuple search";
+    - among neighbours, "matrix", "bounds", "pruning", "cells" and "pivots"; and
+      "budgets", the estimates that rule out a bound as too dear.
     """
 
     space: Space
     C: float
     p: float
     route: Route = ()  # by default, `choose_solver` decides
+    without: frozenset[str] = frozenset()
 
     def distance(self, X: Measures, Y: Measures) -> float:
         """Return KR between two single measures, for which there is nothing to plan."""

@@ -5,7 +5,6 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from sklearn_kr import Measure, kr_barycenter
-from sklearn_kr._barycenter.fixed import search
 from sklearn_kr._barycenter.fixed.program import Program
 from sklearn_kr._barycenter.problem import Problem
 from sklearn_kr._transport.engine import Transport
@@ -14,9 +13,9 @@ from tests.barycenter.fixed_checks import assert_brackets, lp_optimum, random_hi
 
 
 @pytest.fixture(autouse=True, params=["solved exactly", "too large for that"])
-def _size(request, monkeypatch):
+def _size(request, pin):
     if request.param != "solved exactly":
-        monkeypatch.setattr(search, "LARGEST_LP", 0)
+        pin(without=["exact"])
 
 
 @pytest.mark.parametrize("p", [1, 2])

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from sklearn_kr import Grid, kr_barycenter
-from sklearn_kr._barycenter.fixed import blocks, halpern_rounds, search, smaller
+from sklearn_kr._barycenter.fixed import blocks, halpern_rounds, smaller
 from sklearn_kr._barycenter.fixed.solver import solve_fixed
 from tests.barycenter.fixed_checks import assert_brackets, lp_optimum, problem_of
 
@@ -37,9 +37,8 @@ def untidy(rng, X):
 
 @pytest.mark.parametrize("noise", [1e-1, 1e-2, 1e-4, 1e-6])
 @pytest.mark.parametrize("support", ["grid", "points"])
-def test_replicates_are_proven_at_any_noise(monkeypatch, calls, support, noise):
-    monkeypatch.setattr(search, "LARGEST_LP", 0)
-    monkeypatch.setattr(search, "interior_rounds", lambda *_, **__: iter(()))
+def test_replicates_are_proven_at_any_noise(pin, calls, support, noise):
+    pin(without=["exact", "interior point"])
     polished, rng = calls(halpern_rounds, "_polish"), np.random.default_rng(1)
     points = np.indices((6, 6)).reshape(2, -1).T.astype(float)
     points += (support == "points") * rng.random(points.shape)

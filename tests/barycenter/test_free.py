@@ -25,10 +25,9 @@ barycenter = partial(kr_barycenter, method="free", random_state=0)
 
 
 @pytest.fixture
-def local_search_only(monkeypatch):
+def local_search_only(pin):
     """Treat small inputs as large ones are."""
-    monkeypatch.setattr(free, "_FEW_TUPLES", 0)
-    monkeypatch.setattr(free, "LARGEST_SEARCH", 0)
+    pin(without=["all tuples", "tuple search"])
 
 
 def gaps_on_tiny_inputs(n_inputs):
@@ -56,8 +55,10 @@ def test_tiny_inputs_go_to_the_exact_method():
 
 
 @pytest.mark.parametrize("n_inputs", [20, pytest.param(100, marks=pytest.mark.slow)])
-def test_the_searches_reach_the_optimum_without_the_exact_method(n_inputs, monkeypatch):
-    monkeypatch.setattr(free, "_FEW_TUPLES", 0)
+def test_the_searches_reach_the_optimum_without_the_exact_method(
+    n_inputs, monkeypatch, pin
+):
+    pin(without=["all tuples"])
     monkeypatch.delattr(free, "solve_exact")
     assert (gaps_on_tiny_inputs(n_inputs) <= 0.01).mean() >= 0.95
 

@@ -8,7 +8,6 @@ from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_kr import Grid, kr_barycenter
-from sklearn_kr._barycenter.fixed import search
 from sklearn_kr._numerics.cholesky import Cholesky
 from tests.barycenter.fixed_checks import assert_brackets, lp_optimum
 from tests.trees import bin_distances, random_tree
@@ -17,11 +16,9 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 @pytest.fixture
-def alone(monkeypatch):
+def alone(pin):
     """Leave out the methods that come before and after."""
-    monkeypatch.setattr(search, "halpern_rounds", lambda *_, **__: iter(()))
-    monkeypatch.setattr(search, "LARGEST_LP", 0)
-    monkeypatch.setattr(search, "offer_shorter_reaches", lambda *_: None)
+    pin(without=["first order", "exact", "shorter reaches"])
 
 
 def ground(kind, rng, n):

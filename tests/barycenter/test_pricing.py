@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from sklearn_kr import Grid, kr_barycenter
 from sklearn_kr._barycenter.fixed import program as program_module
-from sklearn_kr._barycenter.fixed import search, solver
+from sklearn_kr._barycenter.fixed import solver
 from sklearn_kr._barycenter.fixed.pricing.screening import screen
 from sklearn_kr._barycenter.fixed.pricing.transforms import Transforms
 from sklearn_kr._barycenter.fixed.program import Program
@@ -53,10 +53,10 @@ def histograms():
 
 
 @pytest.fixture(autouse=True)
-def _prefer_transforms(monkeypatch):
+def _prefer_transforms(monkeypatch, pin):
     monkeypatch.setattr(program_module, "_ARCS_PER_POINT", 1e-9)
     monkeypatch.setattr(program_module, "_ARCS_PER_CALL", 0)
-    monkeypatch.setattr(search, "LARGEST_LP", 0)  # which would list all arcs
+    pin(without=["exact"])  # which would list all arcs
 
 
 @pytest.mark.parametrize("share", [0.21, 0.63, 5])

@@ -1,20 +1,18 @@
 import pytest
 
-from sklearn_kr._neighbors import bounds, cover, search
+from sklearn_kr._neighbors import cover
 
 
 @pytest.fixture
-def pruned(monkeypatch):
+def pruned(pin):
     """Never turn to the full matrix, although on inputs this small it is quicker."""
-    monkeypatch.setattr(search, "_may_pay", lambda *_: True)
-    monkeypatch.setattr(search, "_LISTED", 0)
-    monkeypatch.setattr(search, "_BOUND", 0)
+    pin(without=["matrix"])
 
 
 @pytest.fixture
-def all_bounds(monkeypatch, pruned):
+def all_bounds(pin):
     """Use every bound, although on inputs this small none would pay."""
-    monkeypatch.setattr(bounds, "_AFFORDABLE", 1e9)
+    pin(without=["matrix", "budgets"])
 
 
 @pytest.fixture(params=["locations", "coarse"])

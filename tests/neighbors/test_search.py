@@ -24,8 +24,8 @@ def assert_matches_matrix(found, D, k, radius=np.inf):
 @pytest.mark.usefixtures("either_cells")
 @pytest.mark.parametrize("with_pivots", [False, True])
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_search_agrees_with_the_full_matrix(monkeypatch, name, with_pivots):
-    monkeypatch.setattr(search, "_WASTE_PER_PRICE", -1 if with_pivots else np.inf)
+def test_search_agrees_with_the_full_matrix(pin, name, with_pivots):
+    pin(without=["matrix", "budgets", *["pivots"] * (not with_pivots)])
     X, space = packed_problem(name)
     Y, transport = X.take(range(2, 14)), Transport(space, 2.0, 2.0)
     D = transport.distance_matrix(X, Y)
@@ -75,10 +75,10 @@ def test_few_mnist_images_are_solved(monkeypatch, load_data):
     assert 6 <= count_solves(monkeypatch, images, Grid((28, 28)), 4.0) < 40
 
 
-def test_pivots_save_solves_on_spread_clouds_in_many_dimensions(monkeypatch):
+def test_pivots_save_solves_on_spread_clouds_in_many_dimensions(monkeypatch, pin):
     rng = np.random.default_rng(0)
     X = [Measure(rng.normal(size=(6, 10)) + np.eye(10)[0] * i / 4) for i in range(400)]
-    monkeypatch.setattr(bounds, "_AFFORDABLE", 0)
+    pin(without=["cells"])
     assert count_solves(monkeypatch, X, None, 200.0, len(X)) < 120
 
 
@@ -90,14 +90,15 @@ def test_infinite_C_refuses_unequal_masses_even_in_a_far_sample():
 
 @pytest.mark.parametrize("with_trial", [False, True])
 @pytest.mark.parametrize("limits", [(3, np.inf), (150, 0.0)])
-def test_symmetry_is_used_where_bounds_prune_nothing(monkeypatch, limits, with_trial):
+def test_symmetry_is_used_where_bounds_prune_nothing(
+    monkeypatch, limits, with_trial, pin
+):
     rng = np.random.default_rng(0)
     clouds = [Measure(rng.normal(size=(6, 8))) for _ in range(140)]
     X, space = check_measures(clouds + clouds[:10], None, "euclidean")
+    pin(without=["cells", "pivots", "budgets" if with_trial else "bounds"])
     transport = Transport(space, 50.0, 2.0)
     D, counts = transport.distance_matrix(X, X), record_solves(monkeypatch)
-    monkeypatch.setattr(search, "_may_pay", lambda *_: with_trial)
-    monkeypatch.setattr(bounds, "_AFFORDABLE", 0)
     assert_matches_matrix(find_neighbors(transport, X, X, *limits), D, *limits)
     assert sum(counts) < 0.52 * D.size
 
@@ -105,9 +106,10 @@ def test_symmetry_is_used_where_bounds_prune_nothing(monkeypatch, limits, with_t
 @pytest.mark.parametrize("with_trial", [False, True])
 @pytest.mark.parametrize("is_within", [False, True])
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_the_matrix_is_searched_in_blocks(monkeypatch, name, is_within, with_trial):
-    monkeypatch.setattr(search, "_may_pay", lambda *_: with_trial)
-    monkeypatch.setattr(search, "_LISTED", np.inf)
+def test_the_matrix_is_searched_in_blocks(
+    monkeypatch, name, is_within, with_trial, pin
+):
+    pin(without=["pruning", "budgets" if with_trial else "bounds"])
     monkeypatch.setattr(tables, "_BLOCK_ENTRIES", 50)
     X, space = packed_problem(name)
     Y, transport = X if is_within else X.take(range(2, 14)), Transport(space, 2.0, 2.0)

@@ -16,7 +16,13 @@ from numpy.testing import assert_array_equal
 from scipy.spatial.distance import cdist
 from sklearn.datasets import load_digits
 
-from sklearn_kr import DistanceMatrix, KRNeighborsTransformer, pairwise_kr_distances
+from sklearn_kr import (
+    Axes,
+    DistanceMatrix,
+    KRNeighborsTransformer,
+    KRUnmixing,
+    pairwise_kr_distances,
+)
 from sklearn_kr._common.execution import executing
 from sklearn_kr._common.parallel import part_of, run_tasks
 from sklearn_kr._transport import engine
@@ -63,6 +69,22 @@ def test_a_matrix_sends_the_samples_and_the_support_once(sent, monkeypatch):
     assert len(tasks) > 4
     assert max(tasks) < GROUND["support"].D.nbytes / 2
     assert len(constants) == 2
+
+
+def test_categories_approximate_neighbours_and_unmixing(sent, monkeypatch):
+    monkeypatch.setattr(engine, "_TASK_WORK", 3000)
+    X, marked = load_digits().data[:60], Axes(categorical=[True, False])
+    options = {"C": 3, "support": PIXELS, "ground_metric": marked}
+
+    def results():
+        graph = KRNeighborsTransformer(n_candidates=20, **options).fit_transform(X)
+        return graph.data, KRUnmixing(**options).fit(X[:3]).transform(X[3:6])
+
+    with parallel_config(backend="dask"):
+        found = results()
+    for one, other in zip(found, results(), strict=True):
+        assert_array_equal(one, other)
+    assert sent[0]
 
 
 def test_the_neighbour_search_sends_its_training_set_once(sent):

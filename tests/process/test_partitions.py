@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import adjusted_rand_score
 
 import sklearn_kr as kr
@@ -106,6 +107,14 @@ def test_methods_give_what_they_give_in_memory(model):
         (assert_array_equal if found.dtype.kind == "U" else assert_allclose)(
             found, expected
         )
+
+
+def test_a_warning_on_the_partitions_reaches_the_caller_once(monkeypatch):
+    monkeypatch.setattr("sklearn_kr._unmixing.level._ROUNDS", (0, 0))
+    model = kr.KRUnmixing(3, p=2).fit(X[::200])
+    with pytest.warns(ConvergenceWarning, match="stopped short") as caught:
+        model.transform(da.from_array(X[:6], (2, 12)))
+    assert [own.filename for own in caught] == [__file__]
 
 
 def test_errors_name_the_partition_and_leave_the_model_alone():

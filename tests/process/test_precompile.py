@@ -21,6 +21,8 @@ with event.install_recorder("numba:compile") as compilations:
         model = kr.KRKMeans("auto", tol=0.05, **ground).fit(X)
         model.explain(X[:2]), kr.KRBarycenter(tol=0.05, **ground).fit(X)
         kr.KRNeighborsTransformer(n_candidates=9, **ground).fit(X).recall()
+    X, ground = cell("tree", "p=1", 0, (6, 8, 3))
+    kr.KRUnmixing(**ground).fit(X).explain(X), kr.KRUnmixing().fit(X).transform(X)
 print(len(compilations.buffer))
 """
 
@@ -36,7 +38,8 @@ def test_the_list_has_every_kernel_and_no_other():
 
 
 @pytest.mark.slow
-def test_no_later_call_compiles():
+def test_no_later_call_compiles(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     command = [sys.executable, "-m", "sklearn_kr", "precompile"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "100%" in done.stderr

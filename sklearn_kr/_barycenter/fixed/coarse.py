@@ -155,8 +155,8 @@ def refine(
     flows = Flows.empty()
     if with_flows:
         carried = last.flows.masses[arcs] / source.masses[above[atoms]]
-        scale = last.flows.masses[arcs] / last.b[ends]
-        kept = np.flatnonzero(np.maximum(carried, scale) > _TRICKLE)
+        fills_end = last.flows.masses[arcs] > _TRICKLE * last.b[ends]
+        kept = np.flatnonzero((carried > _TRICKLE) | fills_end)
         which, places = _expand(cells[active], last.active[ends[kept]], cells.max() + 1)
         atoms, carried = atoms[kept][which], carried[kept][which]
         flows = Flows(

@@ -105,25 +105,29 @@ class Search:
         """
         interior = _expected_work(self.program, self._goal, budget)[1]
         easier = self.program, self.bracket, self._goal.tol, solve
-        is_small = self.program.scan.n_arcs <= LARGEST_LP
+        without = self.program.problem.transport.without
+        is_small = self.program.scan.n_arcs <= LARGEST_LP and "exact" not in without
 
-        def rounds(method: Any, **limit: float) -> Callable[[], None]:
-            return partial(self._follow, partial(method, **limit), budget)
+        def rounds(method: Any, **limit: float) -> Iterator[Callable[[], None]]:
+            name = "first order" if method is halpern_rounds else "interior point"
+            if name not in without:
+                yield partial(self._follow, partial(method, **limit), budget)
 
         if not is_small:
             yield partial(offer_without_shared_mass, *easier)
         if not prefers_first_order(self.program, self._goal, budget):
-            yield rounds(interior_rounds, most_work=_MOST_WORK)
+            yield from rounds(interior_rounds, most_work=_MOST_WORK)
         else:
-            yield rounds(halpern_rounds, most=2 * interior)
-            yield rounds(interior_rounds, most_work=2 * interior)
+            yield from rounds(halpern_rounds, most=2 * interior)
+            yield from rounds(interior_rounds, most_work=2 * interior)
         if is_small:
             yield self._solve_exactly
             return
-        yield partial(offer_shorter_reaches, *easier)
-        yield rounds(halpern_rounds, done=2 * interior, most=_MOST_WORK / 2)
-        yield rounds(interior_rounds, most_work=_MOST_WORK)
-        yield rounds(halpern_rounds, done=_MOST_WORK / 2)
+        if "shorter reaches" not in without:
+            yield partial(offer_shorter_reaches, *easier)
+        yield from rounds(halpern_rounds, done=2 * interior, most=_MOST_WORK / 2)
+        yield from rounds(interior_rounds, most_work=_MOST_WORK)
+        yield from rounds(halpern_rounds, done=_MOST_WORK / 2)
 
     def run(self, budget: Budget, solve: Solve) -> None:
         """Try the methods in turn, until the goal is met or the budget is spent.

@@ -67,7 +67,7 @@ def search(
 
 def _is_tiny(problem: Problem) -> bool:
     measures, space, p = problem.measures, problem.transport.space, problem.transport.p
-    if not has_exact_centers(space):
+    if not has_exact_centers(space) or "all tuples" in problem.transport.without:
         return False
     most = min(_FEW_TUPLES, tuple_limit(measures, space, p) * _FEW_SHARE)
     return most >= 1 and np.log1p(measures.sizes).sum() <= math.log(most)
@@ -100,7 +100,8 @@ def _solve_cold(
     runs = list(run_tasks(search, tasks))
     tries = (runs[k : k + len(seeds)] for k in range(0, len(runs), len(seeds)))
     found = _solution(problem, [min(own, key=lambda run: run.cost) for own in tries])
-    if n_samples > 2 and 0 < n_samples * n_points <= LARGEST_SEARCH:
+    is_small = n_samples > 2 and 0 < n_samples * n_points <= LARGEST_SEARCH
+    if is_small and "tuple search" not in problem.transport.without:
         rng = np.random.RandomState(seeds[0])
         atoms = search_tuples(merged, found.center.atoms(0)[0], rng, tol)
         if (other := evaluate(problem, *atoms)).objective < found.objective:

@@ -79,10 +79,12 @@ def _await_workers(client: Any, seconds: float | None) -> dict[str, int]:
 
 def _call(task: Parcel, *shared: Parcel) -> bytes:
     """Make a call on a worker, and pickle its result without the shared objects."""
+    import cloudpickle
+
     others = dict(zip(task.inside, shared, strict=True))
     result = task.open(others)()
     names = {id(own.open(others)): name for name, own in others.items()}
-    return dumps(result, lambda part: names.get(id(part)))
+    return dumps(result, lambda part: names.get(id(part)), cloudpickle.Pickler)
 
 
 class _Call(NamedTuple):
