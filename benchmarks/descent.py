@@ -40,5 +40,5 @@ def against_pynndescent(n):
 
 
 def rows():
-    for n in (1000, 5000):
+    for n in (400, 5000):
         yield Row(f"{n:,} images", partial(against_pynndescent, n), 5)

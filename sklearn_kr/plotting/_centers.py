@@ -234,7 +234,7 @@ def _panels(n: int, like: Sample, n_rows: int) -> Any:
         sharex=True,
         sharey=True,
         squeeze=False,
-        layout="constrained",
+        layout="compressed" if len(like.names) == 2 else "constrained",
     )[1].ravel()
     for spare in axes[n:]:
         spare.remove()
