@@ -45,7 +45,11 @@ html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_copyright = False
 html_show_sourcelink = False
-html_theme_options = {"navbar_align": "left", "header_links_before_dropdown": 6}
+html_theme_options = {"navbar_align": "left", "header_links_before_dropdown": 4}
+# These pages have no subpages, so a sidebar would only narrow their tables.
+html_sidebars = {
+    page.stem: [] for page in Path(__file__).parent.glob("*.md") if page.stem != "api"
+}
 
 
 def remove_saved_picture(app, exception):
