@@ -29,6 +29,7 @@ SUITES = (
     "quality",
     "analysis",
     "descent",
+    "nmr_tool",
     "heuristics",
     "atlas",
     "large_fits",
