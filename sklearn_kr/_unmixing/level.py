@@ -11,11 +11,14 @@ squares problems", 1974, chapter 23) turn into non-negative least squares. Its a
 decides only the speed, since every mean of planes is a plane.
 """
 
+from contextlib import suppress
+
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear, nnls
 
 from .._common.cancellation import checkpoint
 from .._common.types import Floats
+from .._numerics.tolerances import NOISE
 from .problem import Plane, Problem
 
 # The level is this share of the way from the lower bound to the best cost.
@@ -27,6 +30,19 @@ _PLANES, _ROUNDS = (30, 3), (500, 100)
 
 # A step this many times as long as the last counts as infinite.
 _LONGEST_STEP = 1e6
+
+
+def _non_negative_fit(matrix: Floats, goal: Floats) -> Floats:
+    """Solve non-negative least squares, for columns of unit length.
+
+    `nnls` is quick, but it may cycle, and in scipy 1.15 it may stop short in silence.
+    """
+    with suppress(RuntimeError):
+        found = nnls(matrix, goal, maxiter=30 * matrix.shape[1])[0]
+        slopes, slack = (goal - matrix @ found) @ matrix, NOISE * (1 + found.sum())
+        if np.where(found > 0, np.abs(slopes), slopes).max() <= slack:
+            return found
+    return lsq_linear(matrix, goal, (0, np.inf), "bvls", NOISE).x.clip(0)
 
 
 def _project(
@@ -42,10 +58,9 @@ def _project(
     rows = np.column_stack([np.vstack([-slopes, np.eye(k)]), excess / scale])
     norms = np.linalg.norm(rows, axis=1)
     rows /= (norms := np.where(norms > 0, norms, 1.0))[:, None]
-    try:
-        factors, miss = nnls(rows.T, np.eye(k + 1)[-1], maxiter=30 * len(rows))
-    except RuntimeError:  # It has cycled.
-        return np.zeros(len(planes)), None
+    goal = np.eye(k + 1)[-1]
+    factors = _non_negative_fit(rows.T, goal)
+    miss = float(np.linalg.norm(factors @ rows - goal))
     if miss * _LONGEST_STEP < 1:
         return (factors / norms)[:-k], None
     step = factors @ rows[:, :-1] / miss**2 * scale
