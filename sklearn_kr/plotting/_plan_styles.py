@@ -133,7 +133,7 @@ def draw_mirror(ax: Axes, first: Side, second: Side, moves: Moves) -> None:
     for side, sign in ((first, 1), (second, -1)):
         _draw_stack(ax, side, sign, gap, is_curve and len(side.stayed) > 1)
         ax.axhline(sign * gap, color="black", lw=0.5)
-        place = 0.5 + 0.475 * sign
+        place = 0.5 + 0.46 * sign
         ax.text(0.015, place, side.title, transform=ax.transAxes, va="center")
     starts, ends, masses = moves.thinned(points, _LINE_CELLS).pieces()
     segments = np.stack([np.insert(starts, 1, gap, 1), np.insert(ends, 1, -gap, 1)], 1)
