@@ -47,7 +47,7 @@ def precompile(n_jobs: int | None = None) -> None:
     """Compile every solver into the cache, so that no later call has to.
 
     Run it, or `python -m sklearn_kr precompile`, when you build a container image or
-    set up a cluster. It takes a few minutes of one core, and shows a progress bar. The
+    set up a cluster. It takes about a minute of one core, and shows a progress bar. The
     cache is also used when it is read-only. Its code suits one kind of processor.
 
     Parameters
