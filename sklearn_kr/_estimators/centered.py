@@ -1,5 +1,6 @@
 """What estimators with centres share: probabilities, and plans from the centres."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,13 @@ class ExplainingEstimator(KREstimator):
         """Return each of the `samples` that `X` was packed as, with its places."""
         found = sample_places(X, samples, self._layout(), self._support_)
         return [End(*own) for own in found]
+
+    def _ends_beside(
+        self, centers: Iterable[Measures], sample: End, transport: Transport
+    ) -> list[End]:
+        """Return measures of the estimator's own, with places like the `sample`'s."""
+        space = transport.space
+        return [End(own, center_places(own, *sample, space)) for own in centers]
 
     def _plans(
         self, transport: Transport, sources: list[End], targets: list[End], titles: Any
@@ -72,10 +80,7 @@ class CenteredEstimator(ExplainingEstimator):
         if len(centers) > 1:
             labels = nearest_centers(transport, samples, centers)[0]
         targets = self._ends(X, samples)
-        ends = [
-            End(own, center_places(own, *targets[0], transport.space))
-            for own in centers
-        ]
+        ends = self._ends_beside(centers, targets[0], transport)
         sources = [ends[j] for j in labels]
         return self._plans(transport, sources, targets, (self._center_title, "sample"))
 

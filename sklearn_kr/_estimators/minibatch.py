@@ -234,7 +234,9 @@ class KRMiniBatchKMeans(KRClusterer):
         """Fit histograms that stay on Dask."""
         summary_size = check_count(self.summary_size, "summary_size")
         most = np.max(check_candidates(self.n_clusters, self.init, AUTO))
-        self._settings(1), self._C_or_rule()  # Bad options are refused before a pass.
+        # Bad options are refused before a pass.
+        self._settings(1)
+        self._C_or_rule()
         rng = check_random_state(self.random_state)
         seed = draw_seeds(rng, 1)[0]
         passes = Passes(X, sample_weight, grid_shape(self.support), size, seed)

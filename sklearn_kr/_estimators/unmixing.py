@@ -12,7 +12,7 @@ from .._common.execution import inner_bars
 from .._common.messages import warn_caller
 from .._common.public import public
 from .._common.types import Floats
-from .._functions.plans import End, KRPlan
+from .._functions.plans import KRPlan
 from .._measures.numbers import as_floats, check_masses
 from .._measures.packed import Measures
 from .._measures.tables import column_names, row_names
@@ -20,7 +20,6 @@ from .._transport.engine import Transport
 from .._unmixing.library import pooled, weighted_sums
 from .._unmixing.solver import unmix
 from .._validation.classes import check_classes
-from .._validation.places import center_places
 from .base import atomic, executed
 from .centered import ExplainingEstimator
 from .partitioned import by_partition
@@ -267,9 +266,7 @@ class KRUnmixing(
         mixtures, components, weights, transport = self._unmix(X)
         targets, sums = self._ends(X, mixtures), weighted_sums(weights, components)
         parts = (sums.take([i]) for i in range(len(sums)))
-        sources = [
-            End(own, center_places(own, *targets[0], transport.space)) for own in parts
-        ]
+        sources = self._ends_beside(parts, targets[0], transport)
         return self._plans(transport, sources, targets, ("fitted sum", "mixture"))
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:

@@ -293,8 +293,10 @@ def coordinate_names(points: Any) -> Labels:
 def row_names(table: Any) -> Labels:
     """Return the names of the rows. Unnamed integers of pandas only number them."""
     axis = axis_of(table, 0)
-    if axis.is_default or not isinstance(reader_of(table), _Pandas):
-        return () if axis.is_default else axis.labels
+    if axis.is_default:
+        return ()
+    if not isinstance(reader_of(table), _Pandas):
+        return axis.labels
     is_numbered = table.index.name is None and table.index.dtype.kind in "iu"
     return () if is_numbered else axis.labels
 

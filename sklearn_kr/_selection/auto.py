@@ -52,9 +52,8 @@ def _paired(probes: Measures) -> tuple[Measures, int]:
     return probes.take(filled[: n_pairs + 1]), n_pairs
 
 
-def _share(probes: Measures, transport: Transport) -> float:
+def _share(samples: Measures, n_pairs: int, transport: Transport) -> float:
     """Return the unmatched share of some pairs, or 0 if there are none."""
-    samples, n_pairs = _paired(probes)
     if len(samples) < 2:
         return 0.0
     rows, cols, _ = some_pairs(np.arange(len(samples)), n_pairs)
@@ -66,12 +65,13 @@ def _doublings(
     probes: Measures, space: Space, p: float
 ) -> Iterator[tuple[float, float]]:
     """Yield C and the unmatched share, from the spacing to twice the diameter."""
-    if len(samples := _paired(probes)[0]) < 2:
+    samples, n_pairs = _paired(probes)
+    if len(samples) < 2:
         return
     locations = np.unique(samples.locations[samples.occupied_sites()], axis=0)
     C, diameter = space.median_spacing(locations), space.diameter(locations)
     while 0 < C < 4 * diameter:
-        yield C, _share(probes, Transport(space, C, p))
+        yield C, _share(samples, n_pairs, Transport(space, C, p))
         C *= 2
 
 
@@ -92,7 +92,8 @@ def search_C(
                 break
         if not seen or seen[0][1] == 0:
             C = default_C(probes, space)
-            return C, np.array([C]), np.array([_share(probes, Transport(space, C, p))])
+            share = _share(*_paired(probes), Transport(space, C, p))
+            return C, np.array([C]), np.array([share])
         chosen = len(seen) - 1 if chosen is None else chosen
         seen += islice(doublings, max(chosen + 1 + n_beyond - len(seen), 0))
     Cs, shares = np.array(seen).T

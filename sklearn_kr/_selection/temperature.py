@@ -75,8 +75,10 @@ def _least_log_loss(costs: Floats, labels: Ints, weights: Floats, n: float) -> f
         shares = softmax(-gaps / np.exp(exponent), axis=1)
         return float(dot((shares * gaps).sum(axis=1), weights) - observed)
 
-    if slope(-_RANGE) >= 0 or slope(_RANGE) <= 0:
-        return float(scale * np.exp(-_RANGE if slope(-_RANGE) >= 0 else _RANGE))
+    if slope(-_RANGE) >= 0:
+        return float(scale * np.exp(-_RANGE))
+    if slope(_RANGE) <= 0:
+        return float(scale * np.exp(_RANGE))
     return float(scale * np.exp(brentq(slope, -_RANGE, _RANGE)))
 
 

@@ -5,6 +5,7 @@ and `doubts.py` warns whenever the labels suggest another reading. Data is never
 reordered, so plans and centres are in the order of its columns.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -247,6 +248,20 @@ def support_coordinates(support: Any) -> Labels:
     return (name,) if name and isinstance(name, str) else coordinate_names(support)
 
 
+def match_layout(
+    axes: HistogramAxes,
+    support: Any,
+    name: str,
+    place: Callable[..., Ints | None] = match_bins,
+) -> Layout:
+    """Return the layout of histograms with these axes; by default without warnings."""
+    if is_columns(support):
+        return Layout(axes)
+    point_names = row_names(support)
+    bins = place(axes, support, point_names, name)
+    return Layout(axes, support_coordinates(support), point_names, bins)
+
+
 def read_layout(X: Any, support: Any, name: str = "X", is_led: bool = False) -> Layout:
     """Read the labels of a collection in either form, and match them to its support.
 
@@ -255,11 +270,9 @@ def read_layout(X: Any, support: Any, name: str = "X", is_led: bool = False) -> 
     if holds_clouds(X):
         return Layout(coordinates=cloud_coordinates(X, name))
     axes = histogram_axes(X, name)
-    if is_columns(support) or (is_led and all(axis.is_default for axis in axes)):
+    if is_led and all(axis.is_default for axis in axes):
         return Layout(axes)
-    point_names = row_names(support)
-    bins = _place_bins(axes, support, point_names, name)
-    return Layout(axes, support_coordinates(support), point_names, bins)
+    return match_layout(axes, support, name, _place_bins)
 
 
 def bins_beside(

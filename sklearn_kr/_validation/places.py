@@ -17,15 +17,13 @@ from .._measures.labels import Labels
 from .._measures.measure import Measure
 from .._measures.numbers import as_points
 from .._measures.packed import Measures
-from .._measures.tables import row_names
 from .forms import as_one_sample, cloud_list
 from .labels import (
     Layout,
     column_positions,
     histogram_axes,
     is_columns,
-    match_bins,
-    support_coordinates,
+    match_layout,
 )
 from .measures import grid_shape
 
@@ -86,11 +84,7 @@ def bin_places(layout: Layout, support: Any, n_bins: int) -> Places:
 def _layout_of(sample: Any, support: Any, name: str) -> Layout:
     """Do as `read_layout` for one histogram that has been checked, without warnings."""
     axes = histogram_axes(as_one_sample(sample, name, grid_shape(support)), name)
-    if is_columns(support):
-        return Layout(axes)
-    point_names = row_names(support)
-    bins = match_bins(axes, support, point_names, name)
-    return Layout(axes, support_coordinates(support), point_names, bins)
+    return match_layout(axes, support, name)
 
 
 def places_of(sample: Any, packed: Measures, support: Any, name: str) -> Places:

@@ -71,10 +71,7 @@ def cold_start(program: Program, tol: float, budget: Budget) -> Iterate:
     if budget.left >= _FEWEST_ITERATIONS:
         if len(measures) >= _MANY_PER_FEW * _FEWEST_SAMPLES and program.has_cheap_plans:
             return _from_few_samples(program, tol, budget)
-        is_image = space.is_normed and program.candidates.shape[1] in (
-            2,
-            3,
-        )
+        is_image = space.is_normed and program.candidates.shape[1] in (2, 3)
         is_large = measures.shared and measures.sizes.mean() >= _LARGE_SAMPLE
         # Where mass rests, cells change the cost of the little that moves too much.
         if is_image and is_large and not program.mostly_rests:
