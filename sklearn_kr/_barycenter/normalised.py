@@ -7,12 +7,14 @@ user's, and its bound on the excess still holds.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from .._common.kernel import kernel
+from .._common.lanes import N_LANES
 from .._common.types import Floats, Ints
-from .._measures.packed import Measures
+from .._measures.packed import Measures, slices_by_load
 from .._numerics.cost import CostFunction, clamp_reach
 from .._numerics.tolerances import TOTAL_ROUNDING
 from .._transport.balanced.totals import add_exactly
@@ -24,6 +26,9 @@ _LARGEST_PENALTY = 1e4
 
 # When all totals are equal, any penalty above twice the largest cost is as good.
 _BALANCED_PENALTY = 2.25
+
+# A shard has about this many atoms, whose scratch arrays then stay in cache.
+_SHARD_ATOMS = 2**14
 
 
 @kernel
@@ -74,6 +79,19 @@ class Normalised:
         self.cap = self.cost_function.penalty / 2
         #: The mass floor, in the solvers' units and at their C.
         self.floor = self.cap * self.unmatched
+
+    @cached_property
+    def shards(self) -> list[slice]:
+        """Runs of samples that threads take in turn. They are cut by size alone."""
+        indptr, n = self.problem.measures.indptr, len(self.weights)
+        loads = np.diff(indptr[::N_LANES], append=indptr[-1])[: math.ceil(n / N_LANES)]
+        runs = slices_by_load(loads + N_LANES, _SHARD_ATOMS)
+        return [slice(N_LANES * s.start, min(N_LANES * s.stop, n)) for s in runs]
+
+    def atoms_of(self, samples: slice) -> slice:
+        """Return the atoms of a run of samples."""
+        indptr = self.problem.measures.indptr
+        return slice(int(indptr[samples.start]), int(indptr[samples.stop]))
 
     def _surpluses(self, total: Floats) -> Floats:
         """Return how much heavier each sample is than a total in two parts."""

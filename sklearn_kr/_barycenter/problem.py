@@ -8,6 +8,7 @@ import numpy as np
 from .._common.types import Floats
 from .._measures.packed import Measures
 from .._transport.engine import Transport
+from .._transport.solver import Guess
 from .._transport.units import check_totals
 
 
@@ -36,10 +37,10 @@ class Problem:
         check_totals(transport.C, measures, measures)
         return cls(measures, weights[kept] / weights[kept].sum(), transport)
 
-    def costs(self, center: Measures) -> Floats:
+    def costs(self, center: Measures, guess: Guess | None = None) -> Floats:
         """Return the exact cost from a single measure to each sample."""
         samples = np.arange(len(self.measures))
-        return self.transport.costs(self.measures, center, samples, 0)
+        return self.transport.costs(self.measures, center, samples, 0, guess=guess)
 
     def objective(self, center: Measures) -> float:
         """Return `F` of a single measure, by exact transport."""

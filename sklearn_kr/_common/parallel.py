@@ -94,6 +94,13 @@ def count_workers(n_jobs: int | None = None) -> int:
     return max(1, min(wanted, int(share))) if is_process and share.isdigit() else 1
 
 
+def count_threads_here() -> int:
+    """Return how many of the public call's workers are threads of this process."""
+    n_workers = count_workers()
+    is_here = n_workers > 1 and active_backend() is None and _shares_memory()
+    return n_workers if is_here else 1
+
+
 def _run_by_joblib(
     bind: Callable[..., Any],
     tasks: Iterable[tuple[Any, ...]],

@@ -13,7 +13,7 @@ from .units import check_paired_totals
 
 def _split(C: float, solver: ByCategory, pairs: Pairs) -> SplitPairs:
     split = SplitPairs(solver.space, pairs)
-    X, Y, rows, cols = split.parts
+    X, Y, rows, cols = split.parts[:4]
     check_paired_totals(C, X.totals[rows], Y.totals[cols], in_category=True)
     return split
 

@@ -66,7 +66,7 @@ class SplitPairs:
     """The `parts` of some pairs: one for each category in which either has mass."""
 
     def __init__(self, space: CategoricalSpace, pairs: Pairs) -> None:
-        X, Y, rows, cols = pairs
+        X, Y, rows, cols = pairs[:4]
         categories = space.categories(np.concatenate([X.locations, Y.locations]))
         n = int(categories.max(initial=0)) + 1
         of_x, of_y = np.split(categories, [len(X.locations)])
@@ -96,7 +96,7 @@ class SplitPairs:
     def atoms(self) -> tuple[Ints, Ints]:
         """Return where the atoms of all parts are among those of all pairs."""
         orders = []
-        for side, indices in zip(self._sides, self.parts[2:], strict=True):
+        for side, indices in zip(self._sides, self.parts[2:4], strict=True):
             sizes = side.measures.sizes[indices]
             atoms = concatenated_ranges(side.measures.indptr[indices], sizes)
             starts = offsets_of(sizes)[self.indptr]

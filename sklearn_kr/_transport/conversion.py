@@ -82,7 +82,7 @@ def to_values(
     C: float, cost: CostFunction, pairs: Pairs, sums: Floats, as_costs: bool
 ) -> Floats:
     """Return `KR^p`, or else KR. Only mass that is charged for stays in the `sums`."""
-    (X, Y, rows, cols), values = pairs, np.empty(len(sums))
+    (X, Y, rows, cols), values = pairs[:4], np.empty(len(sums))
     totals, units = (X.totals, rows, Y.totals, cols), (C, cost.p, cost.unit)
     if (outcome := _convert(sums, totals, units, as_costs, values)) == _FINE:
         return values

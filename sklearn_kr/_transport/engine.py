@@ -28,7 +28,7 @@ from .dispatch import (
     solve_pairs,
 )
 from .simplex.large_pairs import rough_plan
-from .solver import Pairs, Plan, Solver, join_plans
+from .solver import Guess, Pairs, Plan, Solver, join_plans
 from .units import (
     check_paired_totals,
     check_totals,
@@ -123,14 +123,22 @@ class Transport:
         pair = Pairs(X, Y, _FIRST, _FIRST)
         return block_values(self.solver(X, Y), self.C, False, pair).item()
 
-    def costs(self, X: Measures, Y: Measures, rows: Any, cols: Any) -> Floats:
+    def costs(
+        self,
+        X: Measures,
+        Y: Measures,
+        rows: Any,
+        cols: Any,
+        *,
+        guess: Guess | None = None,
+    ) -> Floats:
         """Return `KR^p` between each `X[rows[k]]` and `Y[cols[k]]`; they broadcast."""
-        blocks = self._run_listed(block_values, X, Y, rows, cols, True)
+        blocks = self._run_listed(block_values, X, Y, rows, cols, guess, True)
         return np.concatenate([np.zeros(0), *blocks])
 
     def distances(self, X: Measures, Y: Measures, rows: Any, cols: Any) -> Floats:
         """Return KR between each `X[rows[k]]` and `Y[cols[k]]`; they broadcast."""
-        blocks = self._run_listed(block_values, X, Y, rows, cols, False)
+        blocks = self._run_listed(block_values, X, Y, rows, cols, None, False)
         return np.concatenate([np.zeros(0), *blocks])
 
     def cost_matrix(self, X: Measures, Y: Measures | None = None) -> Floats:
@@ -141,12 +149,20 @@ class Transport:
         """Return KR between all of `X` and all of `Y`, or within `X`."""
         return self._matrix(X, Y, as_costs=False)
 
-    def plan(self, X: Measures, Y: Measures, rows: Any, cols: Any) -> Plan:
+    def plan(
+        self,
+        X: Measures,
+        Y: Measures,
+        rows: Any,
+        cols: Any,
+        *,
+        guess: Guess | None = None,
+    ) -> Plan:
         """Return the optimal plans of at least one listed pair, put end to end.
 
         They are in the user's units, and `sums` is one column with each pair's cost.
         """
-        return join_plans(list(self._run_listed(block_plan, X, Y, rows, cols)))
+        return join_plans(list(self._run_listed(block_plan, X, Y, rows, cols, guess)))
 
     def potentials(self, X: Measures, Y: Measures, cost: CostFunction) -> Floats:
         """Return the optimal `f` of two single measures, in the units of `cost`."""
@@ -214,6 +230,7 @@ class Transport:
         Y: Measures,
         rows: Any,
         cols: Any,
+        guess: Guess | None,
         *extra: Any,
     ) -> Iterator[Any]:
         """Yield the result of `function` on each block of the pairs."""
@@ -233,7 +250,8 @@ class Transport:
                 for side, own in ((X, rows[part]), (Y, cols[part]))
             )
             given = solver, self.C, *extra
-            return function, given, _only(X, first), _only(Y, second), i, j
+            own = guess and guess.take(np.r_[part])
+            return function, given, _only(X, first), _only(Y, second), i, j, own
 
         shared = [self.space, solver, *_constants(X, Y)]
         with progress_bar("KR distances", len(rows), "pair") as bar:

@@ -19,6 +19,27 @@ TRANSPORT, UNMATCHED, MOVED = range(3)
 DECLINED, INACCURATE, SOLVED = range(3)
 
 
+class Guess(NamedTuple):
+    """Flows that are near an optimal plan of each pair; they need not be feasible.
+
+    They may save a solver most of its work, and never change the optimum that it finds.
+    """
+
+    indptr: Ints  # pair k has the flows indptr[k]:indptr[k + 1]
+    sources: Ints  # uint32: these count the atoms within the pair's first measure
+    targets: Ints  # uint32: and within its second
+    masses: Floats
+
+    def take(self, chosen: Ints) -> "Guess":
+        """Return the guess for some of the pairs."""
+        starts, stops = self.indptr[chosen], self.indptr[chosen + 1]
+        flows: slice | Ints = slice(starts[0], stops[-1])
+        if (starts[1:] != stops[:-1]).any():
+            flows = concatenated_ranges(starts, stops - starts)
+        ends = self.sources[flows], self.targets[flows]
+        return Guess(offsets_of(stops - starts), *ends, self.masses[flows])
+
+
 class Pairs(NamedTuple):
     """The pairs of measures `X[rows[k]]`, `Y[cols[k]]`. The indices are int64."""
 
@@ -26,10 +47,12 @@ class Pairs(NamedTuple):
     Y: Measures
     rows: Ints
     cols: Ints
+    guess: Guess | None = None
 
     def take(self, chosen: Ints) -> "Pairs":
         """Return some of the pairs."""
-        return Pairs(self.X, self.Y, self.rows[chosen], self.cols[chosen])
+        guess = self.guess.take(chosen) if self.guess and len(chosen) else None
+        return Pairs(self.X, self.Y, self.rows[chosen], self.cols[chosen], guess)
 
     def sizes(self) -> tuple[Ints, Ints]:
         """Return the numbers of atoms of the first measures, and of the second."""
@@ -151,5 +174,5 @@ class Solver(ABC):
 
         For p = 1 in a metric, some optimal plan does not move it.
         """
-        stays = self.cost.p == 1 and self.space.is_metric
+        stays = self.cost.p == 1 and self.space.is_metric and not pairs.guess
         return stays and not with_plans and pairs.X.shares_sites_with(pairs.Y)

@@ -5,7 +5,9 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from sklearn_kr import Grid, kr_barycenter
-from sklearn_kr._barycenter.fixed import blocks, halpern_rounds, smaller
+from sklearn_kr._barycenter import normalised
+from sklearn_kr._barycenter.fixed import blocks, halpern, halpern_rounds, smaller
+from sklearn_kr._barycenter.fixed.program import Program
 from sklearn_kr._barycenter.fixed.solver import solve_fixed
 from tests.barycenter.fixed_checks import assert_brackets, lp_optimum, problem_of
 
@@ -54,13 +56,20 @@ def test_replicates_are_proven_at_any_noise(pin, calls, support, noise):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_many_samples_start_from_a_few(calls, seed):
-    started, rng = calls(smaller, "_from_few_samples"), np.random.default_rng(seed)
+def test_many_samples_are_solved_in_shards(monkeypatch, seed):
+    monkeypatch.setattr(normalised, "_SHARD_ATOMS", 200)
+    monkeypatch.setattr(halpern, "_THREAD_WORK", 1)
+    rng = np.random.default_rng(seed)
     X, weights = untidy(rng, rng.random((220, 6)) * (rng.random((220, 6)) < 0.8))
+    X[-20:] = 0
     bins, p = np.arange(6.0)[:, None], 1 + seed % 2
+    assert len(Program(problem_of(X, 2.5, bins), bins).shards) > 4
     result = kr_barycenter(X, weights, C=2.5, p=p)
-    assert started
     assert_brackets(result, lp_optimum(X, weights, cdist(bins, bins), 2.5, p), 1e-3)
+    for n_jobs in (2, 3):
+        threaded = kr_barycenter(X, weights, C=2.5, p=p, n_jobs=n_jobs)
+        assert threaded.measure == result.measure
+        assert threaded.lower_bound == result.lower_bound
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -47,8 +47,8 @@ def test_pruning_saves_solves_and_changes_nothing(monkeypatch):
     )
     solved, costs = [], Transport.costs
 
-    def counting(self, *pairs):
-        solved.append(len(found := costs(self, *pairs)))
+    def counting(self, *pairs, **named):
+        solved.append(len(found := costs(self, *pairs, **named)))
         return found
 
     def no_limits(values, *rest):

@@ -81,7 +81,7 @@ def test_shape_explained_scores_a_pipeline():
     steps = make_pipeline(MassScaler(), KRKMeans(3, tol=0.05, random_state=0))
     search = GridSearchCV(steps, {"krkmeans__C": [8]}, scoring=shape_explained, cv=2)
     best = search.fit(X).best_estimator_
-    assert search.score(X) == shape_explained(best[-1], X / X.sum(axis=1)[:, None])
+    assert search.score(X) == shape_explained(best[-1], best[0].transform(X))
     with pytest.raises(TypeError, match="best_estimator_"):
         shape_explained(search, X)
 

@@ -1,6 +1,6 @@
 """The first-order iteration on a fixed-support programme, round by round.
 
-A round renews the working set, runs an epoch or two on it, and prices all arcs for a
+A round renews the working set, runs an epoch on it, and prices all arcs for a
 bound.
 """
 
@@ -11,13 +11,14 @@ import numpy as np
 
 from ..problem import dot
 from .halpern import run_epoch
+from .pricing.scan_kernels import MOST_NOMINEES
 from .program import Certificate, Program
 from .rounds import Budget, Goal, Round
 from .warm_start import with_resting_flows
 from .working_set import Flows, Iterate, renew
 
 # The first primal weight is this many times the median cost in the working set.
-_FIRST_WEIGHT = 10.0
+_FIRST_WEIGHT = 8.0
 
 # Each atom and each row nominates this many arcs, whose reduced costs are at most this
 # many times the gap per unit of mass.
@@ -27,7 +28,7 @@ _MARGIN = 15.0
 # An epoch has this many iterations, or this share of all so far if more. Short epochs
 # keep the working set fresh, and long ones converge on it.
 _SHORTEST_EPOCH = 30
-_EPOCH_SHARE = 0.12
+_EPOCH_SHARE = 0.2
 
 # Potentials are shifted only for a gain of this share of the goal. Below it the
 # direction is nearly a tie, and rounding would decide.
@@ -42,9 +43,12 @@ _SETTLED_SINCE, _SETTLED_FOR = 2 / 3, 100
 # by this factor. Replicates and faint patterns get no bound without it.
 _POLISH_LENGTH, _POLISH_AGAIN = 200, 1.25
 
+# Polished potentials shrink by this share of `tol`, and so does their bound.
+_SHRINKAGE = 0.15
+
 # For a proof, the potentials' travel counts only this much in the primal weight. They
 # then settle in half the iterations, while the masses take longer.
-_DUAL_SHARE = 0.4
+_DUAL_SHARE = 0.6
 
 
 def _shift_potentials(program: Program, last: Iterate, least_gain: float) -> Iterate:
@@ -73,14 +77,15 @@ def _shift_potentials(program: Program, last: Iterate, least_gain: float) -> Ite
     return last._replace(f=last.f - shifts[:, None], g=last.g + shifts[program.owners])
 
 
-def _polish(program: Program, last: Iterate, margin: float) -> Certificate:
+def _polish(program: Program, last: Iterate, margin: float, tol: float) -> Certificate:
     """Return a bound from potentials that have been made exact where mass rests.
 
     Mass that rests on a bin needs `f + g = 0` there. The bound loses the error in
     that equation times the whole mass, which for replicates is far more than `F`. So
     the iteration runs on the resting mass alone, whose only optimal potentials are
     those without that error. This is the feasibility polishing of PDLP (Applegate and
-    others 2025).
+    others 2025). Shrinking the potentials a little then puts every other arc safely
+    within its constraint.
     """
     (homes, costs), resting, flows = program.homes, copy(program), last.flows
     rests = flows.atoms[(flows.costs == 0) & (flows.masses > 0)]
@@ -91,11 +96,11 @@ def _polish(program: Program, last: Iterate, margin: float) -> Certificate:
     iterate = with_resting_flows(resting, iterate)
     slack = np.full(len(b), np.inf)
     slack[last.active] = 0.0
-    iterate = renew(resting, iterate, slack, margin, 2 * _NOMINEES)
+    iterate = renew(resting, iterate, slack, margin, MOST_NOMINEES)
     for _ in range(2):
         iterate = iterate._replace(scale=last.scale)
         iterate = run_epoch(resting, iterate, _POLISH_LENGTH // 2)[0]
-    return program.certify(iterate.g)
+    return program.certify((1 - _SHRINKAGE * tol) * iterate.g)
 
 
 def _recent_range(history: list[tuple[int, float]]) -> float:
@@ -131,12 +136,9 @@ def halpern_rounds(
             paid = iterate.flows.costs[iterate.flows.costs > 0]
             typical = float(np.median(paid)) if len(paid) else program.cap
             iterate = iterate._replace(scale=_FIRST_WEIGHT * typical)
-        # Pricing takes as long as an epoch, and after the first rounds it finds little.
-        for _ in range(1 if n_iter < 2 * _SHORTEST_EPOCH else 2):
-            if length := min(length, budget.left):
-                iterate, value = run_epoch(program, iterate, length, dual_share)
-                budget.spend(length)
-                history.append((budget.spent - first, value))
+        iterate, value = run_epoch(program, iterate, length, dual_share)
+        budget.spend(length)
+        history.append((budget.spent - first, value))
         wanted = goal.gap(value)
         iterate = _shift_potentials(program, iterate, _SHIFT_GAIN * wanted)
         proof = program.certify(iterate.g)
@@ -147,7 +149,7 @@ def halpern_rounds(
         yield Round(iterate, proof, value, spread)
         is_due = budget.spent >= polish_due and budget.left >= _POLISH_LENGTH
         if is_due and spread <= wanted < gap:
-            polished = _polish(program, iterate, margin)
+            polished = _polish(program, iterate, margin, goal.tol)
             budget.spend(_POLISH_LENGTH)
             polish_due = _POLISH_AGAIN * budget.spent + _POLISH_LENGTH
             yield Round(iterate, polished, value, spread)

@@ -10,8 +10,9 @@ Any potentials `g` lead to a feasible point of it, and so to a lower bound: bala
 their `f` (see `pricing/base.py`), and take the largest `g` that the result allows.
 """
 
+import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,12 +31,8 @@ from .pricing.transforms import Transforms
 
 # A c-transform takes as long, for each sample and point on one of its lines, as a scan
 # of this many arcs. Calling it for a sample takes as long as that many.
-_ARCS_PER_POINT = 6
-_ARCS_PER_CALL = 20_000
-
-# An exact plan is cheap if it takes fewer microseconds than this for each atom, which
-# is the time of a hundred first-order iterations.
-_CHEAP_PLAN = 1.0
+_ARCS_PER_POINT = 150
+_ARCS_PER_CALL = 100_000
 
 
 class Certificate(NamedTuple):
@@ -51,10 +48,16 @@ class Program(Normalised):
 
     def __init__(self, problem: Problem, candidates: Floats) -> None:
         super().__init__(problem, candidates)
-        self.candidates = candidates
+        self.candidates, self._scratch = candidates, np.empty(0, np.float32)
         is_normed = problem.transport.space.is_normed
         #: Whether the candidates lie on a line or a circle.
         self.is_on_line = is_normed and candidates.shape[1] == 1
+
+    def scratch(self, size: int) -> Any:
+        """Lend float32 until the next call. Fresh memory is slow to touch."""
+        if len(self._scratch) < size:
+            self._scratch = np.empty(size + size // 4, np.float32)
+        return self._scratch[:size]
 
     @cached_property
     def scan(self) -> Scan:
@@ -83,12 +86,6 @@ class Program(Normalised):
                     self, np.searchsorted(occupied, measures.sites), stages
                 )
         return self.scan
-
-    @cached_property
-    def has_cheap_plans(self) -> bool:
-        """Whether exact plans to the samples take less time than a few rounds."""
-        measures, transport = self.problem.measures, self.problem.transport
-        return transport.typical_work(measures) < _CHEAP_PLAN * measures.sizes.mean()
 
     def snap(self, locations: Floats, sites: Ints) -> tuple[Ints, Floats]:
         """Return the candidate nearest to each of `locations[sites]`, and its cost.
@@ -131,6 +128,12 @@ class Program(Normalised):
         own = np.where(self.homes[1] > 0, self.masses, np.abs(surplus) + spread)
         passing = dot(own, weights) / weights.sum() + NOISE * self.masses
         return np.minimum(self.masses, own + passing)
+
+    @cached_property
+    def typical_mass(self) -> float:
+        """The mean of `mobile`, as a power of two."""
+        mean = dot(self.mobile, self.atom_weights) / self.atom_weights.sum()
+        return math.ldexp(1.0, math.frexp(mean)[1])
 
     @cached_property
     def mostly_rests(self) -> bool:

@@ -5,11 +5,9 @@ bound is the exact `F` of the masses so far, which is dear, so it is computed wh
 gap looks closed, and otherwise only now and then. The best measure seen is kept.
 
 The first-order iteration finds the optimum in about a third of the iterations that it
-needs to prove it. A goal that needs no proof is therefore also met in two other ways:
-
-- The iteration's estimate of the optimum has settled, and `F` is within `tol` of it.
-- `F` is near that estimate, and the second half of the iterations hardly changed it.
-  At a large C the estimate swings for long around an `F` that no longer moves.
+needs to prove it. So a goal that needs no proof is also met once the iteration's
+estimate of the optimum has settled, and `F` is within `tol` of it. At a large C that
+estimate stays too low for long, so it may be a little lower if `F` has stopped falling.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,7 +16,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._measures.packed import Measures
 from ..._numerics.tolerances import NOISE
 from ..bracket import Bracket, solve_empty
 from ..totals import times_power
@@ -28,6 +25,7 @@ from .interior_rounds import interior_rounds
 from .lp import LARGEST_LP, offer_optimum
 from .program import Program
 from .rounds import Budget, Goal, Round
+from .total_mass import TotalMass
 from .working_set import Iterate
 
 _Method = Callable[[Program, Iterate, Goal, Budget], Iterator[Round]]
@@ -36,20 +34,16 @@ _Method = Callable[[Program, Iterate, Goal, Budget], Iterator[Round]]
 # than the most iterations that the first-order method gets by default.
 _MOST_WORK = 20_000
 
-# After an exact F that leaves the gap open, a long run waits for this many times the
-# iterations before the next.
+# After an exact F that leaves the gap open, the next one waits until the iterations
+# have grown by this factor.
 _PATIENCE = 1.3
-_LONG_RUN = 200
-
-# Scaling a measure changes the excess of F about this many times as much.
-_EXCESS_SLOPE = 5
 
 # An exact F is computed after this many iterations even if the gap looks open.
 _OVERDUE = 2000
 
-# `F` is near the estimate within this many times `tol`, and hardly changes within the
-# second number. It is watched for that only where plans are cheap.
-_NEAR, _HARDLY = 10, 0.5
+# If the second half of the iterations lowered F by under half of `tol`, a settled
+# estimate may be this many times `tol` below it.
+_STALLED_GAP = 3
 
 
 def _expected_work(program: Program, goal: Goal, budget: Budget) -> tuple[float, float]:
@@ -89,13 +83,15 @@ class Search:
         self.program, self.bracket, self.iterate = program, bracket, iterate
         self._goal = goal
         self._value = -np.inf  # the best bound, in the units of the programme
-        self._is_met_unproven = False
+        self._good_enough = 0.0  # an F below this meets a goal that needs no proof
+        self._totals = TotalMass(program, bracket, goal)
         self._offered: Iterate | None = None
 
     @property
     def is_done(self) -> bool:
         """Whether the best measure meets the goal."""
-        return self._is_met_unproven or self.bracket.is_within(self._goal.tol)
+        is_good = self.bracket.objective < self._good_enough
+        return is_good or self.bracket.is_within(self._goal.tol)
 
     def _methods(self, budget: Budget, solve: Solve) -> Iterator[Callable[[], None]]:
         """Yield the methods, from the likely quickest to the last resort.
@@ -152,77 +148,42 @@ class Search:
     def _follow(self, method: _Method, budget: Budget) -> None:
         """Run a method until it meets the goal or ends."""
         program, bracket, goal = self.program, self.bracket, self._goal
-        first, due, overdue, estimate = budget.spent, 0.0, float(_OVERDUE), np.inf
-        allowed = 0 if goal.needs_proof else _NEAR if program.has_cheap_plans else 1
-        has_missed = False
-        trail: list[tuple[int, float]] = []
+        first, estimate = budget.spent, np.inf
+        checks = {0: np.inf}  # the least F that was known after so many iterations
         for found in method(program, self.iterate, goal, budget):
             self.iterate, proof, estimate, spread = found
             self._raise_bound(proof.value)
-            wanted, shown = (
-                goal.gap(estimate),
-                program.to_user(estimate - program.floor),
-            )
-            looks_closed = abs(estimate - self._value) <= wanted
-            looks_closed |= spread < allowed * wanted
-            if (n_iter := budget.spent - first) >= (due if looks_closed else overdue):
-                is_late = has_missed or (spread == np.inf and looks_closed)
-                trail.append((n_iter, self._offer(estimate, is_late)))
-                has_missed |= spread <= wanted or goal.needs_proof
-                due = _PATIENCE * n_iter if n_iter > _LONG_RUN else 0.0
-                overdue = max(overdue, due)
-                if not goal.needs_proof:
-                    self._is_met_unproven = self._has_stalled(trail, shown) or (
-                        spread <= wanted and (1 - goal.tol) * bracket.objective <= shown
-                    )
-            budget.bar.set_postfix(lower_bound=bracket.bound, estimate=shown)
+            wanted, n_iter = goal.gap(estimate), budget.spent - first
+            expected = program.to_user(estimate - program.floor)
+            has_settled = spread <= wanted and not goal.needs_proof
+            looks_closed = has_settled or abs(estimate - self._value) <= wanted
+            # A method that gives no spread has few rounds, so each of them is checked.
+            is_due = n_iter >= _PATIENCE * max(checks) or spread == np.inf
+            if is_due and (looks_closed or n_iter >= _OVERDUE):
+                self._good_enough = (1 + goal.tol) * expected if has_settled else 0.0
+                self._offer(estimate, looks_closed)
+                checks[n_iter] = bracket.objective
+                halfway = min(F for n, F in checks.items() if 2 * n <= n_iter)
+                if halfway <= (1 + goal.tol / 2) * bracket.objective:
+                    self._good_enough *= 1 + (_STALLED_GAP - 1) * goal.tol
+            budget.bar.set_postfix(lower_bound=bracket.bound, estimate=expected)
+            # Where unequal totals make up most of F, `tol` says little about the shape.
             has_shape = looks_closed or wanted >= goal.tol * goal.charged_floor
             if has_shape and self.is_done:
                 return
-        self._offer(estimate, goal.needs_proof or has_missed)
-
-    def _has_stalled(self, trail: list[tuple[int, float]], expected: float) -> bool:
-        """Tell whether `F`, given after some numbers of iterations, has stopped."""
-        (n_iter, now), gap = trail[-1], self._goal.tol * trail[-1][1]
-        earlier = [value for n, value in trail if 2 * n <= n_iter]
-        is_near = abs(now - expected) <= _NEAR * gap
-        return bool(is_near and earlier and abs(earlier[-1] - now) <= _HARDLY * gap)
+        self._offer(estimate, goal.needs_proof or len(checks) > 1)
 
     def _raise_bound(self, value: float) -> None:
         self._value = max(self._value, value)
         self.bracket.raise_bound(self.program.to_user(value - self.program.floor))
 
-    def _offer(self, estimate: float, is_late: bool) -> float:
-        """Return `F` for the masses of the latest iterate, and keep them if best.
-
-        Iterations are slow to find the total mass, which a large C magnifies. So the
-        masses are scaled to a median total where that likely pays. How likely depends
-        on the excess of `F`, which is first guessed and then known. If it `is_late`,
-        the other total is tried as well.
-        """
-        program, iterate, bracket = self.program, self.iterate, self.bracket
-        if iterate is self._offered:
-            return bracket.objective
-        self._offered = iterate
-        b = program.gather(iterate.active, iterate.b)
-        b[b < NOISE * program.masses.min()] = 0.0
-
-        def center_at(excess: float) -> Measures:
-            cost = min(_EXCESS_SLOPE * max(excess, 0) / program.mean_mass, 1.0)
-            return program.to_center(b, program.candidates, cost)
-
-        first = center_at(estimate - program.floor)
-        objective = bracket.offer(first)
-        second = center_at(program.excess_of(first, objective))
-        if is_late and second.totals[0] == first.totals[0]:
-            both = center_at(0), center_at(np.inf)
-            second = max(both, key=lambda own: abs(own.totals[0] - first.totals[0]))
-        # Another total changes F by at most the price of the difference.
-        change = abs(first.totals[0] - second.totals[0]) / program.mass_unit
-        matters = program.cap * change > self._goal.gap(estimate) / 2
-        if matters and not self.is_done:
-            return min(objective, bracket.offer(second))
-        return objective
+    def _offer(self, estimate: float, expects_goal: bool) -> None:
+        """Offer the masses of the latest iterate, unless that has been done."""
+        if self.iterate is not self._offered:
+            self._offered = self.iterate
+            for _ in self._totals.offers(self.iterate, estimate, expects_goal):
+                if self.is_done:
+                    return
 
     def _offer_nothing(self) -> None:
         """Evaluate the empty measure, if it can be the best so far."""

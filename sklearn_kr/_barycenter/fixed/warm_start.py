@@ -20,9 +20,10 @@ from .working_set import Flows, Iterate, require_room
 # A solve that reached rounding leaves a primal weight below this: too low a start.
 _STALE_WEIGHT = 1e-8
 
-# A cold start solves no plans from a measure with this many times the atoms of a
-# sample, such as the mean of sparse samples. Most of those atoms are soon gone.
-_WIDER = 2
+# A cold start solves exact plans if they take fewer microseconds than this for each
+# atom, as on short lines. It does not if the first measure has this many times the
+# atoms of a sample, as the mean of sparse samples has. Most of those are soon gone.
+_CHEAP_PLAN, _WIDER = 0.5, 2
 
 # Sums over the samples are rounded to this, since their order must not break ties.
 _GRAIN = 2.0**-36
@@ -111,13 +112,13 @@ def _with_plans(program: Program, iterate: Iterate, samples: Ints) -> Iterate:
         np.array([0, len(held)]), sites, b[held], program.candidates, True
     )
     scaled = replace(measures, masses=program.masses)
-    plan = replace(transport, C=cost.reach).plan(center, scaled, 0, samples)
+    plan = replace(transport, C=cost.reach).plan(scaled, center, samples, 0)
     atoms = concatenated_ranges(measures.indptr[samples], measures.sizes[samples])
     f, g = np.full(iterate.f.shape, np.nan), iterate.g.copy()
     f[:, held] = iterate.f[:, held]
     with np.errstate(all="ignore"):
         unit = np.float64(cost.unit) ** cost.p
-        own_f, g[atoms] = (np.nan_to_num(h / unit, posinf=0) for h in (plan.f, plan.g))
+        own_f, g[atoms] = (np.nan_to_num(h / unit, posinf=0) for h in (plan.g, plan.f))
     own_f = own_f.reshape(len(samples), -1)
     # Between equal totals, rounding decides which potentials lie at the cap.
     is_tied = np.isclose(scaled.totals[samples], b.sum(), ROUGH_NOISE, 0)
@@ -128,7 +129,7 @@ def _with_plans(program: Program, iterate: Iterate, samples: Ints) -> Iterate:
     means = np.round(dot(f.T, program.weights) / _GRAIN) * _GRAIN
     f = np.minimum(f - means, program.cap)
 
-    tails, ends = atoms[plan.targets], held[plan.sources % len(held)]
+    tails, ends = atoms[plan.sources], held[plan.targets % len(held)]
     distances = _lengths(program, iterate.active[ends], tails)
     numbers = tails.astype(np.uint32), ends.astype(np.uint32)
     flows = iterate.flows.joined(Flows(*numbers, cost.costs(distances), plan.masses))
@@ -142,7 +143,9 @@ def cold_iterate(program: Program, b: Floats) -> Iterate:
     f = np.zeros((len(program.weights), len(active)))
     b, g = _plausible(program, b[active]), np.zeros(len(program.masses))
     iterate = Iterate(active, b, f, g, Flows.empty(), 0.0)
-    if len(active) * len(f) <= _WIDER * len(g) and program.has_cheap_plans:
+    measures, transport = program.problem.measures, program.problem.transport
+    is_cheap = transport.typical_work(measures) < _CHEAP_PLAN * measures.sizes.mean()
+    if is_cheap and f.size <= _WIDER * len(g):
         return _with_plans(program, iterate, np.arange(len(f)))
     return with_resting_flows(program, iterate)
 

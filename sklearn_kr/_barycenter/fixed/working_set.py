@@ -5,14 +5,21 @@ thousands. A working set has the arcs that carry flow, and those with the least 
 cost at each atom and at each *row*: a pair of a sample and a candidate.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._common.kernel import lean_kernel, step
 from ..._common.memory import require_memory
+from ..._common.threads import on_threads
 from ..._common.types import Floats, Ints
-from ..._numerics.cheapest import NO_SOURCE, Cheapest
+from ..._measures.packed import Measures
+from ..._numerics.cheapest import NO_SOURCE
+from ..._numerics.tolerances import TINY
+from ..._transport.solver import Guess
+from .pricing.base import Nominees
+from .pricing.scan_kernels import MOST_NOMINEES
 from .program import Program
 
 # Bytes for each atom and each row, from here to the end of the iteration.
@@ -40,6 +47,23 @@ class Flows(NamedTuple):
         """Return some of the arcs."""
         return Flows._make(column.take(kept) for column in self)
 
+    @classmethod
+    def concatenate(cls, parts: Sequence["Flows"]) -> "Flows":
+        """Return the arcs of consecutive runs of atoms."""
+        if len(parts) == 1:
+            return parts[0]
+        return cls._make(on_threads(np.concatenate, list(zip(*parts, strict=True))))
+
+    def head(self, size: int) -> "Flows":
+        """Return the first arcs."""
+        return Flows._make(column[:size] for column in self)
+
+    def of(self, atoms: slice) -> "Flows":
+        """Return the arcs of a run of atoms."""
+        ends = np.array([atoms.start, atoms.stop], np.uint32)
+        part = slice(*self.atoms.searchsorted(ends).tolist())
+        return Flows._make(column[part] for column in self)
+
     def joined(self, other: "Flows") -> "Flows":
         """Return the arcs of both; those of `other` may be in any order."""
         both = Flows._make(map(np.concatenate, zip(self, other, strict=True)))
@@ -56,55 +80,81 @@ class Iterate(NamedTuple):
     flows: Flows
     scale: float  # of the reduced costs that are still in doubt; 0 if unknown
 
+    def guess(self, program: Program, center: Measures) -> Guess | None:
+        """Return any flows as a guess of the plans from the samples to `center`."""
+        if len(self.flows.atoms) == 0:
+            return None
+        numbers = np.full(len(program.candidates), NO_SOURCE, np.uint32)
+        numbers[center.sites] = np.arange(len(center.sites))
+        targets = numbers[self.active].take(self.flows.candidates)
+        atoms, masses = self.flows.atoms, self.flows.masses * program.mass_unit
+        if not (is_held := targets != NO_SOURCE).all():
+            atoms, targets, masses = atoms[is_held], targets[is_held], masses[is_held]
+        starts = program.problem.measures.indptr.astype(np.uint32)
+        indptr = np.searchsorted(atoms, starts)
+        sources = atoms - np.repeat(starts[:-1], np.diff(indptr))
+        return Guess(indptr, sources, targets, masses)
+
 
 @step
 def _append(
-    out: Flows, size: int, latest: Ints, atom: int, y: int, cost: float, mass: float
+    out: Flows, size: int, latest: Ints, first: int, y: int, cost: float, mass: float
 ) -> int:
-    """Add an arc unless its atom has it already; `latest` is each candidate's last."""
-    if latest[y] >= 0 and out.atoms[latest[y]] == atom:
-        out.costs[latest[y]] = min(out.costs[latest[y]], cost)
-        return size
-    out.atoms[size], out.candidates[size] = atom, y
-    out.costs[size], out.masses[size], latest[y] = cost, mass, size
-    return size + 1
+    """Add an arc unless its atom, whose arcs begin at `first`, has it already.
+
+    `latest` has the last arc of each candidate.
+    """
+    known = latest[np.uint64(y)]
+    is_new, slot = known < first, np.uint64(size)
+    out.candidates[slot], out.costs[slot], out.masses[slot] = y, cost, mass
+    latest[np.uint64(y)] = known = size if is_new else known
+    out.costs[np.uint64(known)] = min(out.costs[np.uint64(known)], cost)
+    return size + is_new
 
 
 @lean_kernel
 def _merge(
-    kept: Flows,
-    of_atoms: Cheapest,
-    of_rows: Cheapest,
-    links: tuple[Ints, Ints, Ints],
-    out: Flows,
+    kept: Flows, places: Ints, best: Nominees, offset: int, links: Ints, out: Flows
 ) -> int:
     """Write the distinct arcs to `out` in the order of their atoms; return the count.
 
-    `links` is scratch, filled with -1: for each atom the last row that nominates it,
-    for each nominee of a row the one before it, and for each candidate its last arc.
+    `places` renumbers the candidates of `kept`, and `best` counts atoms from `offset`.
+    `links` has four scratch arrays, filled with -1: the last nominee of a row that
+    leads to each atom, the one before each nominee, the candidate of each row, and the
+    last arc of each candidate.
     """
-    last, before, latest = links
-    k = of_rows.sources.shape[1]
+    (of_atoms, of_rows), (last, before, columns, latest) = best, links
+    k, y = of_rows.sources.shape[1], 0
     for row in range(len(of_rows.sources)):
         for rank in range(k):
-            atom = of_rows.sources[row, rank]
-            if atom != NO_SOURCE:
-                before[row * k + rank], last[atom] = last[atom], row * k + rank
+            atom, link = of_rows.sources[row, rank], row * MOST_NOMINEES + rank
+            if atom == NO_SOURCE:
+                break
+            before[link], columns[row], last[atom] = last[atom], y, link
+        y = 0 if y + 1 == len(latest) else y + 1
     size = arc = 0
     for atom in range(len(last)):
-        while arc < len(kept.atoms) and kept.atoms[arc] == atom:
-            y, cost = kept.candidates[arc], kept.costs[arc]
-            size = _append(out, size, latest, atom, y, cost, kept.masses[arc])
-            arc += 1
+        first = size
+        while arc < len(kept.atoms) and kept.atoms[np.uint64(arc)] == offset + atom:
+            own = np.uint64(arc)
+            y, arc = places[kept.candidates[own]], arc + 1
+            if y >= 0 and kept.masses[own] > 0:
+                size = _append(
+                    out, size, latest, first, y, kept.costs[own], kept.masses[own]
+                )
         for rank in range(k):
             y, cost = of_atoms.sources[atom, rank], of_atoms.costs[atom, rank]
-            if y != NO_SOURCE:
-                size = _append(out, size, latest, atom, y, cost, 0.0)
+            if y == NO_SOURCE:
+                break
+            size = _append(out, size, latest, first, y, cost, 0.0)
         link = last[atom]
         while link >= 0:
-            row, rank = link // k, link % k
-            y, cost = np.uint32(row % len(latest)), of_rows.costs[row, rank]
-            size, link = _append(out, size, latest, atom, y, cost, 0.0), before[link]
+            voter, place = divmod(np.uint64(link), np.uint64(MOST_NOMINEES))
+            y, cost = columns[voter], of_rows.costs[voter, place]
+            link = before[np.uint64(link)]
+            size = _append(out, size, latest, first, y, cost, 0.0)
+        for slot in range(np.uint64(first), np.uint64(size)):
+            out.atoms[slot] = offset + atom
     return size
 
 
@@ -121,45 +171,50 @@ def require_room(program: Program, n_active: int) -> None:
 def renew(
     program: Program, last: Iterate, slack: Floats, margin: float, k: int
 ) -> Iterate:
-    """Add the candidates and arcs whose slack or reduced cost is below `margin`.
+    """Return the iterate on a new working set.
 
-    Each atom and each row nominates at most `k` arcs.
+    Candidates and arcs with mass stay. Others join if their slack or reduced cost is
+    below `margin`, but each atom and each row nominates at most `k` arcs.
     """
-    stays = slack[last.active] < np.inf
+    held = last.active[(last.b > 0) & (slack[last.active] < np.inf)]
     outside = slack.copy()
-    outside[last.active] = np.inf
-    n_entering = max(_LEAST_ENTERING, int(_ENTERING_SHARE * len(last.active)))
+    outside[held] = np.inf
+    n_entering = max(_LEAST_ENTERING, int(_ENTERING_SHARE * len(held)))
     entering = np.argsort(outside, kind="stable")[:n_entering]
-    active = np.union1d(last.active[stays], entering[outside[entering] < margin])
+    is_active = np.zeros(len(slack), dtype=bool)
+    is_active[held] = is_active[entering[outside[entering] < margin]] = True
+    active, stays = np.flatnonzero(is_active), is_active[last.active]
     require_room(program, len(active))
 
-    places = np.searchsorted(active, last.active)
-    b, f = np.zeros(len(active)), np.full((len(program.weights), len(active)), np.nan)
-    b[places[stays]], f[:, places[stays]] = last.b[stays], last.f[:, stays]
+    places = np.where(stays, np.searchsorted(active, last.active), -1)
+    b, f = last.b, last.f
+    if len(active) > len(b) or not stays.all():
+        b = np.zeros(len(active))
+        f = np.full((len(program.weights), len(active)), np.nan)
+        b[places[stays]], f[:, places[stays]] = last.b[stays], last.f[:, stays]
     if len(new := np.flatnonzero(np.isnan(f[0]))):
+        f = f.copy() if f is last.f else f
         f[:, new] = program.pricing.balanced(active[new], last.g)
-    kept = last.flows
-    if not stays.all():
-        kept = kept.take(np.flatnonzero(stays[kept.candidates]))
-    kept = kept._replace(candidates=places.astype(np.uint32).take(kept.candidates))
 
-    of_atoms = Cheapest.below(last.g + margin, k)
-    of_rows = Cheapest.below(f.ravel() + margin, k)
-    program.pricing.nominate(active, f, last.g, of_atoms, of_rows)
-    sizes = len(last.g), of_rows.sources.size, len(active)
-    links = tuple(np.full(size, -1) for size in sizes)
-    room = Flows.empty(len(kept.atoms) + of_atoms.sources.size + of_rows.sources.size)
-    size = _merge(kept, of_atoms, of_rows, links, room)
-    flows = Flows._make(column[:size].copy() for column in room)
+    def renewed(batch: slice) -> Flows:
+        atoms = program.atoms_of(batch)
+        best = program.pricing.nominate(batch, active, f, last.g, margin, k)
+        kept, (n_atoms, n_rows) = last.flows.of(atoms), (len(b.costs) for b in best)
+        sizes = n_atoms, MOST_NOMINEES * n_rows, n_rows, len(active)
+        links = tuple(np.full(size, -1, np.int32) for size in sizes)
+        room = Flows.empty(len(kept.atoms) + k * (n_atoms + n_rows) + 1)
+        return room.head(_merge(kept, places, best, atoms.start, links, room))
+
+    flows = Flows.concatenate(on_threads(renewed, program.pricing.batches))
     return Iterate(active, b, f, last.g, flows, last.scale)
 
 
 def all_arcs(program: Program) -> Iterate:
-    """Return an empty iterate with every arc to a candidate where mass can pay."""
+    """Return an iterate with a trickle on every arc that can pay."""
     g = np.zeros(len(program.masses))
     active = np.flatnonzero(program.certify(g).slack < np.inf)
     atoms, places, costs = program.scan.list_arcs(active)
-    flows = Flows(atoms, places.astype(np.uint32), costs, np.zeros(len(costs)))
+    flows = Flows(atoms, places.astype(np.uint32), costs, np.full(len(costs), TINY))
     flows = flows.take(np.argsort(atoms, stable=True))
     f = np.zeros((len(program.weights), len(active)))
     return Iterate(active, np.zeros(len(active)), f, g, flows, program.cap)

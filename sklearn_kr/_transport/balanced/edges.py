@@ -118,7 +118,7 @@ class EdgeSums(Solver):
 
     def solve(self, pairs: Pairs, with_plans: bool) -> Results:
         """Solve the pairs without plans, unless the measures are too sparse."""
-        (X, Y, rows, cols), results = pairs, Results(pairs, False)
+        (X, Y, rows, cols), results = pairs[:4], Results(pairs, False)
         used = X.occupied_sites(), Y.occupied_sites()
         x = np.concatenate([X.locations[used[0]], Y.locations[used[1]]])
         parent, branches, nodes = _edges(self.space, x)
@@ -161,7 +161,7 @@ class EdgeSums(Solver):
 
     def _in_halves(self, pairs: Pairs, results: Results) -> Results:
         """Solve the pairs of each half of the side that has more measures."""
-        X, Y, rows, cols = pairs
+        X, Y, rows, cols = pairs[:4]
         is_late = rows >= len(X) // 2 if len(X) > len(Y) else cols >= len(Y) // 2
         for chosen in map(np.flatnonzero, (~is_late, is_late)):
             if len(chosen):

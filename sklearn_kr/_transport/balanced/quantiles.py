@@ -116,7 +116,8 @@ class Quantiles(Solver):
 
     def solve(self, pairs: Pairs, with_plans: bool) -> Results:
         """Solve pairs in which no measure is empty."""
-        (X, Y, rows, cols), results, circle = pairs, Results(pairs, with_plans), None
+        X, Y, rows, cols = pairs[:4]
+        results, circle = Results(pairs, with_plans), None
         if self.space.periods is not None:
             scratch = np.empty((2, Y.sizes.max() + 1))
             circle = self.space.periods[0], scratch, np.zeros((len(rows), WEIGHTS + 2))

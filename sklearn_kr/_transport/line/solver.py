@@ -302,7 +302,7 @@ class LineSolver(Solver):
         """Solve all pairs."""
         results, sizes = Results(pairs, with_plans), np.add(*pairs.sizes())
         X, Y = (sort_atoms(m, m.locations[:, 0][m.sites]) for m in (pairs.X, pairs.Y))
-        ordered, buffers = SortedPairs(X, Y, *pairs[2:]), _allocate(int(sizes.max()))
+        ordered, buffers = SortedPairs(X, Y, *pairs[2:4]), _allocate(int(sizes.max()))
         cancels, cursor = self.cost.p == 1 and not with_plans, _Cursor()
         given = ordered, self.cost, cancels, buffers, (results.status, results.sums)
         if not with_plans:

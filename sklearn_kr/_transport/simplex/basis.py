@@ -84,6 +84,15 @@ def fill_arc(
 
 
 @step
+def price_hung(basis: Basis, costs: Ints, m: int, n_hung: int) -> None:
+    """Give each hung node the rise of its potential, from the cost of its arc."""
+    for slot in range(n_hung):
+        node = basis.hung[slot]
+        cost = costs[basis.arc[node]]
+        basis.potential[node] = -cost if node < m else cost
+
+
+@step
 def insert_leaf(basis: Basis, node: int) -> None:
     """Put a node after its parent in the preorder, and add the parent's potential."""
     parent = basis.parent[node]
@@ -152,12 +161,14 @@ def sum_up(
     root: int,
     penalty: float,
     error: float,
+    least: float,
     sums: Floats,
 ) -> bool:
     """Write the three `sums` of a basis, given the true cost of each node's arc.
 
     Returns whether they are accurate, if the basis is optimal for costs that are each
-    wrong by at most `error`.
+    wrong by at most `error`. Free arcs have no error, so it helps to know the `least`
+    cost of the others, if most mass rests; 0 says that it is unknown.
     """
     transport = moved = matched = destroyed = created = 0.0
     for node in range(root):
@@ -175,7 +186,9 @@ def sum_up(
     if moved == 0 and min(destroyed, created) == 0:
         return True  # One measure is matched in full, for free.
     mass = 2 * matched + sums[UNMATCHED]
-    return resolves_cost(sums, mass, penalty, error * mass)
+    # No plan as cheap as this one has more mass on the arcs that cost something.
+    paying = (transport + sums[UNMATCHED] * penalty / 2) / least if least else mass
+    return resolves_cost(sums, mass, penalty, error * min(mass, paying))
 
 
 def read_plan(

@@ -16,12 +16,21 @@ from ..._numerics.cost import CostFunction
 from ..._numerics.exact_mass import Quanta, quanta_for, split_positive, value
 from ..accuracy import resolves_masses
 from ..solver import DECLINED, INACCURATE, SOLVED, Pairs, Results
-from .basis import Basis, close_basis, fill_arc, open_basis, read_plan, sum_up
+from .basis import (
+    Basis,
+    close_basis,
+    fill_arc,
+    open_basis,
+    price_hung,
+    read_plan,
+    sum_up,
+)
 from .greedy import file_row, fill_cheapest
+from .guided import in_filling_order
 from .packing import ABSENT, clear_strips, cost_scale, pack_row
 from .pair_tables import Ground, list_pair, price_arcs
 from .pivot import WORK_SLICE, optimise
-from .strips import LANES, Strips
+from .strips import LANES, NO_ARC, Strips
 from .workspace import (
     FIRST_FREE_STRIP,
     SHARED_STRIPS,
@@ -75,6 +84,7 @@ class _Filled(NamedTuple):
 
 
 _NO_TREES: Any = (*np.zeros((3, 0), np.int64), *np.zeros((2, 0)))
+_NO_GUESSES: Any = (np.zeros(0, np.int64), *np.zeros((2, 0), np.uint32))
 
 
 @step
@@ -156,16 +166,14 @@ def _free_arc(costs: Ints, first: int, stop: int) -> int:
 
 
 @step
-def _list_strips(
-    network: Strips, heads: Ints, packed: Packed, sites: Ints, m: int, root: int
-) -> int:
-    """List the strips of the pair in `network`, and return their number."""
-    n_strips = 0
+def _list_strips(work: Workspace, m: int, root: int, only_guessed: bool) -> int:
+    """List the strips of the pair in `work.network`, and return their number."""
+    network, heads, packed, n_strips = work.network, work.pool.heads, work.packed, 0
     for source in range(m, root):
-        row = sites[source]
+        row = work.sites[source]
         for pooled in range(packed.first[row], packed.stop[row]):
-            head = heads[np.uint64(pooled)]
-            n_strips = _add_strip(network, n_strips, source, head, pooled)
+            _add_strip(network, n_strips, source, heads[np.uint64(pooled)], pooled)
+            n_strips += packed.guessed[np.uint64(pooled)] if only_guessed else 1
         n_strips = _add_strip(network, n_strips, source, root, 1)
     for sink in range(0, m, LANES):
         n_strips = _add_strip(network, n_strips, root, sink, min(LANES, m - sink))
@@ -214,26 +222,77 @@ def _forget_sinks(packed: Packed, sites: Ints, m: int, n_rows: int) -> None:
 
 
 @step
+def _fill_guessed(work: Workspace, guess: Any, m: int, root: int) -> int:
+    """Fill these arcs in turn and mark their strips; return how many nodes hung."""
+    (sources, sinks), basis, pool, packed = guess, work.basis, work.pool, work.packed
+    n_hung = 0
+    for source in range(m, root):
+        row = work.sites[source]
+        for strip in range(packed.first[row], packed.stop[row]):
+            packed.guessed[np.uint64(strip)] = 0
+    for k in range(len(sources)):
+        source, sink, found = m + sources[k], sinks[k], np.uint32(0)
+        row, head = work.sites[source], np.uint32(sink - sink % LANES)
+        heads = pool.heads[packed.first[row] : packed.stop[row]]
+        for slot in range(len(heads)):
+            found |= np.uint32(slot + 1 if heads[slot] == head else 0)
+        pooled = packed.first[row] + np.int64(found) - 1
+        cell = LANES * pooled + sink % LANES
+        if found and pool.costs[cell] != NO_ARC:
+            packed.guessed[pooled] = 1
+            n_hung = fill_arc(basis, root, source, sink, cell, n_hung)
+    price_hung(basis, pool.costs, m, n_hung)
+    return n_hung
+
+
+@step
 def _run_simplex(
-    work: Workspace, m: int, root: int, cancel: bool, half_penalty: int
+    work: Workspace, guess: Any, m: int, root: int, cancel: bool, half_penalty: int
 ) -> tuple[bool, int]:
     """Pivot from a greedy basis. Return whether it is now optimal, and the work."""
-    basis, pool, packed = work.basis, work.pool, work.packed
-    # The first basis fills the cheapest arcs, or else the free ones.
+    basis, pool, packed, is_guided = (
+        work.basis,
+        work.pool,
+        work.packed,
+        len(guess[0]) > 0,
+    )
+    # The first basis fills the guessed arcs or the cheapest, or else the free ones.
     open_basis(basis, root)
-    n_hung = fill_cheapest(basis, work.buckets, pool, m, root)
+    if is_guided:
+        n_hung = _fill_guessed(work, guess, m, root)
+    else:
+        n_hung = fill_cheapest(basis, work.buckets, pool, m, root)
     for source in range(root if cancel else m, root):
         free = packed.free[work.sites[source]]
         if free > 0:
             sink = pool.heads[free // LANES] + free % LANES
             n_hung = fill_arc(basis, root, source, sink, free, n_hung)
     close_basis(basis, m, root, half_penalty, n_hung)
-    n_strips = _list_strips(work.network, pool.heads, packed, work.sites, m, root)
-    resume, left = optimise(basis, work.network, root + 1, n_strips, 0, _PAIR_BUDGET)
+    resume, left = -1, _PAIR_BUDGET
+    # The few strips of a guess are quick to price, and need most of the pivots.
+    for stage in range(0 if is_guided else 1, 2):
+        n_strips = _list_strips(work, m, root, stage == 0)
+        resume, left = optimise(basis, work.network, root + 1, n_strips, 0, left)
     for node in range(root):
         if basis.parent[node] != root:
             work.tree_costs[node] = work.true_costs[pool.entries[basis.arc[node]]]
     return resume < 0, _PAIR_BUDGET - left + 16 * (root + 1)
+
+
+@step
+def _sum_up(
+    work: Workspace, m: int, root: int, penalty: float, error: float, sums: Floats
+) -> bool:
+    """Do as `sum_up` does, and scan for the least cost only if that is needed."""
+    basis, table, least = work.basis, work.table, penalty / 2
+    if sum_up(basis, work.tree_costs, m, root, penalty, error, 0.0, sums):
+        return True
+    for row in work.sites[m:root]:
+        for entry in range(table.indptr[row], table.indptr[row + 1]):
+            is_arc = work.packed.sink_of[table.heads[entry]] != ABSENT
+            if is_arc and 0 < work.true_costs[entry] < least:
+                least = work.true_costs[entry]
+    return sum_up(basis, work.tree_costs, m, root, penalty, error, least, sums)
 
 
 @step
@@ -251,13 +310,20 @@ def _store_tree(basis: Basis, out: _Outputs, k: int, m: int, root: int) -> None:
 
 @lean_kernel
 def _solve_pairs(
-    sides: Any, ground: Ground, pricing: Any, outputs: Any, arena: Ints, k: int
+    sides: Any,
+    ground: Ground,
+    pricing: Any,
+    guesses: Any,
+    outputs: Any,
+    arena: Ints,
+    k: int,
 ) -> int:
     """Solve pairs from the k-th on for one slice of work, and return the next pair.
 
     Records arrive as plain tuples, which numba takes much sooner than named ones.
     `pricing` holds a `CostFunction`, the scale from true costs to integers, and whether
-    to cancel. If the `arena` is too small, nothing is solved.
+    to cancel. `guesses` is empty, or has the first three fields of a `Guess` in filling
+    order. If the `arena` is too small, nothing is solved.
     """
     X, Y, out = _Side(*sides[0]), _Side(*sides[1]), _Outputs(*outputs)
     (cost, scale, cancel), (indptr, heads, distances, x, _, _, _) = pricing, ground
@@ -295,9 +361,11 @@ def _solve_pairs(
                 sites[node] = node if node < m else node - m
 
         filled, packing = _pack_sources(work, filled, m, root, cancel, half_penalty)
-        is_optimal, pivoting = _run_simplex(work, m, root, cancel, half_penalty)
+        start, stop = (guesses[0][k], guesses[0][k + 1]) if len(guesses[0]) else (0, 0)
+        guess = guesses[1][start:stop], guesses[2][start:stop]
+        is_optimal, pivoting = _run_simplex(work, guess, m, root, cancel, half_penalty)
         sums, spent = out.sums[k], spent + packing + pivoting
-        is_accurate = sum_up(basis, work.tree_costs, m, root, penalty, 1 / scale, sums)
+        is_accurate = _sum_up(work, m, root, penalty, 1 / scale, sums)
         is_whole, is_apart = resolves_masses(sums, mass, n_atoms, lightest)
         status = SOLVED if is_accurate and is_whole and is_apart else INACCURATE
         out.status[k] = status if is_optimal else DECLINED
@@ -320,7 +388,9 @@ def solve_batch(
 
     With `cancel`, the mass that a pair has at one site is left out.
     """
-    (X, Y, rows, cols), results, trees = pairs, Results(pairs, with_plans), _NO_TREES
+    X, Y, rows, cols, guess = pairs
+    results, trees = Results(pairs, with_plans), _NO_TREES
+    guesses = (guess.indptr, *in_filling_order(pairs, guess)) if guess else _NO_GUESSES
     scale = cost_scale(cost.penalty, MOST_NODES)
     if with_plans:
         of_sources, of_sinks = results.offsets
@@ -329,7 +399,7 @@ def solve_batch(
         trees = of_sinks, of_sinks[-1] + of_sources, parents, *np.zeros((2, n_slots))
     sides = (X.indptr, X.sites, X.masses, rows), (Y.indptr, Y.sites, Y.masses, cols)
     outputs: Any = results.status, results.sums, *trees
-    given = sides, ground, (cost[:], scale, cancel), outputs
+    given = sides, ground, (cost[:], scale, cancel), guesses, outputs
     arena, k = np.empty(_SMALL_ARENA, np.int64), 0
     while (k := _solve_pairs(*given, arena, k)) < len(rows):
         checkpoint()

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._common.kernel import step
 from ..._common.types import Ints
-from .basis import Basis, fill_arc
+from .basis import Basis, fill_arc, price_hung
 from .packing import Pool, Table
 from .strips import LANES
 
@@ -62,8 +62,5 @@ def fill_cheapest(basis: Basis, buckets: Buckets, pool: Pool, m: int, root: int)
             n_hung = fill_arc(basis, root, buckets.sources[strip], sink, cell, n_hung)
             cell = buckets.following[cell]
         buckets.first[bucket] = 0
-    for slot in range(n_hung):
-        node = basis.hung[slot]
-        cost = pool.costs[basis.arc[node]]
-        basis.potential[node] = -cost if node < m else cost
+    price_hung(basis, pool.costs, m, n_hung)
     return n_hung

@@ -46,7 +46,7 @@ def _check_masses(plan: Plan, masses: Floats) -> tuple[bool, bool]:
 
 def _cancel(problem: PairProblem, pairs: Pairs, k: int) -> PairProblem:
     """Take out the mass that the two histograms of pair `k` have in the same bins."""
-    (X, Y, rows, cols), a, b = pairs, problem.a, problem.b
+    (X, Y, rows, cols), a, b = pairs[:4], problem.a, problem.b
     own = X.sites[X.indptr[rows[k]] : X.indptr[rows[k] + 1]]
     other = Y.sites[Y.indptr[cols[k]] : Y.indptr[cols[k] + 1]]
     _, i, j = np.intersect1d(own, other, assume_unique=True, return_indices=True)

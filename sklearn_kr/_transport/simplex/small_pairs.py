@@ -18,6 +18,9 @@ from .pair_tables import Ground, of_bins, of_blocks, of_coordinates
 # Beyond this many pairs of atoms, solving coarse to fine beats listing every arc.
 _SMALL_PAIR = 2**18
 
+# A guess leaves so few pivots that it pays for pairs this many times as large.
+_GUIDED_FACTOR = 8
+
 # Arcs in one table between bins, at most; and the bytes that each takes.
 _TABLE_ARCS = 2**21
 _BYTES_PER_ARC = 48
@@ -26,8 +29,9 @@ _BYTES_PER_ARC = 48
 _BLOCK_DISTANCES = 2**16
 
 
-def _is_small(n: Any, m: Any) -> Any:
-    return (n * m <= _SMALL_PAIR) & (n + m < MOST_NODES)
+def _is_small(pairs: Pairs, n: Any, m: Any) -> Any:
+    most = _SMALL_PAIR * (_GUIDED_FACTOR if pairs.guess else 1)
+    return (n * m <= most) & (n + m < MOST_NODES)
 
 
 class BatchSimplex(Solver):
@@ -37,7 +41,7 @@ class BatchSimplex(Solver):
         """Solve the small pairs."""
         options = self.cost, self.may_cancel(pairs, with_plans), with_plans
         n, m = len(pairs.X.sites), len(pairs.Y.sites)
-        is_lone = len(pairs.rows) == 1 and _is_small(n, m)
+        is_lone = len(pairs.rows) == 1 and _is_small(pairs, n, m)
         if is_lone and (ground := self._coordinates(pairs)):
             return solve_batch(pairs, ground, *options)
         results = Results(pairs, with_plans)
@@ -58,8 +62,8 @@ class BatchSimplex(Solver):
 
     def _batches(self, pairs: Pairs) -> Iterator[tuple[Ints, Pairs, Ground]]:
         """Yield the small pairs in batches, sorted by their second measure."""
-        (X, Y, _, cols), (n, m) = pairs, pairs.sizes()
-        small = np.flatnonzero(_is_small(n, m))
+        (X, Y, _, cols), (n, m) = pairs[:4], pairs.sizes()
+        small = np.flatnonzero(_is_small(pairs, n, m))
         if len(small) == 0:
             return
         small = small[np.argsort(cols[small], kind="stable")]
@@ -78,7 +82,7 @@ class BatchSimplex(Solver):
             return
         for part in slices_by_load(scans, _BLOCK_DISTANCES):
             own = pairs.take(small[part])
-            yield small[part], own, of_blocks(self.space.distance_blocks(*own))
+            yield small[part], own, of_blocks(self.space.distance_blocks(*own[:4]))
 
     def _table_of_bins_pays(self, bins: Floats, used: Bools, n_scanned: int) -> bool:
         """Tell whether one table between the `used` bins beats one for each pair.

@@ -161,7 +161,7 @@ class Simplex:
         """Return the sums, and whether costs wrong by `error` leave them accurate."""
         sums, costs, penalty = np.empty(3), self.tree_costs(), self.cost.penalty
         return sums, basis.sum_up(
-            self.basis, costs, self.m, self.root, penalty, error, sums
+            self.basis, costs, self.m, self.root, penalty, error, 0.0, sums
         )
 
     def plan(self, potentials: Floats, sums: Floats) -> Plan:

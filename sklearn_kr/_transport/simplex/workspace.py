@@ -13,7 +13,7 @@ from .packing import ABSENT, Pool, Table
 from .strips import LANES, NO_ARC, Strips
 
 #: Strips kept for later pairs, beyond those of one pair: what fits the L2 cache.
-SHARED_STRIPS = 2**14
+SHARED_STRIPS = 2**17
 
 #: The pool starts with the strips of the root's arcs, which all cost half the penalty.
 #: Strip k has k lanes in use.
@@ -37,6 +37,7 @@ class Packed(NamedTuple):
     stop: Ints
     free: Ints  # by row: the cell of its arc that costs nothing, or 0
     rows: Ints  # the rows that are packed
+    guessed: Ints  # by strip: 1 if it has an arc of the pair's guess
 
 
 class Workspace(NamedTuple):
@@ -114,6 +115,7 @@ def carve_workspace(
             stop=carve(arena, n_rows, np.uint32),
             free=carve(arena, n_rows, np.uint32),
             rows=carve(arena, n_rows, np.uint32),
+            guessed=carve(arena, n_pooled, np.uint8),
         ),
         buckets=Buckets(
             carve(arena, N_BUCKETS + 1, np.uint32),

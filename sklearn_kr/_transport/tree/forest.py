@@ -220,7 +220,7 @@ class ForestSolver(Solver):
     def solve(self, pairs: Pairs, with_plans: bool) -> Results:
         """Solve the pairs, one forest at a time."""
         (n, m), results = pairs.sizes(), Results(pairs, with_plans)
-        ordered = SortedPairs(self._sort(pairs.X), self._sort(pairs.Y), *pairs[2:])
+        ordered = SortedPairs(self._sort(pairs.X), self._sort(pairs.Y), *pairs[2:4])
         for part in slices_by_load(n + m + 1, _BATCH_ATOMS):
             checkpoint()
             forest = _allocate_forest(n[part] + m[part], self.space.tree)

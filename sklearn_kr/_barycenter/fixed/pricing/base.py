@@ -8,16 +8,23 @@ slack is 0.
 """
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
-from ...._common.kernel import step
+from ...._common.kernel import lean_kernel, step
+from ...._common.threads import on_threads
 from ...._common.types import Floats, Ints
+from ...._measures.packed import slices_by_load
 from ...._numerics.cheapest import Cheapest
+from ...normalised import Normalised
+
+# Entries of `f` that one thread balances at a time.
+_BALANCED_AT_ONCE = 2**17
 
 
 @step
-def balance(f: Floats, weights: Floats, cap: float) -> float:
+def _balance(f: Floats, weights: Floats, cap: float) -> float:
     """Cap one candidate's `f` and shift it to a weighted mean of 0; return its slack.
 
     Samples out of reach, where `f` is infinite, stay at the cap. If they have half the
@@ -45,8 +52,35 @@ def balance(f: Floats, weights: Floats, cap: float) -> float:
     return slack
 
 
+@lean_kernel
+def _balance_rows(f: Floats, weights: Floats, cap: float, slack: Floats) -> None:
+    for y in range(len(f)):
+        slack[y] = _balance(f[y, : len(weights)], weights, cap)
+
+
+def balance(normalised: Normalised, f: Floats) -> Floats:
+    """Balance `f`, which has a row for each candidate, and return their slack."""
+    slack, given = np.empty(len(f)), (normalised.weights, normalised.cap)
+    parts = slices_by_load(np.full(len(f), f.shape[1]), _BALANCED_AT_ONCE)
+    on_threads(lambda part: _balance_rows(f[part], *given, slack[part]), parts)
+    return slack
+
+
+class Nominees(NamedTuple):
+    """The best arcs of some samples, whose atoms and rows are counted from the first.
+
+    A *row* is a pair of a sample and a chosen candidate.
+    """
+
+    of_atoms: Cheapest  # its sources are columns of `f`
+    of_rows: Cheapest  # and these are atoms
+
+
 class Pricing(ABC):
     """A way to look at all arcs between the samples' atoms and the candidates."""
+
+    #: The runs of samples that `nominate` takes.
+    batches: list[slice]
 
     @abstractmethod
     def tighten(self, g: Floats) -> tuple[Floats, Floats]:
@@ -58,10 +92,9 @@ class Pricing(ABC):
 
     @abstractmethod
     def nominate(
-        self, chosen: Ints, f: Floats, g: Floats, of_atoms: Cheapest, of_rows: Cheapest
-    ) -> None:
-        """Offer each atom its best of the `chosen` candidates, and the reverse.
+        self, batch: slice, chosen: Ints, f: Floats, g: Floats, margin: float, k: int
+    ) -> Nominees:
+        """Find up to `k` arcs for each atom and row, with reduced costs below `margin`.
 
-        `f` has a row for each sample and a column for each chosen candidate, and the
-        targets of `of_rows` are its entries. Candidates are numbered by their column.
+        `f` has a row for each sample and a column for each chosen candidate.
         """

@@ -1,126 +1,37 @@
-"""Pricing in any space, by a scan of the pairs of a candidate and a site within reach.
+"""Pricing in any space, by a scan of the pairs of a site and a candidate within reach.
 
 Histograms on one support share those pairs, so they are listed once for all samples.
 """
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ...._common.cancellation import checkpoint
-from ...._common.kernel import lean_kernel, step
+from ...._common.lanes import N_LANES, new_rows
 from ...._common.memory import scratch_limit
+from ...._common.threads import on_threads
 from ...._common.types import Floats, Ints
-from ...._measures.packed import concatenated_ranges, offsets_of
-from ...._numerics.cheapest import Cheapest, offer
+from ...._measures.packed import concatenated_ranges
+from ...._numerics.cheapest import Cheapest
 from ...normalised import Normalised
-from .base import Pricing, balance
+from . import scan_kernels as kernels
+from .base import Nominees, Pricing, balance
+from .scan_kernels import FAR, MOST_NOMINEES, Ballot, PairBlock, Slots
 
 #: A block lists about this many pairs.
 BLOCK_PAIRS = 2**20
 
-# It stands for at most this many arcs.
-_BLOCK_ARCS = 2**25
+# It has at most this many potentials `f`, one for each candidate and sample.
+_BLOCK_POTENTIALS = 2**22
 
-# A stored pair has a site and a cost.
-_PAIR_BYTES = 12
-
-
-class _Atoms(NamedTuple):
-    """The atoms of all samples, grouped by site, with what the kernels need of them."""
-
-    indptr: Ints  # site s has the entries indptr[s]:indptr[s + 1]
-    owners: Ints  # uint32: the sample of each entry
-    numbers: Ints  # uint32: its number among the atoms of `Measures`
-    weights: Floats  # of the samples
-    cap: float
-
-
-class _PairBlock(NamedTuple):
-    """Some candidates, and the sites within reach of each."""
-
-    rows: Ints  # those in use: row r has the pairs indptr[r]:indptr[r + 1]
-    indptr: Ints
-    sites: Ints  # uint32
-    costs: Floats
-
-
-@step
-def _entries(atoms: _Atoms, site: int) -> range:
-    return range(np.uint64(atoms.indptr[site]), np.uint64(atoms.indptr[site + 1]))
-
-
-@lean_kernel
-def _tighten(
-    block: _PairBlock,
-    atoms: _Atoms,
-    g: Floats,
-    f: Floats,
-    slack: Floats,
-    lowered: Floats,
-) -> None:
-    """Find each row's balanced `f` and slack, and lower `lowered` to fit, if not empty.
-
-    `g` and `lowered` have a value for each entry of `atoms`. `f` has a row for each
-    row of the block, or only one, which is then scratch.
-    """
-    for k in range(len(block.rows)):
-        own, row = f[min(k, len(f) - 1)], block.rows[k]
-        for i in range(len(own)):
-            own[i] = np.inf
-        for pair in range(block.indptr[row], block.indptr[row + 1]):
-            cost = block.costs[pair]
-            for entry in _entries(atoms, block.sites[pair]):
-                i = atoms.owners[entry]
-                own[i] = min(own[i], cost - g[entry])
-        slack[k] = balance(own, atoms.weights, atoms.cap)
-        if slack[k] == np.inf or len(lowered) == 0:
-            continue
-        for pair in range(block.indptr[row], block.indptr[row + 1]):
-            cost = block.costs[pair]
-            for entry in _entries(atoms, block.sites[pair]):
-                lowered[entry] = min(lowered[entry], cost - own[atoms.owners[entry]])
-
-
-class _Bars(NamedTuple):
-    """Potentials, and the values that an arc must beat to be nominated."""
-
-    f: Floats  # (chosen candidates, samples)
-    g: Floats  # for each entry of the atoms
-    row_bars: Floats  # like `f`
-    atom_bars: Floats  # like `g`
-
-
-@lean_kernel
-def _nominate(
-    block: _PairBlock,
-    first: int,
-    atoms: _Atoms,
-    scan: _Bars,
-    of_atoms: Cheapest,
-    of_rows: Cheapest,
-) -> None:
-    """Offer the arcs of a block, whose rows are the chosen candidates from `first`."""
-    for k in range(len(block.rows)):
-        row, y = block.rows[k], first + k
-        f, bars = scan.f[y], scan.row_bars[y]
-        for pair in range(block.indptr[row], block.indptr[row + 1]):
-            cost = block.costs[pair]
-            for entry in _entries(atoms, block.sites[pair]):
-                i = atoms.owners[entry]
-                if cost - f[i] < scan.atom_bars[entry]:
-                    atom = atoms.numbers[entry]
-                    offer(of_atoms, atom, cost - f[i], y, cost)
-                    scan.atom_bars[entry] = of_atoms.values[atom, -1]
-                if cost - scan.g[entry] < bars[i]:
-                    target = i * len(scan.f) + y
-                    atom = atoms.numbers[entry]
-                    offer(of_rows, target, cost - scan.g[entry], atom, cost)
-                    bars[i] = of_rows.values[target, -1]
+# A stored pair has a site, a candidate and a cost.
+_PAIR_BYTES = 16
 
 
 class Scan(Pricing):
@@ -128,125 +39,172 @@ class Scan(Pricing):
 
     def __init__(self, normalised: Normalised, candidates: Floats) -> None:
         measures = normalised.problem.measures
-        self._space = normalised.problem.transport.space
-        self._cost_function = normalised.cost_function
+        self._normalised, self._space = normalised, normalised.problem.transport.space
         counts = np.bincount(measures.sites)
         occupied = np.flatnonzero(counts)
-        order = np.argsort(measures.sites, stable=True)
         self._candidates, self._sites = candidates, measures.locations[occupied]
-        self._atoms = _Atoms(
-            offsets_of(counts[occupied]),
-            normalised.owners[order].astype(np.uint32),
-            order.astype(np.uint32),
-            normalised.weights,
-            normalised.cap,
-        )
-        self._stored: dict[int, _PairBlock] = {}
-        if len(candidates) * len(occupied) <= BLOCK_PAIRS // 4:
-            block = self._list_pairs(candidates)
+        self._site_of_atom = (np.cumsum(counts > 0) - 1)[measures.sites]
+        self._stored: dict[int, PairBlock] = {}
+        self._latest = np.zeros(0), np.zeros(0)  # the last `g`, and its balanced `f`
+        self._width = N_LANES * math.ceil(len(measures) / N_LANES)
+        n_blocks = len(candidates) * self._width / _BLOCK_POTENTIALS
+        if len(candidates) * len(occupied) <= BLOCK_PAIRS // 4 and n_blocks <= 1:
+            block = self._stored[0] = self._list_pairs(candidates)
             n_pairs = float(len(block.sites))
             #: The number of arcs from atoms to candidates; if large, an estimate.
-            self.n_arcs = float(counts[occupied][block.sites].sum())
-            if self.n_arcs <= _BLOCK_ARCS:
-                self._stored[0] = block
+            self.n_arcs = float((counts[occupied] * np.diff(block.indptr)).sum())
         else:
-            reach = self._cost_function.reach
+            reach = normalised.cost_function.reach
             n_pairs = self._space.estimate_pairs(candidates, self._sites, reach)
-            self.n_arcs = n_pairs * len(order) / len(occupied)
-        n_blocks = max(1.0, n_pairs / BLOCK_PAIRS, self.n_arcs / _BLOCK_ARCS)
+            self.n_arcs = n_pairs * len(measures.sites) / len(occupied)
+        #: The number of pairs that are priced for all samples, a group at a time.
+        self.n_pairs = n_pairs
+        n_blocks = max(1, n_blocks, n_pairs / max(BLOCK_PAIRS, len(occupied)))
         self._height = math.ceil(len(candidates) / n_blocks)
         self._stores = (
             n_pairs <= BLOCK_PAIRS or _PAIR_BYTES * n_pairs < scratch_limit() / 2
         )
+        self.batches = normalised.shards if self._stores else [slice(0, len(measures))]
 
-    def _list_pairs(self, locations: Floats) -> _PairBlock:
-        arcs = self._space.pairs_within(
-            locations, self._sites, self._cost_function.reach
+    @cached_property
+    def _slots(self) -> dict[int, Slots]:
+        """The slots of each shard, by its first sample."""
+        shards = self._normalised.shards
+        starts = [shard.start for shard in shards]
+        return dict(zip(starts, on_threads(self._make_slots, shards), strict=True))
+
+    def _make_slots(self, shard: slice) -> Slots:
+        indptr = self._normalised.problem.measures.indptr[shard.start : shard.stop + 1]
+        n_atoms, n_groups = indptr[-1] - indptr[0], math.ceil(len(indptr[1:]) / N_LANES)
+        most = min(n_atoms, n_groups * len(self._sites))
+        slots = Slots(
+            np.zeros(n_groups + 1, np.int64),
+            np.empty(most, np.uint32),
+            np.full(N_LANES * most, n_atoms, np.uint32),
         )
-        costs = self._cost_function.costs(arcs.distances)
-        return _PairBlock(np.arange(len(locations)), arcs.indptr, arcs.heads, costs)
+        latest = np.full(len(self._sites), -1)
+        kernels.fill_slots(indptr, self._site_of_atom, latest, slots)
+        return slots._replace(atoms=slots.atoms[: N_LANES * slots.indptr[-1]])
 
-    def _blocks(self, chosen: Ints) -> Iterator[tuple[slice, _PairBlock]]:
-        """Yield parts of the ascending candidates `chosen`, each with its block."""
-        if not self._stores:
-            for first in range(0, len(chosen), self._height):
-                checkpoint()
-                part = slice(first, first + self._height)
-                yield part, self._list_pairs(self._candidates[chosen[part]])
-            return
+    def _by_slot(self, shard: slice, g: Floats, absent: float) -> tuple[Slots, Floats]:
+        """Return the slots of a shard, and the potentials of their lanes."""
+        slots, own = self._slots[shard.start], g[self._normalised.atoms_of(shard)]
+        return slots, np.append(own, absent).take(slots.atoms)
+
+    def _list_pairs(self, locations: Floats) -> PairBlock:
+        cost = self._normalised.cost_function
+        arcs = self._space.pairs_within(self._sites, locations, cost.reach)
+        return PairBlock(
+            arcs.indptr, arcs.tails, arcs.heads, cost.costs(arcs.distances)
+        )
+
+    def _blocks(self, chosen: Ints) -> Iterator[tuple[slice, slice, PairBlock]]:
+        """Yield the blocks that hold any of the ascending candidates `chosen`.
+
+        Each comes after its run of all candidates, and its run of `chosen`.
+        """
         for first in range(0, len(self._candidates), self._height):
             checkpoint()
-            part = slice(*np.searchsorted(chosen, [first, first + self._height]))
+            run = slice(first, min(first + self._height, len(self._candidates)))
+            part = slice(*np.searchsorted(chosen, [run.start, run.stop]).tolist())
             if part.start == part.stop:
                 continue
-            if first not in self._stored:
-                locations = self._candidates[first : first + self._height]
-                self._stored[first] = self._list_pairs(locations)
-            yield part, self._stored[first]._replace(rows=chosen[part] - first)
+            block = self._stored.get(first) or self._list_pairs(self._candidates[run])
+            if self._stores:
+                self._stored[first] = block
+            yield run, part, block
+
+    def _balanced_block(
+        self, run: slice, block: PairBlock, g: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the balanced `f` of a block, with a row a candidate, and the slack."""
+        f, _ = np.empty((run.stop - run.start, self._width)), self._slots
+
+        def lower(shard: slice) -> None:
+            given = *self._by_slot(shard, g, -np.inf), new_rows(len(f), 0.0)
+            kernels.to_candidates(block, *given, shard.start, f)
+
+        on_threads(lower, self._normalised.shards)
+        return f, balance(self._normalised, f)
 
     def tighten(self, g: Floats) -> tuple[Floats, Floats]:
         """Return the largest `g` that the balanced `f` of `g` allows, and the slack."""
-        atoms, slack = self._atoms, np.empty(len(self._candidates))
-        by_site, lowered = g[atoms.numbers], np.full(len(g), atoms.cap)
-        f = np.empty((1, len(atoms.weights)))
-        for part, block in self._blocks(np.arange(len(slack))):
-            _tighten(block, atoms, by_site, f, slack[part], lowered)
-        by_site[atoms.numbers] = lowered
-        return by_site, slack
+        normalised, slack = self._normalised, np.empty(len(self._candidates))
+        lowered = np.full(len(g), normalised.cap)
+
+        def lower(shard: slice) -> None:
+            slots, own = self._by_slot(shard, lowered, 0.0)
+            scratch = new_rows(len(f), 0.0)
+            kernels.to_atoms(block, slots, (f, slack[run]), scratch, shard.start, own)
+            kernels.from_slots(slots, own, lowered[normalised.atoms_of(shard)])
+
+        for run, _, block in self._blocks(np.arange(len(slack))):
+            f, slack[run] = self._balanced_block(run, block, g)
+            on_threads(lower, normalised.shards)
+            if len(f) == len(slack):
+                self._latest = g, f
+        return lowered, slack
 
     def balanced(self, chosen: Ints, g: Floats) -> Floats:
         """Return the balanced `f` at ascending candidates, with a row a sample."""
-        atoms, slack = self._atoms, np.empty(len(chosen))
-        by_site, f = g[atoms.numbers], np.empty((len(chosen), len(atoms.weights)))
-        for part, block in self._blocks(chosen):
-            _tighten(block, atoms, by_site, f[part], slack[part], np.zeros(0))
-        return f.T
+        (known, f), n_samples = self._latest, len(self._normalised.weights)
+        if np.array_equal(g, known):
+            return f[chosen, :n_samples].T
+        parts = [
+            self._balanced_block(run, block, g)[0][chosen[part] - run.start, :n_samples]
+            for run, part, block in self._blocks(chosen)
+        ]
+        return np.concatenate(parts).T
 
     def nominate(
-        self, chosen: Ints, f: Floats, g: Floats, of_atoms: Cheapest, of_rows: Cheapest
-    ) -> None:
-        """Offer each atom its best of the `chosen` candidates, and the reverse."""
-        numbers, row_bars = self._atoms.numbers, of_rows.values[:, -1].reshape(f.shape)
-        scan = _Bars(
-            f.T.copy(), g[numbers], row_bars.T.copy(), of_atoms.values[numbers, -1]
-        )
-        for part, block in self._blocks(chosen):
-            _nominate(block, int(part.start), self._atoms, scan, of_atoms, of_rows)
+        self, batch: slice, chosen: Ints, f: Floats, g: Floats, margin: float, k: int
+    ) -> Nominees:
+        """Find up to `k` arcs for each atom and row, with the least reduced costs."""
+        normalised, margin, n = self._normalised, min(margin, FAR / 2), len(chosen)
+        atoms = normalised.atoms_of(batch)
+        of_atoms = Cheapest.below(np.full(atoms.stop - atoms.start, margin), k)
+        of_rows = Cheapest.below(np.full(len(f[batch]) * n, margin), k)
+        for run, part, block in self._blocks(chosen):
+            height = run.stop - run.start
+            keys = new_rows(k * height + MOST_NOMINEES, 0.0)
+            numbers = (np.empty(size, np.int64) for size in (len(self._sites), height))
+            ballot = Ballot(new_rows(height, -FAR), keys, keys.view(np.int64), *numbers)
+            for shard in [batch] if self._stores else normalised.shards:
+                slots, own = self._by_slot(shard, g, -FAR)
+                given = f[shard], own, chosen[part] - run.start, part.start
+                first = normalised.atoms_of(shard).start - atoms.start
+                starts = first, (shard.start - batch.start) * n
+                kernels.nominate(
+                    block, slots, given, margin, ballot, of_atoms, of_rows, starts
+                )
+        return Nominees(of_atoms, of_rows)
 
     def groups(self) -> tuple[Ints, Ints]:
         """Label the candidates and the atoms, alike where a path of arcs joins them."""
         n = len(self._candidates)
         labels = np.arange(n + len(self._sites))
-        for part, block in self._blocks(np.arange(n)):
-            tails = np.repeat(part.start + block.rows, np.diff(block.indptr))
-            links = labels[tails], labels[n + block.sites.astype(np.int64)]
-            graph = sparse.coo_array((np.ones(len(tails)), links), (len(labels),) * 2)
+        for run, _, block in self._blocks(np.arange(n)):
+            links = labels[run][block.heads], labels[n:][block.sites]
+            graph = sparse.coo_array(
+                (np.ones(len(block.heads)), links), (len(labels),) * 2
+            )
             labels = connected_components(graph, directed=False)[1][labels]
-        of_atoms = np.empty(len(self._atoms.numbers), np.int64)
-        of_atoms[self._atoms.numbers] = np.repeat(
-            labels[n:], np.diff(self._atoms.indptr)
-        )
-        return labels[:n], of_atoms
+        return labels[:n], labels[n:][self._site_of_atom]
 
     def list_arcs(self, chosen: Ints) -> tuple[Ints, Ints, Floats]:
         """Return the atom, the place in `chosen` and the cost of each of their arcs."""
-        indptr = self._atoms.indptr
         parts: list[tuple[Any, Any, Any]] = [
             (np.zeros(0, np.uint32), np.zeros(0, np.int64), np.zeros(0))
         ]
-        for part, block in self._blocks(chosen):
-            lengths = np.diff(block.indptr)[block.rows]
-            pairs = concatenated_ranges(block.indptr[block.rows], lengths)
-            places = np.repeat(np.arange(len(chosen))[part], lengths)
-            sites = block.sites[pairs]
-            counts = np.diff(indptr)[sites]
-            atoms = self._atoms.numbers[concatenated_ranges(indptr[sites], counts)]
+        places, sites = np.full(len(self._candidates), -1), self._site_of_atom
+        places[chosen] = np.arange(len(chosen))
+        for run, _, block in self._blocks(chosen):
+            counts = np.diff(block.indptr)[sites]
+            pairs = concatenated_ranges(block.indptr[sites], counts)
+            atoms = np.repeat(np.arange(len(sites), dtype=np.uint32), counts)
+            ends = places[run][block.heads[pairs]]
             parts.append(
-                (
-                    atoms,
-                    np.repeat(places, counts),
-                    np.repeat(block.costs[pairs], counts),
-                )
+                (atoms[ends >= 0], ends[ends >= 0], block.costs[pairs[ends >= 0]])
             )
         atoms, places, costs = map(np.concatenate, zip(*parts, strict=True))
         return atoms, places, costs

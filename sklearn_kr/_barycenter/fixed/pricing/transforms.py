@@ -1,28 +1,19 @@
 """Pricing on lines, circles, grids and trees, by c-transforms that list no arcs."""
 
-from collections.abc import Iterator
 from functools import cached_property
-from itertools import pairwise, starmap
 
 import numpy as np
 
-from ...._common.kernel import lean_kernel
 from ...._common.memory import require_memory
+from ...._common.threads import on_threads
 from ...._common.types import Bools, Floats, Ints
 from ...._numerics.cheapest import NO_SOURCE, Cheapest
 from ...normalised import Normalised
-from .base import Pricing, balance
+from .base import Nominees, Pricing, balance
 from .envelopes import Stage, find_cheapest
 
 # For each sample and candidate: a potential, a copy of it, and whether it is in reach.
 _BYTES_PER_ROW = 17
-
-
-@lean_kernel
-def _balance_rows(f: Floats, weights: Floats, cap: float, slack: Floats) -> None:
-    """Balance `f`, which has a row for each candidate, and write down their slack."""
-    for y in range(len(f)):
-        slack[y] = balance(f[y], weights, cap)
 
 
 class Transforms(Pricing):
@@ -37,6 +28,7 @@ class Transforms(Pricing):
         """Take each atom's site, and the stages from sites to candidates and back."""
         self._normalised, self._sites = normalised, sites
         self._forth, self._back = stages
+        self.batches = normalised.shards
         self._latest = np.zeros(0), np.zeros(0)  # the last `g`, and its balanced `f`
         self._n_candidates = self._forth[-1][1].n_points
         self._n_sites = self._back[-1][1].n_points
@@ -47,9 +39,8 @@ class Transforms(Pricing):
             "Use fewer samples, or a coarser barycenter_support.",
         )
 
-    def _samples(self) -> Iterator[tuple[int, slice]]:
-        indptr = self._normalised.problem.measures.indptr
-        return enumerate(starmap(slice, pairwise(indptr)))
+    def _atoms(self, sample: int) -> slice:
+        return self._normalised.atoms_of(slice(sample, sample + 1))
 
     def _transform(
         self,
@@ -71,8 +62,12 @@ class Transforms(Pricing):
         """Return the least `cost - g` at each candidate, with a column a sample."""
         f = np.empty((self._n_candidates, len(self._normalised.weights)))
         no_bars = np.full(len(f), np.inf)
-        for i, own in self._samples():
+
+        def lower(i: int) -> None:
+            own = self._atoms(i)
             f[:, [i]] = self._transform(True, self._sites[own], g[own], no_bars).values
+
+        on_threads(lower, range(f.shape[1]))
         return f
 
     @cached_property
@@ -80,11 +75,10 @@ class Transforms(Pricing):
         return self._least_values(np.zeros(len(self._sites))) >= self._prices.penalty
 
     def _balance(self, g: Floats) -> tuple[Floats, Floats]:
-        f, slack = self._least_values(g), np.empty(self._n_candidates)
+        f = self._least_values(g)
         np.minimum(f, self._normalised.cap, out=f)
         f[self._out_of_reach] = np.inf
-        _balance_rows(f, self._normalised.weights, self._normalised.cap, slack)
-        return f, slack
+        return f, balance(self._normalised, f)
 
     def tighten(self, g: Floats) -> tuple[Floats, Floats]:
         """Return the largest `g` that the balanced `f` of `g` allows, and the slack."""
@@ -92,9 +86,15 @@ class Transforms(Pricing):
         self._latest = g, f
         paying = np.flatnonzero(slack < np.inf)
         caps = np.full(self._n_sites, self._normalised.cap)
-        for i, own in self._samples():
-            found = self._transform(False, paying, f[paying, i], caps)
+
+        def lower(i: int) -> None:
+            own, found = (
+                self._atoms(i),
+                self._transform(False, paying, f[paying, i], caps),
+            )
             lowered[own] = found.values[self._sites[own], 0]
+
+        on_threads(lower, range(f.shape[1]))
         return lowered, slack
 
     def balanced(self, chosen: Ints, g: Floats) -> Floats:
@@ -103,23 +103,26 @@ class Transforms(Pricing):
         return (f if np.array_equal(g, known) else self._balance(g)[0])[chosen].T
 
     def nominate(
-        self, chosen: Ints, f: Floats, g: Floats, of_atoms: Cheapest, of_rows: Cheapest
-    ) -> None:
-        """Offer each atom its best of the `chosen` candidates, and the reverse."""
-        for i, own in self._samples():
-            sites, rows = self._sites[own], slice(i * f.shape[1], (i + 1) * f.shape[1])
-            atoms = np.arange(own.start, own.stop)
+        self, batch: slice, chosen: Ints, f: Floats, g: Floats, margin: float, k: int
+    ) -> Nominees:
+        """Find up to `k` arcs for each atom and row, with the least reduced costs."""
+        whole, n = self._normalised.atoms_of(batch), len(chosen)
+        of_atoms = Cheapest.below(g[whole] + margin, k)
+        of_rows = Cheapest.below(f[batch].ravel() + margin, k)
+        for place, i in enumerate(range(batch.start, batch.stop)):
+            own, rows = self._atoms(i), slice(place * n, (place + 1) * n)
+            sites, atoms = self._sites[own], np.r_[own] - whole.start
             for is_forth, sources, potentials, numbers, targets, best, part in (
                 (True, sites, g[own], atoms, chosen, of_rows, rows),
-                (False, chosen, f[i], np.arange(len(chosen)), sites, of_atoms, own),
+                (False, chosen, f[i], np.arange(n), sites, of_atoms, atoms),
             ):
                 stages = self._forth if is_forth else self._back
                 bars = np.full(stages[-1][1].n_points, -np.inf)
                 bars[targets] = best.values[part, -1]
-                k = best.values.shape[1]
                 found = self._transform(is_forth, sources, potentials, bars, k)
                 renumbered = np.full(stages[0][0].n_points + 1, NO_SOURCE, np.uint32)
                 renumbered[sources] = numbers
                 ends = found.sources.take(targets, axis=0)
                 best.sources[part] = renumbered.take(ends, mode="clip")
                 best.costs[part] = found.costs.take(targets, axis=0)
+        return Nominees(of_atoms, of_rows)
