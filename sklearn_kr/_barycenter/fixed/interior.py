@@ -21,7 +21,7 @@ from ..problem import dot
 from .network import JointNetwork, elimination_order
 
 # A step goes this share of the way to the nearest bound.
-_STEP_SHARE = 0.9
+_STEP_SHARE = 0.95
 
 # A step shorter than this gets the second corrector, which aims at one this much longer
 # and keeps the products within this factor of their target.

@@ -3,6 +3,9 @@
 A round solves the programme on a working set. Pricing all arcs then proves the result,
 or finds the arcs for another round. On a line, a coarser level gives the first working
 set, and the solve ends on a coarse level if that is already accurate enough.
+
+The masses are good long before the gap closes. So for a goal that needs no proof, the
+steps end once the exact `F` has stopped falling.
 """
 
 from collections.abc import Iterator
@@ -12,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._common.memory import scratch_limit
-from ..._common.types import Floats
+from ..._common.types import Floats, Ints
 from ..problem import dot
 from .coarse import coarse_levels, refine
 from .formulations import GroundGraph, arc_network, edge_network, ground_graph
@@ -20,6 +23,8 @@ from .interior import InteriorPoint, Point, interior_start
 from .network import JointNetwork
 from .program import Program
 from .rounds import Budget, Goal, Round
+from .total_mass import price_of_scaling
+from .warm_start import with_exact_flows
 from .working_set import Flows, Iterate, all_arcs, renew
 
 # A second round takes as long as the first, so each atom and row nominates more arcs
@@ -33,19 +38,25 @@ _STALLED = 4
 # A network is solved to this share of the goal; the rest is for the arcs that it lacks.
 _GAP_SHARE = 0.8
 
+# Without a proof, F is watched from this many times the goal on. It has settled if it
+# changes by under half of the goal while the gap is halved.
+_WATCHED_GAP = 150
+
+# Arcs are missing if pricing them all widens the gap by more than this factor.
+_MISSING_ARCS = 2
+
 # The *resolution* of a level is the cost of moving all mass by one cell. A coarse level
 # only has to show where mass moves, and is solved to this share of that. Its result
 # may meet the goal if the resolution is within this many times the goal.
 _COARSE_SHARE = 0.3
-_FINE_ENOUGH = 10
+_FINE_ENOUGH = 15
 
 # A level gets another round if its gap is this many times its value and its first gap.
 _WORSE = 10
 
-# Reduced costs start this far from zero: in moves by one cell after a coarser level,
-# in gaps per unit of mass after a round, and in caps with nothing to start from.
-_AFTER_LEVEL = 15
-_AFTER_ROUND = 10
+# Reduced costs start this far from zero: in gaps per unit of mass, or in caps if there
+# is nothing to start from. From too near zero, the steps stay short.
+_DOUBT_PER_GAP = 30
 _FROM_NOTHING = 0.02
 
 # Flows on edges start at this share of the heaviest atom. From that of a typical one,
@@ -62,8 +73,35 @@ class _Target(NamedTuple):
     gap: float = 0.0  # one that is small enough, whatever the goal
 
 
+class _Watch:
+    """Follows the exact `F` of the masses at some candidates, while a gap closes."""
+
+    def __init__(self, program: Program, active: Ints, goal: Goal) -> None:
+        self._program, self._active, self._goal = program, active, goal
+        self.gap, self._objective, self.has_settled = np.inf, np.inf, False
+
+    def see(self, x: Floats, value: float, gap: float) -> None:
+        """Take note of a point, whose masses come last in `x`."""
+        program, wanted = self._program, self._goal.gap(value)
+        if self._goal.needs_proof or gap > min(self.gap / 2, _WATCHED_GAP * wanted):
+            return
+        b = program.gather(self._active, x[len(x) - len(self._active) :])
+        price = price_of_scaling(program, value - program.floor)
+        center = program.to_center(b, program.candidates, price)
+        objective = program.problem.objective(center)
+        allowed = program.to_user(wanted / 2) - program.to_user(0.0)
+        self.has_settled = abs(objective - self._objective) <= allowed
+        self.gap, self._objective = gap, objective
+
+
+def _in_doubt(program: Program, iterate: Iterate, gap: float) -> Iterate:
+    """Return an iterate as the start of a solve, given how wide its gap is."""
+    doubt = _DOUBT_PER_GAP * max(gap, 0.0) / program.mean_mass
+    return iterate._replace(scale=min(doubt, program.cap))
+
+
 def _solve(
-    network: JointNetwork, start: Point, target: _Target
+    network: JointNetwork, start: Point, target: _Target, watch: _Watch | None = None
 ) -> tuple[Floats, Floats, float] | None:
     """Return the best `x`, its potentials and its cost; None if steps are too dear."""
     method = InteriorPoint(network, start)
@@ -82,11 +120,15 @@ def _solve(
             best, least, n_stalled = method.solution(), gap, 0
         if gap <= max(_GAP_SHARE * target.goal.gap(dual), target.gap):
             break
+        if watch is not None and n_stalled == 0:
+            watch.see(best[0], dual, gap)
+            if watch.has_settled:
+                break
     return *best, float(dot(network.costs, best[0]))
 
 
 def _solve_working_set(
-    program: Program, last: Iterate, target: _Target
+    program: Program, last: Iterate, target: _Target, watch: _Watch | None = None
 ) -> tuple[Iterate, float] | None:
     """Solve on the arcs of `last`; return the iterate and its cost."""
     arcs, weights, masses = last.flows, program.weights, program.masses
@@ -102,7 +144,7 @@ def _solve_working_set(
         np.append(last.f.ravel()[rows] * row_weights, -last.g * program.atom_weights),
         (last.scale or program.cap) / len(weights),
     )
-    if (solved := _solve(network, start, target)) is None:
+    if (solved := _solve(network, start, target, watch)) is None:
         return None
     x, potentials, value = solved
     f = np.full(last.f.shape, program.cap)
@@ -119,14 +161,17 @@ def _working_set_rounds(
     proof, gaps = program.certify(iterate.g), [np.inf] * _STALLED
     while target.budget.left:
         iterate = renew(program, iterate, proof.slack, np.inf, _NOMINEES)
-        solved = _solve_working_set(program, iterate, target)
+        watch = _Watch(program, iterate.active, target.goal)
+        solved = _solve_working_set(program, iterate, target, watch)
         if solved is None:
             return
         iterate, value = solved
         proof = program.certify(iterate.g)
         gaps.append(gap := max(abs(value - proof.value), target.goal.gap(value)))
-        iterate = iterate._replace(scale=_AFTER_ROUND * gap / program.mean_mass)
-        yield Round(iterate, proof, value)
+        iterate = _in_doubt(program, iterate, gap)
+        # A settled F is only as good as the working set. A wide gap puts that in doubt.
+        has_settled = watch.has_settled and gap <= _MISSING_ARCS * watch.gap
+        yield Round(iterate, proof, value, 0.0 if has_settled else np.inf)
         if not 0 < gap < gaps[-1 - _STALLED] / 2:
             return
 
@@ -158,7 +203,7 @@ def _solve_level(
         proof = program.certify(iterate.g)
         if (gap := value - proof.value) <= _WORSE * max(value, value - guess.value):
             break
-        iterate = iterate._replace(scale=_AFTER_ROUND * gap / program.mean_mass)
+        iterate = _in_doubt(program, iterate, gap)
     return solved
 
 
@@ -180,8 +225,11 @@ def _coarse_to_fine_rounds(program: Program, target: _Target) -> Iterator[Round]
             yield Round(finest, proof, proof.value)
         if is_last:
             return
+        # Without the exact plans, the working set may have no way to carry the masses.
         iterate = refine(level, finer, iterate, with_flows=True)
-        iterate = iterate._replace(scale=_AFTER_LEVEL * _step_cost(finer.program))
+        iterate, value = with_exact_flows(finer.program, iterate)
+        gap = value - finer.program.certify(iterate.g).value
+        iterate = _in_doubt(finer.program, iterate, gap)
     yield from _working_set_rounds(program, iterate, target)
 
 

@@ -15,6 +15,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import entr
 
 from ..._common.types import Floats, Ints
 from ..._numerics.cost import CostFunction
@@ -128,6 +129,12 @@ class Program(Normalised):
         own = np.where(self.homes[1] > 0, self.masses, np.abs(surplus) + spread)
         passing = dot(own, weights) / weights.sum() + NOISE * self.masses
         return np.minimum(self.masses, own + passing)
+
+    @cached_property
+    def effective_size(self) -> float:
+        """The number of equal atoms that have the entropy of a typical sample."""
+        totals = self.problem.measures.totals[self.owners] / self.mass_unit
+        return math.exp(dot(entr(self.masses / totals), self.atom_weights))
 
     @cached_property
     def typical_mass(self) -> float:

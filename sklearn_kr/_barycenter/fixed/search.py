@@ -54,9 +54,9 @@ def _expected_work(program: Program, goal: Goal, budget: Budget) -> tuple[float,
     large only on a line. The second grows with the samples that its masses join.
     """
     n_samples, n_atoms = len(program.weights), len(program.masses)
-    transport, size = program.problem.transport, n_atoms / n_samples
+    transport = program.problem.transport
     if program.is_on_line:
-        chain = min(size, (program.scan.n_arcs / n_atoms / 2) ** 2)
+        chain = min(program.effective_size, (program.scan.n_arcs / n_atoms / 2) ** 2)
         first_order = 200 + (chain / 10) ** 2
         interior = max(750, 500 + 5 * min(n_samples, len(program.candidates)))
     else:

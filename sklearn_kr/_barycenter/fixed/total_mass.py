@@ -24,6 +24,11 @@ _EXCESS_SLOPE = 5
 _REST = 2
 
 
+def price_of_scaling(program: Program, excess: float) -> float:
+    """Guess what it costs to move the unit mass that scaling adds or removes."""
+    return min(_EXCESS_SLOPE * max(excess, 0) / program.mean_mass, 1.0)
+
+
 class TotalMass:
     """Offers the iterates of one search to its bracket, and learns from the results."""
 
@@ -31,10 +36,6 @@ class TotalMass:
         self._program, self._bracket, self._goal = program, bracket, goal
         self._known_price: float | None = None  # the one that won the last comparison
         self._resting = 0
-
-    def _price(self, excess: float) -> float:
-        """Guess what it costs to move the unit mass that scaling adds or removes."""
-        return min(_EXCESS_SLOPE * max(excess, 0) / self._program.mean_mass, 1.0)
 
     def _offer(self, iterate: Iterate, center: Measures) -> float:
         guess = iterate.guess(self._program, center)
@@ -52,14 +53,14 @@ class TotalMass:
         b = program.gather(iterate.active, iterate.b)
         b[b < NOISE * program.masses.min()] = 0.0
         if price is None:
-            price = self._price(estimate - program.floor)
+            price = price_of_scaling(program, estimate - program.floor)
         first = program.to_center(b, program.candidates, price)
         objective = self._offer(iterate, first)
         yield
         if self._resting:
             self._resting -= 1
             return
-        likelier = self._price(program.excess_of(first, objective))
+        likelier = price_of_scaling(program, program.excess_of(first, objective))
         for other in (0.0, np.inf) if expects_goal else (likelier,):
             second = program.to_center(b, program.candidates, other)
             # Another total changes F by at most the price of the difference.

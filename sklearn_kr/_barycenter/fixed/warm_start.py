@@ -12,6 +12,7 @@ from ..._common.types import Floats, Ints
 from ..._geometry.space import BLOCK_ENTRIES
 from ..._measures.packed import Measures, concatenated_ranges
 from ..._numerics.tolerances import ROUGH_NOISE
+from ..._transport.solver import Plan
 from ..problem import Solution, dot
 from ..totals import median_interval
 from .program import Program
@@ -96,23 +97,50 @@ def with_resting_flows(program: Program, iterate: Iterate) -> Iterate:
     return iterate._replace(flows=iterate.flows.joined(Flows(*added)))
 
 
+def _exact_plans(
+    program: Program, active: Ints, b: Floats, samples: Ints
+) -> tuple[Plan, Flows]:
+    """Return the plan from these samples to masses `b` on `active`, and its flows."""
+    measures, transport = program.problem.measures, program.problem.transport
+    held, cost = np.flatnonzero(b > 0), program.cost_function
+    center = Measures(
+        np.array([0, len(held)]), active[held], b[held], program.candidates, True
+    )
+    scaled = replace(measures, masses=program.masses)
+    plan = replace(transport, C=cost.reach).plan(scaled, center, samples, 0)
+    atoms = concatenated_ranges(measures.indptr[samples], measures.sizes[samples])
+    tails, ends = atoms[plan.sources], held[plan.targets % len(held)]
+    costs = cost.costs(_lengths(program, active[ends], tails))
+    numbers = tails.astype(np.uint32), ends.astype(np.uint32)
+    return plan, Flows(*numbers, costs, plan.masses)
+
+
+def _rounded(b: Floats) -> Floats:
+    """Drop the last bits, which depend on the samples' order and make plans jump."""
+    return b.astype(np.float32).astype(np.float64)
+
+
+def with_exact_flows(program: Program, iterate: Iterate) -> tuple[Iterate, float]:
+    """Add the exact plans to the iterate's masses, and return their value too."""
+    b, flows = _rounded(iterate.b), Flows.empty()
+    if b.any():
+        flows = _exact_plans(program, iterate.active, b, np.arange(len(iterate.f)))[1]
+    moved = program.atom_weights[flows.atoms] * flows.masses
+    unmatched = b.sum() + program.mean_mass - 2 * moved.sum()
+    value = dot(flows.costs, moved) + program.cap * max(unmatched, 0.0)
+    return iterate._replace(flows=iterate.flows.joined(flows)), float(value)
+
+
 def _with_plans(program: Program, iterate: Iterate, samples: Ints) -> Iterate:
     """Give these samples their exact plans to the iterate's masses, with potentials.
 
     The iteration then needs a quarter of the steps that it does from zero potentials.
     """
-    # Plans jump with the last bits of the masses, which depend on the samples' order.
-    b = iterate.b.astype(np.float32).astype(np.float64)
+    b, measures = _rounded(iterate.b), program.problem.measures
     held, cost = np.flatnonzero(b > 0), program.cost_function
     if len(held) == 0 or len(samples) == 0:
         return iterate
-    measures, transport = program.problem.measures, program.problem.transport
-    sites = iterate.active[held]
-    center = Measures(
-        np.array([0, len(held)]), sites, b[held], program.candidates, True
-    )
-    scaled = replace(measures, masses=program.masses)
-    plan = replace(transport, C=cost.reach).plan(scaled, center, samples, 0)
+    plan, flows = _exact_plans(program, iterate.active, b, samples)
     atoms = concatenated_ranges(measures.indptr[samples], measures.sizes[samples])
     f, g = np.full(iterate.f.shape, np.nan), iterate.g.copy()
     f[:, held] = iterate.f[:, held]
@@ -121,19 +149,14 @@ def _with_plans(program: Program, iterate: Iterate, samples: Ints) -> Iterate:
         own_f, g[atoms] = (np.nan_to_num(h / unit, posinf=0) for h in (plan.g, plan.f))
     own_f = own_f.reshape(len(samples), -1)
     # Between equal totals, rounding decides which potentials lie at the cap.
-    is_tied = np.isclose(scaled.totals[samples], b.sum(), ROUGH_NOISE, 0)
-    shifts = is_tied * dot(own_f, b[held] / b.sum())
+    totals = measures.totals[samples] / program.mass_unit
+    shifts = np.isclose(totals, b.sum(), ROUGH_NOISE, 0) * dot(own_f, b[held] / b.sum())
     f[np.ix_(samples, held)] = own_f - shifts[:, None]
     g[atoms] += np.repeat(shifts, measures.sizes[samples])
     # Unbalanced potentials would throw the masses far off in the first steps.
     means = np.round(dot(f.T, program.weights) / _GRAIN) * _GRAIN
-    f = np.minimum(f - means, program.cap)
-
-    tails, ends = atoms[plan.sources], held[plan.targets % len(held)]
-    distances = _lengths(program, iterate.active[ends], tails)
-    numbers = tails.astype(np.uint32), ends.astype(np.uint32)
-    flows = iterate.flows.joined(Flows(*numbers, cost.costs(distances), plan.masses))
-    return iterate._replace(f=f, g=np.minimum(g, program.cap), flows=flows)
+    f, g = np.minimum(f - means, program.cap), np.minimum(g, program.cap)
+    return iterate._replace(f=f, g=g, flows=iterate.flows.joined(flows))
 
 
 def cold_iterate(program: Program, b: Floats) -> Iterate:
