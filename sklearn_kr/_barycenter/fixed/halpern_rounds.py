@@ -14,6 +14,7 @@ from .halpern import run_epoch
 from .pricing.scan_kernels import MOST_NOMINEES
 from .program import Certificate, Program
 from .rounds import Budget, Goal, Round
+from .shifts import best_shifts, shifted, with_total
 from .warm_start import with_resting_flows
 from .working_set import Flows, Iterate, renew
 
@@ -34,6 +35,10 @@ _EPOCH_SHARE = 0.2
 # direction is nearly a tie, and rounding would decide.
 _SHIFT_GAIN = 0.05
 
+# The total mass follows the shifts only in so many first iterations. After them it must
+# be free to converge.
+_TOTAL_FOLLOWS = 200
+
 # The estimate of the optimum has settled once it has stayed within the goal since this
 # share of the iterations. It oscillates, so two close values in a row are not enough.
 # Over fewer iterations than the second number, it must keep closer in proportion.
@@ -49,32 +54,6 @@ _SHRINKAGE = 0.15
 # For a proof, the potentials' travel counts only this much in the primal weight. They
 # then settle in half the iterations, while the masses take longer.
 _DUAL_SHARE = 0.6
-
-
-def _shift_potentials(program: Program, last: Iterate, least_gain: float) -> Iterate:
-    """Raise `g` and lower `f` on heavy samples, and the reverse on light ones.
-
-    No reduced cost changes. For large C the potentials have far to go in this
-    direction, which the iteration would only creep along; here they go in one step as
-    far as their caps allow, if the dual objective gains at least `least_gain`.
-    """
-    measures, weights, cap = program.problem.measures, program.weights, program.cap
-    if len(last.active) == 0:
-        return last
-    filled = measures.sizes > 0
-    highest = np.full(len(weights), cap)
-    highest[filled] = np.maximum.reduceat(last.g, measures.indptr[:-1][filled])
-    up, down = cap - highest, cap - last.f.max(axis=1)
-    # Lower every sample in full, then raise the heaviest until the mean shift is zero.
-    # Samples of one mass rise together, since parting their potentials gains nothing.
-    ranks = np.unique(-measures.totals, return_inverse=True)[1]
-    room = np.bincount(ranks, weights * (up + down))
-    raised = np.clip(dot(down, weights) - (np.cumsum(room) - room), 0, room)
-    share = np.divide(raised, room, out=np.zeros_like(room), where=room > 0)
-    shifts = share[ranks] * (up + down) - down
-    if dot(shifts * measures.totals, weights) <= least_gain * program.mass_unit:
-        return last
-    return last._replace(f=last.f - shifts[:, None], g=last.g + shifts[program.owners])
 
 
 def _polish(program: Program, last: Iterate, margin: float, tol: float) -> Certificate:
@@ -140,7 +119,11 @@ def halpern_rounds(
         budget.spend(length)
         history.append((budget.spent - first, value))
         wanted = goal.gap(value)
-        iterate = _shift_potentials(program, iterate, _SHIFT_GAIN * wanted)
+        shifts = best_shifts(program, iterate)
+        if shifts.gain > _SHIFT_GAIN * wanted:
+            iterate = shifted(program, iterate, shifts.of_samples)
+        if shifts.total is not None and n_iter < _TOTAL_FOLLOWS:
+            iterate = with_total(program, iterate, shifts.total)
         proof = program.certify(iterate.g)
         gap = max(abs(value - proof.value), wanted)
         margin = min(iterate.scale, _MARGIN * gap / moving)
