@@ -185,6 +185,8 @@ class InteriorPoint:
         self._point = start._replace(potentials=potentials)
         self._steps = [Point._make(map(np.empty_like, self._point)) for _ in range(2)]
         self._system = _System._make(np.empty((3, len(start.x))))
+        #: The share of the start's errors in the constraints that is still there.
+        self.infeasibility = 1.0
 
     def solution(self) -> tuple[Floats, Floats]:
         """Return a copy of `x` and of the nodes' potentials."""
@@ -222,6 +224,7 @@ class InteriorPoint:
             _recenter(point, step, *longer, aim, system)
             if sum(corrected := self._direction(trial)) > sum(lengths):
                 step, lengths = trial, corrected
+        self.infeasibility *= 1 - _STEP_SHARE * min(*lengths, 1.0)
         for values, change, length in zip(
             point, step, (*lengths, lengths[1]), strict=True
         ):

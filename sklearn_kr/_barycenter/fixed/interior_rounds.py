@@ -35,6 +35,10 @@ _NOMINEES = 4
 # many rounds that do not halve it.
 _STALLED = 4
 
+# The gap may widen while the constraints are far from holding. Until only the first
+# share of their errors is left, lowering them by the second factor counts as progress.
+_FEASIBLE, _LESS_INFEASIBLE = 1e-3, 0.99
+
 # A network is solved to this share of the goal; the rest is for the arcs that it lacks.
 _GAP_SHARE = 0.8
 
@@ -108,7 +112,7 @@ def _solve(
     work, n_bytes = method.cholesky.work, method.cholesky.n_bytes
     if work > target.most_work * len(network.costs) or n_bytes > scratch_limit():
         return None
-    best, least, n_stalled = method.solution(), np.inf, 0
+    best, least, n_stalled, infeasibility = method.solution(), np.inf, 0, 1.0
     while target.budget.left and n_stalled < _STALLED:
         with np.errstate(all="ignore"):
             method.step()
@@ -116,8 +120,10 @@ def _solve(
             gap = max(abs(primal - dual), products)
         target.budget.spend(1)
         n_stalled += 1
-        if gap < least:
+        is_nearer = _FEASIBLE < method.infeasibility < _LESS_INFEASIBLE * infeasibility
+        if gap < least or (is_nearer and gap < np.inf):
             best, least, n_stalled = method.solution(), gap, 0
+            infeasibility = method.infeasibility
         if gap <= max(_GAP_SHARE * target.goal.gap(dual), target.gap):
             break
         if watch is not None and n_stalled == 0:
