@@ -26,13 +26,15 @@ from .duals import CellGraph, CellMasses, count_passes, dual_values, make_graph
 from .relaxed import can_relax, relaxed_excess
 from .triangle import Pivots
 
-# `Rung.breadth` of a quick and a tight dual, by their `n_iter`; and of the coarse dual.
+# The `breadth` of each `Rung`. The quick dual has `n_iter=0`, and the tight one has
+# `n_iter=2`. The coarse dual has a constant of its own.
 _BREADTHS, _COARSE_BREADTH = {0: 48, 2: 5}, 5
 
 # The reach is cut so that a cell has about this many arcs at most.
 _MOST_ARCS = 160
 
-# Preparing the bounds, and each bound, may cost this share of the exact solves.
+# Preparing the bounds may take this share of the time of the exact solves, and so may
+# each bound.
 _AFFORDABLE = 0.3
 
 # With this many atoms a side, a coarse dual takes a small part of an exact solve.
@@ -62,7 +64,10 @@ def _distinct_locations(measures: Measures) -> tuple[Floats, Ints]:
 
 
 def _choose_reach(distances: Floats, C: float) -> float:
-    """Return C, or less if that keeps the arcs few; 0 if all cells coincide."""
+    """Return C, or a smaller reach if C would give too many arcs.
+
+    Returns 0 if all cells coincide.
+    """
     most = len(distances) * min(_MOST_ARCS, len(distances) // 2 + 2)
     if np.count_nonzero(distances < C) <= most and distances.max() >= C:
         return C
@@ -92,8 +97,8 @@ class _OnCells(NamedTuple):
 class LowerBounds:
     """The lower bounds on distances between `X` and `Y` that are worth their time.
 
-    A small job has only the mass floor, as has one whose exact solver is as quick as a
-    bound. A caller who has `pivots` may set them.
+    If the job is small, or the exact solver is as quick as a bound, the only bound is
+    the mass floor. A caller may set `pivots` to add the triangle inequality.
     """
 
     def __init__(self, transport: Transport, X: Measures, Y: Measures) -> None:

@@ -2,8 +2,8 @@
 
 Runs of neighbouring atoms are merged, and that small pair is solved exactly. Two
 c-transforms carry its potentials over to the atoms themselves, and make them feasible
-there. The value loses only what the potentials bend within a run, so it stays tight
-where cells are too wide for `duals.py`, as for clouds in five dimensions.
+there. The bound is loose only as far as the potentials curve within a run. So it stays
+tight where the cells of `duals.py` are too wide, as for clouds in five dimensions.
 """
 
 from functools import cache

@@ -1,9 +1,10 @@
 """Locations covered by a few cells, whose distances never overstate the true ones.
 
-Two cells are no farther apart than any two of their locations. Moving mass between
-cells is then no dearer than between the locations, so a lower bound for the measures on
-the cells is one for the measures themselves. It loses up to a cell's width, so the
-cells are balls of equal radius, wherever the mass is.
+The distance between two cells is at most that between any location in one and any in
+the other. So moving mass between cells is no dearer than between the locations, and a
+lower bound for the measures on the cells holds for the measures themselves. The bound
+loses up to a cell's width. That is why the cells are balls of equal radius, which do
+not shrink where the mass is dense.
 """
 
 from typing import NamedTuple
@@ -18,7 +19,8 @@ from .._numerics.tolerances import ROUGH_NOISE
 # Up to this many locations, each is its own cell and nothing is lost.
 _MOST_LOCATIONS = 2048
 
-# Otherwise there are at most this many cells, and fewer than the least are no use.
+# With more locations, there are at most `_MOST_CELLS` cells. If the time allows fewer
+# than `_LEAST_CELLS`, they are of no use.
 _LEAST_CELLS, _MOST_CELLS = 16, 1024
 
 # Cells need be no smaller than this share of the distance that mass moves.
@@ -38,7 +40,7 @@ class Cover(NamedTuple):
 def _farthest_first(
     space: Space, x: Floats, C: float, most: int
 ) -> tuple[list[int], Ints, Floats]:
-    """Return far-apart centres, and of each location the nearest and its distance."""
+    """Return far-apart centres, each location's nearest centre, and its distance."""
     centers, labels = [0], np.zeros(len(x), dtype=np.int64)
     gaps = space.distances(x[:1], x)[0]
     # However large C is, similar measures move mass over a small part of the data.

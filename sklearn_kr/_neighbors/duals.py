@@ -30,7 +30,8 @@ _STAGES = 2
 # Scaled masses stay within this factor of 1, so that float32 cannot overflow.
 _MASS_RANGE = 1e9
 
-# Arcs in one call of the kernel: half a second if no pairs share a pass.
+# One call of the kernel visits this many arcs for each lane. That takes half a second
+# in the worst case, where no two pairs have the same query.
 _ARCS_PER_CALL = 600_000
 
 _ONE, _HALF, _TINY = np.float32(1), np.float32(0.5), np.float32(1e-15)
@@ -119,7 +120,10 @@ def _blur(
 def _c_transform(
     graph: CellGraph, own: Ints, inward: bool, other: Any, out: Any
 ) -> None:
-    """Find the largest potential that is feasible beside `other`; arcs as `_blur`."""
+    """Write the largest potentials that are feasible beside `other`.
+
+    `own` and `inward` choose the arcs as they do in `_blur`.
+    """
     _fill(out, _HALF)
     for i in own:
         for arc in range(graph.indptr[i], graph.indptr[i + 1]):
@@ -169,7 +173,10 @@ def _relaxed(old: Any, new: Any, most: Any) -> Any:
 
 @step
 def _sinkhorn(graph: CellGraph, own: Ints, n_iter: int, work: _LaneWork) -> None:
-    """Improve `f` by `n_iter` iterations a stage. Squaring scalings halves epsilon."""
+    """Improve `f` by `n_iter` of Sinkhorn's iterations in each stage.
+
+    Each stage halves epsilon, which squares the scalings.
+    """
     a, b, u, v, blurred = work
     lanes = u.shape[1]
     for i in own:

@@ -1,8 +1,9 @@
 """Approximate neighbours: a Euclidean index proposes them, and exact solves rank them.
 
-The index holds the vectors of `smoothing.py`. The best radius depends on the data: it
-is near C for images, but far below a wide C, and in many dimensions. So a few thousand
-exact distances choose it, along with the weight of the total mass.
+The index holds the vectors of `smoothing.py`. The best radius of smoothing depends on
+the data. It is near C for images, but far below C if C is large or there are many
+dimensions. So a trial on a few thousand exact distances chooses the radius, and also
+how much the total mass should count.
 """
 
 import math
@@ -27,18 +28,20 @@ from .._transport.units import check_totals
 from .search import Neighbors
 from .smoothing import place_anchors, smoothed_roots
 
-# The trial compares so many queries with so many samples, and looks at the nearest few.
+# The trial compares `_TRIAL_QUERIES` queries with `_TRIAL_SAMPLES` samples, and looks
+# at the `_TRIAL_NEIGHBORS` nearest of each query.
 _TRIAL_QUERIES, _TRIAL_SAMPLES, _TRIAL_NEIGHBORS = 20, 300, 5
 
-# It halves the radius at most this often, and stops after two that gain nothing.
+# The trial halves the radius at most `_MOST_HALVINGS` times, and stops after
+# `_PATIENCE` halvings that gain nothing.
 _MOST_HALVINGS, _PATIENCE = 24, 2
 
-# It tries these weights for the total mass, in units that make it count as much as the
-# rest between true neighbours.
+# The trial tries these weights for the total mass. At a weight of 1, the totals of true
+# neighbours differ by as much as the rest of their vectors do.
 _MASS_WEIGHTS = (0.0, 0.5, 1.0, 2.0, 4.0)
 
-# Vectors with a larger share of non-zero entries are projected on so many axes, which
-# are found from so many samples.
+# If more than the share `_DENSE` of their entries is non-zero, the vectors are
+# projected on `_AXES` axes. The axes are found from `_SAMPLES_FOR_AXES` samples.
 _DENSE, _AXES, _SAMPLES_FOR_AXES = 0.03, 64, 2000
 
 # Samples are smoothed in blocks of about this many atoms.
@@ -52,7 +55,10 @@ _BYTES_PER_CANDIDATE = 64
 
 
 class Index(NamedTuple):
-    """How samples become vectors, and those of the training samples. All is plain."""
+    """The rule that turns samples into vectors, and the training samples' vectors.
+
+    All fields are arrays or scalars, so that an estimator can store them.
+    """
 
     anchors: Floats
     radius: float

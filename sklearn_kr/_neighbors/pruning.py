@@ -31,7 +31,10 @@ def row_limits(values: Floats, exact: Bools, k: int, ceilings: Any) -> Floats:
 
 
 def _least(values: Floats, among: Bools, count: int) -> Bools:
-    """Return the `count` least values of each row, `among` some; it overwrites that."""
+    """Mark the `count` least values of each row, of those that are marked in `among`.
+
+    `among` is overwritten.
+    """
     crowded = np.flatnonzero(among.sum(axis=1) > count)
     if len(crowded):
         keys = np.where(among[crowded], values[crowded], np.inf)
@@ -50,9 +53,10 @@ def prune(
 ) -> tuple[Floats, Bools]:
     """Return a table in which each row's `k` least values under its ceiling are exact.
 
-    The table `values` holds a pair's value where `exact`, and elsewhere a lower bound.
-    It has distances, with a row for each of `bounds.X` and a column for each of
-    `bounds.Y`. With `to_centers` it has costs, and the few `bounds.X` are its columns.
+    `values` holds a pair's true value where `exact` is set, and elsewhere a lower
+    bound. By default these are distances, with a row for each of `bounds.X` and a
+    column for each of `bounds.Y`. With `to_centers` they are costs, and the table is
+    transposed: `bounds.X` are the few centres, and each has a column.
     """
     transport, X, Y = bounds.transport, bounds.X, bounds.Y
     values, exact, ladder = values.copy(), exact.copy(), bounds.ladder

@@ -1,10 +1,12 @@
 """Lower bounds in many dimensions, from each atom's nearest partner.
 
-With costs capped at the penalty, let `f` be each atom's least cost to the other
-measure, as in the relaxed word mover's distance (Kusner, Sun, Kolkin and Weinberger
-2015), and `g` what the other's atoms can add to that. The two are feasible potentials
-of the lift. Distances come from a matrix product in float32, less all that it can err
-by, so a bound takes a small part of the time of a pair's exact distances.
+Cap the costs at the penalty. Let `f` be each atom's least cost to the other measure, as
+in the relaxed word mover's distance (Kusner, Sun, Kolkin and Weinberger 2015). For each
+atom of the other measure, let `g` be the least value of `cost - f`. Then `f` and `g`
+are feasible potentials of the lift.
+
+The distances come from a matrix product in float32, and are lowered by its largest
+possible error. So a bound takes much less time than the exact distances of a pair.
 """
 
 from typing import Any
@@ -24,7 +26,8 @@ from .._numerics.tolerances import EPS32
 # In fewer dimensions, cells give tighter bounds.
 _LEAST_AXES = 4
 
-# Atoms on each side of one matrix product, and the most in one measure.
+# One matrix product takes about `_BLOCK_ATOMS` atoms on each side. These bounds are not
+# used if a measure has more than `_MOST_ATOMS`.
 _BLOCK_ATOMS, _MOST_ATOMS = 512, 4096
 
 _ONE = np.float32(1).view(np.int32)
@@ -62,8 +65,8 @@ def _relax(
             for column in range(len(f)):
                 cost = costs[np.uint64(row), column]
                 f[column] = cost if cost < f[column] else f[column]
-        # What is left of each cost is not negative, so its bits sort as integers do,
-        # and the compiler finds the least of those in vector lanes.
+        # No `cost - f` is negative, so these floats have the same order as their bits
+        # have as integers. The compiler can find the least integer in vector lanes.
         for row in range(indptr[i], indptr[i + 1]):
             for column in range(len(f)):
                 costs[np.uint64(row), column] -= f[column]
@@ -100,7 +103,7 @@ def _lifted(measures: Measures, center: Floats, unit: float, error: float) -> An
 def relaxed_excess(
     space: Space, cost: CostFunction, X: Measures, Y: Measures
 ) -> Floats:
-    """Return, in units of the penalty, how far each cost surely is above the floor."""
+    """Return a lower bound on each cost minus its mass floor, in penalties."""
     excess, (reach, p) = np.zeros((len(X), len(Y))), cost[:2]
     if len(X.sites) == 0:
         return excess

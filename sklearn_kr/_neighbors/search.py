@@ -1,8 +1,9 @@
 """Exact neighbours: the pruning loop, run on one block of queries after another.
 
-A job too small for bounds to pay goes straight to the full matrix. Otherwise the first
-few queries are a trial of the bounds. If these leave many needless solves, pivots are
-added; and if that fails too, the full matrix is solved, or half of it.
+A job that is too small for bounds to pay goes straight to the full matrix. Otherwise
+the first few queries are a trial of the bounds. If the bounds leave many needless
+solves, pivots are added. If that does not help either, the full matrix is solved, or
+half of it if it is symmetric.
 """
 
 import math
@@ -23,25 +24,27 @@ from .pruning import prune, row_limits
 from .tables import Found, can_halve, nearest_in, nearest_in_matrix
 from .triangle import N_PIVOTS, make_pivots
 
-# A task has at most this many queries, and this many pairs unless one query has more.
+# A task has at most `_TASK_QUERIES` queries. It has at most `_TASK_PAIRS` pairs, unless
+# a single query has more.
 _TASK_QUERIES, _TASK_PAIRS = 64, 2**18
 
-# Pivots are computed if the solves of far samples, as estimated from this many queries,
-# outnumber the pivots' own solves by this factor.
+# A trial of `_TRIAL_QUERIES` queries estimates how many solves are wasted on far
+# samples. Pivots are added if that is `_WASTE_PER_PRICE` times the solves that they
+# need.
 _TRIAL_QUERIES, _WASTE_PER_PRICE = 8, 6
 
 # Pivots seldom rule out a sample that is not this many times as far as the neighbours.
 _FAR = 1.5
 
-# Pairs that take fewer microseconds than this are as quick as their bounds, and so is a
-# whole matrix that takes fewer than that.
+# Bounds cannot pay if a pair takes under `_QUICK` microseconds, or if the whole matrix
+# takes under `_BRIEF` microseconds.
 _QUICK, _BRIEF = 0.5, 10_000
 
-# Even good bounds leave so many solves for each neighbour.
+# Even good bounds leave this many solves for each neighbour.
 _SOLVES_PER_NEIGHBOR = 2
 
-# The time of a pair's solve in a list of pairs, and that of each kind of bound, over
-# that of its solve in a matrix.
+# Two times, in units of the time to solve a pair as part of a matrix. `_LISTED` is for
+# solving it from a list of pairs, and `_BOUND` is for one of its bounds.
 _LISTED, _BOUND = 1.2, 0.1
 
 # An index and a distance, held twice while the tasks' results are joined.

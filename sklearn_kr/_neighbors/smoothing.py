@@ -1,9 +1,10 @@
 """Measures as vectors, whose Euclidean distances rank near samples much as KR does.
 
-Each atom shares its mass among the *anchors* within a radius, more with the nearer
-ones. A vector holds the roots of the anchors' masses, so that mass which two samples do
-not share adds to the squared distance in proportion, as it adds to the cost. This needs
-only ground distances, so it works in every space.
+Each atom shares out its mass among the *anchors* within a radius, and gives more to the
+nearer ones. A vector holds the square roots of the anchors' masses. So mass that only
+one of two samples has adds to their squared distance in proportion to its amount, just
+as it adds to their cost. The method needs only ground distances, so it works in every
+space.
 """
 
 from typing import Any
@@ -18,11 +19,12 @@ from .._measures.packed import Measures, group_sums
 # Anchors lie at least this share of the radius apart.
 _SPACING = 1 / 3
 
-# In many dimensions that leaves too many within reach. No more are placed once a
-# location reaches this many on average.
+# In many dimensions, that spacing leaves too many anchors within the radius. So no more
+# are placed once a location reaches this many on average.
 _MOST_IN_REACH = 48
 
-# Anchors are chosen among at most this many locations, and at first so many at a time.
+# Anchors are chosen among at most `_MOST_LOCATIONS` locations. These are taken in
+# growing batches, of which the first has `_FIRST_BATCH`.
 _MOST_LOCATIONS, _FIRST_BATCH = 2**17, 32
 
 

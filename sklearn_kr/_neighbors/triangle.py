@@ -21,7 +21,8 @@ N_PIVOTS = 12
 def triangle_slack(transport: Transport, *collections: Measures) -> float:
     """Return the distance by which these measures may break the triangle inequality.
 
-    They can, because a difference in total mass that is only rounding is not paid for.
+    The inequality can fail slightly, because totals that differ only by rounding are
+    not charged for.
     """
     totals = np.concatenate([measures.totals for measures in collections])
     length, mass = transport.C, TOTAL_ROUNDING * totals.max()

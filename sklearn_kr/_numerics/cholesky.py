@@ -66,10 +66,11 @@ class _Entries(NamedTuple):
 def _trace_columns(
     pattern: _Pattern, entries: _Entries, widths: Ints, parents: Ints, marks: Ints
 ) -> None:
-    """Count each supernode's columns in `widths`; list them if the pattern has room.
+    """Count each supernode's columns in `widths`, and list them if there is room.
 
-    Column `j` is in the supernodes on the paths of the elimination tree from its
-    entries up to its own supernode (Liu 1990). `parents` and `marks` start at -1.
+    Start from each entry of column `j`, and climb the elimination tree up to the
+    column's own supernode. Every supernode on the way has that column (Liu 1990).
+    `parents` and `marks` must be -1 at first.
     """
     has_room = len(pattern.columns) > 0
     for j in range(len(pattern.owners)):
@@ -113,10 +114,11 @@ def _locate(columns: Ints, wanted: Ints, start: int, places: Ints) -> None:
 def _multiply(
     factors: _Factors, first: int, n: int, start: int, width: int, column: int
 ) -> None:
-    """Sum what `n` finished rows take from the rows of some of their columns.
+    """Compute what a panel's first `n` rows subtract from `TILE_ROWS` later rows.
 
     The panel has the unknowns from `first` on, and its values begin at `start`. The
-    sums are for `TILE_ROWS` columns from `column`, and count their own from there too.
+    later rows are those of the unknowns in the panel's columns from `column` on. The
+    result goes to `factors.sums`, whose first column stands for `column` too.
     """
     values, inverses, multipliers, sums, _ = factors
     for k in range(n):
@@ -133,7 +135,7 @@ def _multiply(
 def _factor_panel(
     factors: _Factors, diagonal: Floats, first: int, height: int, start: int, width: int
 ) -> None:
-    """Finish the rows of a panel, from which all earlier panels are subtracted."""
+    """Finish the rows of a panel. All earlier panels must have been subtracted."""
     values, inverses, _, sums, _ = factors
     for i in range(height):
         row, top = np.uint64(start + i * width), i - i % TILE_ROWS
@@ -154,7 +156,7 @@ def _factor_panel(
 
 @lean_kernel
 def _eliminate(pattern: _Pattern, factors: _Factors, diagonal: Floats, k: int) -> int:
-    """Eliminate supernodes from the k-th on for a while, and return the next."""
+    """Eliminate supernodes from the k-th on for one slice of work; return the next."""
     firsts, owners, starts, all_columns, rows = pattern
     values, _, _, sums, places = factors
     work = 0
@@ -221,7 +223,8 @@ def _substitute(pattern: _Pattern, factors: _Factors, x: Floats) -> None:
 class Cholesky:
     """The factors of matrices that all have their entries in the same places.
 
-    Building one only counts, so that a caller can read `work` and `n_bytes` first.
+    The constructor only counts the entries of the factors, and does not allocate them.
+    So a caller can read `work` and `n_bytes` before it decides to factor.
     """
 
     def __init__(self, groups: Ints, first: Ints, second: Ints) -> None:

@@ -51,7 +51,7 @@ def cost_of(distance: float, cost: CostFunction) -> float:
 
 
 def clamp_reach(C: float, p: float, span: float, headroom: float) -> float:
-    """Return C, or less if its penalty is over `headroom` times the dearest move.
+    """Return C, lowered until its penalty is at most `headroom` times any move's.
 
     No move is longer than `span`. Once C exceeds it, all mass that can move does, so a
     larger penalty would only drown the costs of the moves in its rounding.

@@ -1,8 +1,8 @@
 """Ordinary k-means on a few weighted points, by Hartigan's method.
 
-It moves one point at a time, and counts how both centres would follow. So it leaves
-local optima that hold Lloyd's loop, and so scikit-learn's `KMeans`, when clusters are
-small (Telgarsky and Vattani 2010).
+The method moves one point at a time, and takes into account how both centres would
+shift. So it escapes local optima in which Lloyd's loop, and with it scikit-learn's
+`KMeans`, gets stuck when clusters are small (Telgarsky and Vattani 2010).
 """
 
 import math

@@ -28,13 +28,17 @@ class Quanta(NamedTuple):
     fine: float  # the fine quantum itself
 
 
-#: `quanta_for(3, 3)`: for masses scaled to a total below 1, whose sums are `carried`.
+#: The value of `quanta_for(3, 3)`. It suits masses that are scaled to a total below 1,
+#: provided that each sum goes through `carried`.
 UNIT_QUANTA = Quanta(1.5 * 2.0**3, 1.5 * 2.0**-46, 2.0**-98)
 
 
 @step
 def quanta_for(total: float, n_terms: int) -> Quanta:
-    """Return quanta that keep signed sums of so many masses, of this total, exact."""
+    """Return quanta for which any signed sum of `n_terms` masses is exact.
+
+    `total` is the sum of all those masses.
+    """
     exponent = math.frexp(total)[1]
     fine = exponent - 102 + math.frexp(float(n_terms))[1]
     coarse_shift, fine_shift = math.ldexp(1.5, exponent + 1), math.ldexp(1.5, fine + 52)
@@ -77,13 +81,16 @@ def split_both(a: Floats, b: Floats) -> tuple[Masses, Masses]:
 
 @step
 def lost_by(mass: float, parts: complex) -> float:
-    """Return how much of a mass its parts miss."""
+    """Return how much of a mass was lost when it was split into these parts."""
     return abs((mass - parts.real) - parts.imag)
 
 
 @step
 def carried(mass: complex) -> complex:
-    """Return a mass in `UNIT_QUANTA` with its fine part small again, for more sums."""
+    """Move what has built up in the fine part of a mass to its coarse part.
+
+    The mass must be in `UNIT_QUANTA`. Further sums with it are then exact again.
+    """
     carry = (mass.imag + UNIT_QUANTA.coarse_shift) - UNIT_QUANTA.coarse_shift
     return complex(mass.real + carry, mass.imag - carry)
 

@@ -19,19 +19,21 @@ from .._common.cancellation import checkpoint
 from .._common.interrupt import interruptible
 from .._common.types import Bools, Floats
 
-# The tightest that HiGHS accepts, and the widest range that it is then given.
+# `_TOLERANCE` is the tightest that HiGHS accepts. The costs and the bounds that HiGHS
+# is given are clipped to `_RANGE`.
 _TOLERANCE = 1e-10
 _RANGE = 1e5
 
 # Each refinement gains five digits or more, of the masses or of the costs.
 _MOST_REFINEMENTS = 60
 
-# With no more rows than this, HiGHS returns too soon to need a thread. With more than
-# that, its interior point method is the quicker.
+# Up to `_QUICK_ROWS` rows, HiGHS returns so soon that Ctrl-C needs no extra thread.
+# Above `_SIMPLEX_ROWS` rows, its interior point method is quicker than its simplex.
 _QUICK_ROWS = 200
 _SIMPLEX_ROWS = 2000
 
-# A reduced cost in float64 has the right sign if it is this share of its terms.
+# A reduced cost in float64 has the right sign if it is at least this share of its
+# terms.
 _SURE_SIGN = 1e-12
 
 # Exact numbers are Python integers, in units of 2**-_BITS: every float64 is one.
@@ -133,9 +135,10 @@ def _correct(
 def solve_program(
     program: LinearProgram, first: Bools, gap: float, floor: Fraction = Fraction(0)
 ) -> Optimum:
-    """Solve until cost and bound, both less `floor`, are within a relative `gap`.
+    """Solve until the cost and the bound are within a relative `gap`.
 
-    The columns `first` must be enough to place the masses.
+    The gap is relative to the cost minus `floor`. The columns marked in `first` must be
+    enough for a feasible solution.
     """
     active, masses = first.copy(), _exact(program.masses)
     x, duals = np.zeros(len(active), object), np.zeros(len(masses), object)

@@ -1,4 +1,4 @@
-"""A tile of a matrix product, summed in vector registers, which numba lacks."""
+"""One tile of a matrix product, in LLVM vectors, since numba has no vector type."""
 
 from typing import Any
 

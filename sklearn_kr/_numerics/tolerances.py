@@ -13,22 +13,23 @@ TINY, HUGE = float(np.finfo(np.float64).tiny), float(np.finfo(np.float64).max)
 #: The spacing of float32 at 1.
 EPS32 = float(np.finfo(np.float32).eps)
 
-#: The promised accuracy of a cost. A bound on a cost gives way by this much.
+#: The promised accuracy of a cost. A lower bound on a cost is lowered by this share.
 COST_ACCURACY = 1e-9
 
 #: A solver hands a pair on unless it can prove this accuracy, which leaves room for the
 #: conversion to the user's units.
 SOLVER_ACCURACY = COST_ACCURACY / 5
 
-#: The gap that the exact barycenter methods prove: wider than the costs' own error.
+#: The exact barycenter methods prove this gap. It must be wider than the costs' error.
 EXACT_GAP = 10 * COST_ACCURACY
 
 #: Two histograms that were normalised alike have totals this close. So small a
 #: difference is not charged for, since a huge C would magnify it beyond the transport.
 TOTAL_ROUNDING = 4 * EPS
 
-#: The same after normalising in float32. `C=np.inf` accepts totals this close, and
-#: drops their difference for free, so no solver's accuracy may rest on its cost.
+#: Two histograms that were normalised in float32 have totals this close. `C=np.inf`
+#: accepts such totals, and does not charge for their difference. So a solver must not
+#: count on that charge when it judges its own accuracy.
 MASS_TOLERANCE = 2e-6
 
 #: What a few operations in float64 leave, as a share of their largest term.
@@ -44,6 +45,6 @@ DUAL_ROUNDING = 16 * EPS
 #: or a gap is noise, and values that differ by less are tied.
 NOISE = 1e-12
 
-#: The same for float32, and for formulas that keep half the digits of float64: a
-#: distance from dot products, or the haversine formula near antipodes.
+#: The noise of float32, and of formulas that keep only half the digits of float64.
+#: Examples are a distance from dot products, and the haversine formula near antipodes.
 ROUGH_NOISE = 1e-6

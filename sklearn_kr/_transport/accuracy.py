@@ -32,9 +32,10 @@ def resolves_cost(sums: Floats, mass: float, penalty: float, error: float) -> bo
 
 @step
 def _resolves_unmatched(sums: Floats, lost: float) -> bool:
-    """Tell whether the unmatched mass is right by itself, or too little to be charged.
+    """Tell whether the unmatched mass is accurate, or too small to be charged for.
 
-    A C beyond the reach magnifies it, so its error must not hide behind the transport.
+    If the user's C is larger than the reach, the cost of that mass is magnified later.
+    So its error must be small even where the cost of transport is much larger.
     """
     return (
         lost <= SOLVER_ACCURACY * sums[UNMATCHED]
@@ -46,10 +47,11 @@ def _resolves_unmatched(sums: Floats, lost: float) -> bool:
 def resolves_masses(
     sums: Floats, mass: float, n_atoms: int, lightest: float
 ) -> tuple[bool, bool]:
-    """Judge the splitting of so many atoms, of which the `lightest` may lose digits.
+    """Tell whether splitting the masses into two parts has lost too much.
 
-    Returns whether the loss is negligible beside all mass that moves or is unmatched,
-    and whether it is beside the unmatched mass alone.
+    Nothing is lost unless the `lightest` atom has digits below the fine quantum. The
+    first result says that the loss is negligible beside all the mass that moves or is
+    unmatched. The second says that it is negligible beside the unmatched mass alone.
     """
     quantum = quanta_for(mass, n_atoms).fine
     lost = 0.0 if lightest >= 2.0**53 * quantum else n_atoms * quantum
@@ -59,11 +61,12 @@ def resolves_masses(
 
 @step
 def check_and_unscale(sums: Floats, scale: float, lost: float, penalty: float) -> int:
-    """Return the status of `sums` of masses times `scale`, and divide them by it.
+    """Judge `sums` whose masses were multiplied by `scale`, and undo that scaling.
 
-    On lines and trees two things are inexact: `lost` mass fell below the fine quantum,
-    and the choice of what to destroy is rounded at the size of the penalty. The second
-    matters only if the unmatched mass goes free, for otherwise its cost is far larger.
+    Returns the status of the pair. The solvers on lines and trees have two sources of
+    error. First, the mass `lost` fell below the fine quantum. Second, the choice of
+    what to destroy is rounded at the size of the penalty. The second error matters only
+    if the unmatched mass is not charged for, since that charge would be far larger.
     """
     unmatched, moved, error = sums[UNMATCHED], sums[MOVED], lost * penalty
     if _may_go_free(sums, 1.0):

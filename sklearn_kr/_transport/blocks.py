@@ -21,7 +21,7 @@ def _split(C: float, solver: ByCategory, pairs: Pairs) -> SplitPairs:
 def block_values(
     solver: Solver | ByCategory, C: float, as_costs: bool, pairs: Pairs
 ) -> Floats:
-    """Return `KR^p`, or else KR."""
+    """Return `KR^p` for each pair if `as_costs`, and otherwise KR."""
     if isinstance(solver, ByCategory):
         split, p = _split(C, solver, pairs), solver.inner.cost.p
         values = block_values(solver.inner, C, as_costs, split.parts)
@@ -50,9 +50,12 @@ def tile_values(
     Y: Measures,
     diagonal: int,
 ) -> Floats:
-    """Return the matrix of `block_values`, with 0 unless `row - column < diagonal`."""
+    """Return `block_values` as a matrix, with a row for each of `X`.
+
+    Only the pairs with `row - column < diagonal` are solved. The other entries are 0.
+    """
     n, m = len(X), len(Y)
-    # Pairs with the same second measure come together, which solvers gain from.
+    # Order the pairs by their second measure, so that solvers can reuse its set-up.
     counts = np.clip(np.arange(m) + diagonal, 0, n)
     is_wanted = np.arange(n) < counts[:, None]
     rows = np.broadcast_to(np.arange(n), (m, n))[is_wanted]

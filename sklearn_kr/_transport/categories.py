@@ -12,7 +12,10 @@ from .solver import Pairs, Solver
 
 
 class _Parts(NamedTuple):
-    """The non-empty categories of some measures, in order, and then an empty part."""
+    """Some measures, each cut into one part for every category in which it has mass.
+
+    The parts are in order, and one empty part follows them all.
+    """
 
     measures: Measures  # in the inner space
     keys: Ints  # by part: its owner times the number of categories, plus its category
@@ -26,7 +29,7 @@ def inner_measures(space: CategoricalSpace, measures: Measures) -> Measures:
 
 
 def _cut(space: CategoricalSpace, whole: Measures, categories: Ints, n: int) -> _Parts:
-    """Cut measures whose locations are in these of `n` categories."""
+    """Cut measures into parts, given the category of each location, below `n`."""
     locations, sites, shared = space.inside(whole.locations), whole.sites, False
     if whole.shared:
         # All categories share their bins, unless one has two bins at one place.
@@ -52,7 +55,11 @@ def _cut(space: CategoricalSpace, whole: Measures, categories: Ints, n: int) -> 
 def _partners(
     own: _Parts, rows: Ints, other: _Parts, cols: Ints, n: int
 ) -> tuple[Ints, Ints, Ints]:
-    """List the parts of each `rows[k]` as `k`, the part, and that of `cols[k]`."""
+    """Find the partner of each part of the measures `rows`, in the measures `cols`.
+
+    Returns the number of the pair, the part, and the other measure's part in the same
+    category. Where that measure has no mass in the category, it is the empty part.
+    """
     counts = np.diff(own.firsts)[rows]
     pairs = np.repeat(np.arange(len(rows)), counts)
     parts = concatenated_ranges(own.firsts[rows], counts)
@@ -88,7 +95,7 @@ class SplitPairs:
         return np.add.reduceat(costs, self.indptr[:-1])
 
     def add_distances(self, distances: Floats, p: float) -> Floats:
-        """Return the distance of each pair, with no power out of range."""
+        """Return each pair's distance from those of its parts, without overflow."""
         largest = np.maximum.reduceat(distances, self.indptr[:-1])
         units = np.repeat(np.where(largest > 0, largest, 1.0), np.diff(self.indptr))
         return largest * self.add_costs((distances / units) ** p) ** (1 / p)

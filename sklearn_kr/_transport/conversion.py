@@ -43,8 +43,9 @@ def _power(base: float, exponent: float) -> float:
 def _convert(sums: Floats, totals: Any, units: Any, as_costs: bool, out: Floats) -> int:
     """Write each pair's cost or distance to `out`, and tell whether all are `_FINE`.
 
-    `totals` has each side's totals, and which of them each pair has. `units` are C, p
-    and the unit of length. Unmatched mass that goes free is removed from the `sums`.
+    `totals` has, for each side, the totals of its measures and the measure of each
+    pair. `units` are C, p and the unit of length. Unmatched mass that is not charged
+    for is removed from the `sums`.
     """
     (first, rows, second, cols), (C, p, unit) = totals, units
     penalty, unit_cost = _power(C, p), _power(unit, p)
@@ -54,7 +55,8 @@ def _convert(sums: Floats, totals: Any, units: Any, as_costs: bool, out: Floats)
         unmatched = sums[k, UNMATCHED]
         moved = sums[k, MOVED]
         # Two normalised histograms rarely have exactly equal totals, and a huge C would
-        # magnify that last bit. It goes free if it is negligible beside what moves.
+        # magnify the difference in their last bits. So that difference is not charged
+        # for, provided that it is negligible beside the mass that moves.
         rounding = TOTAL_ROUNDING / 2 * (first[rows[k]] + second[cols[k]])
         if C == np.inf or unmatched <= min(rounding, COST_ACCURACY * moved):
             if transport < UNDERFLOW / STEP_ROUNDING * moved:
@@ -81,7 +83,10 @@ def _convert(sums: Floats, totals: Any, units: Any, as_costs: bool, out: Floats)
 def to_values(
     C: float, cost: CostFunction, pairs: Pairs, sums: Floats, as_costs: bool
 ) -> Floats:
-    """Return `KR^p`, or else KR. Only mass that is charged for stays in the `sums`."""
+    """Return `KR^p` for each pair if `as_costs`, and otherwise KR.
+
+    Unmatched mass that is not charged for is removed from the `sums`.
+    """
     (X, Y, rows, cols), values = pairs[:4], np.empty(len(sums))
     totals, units = (X.totals, rows, Y.totals, cols), (C, cost.p, cost.unit)
     if (outcome := _convert(sums, totals, units, as_costs, values)) == _FINE:
@@ -100,7 +105,11 @@ def to_values(
 def to_potentials(
     C: float, cost: CostFunction, plan: Plan, sizes: tuple[Ints, Ints]
 ) -> tuple[Floats, Floats]:
-    """Return the potentials of pairs of these `sizes`, after `to_values` on them."""
+    """Return the potentials of a plan in the user's units.
+
+    `sizes` are the numbers of atoms of each pair. Call `to_values` on the plan's sums
+    first, since it decides which unmatched mass is charged for.
+    """
     (reach, p, unit, *_), f, g, n_pairs = cost, plan.f, plan.g, len(plan.sums)
     if unit == 1 and C <= reach:
         return f, g

@@ -33,11 +33,11 @@ Route = tuple[type[Solver], ...]
 #: The route of `solver="lift"`.
 LIFT = (DenseLift, *FALLBACKS)
 
-# On a line a closed form can tell whether C binds. It is tried from this share of the
-# span on, below which it nearly always does.
+# On a line, the closed form finds out by itself whether C changes the result. It is
+# tried if C is at least this share of the span. A smaller C nearly always does.
 _WORTH_TRYING = 1 / 32
 
-# With so many pairs on a line, vectors of the measures pay for their making.
+# On a line, `EdgeSums` needs this many pairs to win back the time of its set-up.
 _MANY_PAIRS = 256
 
 
@@ -65,7 +65,8 @@ def choose_solver(
 ) -> Solver:
     """Return the fastest exact solver for measures like these.
 
-    Only one that `is_general` takes any measures at their locations.
+    With `is_general`, the closed forms for equal totals are left out. The solver then
+    suits any other measures at the same locations too.
     """
     span = span_between(space, X, Y)
     cost = make_cost_function(C, p, span)

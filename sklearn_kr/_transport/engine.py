@@ -37,11 +37,12 @@ from .units import (
     span_between,
 )
 
-# Microseconds of work in a task: enough to hide its set-up, little enough to balance.
+# A task holds this many microseconds of work. That is enough to hide its set-up, and
+# little enough to keep the workers evenly loaded.
 _TASK_WORK = 100_000
 
-# Tasks grow, up to `_LONGEST_TASK` times, to keep their number down to `_ENOUGH_TASKS`,
-# so that a cluster's scheduler keeps up with its workers.
+# A cluster's scheduler cannot keep up with very many tasks. So if a job would have more
+# than `_ENOUGH_TASKS`, its tasks grow, by a factor of at most `_LONGEST_TASK`.
 _ENOUGH_TASKS = 512
 _LONGEST_TASK = 30
 
@@ -118,7 +119,7 @@ class Transport:
     without: frozenset[str] = frozenset()
 
     def distance(self, X: Measures, Y: Measures) -> float:
-        """Return KR between two single measures, for which there is nothing to plan."""
+        """Return KR between two single measures, without cutting the job into tasks."""
         check_totals(self.C, X, Y)
         pair = Pairs(X, Y, _FIRST, _FIRST)
         return block_values(self.solver(X, Y), self.C, False, pair).item()
@@ -179,8 +180,8 @@ class Transport:
     ) -> tuple[Plan, float]:
         """Return nearly optimal plans from one large measure, and their unit of length.
 
-        `rough_plan` explains `tolerated`. `guesses` holds the potentials of earlier
-        plans to some of the samples, and takes those of the new ones.
+        `solve_network` explains `tolerated`. `guesses` holds the potentials of earlier
+        plans, by the number of the sample, and is updated with the new potentials.
         """
         cost = cost_function_within(self.C, self.p)
         given = self.space, cost, tolerated, center.atoms(0)
@@ -190,9 +191,9 @@ class Transport:
         return join_plans(plans), cost.unit
 
     def typical_work(self, X: Measures) -> float:
-        """Guess the microseconds for a pair of these measures, from its arcs too.
+        """Guess the microseconds for a pair of these measures, counting its arcs.
 
-        `mean_work` knows only sizes, and is ten times too high where C is short.
+        `mean_work` knows only the sizes, and is ten times too high where C is small.
         """
         work = mean_work(self.solver(X, X), X, X)
         middle = np.argsort(X.sizes, stable=True)[len(X) // 2 :][:2]

@@ -1,4 +1,4 @@
-"""What every exact solver is asked and answers, in the units of its `CostFunction`."""
+"""The input and the output of every exact solver, in its `CostFunction`'s units."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -11,11 +11,13 @@ from .._geometry.space import Space
 from .._measures.packed import Measures, concatenated_ranges, offsets_of
 from .._numerics.cost import CostFunction
 
-#: The three sums of a plan: the cost of moving mass, the mass destroyed or created, and
-#: the mass that changes location, of which only the order of magnitude matters.
+#: The columns of a plan's `sums`. They hold the cost of moving mass, the mass that is
+#: destroyed or created, and the mass that changes its location. Of the last, only the
+#: order of magnitude matters.
 TRANSPORT, UNMATCHED, MOVED = range(3)
 
-#: The status of a pair: not one for this solver, failed its accuracy check, or done.
+#: The status of a pair. The solver has not taken it on, has solved it too roughly for
+#: the accuracy check, or has solved it.
 DECLINED, INACCURATE, SOLVED = range(3)
 
 
@@ -142,8 +144,9 @@ class Results:
 class Solver(ABC):
     """An exact method for pairs of measures.
 
-    A solver is sent to workers, so it pickles small, and threads share it, so its
-    methods keep no state. The result for a pair does not depend on the other pairs.
+    A solver is sent to workers, so its pickle must be small. Threads share it, so its
+    methods must keep no state. The result for a pair does not depend on the other
+    pairs.
     """
 
     #: Whether it ends a route, so that the general fallbacks do not follow.
@@ -157,8 +160,8 @@ class Solver(ABC):
         is_long_shot: bool = False,
     ) -> None:
         self.space, self.cost = space, cost
-        #: The solver for the pairs that this one leaves, before the general fallbacks;
-        #: and whether those may well be most.
+        #: The `successor` takes the pairs that this solver leaves, before the general
+        #: fallbacks do. `is_long_shot` says that this solver may well leave most.
         self.successor, self.is_long_shot = successor, is_long_shot
 
     @abstractmethod
@@ -172,7 +175,7 @@ class Solver(ABC):
     def may_cancel(self, pairs: Pairs, with_plans: bool) -> bool:
         """Tell whether mass that two histograms have in one bin can be left out.
 
-        For p = 1 in a metric, some optimal plan does not move it.
+        For p = 1 in a metric space, some optimal plan leaves that mass where it is.
         """
         stays = self.cost.p == 1 and self.space.is_metric and not pairs.guess
         return stays and not with_plans and pairs.X.shares_sites_with(pairs.Y)

@@ -18,7 +18,8 @@ from .._numerics.tolerances import (
 )
 
 # Costs stay in the user's units while the penalty lies between these powers of ten.
-# Otherwise it is put at the upper one, which leaves most room for small costs.
+# Otherwise the unit is chosen to put the penalty at the upper power, which leaves the
+# most room for small costs.
 _PENALTY_EXPONENTS = (-50, 140)
 
 # A pair's plan no longer depends on C once the penalty is above every cost.
@@ -43,7 +44,10 @@ def span_between(space: Space, X: Measures, Y: Measures) -> float:
 
 
 def make_cost_function(C: float, p: float, span: float) -> CostFunction:
-    """Return a cost function whose optimal plans within `span` are those of C and p."""
+    """Return a cost function that gives the same plans as C and p.
+
+    No two atoms may be farther apart than `span`.
+    """
     reach = clamp_reach(C, p, span, _HEADROOM)
     if reach < _SMALLEST_REACH:
         raise ValueError(
@@ -94,7 +98,10 @@ def check_totals(C: float, X: Measures, Y: Measures, in_category: bool = False) 
 
 
 def rounding_of_totals(mass: Floats) -> Floats:
-    """Return how far rounding can part two equal totals whose sum is `mass`."""
+    """Return by how much rounding can make two equal totals differ.
+
+    `mass` is the sum of the two totals.
+    """
     return TOTAL_ROUNDING / 2 * mass
 
 

@@ -1,9 +1,10 @@
 """The least slack of given potentials over all of Euclidean space.
 
 The slack at `y` is `sum_i w_i min(cap, min_x d(x, y)^p - g_i(x))`, as in
-`fixed/pricing`. A box has two bounds. One takes each point's distance to it.
-The other replaces each convex `d(x, y)^p` by its tangent at the middle; what results is
-concave, so it is least at a corner, and its error falls with the square of the size.
+`fixed/pricing`. We have two lower bounds on the slack in a box. The first uses the
+distance from each point to the box. The second replaces each convex `d(x, y)^p` by its
+tangent at the middle of the box. The resulting function is concave, so it is least at a
+corner, and its error falls with the square of the box's size.
 
 Boxes are halved level by level. Each keeps only the points that can attain their
 sample's minimum somewhere in it.
@@ -24,16 +25,18 @@ from ..normalised import Normalised
 
 LARGEST_DIMENSION = 3
 
-# A box is settled once its bound is within this factor of its own slack, or below this
-# share of the least slack known.
+# A box is not halved further if its bound is within the factor `_SHARPNESS` of the
+# slack at its middle. Nor is it if the bound is less negative than `_SHALLOW` times the
+# least slack known.
 _SHARPNESS = 1.25
 _SHALLOW = 0.25
 
-# Points that one kernel call visits, and that one level may visit.
+# One kernel call visits about `_CALL_ENTRIES` points, and one level visits at most
+# `_LEVEL_ENTRIES`.
 _CALL_ENTRIES = 2**21
 _LEVEL_ENTRIES = 2**24
 _BYTES_PER_ENTRY = 16
-_BOX_ENTRIES = 16  # what a box itself counts for
+_BOX_ENTRIES = 16  # a box itself takes as much room as this many points
 
 
 class Terms(NamedTuple):
@@ -62,7 +65,7 @@ class SearchBoxes(NamedTuple):
 
 
 class Minimum(NamedTuple):
-    """A proof about the slack, and where it was found to be negative."""
+    """A lower bound on the slack, and some points at which the slack is negative."""
 
     bound: float
     points: Floats
@@ -78,7 +81,10 @@ def _bound_boxes(
     slacks: Floats,
     kept: Ints,
 ) -> Ints:
-    """Write each box's bound, the slack at its middle and its points; count those."""
+    """Write each box's bound, the slack at its middle, and the points that it keeps.
+
+    Returns the number of points that each box keeps.
+    """
     points, owners, g, weights, cap, p, unit = terms
     d, scale = points.shape[1], 1 / unit
     counts, n_kept = np.zeros(len(bounds), np.int64), 0

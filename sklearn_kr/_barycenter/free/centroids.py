@@ -63,7 +63,10 @@ def _refuse(count: float, limit: int) -> NoReturn:
 def _list_members(
     measures: Measures, weights: Floats, space: Space, width: float, limit: int
 ) -> Ints:
-    """List the tuples of at least half the weight with all points within `width`."""
+    """List the tuples whose samples have at least half the weight.
+
+    Only tuples whose points are all within `width` of each other are listed.
+    """
     points = measures.locations[measures.sites]
     members, skipped = np.zeros((1, 0), np.int64), np.zeros(1)
     for i, weight in enumerate(weights):

@@ -68,7 +68,7 @@ def solve_on_tuples(
 def solve_on_centroids(
     problem: Problem, centers: Floats
 ) -> tuple[Floats, Floats, float]:
-    """Solve the fixed-support programme on the centroid set; return the same."""
+    """Solve the programme on the centroid set; return positions, masses and a bound."""
     solution = solve_lp(problem, centers)
     return *solution.center.atoms(0), solution.lower_bound
 

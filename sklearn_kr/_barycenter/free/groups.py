@@ -63,8 +63,9 @@ def label_groups(space: Space, points: Floats, gap: float) -> Ints:
 def independent_parts(problem: Problem) -> tuple[list[Problem], float]:
     """Split a problem at gaps of 2C, across which no atom can serve two points.
 
-    Groups that at most half of the weight visits hold no mass. They are left out, and
-    what they add to `F` is returned too.
+    A group of points gets no mass unless the samples with points in it have more than
+    half of the weight. The other groups are left out of the parts. The second result is
+    what they add to `F`.
     """
     measures, space, C = problem.measures, problem.transport.space, problem.transport.C
     if not space.is_metric or math.isinf(C):

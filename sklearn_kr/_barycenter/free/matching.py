@@ -208,9 +208,10 @@ class Matching:
     def shrunk(self) -> "Matching":
         """Remove the mass that costs more than it saves.
 
-        With each sample's cheapest links at the bottom of an atom, a thin layer saves
-        `sum w_i (C^p - d_i^p)` over the links through it, and costs `C^p / 2`. Higher
-        layers save less, so the atom is cut where the two meet.
+        Think of an atom as a stack of thin layers, with each sample's cheapest links at
+        the bottom. A layer saves `sum w_i (C^p - d_i^p)` over the links through it, and
+        costs `C^p / 2`. Higher layers save less. So the atom is cut at the height where
+        a layer saves as much as it costs.
         """
         penalty = self.samples.cost_function.penalty
         if (reachable := self.within_reach()) is not self:
@@ -238,7 +239,10 @@ class Matching:
         return self.resized(cuts * self.masses, self._flows_below(cuts, bottoms))
 
     def _regions(self, leaders: Ints) -> Iterator[Ints]:
-        """Yield the atoms within reach of each leader that is in no earlier region."""
+        """Yield the region of each leader: the atoms within its reach.
+
+        A leader that lies in an earlier region is skipped.
+        """
         space, reach = self.samples.space, self.samples.cost_function.reach
         covered = np.zeros(len(self.masses), dtype=bool)
         while len(leaders := leaders[~covered[leaders]]):
@@ -255,9 +259,10 @@ class Matching:
     def surplus(self, slopes: Floats) -> Floats:
         """Guess how much of each atom could go if the plans were solved again.
 
-        Samples may all leave mass idle in a region, yet each at different atoms, so
-        that `shrunk` finds none. The median of that idle mass is taken from the atoms
-        with the largest `slopes`, the derivatives of `F` by their masses.
+        All samples may leave mass idle in a region, but each at different atoms.
+        `shrunk` then finds nothing to remove. So this takes the median of the samples'
+        idle mass in the region, from the atoms with the largest `slopes`. A slope is
+        the derivative of `F` by an atom's mass.
         """
         samples, n = self.samples, len(self.masses)
         pairs = self.atoms * len(samples.weights) + samples.owners[self.targets]
@@ -332,10 +337,11 @@ class Matching:
         return Matching.joined(*parts(chosen))
 
     def twinned(self, rng: np.random.RandomState) -> tuple[Floats, Floats]:
-        """Return the atoms, with each that serves only whole points cut in two.
+        """Return the atoms, after halving those whose links all take their full mass.
 
-        `split` sees no gain there, and equal halves would get the same plans. So each
-        half is nudged toward a random one of its points.
+        `split` sees no gain in cutting such an atom, and two halves at one place would
+        get the same plans. So each half is nudged toward one of the atom's points,
+        chosen at random.
         """
         is_whole = (self.by_atom(self.flows * self.is_part) == 0) & (
             self.by_atom(self.flows) > 0

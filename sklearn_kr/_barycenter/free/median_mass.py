@@ -1,9 +1,10 @@
 """The last move of a local search: bringing the total mass to the samples' median.
 
-For a large C some optimum has the median total. Close to it, about half of the weight
-wants more mass and half wants less, so the slopes of `F` by the masses nearly cancel.
-A change then pays only after the other atoms have moved, which no slope foretells. So
-it is made on trust, given some sweeps, and kept if it has lowered the cost.
+For a large C, some optimum has the median total. Near that total, about half of the
+weight wants more mass and half wants less, so the derivatives of `F` by the masses
+nearly cancel. A change of mass then pays only after the other atoms have moved, and no
+derivative predicts that. So we simply make the change, run some sweeps, and keep the
+result if its cost is lower.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ _PATIENCE = 3
 
 
 def _missing_mass(matching: Matching) -> float:
-    """Return what the atoms lack of a median total; an excess is negative."""
+    """Return the mass to add for a median total, negative if there is too much."""
     samples, mass = matching.samples, matching.masses.sum()
     nearest = np.clip(mass, *median_interval(samples.measures.totals, samples.weights))
     return float(nearest - mass) if abs(nearest - mass) > NOISE * mass else 0.0
@@ -31,8 +32,8 @@ def _changed(
 ) -> tuple[Floats, Floats] | None:
     """Add `amount` by doubling the cheapest atoms, or remove it from the dearest.
 
-    Return None if moving atoms is unlikely to win back what that costs: more for each
-    unit than a unit now pays for its transport.
+    Return None if moving the atoms is unlikely to win back the cost of the change. That
+    is so if the change costs more, for unit mass, than transport does now.
     """
     positions, masses = matching.positions, matching.masses
     prices = np.sign(amount) * slopes

@@ -11,7 +11,8 @@ from ..._common.types import Floats, Ints
 from ..._numerics.linear_program import LinearProgram, Optimum, incidence, solve_program
 from ..normalised import Normalised
 
-# The first solve has this many of the tuples that save most, and this many a point.
+# The first solve takes the tuples that save most. It takes `_FIRST_TUPLES` of them, and
+# `_TUPLES_PER_POINT` more for each point.
 _FIRST_TUPLES = 500
 _TUPLES_PER_POINT = 4
 

@@ -1,13 +1,14 @@
 """A cheap lower bound on the free-support optimum, from plans between samples.
 
-An atom that serves two points `d` apart pays at least `2^(1-p) d^p` for them, and a
-point that is left out, or whose atom serves none of the other sample, costs `C^p / 2`.
-So for any `b`, in a metric space,
+An atom that serves two points `d` apart pays at least `2^(1-p) d^p` for them. A point
+costs `C^p / 2` if no atom serves it, or if its atom serves no point of the other
+sample. So for any `b`, in a metric space,
 
     cost_C(b, mu) + cost_C(b, nu) >= 2^(1-p) cost_D(mu, nu),   D = 2^(1-1/p) C.
 
-Pairing the lightest samples with the heaviest makes the sum at least the least mean
-mass floor. For two samples of equal weight in a normed space it is the optimum.
+The lightest samples are paired with the heaviest. The sum over the pairs is then at
+least the bound that the differences in total mass give. For two samples of equal weight
+in a normed space, the sum is the optimum.
 """
 
 from dataclasses import replace
@@ -21,7 +22,7 @@ from ..totals import times_power
 
 
 def pair_bound(problem: Problem) -> float:
-    """Return a proof from at most one transport problem for each sample."""
+    """Return a lower bound, from at most one transport problem for each sample."""
     measures, transport = problem.measures, problem.transport
     bound = Normalised(problem, measures.locations).to_user(0.0)
     if transport.space.is_metric:

@@ -33,21 +33,23 @@ from .matching import single_measure
 _SHARE = 0.25
 
 
-# A round has between these many iterations, as many as this much work allows. An
-# iteration visits each point, and each pair of candidate and sample.
+# A round has as many iterations as `_ROUND_WORK` allows, within the limits `_STEPS`. An
+# iteration visits each point, and each pair of a candidate and a sample.
 _STEPS = (250, 4000)
 _ROUND_WORK = 2e7
 
-# A round adds at least this many candidates, or this share of those it has.
+# A round adds `_ENTERING_SHARE` times as many candidates as there are, and at least
+# `_LEAST_ENTERING`.
 _LEAST_ENTERING = 100
 _ENTERING_SHARE = 0.3
 
-# Candidates are kept up to this many for each atom of the first measure, or this many
-# pairs with a point if that allows more.
+# A round keeps `_CANDIDATES_PER_ATOM` candidates for each atom of the first measure. It
+# keeps more if they form at most `_CANDIDATE_PAIRS` pairs with the points.
 _CANDIDATES_PER_ATOM = 10
 _CANDIDATE_PAIRS = 10**7
 
-# Work stops when this many rounds have not closed this share of the gap.
+# The search stops once `_PATIENCE` rounds have together closed less than the share
+# `_PROGRESS` of the gap.
 _PATIENCE = 6
 _PROGRESS = 0.15
 
@@ -73,15 +75,19 @@ def bound_everywhere(
     """Return the bound that any potentials prove over all of space, in user's units."""
     masses = program.atom_weights * program.masses
     value = float(dot(g - DUAL_ROUNDING * np.abs(g), masses))
-    # No optimum is heavier than twice the mean, and beyond the other limit the mass
-    # floor alone exceeds the value.
+    # Two limits hold for the mass of an optimum. It is at most twice the samples' mean
+    # mass. And if it were more than `value / cap` above that mean, the mass floor alone
+    # would exceed `value`.
     most_mass = masses.sum() + min(masses.sum(), max(value, 0.0) / program.cap)
     minimum = least_slack(program, g, max(tol, COST_ACCURACY) * abs(value) / most_mass)
     return program.to_user(value + minimum.bound * most_mass - program.floor), minimum
 
 
 def _thinned(program: Normalised, center: Measures, n_most: int) -> Measures:
-    """Move all mass to the heaviest atoms: an iteration leaves some everywhere."""
+    """Move all mass to the `n_most` heaviest atoms.
+
+    The fixed-support iteration leaves a little mass on almost every candidate.
+    """
     positions, masses = center.atoms(0)
     if len(masses) <= n_most:
         return center
@@ -146,7 +152,8 @@ def tighten(
             bound, minimum = bound_everywhere(program, proof.g, _SHARE * tol)
             proven = max(proven, bound)
             n_entering = max(least_entering, int(_ENTERING_SHARE * len(candidates)))
-            # Drawing by slack, rather than taking the least, reaches every minimum.
+            # Draw new candidates at random, the likelier the lower their slack is.
+            # Taking only the lowest would miss all local minima but the deepest.
             following = [
                 candidates[np.argsort(proof.slack, kind="stable")[:n_kept]],
                 _draw(minimum.points, -minimum.slacks, n_entering, rng),

@@ -20,10 +20,11 @@ from ..._geometry.coordinates.norm import NormSpace
 from ..._geometry.space import Space
 from ..._measures.packed import Measures
 
-# Smaller factors count as zero, so that no product of two is subnormal, which is slow.
+# A factor with a smaller exponent counts as zero. The product of two factors is then
+# never subnormal, which would be slow.
 _LEAST_EXPONENT = -345.0
 
-# In a sum above this, such factors would have been lost in rounding anyway.
+# A sum above this is right even without those factors, since rounding would lose them.
 _TRUSTED_SUM = 1e-125
 
 #: A term this many times `reg` below the largest does not change a sum.
@@ -65,7 +66,10 @@ def _soft_maxima(
     reg: float,
     out: Floats,
 ) -> None:
-    """Fill the zeros of `out`; `factors[:, j]` is `exp((lines[j] - tops[j]) / reg)`."""
+    """Write the soft maximum of each of the `lines` at each target to `out`.
+
+    `out` must be zero at first. `factors[:, j]` is `exp((lines[j] - tops[j]) / reg)`.
+    """
     for row in range(len(out)):
         first, last = indptr[row], indptr[row + 1]
         for k in range(first, last):
@@ -88,7 +92,7 @@ def _exp_or_zero(exponents: Floats) -> Floats:
 
 
 class _Factor:
-    """Costs from sources to targets: all there are, or those along one axis."""
+    """The costs from sources to targets, either in full or along one axis of a grid."""
 
     def __init__(self, costs: Any) -> None:
         self.indptr = costs.indptr.astype(np.int64)
@@ -161,9 +165,9 @@ def _require_pairs(n_pairs: float) -> None:
 class Gibbs:
     """The kernel between the atoms of each sample and the candidates.
 
-    `cost` maps distances to costs, and pairs beyond `radius` may be left out. `power`
-    is p if the cost is a multiple of `d^p`: between grids it is then a sum over the
-    axes under the p-norm, and is applied one axis at a time.
+    `cost` maps distances to costs, and pairs beyond `radius` may be left out. If the
+    cost is a multiple of `d^p`, then `power` is p. Between two grids under the p-norm,
+    such a cost is a sum over the axes, so the kernel is applied one axis at a time.
     """
 
     def __init__(
@@ -227,7 +231,7 @@ class Gibbs:
         return self._apply(self._backward, at_candidates, reg)[self._slots]
 
     def mean_costs(self, at_candidates: Floats, reg: float) -> Floats:
-        """Return, at each atom, the mean cost under the terms of `to_atoms`."""
+        """Return each atom's mean cost, weighted by the terms that `to_atoms` sums."""
         totals = self.to_atoms(at_candidates, reg)
         totals[totals == -np.inf] = 0.0
         means = np.zeros(len(totals))

@@ -50,7 +50,7 @@ class _Entropy:
 
 
 class Model(NamedTuple):
-    """A cost and a penalty, in units of `scale` in which typical costs are about 1."""
+    """A cost and a penalty, divided by `scale` so that typical costs are near 1."""
 
     cost: Callable[[Floats], Floats]
     radius: float  # no mass moves this far

@@ -6,8 +6,9 @@ masses (Chizat, Peyré, Schmitzer and Vialard, 2018). Only those two steps depen
 the marginals are penalised, so one iteration serves the KR barycenter here and the two
 in `hellinger.py`.
 
-It works on potentials, never on their exponentials. `reg` falls in stages from the
-scale of the costs, and each stage has Nesterov's momentum, reset when it overshoots.
+The iteration works on potentials, never on their exponentials. `reg` starts at the
+scale of the costs, and falls in stages. Each stage uses Nesterov's momentum, which is
+reset whenever a step overshoots.
 """
 
 from dataclasses import dataclass
@@ -29,12 +30,13 @@ _COOLING = 0.25
 #: Below this share of the potentials' scale, smoothing is lost in their rounding.
 LEAST_REG = 1e-11
 
-# By default the smoothing is at most this share of the penalty on mass, and at least
-# that share of the largest cost.
+# The default smoothing is at most `_DEFAULT_SHARE` of the penalty on mass. Within that
+# limit, it is at least `_LEAST_DEFAULT` of the largest cost.
 _DEFAULT_SHARE = 0.01
 _LEAST_DEFAULT = 1e-7
 
-# Entropic masses are never zero. Those below this share of the largest atom become so.
+# Entropic masses are never zero. Those below this share of the largest atom are set to
+# zero.
 _DUST = 1e-15
 
 # A KR barycenter with less than this share of the samples' mean mass is the empty one.
@@ -65,8 +67,9 @@ class _Shortfall:
     def at_candidates(
         self, reached: Floats, weights: Floats, reg: float
     ) -> tuple[Floats, Floats]:
-        # The level makes the weighted mean of f zero. That mean is concave and
-        # piecewise linear in it, so Newton's steps only ever cap more samples.
+        # Find the level at which the weighted mean of f is zero. That mean is concave
+        # and piecewise linear in the level. So each of Newton's steps can only put more
+        # samples at the cap, and the loop ends.
         free = reached > -np.inf
         finite = np.where(free, reached, 0.0)
         while True:
@@ -111,8 +114,8 @@ def run_scaling(
 ) -> Scaled:
     """Iterate from the first of `regs` down to the second.
 
-    A stage ends when a step changes the marginals by a relative `tol`. Each of
-    `atom_weights` is that of the atom's sample.
+    A stage ends when a step changes the marginals by at most a relative `tol`.
+    `atom_weights` has, for each atom, the weight of its sample.
     """
     reg, last_reg = max(regs), regs[1]
     log_masses = np.log(masses)

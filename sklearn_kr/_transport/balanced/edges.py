@@ -1,8 +1,9 @@
 """Balanced transport on a tree or a line for p = 1, as an L1 distance.
 
-An edge carries the difference between the two masses beyond it. So each measure becomes
-a vector of those masses times the lengths, once for all its pairs. On a phylogeny this
-is weighted UniFrac.
+The flow on an edge is the difference between the masses that the two measures have
+below it. So each measure becomes a vector with one entry for each edge: the mass below
+the edge, times its length. The vector serves all pairs of that measure. On a phylogeny
+this distance is weighted UniFrac.
 """
 
 import numpy as np
@@ -22,14 +23,16 @@ from .totals import Side, add_exactly, judge, surplus
 # All pairs go through this many edges at a time, so that their vectors stay in cache.
 _BLOCK = 256
 
-# Vectors are padded to a multiple of this length, which one turn of a loop sums.
+# Vectors are padded to a multiple of this length, which one turn of the vectorised loop
+# adds up.
 _TURN = 16
 
-# The most entries of all vectors, and of differences between two returns to Python.
+# All vectors together have at most `_MOST_ENTRIES` entries. A kernel returns to Python
+# after it has summed `_TERMS_PER_CALL` differences.
 _MOST_ENTRIES, _TERMS_PER_CALL = 2**23, 2**28
 
-# Filling an entry of a vector takes as long as this many differences, and a general
-# solver as long as the second number for each atom.
+# Two times, in units of the time to sum one difference. The first is for filling one
+# entry of a vector. The second is what a general solver takes for each atom.
 _ENTRY_WORK, _ATOM_WORK = 20, 200
 
 
@@ -51,10 +54,11 @@ def _fill_vectors(
     vectors: Floats,
     norms: Floats,
 ) -> None:
-    """Write the totals of a side, whose places are nodes, its vectors and their sums.
+    """Write the total, the vector and the vector's sum for each measure of a side.
 
-    `costs` are those of the edge above each node but the root. `vectors` is zero at
-    first, and has room for the root too; `rests` is scratch for one row.
+    The places of the side's atoms are nodes. `costs` has the cost of the edge above
+    each node but the root. `vectors` must be zero at first, with a column for the root
+    too. `rests` is scratch for one row.
     """
     (indptr, nodes, masses, totals, _), root = side, len(costs)
     for i in range(len(vectors)):
@@ -107,7 +111,7 @@ def _judge_all(
 ) -> None:
     """Write the status and the sums of each pair to `out`, given its cost."""
     for k in range(len(costs)):
-        # A surplus was taken to the root, which is within twice the reach.
+        # The vectors move any surplus to the root, which is within twice the reach.
         error = EPS * (norms[0][X[4][k]] + norms[1][Y[4][k]])
         error += 2 * penalty * surplus(X, Y, k)
         out[0][k] = judge(X, Y, k, costs[k], costs[k] / penalty, error, out[1])
@@ -160,7 +164,7 @@ class EdgeSums(Solver):
         return results
 
     def _in_halves(self, pairs: Pairs, results: Results) -> Results:
-        """Solve the pairs of each half of the side that has more measures."""
+        """Halve the side that has more measures, and solve the pairs of each half."""
         X, Y, rows, cols = pairs[:4]
         is_late = rows >= len(X) // 2 if len(X) > len(Y) else cols >= len(Y) // 2
         for chosen in map(np.flatnonzero, (~is_late, is_late)):

@@ -3,9 +3,10 @@
 Mass is matched again, in the two parts of `exact_mass`, so that the lightest atom keeps
 its digits. A surplus is left at the end of the staircase.
 
-On a circle, the potentials of one rotation rise with each lap by the slope of the cost.
-Those of two rotations, one on each side of the best, are mixed so that the slopes
-cancel. The mixture is periodic, and its value is where the two tangents cross.
+On a circle, potentials must be periodic. Those of a single rotation are not: with each
+lap they rise by the slope of the cost at that rotation. So we mix the potentials of two
+rotations, one on each side of the best, with weights that cancel the slopes. The dual
+value of the mixture is the height at which the two tangents cross.
 """
 
 from typing import Any
@@ -20,13 +21,17 @@ from ..solver import SOLVED, Plan, Results
 from .staircase import climb, rotate
 from .totals import Side
 
-#: A pair's row of turns: its best rotation, two others, and their potentials' weights.
+#: The columns of `turns`, which has a row for each pair. They hold the best rotation,
+#: the two rotations whose potentials are mixed, and the two weights of that mixture.
 BEST, ENDS, WEIGHTS = 0, 1, 3
 
 
 @step
 def _match(a: Any, b: Any, n: int, m: int, moves: Any, count: int) -> int:
-    """Take matched mass from `a[:n]` and `b[:m]`, and add it to `count` moves."""
+    """Match `a[:n]` with `b[:m]` in order, and leave the unmatched mass in them.
+
+    The matches are appended to the first `count` moves. Returns the new count.
+    """
     (sources, targets, masses), i, j = moves, 0, 0
     while i < n and j < m:
         source_ends = value(a[i] - b[j]) <= 0
@@ -50,10 +55,11 @@ def _trace(
     scratch: tuple[Floats, Any],
     plan: Any,
 ) -> int:
-    """Write the `plan` of the solved pairs, for sorted atoms; return its moves' number.
+    """Write the `plan` of the solved pairs, and return the number of its moves.
 
-    `rotations` are the period, which is 0 on a line, and the turns. `layout` has each
-    pair's status, and where its atoms start in the plan on either side.
+    Atoms are numbered in sorted order. `rotations` are the period, which is 0 on a
+    line, and the turns. `layout` has each pair's status, and where its atoms start in
+    the plan on either side.
     """
     (period, turns), (status, of_x, of_y), count = rotations, layout, 0
     sources, targets, masses, destroyed, created, f, g = plan
@@ -98,7 +104,11 @@ def _trace(
 
 
 def _under_the_penalty(plan: Plan, of_x: Ints, of_y: Ints, penalty: float) -> Plan:
-    """Shift each pair's potentials; a side with a surplus reaches half the penalty."""
+    """Shift each pair's potentials so that none is above half the penalty.
+
+    If a side has mass left over, its largest potential becomes exactly half the
+    penalty.
+    """
     sides = (plan.f, plan.destroyed, of_x[:-1]), (plan.g, plan.created, of_y[:-1])
     most_f, most_g = (np.maximum.reduceat(h, starts) for h, _, starts in sides)
     has_left = [np.add.reduceat(left, starts) > 0 for _, left, starts in sides]
@@ -109,7 +119,7 @@ def _under_the_penalty(plan: Plan, of_x: Ints, of_y: Ints, penalty: float) -> Pl
 
 
 def _positions(side: Side, order: Ints | None, offsets: Ints) -> Ints:
-    """Return where in the plan of all pairs each of their sorted atoms belongs."""
+    """Return the index of each sorted atom in the joint plan of all pairs."""
     slots = np.arange(offsets[-1])
     if order is None:
         return slots

@@ -1,12 +1,14 @@
 """Balanced transport on a line or a circle, for any p, by merging quantiles.
 
-On a line mass is matched in order, along a staircase of pairs of atoms. The potentials
-that are tight on it are optimal, and C does not bind if the largest `f + g` is within
-the penalty. Wrong masses change the cost by at most the variation of the potentials.
+On a line, mass is matched in order, along a staircase of pairs of atoms. Potentials
+that are tight on the staircase are optimal, and C does not bind if the largest `f + g`
+is at most the penalty. An error in the masses changes the cost by at most that error
+times the *variation* of the potentials, which is the sum of their absolute steps.
 
-On a circle the second measure is first rotated by some mass. The cost is convex and
-piecewise linear in that rotation (Delon, Salomon and Sobolevski 2010), so crossing the
-tangents at both ends of an interval finds the least, and proves it.
+On a circle, the second measure is first rotated by some amount of mass. The cost is
+convex and piecewise linear in that rotation (Delon, Salomon and Sobolevski 2010). The
+search keeps an interval around the best rotation, and next tries the point where the
+tangents at its two ends cross. That crossing is a lower bound too.
 """
 
 from typing import Any
@@ -41,7 +43,7 @@ def _best_rotation(
     y, B, total = scratch[0], scratch[1], second[1][second[3]]
     rotated = y, B, np.int64(0), second[3] - second[2] + 1
     noise = EPS * (first[3] - first[2] + rotated[3] + 2)
-    # Each end is its rotation, its cost, its slope and its variation.
+    # Each end of the interval is a tuple of its rotation, cost, slope and variation.
     low = high = (0.0, 0.0, 0.0, 0.0)
     best, moved, gap, turn = np.inf, 0.0, np.inf, 0.0
     for n_tried in range(_MOST_TRIES):
@@ -82,11 +84,11 @@ def _solve_pairs(
     out: tuple[Ints, Floats],
     k: int,
 ) -> int:
-    """Solve pairs from the k-th on for a while, and return the next.
+    """Solve pairs from the k-th on for one slice of work, and return the next pair.
 
-    `A` and `B` are the mass up to each atom, `cost` has the fields of a `CostFunction`,
-    and `out` takes the status and the sums. `circle` is None on a line, or else the
-    period, scratch for a rotated measure, and a row of turns for each pair.
+    `A` and `B` are the cumulative masses, `cost` has the fields of a `CostFunction`,
+    and `out` takes the status and the sums. `circle` is None on a line. Otherwise it
+    has the period, scratch for a rotated measure, and a row of turns for each pair.
     """
     (status, sums), budget = out, _STEPS_PER_CALL
     while k < len(status) and budget > 0:
@@ -102,7 +104,7 @@ def _solve_pairs(
                 first, second, cost, circle[0], circle[1], circle[2][k]
             )
             budget -= _MOST_TRIES * n_steps
-        # A level is rounded once, and twice more by a rotation.
+        # A cumulative mass is rounded once, and twice more by a rotation.
         wrong = surplus(X, Y, k) + EPS * X[3][i, 0] * (1 if circle is None else 3)
         status[k] = judge(X, Y, k, transport, moved, wrong * variation + gap, sums)
         k += 1

@@ -29,7 +29,10 @@ def _accumulate(
 
 
 def prepare(measures: Measures, indices: Ints) -> tuple[Side, Floats, Ints | None]:
-    """Return a side with its atoms in order, the mass up to each, and any new order."""
+    """Return a side with its atoms sorted, their cumulative masses, and their order.
+
+    The order is None if the atoms were sorted already.
+    """
     indptr, masses, order = measures.indptr, measures.masses, None
     keys = measures.locations.take(measures.sites)
     levels, totals = np.empty(len(keys)), np.empty((len(indptr) - 1, 2))
@@ -43,11 +46,13 @@ def prepare(measures: Measures, indices: Ints) -> tuple[Side, Floats, Ints | Non
 def climb(
     first: Any, second: Any, cost: Any, ceiling: float, potentials: Any
 ) -> tuple[float, float, float, float]:
-    """Match two measures in order; each is its keys, levels, first and last atom.
+    """Match two measures in order.
 
-    Returns the cost, the mass moved, the variation of the potentials and the last `g`
-    less the first. The variation is infinite if some `f + g` passes the `ceiling`.
-    `potentials` is None, or two arrays that take `f` and `g`.
+    Each measure is given as its positions, its cumulative masses, and the indices of
+    its first and last atom. `potentials` is None, or two arrays that take `f` and `g`.
+
+    Returns the cost, the mass moved, the variation of the potentials, and the last `g`
+    minus the first. The variation is infinite if some `f + g` is above the `ceiling`.
     """
     (x, A, i, last_i), (y, B, j, last_j), p, per_unit = first, second, cost[1], cost[3]
     transport = moved = variation = done = before = 0.0
@@ -75,9 +80,10 @@ def climb(
 
 @step
 def rotate(second: Any, period: float, turn: float, y: Floats, B: Floats) -> int:
-    """Cut a measure open at the mass `turn`, into `y` and `B`; return the atom cut.
+    """Cut a measure on a circle open at the cumulative mass `turn`.
 
-    That atom comes first, and again last.
+    The new positions go to `y`, and the new cumulative masses to `B`. The atom that is
+    cut appears twice, first and last. Returns the index of that atom.
     """
     keys, levels, j, last = second
     first, total = j, levels[last]

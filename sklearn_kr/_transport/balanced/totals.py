@@ -6,8 +6,9 @@ from ..._measures.packed import Measures
 from ..._numerics.tolerances import SOLVER_ACCURACY, UNDERFLOW
 from ..solver import INACCURATE, MOVED, SOLVED, TRANSPORT, UNMATCHED
 
-#: One side of some pairs: its measures' `indptr`, the place and the mass of each atom,
-#: each measure's total as a rounded sum and its remainder, and each pair's measure.
+#: One side of some pairs. The five fields are the `indptr` of its measures, the place
+#: of each atom, the mass of each atom, the total of each measure (as a rounded sum and
+#: its remainder), and the number of each pair's measure.
 Side = tuple[Ints, Floats, Floats, Floats, Ints]
 
 
@@ -41,7 +42,8 @@ def judge(
     sums[k, UNMATCHED] = surplus(X, Y, k)
     if error + UNDERFLOW * max(1.0, X[3][X[4][k], 0]) <= SOLVER_ACCURACY * transport:
         return SOLVED
-    # Nothing is negligible beside a cost of 0, which identical measures have.
+    # Identical measures have a cost of 0, beside which no error is negligible. So they
+    # are recognised by comparing their atoms.
     i, stop, j, end = X[0][X[4][k]], X[0][X[4][k] + 1], Y[0][Y[4][k]], Y[0][Y[4][k] + 1]
     while i < stop and j < end and X[1][i] == Y[1][j] and X[2][i] == Y[2][j]:
         i, j = i + 1, j + 1

@@ -4,10 +4,11 @@ In the terms of `offsets`, it is the least value of::
 
     sum gap[k] * |surplus[k] - offset[k]| + penalty / 2 * |offset[k] - offset[k - 1]|
 
-The best cost of the first `k` steps is a convex function of `offset[k]`, whose slope
-climbs from `-penalty / 2` to `penalty / 2` in a few rises. A step adds a rise of twice
-its gap at its surplus, and trims the gap from the rises at either end. The rises are
-kept in order in a short ring; where they do not fit, bisection is the faster method.
+The best cost of the first `k` steps is a convex function of `offset[k]`. Its slope
+climbs from `-penalty / 2` to `penalty / 2` in a few jumps, called *rises*. Each step
+adds a rise of twice its gap at its surplus, and then takes the gap off the rises at
+both ends. The rises are kept in order in a short ring buffer. If they do not fit,
+bisection is faster, and takes over.
 """
 
 from typing import NamedTuple
@@ -87,7 +88,7 @@ def flat_sums(
             low, high = _insert(ring, low, high, sweep.surplus[k], 2 * slope)
             low, high = _trim(rises, low, 1, slope), _trim(rises, high, -1, slope)
         sweep.offset[k], sweep.ceiling[k] = levels[low & _MASK], levels[high & _MASK]
-    # Backwards, each offset is the later one, clamped to the bounds that its step left.
+    # Go backwards. Each offset is the next one, clamped to the bounds of its own step.
     later = sweep.surplus[n_steps]
     transport = unmatched = moved = later_flow = 0.0
     for k in range(n_steps - 1, 0, -1):

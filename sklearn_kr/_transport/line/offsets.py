@@ -5,17 +5,20 @@ the mass of the first measure so far less that of the second, and the `offset` i
 mass destroyed so far less that created. The offsets fix the plan, because what is left
 is matched in order.
 
-Cut the surplus at some level. It crosses upwards at sources and downwards at targets,
-in turn, which parts the sweep into *runs*. A thin slice of mass at that level either
-moves between the two ends of a run, shifting the matches in between, or is destroyed at
-one end and created at the other. For a convex cost, the slices of different levels can
-be chosen independently, and their choices are nested, as in Hochbaum's method for total
-variation ("An efficient algorithm for image segmentation, Markov random fields and
-related problems", 2001). So one linear pass tells, for every `k`, whether the offset is
-above the level, and parts the sweep into *pieces* that are bisected on their own.
+Choose some level. The surplus crosses it in turn upwards, at a source, and downwards,
+at a target. These crossings cut the sweep into *runs*. A thin slice of mass at that
+level has two choices in each run. It can move between the two ends of the run, which
+shifts the matches in between, or it can be destroyed at one end and created at the
+other.
 
-A piece's bounds then move to the nearest *corners*: levels at which a source and a
-target end together, and the only ones at which a choice can change. That makes the
+For a convex cost, the slices of different levels can choose independently, and their
+choices are nested. Hochbaum's method for total variation rests on the same fact ("An
+efficient algorithm for image segmentation, Markov random fields and related problems",
+2001). So one linear pass tells, for every `k`, whether the offset is above the level.
+That cuts the sweep into *pieces*, each of which is bisected on its own.
+
+A piece's bounds then move to the nearest *corners*. A corner is a level at which a
+source and a target end together, and a choice can change only there. That makes the
 result exact, after about `log n` passes. No pair of atoms is ever listed.
 """
 
@@ -40,14 +43,14 @@ class Sweep(NamedTuple):
     n_sources: Ints  # among those atoms
     position: Floats  # of the latest atom
     surplus: Masses
-    offset: Masses  # until it is settled, a piece has its lower bound at its first step
-    ceiling: Masses  # and its upper bound
-    last: Ints  # and its last step
+    offset: Masses  # an unsettled piece keeps its lower bound here, at its first step
+    ceiling: Masses  # the piece's upper bound, at the same index
+    last: Ints  # the piece's last step, at the same index
     pending: Ints  # a stack of the first steps of pieces
     # By run, within the current piece:
     run_start: Ints
     gain: Floats  # from moving the slice, given the best choice for the earlier runs
-    corner_above: Masses  # the nearest to the level
+    corner_above: Masses  # the corners that are nearest to the level
     corner_below: Masses
 
 
@@ -55,7 +58,10 @@ class Sweep(NamedTuple):
 def _add_piece(
     sweep: Sweep, size: int, first: int, last: int, floor: complex, ceiling: complex
 ) -> int:
-    """Settle a piece whose bounds meet, or else push it; return the stack's size."""
+    """Push a piece on the stack, and return the new size of the stack.
+
+    If the piece's bounds meet, its offsets are known, and are written instead.
+    """
     if value(ceiling - floor) <= 0:
         for k in range(first, last + 1):
             sweep.offset[k] = floor
@@ -147,7 +153,10 @@ def _choose_runs(
     starts_above: bool,
     cost: CostFunction,
 ) -> None:
-    """Leave a positive gain on the runs whose slice moves. No two are neighbours."""
+    """Choose the runs whose slice moves, and mark them by a positive gain.
+
+    No two neighbouring runs are chosen.
+    """
     sweep.gain[0] = sweep.gain[last_run] = 0.0
     for run in range(1, last_run):
         if cost.p == 1:

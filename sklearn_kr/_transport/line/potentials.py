@@ -1,9 +1,10 @@
 """Dual potentials for an optimal plan on a line.
 
-The matches of the plan form a staircase. A convex cost has the Monge property, so
-potentials that are tight on every match, and feasible across each pair of consecutive
-matches, are feasible on all matched atoms. That leaves a chain of interval constraints
-on the potential of each match's source, which one pass narrows and a second solves.
+The matches of the plan form a staircase. Take potentials that are tight on every match,
+and feasible across each two consecutive matches. A convex cost has the Monge property,
+so these potentials are feasible on all matched atoms. What remains is a chain of
+interval constraints, one on the potential of each match's source. A forward pass
+narrows the intervals, and a backward pass picks a value in each.
 """
 
 import numpy as np

@@ -33,7 +33,8 @@ from .flat import RING_SIZE, Ring, flat_sums
 from .offsets import Sweep, allocate_sweep, bisect, start_pieces
 from .potentials import set_potentials
 
-# For p > 1 the simplex is faster on so few bins, if C is under so many mean spacings.
+# For p > 1 the simplex is faster if a line has at most `_SHORT_LINE` bins, and C is
+# less than `_FEW_SPACINGS` times their mean spacing.
 _SHORT_LINE = 500
 _FEW_SPACINGS = 5
 
@@ -43,7 +44,7 @@ _BYTES_PER_ATOM = 280
 # Steps swept between two returns to Python.
 _STEPS_PER_CALL = 4_000_000
 
-# About how often a solve sweeps its steps.
+# A solve passes over its steps about this many times.
 _PASSES = 10
 
 
@@ -102,10 +103,10 @@ def _load(
     scale: float,
     cancels: bool,
 ) -> tuple[int, float]:
-    """Merge two measures into a sweep; return its steps, and the mass it lost.
+    """Merge two measures into a sweep; return its length, and the mass rounded away.
 
-    `measures` are positions and masses `x, a, y, b`, the masses to be multiplied by
-    `scale`. With `cancels`, a source and a target at one position become their
+    `measures` are the positions and masses `x, a, y, b`. The masses are multiplied by
+    `scale`. With `cancels`, a source and a target at one position are replaced by their
     difference.
     """
     x, a, y, b = measures
@@ -148,7 +149,7 @@ def _match_in_order(
     matches: _Matches,
     sums: Floats,
 ) -> int:
-    """Fill in the plan of a settled sweep and its sums; return its size."""
+    """Fill in the plan and the sums of a settled sweep; return the number of moves."""
     supply, demand = matches.supply, matches.demand
     transport = unmatched = moved = 0.0
     n = m = 0
@@ -225,8 +226,8 @@ def _write_side(
 ) -> None:
     """Write the unmatched masses and the potentials of measure `i` to the two `out`.
 
-    `side` has the atom, the unmatched mass and the potential of each step of its sweep,
-    and `other` the other measure's potentials.
+    `side` describes the measure's atoms that are in the sweep: their numbers, their
+    unmatched masses and their potentials. `other` has the other measure's potentials.
     """
     (atoms, dropped, own), (left, potentials), highest = side, out, 0.0
     for potential in other:
@@ -252,7 +253,8 @@ def _advance_with_plans(
 ) -> tuple[Any, ...]:
     """Go on as `_advance` does, and fill in the `plan` of all pairs.
 
-    `offsets` tell where each pair's atoms start. It has a move for each of them.
+    `offsets` tell where each pair's atoms start. The plan must have room for as many
+    moves as there are atoms.
     """
     (sweep, _, found), budget = buffers, _STEPS_PER_CALL
     while budget > 0 and cursor.pair < len(pairs.rows):

@@ -2,7 +2,7 @@
 
 Optimal potentials rise as fast as the cost does, so a box's largest potential is a poor
 bound. Each box therefore also has a plane that lies above its potentials. The cost is
-convex, so the cost less that plane has a cheap lower bound over the box, and a search
+convex, so the cost minus that plane has a cheap lower bound over the box. A search then
 opens only the few boxes around the best arcs. For the squared Euclidean distance the
 leaves are wide, since vector instructions price them.
 """
@@ -38,7 +38,7 @@ class _SinkBoxes(NamedTuple):
 
     g: Floats
     width: int  # sinks in a leaf
-    convex: bool  # whether the cost is, which it is not on a torus
+    convex: bool  # whether the cost is convex; on a torus it is not
     boxes: BoxTree
     peak: Floats
     base: Floats
@@ -85,7 +85,7 @@ def _fit_planes(sinks: _SinkBoxes, axes: Floats) -> None:
 
 @step
 def _is_quadratic(order: float, cost: CostFunction) -> bool:
-    """Tell whether reduced distances are the costs."""
+    """Tell whether the cost is the squared distance, as the k-d tree measures it."""
     return order == 2 and cost.p == 2 and cost.unit == 1
 
 
@@ -99,7 +99,7 @@ def _cost(order: float, cost: CostFunction, reduced: float) -> float:
 
 @step
 def _bound_quadratic(x: Floats, i: int, sinks: _SinkBoxes, node: int) -> float:
-    """Minimise the squared distance less the plane exactly, one axis at a time."""
+    """Return the least value over a box of the squared distance minus the plane."""
     bound = -sinks.base[node]
     for axis in range(x.shape[1]):
         lower, slope = sinks.boxes.lower[node, axis], sinks.slope[node, axis]
@@ -113,7 +113,7 @@ def _bound_quadratic(x: Floats, i: int, sinks: _SinkBoxes, node: int) -> float:
 def _bound_tangent(
     search: Lookup, cost: CostFunction, i: int, sinks: _SinkBoxes, node: int
 ) -> float:
-    """Replace the cost by its tangent plane at the middle of the box."""
+    """Bound the prices in a box, by the cost's tangent plane at the box's middle."""
     x, order, boxes, reduced = search.x, search.order, sinks.boxes, 0.0
     for axis in range(x.shape[1]):
         lower = boxes.lower[node, axis]
@@ -158,9 +158,10 @@ def _bound(
 def _price_leaf(
     search: Lookup, cost: CostFunction, g: Floats, first: int, size: int, limit: float
 ) -> int:
-    """Turn the reduced distances to a run of sinks into prices, infinite out of reach.
+    """Turn the reduced distances to a run of sinks into prices.
 
-    Returns how many are under `limit`. The plain loops become vector instructions.
+    A sink out of reach gets an infinite price. Returns how many prices are under
+    `limit`. The loops are kept plain, so that they become vector instructions.
     """
     prices, n_under = search.reduced, 0
     if _is_quadratic(search.order, cost):

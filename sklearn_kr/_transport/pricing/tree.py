@@ -1,14 +1,15 @@
 """Pricing on a tree, by branch and bound.
 
-Seen from a node, a sink is dominated by a nearer one whose price there is no higher:
-the cost is convex, so the nearer one stays cheaper for every source that comes by way
-of the node. The few sinks that nothing dominates are the node's *front*. One pass up
-the tree gives the front of the sinks below each node, and one pass down gives the front
-of all sinks. A front that grows too long is shortened in a way that can only lower its
-prices, so it still bounds them from below.
+Seen from a node, one sink *dominates* another if it is nearer and its price is no
+higher. The cost is convex, so the nearer sink then stays cheaper for every source whose
+path passes through the node. The few sinks that no other dominates are the node's
+*front*. One pass up the tree gives the front of the sinks below each node, and one pass
+down gives the front of all sinks. A front that grows too long is shortened in a way
+that can only lower its prices, so it still bounds them from below.
 
 A search climbs from its source for as long as the front of all sinks promises a price
-under the limit, and descends into the side branches whose own fronts do.
+under the limit. On the way, it descends into each side branch whose own front promises
+such a price.
 """
 
 from collections.abc import Iterator
@@ -76,7 +77,10 @@ def _least_price(fronts: _Fronts, row: int, cost: CostFunction, offset: float) -
 
 @step
 def _shorten(merged: Floats, size: int, cost: CostFunction) -> None:
-    """Join two neighbours into a sink as near as the first, as cheap as the second."""
+    """Shorten a front by joining two neighbouring sinks.
+
+    The new sink has the distance of the nearer one, and the price of the cheaper one.
+    """
     best, least = 0, np.inf
     for k in range(size - 1):
         loss = (merged[k + 1, 0] - merged[k, 0]) * (merged[k, 2] - merged[k + 1, 2])

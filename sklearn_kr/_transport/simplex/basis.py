@@ -1,4 +1,4 @@
-"""The spanning tree of the network simplex, from its start to its plan.
+"""The spanning tree of the network simplex: building it, and reading its plan.
 
 Each node but the root hangs from its parent by one arc. A source's arc points up and a
 sink's points down, so no direction is stored. The tree is *strongly feasible*: arcs
@@ -65,14 +65,14 @@ def open_basis(basis: Basis, root: int) -> None:
 def fill_arc(
     basis: Basis, root: int, source: int, sink: int, arc: int, n_hung: int
 ) -> int:
-    """Move all that an arc can, and hang the exhausted end from the other.
+    """Move as much mass as an arc can, and hang the exhausted end from the other.
 
-    Both ends must still hang from the root, or nothing happens. `n_hung` nodes no
-    longer do; returns their new number.
+    Nothing happens unless both ends still hang from the root. `n_hung` counts the nodes
+    that have been hung from another node, and the new count is returned.
     """
     if basis.parent[source] != root or basis.parent[sink] != root:
         return n_hung
-    # On a tie the sink goes, so the arc without flow is the source's and points up.
+    # On a tie the sink is hung, so the arc without flow is the source's and points up.
     sink_goes = value(basis.flow[sink] - basis.flow[source]) <= 0
     child, parent = (sink, source) if sink_goes else (source, sink)
     basis.flow[parent] -= basis.flow[child]
@@ -85,7 +85,7 @@ def fill_arc(
 
 @step
 def price_hung(basis: Basis, costs: Ints, m: int, n_hung: int) -> None:
-    """Give each hung node the rise of its potential, from the cost of its arc."""
+    """Set each hung node's potential to its rise over the potential of its parent."""
     for slot in range(n_hung):
         node = basis.hung[slot]
         cost = costs[basis.arc[node]]
@@ -128,7 +128,7 @@ def close_basis(
 
 @lean_kernel
 def fill_arcs(basis: Basis, root: int, sources: Ints, sinks: Ints) -> int:
-    """Fill the arcs between these nodes in turn; return how many nodes that hung."""
+    """Fill the arcs between these nodes in turn; return the number of nodes hung."""
     n_hung = 0
     for k in range(len(sources)):
         n_hung = fill_arc(basis, root, sources[k], sinks[k], 0, n_hung)
@@ -166,9 +166,11 @@ def sum_up(
 ) -> bool:
     """Write the three `sums` of a basis, given the true cost of each node's arc.
 
-    Returns whether they are accurate, if the basis is optimal for costs that are each
-    wrong by at most `error`. Free arcs have no error, so it helps to know the `least`
-    cost of the others, if most mass rests; 0 says that it is unknown.
+    The basis must be optimal for costs that are each wrong by at most `error`. Returns
+    whether the sums are accurate in spite of that.
+
+    Arcs that cost nothing have no error. If most mass rests on such arcs, the check is
+    much sharper when it knows the `least` positive cost. Pass 0 if that is unknown.
     """
     transport = moved = matched = destroyed = created = 0.0
     for node in range(root):
@@ -186,7 +188,8 @@ def sum_up(
     if moved == 0 and min(destroyed, created) == 0:
         return True  # One measure is matched in full, for free.
     mass = 2 * matched + sums[UNMATCHED]
-    # No plan as cheap as this one has more mass on the arcs that cost something.
+    # A plan that is as cheap as this one has at most this much mass on arcs that cost
+    # something.
     paying = (transport + sums[UNMATCHED] * penalty / 2) / least if least else mass
     return resolves_cost(sums, mass, penalty, error * min(mass, paying))
 

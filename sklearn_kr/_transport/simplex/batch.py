@@ -44,7 +44,7 @@ from .workspace import (
 #: The most nodes of a pair here. All such pairs have one scale of integer costs.
 MOST_NODES = 4000
 
-# A pair that takes more work is declined, since Ctrl-C cannot stop it.
+# Ctrl-C cannot stop the loop within a pair, so a pair that takes more work is declined.
 _PAIR_BUDGET = 4 * WORK_SLICE
 
 # The first arena, which holds a pair of 40 atoms a side and is quick to allocate.
@@ -61,9 +61,10 @@ class _Side(NamedTuple):
 
 
 class _Outputs(NamedTuple):
-    """What is found for each pair, and if plans are wanted, all optimal bases as one.
+    """The status and the sums of each pair, and its optimal basis if plans are wanted.
 
-    That has a slot for each sink of each pair, and then for each source.
+    The bases of all pairs are joined into one. It has a slot for each sink of each
+    pair, followed by a slot for each source of each pair.
     """
 
     status: Ints
@@ -80,7 +81,7 @@ class _Filled(NamedTuple):
 
     n_strips: int  # 0 until it is opened for the present sinks
     n_clear: int  # the strips before this one hold no stale arcs
-    n_rows: int  # those of the table that are packed
+    n_rows: int  # the rows of the table that are packed
 
 
 _NO_TREES: Any = (*np.zeros((3, 0), np.int64), *np.zeros((2, 0)))
@@ -125,7 +126,7 @@ def _weigh(X: _Side, Y: _Side, k: int) -> tuple[float, float]:
 def _load_side(
     own: _Side, other: _Side, k: int, cancel: bool, quanta: Quanta, nodes: Any, n: int
 ) -> int:
-    """Add one side of pair `k` to `n` nodes, and return their new number.
+    """Append one side of pair `k` to the first `n` nodes, and return the new count.
 
     `nodes` takes the atom and the mass of each. With `cancel`, the mass that the other
     side has at the same site is left out.
@@ -149,7 +150,7 @@ def _load_side(
 
 @step
 def _add_strip(network: Strips, strip: int, tail: int, head: int, pooled: int) -> int:
-    """Make `strip` one with the costs of the strip `pooled`; return the next."""
+    """Write `strip`, which shares the costs of the strip `pooled`; return the next."""
     slot = np.uint64(strip)
     network.tails[slot], network.heads[slot] = tail, head
     network.cells[slot] = LANES * pooled
@@ -223,7 +224,7 @@ def _forget_sinks(packed: Packed, sites: Ints, m: int, n_rows: int) -> None:
 
 @step
 def _fill_guessed(work: Workspace, guess: Any, m: int, root: int) -> int:
-    """Fill these arcs in turn and mark their strips; return how many nodes hung."""
+    """Fill the guessed arcs and mark their strips; return the number of nodes hung."""
     (sources, sinks), basis, pool, packed = guess, work.basis, work.pool, work.packed
     n_hung = 0
     for source in range(m, root):
@@ -256,7 +257,9 @@ def _run_simplex(
         work.packed,
         len(guess[0]) > 0,
     )
-    # The first basis fills the guessed arcs or the cheapest, or else the free ones.
+    # The first basis fills the guessed arcs if there are any. Otherwise it fills the
+    # cheapest arcs, which are filed only if shared mass is cancelled. If it is not
+    # cancelled, the arcs that cost nothing are filled too.
     open_basis(basis, root)
     if is_guided:
         n_hung = _fill_guessed(work, guess, m, root)
@@ -269,7 +272,8 @@ def _run_simplex(
             n_hung = fill_arc(basis, root, source, sink, free, n_hung)
     close_basis(basis, m, root, half_penalty, n_hung)
     resume, left = -1, _PAIR_BUDGET
-    # The few strips of a guess are quick to price, and need most of the pivots.
+    # With a guess, first pivot on its strips alone. They are few, so they are quick to
+    # price, and most of the pivots happen among them.
     for stage in range(0 if is_guided else 1, 2):
         n_strips = _list_strips(work, m, root, stage == 0)
         resume, left = optimise(basis, work.network, root + 1, n_strips, 0, left)
@@ -320,10 +324,10 @@ def _solve_pairs(
 ) -> int:
     """Solve pairs from the k-th on for one slice of work, and return the next pair.
 
-    Records arrive as plain tuples, which numba takes much sooner than named ones.
+    Records arrive as plain tuples, which numba unpacks much faster than named ones.
     `pricing` holds a `CostFunction`, the scale from true costs to integers, and whether
-    to cancel. `guesses` is empty, or has the first three fields of a `Guess` in filling
-    order. If the `arena` is too small, nothing is solved.
+    to cancel shared mass. `guesses` is empty, or has the first three fields of a
+    `Guess` in filling order. If the `arena` is too small, nothing is solved.
     """
     X, Y, out = _Side(*sides[0]), _Side(*sides[1]), _Outputs(*outputs)
     (cost, scale, cancel), (indptr, heads, distances, x, _, _, _) = pricing, ground

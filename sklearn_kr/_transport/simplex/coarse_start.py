@@ -47,13 +47,14 @@ def _least_prices(simplex: Simplex, arcs: ArcList, g: Floats) -> tuple[Floats, F
 
 def start_from_coarse(fine: Simplex, coarse: Simplex, arcs: ArcList, g: Floats) -> None:
     """Build the basis from the coarser pair, given each source's best `arcs` at `g`."""
-    # Filling the arcs under each coarse arc, leaves first, moves the same masses.
+    # Each coarse arc stands for the fine arcs between two runs of atoms. Filling those,
+    # from the leaves of the coarse tree inwards, moves the same masses.
     _, rows, cols = coarse.tree_arcs(coarse.preorder()[::-1])
     x_run, y_run = _run_length(fine.x), _run_length(fine.y)
     steps = np.indices((x_run, y_run)).reshape(2, -1)
     sources = np.minimum(x_run * rows[:, None] + steps[0], fine.n - 1).ravel()
     sinks = np.minimum(y_run * cols[:, None] + steps[1], fine.m - 1).ravel()
-    # Among them, those of least reduced cost go first, which saves many pivots.
+    # Within a coarse arc, the least reduced costs go first, which saves many pivots.
     lengths = np.minimum(fine.lengths(sources, sinks), fine.cost.reach)
     reduced = (
         fine.cost.costs(lengths) - _least_prices(fine, arcs, g)[1][sources] - g[sinks]

@@ -16,8 +16,9 @@ from ..pricing.search import cheapest_arcs, skips_most_arcs
 from . import coarse_start
 from .state import PairProblem, Simplex
 
-# Every arc is listed if a node has no more than this many, and they are a small share
-# of all pairs. Mass then moves only a few steps, and a coarse plan says little.
+# All arcs are listed if a node has at most `_LISTED_DEGREE` of them on average, and
+# they are at most the share `_LISTED_DENSITY` of all pairs. Mass then moves only a few
+# steps, so a coarse plan would say little about the fine one.
 _LISTED_DEGREE = 40
 _LISTED_DENSITY = 1 / 16
 
@@ -28,7 +29,9 @@ _LISTED_IF_SCANNED = 2**22
 _BYTES_PER_ARC = 40
 _BYTES_PER_STRIP = 160
 
-# Strips for each source: at first, added in one round, and kept before starting afresh.
+# Numbers of strips for each source. The network starts with `_FIRST_STRIPS`, and a
+# round adds between `_LEAST_ADDED` and `_MOST_ADDED`. Once it has more than
+# `_KEPT_STRIPS`, the strips are chosen afresh.
 _FIRST_STRIPS = 4
 _LEAST_ADDED, _MOST_ADDED = 4, 256
 _KEPT_STRIPS = 12
@@ -68,9 +71,10 @@ def solve_network(
 ) -> Simplex:
     """Return a basis with no reduced cost more than two quanta below zero.
 
-    Atoms are in spatial order. Arcs are generated source by source, so `x` should have
-    more atoms. A `guess` of the potentials `g` replaces the coarse levels. If a share
-    of sources with violated arcs is `tolerated`, the basis is only nearly optimal.
+    Atoms must be in spatial order. Arcs are generated source by source, so `x` should
+    be the side with more atoms. A `guess` of the potentials `g` replaces the coarse
+    levels. The rounds stop once at most the share `tolerated` of the sources had
+    violated arcs. If that share is positive, the basis is only nearly optimal.
     """
     simplex, n = Simplex(problem), len(problem.x)
     if _lists_every_arc(simplex):

@@ -1,7 +1,8 @@
 """A first basis that fills the cheapest arcs first.
 
-Once shared mass is cancelled for p = 1, this leaves about a third of the pivots. Arcs
-are only sorted roughly, into buckets, which is as good and takes one pass.
+For p = 1, with shared mass cancelled, this start leaves about a third of the pivots.
+The arcs are only sorted roughly, into buckets. That takes one pass, and is as good as a
+full sort.
 """
 
 from typing import NamedTuple
@@ -37,7 +38,8 @@ def file_row(
 ) -> None:
     """Put the arcs that `pack_row` has just packed into the buckets of their costs.
 
-    They are `n_arcs` arcs from the node `source`, and `sink_of` is as it was there.
+    They are `n_arcs` arcs from the node `source`. Pass the same `sink_of` as to
+    `pack_row`.
     """
     per_cost = N_BUCKETS / (2 * half_penalty)
     for slot in range(n_arcs):
@@ -52,7 +54,7 @@ def file_row(
 
 @step
 def fill_cheapest(basis: Basis, buckets: Buckets, pool: Pool, m: int, root: int) -> int:
-    """Fill the filed arcs and empty the buckets; return how many nodes that hung."""
+    """Fill the filed arcs and empty the buckets; return the number of nodes hung."""
     n_hung = 0
     for bucket in range(N_BUCKETS + 1):
         cell = buckets.first[bucket]

@@ -1,8 +1,8 @@
 """A first basis from a `Guess`: the flows of a plan that is nearly optimal.
 
-The largest flows form a spanning forest (Kruskal's algorithm), and so do those of an
-optimal basis. Filling that forest from its leaves inwards gives each arc the flow that
-the masses force on it. Where the guess was right, no pivot is left to do.
+The arcs of an optimal basis form a spanning forest. We guess that forest from the
+largest flows, by Kruskal's algorithm. Filling it from its leaves inwards gives each arc
+the flow that the masses force on it. Where the guess was right, no pivot is left to do.
 """
 
 import numpy as np
@@ -11,7 +11,8 @@ from ..._common.kernel import lean_kernel, step
 from ..._common.types import Floats, Ints
 from ..solver import Guess, Pairs
 
-# Flows are only sorted roughly: by their exponent and first bit, in so many classes.
+# Flows are only sorted roughly, into `_N_CLASSES` classes. Shifting a float by
+# `_CLASS_SHIFT` bits leaves its exponent and its first bit, which give the class.
 _N_CLASSES = 64
 _CLASS_SHIFT = 51
 
@@ -55,15 +56,16 @@ def _order_arcs(
 ) -> None:
     """List each pair's arcs in `out`: its forest, leaves first, and then the others.
 
-    `sides` has each pair's first atom, its number of atoms and all masses, for both
-    sides. `flows` is scratch, and `bits` a view of it.
+    For each side, `sides` has the first atom of each pair, the number of atoms of each
+    pair, and all masses. `flows` is scratch, and `bits` is a view of it as integers.
     """
     x_starts, x_sizes, a, y_starts, y_sizes, b = sides
     order, leaders, degrees = scratch[0], scratch[1], scratch[2]
     arcs_of, tails, heads = scratch[3], scratch[4], scratch[5]
     for k in range(len(x_sizes)):
-        # The nodes are the sources, the sinks and the root. After the guessed arcs
-        # comes one from each node to the root, with the mass that they leave over.
+        # The nodes are the sources, the sinks and the root. The guessed arcs come
+        # first. Then each node has an arc to the root, which carries whatever mass the
+        # guessed arcs leave at that node.
         first, n, root = guess.indptr[k], x_sizes[k], x_sizes[k] + y_sizes[k]
         n_arcs = guess.indptr[k + 1] - first
         for node in range(root + 1):

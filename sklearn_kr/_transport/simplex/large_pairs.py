@@ -1,4 +1,4 @@
-"""The simplex for pairs one at a time: the large ones, and those that need digits."""
+"""The simplex for one pair at a time: large pairs, and those that need more digits."""
 
 import math
 from typing import Any
@@ -87,8 +87,8 @@ def _exact_sums(labels: Ints, values: Floats) -> Floats:
 class SharedMassSimplex(Solver):
     """Solves pairs whose difference is lost beside the mass that they share.
 
-    No more mass passes through a location than the measures differ by, so shared mass
-    beyond that stays where it is, and can be set aside.
+    The mass that passes through a location is at most the total difference between the
+    two measures. Any shared mass beyond that stays where it is, and can be set aside.
     """
 
     def solve(self, pairs: Pairs, with_plans: bool) -> Results:
@@ -114,7 +114,7 @@ class SharedMassSimplex(Solver):
         pair = places[rows], first, places[cols], second
         plan = _solve(PairProblem(self.space, self.cost, *pair))
 
-        # The atoms at a place take equal shares of all that happens there.
+        # The atoms at one place share its flows in proportion to their masses.
         moves = plan.masses, (rows[plan.sources], cols[plan.targets])
         flows = sparse.csr_array(moves, (len(places),) * 2) * bool(difference)
         flows += sparse.diags_array(shared - kept * bool(difference))
@@ -130,7 +130,8 @@ class SharedMassSimplex(Solver):
             plan.g[np.searchsorted(cols, of_y)],
             plan.sums,
         )
-        # The check of the unmatched mass alone is too cautious to refuse a pair by.
+        # No solver follows this one, so a failed check is an error. The second check,
+        # of the unmatched mass alone, is too cautious for that.
         return whole, _check_masses(plan, np.append(sent, taken))[0]
 
 

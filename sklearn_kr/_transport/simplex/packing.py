@@ -15,7 +15,8 @@ ABSENT = 2**32 - 1
 #: A reduced cost sums at most one cost for each node, and must fit an int64.
 INTEGER_BITS = 60
 
-# Five bits under float64, so that costs which differ only by rounding become ties.
+# Costs keep five bits fewer than float64 has, so that those which differ only by
+# rounding become ties.
 _COST_BITS = 48
 
 
@@ -65,9 +66,10 @@ def clear_strips(pool: Pool, start: int, stop: int) -> None:
 def pack_row(
     pool: Pool, table: Table, row: int, sink_of: Ints, count: int
 ) -> tuple[int, int]:
-    """Append a row's arcs to the first `count` strips; return the strips and arcs.
+    """Pack a row's arcs into new strips, after the first `count` strips.
 
-    `sink_of` numbers the table's heads, or is `ABSENT`. Strips to come must be clear.
+    `sink_of` gives the sink of each of the table's heads, or `ABSENT`. The strips after
+    `count` must be clear. Returns the new count of strips, and the number of arcs.
     """
     first, n_present = count, 0
     for entry in range(table.indptr[row], table.indptr[row + 1]):

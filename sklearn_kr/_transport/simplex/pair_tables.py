@@ -12,8 +12,9 @@ from ..._geometry.space import ArcList
 from ..._numerics.tolerances import TINY
 from .packing import Table
 
-#: The fields of an `ArcList`, the locations of both sides, their periods and the order
-#: of their norm. The three functions below each fill in a part.
+#: Where the arcs come from. It holds the three fields of an `ArcList`, the locations of
+#: both sides, the periods of the axes, and the order of the norm. Each of the three
+#: functions below fills in some of these, and leaves the others empty.
 Ground = tuple[Ints, Ints, Floats, Floats, Floats, Floats, float]
 
 _NO_ARCS = np.zeros(0, np.int64), np.zeros(0, np.uint32), np.zeros(0)
@@ -50,8 +51,9 @@ def list_pair(
 ) -> int:
     """List a pair's arcs within reach in `table`, and return their number.
 
-    Its nodes are `atoms[:root]`, of which `m` are sinks. `block` has the sites of both
-    sides' atoms, where the distance of atoms 0 and 0 would be, and the width of a row.
+    The pair's nodes are `atoms[:root]`, and the first `m` of them are sinks. `block`
+    has the sites of each side's atoms, and two numbers that locate a given distance:
+    that between atoms `i` and `j` is at `corner + i * width + j`.
     """
     (_, _, distances, x, y, periods, order), n = ground, 0
     x_sites, y_sites, corner, width = block

@@ -20,8 +20,9 @@ WORK_SLICE = 2**25
 # Strips in a block. Larger blocks find better arcs, but take longer to search.
 _BLOCKS = (12, 32)
 
-# In a network of more strips than this, the search resumes at the last pivot. Regions,
-# and so independent components, are then solved one after the other, in cache.
+# In a network with more strips than this, the search resumes at the last pivot. It then
+# finishes one region, or one independent component, before it goes on to the next, so
+# its data stays in cache.
 _LOCAL_SEARCH = 2**13
 
 
@@ -94,7 +95,8 @@ def rehang_subtree(
     link(basis, before, basis.following[basis.last[cut]])
     _replace_last(basis, basis.parent[cut], basis.last[cut], before)
 
-    # Each stem node follows its former child, with what it had before and after it.
+    # The path of the stem is reversed. In the new preorder each stem node comes after
+    # its former child, and is followed by the rest of its old subtree.
     child = stem[0]
     end = child_last = basis.last[child]
     before, after = basis.preceding[child], basis.following[end]
@@ -123,9 +125,10 @@ def rehang_subtree(
 
 @step
 def shift_potentials(basis: Basis, node: int, n_nodes: int, shift: int) -> int:
-    """Shift a subtree's potentials, or the others' back; return how many moved.
+    """Shift the potentials of a subtree, and return how many were changed.
 
-    Only differences matter, and they survive int64 wraparound.
+    Only differences between potentials matter, and they survive int64 wraparound. So if
+    the subtree has most of the nodes, the other nodes are shifted the opposite way.
     """
     count, last = np.int64(basis.size[node]), basis.last[node]
     if 2 * count > n_nodes:
@@ -168,8 +171,8 @@ def optimise(
 ) -> tuple[int, int]:
     """Pivot on the first `n_strips` strips, searching them in blocks from `start`.
 
-    Returns where to resume, or -1 if no arc has a negative reduced cost, and what is
-    left of the `budget` of work, which it stops to keep.
+    Stops early once the `budget` of work is spent. Returns the strip at which to
+    resume, or -1 if no arc has a negative reduced cost, and what is left of the budget.
     """
     block = min(max(_BLOCKS[0], int(np.sqrt(n_strips / 3))), _BLOCKS[1])
     unchecked = n_strips

@@ -25,14 +25,16 @@ from .packing import INTEGER_BITS, Table, pack_table
 from .state import PairProblem, Simplex
 from .strips import LANES, NO_ARC, Strips
 
-# The penalty of a smaller reach is this many times the dearest move, so that chains of
-# moves still pay. It is tried if it is this many times smaller, and far from underflow.
+# The smaller reach has a penalty of `_CHAIN_LENGTH` times the dearest move, so that
+# chains of moves still pay. It is tried only if that lowers the penalty by a factor of
+# `_WORTH_SHRINKING`, and leaves it above `_LEAST_PENALTY`, far from underflow.
 _CHAIN_LENGTH = 1e3
 _WORTH_SHRINKING = 1e6
 _LEAST_PENALTY = 1e-250
 
-# A few more bits are mostly enough. The last bits of costs that ought to be equal, as
-# on a grid, would break their ties, which takes many pivots and gains nothing.
+# The first refinement magnifies the costs only by this factor, which is mostly enough.
+# More bits would break the ties between costs that ought to be equal, as on a grid.
+# That takes many pivots and gains nothing.
 _FIRST_GAIN = 2**8
 
 # The arcs, their strips, and the temporary arrays of a round of refinement.
@@ -49,7 +51,7 @@ def _nearly_tight_arcs(simplex: Simplex, quanta: int) -> ArcList:
             "Use a smaller C or p, or drop points that lie far from the rest.",
         )
         arcs = simplex.cheapest_arcs(k, quanta)
-        # A row may have more if all k of its strips were used.
+        # A source that has used all k of its strips may have more such arcs.
         counts = np.bincount(simplex.strips(arcs).tails)
         if LANES * k >= simplex.m or counts.max(initial=0) < k:
             return arcs

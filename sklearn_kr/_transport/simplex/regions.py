@@ -1,9 +1,10 @@
 """Pivoting within one region of a large network at a time.
 
 A pivot shifts the potentials of a whole subtree, which may have thousands of nodes. But
-the cycles that a region's arcs close pass only through their ends and the ancestors of
-those. These nodes stay a tree, from which the others hang unchanged. So the preorder is
-built for them alone, and a pivot's work is in the size of the region.
+the cycle that an arc closes passes only through the arc's two ends and their ancestors.
+For the arcs of one region, those nodes form a small tree, from which all other nodes
+hang unchanged. So the preorder is built for that small tree alone, and the work of a
+pivot depends only on the size of the region.
 """
 
 from collections.abc import Iterator
@@ -15,11 +16,12 @@ from ..._common.types import Bools, Ints
 from .basis import Basis, insert_leaf, link
 from .strips import LANES, Strips
 
-# Sources in the smallest regions, and how much larger those of the next round are.
+# The first regions have `_FIRST_REGION` sources, and each round multiplies that number
+# by `_GROWTH`.
 _FIRST_REGION, _GROWTH = 256, 4
 
-# With fewer sources, subtrees are too small for regions to pay. They save a quarter of
-# the time between images of 128 x 128 at a large C.
+# With fewer sources, subtrees are too small for regions to pay. Between images of 128 x
+# 128 at a large C, regions save a quarter of the time.
 _LEAST_SOURCES = 6000
 
 
@@ -29,8 +31,9 @@ def _span_region(
 ) -> int:
     """Make the basis the subtree that spans the region's strips, and return its size.
 
-    Its nodes below the root are listed in `basis.hung` and marked in `is_in`, where at
-    first only the root is. `rises` are the potentials less those of the parents.
+    The subtree's nodes below the root are listed in `basis.hung`, and marked in
+    `is_in`. At first, only the root may be marked. `rises` has each node's potential
+    minus that of its parent.
     """
     n = basis.potential[root] = 0
     link(basis, root, root)
@@ -68,9 +71,10 @@ def _runs(n_strips: int, n_sources: int) -> Iterator[slice]:
 def growing_regions(
     basis: Basis, network: Strips, n_sources: int, root: int
 ) -> Iterator[tuple[Strips, int]]:
-    """Yield parts of a network to pivot on, and the nodes that the basis has meanwhile.
+    """Yield parts of a network to pivot on, each with its number of nodes.
 
-    Its strips are in spatial order, and reach every node. The last part is all of it.
+    While a part is in use, the basis is cut down to those nodes. The network's strips
+    must be in spatial order, and reach every node. The last part is the whole network.
     """
     if n_sources < _LEAST_SOURCES:
         yield network, root + 1

@@ -18,10 +18,11 @@ from .pair_tables import Ground, of_bins, of_blocks, of_coordinates
 # Beyond this many pairs of atoms, solving coarse to fine beats listing every arc.
 _SMALL_PAIR = 2**18
 
-# A guess leaves so few pivots that it pays for pairs this many times as large.
+# A guess leaves few pivots, so with one, this solver takes pairs that are this many
+# times as large.
 _GUIDED_FACTOR = 8
 
-# Arcs in one table between bins, at most; and the bytes that each takes.
+# One table between bins has at most `_TABLE_ARCS` arcs, of `_BYTES_PER_ARC` each.
 _TABLE_ARCS = 2**21
 _BYTES_PER_ARC = 48
 

@@ -77,7 +77,10 @@ class Simplex:
         return nodes
 
     def tree_arcs(self, nodes: Ints) -> tuple[Ints, Ints, Ints]:
-        """Return those of `nodes` not hung from the root, and their arcs' two atoms."""
+        """Return the `nodes` whose parent is not the root, and the ends of their arcs.
+
+        The ends are given as a source and a sink, each numbered within its own measure.
+        """
         nodes = nodes[self.basis.parent[nodes] != self.root].astype(np.int64)
         parents = self.basis.parent[nodes]
         return nodes, np.maximum(nodes, parents) - self.m, np.minimum(nodes, parents)
@@ -143,7 +146,7 @@ class Simplex:
         return self._pivot(network, self.root + 1)
 
     def optimise_by_regions(self, network: Strips) -> None:
-        """Do the same from a first basis, whose many pivots are mostly local."""
+        """Optimise a first basis region by region, as most of its pivots are local."""
         for region in growing_regions(self.basis, network, self.n, self.root):
             self._pivot(*region)
 

@@ -12,7 +12,7 @@ from .greedy import N_BUCKETS, Buckets
 from .packing import ABSENT, Pool, Table
 from .strips import LANES, NO_ARC, Strips
 
-#: Strips kept for later pairs, beyond those of one pair: what fits the L2 cache.
+#: Beyond the strips of one pair, the pool keeps this many for later pairs.
 SHARED_STRIPS = 2**17
 
 #: The pool starts with the strips of the root's arcs, which all cost half the penalty.
@@ -21,7 +21,7 @@ FIRST_FREE_STRIP = LANES + 1
 
 
 class Sizes(NamedTuple):
-    """The most that any pair of a batch has."""
+    """The largest sizes among the pairs of a batch."""
 
     sources: int
     sinks: int

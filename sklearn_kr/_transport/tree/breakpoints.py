@@ -1,7 +1,7 @@
 """Concave, piecewise linear functions as splay trees of their breakpoints.
 
-A breakpoint holds its position and the slope after it, each less that of its parent, so
-shifting a whole subtree or tilting it changes one entry. Operations take amortised
+A breakpoint holds its position and the slope after it, both relative to its parent. So
+shifting or tilting a whole subtree changes only one entry. Operations take amortised
 logarithmic time (Sleator and Tarjan, "Self-adjusting binary search trees", 1985).
 Positions are integers and slopes are exact masses, so nothing is rounded.
 """
@@ -22,8 +22,8 @@ _FIELDS = [
     ("drop", np.complex128),
 ]
 
-#: One breakpoint, in one cache line. `drop` is the slope before it less that after it.
-#: As a record, its fields are attributes in interpreted code too.
+#: One breakpoint, which fills one cache line. `drop` is how much the slope falls there.
+#: The type is a record, so that its fields are attributes in interpreted code too.
 BREAKPOINT = np.dtype((np.record, _FIELDS))
 NONE = -1
 
@@ -70,7 +70,10 @@ def _splay(points: Breakpoints, k: int) -> None:
 
 @step
 def first_beyond(points: Breakpoints, root: int, limit: int) -> int:
-    """Make the root the first breakpoint beyond `limit`, or else the last."""
+    """Splay the first breakpoint beyond `limit` to the root, and return it.
+
+    If there is none, take the last breakpoint.
+    """
     found, last, position = NONE, root, 0
     while root != NONE:
         last, position = root, position + points[root].position
@@ -87,7 +90,10 @@ def first_beyond(points: Breakpoints, root: int, limit: int) -> int:
 
 @step
 def first_peak(points: Breakpoints, root: int) -> int:
-    """Make the root the first breakpoint with no rise after it, or else the last."""
+    """Splay the first breakpoint with no rise after it to the root, and return it.
+
+    If there is none, take the last breakpoint.
+    """
     found, last, slope = NONE, root, 0j
     while root != NONE:
         last, slope = root, slope + points[root].slope
@@ -104,7 +110,7 @@ def first_peak(points: Breakpoints, root: int) -> int:
 
 @step
 def detach(points: Breakpoints, child: int, root: int) -> int:
-    """Make a child of the root, which may be `NONE`, a tree of its own; return it."""
+    """Turn a child of the root into a tree of its own, and return it, even if NONE."""
     if child != NONE:
         points[child].up = NONE
         points[child].position += points[root].position
@@ -114,7 +120,7 @@ def detach(points: Breakpoints, child: int, root: int) -> int:
 
 @step
 def attach(points: Breakpoints, child: int, root: int) -> int:
-    """Undo `detach`, except that the caller stores the result on one side of `root`."""
+    """Undo `detach`. The caller must store the result as a child of `root`."""
     if child != NONE:
         points[child].up = root
         points[child].position -= points[root].position

@@ -47,8 +47,8 @@ _BOUND = _PENALTY // 2
 # Nodes passed and breakpoints moved between two returns to Python.
 _STEPS_PER_CALL = 300_000
 
-# The simplex is considered for this many pairs on up to so many bins, and is quicker
-# if it handles about this many arcs for each atom.
+# The simplex is considered if there are at least `_MANY_PAIRS` pairs, on at most
+# `_FEW_BINS` bins. It is quicker if it handles at most `_FEW_ARCS` arcs for each atom.
 _MANY_PAIRS, _FEW_BINS, _FEW_ARCS = 256, 2000, 40
 
 
@@ -67,7 +67,7 @@ def _widen_peak(
 ) -> None:
     """Note the peak, and push the two sides of the function `length` away from it.
 
-    That adds at most one breakpoint, for which the node's own number is free.
+    That adds at most one breakpoint, which is stored under the node's own number.
     """
     root, slope = functions.root[node], functions.first_slope[node]
     if value(slope) <= 0:
@@ -158,7 +158,8 @@ def _find_peaks(
 ) -> int:
     """Work upwards from `node` for `budget` steps, and return the next node.
 
-    `lengths` are the integer costs of the branches; `_PENALTY` cuts a branch.
+    `lengths` are the integer costs of the branches. No mass passes through a branch
+    whose length is `_PENALTY`.
     """
     while node < len(parent) and budget > 0:
         _widen_peak(points, functions, node, lengths[node])
@@ -177,8 +178,8 @@ def _find_flow(
 
     `costs` and `lengths` are the true and the integer costs of the branches, and
     `potentials` holds the peaks at first. A pass upwards finds the `least` and the
-    `most` mass that each subtree can send to its parent. A pass downwards divides what
-    a node must send beyond its least among itself and its children.
+    `most` mass that each subtree can send to its parent. If a node must send more than
+    its least, a pass downwards shares out the rest among the node and its children.
     """
     n, parent, excess = len(lengths), forest.parent, forest.excess
     for node in range(n - 1, -1, -1):

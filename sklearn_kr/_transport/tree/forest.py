@@ -55,7 +55,7 @@ class Forest(NamedTuple):
 
 
 class ForestFlow(NamedTuple):
-    """The solution on a forest, in scaled masses. Only plans need the nodes' fields."""
+    """The solution on a forest, in scaled masses. Only plans need `dropped` and `f`."""
 
     sums: Floats  # by pair
     declined: Bools  # by pair
@@ -115,8 +115,9 @@ def _plant(forest: Forest, tree: RootedTree, pairs: SortedPairs) -> None:
             forest.length[base + node] = subtree.length[node]
         forest.starts[pair + 1] = base + len(subtree.parent)
         scale = mass_scale(X.totals[i] + Y.totals[j])
-        # Any subset of the atoms may be summed, with nothing carried. The coarse
-        # quantum is that of `UNIT_QUANTA`, in which `_pair_off` carries.
+        # These quanta keep the sum of any subset of the atoms exact, without a carry.
+        # The coarse quantum is that of `UNIT_QUANTA`, since `_pair_off` calls
+        # `carried`.
         quanta, lost = quanta_for(3.0, 4 * max(n_atoms, 1)), 0.0
         for k in range(n_atoms):
             atom, node = atoms[k], base + subtree.nodes[k]
@@ -152,11 +153,11 @@ def _append(ends: Ints, following: Ints, queue: int, head: int, tail: int) -> No
 
 @kernel
 def _pair_off(forest: Forest, dropped: Masses) -> tuple[Ints, Floats, Floats]:
-    """Return the matches of a plan that drops this much of each node's excess.
+    """Build a plan that leaves the mass `dropped` unmatched at each node.
 
-    What is left waits in two queues at each node, one for each measure, and is matched
-    as low in the tree as it can be. Also return the masses of the matches, and the
-    unmatched mass of each atom.
+    The remaining mass waits in two queues at each node, one for each measure, and is
+    matched as low in the tree as it can be. Returns the two atoms of each match, the
+    mass of each match, and the unmatched mass of each atom.
     """
     n_atoms = len(forest.atom_nodes)
     waiting, unmatched = np.empty(n_atoms, np.complex128), np.empty(n_atoms)

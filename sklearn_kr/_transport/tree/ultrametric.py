@@ -21,8 +21,9 @@ from ..solver import MOVED, TRANSPORT, UNMATCHED
 from .flow import solve_flow
 from .forest import Forest, ForestFlow, ForestSolver
 
-# The relative error of a cost, which is p times that of a distance. It is well within
-# the accuracy of results, so that the potentials of a plan are feasible too.
+# A tree counts as ultrametric if treating it so changes no cost by more than this
+# share. The error of a cost is p times that of a distance. The share is far below the
+# accuracy of results, so that the potentials of a plan are feasible too.
 _DISTORTION = SOLVER_ACCURACY / 200
 
 
@@ -35,7 +36,8 @@ def is_ultrametric(space: Space, p: float) -> bool:
 def _heights(forest: Forest, tolerance: float) -> tuple[Floats, Bools]:
     """Return each node's height, and the pairs that are not ultrametric.
 
-    In those, the distances from a node to its atoms differ by over `tolerance`.
+    Such a pair has a node whose distances to the atoms below it differ by more than a
+    relative `tolerance`.
     """
     n = forest.starts[-1]
     lowest, highest = np.full(n, np.inf), np.zeros(n)
@@ -76,7 +78,7 @@ class Ultrametric(ForestSolver):
     """Solves pairs on a tree whose atoms are all equally far from the root."""
 
     def solve_forest(self, forest: Forest, with_plans: bool) -> ForestFlow:
-        """Solve a forest, but decline pairs with atoms off the level of the bins."""
+        """Solve a forest, but decline any pair whose atoms are not all at one depth."""
         cost, penalty = self.cost, self.cost.penalty
         heights, is_uneven = _heights(forest, 2 * _DISTORTION / cost.p)
         near, costs = 2 * heights < cost.reach, np.full(len(heights), penalty)
