@@ -126,7 +126,7 @@ class LowerBounds:
             return
         locations, atoms = _distinct_locations(Measures.concatenate([X, Y]))
         n_pairs = len(X) * len(Y) / (2 if X is Y else 1)
-        cover = make_cover(space, locations, C, budget * n_pairs)
+        cover = make_cover(space, locations, C, budget * n_pairs, transport.without)
         if cover is None or not (reach := _choose_reach(cover.distances, C)):
             return
         graph, n_cells = make_graph(cover.distances, reach, p), len(cover.distances)

@@ -69,10 +69,13 @@ def _balls(space: Space, x: Floats, C: float, most: int) -> Cover:
     return Cover(labels, np.maximum(np.maximum(least, least.T), 0))
 
 
-def make_cover(space: Space, x: Floats, C: float, budget: float) -> Cover | None:
+def make_cover(
+    space: Space, x: Floats, C: float, budget: float, without: frozenset[str]
+) -> Cover | None:
     """Cover the locations `x` as finely as `budget` microseconds allow, if at all."""
     n = len(x)
-    if n <= _MOST_LOCATIONS and n * n * _DISTANCE_WORK <= budget:
+    are_few = n <= _MOST_LOCATIONS and n * n * _DISTANCE_WORK <= budget
+    if are_few and "fine cells" not in without:
         distances = np.concatenate([block for _, block in space.blocks(x, x)])
         return Cover(np.arange(n), np.minimum(distances, distances.T))
     most = int(min(_MOST_CELLS, budget / (2 * n * _DISTANCE_WORK + _CALL_WORK)))

@@ -86,12 +86,18 @@ def choose_solver(
     return EdgeSums(space, cost, solver) if has_edges and span <= C else solver
 
 
-def along_route(route: Route, space: Space, cost: CostFunction) -> Solver:
+def along_route(
+    route: Route,
+    space: Space,
+    cost: CostFunction,
+    without: frozenset[str] = frozenset(),
+) -> Solver:
     """Return the first solver of a route, which hands its pairs on to the others."""
     solver = route[-1](space, cost)
-    solver.is_last = True
+    solver.is_last, solver.without = True, without
     for kind in reversed(route[:-1]):
         solver = kind(space, cost, solver)
+        solver.without = without
     return solver
 
 

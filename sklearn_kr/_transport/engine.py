@@ -104,12 +104,15 @@ class Transport:
     Work is cut into tasks by size alone, so results do not depend on `n_jobs`.
 
     Tests use `route` and `without` to send small inputs where only large ones would go.
-    `without` names methods of the layers above, which are then left out:
+    `without` names methods that are then left out:
 
+    - in the simplex for large pairs, if it is on the `route`: "listing" all arcs,
+      starting on the "whole network" instead of by regions, and a "smaller reach";
     - on a fixed support, "first order", "interior point", "exact", "shorter reaches";
     - on a free support, "all tuples" and "tuple search";
-    - among neighbours, "matrix", "bounds", "pruning", "cells" and "pivots"; and
-      "budgets", the estimates that rule out a bound as too dear.
+    - among neighbours, "matrix", "bounds", "pruning", "cells" and "pivots"; "fine
+      cells", which are one for each location; and "budgets", the estimates that rule
+      out a bound as too dear.
     """
 
     space: Space
@@ -221,7 +224,7 @@ class Transport:
     ) -> Solver:
         if self.route:
             cost = make_cost_function(self.C, self.p, span_between(space, X, Y))
-            return along_route(self.route, space, cost)
+            return along_route(self.route, space, cost, self.without)
         return choose_solver(space, self.C, self.p, X, Y, **needs)
 
     def _run_listed(

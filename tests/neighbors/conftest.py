@@ -16,7 +16,11 @@ def all_bounds(pin):
 
 
 @pytest.fixture(params=["locations", "coarse"])
-def either_cells(request, monkeypatch, all_bounds):
+def either_cells(request, monkeypatch, pin):
+    """Use every bound, on either kind of cells. Return the methods left out."""
+    without = frozenset({"matrix", "budgets"})
     if request.param == "coarse":
-        monkeypatch.setattr(cover, "_MOST_LOCATIONS", 0)
+        without |= {"fine cells"}
         monkeypatch.setattr(cover, "_MOST_CELLS", 16)
+    pin(without=without)
+    return without

@@ -119,17 +119,17 @@ def test_measures_with_no_extent_get_the_mass_floor(X):
     assert_allclose(lower, [[0, floor], [floor, 0]], rtol=1e-8)
 
 
-@pytest.mark.usefixtures("either_cells")
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_cells_are_no_farther_apart_than_their_locations(name):
+def test_cells_are_no_farther_apart_than_their_locations(either_cells, name):
     X, space = packed_problem(name)
-    cells = make_cover(space, X.locations, 1.0, np.inf)
+    cells = make_cover(space, X.locations, 1.0, np.inf, either_cells)
     if cells is None:
         assert not space.is_metric
     else:
         least = cells.distances[np.ix_(cells.labels, cells.labels)]
         assert (least <= space.distances(X.locations, X.locations)).all()
         assert least.max() > 0
+        assert len(cells.distances) <= 16 or "fine cells" not in either_cells
 
 
 def test_bounds_on_digits_are_tight():

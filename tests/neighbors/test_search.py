@@ -21,11 +21,10 @@ def assert_matches_matrix(found, D, k, radius=np.inf):
         assert_allclose(found.distances[own], row[nearest], rtol=1e-12)
 
 
-@pytest.mark.usefixtures("either_cells")
 @pytest.mark.parametrize("with_pivots", [False, True])
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_search_agrees_with_the_full_matrix(pin, name, with_pivots):
-    pin(without=["matrix", "budgets", *["pivots"] * (not with_pivots)])
+def test_search_agrees_with_the_full_matrix(pin, either_cells, name, with_pivots):
+    pin(without=[*either_cells, *["pivots"] * (not with_pivots)])
     X, space = packed_problem(name)
     Y, transport = X.take(range(2, 14)), Transport(space, 2.0, 2.0)
     D = transport.distance_matrix(X, Y)

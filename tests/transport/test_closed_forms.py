@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_kr import Axes, Measure, Tree, kr_distance, kr_plan, pairwise_kr_distances
-from sklearn_kr._transport import dispatch
 from sklearn_kr._transport.balanced import edges
+from sklearn_kr._transport.balanced.quantiles import Quantiles
 from sklearn_kr._transport.engine import Transport
 from sklearn_kr._transport.solver import join_plans
 from sklearn_kr._validation.measures import check_measures
@@ -19,10 +19,9 @@ from tests.trees import SHAPES, bin_distances, random_tree
 
 
 @pytest.fixture
-def alone(monkeypatch):
-    """Fail if a closed form hands a pair on, or was not chosen."""
-    monkeypatch.setattr(dispatch, "FALLBACKS", ())
-    monkeypatch.setattr(dispatch, "_general_solver", lambda *_: None)
+def alone(pin):
+    """Merge quantiles, and fail if that hands a pair on."""
+    pin(Quantiles)
 
 
 def histograms(rng, n_samples, n_bins, tied=False):
@@ -45,6 +44,22 @@ def balanced_pair(rng, n, tied):
     """Return `n` positions under 12, and two histograms of equal mass on them."""
     x = rng.permutation(24)[:n] / 2 if tied else 12 * rng.random(n)
     return x, *(5 * histograms(rng, 2, n, tied))
+
+
+@pytest.mark.parametrize(
+    ("period", "C"), [(None, 4), (None, 12), (None, np.inf), (12, 12), (12, np.inf)]
+)
+@pytest.mark.parametrize("p", [1, 2])
+@pytest.mark.parametrize("with_plans", [False, True])
+@pytest.mark.parametrize("form", ["histograms", "clouds"])
+def test_equal_totals_go_to_the_quantiles_first(form, with_plans, p, period, C):
+    x, *X = balanced_pair(np.random.default_rng(0), 20, False)
+    if form == "clouds":
+        x, X = None, [Measure(x, masses) for masses in X]
+    packed, space = check_measures(X, x, Axes(period=period))
+    solver = Transport(space, C, p).solver(packed, packed, with_plans)
+    # Where C may bind, only values try the closed form.
+    assert (type(solver) is Quantiles) == (C >= 12 or not with_plans)
 
 
 @pytest.mark.parametrize("period", [None, 12])

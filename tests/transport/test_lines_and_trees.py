@@ -12,6 +12,7 @@ from sklearn_kr._transport import dispatch, engine
 from sklearn_kr._transport.line import solver as line
 from sklearn_kr._transport.solver import INACCURATE, SOLVED, Pairs
 from sklearn_kr._transport.tree import flow as tree_flow
+from sklearn_kr._transport.tree.ultrametric import Ultrametric, is_ultrametric
 from sklearn_kr._validation.measures import check_measures
 from tests.checks import assert_optimal_plan, lp_cost
 from tests.trees import SHAPES, bin_distances, random_tree
@@ -20,12 +21,27 @@ POWERS = [1, 1.5, 2, 3]
 REACHES = [0.5, 1, 2, 3, 5, 9, 40]
 
 
+def own_solver(space, cost):
+    """Return the solver that is made for this line or tree."""
+    if not space.is_tree:
+        return line.LineSolver(space, cost)
+    if is_ultrametric(space, cost.p):
+        return Ultrametric(space, cost)
+    assert cost.p == 1
+    return tree_flow.TreeFlow(space, cost)
+
+
 @pytest.fixture
-def alone(monkeypatch):
+def alone(pin):
     """Send even small problems to these solvers, and fail if they hand one on."""
-    monkeypatch.setattr(line, "_SHORT_LINE", 0)
-    monkeypatch.setattr(dispatch, "FALLBACKS", ())
-    monkeypatch.delattr(dispatch, "BatchSimplex")
+    pin(own_solver)
+
+
+@pytest.fixture(params=["alone", "after the closed forms"])
+def either_route(request, pin):
+    """Solve equal totals both ways, since by default a closed form takes most."""
+    if request.param == "alone":
+        pin(own_solver)
 
 
 def draw_masses(rng, n, tied):
@@ -130,7 +146,7 @@ def test_batches_and_pauses_change_nothing(alone, monkeypatch, kind):
 
 
 @pytest.mark.parametrize("kind", range(4))
-def test_scaling_and_equal_measures_are_exact(alone, kind):
+def test_scaling_and_equal_measures_are_exact(either_route, kind):
     rng = np.random.default_rng(6)
     support, p = supports(rng, 40)[kind]
     a, b = rng.random((2, 40))
@@ -148,7 +164,7 @@ def test_scaling_and_equal_measures_are_exact(alone, kind):
 
 
 @pytest.mark.parametrize("kind", range(4))
-def test_small_masses_count_beside_large_ones(alone, kind):
+def test_small_masses_count_beside_large_ones(either_route, kind):
     rng = np.random.default_rng(7)
     support, p = supports(rng, 20)[kind]
     if isinstance(support, Tree):
@@ -173,7 +189,7 @@ def quantile_cost(x, a, b, p):
     ("as_tree", "p"), [(True, 1), (False, 1), (False, 2), (False, 20)]
 )
 @pytest.mark.parametrize("C", [1e12, np.inf])
-def test_huge_c_gives_wasserstein(alone, as_tree, p, C):
+def test_huge_c_gives_wasserstein(either_route, as_tree, p, C):
     rng = np.random.default_rng(8)
     x, a = np.sort(rng.random(300)) + 1e9, rng.integers(0, 9, 300)
     b, support = rng.permutation(a), path_through(x) if as_tree else x
@@ -183,7 +199,7 @@ def test_huge_c_gives_wasserstein(alone, as_tree, p, C):
 
 @pytest.mark.parametrize(("as_tree", "p"), [(True, 1), (False, 1), (False, 2)])
 @pytest.mark.parametrize("C", [3, 1e12, 1e20])
-def test_a_shared_far_point_changes_nothing(alone, as_tree, p, C):
+def test_a_shared_far_point_changes_nothing(either_route, as_tree, p, C):
     x, a, b = np.array([0, 0.1, 0.7, 1e16]), [1, 2, 0, 5], [0, 1, 2, 5]
     support = path_through(x) if as_tree else x
     expected = (0.1**p + 2 * 0.6**p) ** (1 / p)
@@ -197,7 +213,7 @@ def test_bins_at_one_place(alone, support, p):
     assert_allclose(found**p, 3**p / 2, 1e-14)
 
 
-def test_a_short_move_beside_a_long_reach(alone):
+def test_a_short_move_beside_a_long_reach(either_route):
     mu, nu = Measure([0, 9000], [0.5, 0.5]), Measure([10**0.5, 9000], [0.5, 0.5])
     assert_allclose(kr_distance(mu, nu, C=10_000, p=1), 10**0.5 / 2, 1e-14)
 
@@ -214,10 +230,10 @@ def test_float32_normalisation_works_with_infinite_c(alone, kind):
 
 @pytest.mark.parametrize("p", [1, 2])
 @pytest.mark.parametrize("support", [None, Tree([3, 3, 3, -1], [0.5, 0.5, 0.5, 0])])
-def test_masses_beyond_two_floats_are_handed_on(alone, p, support):
+def test_masses_beyond_two_floats_are_handed_on(p, support):
     rows = [[1, 1e-60, 0], [1, 0, 1e-60], [0, 1, 0]]
     X, space = check_measures(rows, support, "euclidean")
-    solver = dispatch.choose_solver(space, 9.0, p, X, X, is_general=True)
+    solver = engine.Transport(space, 9.0, p, (own_solver,)).solver(X, X)
     pairs = Pairs(X, X, np.array([0, 0]), np.array([1, 2]))
     for with_plans in (False, True):
         found = solver.solve(pairs, with_plans)

@@ -35,21 +35,45 @@ from sklearn_kr._validation.measures import check_measures
 from tests.checks import assert_optimal_plan, lp_cost
 from tests.trees import bin_distances, random_tree
 
+# The solvers of each route, and the methods that it leaves out.
+ROUTES = {
+    "batch": ((), []),
+    "listed": (FALLBACKS[1:], []),
+    "multiscale": (FALLBACKS[1:], ["listing"]),
+    "regions": (FALLBACKS[1:], ["listing", "whole network"]),
+}
 
-@pytest.fixture(params=["batch", "listed", "multiscale", "regions"])
+
+@pytest.fixture(params=ROUTES)
 def route(request, monkeypatch, pin):
     """Send small inputs down each of the routes that sizes choose between."""
-    if request.param != "batch":
-        pin(*FALLBACKS[1:])
-    if request.param == "regions":
-        monkeypatch.setattr(regions, "_LEAST_SOURCES", 0)
-        monkeypatch.setattr(regions, "_FIRST_REGION", 1)
-    if request.param in ("multiscale", "regions"):
+    solvers, without = ROUTES[request.param]
+    pin(*solvers, without=without)
+    if "listing" in without:
+        # Small inputs then have several levels, regions and rounds of pricing.
         monkeypatch.setattr(coarse_start, "COARSEST", 2)
-        monkeypatch.setattr(column_generation, "_LISTED_DEGREE", 0)
-        monkeypatch.setattr(column_generation, "_LISTED_IF_SCANNED", 0)
+        monkeypatch.setattr(regions, "_FIRST_REGION", 1)
         monkeypatch.setattr(column_generation, "_KEPT_STRIPS", 4)
         monkeypatch.setattr(column_generation, "_FIRST_STRIPS", 1)
+    return request.param
+
+
+def test_each_route_takes_its_own_steps(route, monkeypatch):
+    seen = set()
+    for module, name in [
+        (column_generation, "_solve_listed"),
+        (coarse_start, "start_from_coarse"),
+        (regions, "_span_region"),
+    ]:
+        step = getattr(module, name)
+        monkeypatch.setattr(
+            module, name, lambda *a, name=name, step=step: seen.add(name) or step(*a)
+        )
+    # At so small a C, all arcs would be listed, were it not for the route.
+    x, y = np.random.default_rng(0).random((2, 40, 2))
+    kr_distance(Measure(x), Measure(y), C=0.05)
+    steps = ["_solve_listed", "start_from_coarse", "_span_region"]
+    assert seen == set(steps[: list(ROUTES).index(route)])
 
 
 def draw(rng, kind):
@@ -221,8 +245,10 @@ def test_costs_far_below_the_penalty_are_exact(route, p, far):
 
 
 @pytest.mark.parametrize("p", [2, 8])
-def test_refinement_alone_finds_the_best_assignment(route, monkeypatch, p):
-    monkeypatch.setattr(precision, "_WORTH_SHRINKING", np.inf)
+def test_refinement_alone_finds_the_best_assignment(route, pin, monkeypatch, p):
+    solvers, without = ROUTES[route]
+    pin(*solvers or FALLBACKS, without=[*without, "smaller reach"])
+    monkeypatch.delattr(precision, "CostFunction")  # which a smaller reach would need
     x, y = np.random.default_rng(7).random((2, 150, 2))
     costs = cdist(x, y) ** p
     mu, nu = (Measure(np.vstack([z, [1e9, 0]])) for z in (x, y))

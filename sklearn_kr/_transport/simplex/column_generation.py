@@ -37,11 +37,13 @@ _LEAST_ADDED, _MOST_ADDED = 4, 256
 _KEPT_STRIPS = 12
 
 
-def _lists_every_arc(simplex: Simplex) -> bool:
+def _lists_every_arc(simplex: Simplex, without: frozenset[str]) -> bool:
     """Tell whether listing all arcs in reach is quicker, and fits in memory."""
     space, cost, x, _, y, _ = simplex.problem
     if max(len(x), len(y)) <= coarse_start.COARSEST or len(y) == 0:
         return True
+    if "listing" in without:
+        return False
     n_pairs, is_scanned = len(x) * len(y), not skips_most_arcs(space, x)
     reaches_all = not is_scanned and cost.reach > space.span(x, y)
     n_arcs = n_pairs if reaches_all else space.estimate_pairs(x, y, cost.reach)
@@ -67,7 +69,10 @@ def _solve_listed(simplex: Simplex) -> None:
 
 
 def solve_network(
-    problem: PairProblem, guess: Floats | None = None, tolerated: float = 0.0
+    problem: PairProblem,
+    guess: Floats | None = None,
+    tolerated: float = 0.0,
+    without: frozenset[str] = frozenset(),
 ) -> Simplex:
     """Return a basis with no reduced cost more than two quanta below zero.
 
@@ -77,12 +82,12 @@ def solve_network(
     violated arcs. If that share is positive, the basis is only nearly optimal.
     """
     simplex, n = Simplex(problem), len(problem.x)
-    if _lists_every_arc(simplex):
+    if _lists_every_arc(simplex, without):
         _solve_listed(simplex)
         return simplex
     coarse = None
     if (g := guess) is None:
-        coarse = solve_network(coarse_start.coarsen(problem), None, tolerated)
+        coarse = solve_network(coarse_start.coarsen(problem), None, tolerated, without)
         g = coarse_start.refine_potentials(simplex, coarse)
     query = Query(problem.x, problem.y, g, np.full(n, np.inf), _FIRST_STRIPS)
     arcs = cheapest_arcs(problem.space, problem.cost, query)
@@ -92,7 +97,7 @@ def solve_network(
         coarse_start.start_from_coarse(simplex, coarse, arcs, g)
     del coarse
     parts = [simplex.root_strips(), simplex.strips(arcs)]
-    simplex.optimise_by_regions(simplex.join(parts))
+    simplex.optimise_by_regions(simplex.join(parts), without)
     k = _LEAST_ADDED
     while len((violated := simplex.cheapest_arcs(k, -1)).heads):
         added = simplex.strips(violated)

@@ -69,14 +69,14 @@ def _runs(n_strips: int, n_sources: int) -> Iterator[slice]:
 
 
 def growing_regions(
-    basis: Basis, network: Strips, n_sources: int, root: int
+    basis: Basis, network: Strips, n_sources: int, root: int, without: frozenset[str]
 ) -> Iterator[tuple[Strips, int]]:
     """Yield parts of a network to pivot on, each with its number of nodes.
 
     While a part is in use, the basis is cut down to those nodes. The network's strips
     must be in spatial order, and reach every node. The last part is the whole network.
     """
-    if n_sources < _LEAST_SOURCES:
+    if n_sources < _LEAST_SOURCES and "whole network" not in without:
         yield network, root + 1
         return
     (tails, heads, cells, costs), potential = network, basis.potential

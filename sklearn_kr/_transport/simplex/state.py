@@ -145,9 +145,9 @@ class Simplex:
         """Pivot until no arc of `network` improves; return whether any did."""
         return self._pivot(network, self.root + 1)
 
-    def optimise_by_regions(self, network: Strips) -> None:
+    def optimise_by_regions(self, network: Strips, without: frozenset[str]) -> None:
         """Optimise a first basis region by region, as most of its pivots are local."""
-        for region in growing_regions(self.basis, network, self.n, self.root):
+        for region in growing_regions(self.basis, network, self.n, self.root, without):
             self._pivot(*region)
 
     def _pivot(self, network: Strips, n_nodes: int) -> bool:
