@@ -26,7 +26,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 
 pages_with_outputs = ["getting_started", "choosing_c", "clustering", "comparing_groups"]
-pages_with_outputs += ["data", "neighbors", "unmixing"]
+pages_with_outputs += ["data", "neighbors", "unmixing", "barycenters", "limits"]
 
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
