@@ -1,5 +1,6 @@
 """Sphinx settings. Build with `sphinx-build -W docs docs/_build`."""
 
+import os
 import re
 import sys
 from pathlib import Path
@@ -8,6 +9,9 @@ import sklearn_kr
 
 project = "sklearn-kr"
 release = version = sklearn_kr.__version__
+
+# The gallery would show every refresh of a progress bar as a line.
+os.environ["TQDM_DISABLE"] = "1"
 
 sys.path.append(str(Path(__file__).parent / "_extensions"))
 extensions = [
@@ -39,10 +43,13 @@ sphinx_gallery_conf = {
     "capture_repr": (),
     "remove_config_comments": True,
     "write_computation_times": False,
+    "min_reported_time": 3600,  # The times would mostly be those of compiling.
 }
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
+html_static_path = ["_static"]
+html_css_files = ["custom.css"]
 html_show_copyright = False
 html_show_sourcelink = False
 html_theme_options = {"navbar_align": "left", "header_links_before_dropdown": 4}
@@ -64,6 +71,12 @@ def drop_false_links(app, what, name, obj, options, lines):
         lines[k] = re.sub(r"(shape \(.*\w)_(?=,?\))", r"\1\\_", line)
 
 
+def drop_foreign_versions(app, what, name, obj, options, lines):
+    """Remove the notes on scikit-learn's versions from the docstrings it passes on."""
+    lines[:] = [line for line in lines if ".. versionadded::" not in line]
+
+
 def setup(app):
+    app.connect("autodoc-process-docstring", drop_foreign_versions, priority=900)
     app.connect("autodoc-process-docstring", drop_false_links, priority=900)
     app.connect("build-finished", remove_saved_picture)

@@ -26,7 +26,7 @@ results = search.cv_results_
 for C, score in zip(results["param_C"], results["mean_test_score"], strict=True):
     print(f"C = {C}: separation on held-out images {score:.3f}")
 best = kmeans.set_params(**search.best_params_).fit(X)
-print(f"Chosen: C = {best.C_:g} pixels")
+print(f"Chosen: C = {best.C_:g}, in pixels")
 agreement = adjusted_rand_score(digits, best.labels_)
 print(f"Adjusted Rand index against the true digits: {agreement:.2f}")
 

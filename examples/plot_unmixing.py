@@ -46,8 +46,9 @@ ax.set(xlabel="typical shift (bins)", ylabel="error of the shares (percentage po
 ax.legend()
 
 # %%
-# With an impurity added at bin 20, the plan shows it as mass that no compound explains.
+# Add an impurity at bin 375, farther than C from any peak. The plan shows it as created
+# mass, which no compound explains.
 
-impure = mixtures[0] + 0.01 * np.exp(-((np.arange(1000) - 20) ** 2) / 8)
+impure = truth[0] @ spectra(4) + 0.01 * np.exp(-((np.arange(1000) - 375) ** 2) / 8)
 plot_plan(model.explain([impure])[0])
 plt.show()

@@ -6,7 +6,7 @@ Each measure has a random number of small ellipses in five clusters, twice as ma
 the middle on average. With a C below the gaps between the clusters, the KR barycenter
 shows all five, and the middle one doubled. The Wasserstein barycenter of the normalised
 measures puts mass between the clusters, where no sample has any. All samples together
-are drawn in grey.
+are drawn in grey, and the barycenters in orange.
 """
 
 import matplotlib.pyplot as plt
@@ -41,6 +41,7 @@ for k, key in enumerate("abcd"):
 for key, (name, result) in zip("KW", results.items(), strict=True):
     report(name, result.measure)
     plot_barycenter(result, X, ax=axes[key]).set_title(name)
+    axes[key].get_legend().remove()
 for ax in axes.values():
     ax.set_xticks([0.2, 0.5, 0.8])
     ax.label_outer()
@@ -56,5 +57,6 @@ fig, axes = plt.subplots(
 for ax, C, result in zip(axes.flat, path.Cs, path.barycenters, strict=True):
     report(f"C = {C}", result.measure)
     plot_barycenter(result, X, ax=ax).set_title(f"C = {C}")
+    ax.get_legend().remove()
     ax.label_outer()
 plt.show()

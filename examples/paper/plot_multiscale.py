@@ -41,6 +41,6 @@ for row, (name, (X, C)) in zip(axes, problems.items(), strict=True):
     print(f"{name}, free support: objective {free.objective:.4f}")
     plot_barycenter(free, ax=row[-1]).set_title("free support")
 for ax in axes.flat:
-    ax.set(xlabel="x", ylabel="y", xlim=(0, 1), ylim=(0, 1))
+    ax.set(xlabel="x", ylabel="y", xlim=(0, 1), ylim=(0, 1), xticks=[0.2, 0.5, 0.8])
     ax.label_outer()
 plt.show()
