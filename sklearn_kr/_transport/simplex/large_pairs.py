@@ -1,4 +1,4 @@
-"""The simplex for pairs one at a time: the large ones, and those that need digits."""
+"""The simplex for one pair at a time: large pairs, and those that need more digits."""
 
 import math
 from typing import Any
@@ -22,11 +22,11 @@ from .state import PairProblem
 _BYTES_PER_NODE = 1200
 
 
-def _solve(problem: PairProblem) -> Plan:
+def _solve(problem: PairProblem, without: frozenset[str]) -> Plan:
     """Solve with the atoms in spatial order, and the larger measure as the sources."""
     space, cost, x, a, y, b = problem
     if len(x) < len(y):
-        mirrored = _solve(PairProblem(space, cost, y, b, x, a))
+        mirrored = _solve(PairProblem(space, cost, y, b, x, a), without)
         targets, sources, masses, created, destroyed, g, f, sums = mirrored
         return Plan(sources, targets, masses, destroyed, created, f, g, sums)
     require_memory(
@@ -36,7 +36,7 @@ def _solve(problem: PairProblem) -> Plan:
     )
     rows = space.spatial_order(x)
     cols = rows if np.array_equal(x, y) else space.spatial_order(y)
-    return solve_precisely(problem.take(rows, cols)).renumbered(rows, cols)
+    return solve_precisely(problem.take(rows, cols), without).renumbered(rows, cols)
 
 
 def _check_masses(plan: Plan, masses: Floats) -> tuple[bool, bool]:
@@ -65,7 +65,8 @@ class SingleSimplex(Solver):
             x, a, y, b = pairs.atoms(k)
             first, second = split_both(a, b)
             problem = PairProblem(self.space, self.cost, x, first, y, second)
-            plan = _solve(_cancel(problem, pairs, k) if cancel else problem)
+            problem = _cancel(problem, pairs, k) if cancel else problem
+            plan = _solve(problem, self.without)
             results.put(k, plan, all(_check_masses(plan, np.append(a, b))))
         return results
 
@@ -87,8 +88,8 @@ def _exact_sums(labels: Ints, values: Floats) -> Floats:
 class SharedMassSimplex(Solver):
     """Solves pairs whose difference is lost beside the mass that they share.
 
-    No more mass passes through a location than the measures differ by, so shared mass
-    beyond that stays where it is, and can be set aside.
+    The mass that passes through a location is at most the total difference between the
+    two measures. Any shared mass beyond that stays where it is, and can be set aside.
     """
 
     def solve(self, pairs: Pairs, with_plans: bool) -> Results:
@@ -112,9 +113,9 @@ class SharedMassSimplex(Solver):
         taken = (kept + np.maximum(-surplus, 0))[cols]
         first, second = split_both(sent, taken)
         pair = places[rows], first, places[cols], second
-        plan = _solve(PairProblem(self.space, self.cost, *pair))
+        plan = _solve(PairProblem(self.space, self.cost, *pair), self.without)
 
-        # The atoms at a place take equal shares of all that happens there.
+        # The atoms at one place share its flows in proportion to their masses.
         moves = plan.masses, (rows[plan.sources], cols[plan.targets])
         flows = sparse.csr_array(moves, (len(places),) * 2) * bool(difference)
         flows += sparse.diags_array(shared - kept * bool(difference))
@@ -130,7 +131,8 @@ class SharedMassSimplex(Solver):
             plan.g[np.searchsorted(cols, of_y)],
             plan.sums,
         )
-        # The check of the unmatched mass alone is too cautious to refuse a pair by.
+        # No solver follows this one, so a failed check is an error. The second check,
+        # of the unmatched mass alone, is too cautious for that.
         return whole, _check_masses(plan, np.append(sent, taken))[0]
 
 
