@@ -108,19 +108,6 @@ class Normalised:
         ratio = self.problem.transport.C / self.cost_function.unit
         return times_power(self._charged / 2, ratio, self.cost_function.p)
 
-    def excess_of(self, center: Measures, objective: float) -> float:
-        """Return the part of a measure's `F` that unequal totals do not explain.
-
-        It is in the solvers' units, and only as accurate as that difference allows.
-        """
-        total = np.array([center.totals[0] / self.mass_unit, 0.0])
-        unmatched = float(dot(np.abs(self._surpluses(total)), self.weights))
-        C, p = self.problem.transport.C, self.cost_function.p
-        if math.isfinite(C):
-            objective -= times_power(unmatched * self.mass_unit / 2, C, p)
-        unit = times_power(self.mass_unit, self.cost_function.unit, p)
-        return objective / unit if 0 < unit < math.inf else 0.0
-
     def to_center(
         self, masses: Floats, locations: Floats, cost: float = 1.0
     ) -> Measures:

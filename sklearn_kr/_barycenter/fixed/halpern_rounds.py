@@ -14,7 +14,7 @@ from .halpern import run_epoch
 from .pricing.scan_kernels import MOST_NOMINEES
 from .program import Certificate, Program
 from .rounds import Budget, Goal, Round
-from .shifts import best_shifts, shifted, with_total
+from .shifts import best_shifts, has_median_total, shifted, with_total
 from .warm_start import with_resting_flows
 from .working_set import Flows, Iterate, renew
 
@@ -122,7 +122,7 @@ def halpern_rounds(
         shifts = best_shifts(program, iterate)
         if shifts.gain > _SHIFT_GAIN * wanted:
             iterate = shifted(program, iterate, shifts.of_samples)
-        if shifts.total is not None and n_iter < _TOTAL_FOLLOWS:
+        if n_iter < _TOTAL_FOLLOWS and has_median_total(program, iterate):
             iterate = with_total(program, iterate, shifts.total)
         proof = program.certify(iterate.g)
         gap = max(abs(value - proof.value), wanted)

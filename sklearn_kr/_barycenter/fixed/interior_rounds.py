@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._common.memory import scratch_limit
-from ..._common.types import Floats, Ints
+from ..._common.types import Floats
 from ..problem import dot
 from .coarse import coarse_levels, refine
 from .formulations import GroundGraph, arc_network, edge_network, ground_graph
@@ -23,7 +23,8 @@ from .interior import InteriorPoint, Point, interior_start
 from .network import JointNetwork
 from .program import Program
 from .rounds import Budget, Goal, Round
-from .total_mass import price_of_scaling
+from .shifts import has_median_total
+from .total_mass import center_of
 from .warm_start import with_exact_flows
 from .working_set import Flows, Iterate, all_arcs, renew
 
@@ -78,10 +79,11 @@ class _Target(NamedTuple):
 
 
 class _Watch:
-    """Follows the exact `F` of the masses at some candidates, while a gap closes."""
+    """Follows the exact `F` of the masses on a working set, while a gap closes."""
 
-    def __init__(self, program: Program, active: Ints, goal: Goal) -> None:
-        self._program, self._active, self._goal = program, active, goal
+    def __init__(self, program: Program, start: Iterate, goal: Goal) -> None:
+        self._program, self._active, self._goal = program, start.active, goal
+        self._is_scaled = has_median_total(program, start)
         self.gap, self._objective, self.has_settled = np.inf, np.inf, False
 
     def see(self, x: Floats, value: float, gap: float) -> None:
@@ -90,9 +92,7 @@ class _Watch:
         if self._goal.needs_proof or gap > min(self.gap / 2, _WATCHED_GAP * wanted):
             return
         b = program.gather(self._active, x[len(x) - len(self._active) :])
-        price = price_of_scaling(program, value - program.floor)
-        center = program.to_center(b, program.candidates, price)
-        objective = program.problem.objective(center)
+        objective = program.problem.objective(center_of(program, b, self._is_scaled))
         allowed = program.to_user(wanted / 2) - program.to_user(0.0)
         self.has_settled = abs(objective - self._objective) <= allowed
         self.gap, self._objective = gap, objective
@@ -167,7 +167,7 @@ def _working_set_rounds(
     proof, gaps = program.certify(iterate.g), [np.inf] * _STALLED
     while target.budget.left:
         iterate = renew(program, iterate, proof.slack, np.inf, _NOMINEES)
-        watch = _Watch(program, iterate.active, target.goal)
+        watch = _Watch(program, iterate, target.goal)
         solved = _solve_working_set(program, iterate, target, watch)
         if solved is None:
             return

@@ -178,11 +178,14 @@ class Search:
         self.bracket.raise_bound(self.program.to_user(value - self.program.floor))
 
     def _offer(self, estimate: float, expects_goal: bool) -> None:
-        """Offer the masses of the latest iterate, unless that has been done."""
+        """Offer the masses of the latest iterate, unless that has been done.
+
+        They are tried with a second total mass only if the caller `expects_goal`.
+        """
         if self.iterate is not self._offered:
             self._offered = self.iterate
-            for _ in self._totals.offers(self.iterate, estimate, expects_goal):
-                if self.is_done:
+            for _ in self._totals.offers(self.iterate, estimate):
+                if self.is_done or not expects_goal:
                     return
 
     def _offer_nothing(self) -> None:

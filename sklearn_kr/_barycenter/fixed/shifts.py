@@ -20,26 +20,42 @@ class Shifts(NamedTuple):
 
     of_samples: Floats  # their weighted mean is zero
     gain: float
-    total: float | None  # where the groups meet; None if C is too small for it to tell
+    total: float  # of the sample where the groups meet
+
+
+def _room(program: Program, last: Iterate) -> tuple[Floats, Floats]:
+    """Return how far each sample can be raised, and how far it can be lowered."""
+    measures, cap = program.problem.measures, program.cap
+    filled, (highest, lowest) = measures.sizes > 0, np.full((2, len(measures)), cap)
+    highest[filled] = np.maximum.reduceat(last.g, measures.indptr[:-1][filled])
+    lowest[filled] = np.minimum.reduceat(last.g, measures.indptr[:-1][filled])
+    # Where `f` has not been computed, it is about `-g`.
+    top = last.f.max(axis=1, initial=-cap)
+    return cap - highest, cap - np.where(np.isnan(top), -lowest, top)
+
+
+def has_median_total(program: Program, last: Iterate) -> bool:
+    """Tell whether the optimum is likely to have about the median of the totals.
+
+    It has if most samples only destroy mass or only create it. A sample that does both
+    has potentials at both caps, and so no room to shift.
+    """
+    return bool(dot(np.add(*_room(program, last)), program.weights) > program.cap)
 
 
 def best_shifts(program: Program, last: Iterate) -> Shifts:
     """Lower every sample in full, and raise the heaviest until the mean shift is 0."""
-    measures, weights, cap = program.problem.measures, program.weights, program.cap
+    weights, (up, down) = program.weights, _room(program, last)
     if len(last.active) == 0:
-        return Shifts(np.zeros(len(weights)), 0.0, None)
-    filled, totals = measures.sizes > 0, measures.totals / program.mass_unit
-    highest = np.full(len(weights), cap)
-    highest[filled] = np.maximum.reduceat(last.g, measures.indptr[:-1][filled])
-    up, down = cap - highest, cap - last.f.max(axis=1)
+        return Shifts(np.zeros(len(weights)), 0.0, 0.0)
+    totals = program.problem.measures.totals / program.mass_unit
     # Samples of one mass rise together, since parting their potentials gains nothing.
     negated, ranks = np.unique(-totals, return_inverse=True)
     room, lowered = np.bincount(ranks, weights * (up + down)), dot(down, weights)
     raised = np.clip(lowered - (np.cumsum(room) - room), 0, room)
     share = np.divide(raised, room, out=np.zeros_like(room), where=room > 0)
     shifts = share[ranks] * (up + down) - down
-    # A sample that both destroys and creates mass has no room to shift.
-    total = -negated[np.argmax(share < 1)] if room.sum() > max(cap, lowered) else None
+    total = -negated[min(np.count_nonzero(np.cumsum(room) < lowered), len(room) - 1)]
     return Shifts(shifts, float(dot(shifts * totals, weights)), total)
 
 

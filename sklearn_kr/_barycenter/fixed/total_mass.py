@@ -10,23 +10,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._common.types import Floats
 from ..._measures.packed import Measures
 from ..._numerics.tolerances import NOISE
 from ..bracket import Bracket
 from .program import Program
 from .rounds import Goal
+from .shifts import has_median_total
 from .working_set import Iterate
-
-# Scaling a measure changes the excess of F about this many times as much.
-_EXCESS_SLOPE = 5
 
 # After the second total has lost, it is left out of so many offers.
 _REST = 2
 
 
-def price_of_scaling(program: Program, excess: float) -> float:
-    """Guess what it costs to move the unit mass that scaling adds or removes."""
-    return min(_EXCESS_SLOPE * max(excess, 0) / program.mean_mass, 1.0)
+def center_of(program: Program, b: Floats, is_scaled: bool) -> Measures:
+    """Return masses on all candidates as a measure, perhaps at a median total."""
+    return program.to_center(b, program.candidates, 0.0 if is_scaled else np.inf)
 
 
 class TotalMass:
@@ -34,39 +33,33 @@ class TotalMass:
 
     def __init__(self, program: Program, bracket: Bracket, goal: Goal) -> None:
         self._program, self._bracket, self._goal = program, bracket, goal
-        self._known_price: float | None = None  # the one that won the last comparison
+        self._is_scaled: bool | None = None  # in the winner of the last comparison
         self._resting = 0
 
     def _offer(self, iterate: Iterate, center: Measures) -> float:
         guess = iterate.guess(self._program, center)
         return self._bracket.offer(center, self._program.problem.costs(center, guess))
 
-    def offers(
-        self, iterate: Iterate, estimate: float, expects_goal: bool
-    ) -> Iterator[None]:
+    def offers(self, iterate: Iterate, estimate: float) -> Iterator[None]:
         """Offer the likelier total, and yield. If asked again, offer the other.
 
-        `estimate` is that of the programme's value. Unless the caller `expects_goal`,
-        the other total is offered only if the first `F` makes it the likelier one.
+        `estimate` is that of the programme's value.
         """
-        program, price = self._program, self._known_price
+        program, is_scaled = self._program, self._is_scaled
+        if is_scaled is None:
+            is_scaled = has_median_total(program, iterate)
         b = program.gather(iterate.active, iterate.b)
         b[b < NOISE * program.masses.min()] = 0.0
-        if price is None:
-            price = price_of_scaling(program, estimate - program.floor)
-        first = program.to_center(b, program.candidates, price)
-        objective = self._offer(iterate, first)
+        objective = self._offer(iterate, first := center_of(program, b, is_scaled))
         yield
         if self._resting:
             self._resting -= 1
             return
-        likelier = price_of_scaling(program, program.excess_of(first, objective))
-        for other in (0.0, np.inf) if expects_goal else (likelier,):
-            second = program.to_center(b, program.candidates, other)
-            # Another total changes F by at most the price of the difference.
-            change = abs(first.totals[0] - second.totals[0]) / program.mass_unit
-            if program.cap * change > self._goal.gap(estimate) / 2:
-                if self._offer(iterate, second) < objective:
-                    self._known_price = other
-                else:
-                    self._resting = _REST
+        second = center_of(program, b, not is_scaled)
+        # Another total changes F by at most the price of the difference.
+        change = abs(first.totals[0] - second.totals[0]) / program.mass_unit
+        if program.cap * change > self._goal.gap(estimate) / 2:
+            if self._offer(iterate, second) < objective:
+                self._is_scaled = not is_scaled
+            else:
+                self._resting = _REST
