@@ -29,6 +29,7 @@ from .._transport.engine import Transport
 from .._validation.forms import check_fitted_form, check_sample_weight, refuse_empty
 from .._validation.labels import (
     Layout,
+    bin_labels,
     column_positions,
     histogram_axes,
     is_columns,
@@ -115,12 +116,7 @@ class MeasureEstimator(BaseEstimator):
         """Record or compare the number of bins, and their names if they are text."""
         labels, reader = column_names(X), reader_of(X)
         if labels is None and not reset and hasattr(self, "feature_names_in_"):
-            axes = histogram_axes(X, "X")
-            labels = (
-                list(axes[1].labels)
-                if len(axes) == 2 and not axes[1].is_default
-                else None
-            )
+            labels = list(bin_labels(histogram_axes(X, "X")))
         table = X if labels else np.empty((0, n_bins))
         if labels and not (reader and reader.is_frame and column_names(X)):
             # Whatever else has labels is built on pandas.

@@ -16,7 +16,13 @@ from .._measures.rescaling import rescaled
 from .._measures.tables import column_names
 from .._validation.containers import Unpacked, unpack
 from .._validation.forms import check_fitted_form, cloud_list, holds_clouds
-from .._validation.labels import Layout, check_same_axes, histogram_axes, read_layout
+from .._validation.labels import (
+    Layout,
+    bin_labels,
+    check_same_axes,
+    histogram_axes,
+    read_layout,
+)
 from .base import TRAINING_AND_NEW, MeasureEstimator, atomic
 
 # An input to which `transform` answers with no rows, in the container of its results.
@@ -166,10 +172,9 @@ class MassScaler(OneToOneFeatureMixin, TransformerMixin, MeasureEstimator):
         check_is_fitted(self)
         if self._has_clouds_:
             return np.array(["measure"], dtype=object)
-        axes = self._layout().axes
-        if input_features is None and len(axes) == 2 and not axes[1].is_default:
+        if input_features is None and (labels := bin_labels(self._layout().axes)):
             # Labels that are not text must reach the next step's support too.
-            return np.array([str(label) for label in axes[1].labels], dtype=object)
+            return np.array([str(label) for label in labels], dtype=object)
         return super().get_feature_names_out(input_features)
 
     def __sklearn_tags__(self) -> Tags:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from .._common.public import frozen_copy, public
 from .._common.types import Floats, Ints
-from .._measures.labels import Labels, difference, is_reordering, overlap
+from .._measures.labels import Labels, clash
 from .._measures.names import NameIndex
 from .._measures.numbers import as_floats, check_finite
 from .._measures.tables import axis_of, row_names
@@ -60,15 +60,17 @@ def _names_and_rows(D: Any) -> tuple[Labels, Any]:
     rows, columns = axis_of(D, 0), axis_of(D, 1)
     if columns.is_default:
         return row_names(D), slice(None)
-    where = difference(rows.labels, columns.labels, ("the rows", "the columns"))
-    are_alike = overlap if row_names(D) else is_reordering
-    if where is None or rows.is_default or not are_alike(rows.labels, columns.labels):
+    found = clash(rows.labels, columns.labels, ("the rows", "the columns"))
+    if not found or rows.is_default:
+        return columns.labels, slice(None)
+    if not (found.overlaps if row_names(D) else found.is_reordering):
         return columns.labels, slice(None)
     index = NameIndex(rows.labels)
     order = [index.find(label) for label in columns.labels]
     if sorted(order) != list(range(len(order))):
         raise ValueError(
-            f"The labels of D differ: {where}. Give its rows and columns the same ones."
+            f"The labels of D differ: {found.where}. Give its rows and columns the "
+            "same ones."
         )
     return columns.labels, order
 

@@ -124,38 +124,29 @@ def positions(labels: Labels) -> Floats:
     return np.array([_position(label) for label in labels], dtype=np.float64)
 
 
-def first_difference(one: Labels, other: Labels) -> int | None:
-    """Return the first position with different labels, beyond spelling and rounding."""
-    if one == other:
+class Clash(NamedTuple):
+    """How two lists of labels differ. Every rule about labels decides by this."""
+
+    where: str  # the first difference, in words
+    overlaps: bool  # whether they have a label in common
+    is_reordering: bool  # whether they differ only in order
+
+
+def clash(one: Labels, other: Labels, names: tuple[str, str]) -> Clash | None:
+    """Compare two lists of labels. Spelling, rounding and empty lists never clash."""
+    if one == other or not (one and other):
         return None
     n = min(len(one), len(other))
     is_close, x, y = np.zeros(n, dtype=bool), positions(one[:n]), positions(other[:n])
-    if n and np.isfinite([x, y]).all() and not _INTERVAL.fullmatch(str(one[0])):
+    if np.isfinite([x, y]).all() and not _INTERVAL.fullmatch(str(one[0])):
         step = np.diff(np.unique(x)).min(initial=np.inf)
         slack = min(_LABEL_ROUNDING * np.abs(x).max(), step / 4)
         is_close = (np.abs(x - y) <= slack) & bool((x % 1).any() or (y % 1).any())
-    for k in np.flatnonzero(~is_close).tolist():
-        if one[k] != other[k] and spelling(one[k]) != spelling(other[k]):
-            return k
-    return None if len(one) == len(other) else n
-
-
-def is_reordering(one: Labels, other: Labels) -> bool:
-    """Tell whether both hold the same labels, in whatever order."""
-    is_as_long = len(one) == len(other)
-    return is_as_long and set(map(spelling, one)) == set(map(spelling, other))
-
-
-def overlap(one: Labels, other: Labels) -> bool:
-    """Tell whether both have a label in common."""
-    return not set(map(spelling, one)).isdisjoint(map(spelling, other))
-
-
-def difference(one: Labels, other: Labels, names: tuple[str, str]) -> str | None:
-    """Word the first difference between two lists of labels, if there is one."""
-    if (k := first_difference(one, other)) is None:
+    unequal = (k for k in np.flatnonzero(~is_close).tolist() if one[k] != other[k])
+    k = next((k for k in unequal if spelling(one[k]) != spelling(other[k])), n)
+    if k == len(one) == len(other):
         return None
-    first, second = (
-        brief(own[k]) if k < len(own) else "missing" for own in (one, other)
-    )
-    return f"label {k} is {first} in {names[0]}, but {second} in {names[1]}"
+    a, b = (brief(own[k]) if k < len(own) else "missing" for own in (one, other))
+    where = f"label {k} is {a} in {names[0]}, but {b} in {names[1]}"
+    own, others = set(map(spelling, one)), set(map(spelling, other))
+    return Clash(where, bool(own & others), own == others and len(one) == len(other))

@@ -14,14 +14,7 @@ from scipy import sparse
 
 from .._common.dask.partitions import require_room
 from .._common.messages import brief, warn_caller
-from .labels import (
-    Axis,
-    Labels,
-    LabelWarning,
-    difference,
-    is_reordering,
-    labelled_axis,
-)
+from .labels import Axis, Labels, LabelWarning, clash, labelled_axis
 
 
 class Reader:
@@ -308,13 +301,12 @@ def check_same_rows(one: Any, other: Any, names: tuple[str, str]) -> None:
     """
     if not (reader_of(one) and reader_of(other)):
         return
-    first, second = axis_of(one, 0).labels, axis_of(other, 0).labels
-    if first == second or not is_reordering(first, second):
-        return
-    if where := difference(first, second, names):
+    found = clash(axis_of(one, 0).labels, axis_of(other, 0).labels, names)
+    if found and found.is_reordering:
         problem = (
-            f"The rows of {names[0]} and {names[1]} are in different orders: {where}. "
-            f"Put them in the same order, as with {names[1]}.loc[{names[0]}.index]."
+            f"The rows of {names[0]} and {names[1]} are in different orders: "
+            f"{found.where}. Put them in the same order, as with "
+            f"{names[1]}.loc[{names[0]}.index]."
         )
         if row_names(one) and row_names(other):
             raise ValueError(problem)

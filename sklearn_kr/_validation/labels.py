@@ -5,7 +5,6 @@ and `doubts.py` warns whenever the labels suggest another reading. Data is never
 reordered, so plans and centres are in the order of its columns.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,19 +12,8 @@ import numpy as np
 from .._common.messages import brief, warn_caller
 from .._common.types import Floats, Ints
 from .._geometry.named import NamedSupport
-from .._geometry.space import Support
-from .._measures.labels import (
-    Axis,
-    Labels,
-    LabelWarning,
-    difference,
-    first_difference,
-    is_reordering,
-    overlap,
-    positions,
-)
+from .._measures.labels import Axis, Labels, LabelWarning, clash, positions
 from .._measures.names import ABSENT, NameIndex
-from .._measures.numbers import as_points
 from .._measures.tables import (
     axis_of,
     coordinate_names,
@@ -33,11 +21,16 @@ from .._measures.tables import (
     ndim_of,
     row_names,
 )
-from .doubts import stray_column, warn_of_other_readings
+from .doubts import check_order, misread_file
 from .forms import cloud_list, holds_clouds
 
-# The axis of the samples, with only its name; then those of the bins.
+# First the axis of the samples, of which only the name is kept, then those of the bins.
 HistogramAxes = tuple[Axis, ...]
+
+_REINDEX = (
+    "Give both the same labels, for frames with .reindex(columns=labels, "
+    "fill_value=0); only if the bins do correspond, use .to_numpy()."
+)
 
 
 class Layout(NamedTuple):
@@ -52,12 +45,20 @@ class Layout(NamedTuple):
 NO_LABELS = Layout()
 
 
+def is_labelled(axes: HistogramAxes) -> bool:
+    """Tell whether any axis has other labels than the default ones."""
+    return not all(axis.is_default for axis in axes)
+
+
+def bin_labels(axes: HistogramAxes) -> Labels:
+    """Return the labels of a table's columns, unless they are the default ones."""
+    return axes[1].labels if len(axes) == 2 and is_labelled(axes) else ()
+
+
 def check_same_axes(
     one: HistogramAxes, other: HistogramAxes, names: tuple[str, str]
 ) -> None:
     """Refuse two collections of histograms whose labels contradict each other."""
-    if not (one and other):
-        return
     own, others = ([axis.name for axis in axes if axis.name] for axes in (one, other))
     if [name for name in own if name in others] != [n for n in others if n in own]:
         raise ValueError(
@@ -67,35 +68,28 @@ def check_same_axes(
     if len(one) != len(other):
         return
     for first, second in zip(one[1:], other[1:], strict=True):
-        is_comparable = not (first.is_default or second.is_default)
-        if not (is_comparable or is_reordering(first.labels, second.labels)):
+        found = clash(first.labels, second.labels, names)
+        has_default = first.is_default or second.is_default
+        if not found or (has_default and not found.is_reordering):
             continue
-        if not (where := difference(first.labels, second.labels, names)):
-            continue
-        fix = "Put them in the same order."
-        if not is_reordering(first.labels, second.labels):
-            fix = (
-                "Give both the same labels, for frames with .reindex(columns=labels, "
-                "fill_value=0); only if the bins do correspond, use .to_numpy()."
-            )
-        along = f" along {first.name!r}" if first.name else ""
-        problem = f"The labels of the bins differ{along}: {where}. {fix}"
+        fix = "Put them in the same order." if found.is_reordering else _REINDEX
         if len(one) == 2:
-            problem += ' If they are positions, pass support="columns", or for a '
-            problem += "Series s, Measure(s.index, s)."
+            fix += ' If they are positions, pass support="columns", or for a Series s, '
+            fix += "Measure(s.index, s)."
+        along = f" along {first.name!r}" if first.name else ""
+        problem = f"The labels of the bins differ{along}: {found.where}. {fix}"
         # Integers with none in common may be the row numbers of a longer table.
-        are_integers = {*map(type, first.labels + second.labels)} == {int}
-        if overlap(first.labels, second.labels) or not are_integers:
+        if found.overlaps or {*map(type, first.labels + second.labels)} != {int}:
             raise ValueError(problem)
         warn_caller(f"{problem} For now they are taken in order.", LabelWarning)
 
 
 def check_same_coordinates(one: Labels, other: Labels, names: tuple[str, str]) -> None:
     """Refuse coordinates whose names overlap, but differ or are in another order."""
-    if overlap(one, other) and (where := difference(one, other, names)):
+    if (found := clash(one, other, names)) and found.overlaps:
         raise ValueError(
-            f"The names of the coordinates differ: {where}. Select the same columns in "
-            "the same order, or drop the names with .to_numpy()."
+            f"The names of the coordinates differ: {found.where}. Select the same "
+            "columns in the same order, or drop the names with .to_numpy()."
         )
 
 
@@ -118,9 +112,8 @@ def _axes_from(values: Any, start: int) -> HistogramAxes:
 def histogram_axes(X: Any, name: str) -> HistogramAxes:
     """Return the labels of a table or stack, or those that a list's samples share."""
     if ndim_of(X) > 1:
-        return Axis(
-            name=str(X.dims[0]) if hasattr(type(X), "dims") else None
-        ), *_axes_from(X, 1)
+        samples = Axis(name=str(X.dims[0]) if hasattr(type(X), "dims") else None)
+        return samples, *_axes_from(X, 1)
     holds_objects = isinstance(X, list | tuple) or (
         getattr(X, "ndim", 0) == 1 and X.dtype == object
     )
@@ -132,73 +125,41 @@ def histogram_axes(X: Any, name: str) -> HistogramAxes:
         if ndim_of(sample):
             own = Axis(), *_axes_from(sample, 0)
             check_same_axes(shared, own, (source, f"{name}[{index}]"))
-            if not shared or own[-1].is_default < shared[-1].is_default:
+            if not shared or is_labelled(own) > is_labelled(shared):
                 shared, source = own, f"{name}[{index}]"
     return shared
 
 
 def _name_index(support: Any, point_names: Labels) -> NameIndex:
-    if isinstance(support, NamedSupport):
-        return support._index
-    return NameIndex(point_names)
+    is_named = isinstance(support, NamedSupport)
+    return support._index if is_named else NameIndex(point_names)
 
 
-def match_bins(
-    axes: HistogramAxes, support: Any, point_names: Labels, name: str
-) -> Ints | None:
+def _match_bins(labels: Labels, index: NameIndex, name: str) -> Ints | None:
     """Return the support's bin for each column, or None if no column names one."""
-    if len(axes) != 2 or axes[1].is_default:
-        return None
-    labels, index = axes[1].labels, _name_index(support, point_names)
-    if not index.names:
+    if not (labels and index.names):
         return None
     bins = np.array([index.find(label) for label in labels], dtype=np.int64)
     if (bins >= 0).all() and labels != index.names:
         return bins
-    if first_difference(labels, index.names) is None:  # they may repeat, or be rounded
+    if not clash(labels, index.names, (name, "support")):  # repeated or rounded names
         return np.arange(len(labels))
-    absent = np.flatnonzero(bins == ABSENT)
-    if len(absent) == len(labels) == len(index.names):
+    n_absent = np.count_nonzero(bins == ABSENT)
+    if n_absent == len(labels) == len(index.names):
         return None
-    if len(absent) == len(labels):
+    label = brief(labels[np.argmax(bins == ABSENT if n_absent else bins < 0)])
+    if n_absent == len(labels):
         raise ValueError(
             f"support has {len(index.names)} bins, but {name} has {len(labels)}, and "
-            f"no label of {name}, such as {brief(labels[0])}, is a name in the "
-            f"support, such as {brief(index.names[0])}. Label the columns with those "
-            "names; if a table has them on its rows, transpose it."
+            f"no label of {name}, such as {label}, is a name in the support, such as "
+            f"{brief(index.names[0])}. Label the columns with those names; if a table "
+            f"has them on its rows, transpose it.{misread_file(labels)}"
         )
-    if len(absent):
-        more = f", nor are {len(absent) - 1} more" if len(absent) > 1 else ""
-        raise ValueError(
-            f"The label {brief(labels[absent[0]])} of {name} is not the name of a bin "
-            f"of the support{more}. Correct it, or drop that column."
-            + stray_column(labels[absent[0]])
-        )
-    raise ValueError(
-        f"The label {brief(labels[bins.argmin()])} of {name} is the name of several "
-        "bins of the support. Give them different names."
-    )
-
-
-def _check_order_of_points(axes: HistogramAxes, support: Any, name: str) -> None:
-    """Refuse labels that are the support's positions or row numbers, reordered."""
-    if len(axes) != 2 or axes[1].is_default:
-        return
-    labels, points = axes[1].labels, as_points(support, "support")
-    rows = axis_of(support, 0)
-    candidates = [] if rows.is_default else [rows.labels]
-    if points.shape[1] == 1:
-        candidates.append(tuple(points[:, 0].tolist()))
-    clashes = [
-        difference(labels, own, (name, "support"))
-        for own in candidates
-        if is_reordering(labels, own)
-    ]
-    if clashes and all(clashes):
-        raise ValueError(
-            f"{name} and support list the same bins in different orders: {clashes[0]}. "
-            f"Put them in the same order, or drop the labels with {name}.to_numpy()."
-        )
+    problem = "the name of several bins of the support. Give them different names."
+    if n_absent:
+        more = f", nor are {n_absent - 1} more" if n_absent > 1 else ""
+        problem = f"not the name of a bin of the support{more}. Correct it, or drop it."
+    raise ValueError(f"The label {label} of {name} is {problem}{misread_file(labels)}")
 
 
 def is_columns(support: Any) -> bool:
@@ -225,54 +186,29 @@ def column_positions(layout: Layout, name: str) -> Floats:
         raise ValueError(
             f'support="columns" needs labels that are numbers or intervals, but label '
             f"{k} of {name} is {brief(labels[k])}. Rename it, with a decimal point and "
-            f"no unit, or drop that column.{stray_column(labels[k])}"
+            f"no unit, or drop that column.{misread_file(labels)}"
         )
     return x
 
 
-def _place_bins(
-    axes: HistogramAxes, support: Any, point_names: Labels, name: str
-) -> Ints | None:
-    """Do as `match_bins`, and check the labels of bins that go in order."""
-    if (bins := match_bins(axes, support, point_names, name)) is None:
-        if not (support is None or isinstance(support, Support)):
-            _check_order_of_points(axes, support, name)
-        bin_names = _name_index(support, point_names).names
-        warn_of_other_readings(axes[1:], support, bin_names, name)
-    return bins
+def match_layout(axes: HistogramAxes, support: Any, name: str) -> Layout:
+    """Return the layout of histograms with these axes, without any warning."""
+    coordinates, point_names = coordinate_names(support), row_names(support)
+    if ndim_of(support) == 1 and isinstance(getattr(support, "name", None), str):
+        coordinates = (support.name,) if support.name else ()
+    bins = _match_bins(bin_labels(axes), _name_index(support, point_names), name)
+    return Layout(axes, coordinates, point_names, bins)
 
 
-def support_coordinates(support: Any) -> Labels:
-    """Return the names of a support's coordinates; a Series gives its own name."""
-    name = getattr(support, "name", None) if ndim_of(support) == 1 else None
-    return (name,) if name and isinstance(name, str) else coordinate_names(support)
-
-
-def match_layout(
-    axes: HistogramAxes,
-    support: Any,
-    name: str,
-    place: Callable[..., Ints | None] = match_bins,
-) -> Layout:
-    """Return the layout of histograms with these axes; by default without warnings."""
-    if is_columns(support):
-        return Layout(axes)
-    point_names = row_names(support)
-    bins = place(axes, support, point_names, name)
-    return Layout(axes, support_coordinates(support), point_names, bins)
-
-
-def read_layout(X: Any, support: Any, name: str = "X", is_led: bool = False) -> Layout:
-    """Read the labels of a collection in either form, and match them to its support.
-
-    One that `is_led` by another collection takes its order, if it has no labels.
-    """
+def read_layout(X: Any, support: Any, name: str = "X") -> Layout:
+    """Read the labels of a collection in either form, and match them to its support."""
     if holds_clouds(X):
         return Layout(coordinates=cloud_coordinates(X, name))
-    axes = histogram_axes(X, name)
-    if is_led and all(axis.is_default for axis in axes):
-        return Layout(axes)
-    return match_layout(axes, support, name, _place_bins)
+    layout = match_layout(histogram_axes(X, name), support, name)
+    if layout.bins is None and not is_columns(support):
+        bin_names = _name_index(support, layout.point_names).names
+        check_order(layout.axes[1:], support, bin_names, name)
+    return layout
 
 
 def bins_beside(
@@ -284,18 +220,18 @@ def bins_beside(
     """
     axes = histogram_axes(X, names[1])
     check_same_axes(layout.axes, axes, names)
-    if not axes or axes[1:] == layout.axes[1:]:
+    if not is_labelled(axes) or axes[1:] == layout.axes[1:]:
         return None
-    if not all(axis.is_default for axis in layout.axes) or is_columns(support):
-        bins = match_bins(axes, support, layout.point_names, names[1])
-    elif not all(axis.is_default for axis in axes):
-        bins = _place_bins(axes, support, layout.point_names, names[1])
-    else:
-        return None
-    if bins is None or layout.bins is None or np.array_equal(bins, layout.bins):
-        return bins if layout.bins is None else None
-    raise ValueError(
-        f"The labels of the bins differ: "
-        f"{difference(layout.axes[1].labels, axes[1].labels, names)}. Give both the "
-        "same labels, for frames with .reindex(columns=labels, fill_value=0)."
-    )
+    index = _name_index(support, layout.point_names)
+    bins = _match_bins(bin_labels(axes), index, names[1])
+    if bins is None and not (is_labelled(layout.axes) or is_columns(support)):
+        check_order(axes[1:], support, index.names, names[1])
+    if bins is None or layout.bins is None:
+        return bins
+    if not np.array_equal(bins, layout.bins):
+        raise ValueError(
+            f"The labels of the bins differ: {names[0]} has "
+            f"{brief(bin_labels(layout.axes))}, but {names[1]} has "
+            f"{brief(bin_labels(axes))}. {_REINDEX}"
+        )
+    return None

@@ -28,6 +28,8 @@ from .labels import (
     column_positions,
     histogram_axes,
     is_columns,
+    is_labelled,
+    match_layout,
     read_layout,
 )
 
@@ -221,19 +223,20 @@ def check_beside(
 
 def _pack_by_name(
     Y: Any,
-    layouts: tuple[Layout, Layout],
+    layout: Layout,
     first: Measures,
     support: Any,
     ground_metric: Any,
     names: tuple[str, str],
 ) -> Measures:
     """Pack histograms beside the `first`, whose columns chose their bins by name."""
-    chosen, bins = layouts[0].bins, layouts[1].bins
+    axes = histogram_axes(Y, names[1])
+    chosen, bins = layout.bins, match_layout(axes, support, names[1]).bins
     assert chosen is not None
     rows = check_histograms(Y, names[1], None)
     n_bins = rows.shape[1]
     if bins is None:
-        check_same_axes(layouts[0].axes, layouts[1].axes, names)
+        check_same_axes(layout.axes, axes, names)
         n_all = support.n_bins if isinstance(support, Support) else len(support)
         if n_bins != n_all and n_bins == len(chosen):
             bins = chosen
@@ -258,8 +261,7 @@ def _rank(X: Any, name: str) -> int:
     if holds_clouds(X):
         return 0
     axes = histogram_axes(X, name)
-    is_labelled = any(axis.labels for axis in axes)
-    return 1 + is_labelled + (not all(axis.is_default for axis in axes))
+    return 1 + any(axis.labels for axis in axes) + is_labelled(axes)
 
 
 def check_two_collections(
@@ -284,8 +286,7 @@ def check_two_collections(
         second = check_measures(Y, support, ground_metric, names[1])[0]
         return first, _sharing_bins(second, first), space
     if layout.bins is not None and not holds_clouds(Y):
-        layouts = layout, read_layout(Y, support, names[1], is_led=True)
-        second = _pack_by_name(Y, layouts, first, support, ground_metric, names)
+        second = _pack_by_name(Y, layout, first, support, ground_metric, names)
         return first, second, space
 
     def check_bins(n_bins: int) -> None:

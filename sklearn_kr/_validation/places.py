@@ -20,9 +20,11 @@ from .._measures.packed import Measures
 from .forms import as_one_sample, cloud_list
 from .labels import (
     Layout,
+    bin_labels,
     column_positions,
     histogram_axes,
     is_columns,
+    is_labelled,
     match_layout,
 )
 from .measures import grid_shape
@@ -63,9 +65,7 @@ def cloud_places(cloud: Measure, names: Labels = ()) -> Places:
 
 def bin_places(layout: Layout, support: Any, n_bins: int) -> Places:
     """Return the bins of histograms, in the order of their columns."""
-    axes, bins = layout.axes[1:], layout.bins
-    has_labels = len(axes) == 1 and not axes[0].is_default
-    labels = axes[0].labels if has_labels else ()
+    axes, bins, labels = layout.axes[1:], layout.bins, bin_labels(layout.axes)
     if isinstance(support, NamedSupport):
         return Places(None, (), labels or support._names, None, True)
     grid = support if isinstance(support, Grid) else None
@@ -100,12 +100,10 @@ def places_of_pair(
     """Return the places of two measures. A histogram may borrow the other's labels."""
     if X.shares_sites_with(Y):
         layouts = [_layout_of(mu, support, "mu"), _layout_of(nu, support, "nu")]
-        told = [
-            (not all(axis.is_default for axis in own.axes), len(own.axes))
-            for own in layouts
-        ]
-        if not (told[0][0] and told[1][0]):
-            layout = layouts[told[1] > told[0]]
+        if not all(is_labelled(own.axes) for own in layouts):
+            layout = max(
+                layouts, key=lambda own: (is_labelled(own.axes), len(own.axes))
+            )
             return (bin_places(layout, support, len(X.locations)),) * 2
     return places_of(mu, X, support, "mu"), places_of(nu, Y, support, "nu")
 
@@ -132,9 +130,8 @@ def sample_places(
     """
     if samples.shared:
         places = bin_places(layout, support, len(samples.locations))
-        axes = histogram_axes(X, "X")
-        if not places.labels and len(axes) == 2 and not axes[1].is_default:
-            places = places._replace(labels=axes[1].labels)
+        labels = places.labels or bin_labels(histogram_axes(X, "X"))
+        places = places._replace(labels=labels)
         return [(samples.take([k]), places) for k in range(len(samples))]
     clouds, found = cloud_list(X), []
     parts = np.split(samples.locations, np.cumsum([len(c.masses) for c in clouds])[:-1])
