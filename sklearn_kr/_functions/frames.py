@@ -11,6 +11,7 @@ from .._measures.labels import LabelWarning, plain_labels, spelling
 from .._measures.measure import Measure
 from .._measures.numbers import as_floats, check_finite, check_masses
 from .._measures.tables import column_names
+from .._validation.doubts import misread_file
 
 
 def _listed(names: Any) -> list[Any]:
@@ -117,6 +118,7 @@ def measures_from_frame(
             raise ValueError(
                 f"The frame has {columns.count(name) or 'no'} columns named {name!r}. "
                 f"Name exactly one of its columns: {brief(columns)}."
+                + misread_file(tuple(columns))
             )
 
     def read(name: Any, check: Any) -> Any:

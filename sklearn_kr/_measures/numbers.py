@@ -87,7 +87,7 @@ def _text_advice(name: str, text: str, is_all_numbers: bool) -> str:
         return 'If these are the labels of the columns, pass support="columns".'
     if is_all_numbers:
         return "Convert them, as with .astype(float)."
-    if re.fullmatch(r"-?[0-9. ]+,[0-9]+", text):
+    if re.fullmatch(r"-?[0-9. ]+,[0-9][0-9,.]*", text):
         return "Read the file with decimal=',' or thousands=',', whichever it means."
     if re.search(r"[0-9][;\t]", text):
         return "If the file has other separators than commas, read it with sep=."

@@ -179,6 +179,7 @@ def column_positions(layout: Layout, name: str) -> Floats:
             f'support="columns" takes the positions from the labels of the bins, but '
             f"{name} has no such labels. Pass a data frame or a Series, or give the "
             "positions as support. In a pipeline, call .set_output(transform='pandas')."
+            " If a file was read with no columns, pass its separator as sep=."
         )
     labels = layout.axes[1].labels
     if not (is_number := np.isfinite(x := positions(labels))).all():

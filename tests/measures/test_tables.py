@@ -251,3 +251,21 @@ def test_a_long_table_is_read_or_refused_however_it_is_saved(library, options):
     else:
         clouds = kr.measures_from_frame(**given, mass="m")[0]
         assert clouds == [Measure([0.5, 2], [1.5, 1.5]), Measure([1], [1.5])]
+
+
+@pytest.mark.parametrize("sep", [";", "\t"])
+def test_a_file_with_another_separator_gets_advice(sep):
+    text = pd.DataFrame({"k": ["a", "b"], "1": [1, 2], "2": 3}).to_csv(
+        index=False, sep=sep
+    )
+    with pytest.raises(ValueError, match="sep="):
+        kr.measures_from_frame(pd.read_csv(io.StringIO(text)), by="k", coords="1")
+    wide = pd.read_csv(io.StringIO(text), index_col=0)
+    with pytest.raises(ValueError, match="sep="):
+        kr.KRDistance(support="columns").fit(wide)
+
+
+@pytest.mark.parametrize("cell", ["1,500", "1,500.5", "1,500,000"])
+def test_separators_of_thousands_get_advice(cell):
+    with pytest.raises(ValueError, match="thousands=','"):
+        kr.KRDistance().fit(pd.DataFrame({"a": [cell, "2"], "b": 1}))
