@@ -9,7 +9,7 @@ import numpy as np
 
 from .messages import brief
 
-_RULES_FOR_C = ("auto", "scale")
+RULES_FOR_C = ("auto", "scale")
 
 
 def check_number(
@@ -65,7 +65,7 @@ def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
 
 def check_C(C: Any) -> float:
     """Return the largest distance that mass may move: positive, possibly infinite."""
-    if isinstance(C, str) and C in _RULES_FOR_C:
+    if isinstance(C, str) and C in RULES_FOR_C:
         raise ValueError(
             f"C={C!r} is for estimators, which derive it from their training data. "
             "Give C as a number in the units of the ground distance, or select_C(X).C "
@@ -80,13 +80,14 @@ def check_C(C: Any) -> float:
     return check_number(C, "C", strict=True, allow_inf=True)
 
 
-def check_C_or_rule(C: Any) -> float | str:
-    """Return an estimator's `C`: a number, or the name of a rule that gives one."""
-    if not isinstance(C, str) or C == "full":
-        return check_C(C)
-    if C not in _RULES_FOR_C:
-        raise ValueError(f"C must be 'auto', 'scale' or a number; got C={C!r}.")
-    return C
+def check_C_or_rule(C: Any, rules: tuple[str, ...]) -> float | str:
+    """Return an estimator's `C`: a number, or the name of one of its `rules`."""
+    if isinstance(C, str) and C in rules:
+        return C
+    if isinstance(C, str) and C != "full":
+        listed = ", ".join(map(repr, rules))
+        raise ValueError(f"C must be {listed} or a number; got C={C!r}.")
+    return check_C(C)
 
 
 def check_p(p: Any) -> float:

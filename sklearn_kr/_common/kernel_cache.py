@@ -45,7 +45,11 @@ _TOOLCHAIN = (
 
 
 def _describe(kind: Any) -> Any:
-    """Spell out a numba type, with the home and the fields of any named tuple."""
+    """Describe a numba type, for the name of a cache entry.
+
+    Unlike `signatures.spell`, this lists the fields of a named tuple: compiled code
+    depends on their order, and the tuple's module may be outside the fingerprint.
+    """
     members = [_describe(member) for member in getattr(kind, "types", ())]
     home = getattr(kind, "instance_class", None)
     return str(kind), str(home), getattr(kind, "fields", None), members

@@ -15,7 +15,7 @@ from .cancellation import Cancellation, checkpoint, is_in_task
 from .dask.parcels import Shipments
 from .dask.tasks import active_backend, count_threads, is_on_worker, run_on_cluster
 from .execution import current_n_jobs, held_by_call
-from .pickles import dumps, loads
+from .pickles import loads, pickled_result
 
 _Result = TypeVar("_Result")
 
@@ -57,14 +57,13 @@ def _run_task(
         return function(*_cut_parts(task))
 
 
-def _run_in_process(call: Callable[[], Any], shared: dict[int, Any]) -> bytes:
-    """Make a call, and pickle its result with only the numbers of the `shared`."""
-    numbers = {id(part): k for k, part in shared.items()}
-    return dumps(call(), lambda part: numbers.get(id(part)))
-
-
 def _shares_memory() -> bool:
     return bool(getattr(get_active_backend(prefer="threads")[0], "uses_threads", False))
+
+
+def count_cores(n_jobs: int) -> int:
+    """Return how many cores `n_jobs` asks for: -1 is all of them, -2 all but one."""
+    return n_jobs if n_jobs > 0 else max(cpu_count() + 1 + n_jobs, 1)
 
 
 def count_workers(n_jobs: int | None = None) -> int:
@@ -83,7 +82,7 @@ def count_workers(n_jobs: int | None = None) -> int:
     if (dask := active_backend()) is not None:
         wanted = count_threads(dask)
     elif _shares_memory():
-        wanted = n_jobs if n_jobs > 0 else max(cpu_count() + 1 + n_jobs, 1)
+        wanted = count_cores(n_jobs)
     else:
         wanted = int(effective_n_jobs(n_jobs))
     if not backend.nesting_level:
@@ -115,7 +114,7 @@ def _run_by_joblib(
     def for_process(task: tuple[Any, ...]) -> Any:
         wholes = {id(item.whole) for item in task if isinstance(item, _Part)}
         held = {k: own for k, own in enumerate(shared) if id(own) not in wholes}
-        return partial(_run_in_process, bind(_cut_parts(task)), held)
+        return partial(pickled_result, bind(_cut_parts(task)), held)
 
     is_apart = bool(shared) and not _shares_memory()
     calls = (for_process(t) if is_apart else bind(_cut_parts(t)) for t in tasks)

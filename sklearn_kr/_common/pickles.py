@@ -34,3 +34,11 @@ def loads(packed: bytes, part_named: Callable[..., Any], buffers: Any = None) ->
             return part_named(name)
 
     return Unpickler(io.BytesIO(packed), buffers=buffers).load()
+
+
+def pickled_result(
+    call: Callable[[], Any], shared: dict[Any, Any], base: Any = pickle.Pickler
+) -> bytes:
+    """Make a call, and pickle its result with only the key of each `shared` object."""
+    keys = {id(part): key for key, part in shared.items()}
+    return dumps(call(), lambda part: keys.get(id(part)), base)

@@ -8,6 +8,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from .._barycenter.methods import solve_barycenter
 from .._barycenter.problem import Problem
 from .._clustering.scores import reference_locations, structure_explained
+from .._common.arguments import RULES_FOR_C
 from .._common.messages import warn_caller
 from .._common.public import public
 from .._common.types import Floats
@@ -134,6 +135,8 @@ class KRBarycenter(
 
     _center_title = "barycenter"
 
+    _rules_for_C = ("full", *RULES_FOR_C)
+
     def __init__(
         self,
         method: str = "auto",
@@ -186,8 +189,7 @@ class KRBarycenter(
         self
             The fitted estimator.
         """
-        samples, transport = self._fit_input(X, sample_weight)
-        weights = check_sample_weight(sample_weight, len(samples), X)
+        samples, weights, transport = self._weighted_fit_input(X, sample_weight)
         options = check_options(
             samples,
             transport.space,
@@ -218,15 +220,6 @@ class KRBarycenter(
         self._center_ = store_measures(solution.center)
         self._places_ = reference_locations(problem, solution.center)
         return self
-
-    def _C_or_rule(self) -> float | str:
-        if not isinstance(self.C, str):
-            return super()._C_or_rule()
-        if self.C not in ("auto", "scale", "full"):
-            raise ValueError(
-                f"C must be 'full', 'auto', 'scale' or a number; got C={self.C!r}."
-            )
-        return "auto" if self.C == "full" else self.C
 
     def _warn_of_lost_mass(self, share: float) -> None:
         """Say so if the mass of the barycenter is an effect of the rule for C."""

@@ -16,8 +16,9 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._common.arguments import check_C_or_rule, check_p
+from .._common.arguments import RULES_FOR_C, check_C_or_rule, check_p
 from .._common.execution import executing
+from .._common.types import Floats
 from .._geometry.coordinates.axes import Axes
 from .._geometry.space import Space, Support
 from .._measures.numbers import as_points
@@ -196,16 +197,22 @@ class KREstimator(MeasureEstimator):
     verbose: Any
 
     _needs_equal_totals = True  # at an infinite C
+    _rules_for_C: tuple[str, ...] = RULES_FOR_C
 
-    def _fit_input(
-        self, X: Any, sample_weight: Any = None
-    ) -> tuple[Measures, Transport]:
+    def _fit_input(self, X: Any) -> tuple[Measures, Transport]:
+        """Do as `_weighted_fit_input`, for an estimator that takes no weights."""
+        measures, _, transport = self._weighted_fit_input(X, None)
+        return measures, transport
+
+    def _weighted_fit_input(
+        self, X: Any, sample_weight: Any
+    ) -> tuple[Measures, Floats, Transport]:
         """Forget any earlier fit, check the shared parameters and `X`, and set `C_`.
 
         Samples without weight have no say in `C_`.
         """
         self._forget()
-        C = self._C_or_rule()
+        C = check_C_or_rule(self.C, self._rules_for_C)
         self._p_ = check_p(self.p)
         layout = read_layout(X, self.support)
         measures, space = pack_measures(X, layout, self.support, self.ground_metric)
@@ -222,21 +229,18 @@ class KREstimator(MeasureEstimator):
         else:
             # Empty clouds say nothing of the dimension.
             self._dimension_ = measures.locations.shape[1] if len(measures.sites) else 0
-        weights = check_sample_weight(sample_weight, len(measures))
+        weights = check_sample_weight(sample_weight, len(measures), X)
         if self._needs_equal_totals:
             refuse_empty(C, measures.totals, "X", weights)
         if not isinstance(C, str):
             self.C_ = float(C)
-            return measures, self._transport(space)
+            return measures, weights, self._transport(space)
         counted = measures if weights.all() else measures.take(np.flatnonzero(weights))
-        if C == "auto":
-            self._choose_C(counted.take, len(counted), space)
-        else:
+        if C == "scale":
             self.C_ = default_C(counted, space)
-        return measures, self._transport(space)
-
-    def _C_or_rule(self) -> float | str:
-        return check_C_or_rule(self.C)
+        else:  # The search for "full" starts from the choice of "auto".
+            self._choose_C(counted.take, len(counted), space)
+        return measures, weights, self._transport(space)
 
     def _choose_C(self, read: Callable[..., Measures], n: int, space: Space) -> None:
         """Set `C_` as "auto" asks, given a reader of rows of the `n` samples."""

@@ -11,7 +11,6 @@ from .._clustering.progress import FitProgress
 from .._clustering.runs import best_of_runs
 from .._common.execution import progress_bar
 from .._common.public import public
-from .._validation.forms import check_sample_weight
 from .base import atomic
 from .clusterer import KRClusterer
 
@@ -178,8 +177,7 @@ class KRKMeans(KRClusterer):
         self
             The fitted estimator.
         """
-        samples, transport = self._fit_input(X, sample_weight)
-        weights = check_sample_weight(sample_weight, len(samples), X)
+        samples, weights, transport = self._weighted_fit_input(X, sample_weight)
         self._choose_n_clusters(transport, samples.take, weights)
         settings = self._first_settings(samples, transport.space)
         rng = check_random_state(self.random_state)

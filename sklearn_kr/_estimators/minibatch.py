@@ -13,7 +13,7 @@ from .._clustering.centers import draw_seeds
 from .._clustering.progress import SILENT, FitProgress
 from .._clustering.runs import Settings, best_of_runs
 from .._clustering.summary import Stream, Summary, absorb, solve_stream, start_stream
-from .._common.arguments import check_count
+from .._common.arguments import check_C_or_rule, check_count
 from .._common.dask.partitions import is_partitioned
 from .._common.execution import inner_bars, progress_bar
 from .._common.public import public
@@ -182,14 +182,14 @@ class KRMiniBatchKMeans(KRClusterer):
 
     def _open(
         self, X: Any, size: int, sample_weight: Any
-    ) -> tuple[Callable[..., Measures], int, Transport]:
-        """Check all of `X`; return a reader of rows, their number and a transport."""
+    ) -> tuple[Callable[..., Measures], Floats, Transport]:
+        """Check all of `X`; return a reader of rows, their weights and a transport."""
         if not is_sliceable(X) or X.shape[0] <= size:
-            samples, transport = self._fit_input(X, sample_weight)
-            return samples.take, len(samples), transport
+            samples, weights, transport = self._weighted_fit_input(X, sample_weight)
+            return samples.take, weights, transport
+        weights = check_sample_weight(sample_weight, X.shape[0])
         # One histogram on the bins that hold mass has the same support and scale as X.
-        is_counted = check_sample_weight(sample_weight, X.shape[0]) > 0
-        occupied = check_in_batches(X, size, grid_shape(self.support), is_counted)
+        occupied = check_in_batches(X, size, grid_shape(self.support), weights > 0)
         if self.C == np.inf:
             totals = np.asarray(X.reshape(X.shape[0], -1).sum(axis=1))
             refuse_empty(self.C, totals.ravel(), "X")
@@ -199,9 +199,9 @@ class KRMiniBatchKMeans(KRClusterer):
             return self._new_input(X[rows])[0]
 
         if self.C == "auto":
-            counted = np.flatnonzero(is_counted)
+            counted = np.flatnonzero(weights)
             self._choose_C(lambda rows: read(counted[rows]), len(counted), space)
-        return read, X.shape[0], self._transport(space)
+        return read, weights, self._transport(space)
 
     def _step(
         self,
@@ -236,7 +236,7 @@ class KRMiniBatchKMeans(KRClusterer):
         most = np.max(check_candidates(self.n_clusters, self.init, AUTO))
         # Bad options are refused before a pass.
         self._settings(1)
-        self._C_or_rule()
+        check_C_or_rule(self.C, self._rules_for_C)
         rng = check_random_state(self.random_state)
         seed = draw_seeds(rng, 1)[0]
         passes = Passes(X, sample_weight, grid_shape(self.support), size, seed)
@@ -303,8 +303,8 @@ class KRMiniBatchKMeans(KRClusterer):
         size = check_count(self.batch_size, "batch_size")
         if is_partitioned(X) and not holds_clouds(X):
             return self._fit_partitions(X, size, sample_weight)
-        read, n_samples, transport = self._open(X, size, sample_weight)
-        weights = check_sample_weight(sample_weight, n_samples, X)
+        read, weights, transport = self._open(X, size, sample_weight)
+        n_samples = len(weights)
         rng = check_random_state(self.random_state)
         self._seed_ = draw_seeds(rng, 1)[0]
         self._choose_n_clusters(transport, read, weights)
@@ -373,8 +373,7 @@ class KRMiniBatchKMeans(KRClusterer):
             if not samples.shared and len(samples.sites):
                 self._dimension_ = samples.locations.shape[1]
         else:
-            samples, transport = self._fit_input(X, sample_weight)
-            weights = check_sample_weight(sample_weight, len(samples), X)
+            samples, weights, transport = self._weighted_fit_input(X, sample_weight)
             old, assigned = None, None
             self._choose_n_clusters(transport, samples.take, weights)
             settings = self._first_settings(samples, transport.space)

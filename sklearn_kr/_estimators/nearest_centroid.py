@@ -19,7 +19,6 @@ from .._measures.packed import Measures
 from .._selection.temperature import class_temperature
 from .._transport.engine import Transport
 from .._validation.classes import check_classes
-from .._validation.forms import check_sample_weight
 from .base import atomic
 from .centered import CenteredEstimator
 from .partitioned import by_partition
@@ -130,9 +129,8 @@ class KRNearestCentroid(ClassifierMixin, CenteredEstimator):
         self
             The fitted estimator.
         """
-        samples, transport = self._fit_input(X, sample_weight)
+        samples, weights, transport = self._weighted_fit_input(X, sample_weight)
         y, tol = check_classes(y, len(samples), X), check_number(self.tol, "tol")
-        weights = check_sample_weight(sample_weight, len(samples), X)
         self.classes_ = np.unique(y[weights > 0])
         members = [np.flatnonzero((y == c) & (weights > 0)) for c in self.classes_]
         seeds = draw_seeds(check_random_state(self.random_state), len(members))

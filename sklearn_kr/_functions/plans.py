@@ -11,12 +11,13 @@ from .._common.arguments import check_choice
 from .._common.memory import require_memory
 from .._common.public import public
 from .._common.types import Bools, Floats, Ints
+from .._geometry.coordinates.norm import short_offsets
 from .._measures.measure import as_columns, coordinate_columns
 from .._measures.packed import Measures, group_sums, offsets_of
 from .._transport.engine import Transport
 from .._transport.solver import Plan
 from .._transport.units import scale_by_power
-from .._validation.places import Places, axis_kinds, short_offsets
+from .._validation.places import Places, axis_kinds
 
 SIDES = ("mu", "nu")
 

@@ -7,11 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numba
-from joblib import cpu_count
 
 from .._common.arguments import check_n_jobs
 from .._common.execution import executing, progress_bar
 from .._common.kernel import is_kept
+from .._common.parallel import count_cores
 from .._common.signatures import listed, read, resolve
 
 # Each process takes some 300 MB, and a few large kernels set the time beyond this many.
@@ -74,7 +74,7 @@ def precompile(n_jobs: int | None = None) -> None:
             "Compiled solvers cannot be kept here. Set NUMBA_CACHE_DIR to a writable "
             "folder, leave NUMBA_DISABLE_JIT unset, and do not import from a zip file."
         )
-    wanted = n_jobs if n_jobs > 0 else max(cpu_count() + 1 + n_jobs, 1)
+    wanted = min(count_cores(n_jobs), _MOST_PROCESSES)
     # numba compiles in one thread at a time, so each job is a process.
     command = [sys.executable, "-c", _HELPER, *map(os.fspath, sys.path)]
     pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
@@ -86,7 +86,7 @@ def precompile(n_jobs: int | None = None) -> None:
         ThreadPoolExecutor(wanted) as threads,
     ):
         try:
-            for _ in range(min(wanted, _MOST_PROCESSES)):
+            for _ in range(wanted):
                 helpers.append(subprocess.Popen(command, env=env, **pipes))
             for done in [threads.submit(_feed, own, numbers, bar) for own in helpers]:
                 done.result()

@@ -35,6 +35,10 @@ class Reader:
         """Return the labels of a table's columns, as they are."""
         return list(self._frame(table).columns)
 
+    def gathered(self, table: Any, name: str) -> Any:
+        """Return the table in this process's memory, computing it if it is lazy."""
+        return table
+
     def cells(self, table: Any, name: str) -> Any:
         """Return an array or sparse matrix, with None or NaN for missing values.
 
@@ -145,10 +149,13 @@ class _Dask(_Pandas):
     def axis(self, table: Any, number: int) -> Axis:
         return labelled_axis(table.columns) if number == 1 else Axis()
 
-    def cells(self, table: Any, name: str) -> Any:
+    def gathered(self, table: Any, name: str) -> Any:
         if table.ndim == 2:
             require_room(table, name)
-        return super().cells(table.compute(), name)
+        return table.compute()
+
+    def cells(self, table: Any, name: str) -> Any:
+        return super().cells(self.gathered(table, name), name)
 
     def like(self, table: Any, cells: Any) -> Any:
         return super().like(table.compute(), cells)

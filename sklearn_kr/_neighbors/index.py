@@ -26,6 +26,7 @@ from .._transport.engine import Transport
 from .._transport.units import check_totals
 from .search import Neighbors
 from .smoothing import place_anchors, smoothed_roots
+from .tables import nearest_in
 
 # The trial compares so many queries with so many samples, and looks at the nearest few.
 _TRIAL_QUERIES, _TRIAL_SAMPLES, _TRIAL_NEIGHBORS = 20, 300, 5
@@ -184,7 +185,5 @@ def approximate_neighbors(
     else:
         # Pairs with the same second measure come together, which solvers gain from.
         distances = transport.distances(Y, X, found, rows).reshape(found.shape)
-    nearest = rows, np.argsort(distances, stable=True)[:, :k]
-    kept = distances[nearest] <= radius
-    counts = kept.sum(axis=1)
-    return Neighbors(offsets_of(counts), found[nearest][kept], distances[nearest][kept])
+    counts, columns, nearest = nearest_in(distances, min(k, n_candidates), radius)
+    return Neighbors(offsets_of(counts), found[rows.repeat(counts), columns], nearest)

@@ -52,6 +52,8 @@ def unpack(X: Any, name: str, clip: bool) -> Unpacked:
     """Check a collection without a support; with `clip`, negative masses become 0."""
     if holds_clouds(X):
         return _unpack_clouds(X, name)
+    if reader := reader_of(X):  # Both the masses and `repack` need the table.
+        X = reader.gathered(X, name)
     table = as_table(X, name)
     rows = check_cells(table, name, table.shape[1:], clip, column_names(X))
     n_samples, n_bins = rows.shape

@@ -103,6 +103,6 @@ def check_order(
                 fix = "Tree.from_newick(text, names)"
             warn_caller(
                 f"The columns of {name} are read as bins {where}.{doubt} "
-                f"If this reading is right, state it with {fix}.",
+                f"To keep the bins as they are read now, pass {fix}.",
                 LabelWarning,
             )

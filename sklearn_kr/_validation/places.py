@@ -51,13 +51,6 @@ def axis_kinds(
     return np.resize(rules.period, dimension), np.resize(rules.categorical, dimension)
 
 
-def short_offsets(starts: Floats, ends: Floats, periods: Floats) -> Floats:
-    """Return the vector from each start to its end, the short way round."""
-    offsets, wraps = ends - starts, np.isfinite(periods)
-    offsets[:, wraps] -= periods[wraps] * np.round(offsets[:, wraps] / periods[wraps])
-    return offsets
-
-
 def cloud_places(cloud: Measure, names: Labels = ()) -> Places:
     """Return the points of a cloud. It takes these `names` if it has none."""
     return Places(cloud.points, cloud.names or names)

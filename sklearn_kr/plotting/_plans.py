@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 
 from .._common.types import Floats
 from .._functions.plans import SIDES, KRPlan, Story
+from .._geometry.coordinates.norm import short_offsets
 from .._measures.packed import group_sums
-from .._validation.places import Places, short_offsets
+from .._validation.places import Places
 from ._drawing import add_legend, axes_or_new
 from ._plan_styles import Moves, Side, draw_bars, draw_clouds, draw_images, draw_mirror
 from ._samples import read_one, view

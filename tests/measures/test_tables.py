@@ -269,3 +269,14 @@ def test_a_file_with_another_separator_gets_advice(sep):
 def test_separators_of_thousands_get_advice(cell):
     with pytest.raises(ValueError, match="thousands=','"):
         kr.KRDistance().fit(pd.DataFrame({"a": [cell, "2"], "b": 1}))
+
+
+def test_the_scaler_gathers_a_dask_frame_once(monkeypatch):
+    table = pd.DataFrame(3 * np.eye(4), list("wxyz"), list("abcd"))
+    lazy, calls = dd.from_pandas(table, npartitions=2), []
+    scaler, compute = kr.MassScaler().fit(table), dd.DataFrame.compute
+    monkeypatch.setattr(
+        dd.DataFrame, "compute", lambda own: calls.append(1) or compute(own)
+    )
+    assert scaler.transform(lazy).to_dict() == (table / 3).to_dict()
+    assert len(calls) == 1

@@ -71,6 +71,20 @@ def test_a_matrix_sends_the_samples_and_the_support_once(sent, monkeypatch):
     assert len(constants) == 2
 
 
+def test_a_shared_object_is_pickled_once(sent):
+    class Counted:
+        n_pickles = 0
+
+        def __reduce__(self):
+            self.n_pickles += 1
+            return list, (np.arange(10_000.0),)
+
+    large = Counted()
+    with parallel_config(backend="dask"):
+        lengths = list(run_tasks(len, [(large,)] * 4, 2, shared=[large]))
+    assert (lengths, large.n_pickles) == ([10_000] * 4, 1)
+
+
 def test_categories_approximate_neighbours_and_unmixing(sent, monkeypatch):
     monkeypatch.setattr(engine, "_TASK_WORK", 3000)
     X, marked = load_digits().data[:60], Axes(categorical=[True, False])

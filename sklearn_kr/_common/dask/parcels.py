@@ -61,6 +61,7 @@ class Shipments:
         self._values: dict[str, weakref.ref[Any]] = {}
         self._names: dict[int, str] = {}  # by the `id` of the object
         self._inside: dict[str, list[str] | None] = {}  # None if it is small
+        self._unsent: dict[str, Parcel] = {}  # packed to learn their size
         self._futures: dict[str, Any] = {}
 
     def share(self, values: Iterable[Any]) -> None:
@@ -72,7 +73,7 @@ class Shipments:
 
     def _drop(self, key: int) -> None:
         name = self._names.pop(key, "")
-        for record in (self._values, self._inside, self._futures):
+        for record in (self._values, self._inside, self._unsent, self._futures):
             record.pop(name, None)
 
     def close(self) -> None:
@@ -89,9 +90,9 @@ class Shipments:
         if (name := self._names.get(id(value))) is None:
             return None
         if name not in self._inside:
-            parcel = self.pack(value)
-            is_large = parcel.__sizeof__() > _SMALL_BYTES
-            self._inside[name] = parcel.inside if is_large else None
+            parcel, self._inside[name] = self.pack(value), None
+            if parcel.__sizeof__() > _SMALL_BYTES:
+                self._inside[name], self._unsent[name] = parcel.inside, parcel
         return None if self._inside[name] is None else name
 
     def pack(self, value: Any) -> Parcel:
@@ -113,6 +114,6 @@ class Shipments:
     def future(self, name: str) -> Any:
         """Return the cluster's copy of an object, and send it if there is none."""
         if name not in self._futures or self._futures[name].status != "finished":
-            parcel = self.pack(self.value(name))
+            parcel = self._unsent.pop(name, None) or self.pack(self.value(name))
             [self._futures[name]] = self._client.scatter([parcel], hash=False)
         return self._futures[name]

@@ -17,7 +17,7 @@ from uuid import uuid4
 
 from joblib.parallel import get_active_backend
 
-from ..pickles import dumps, loads
+from ..pickles import loads, pickled_result
 from .parcels import Parcel, Shipments
 
 # Calls in flight for each worker thread, unless their arguments take so many bytes. An
@@ -82,9 +82,8 @@ def _call(task: Parcel, *shared: Parcel) -> bytes:
     import cloudpickle
 
     others = dict(zip(task.inside, shared, strict=True))
-    result = task.open(others)()
-    names = {id(own.open(others)): name for name, own in others.items()}
-    return dumps(result, lambda part: names.get(id(part)), cloudpickle.Pickler)
+    opened = {name: own.open(others) for name, own in others.items()}
+    return pickled_result(task.open(others), opened, cloudpickle.Pickler)
 
 
 class _Call(NamedTuple):

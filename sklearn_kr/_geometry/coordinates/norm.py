@@ -52,6 +52,13 @@ def _span(x: Floats, y: Floats, periods: Floats, order: float, boxes: Floats) ->
 _WRAPPING_NOISE = 1e-9
 
 
+def short_offsets(starts: Floats, ends: Floats, periods: Floats) -> Floats:
+    """Return the vector from each start to its end, the short way round."""
+    offsets, wraps = ends - starts, np.isfinite(periods)
+    offsets[:, wraps] -= periods[wraps] * np.round(offsets[:, wraps] / periods[wraps])
+    return offsets
+
+
 class NormSpace(Space):
     """A normed space, or a torus along the axes that have a finite period.
 
@@ -109,12 +116,9 @@ class NormSpace(Space):
 
     def offsets_from(self, origins: Floats, points: Floats) -> Floats:
         """Return each point as a vector from its origin, the short way round."""
-        offsets = points - origins
-        if self.periods is not None:
-            wraps = np.isfinite(self.periods_of(offsets))
-            periods = self.periods_of(offsets)[wraps]
-            offsets[:, wraps] -= periods * np.round(offsets[:, wraps] / periods)
-        return offsets
+        if self.periods is None:
+            return points - origins
+        return short_offsets(origins, points, self.periods_of(points))
 
     def displace(self, origins: Floats, offsets: Floats) -> Floats:
         """Add the vectors, and wrap."""
