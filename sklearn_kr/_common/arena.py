@@ -1,7 +1,8 @@
 """Scratch arrays that a kernel cuts from one block of memory.
 
 Allocating dozens of arrays in Python, and passing them in, takes longer than solving a
-small problem. An *arena* is one int64 array, whose first entry counts those in use.
+small problem. An *arena* is one int64 array. Its first entry counts the entries that
+are in use.
 """
 
 from typing import Any
@@ -13,7 +14,7 @@ from numba.extending import intrinsic
 
 from .types import Ints
 
-# Arrays start on a cache line, which has this many entries of the arena.
+# Each array starts on a cache line, which is this many entries of the arena long.
 _LINE = 8
 
 
@@ -29,8 +30,9 @@ def _interpreted_carve(arena: Ints, count: int, kind: Any) -> Any:
 def _type_carve(_: Any, arena: Any, count: Any, kind: Any) -> Any:
     """Return an uninitialised array of `count` items, of a kind such as `np.uint32`.
 
-    Set `arena[0] = 0` before the first call. The arrays may be used only if
-    `arena[0] < len(arena)` after the last; otherwise that tells the size needed.
+    Set `arena[0] = 0` before the first call. After the last call, the arrays may be
+    used only if `arena[0] < len(arena)`. Otherwise the arena is too small, and
+    `arena[0]` tells how large it must be.
     """
     result = types.Array(kind.instance_type, 1, "C")
 
@@ -39,8 +41,8 @@ def _type_carve(_: Any, arena: Any, count: Any, kind: Any) -> Any:
         length = arguments[1]
         integer, item = length.type, context.get_data_type(result.dtype)
         size = integer(context.get_abi_sizeof(item))
-        # An atomic load hides the earlier cuts from LLVM. It would otherwise spend
-        # seconds on each address as a formula of them all.
+        # An atomic load hides the earlier cuts from LLVM. Otherwise LLVM would express
+        # each address through all the earlier cuts, which takes it seconds.
         start = builder.add(builder.load_atomic(base, "monotonic", 8), integer(1))
         address = builder.ptrtoint(builder.gep(base, [start]), integer)
         gap = builder.neg(builder.lshr(address, integer(3)))

@@ -1,7 +1,7 @@
 """Ending the tasks of worker threads whose caller was interrupted or has failed.
 
-Kernels are compiled again whenever a module that they import changes, so this one
-imports nothing of the package.
+Kernels import this module, and are compiled again whenever anything that they import
+changes. So this module imports nothing from the package.
 """
 
 import threading
@@ -13,7 +13,10 @@ _running = threading.local()
 
 
 class Cancellation:
-    """A flag that worker threads share. Processes get a copy, and joblib ends them."""
+    """A flag that asks worker threads to stop.
+
+    A worker process only gets a copy of the flag, so joblib ends processes itself.
+    """
 
     requested = False
 

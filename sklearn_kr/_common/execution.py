@@ -1,8 +1,8 @@
 """How a public call is run: on how many workers, and whether it shows its progress.
 
-That is no part of the problem, so it is not passed down with it. A public function or
-method opens `executing`, and the code below asks for the settings when it needs them.
-A worker starts from the defaults: it shows nothing.
+These settings are not part of the problem, so they are not passed down with it. A
+public function or method opens `executing`, and the code below asks for the settings
+when it needs them. A worker starts from the default settings, so it shows no progress.
 """
 
 from collections.abc import Callable, Iterator
@@ -36,7 +36,10 @@ def current_n_jobs() -> int | None:
 
 @contextmanager
 def executing(n_jobs: Any = None, verbose: Any = 0) -> Iterator[None]:
-    """Check these settings, and use them for a while. Not for use in a generator."""
+    """Check these settings, and use them within the block.
+
+    Do not open this in a generator, whose settings would leak to its caller.
+    """
     outer = _settings().held
     held = {} if outer is None else outer
     settings = _Execution(check_n_jobs(n_jobs), check_verbose(verbose), held=held)
@@ -63,12 +66,15 @@ def held_by_call(key: Any, make: Callable[[], Any]) -> Iterator[Any]:
 
 
 def inner_bars(are_shown: bool) -> Any:
-    """Return a context in which a verbose call shows another bar, or none at all."""
+    """Return a context that hides progress bars unless `are_shown`.
+
+    If they are shown, a verbose call may open a second bar inside its first.
+    """
     return executing(_settings().n_jobs, _settings().verbose and are_shown)
 
 
 class _NoBar:
-    """Stands in for a hidden tqdm bar, which takes a lock and starts a thread."""
+    """A stand-in for a hidden bar. Even a disabled tqdm takes a lock and a thread."""
 
     def update(self, n: float = 1) -> None:
         """Do nothing."""

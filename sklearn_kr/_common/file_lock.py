@@ -29,7 +29,7 @@ def _try_lock(descriptor: int) -> bool:
 class FileLock:
     """Waits for the lock at `path`, but goes on without it after `patience` seconds.
 
-    It only saves work, so it also goes on wherever locking fails.
+    The lock only prevents duplicate work, so a failure to lock is no error either.
     """
 
     def __init__(self, path: Path, patience: float) -> None:

@@ -74,8 +74,9 @@ def _user_folder() -> Path:
 def cache_folders() -> tuple[list[Path], Path | None]:
     """Return the folders that are read, and the one that is written to, if any.
 
-    It writes to the first that it can of: `NUMBA_CACHE_DIR`, the package's own
-    `__pycache__`, and the user's caches. It also reads those that are read-only.
+    The candidates are `NUMBA_CACHE_DIR`, the package's own `__pycache__`, and the
+    user's cache folder. The first writable one is read and written. Those that are
+    read-only are read too.
     """
     package = Path(__file__).absolute().parents[1]
     own = f"{package.name}-{hashlib.sha256(os.fsencode(package)).hexdigest()[:12]}"
@@ -88,7 +89,11 @@ def cache_folders() -> tuple[list[Path], Path | None]:
 
 
 class KernelCache:
-    """One kernel's entries. Raises `OSError` if its source is no file, as in a zip."""
+    """The cached entries of one kernel.
+
+    Raises `OSError` if the kernel's source is not a file, as after an import from a
+    zip.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
@@ -98,7 +103,11 @@ class KernelCache:
         self._locks: dict[int, FileLock] = {}  # by thread
 
     def load(self, kinds: Any, machine: Any) -> bytes | None:
-        """Return the code for these types. If there is none, hold its lock."""
+        """Return the code for these types, or None.
+
+        On a miss, the entry stays locked until `unlock`, so that only the caller
+        compiles.
+        """
         name, folder = self._entry(kinds, machine), cache_folders()[1]
         if (stored := self._read(name)) is None and folder is not None:
             with suppress(OSError):

@@ -76,7 +76,8 @@ def _store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
 def load(array: Floats, row: int) -> Any:
     """Return a row of a flat, contiguous array, whose rows have eight entries."""
     if _CHECK_BOUNDS:
-        _ = array[N_LANES * row + N_LANES - 1]  # numba cannot see the vector's access.
+        # Touch the row's last entry, since numba cannot check a vector's bounds.
+        _ = array[N_LANES * row + N_LANES - 1]
     return _load(array, N_LANES * row)
 
 
@@ -121,9 +122,10 @@ def greater(_: Any, first: Any, second: Any) -> Any:
 
 @_with_twin(lambda x, tag: (x.view(np.int64) & ~TAG_MASK | int(tag)).view(np.float64))
 def tagged(_: Any, lanes: Any, tag: Any) -> Any:
-    """Put a number in the last bits of finite values, which keep six digits.
+    """Write a number into the last bits of finite values.
 
-    The least of several values then tells where it came from.
+    The values keep six correct digits. After taking the least of several tagged values,
+    its tag tells where it came from.
     """
 
     def emit(_: Any, builder: Any, __: Any, given: Any) -> Any:

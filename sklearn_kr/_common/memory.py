@@ -15,10 +15,11 @@ from sklearn import get_config
 
 _MIB = 2**20
 
-# Asking the system costs more than a small solve, and this much is always there.
+# Requests below this size are granted unchecked. Asking the system for its free memory
+# takes longer than a small solve.
 _ALWAYS_AVAILABLE = 16 * _MIB
 
-# Where Linux shows `proc` and `sys`.
+# The folder in which Linux has `proc` and `sys`.
 _SYSTEM = Path("/")
 
 

@@ -10,8 +10,8 @@ from typing import Any
 # The most characters that one value takes in a message.
 _LONGEST = 60
 
-#: Warnings, each as its text and its category. A dict keeps them in order, and
-#: distinct.
+#: Warnings, each as its text and its category. They are the keys of a dict, which keeps
+#: their order and drops repeats.
 Held = dict[tuple[str, type[Warning]], None]
 
 _held: ContextVar[Held | None] = ContextVar("held warnings", default=None)

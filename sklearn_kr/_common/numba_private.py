@@ -1,7 +1,7 @@
 """All that this package takes from the private parts of numba.
 
-Each of them only saves time. If a release of numba moves one, the kernels still compile
-through its public interface, and give the same results.
+Each private name only saves time. If a release of numba moves one, the kernels still
+compile through numba's public interface, and give the same results.
 """
 
 import importlib
@@ -21,7 +21,7 @@ def _private(module: str, name: str) -> Any:
 
 
 def known_options(**options: Any) -> dict[str, Any]:
-    """Return those of some undocumented options of `njit` that numba still takes."""
+    """Keep only those undocumented options of `njit` that this numba accepts."""
     with suppress(*MOVED):
         known = _private("cpu", "CPUTargetOptions")
         return {name: value for name, value in options.items() if hasattr(known, name)}
@@ -29,9 +29,9 @@ def known_options(**options: Any) -> dict[str, Any]:
 
 
 def widen_integers(dispatcher: Any) -> None:
-    """Make other kernels call this one with int64 for any integer, and no literals.
+    """Make other kernels pass every integer to this kernel as a plain int64.
 
-    Otherwise it would be compiled again for each mixture of types that reaches it.
+    Otherwise it would be compiled again for each mixture of integer types and literals.
     """
     with suppress(*MOVED):
         resolve, plain = dispatcher.get_call_template, types.unliteral
@@ -47,7 +47,8 @@ def widen_integers(dispatcher: Any) -> None:
 def attach_cache(dispatcher: Any, cache: Any) -> bool:
     """Let a `KernelCache` keep a kernel's machine code, and tell whether it will."""
     with suppress(*MOVED):
-        # Its constructor would look for a folder, which the conversions do not need.
+        # Skip the constructor, which looks for a cache folder. Only the methods that
+        # convert machine code to bytes and back are used.
         convert = object.__new__(_private("caching", "CompileResultCacheImpl"))
         reduce, rebuild = convert.reduce, convert.rebuild
         dumps: Callable[[Any], bytes] = _private("serialize", "dumps")

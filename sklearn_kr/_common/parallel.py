@@ -38,7 +38,10 @@ def part_of(whole: Any, cut: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _cut_parts(task: tuple[Any, ...], is_sent: Any = None) -> tuple[Any, ...]:
-    """Cut out a task's parts, but for those whose whole `is_sent` to the workers."""
+    """Replace each `part_of` in a task by the part itself.
+
+    A part is left for the worker to cut if `is_sent` says that it has the whole.
+    """
     return tuple(
         item.cut(item.whole, *item.arguments)
         if isinstance(item, _Part) and not (is_sent and is_sent(item.whole))
@@ -106,7 +109,8 @@ def _run_by_joblib(
     n_workers: int,
     shared: Sequence[Any],
 ) -> Iterator[Any]:
-    # Memory-mapped arguments would be read-only, a new type for every kernel.
+    # Turn off memory mapping. It makes arrays read-only, and numba would compile every
+    # kernel again for that type.
     options = {"prefer": "threads", "batch_size": 1, "max_nbytes": None}
     if getattr(get_active_backend()[0], "supports_return_generator", False):
         options["return_as"] = "generator"

@@ -1,4 +1,4 @@
-"""Pickles that only name the large objects which the reader already has."""
+"""Pickles that refer to large objects by name, if the reader already has them."""
 
 import io
 import pickle
@@ -12,7 +12,7 @@ def dumps(
     base: Any = pickle.Pickler,
     take_buffer: Callable[..., Any] | None = None,
 ) -> bytes:
-    """Pickle `value`, with only the name of each part for which `name_of` gives one.
+    """Pickle `value`, storing a part by name wherever `name_of` gives it one.
 
     With `take_buffer`, the memory of arrays is handed to it instead of being copied.
     """

@@ -35,8 +35,8 @@ def frozen_copy(array: Any) -> Any:
 class Immutable:
     """A value that is compared by, and stored as, its constructor's arguments."""
 
-    #: The names that labelled arguments gave to its bins or coordinates. They are
-    #: stored beside the arguments, under this key, and play no part in equality.
+    #: The names of the bins or coordinates, if the arguments had labels. They are
+    #: stored beside the arguments, and play no part in equality.
     _names: tuple[Any, ...] = ()
 
     def _arguments(self) -> tuple[Any, ...]:

@@ -15,7 +15,7 @@ _RELATIVE_IMPORT = re.compile(r"from (\.+)([\w.]*) import (\([^)]*\)|.*)")
 
 
 def _stamp(path: str) -> tuple[int, int]:
-    """Return what makes a module that is edited and reloaded be read again."""
+    """Return a file's time and size, so that `_read` notices when it is edited."""
     status = os.stat(path)
     return status.st_mtime_ns, status.st_size
 
@@ -32,7 +32,7 @@ def _read(path: str, stamp: tuple[int, int]) -> tuple[bytes, list[str]]:
         if os.path.isfile(f"{stem}.py"):
             imported.append(f"{stem}.py")
         else:
-            # From a package, each name is a module, or else comes from `__init__`.
+            # A name imported from a package is a module, or comes from `__init__`.
             for name in ["__init__", *re.findall(r"\w+", names)]:
                 imported.append(os.path.join(stem, f"{name}.py"))
                 imported.append(os.path.join(stem, name, "__init__.py"))

@@ -1,4 +1,7 @@
-"""Steps of a millisecond on several threads; joblib takes ten to hand one over."""
+"""Running steps of about a millisecond on several threads.
+
+joblib is too slow for such steps, since it takes ten milliseconds to hand one over.
+"""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -25,7 +28,8 @@ def on_threads(
 ) -> list[_Result]:
     """Return `function(item)` for each item. The calls may write to shared arrays.
 
-    The caller's thread takes part. `n_threads` saves the time of counting them.
+    The caller's thread works too. A caller that knows how many threads it may use can
+    pass `n_threads`, which saves looking that up.
     """
     if len(items) > 1 and n_threads is None:
         n_threads = count_threads_here()

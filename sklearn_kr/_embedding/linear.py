@@ -1,10 +1,11 @@
-"""The vector of a sample's plan from a reference, and the measure of a vector.
+"""Turning a sample's plan from a reference into a vector, and a vector into a measure.
 
-For each atom of the reference, with `m` its matched mass, the vector has `sqrt(m)`
-times the mean displacement. Then come `C / sqrt(2)` times the roots of the mass that is
-destroyed at each atom, and of that created in each bin. For p = 2 and a plan that
-splits no atom, its squared length is the cost. Clouds have no bins, so their created
-mass is booked to the nearest atom of the reference.
+The vector has three parts. The first has, for each atom of the reference, its mean
+displacement times the square root of its matched mass. The second has the square root
+of the mass destroyed at each atom, and the third that of the mass created in each bin.
+Both are multiplied by `C / sqrt(2)`. For p = 2 and a plan that splits no atom, the
+squared length of the vector is the cost. Clouds have no bins, so their created mass is
+booked to the nearest atom of the reference.
 """
 
 import math
@@ -23,7 +24,8 @@ from .._transport.units import rounding_of_totals
 # Samples are taken in blocks of about this many atoms and features.
 _BLOCK_SIZE = 2**21
 
-# Mass between bins is shared among `2**d` of them, for d up to this.
+# Mass that lands between bins is shared among the nearest `2**d` bins, where d is the
+# number of axes, but at most this.
 _MOST_AXES = 3
 
 
@@ -45,7 +47,10 @@ class Embedding:
 
     @property
     def _root_penalty(self) -> float:
-        """The factor of unmatched mass's root. An infinite C leaves none unmatched."""
+        """The factor on the square root of unmatched mass.
+
+        It is 0 for an infinite C, which leaves no mass unmatched.
+        """
         C = self.transport.C
         return 0.0 if math.isinf(C) else C / math.sqrt(2)
 
@@ -71,7 +76,8 @@ class Embedding:
         slots = samples.owners * n_places + places
         born = group_sums(slots[new > 0], new[new > 0], n * n_places)
         unmatched = np.hstack([plan.destroyed.reshape(n, m), born.reshape(n, n_places)])
-        # The root, and a large C, would magnify the last bit of equal totals.
+        # Drop unmatched mass that is only the rounding of equal totals. The square root
+        # and a large C would magnify it.
         rounding = rounding_of_totals(self.reference.totals + samples.totals)
         unmatched[unmatched.sum(axis=1) <= rounding] = 0.0
         roots = self._root_penalty * np.sqrt(unmatched)
@@ -101,7 +107,7 @@ class Embedding:
         return near, odds / odds.sum(axis=1, keepdims=True)
 
     def measures(self, vectors: Floats) -> Measures:
-        """Return the measures of any vectors; what no plan could give is cut back.
+        """Return the measure of each vector, even if no plan could give that vector.
 
         Negative roots count as 0, an atom loses at most its mass, and moves at most C.
         """

@@ -8,12 +8,16 @@ from .._geometry.space import probe_rows
 from .._measures.packed import Measures, group_sums
 from .._transport.engine import Transport
 
-# Any measure among the samples serves as a reference, so a rough barycenter does.
+# The gap to which a reference barycenter is solved. It can be wide, because any measure
+# that lies among the samples serves as a reference.
 _BARYCENTER_GAP = 0.01
 
 
 def mean_measure(transport: Transport, samples: Measures) -> Measures:
-    """Return the mean; of clouds, merged into about as many points as one has."""
+    """Return the mean of the samples.
+
+    The mean of clouds is merged into about as many points as a single cloud has.
+    """
     if samples.shared:
         sums = group_sums(samples.sites, samples.masses, len(samples.locations))
         return Measures.from_histograms(sums[None] / len(samples), samples.locations)

@@ -46,10 +46,11 @@ from .storage import (
 )
 
 # Raise this when fitted state changes, and convert older states in `__setstate__`.
-# Format 2 holds what `set_fit_request` and its relatives set as plain data, and has
-# labels of any type in `_layout_` where format 1 had numeric ones in `_columns_`.
-# Format 3 tells of labels only whether they are default ones, and adds `n_clusters_`
-# and the `_temperature_` of `predict_proba`, which cannot be derived from older states.
+# Format 2 stores the requests of `set_fit_request` and its relatives as plain data. It
+# keeps labels of any type in `_layout_`, where format 1 kept numbers in `_columns_`.
+# Format 3 replaces the strength of labels by the flag `is_default`. It adds
+# `n_clusters_`, and the `_temperature_` of `predict_proba`, which cannot be derived
+# from older states.
 FORMAT_VERSION = 3
 
 # What messages call the data of `fit`, and that of later calls.
@@ -120,14 +121,15 @@ class MeasureEstimator(BaseEstimator):
             labels = list(bin_labels(histogram_axes(X, "X")))
         table = X if labels else np.empty((0, n_bins))
         if labels and not (reader and reader.is_frame and column_names(X)):
-            # Whatever else has labels is built on pandas.
+            # Other labelled containers depend on pandas, so it is already imported.
             table = sys.modules["pandas"].DataFrame(columns=labels)
         validate_data(self, table, reset=reset, skip_check_array=True)
 
     def _check_feature_names(self, X: Any) -> bool:
-        """Compare the features of a frame if `fit` had text names; tell if it did.
+        """Compare a frame's column names with those of `fit`; return whether it could.
 
-        It comes before the values: a frame that was reindexed by wrong names holds NaN.
+        Call this before checking the values. A frame that was reindexed by wrong names
+        holds NaN, and the error should blame the names.
         """
         columns = column_names(X) if hasattr(self, "feature_names_in_") else None
         if columns:
@@ -184,9 +186,9 @@ class MeasureEstimator(BaseEstimator):
 class KREstimator(MeasureEstimator):
     """The base of the estimators that solve transport problems.
 
-    A subclass stores these arguments in its own `__init__`. It marks `fit` as `atomic`
-    and gets its data from `_fit_input`; other methods are `executed`, and get theirs
-    from `_new_input`.
+    A subclass stores the arguments below in its own `__init__`. It marks `fit` as
+    `atomic`, and gets the training data from `_fit_input` or `_weighted_fit_input`. Its
+    other methods are marked `executed`, and get their data from `_new_input`.
     """
 
     C: Any
@@ -196,7 +198,8 @@ class KREstimator(MeasureEstimator):
     n_jobs: Any
     verbose: Any
 
-    _needs_equal_totals = True  # at an infinite C
+    # Whether an infinite C requires all samples to have the same total mass.
+    _needs_equal_totals = True
     _rules_for_C: tuple[str, ...] = RULES_FOR_C
 
     def _fit_input(self, X: Any) -> tuple[Measures, Transport]:
@@ -243,7 +246,7 @@ class KREstimator(MeasureEstimator):
         return measures, weights, self._transport(space)
 
     def _choose_C(self, read: Callable[..., Measures], n: int, space: Space) -> None:
-        """Set `C_` as "auto" asks, given a reader of rows of the `n` samples."""
+        """Set `C_` as "auto" asks. `read(rows)` returns those of the `n` samples."""
         self.C_ = search_C(read(probed_samples(n)), space, self._p_)[0]
 
     def _new_input(self, X: Any) -> tuple[Measures, Transport]:

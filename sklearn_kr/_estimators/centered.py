@@ -25,17 +25,17 @@ def last_step(model: Any, X: Any = None) -> tuple[Any, Any]:
 
 
 class ExplainingEstimator(KREstimator):
-    """The base of the estimators that compare each sample with a measure of theirs."""
+    """The base of the estimators that give plans from fitted measures to samples."""
 
     def _ends(self, X: Any, samples: Measures) -> list[End]:
-        """Return each of the `samples` that `X` was packed as, with its places."""
+        """Return each sample of `X` as one end of a plan. `samples` is `X`, packed."""
         found = sample_places(X, samples, self._layout(), self._support_)
         return [End(*own) for own in found]
 
     def _ends_beside(
         self, centers: Iterable[Measures], sample: End, transport: Transport
     ) -> list[End]:
-        """Return measures of the estimator's own, with places like the `sample`'s."""
+        """Return fitted measures as ends of plans, labelled like the `sample`."""
         space = transport.space
         return [End(own, center_places(own, *sample, space)) for own in centers]
 

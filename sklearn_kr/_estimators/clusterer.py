@@ -62,7 +62,7 @@ class KRClusterer(
     def _choose_n_clusters(
         self, transport: Transport, read: Callable[..., Measures], weights: Floats
     ) -> None:
-        """Set `n_clusters_`, given a reader of rows of the samples."""
+        """Set `n_clusters_`. `read(rows)` returns the samples in those rows."""
         candidates = check_candidates(self.n_clusters, self.init, AUTO)
         if isinstance(candidates, int):
             self.n_clusters_ = candidates
@@ -71,7 +71,7 @@ class KRClusterer(
         rows, stand_for = scored_samples(weights, max(candidates))
         distances = transport.distance_matrix(read(rows))
         scores = score_candidates(distances, stand_for, candidates)
-        # Too few distinct samples leave no choice.
+        # With too few distinct samples, no candidate has a score.
         only = 1 if candidates is AUTO else min(candidates)
         self.silhouettes_ = scores or {only: 0.0}
         self.n_clusters_ = max(self.silhouettes_, key=self.silhouettes_.__getitem__)
@@ -91,8 +91,9 @@ class KRClusterer(
     ) -> None:
         """Set the fitted attributes.
 
-        `served` holds the costs and the weights that make up the inertia. If those are
-        not of each training sample, a `summary` stands for all of them.
+        `served` holds the costs and the weights that make up the inertia. If it does
+        not list each training sample, the temperature is taken from the `summary`
+        instead.
         """
         self.cluster_centers_, self.labels_ = self._export(centers, space), labels
         with np.errstate(over="ignore"):
@@ -108,7 +109,7 @@ class KRClusterer(
     def _warn_if_degenerate(
         self, centers: list[Measures], labels: Ints, totals: Floats, weights: Floats
     ) -> None:
-        """Name the cause if the clusters of these samples are not worth having."""
+        """Warn if clusters are empty or centres have lost their mass."""
         n_found = len(np.unique(labels))
         if n_found < len(centers):
             problem = (
@@ -128,7 +129,7 @@ class KRClusterer(
     def _warn_if_stopped_short(
         self, run: Clustering | None, settings: Settings
     ) -> None:
-        """Say so if this run did not keep the promise of `tol`."""
+        """Warn if this run ended before it reached `tol`."""
         name, tol = type(self).__name__, settings.tol
         if run is None or (run.settled and run.solved):
             return

@@ -1,8 +1,9 @@
-"""Mini-batch k-means on Dask: three passes, from which only bounded results return.
+"""Mini-batch k-means on Dask, in three passes over the data.
 
-The first draws a random batch, on which the clustering starts. The second assigns every
-partition to those centres and merges the partitions' summaries, on which the final
-centres are solved. The third labels the samples.
+The first pass draws a random batch, on which the clustering starts. The second assigns
+every partition to those centres and merges the partitions' summaries, on which the
+final centres are solved. The third labels the samples. The partitions themselves never
+come to the client.
 """
 
 from collections.abc import Iterator
@@ -30,7 +31,10 @@ from .._validation.forms import check_histograms, check_sample_weight, refuse_em
 
 
 class Drawn(NamedTuple):
-    """The rows of highest priority, as in `summary.py`, and the bins that have mass."""
+    """A random draw of rows, and the bins in which any row has mass.
+
+    The draw keeps the rows of highest priority, as `_clustering/summary.py` explains.
+    """
 
     rows: Any  # a CSR array, in descending order of priority
     weights: Floats
@@ -154,7 +158,8 @@ class Passes:
 
     def draw(self, size: int) -> Drawn:
         """Check all of `X`, and return a random batch that stands for it."""
-        # One more than is kept tells the weights that the others stand for.
+        # Draw one extra row. Its priority gives the weights with which the kept rows
+        # stand for all of `X`.
         merge, shared = partial(_merge_drawn, size + 1), (self._reading, size + 1)
         drawn = reduce_partitions(_draw, merge, self._rows, shared)
         if drawn is None:

@@ -15,7 +15,8 @@ from .base import atomic
 from .partitioned import by_partition
 from .to_training import ToTrainingSamples
 
-# `gamma="scale"` takes its mean over a pair for each sample, within these numbers.
+# `gamma="scale"` takes a mean over as many pairs as there are samples, within these
+# limits.
 _LEAST_PAIRS, _MOST_PAIRS = 45, 1000
 
 

@@ -188,7 +188,8 @@ class KRMiniBatchKMeans(KRClusterer):
             samples, weights, transport = self._weighted_fit_input(X, sample_weight)
             return samples.take, weights, transport
         weights = check_sample_weight(sample_weight, X.shape[0])
-        # One histogram on the bins that hold mass has the same support and scale as X.
+        # Fit the support and `C="scale"` on a single histogram that has mass wherever X
+        # has. That gives the same result as all of X.
         occupied = check_in_batches(X, size, grid_shape(self.support), weights > 0)
         if self.C == np.inf:
             totals = np.asarray(X.reshape(X.shape[0], -1).sum(axis=1))
@@ -213,7 +214,10 @@ class KRMiniBatchKMeans(KRClusterer):
         assigned: tuple[Ints, Floats] | None = None,
         progress: FitProgress = SILENT,
     ) -> Stream:
-        """Take in a batch of positive weights, which may be `assigned` already."""
+        """Update the stream with a batch of samples, whose weights are all positive.
+
+        `assigned` holds their nearest centres and costs, if those are known already.
+        """
         size = check_count(self.summary_size, "summary_size")
         self.n_steps_: int = 1 if stream is None else self.n_steps_ + 1
         rng = np.random.RandomState([self._seed_, self.n_steps_])
@@ -259,7 +263,7 @@ class KRMiniBatchKMeans(KRClusterer):
             first = batch, drawn.weights, interim, None, progress
             stream = self._step(transport, None, *first)
             summary = passes.summarise(transport, stream.centers, summary_size)
-            # Workers have sent copies of the bins.
+            # Each worker has sent its own copy of the bins. Use the client's.
             samples = replace(summary.samples, locations=batch.locations)
             stream = replace(stream, summary=replace(summary, samples=samples))
             bar.update()
@@ -308,7 +312,7 @@ class KRMiniBatchKMeans(KRClusterer):
         rng = check_random_state(self.random_state)
         self._seed_ = draw_seeds(rng, 1)[0]
         self._choose_n_clusters(transport, read, weights)
-        # Seeds come from the first batch, so it has a few samples for each cluster.
+        # The centres start from the first batch, so it needs a few samples for each.
         first = max(size, 3 * self.n_clusters_)
         some = read(np.arange(min(first, n_samples)))
         settings = self._first_settings(some, transport.space)

@@ -152,7 +152,10 @@ class KRNeighborsTransformer(ToTrainingSamples):
     def _search(
         self, operands: Operands, n_neighbors: int, k: int, radius: float = np.inf
     ) -> Neighbors:
-        """Find `k` samples, which may count each query beside its `n_neighbors`."""
+        """Find the `k` nearest samples.
+
+        `k` may exceed `n_neighbors`, as when each query counts as its own neighbour.
+        """
         n_candidates = self._candidates(n_neighbors)
         if n_candidates is None or n_candidates >= self.n_samples_fit_:
             return find_neighbors(*operands, k, radius)
@@ -173,18 +176,18 @@ class KRNeighborsTransformer(ToTrainingSamples):
         return n_neighbors, mode, check_number(self.radius, "radius", allow_inf=True)
 
     def _operands(self, X: Any) -> Operands:
-        """Return what a search takes, to find the neighbours of `X`."""
+        """Return the operands of a search for the neighbours of `X`."""
         measures, transport = self._new_input(X)
         return transport, measures, self._training(measures)
 
     def _own_operands(self) -> Operands:
-        """Return the same for the neighbours of the training samples."""
+        """Return the operands of a search among the training samples themselves."""
         none, transport = self._no_input()
         training = self._training(none)
         return transport, training, training
 
     def _count(self, n_neighbors: int, with_self: bool) -> int:
-        """Return how many samples to find, if there are that many."""
+        """Return how many samples to find, and refuse more than were fitted."""
         if n_neighbors + with_self > self.n_samples_fit_:
             raise ValueError(
                 f"n_neighbors={n_neighbors} needs {n_neighbors + with_self} training "

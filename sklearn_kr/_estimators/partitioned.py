@@ -14,7 +14,8 @@ from .base import executed
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
-# The undecorated methods. A task names one, since pickle would find the decorated one.
+# The undecorated methods, by name. A task carries only the name, because pickling the
+# function itself would look it up on its class, and find the decorated one.
 _BARE: dict[str, Callable[..., Any]] = {}
 
 
@@ -25,7 +26,7 @@ def _on_partition(shared: tuple[Any, str], part: Any) -> Any:
 
 
 def by_partition(method: _Method) -> _Method:
-    """Run a method of `X` as `executed` does, and on Dask for each partition."""
+    """Decorate a method of `X` as `executed` does, and run it by Dask partition."""
     name = f"{method.__module__}.{method.__qualname__}"
     _BARE[name] = method
 

@@ -25,7 +25,8 @@ from .._validation.labels import (
 )
 from .base import TRAINING_AND_NEW, MeasureEstimator, atomic
 
-# An input to which `transform` answers with no rows, in the container of its results.
+# Given this input, `transform` returns an empty table. Its type tells which container
+# `set_output` asks for.
 _PROBE = object()
 
 
@@ -96,7 +97,7 @@ class MassScaler(OneToOneFeatureMixin, TransformerMixin, MeasureEstimator):
             The fitted estimator.
         """
         self._forget()
-        # Where the bins lie is for the next step to say, and so to doubt.
+        # Do not warn of the labels here. Only the next step knows where the bins lie.
         is_cloud = holds_clouds(X)
         self._keep_layout(
             read_layout(X, None) if is_cloud else Layout(histogram_axes(X, "X"))
@@ -134,12 +135,12 @@ class MassScaler(OneToOneFeatureMixin, TransformerMixin, MeasureEstimator):
             self._check_features(X, given.n_bins, reset=False)
         scaled = given.repack(self._new_masses(given))
         if not isinstance(scaled, np.ndarray) or scaled.ndim != 2:
-            # Only an array, or a frame of the same library, can be wrapped as it is.
+            # `set_output` can only wrap an array, or a frame of the library it makes.
             wanted = type(self.transform(_PROBE))
             is_ready = type(scaled) is wanted or sparse.issparse(scaled)
             if wanted is not np.ndarray and not is_ready:
                 return self._as_rows(scaled, wanted)
-        # scikit-learn warns of feature names that `fit` lacked, and wants none out.
+        # If `fit` saw no feature names, scikit-learn expects none in the output.
         has_text = any(isinstance(label, str) for label in column_names(X) or ())
         is_bare = has_text and not (fitted or self._has_clouds_)
         return as_floats(scaled, "X") if is_bare else scaled
@@ -173,7 +174,7 @@ class MassScaler(OneToOneFeatureMixin, TransformerMixin, MeasureEstimator):
         if self._has_clouds_:
             return np.array(["measure"], dtype=object)
         if input_features is None and (labels := bin_labels(self._layout().axes)):
-            # Labels that are not text must reach the next step's support too.
+            # Pass on labels that are not text too, since the next step may need them.
             return np.array([str(label) for label in labels], dtype=object)
         return super().get_feature_names_out(input_features)
 

@@ -1,4 +1,4 @@
-"""What the transformers share that have one column for each training sample."""
+"""The base of the transformers with one output column for each training sample."""
 
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 

@@ -21,7 +21,7 @@ from .._validation.places import Places, axis_kinds
 
 SIDES = ("mu", "nu")
 
-# What a plan holds for each bin or point of a side, in dense arrays.
+# The bytes that a plan's dense arrays take for each bin or point of one measure.
 _BYTES_PER_ROW = 32
 
 
@@ -87,14 +87,14 @@ class KRPlan:
     potentials: tuple[Floats, Floats]
 
     def _story(self) -> Story | None:
-        """Return what is known of the two measures; nothing in formats 1 and 2."""
+        """Return what is known of the measures, or None if stored in format 1 or 2."""
         if (stored := vars(self).get("_story_")) is None:
             return None
         places = tuple(Places(**own) for own in stored["places"])
         return Story(**stored | {"places": places})
 
     def _is_charged(self, story: Story, carried: float) -> bool:
-        """Tell whether `cost` counts the unmatched mass, which may be mere rounding."""
+        """Tell whether `cost` includes the unmatched mass. Rounding is not charged."""
         if story.C == np.inf:
             return False
         unmatched = np.array(self.destroyed.sum() + self.created.sum())
@@ -214,7 +214,8 @@ def _to_plan(
         (found.masses, (X.sites[found.sources], Y.sites[found.targets])),
         shape=(len(X.locations), len(Y.locations)),
     )
-    # An empty site is feasible at minus the other side's largest potential.
+    # Give each site without mass a feasible potential: minus the largest potential of
+    # the other measure.
     f = _on_all_sites(X, found.f, 0.0 - found.g.max(initial=0.0))
     g = _on_all_sites(Y, found.g, 0.0 - found.f.max(initial=0.0))
     result = KRPlan(

@@ -14,10 +14,12 @@ from .._common.kernel import is_kept
 from .._common.parallel import count_cores
 from .._common.signatures import listed, read, resolve
 
-# Each process takes some 300 MB, and a few large kernels set the time beyond this many.
+# Each process takes some 300 MB. More processes than this save no time, because a few
+# large kernels take the longest.
 _MOST_PROCESSES = 16
 
-# What a helper process runs. It reads the numbers of signatures, and answers each.
+# The command of a helper process. It reads the number of a signature from each line of
+# its input, compiles that, and prints an empty line.
 _HELPER = (
     f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import _serve; _serve()"
 )

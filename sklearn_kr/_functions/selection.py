@@ -10,7 +10,8 @@ from .._common.types import Floats
 from .._selection.auto import probed_samples, search_C
 from .._validation.measures import check_measures
 
-# The grid has up to this many halvings of the choice, and this many doublings.
+# The reported values of C reach up to this many halvings below the chosen one, and this
+# many doublings above it.
 _N_BELOW, _N_ABOVE = 3, 3
 
 

@@ -15,8 +15,8 @@ from .._common.cancellation import checkpoint
 from .._common.types import Floats, Ints
 from .space import Space
 
-# Splitting ends if, after this many more sweeps, the mean distance to the centres is
-# still this share of what it was. That happens in many dimensions.
+# Splitting ends if `_PATIENCE` sweeps leave the mean distance to the centres above the
+# share `_STALLED` of what it was. That happens in many dimensions.
 _PATIENCE, _STALLED = 4, 0.96
 
 # A cell is split if its distortion is at least this share of the mean.
@@ -50,12 +50,12 @@ class _Splitter:
         self.space, self.x, self.masses, self.p = space, x, masses / masses.sum(), p
         self.labels = space.categories(x)
         self.centers = x[_first_maxima(self.labels, masses, self.labels.max() + 1)]
-        #: From each location to its centre.
+        #: The distance from each location to its centre.
         self.gaps = space.paired_distances(x, self.centers[self.labels])
         self.cap = min(C, 2 * float(self.gaps.max())) or 1.0
 
     def costs(self, gaps: Floats, members: Ints | slice = slice(None)) -> Floats:
-        """Return the cost of moving these locations so far, in units of `cap**p`."""
+        """Return the cost of moving the `members` by `gaps`, in units of `cap**p`."""
         return self.masses[members] * (np.minimum(gaps, self.cap) / self.cap) ** self.p
 
     def _gaps_to(self, centers: Floats, cells: Ints, members: Ints) -> Floats:
@@ -64,7 +64,10 @@ class _Splitter:
         )
 
     def recenter(self, members: Ints) -> None:
-        """Move the centres of the cells that `members` fill, where that is cheaper."""
+        """Move each centre to the middle of its cell, if that lowers the cell's cost.
+
+        `members` lists all the locations of the cells to consider.
+        """
         members = members[np.argsort(self.labels[members], kind="stable")]
         is_first = np.diff(self.labels[members], prepend=-1) != 0
         starts, runs = np.flatnonzero(is_first), np.cumsum(is_first) - 1
@@ -78,7 +81,7 @@ class _Splitter:
         self.gaps[members[moves[runs]]] = gaps[moves[runs]]
 
     def split(self) -> None:
-        """Give the worst cells a second centre, at their dearest location."""
+        """Give the worst cells a second centre, at the location that costs most."""
         costs, n = self.costs(self.gaps), len(self.centers)
         distortions = np.bincount(self.labels, costs, n)
         worst = np.flatnonzero(distortions > _SPLIT_SHARE * distortions.mean())

@@ -16,10 +16,11 @@ _FORBIDDEN = 1e4
 
 
 def is_rounding(errors: Floats, allowed: Any) -> Bools:
-    """Tell which of these non-negative errors are `allowed`, or left by `1 - cosine`.
+    """Tell which of these non-negative errors are mere rounding.
 
-    The latter are a few whole steps between the floats below 1, in single or double
-    precision, however small the distances are.
+    An error passes if it is at most `allowed`, or if computing `1 - cosine` could have
+    left it. Such an error is a small multiple of the spacing of the floats just below
+    1, in single or double precision, however small the distances are.
     """
     harmless = errors <= allowed
     for step in (EPS / 2, EPS32 / 2):
@@ -29,7 +30,7 @@ def is_rounding(errors: Floats, allowed: Any) -> Bools:
 
 
 def _scale(D: Floats) -> float:
-    """Return the size of the distances: the largest, but for forbidden moves."""
+    """Return the largest distance, leaving out entries that mark forbidden moves."""
     sizes = np.abs(D)
     top = float(sizes.max(initial=0))
     is_apart = sizes > ROUGH_NOISE * min(top, 1.0)
@@ -39,7 +40,10 @@ def _scale(D: Floats) -> float:
 
 
 def real_flaws(D: Floats, floor: float = 0.0) -> tuple[Bools, Bools, Bools]:
-    """Mark negative, diagonal and asymmetric entries beyond rounding and `floor`."""
+    """Mark the entries that are negative, non-zero on the diagonal, or asymmetric.
+
+    Departures that are only rounding, or at most `floor`, are not marked.
+    """
     negative, asymmetric = D < 0, D != D.T
     diagonal = np.diag(D.diagonal() != 0)
     if negative.any() or diagonal.any() or asymmetric.any():

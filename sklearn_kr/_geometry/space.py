@@ -25,7 +25,7 @@ BLOCK_ENTRIES = 2**18
 #: In `spatial_order`, each aligned run of this many locations is compact.
 GROUP = 8
 
-# Of more locations than this, only the outermost count for the diameter.
+# Among more locations than this, the diameter is estimated from the outermost ones.
 _EXACT_DIAMETER_SIZE = 2048
 
 # Arcs that a search kernel lists before it returns to Python.
@@ -98,7 +98,7 @@ def run_search(
 
 
 def probe_rows(n: int, size: int = _PROBE_SIZE) -> Ints:
-    """Return a fixed, evenly spread sample of `range(n)`, with no period."""
+    """Return a fixed, evenly spread sample of `range(n)` that has no regular stride."""
     if n <= size:
         return np.arange(n)
     golden = (5**0.5 - 1) / 2
@@ -108,7 +108,7 @@ def probe_rows(n: int, size: int = _PROBE_SIZE) -> Ints:
 class Space:
     """A ground space. Its methods take locations: C-contiguous `(n, d)` float64.
 
-    It is no `ABC`, for which each `isinstance` would be several times slower.
+    It does not derive from `ABC`, which would make `isinstance` several times slower.
     """
 
     #: Whether the triangle inequality is known to hold. Shortcuts need it.
@@ -248,7 +248,8 @@ class Space:
     def merge_runs(self, x: Floats, masses: Floats, starts: Ints) -> Floats:
         """Return one location to stand for each run of `x` that begins at `starts`.
 
-        By default it is the first of the run's heaviest.
+        By default it is the heaviest location of the run, or the first of those if they
+        tie.
         """
         lengths = np.diff(starts, append=len(x))
         heaviest = np.repeat(np.maximum.reduceat(masses, starts), lengths)

@@ -17,7 +17,8 @@ NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?"
 
 _INTERVAL = re.compile(rf"[(\[]({NUMBER.pattern}), ?({NUMBER.pattern})[)\]]")
 
-# What files leave around a header: spaces, and a byte order mark in either reading.
+# What files leave around a header: spaces, and a byte order mark, whether it was
+# decoded as UTF-8 or as Latin-1.
 _PADDING = re.compile(r"^(?:\s|\ufeff|\xef\xbb\xbf)+|\s+$")
 
 # Fractional labels are the same if float32 can round one to the other.
@@ -83,7 +84,7 @@ def plain_labels(values: Any) -> Labels:
         return labels
     labels = tuple(map(_plain, labels))
     if kinds == {tuple} and len(set(map(len, labels))) == 1 and labels[0]:
-        # A level with one value, as `pivot` and `groupby` leave, tells no bins apart.
+        # Drop levels with a single value, such as `pivot` and `groupby` leave.
         levels = list(zip(*labels, strict=True))
         levels = [level for level in levels if len(set(level)) > 1] or levels[-1:]
         return levels[0] if len(levels) == 1 else tuple(zip(*levels, strict=True))
@@ -91,7 +92,10 @@ def plain_labels(values: Any) -> Labels:
 
 
 def spelling(label: Any) -> str:
-    """Return one text for all that files make of a label: 7, 7.0, "7"; "a b", "a_b"."""
+    """Return the text by which labels are compared.
+
+    It is the same for 7, 7.0 and "7", and for "a b" and "a_b".
+    """
     if isinstance(label, str) and len(label) < 30 and NUMBER.fullmatch(label):
         label = int(label) if label.isdigit() else float(label)
     if isinstance(label, float) and label.is_integer():

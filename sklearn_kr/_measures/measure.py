@@ -24,7 +24,8 @@ def as_columns(
 ) -> dict[Any, Any]:
     """Return copies of named columns. A name that is taken gets an underscore.
 
-    The earlier column has the right to a name, unless the name is one of `kept`.
+    Of two columns with one name, the later is renamed. If the name is in `kept`, the
+    earlier is renamed instead.
     """
     table: dict[Any, Any] = {}
     for k, (name, values) in enumerate(columns):

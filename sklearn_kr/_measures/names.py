@@ -6,14 +6,15 @@ from typing import Any
 
 from .labels import Labels, spelling
 
-#: What a search gives for a label that is no name, and for one that means two places.
+#: The results of `find` for a label that is no name, and for one that names two places.
 ABSENT, AMBIGUOUS = -1, -2
 
 
 class NameIndex:
     """Names, searched as they are written and failing that by their `spelling`.
 
-    `places` tells where each name lies: a name may repeat in one place, but not in two.
+    `places` tells where each name lies. A repeated name is ambiguous only if it lies in
+    different places.
     """
 
     def __init__(self, names: Labels, places: Any = None) -> None:
@@ -44,7 +45,7 @@ class NameIndex:
         return str(label) in self._as_written
 
     def find(self, label: Any) -> int:
-        """Return the position of the name that `label` means, or why there is none."""
+        """Return the position of the name that `label` means, ABSENT or AMBIGUOUS."""
         position = self._as_written.get(str(label))
         if position is None:
             return self._by_spelling.get(spelling(label), ABSENT)

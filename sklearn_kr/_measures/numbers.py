@@ -25,7 +25,8 @@ _FILL_MISSING = "Fill them in (0 means no mass) or drop the samples that have th
 _IN_SECONDS = "/ np.timedelta64(1, 's')"
 _FROM_START = f"- start) {_IN_SECONDS}, with the same start for all samples"
 
-# What people give as positions, by the name of its type, and how it becomes numbers.
+# Types that people give as positions. For each, what a message calls such values, and
+# the code that converts them to numbers.
 _CONVERSIONS = {
     "datetime64": ("dates", f"(np.asarray(t) {_FROM_START}"),
     "date": ("dates", f"(pd.to_datetime(t) {_FROM_START}"),
@@ -76,7 +77,7 @@ def _refuse_unknown(values: Any, name: str) -> None:
 
 
 def _where(index: tuple[int, ...], columns: list[Any] | None) -> str:
-    """Word the place of a cell."""
+    """Describe the place of a cell, for a message."""
     if columns and len(index) == 2:
         return f"row {index[0]}, column {brief(columns[index[1]])}"
     return f"index [{', '.join(map(str, index))}]"
@@ -95,9 +96,10 @@ def _text_advice(name: str, text: str, is_all_numbers: bool) -> str:
 
 
 def _refuse_non_numbers(array: Any, name: str, columns: list[Any] | None) -> None:
-    """Name a cell that is text, a time or an interval, with its conversion.
+    """Refuse a cell that is text, a time or an interval, and say how to convert it.
 
-    One cell of text turns a whole column into text, so that one is looked for first.
+    One stray word turns a whole column into text. So the error quotes a cell that does
+    not spell a number, if there is one.
     """
     kinds = set(map(type, array.flat)) if array.dtype == object else {array.dtype.type}
     refused = {
@@ -200,7 +202,7 @@ def as_table(values: Any, name: str) -> Any:
 
 
 def locator(shape: tuple[int, ...], columns: list[Any] | None) -> Callable[[int], str]:
-    """Return a function that words the place of a flat index."""
+    """Return a function that describes the place of a flat index, for a message."""
     return lambda flat: _where(tuple(map(int, np.unravel_index(flat, shape))), columns)
 
 
@@ -210,7 +212,7 @@ def check_finite(
     locate: Callable[[int], str] | None = None,
     fix: str = "Fill them in or drop them.",
 ) -> None:
-    """Refuse NaN, infinite and huge values; `locate` words a flat index."""
+    """Refuse NaN, infinite and huge values. `locate` describes a flat index."""
     if array.size == 0 or -LARGEST_VALUE <= array.min() <= array.max() <= LARGEST_VALUE:
         return
     first = int(np.argmax(~(np.abs(array) <= LARGEST_VALUE)))

@@ -19,7 +19,7 @@ def concatenated_ranges(starts: Ints, lengths: Ints) -> Ints:
 
 
 def offsets_of(lengths: Any) -> Ints:
-    """Return where consecutive ranges of these lengths start, and the last ends."""
+    """Return the boundaries of consecutive ranges with these lengths, from 0."""
     offsets = np.zeros(len(lengths) + 1, dtype=np.int64)
     np.cumsum(lengths, out=offsets[1:])
     return offsets
@@ -50,7 +50,10 @@ def number_rows(x: Floats) -> tuple[Floats, Ints]:
 
 
 def slices_by_load(loads: Any, capacity: float) -> list[slice]:
-    """Cut items into runs whose load, without their last item, is under `capacity`."""
+    """Cut items into runs with a total load of about `capacity`.
+
+    A run exceeds the capacity by at most the load of its last item.
+    """
     if len(loads) == 1:
         return [slice(0, 1)]
     runs = (np.cumsum(loads) - loads) // capacity
@@ -107,7 +110,7 @@ class Measures:
     def single(
         cls, sites: Ints, masses: Floats, locations: Floats, shared: bool, total: float
     ) -> "Measures":
-        """Pack one measure whose total is known, in the least time."""
+        """Pack one measure quickly, given its total mass."""
         own = object.__new__(cls)
         own.__dict__.update(
             indptr=np.array((0, len(sites))),
@@ -162,7 +165,7 @@ class Measures:
         return self.locations[self.sites[own]], self.masses[own]
 
     def take(self, indices: Any) -> "Measures":
-        """Return the measures at these integer indices, with no other cloud's data."""
+        """Return the measures at these indices. Clouds keep only their points."""
         indices = np.asarray(indices, dtype=np.int64)
         starts, stops = self.indptr[indices], self.indptr[indices + 1]
         sizes, is_run = stops - starts, len(starts) and (starts[1:] == stops[:-1]).all()

@@ -18,7 +18,7 @@ def rescaled(masses: Floats, indptr: Ints, power: float, normalize: bool) -> Flo
     result = np.array(masses)
     if power != 1:
         if normalize:
-            # Then the power of a measure's largest mass neither overflows nor vanishes.
+            # With a largest mass of 1, the powers neither overflow nor all vanish.
             _divide_by(np.maximum, result, indptr)
         with np.errstate(over="ignore"):
             np.power(result, power, out=result, where=masses > 0)

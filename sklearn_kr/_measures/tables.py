@@ -18,7 +18,10 @@ from .labels import Axis, Labels, LabelWarning, clash, labelled_axis
 
 
 class Reader:
-    """How the containers of one type are read. This one is for other data frames."""
+    """How the containers of one type are read.
+
+    This base class reads any frame or series that narwhals knows.
+    """
 
     #: Whether scikit-learn knows the names of its features.
     is_frame = True
@@ -56,7 +59,7 @@ class Reader:
         return cells
 
     def like(self, table: Any, cells: Any) -> Any:
-        """Return other cells in such a container, with the same labels."""
+        """Return `cells` in a container of the same type and labels as `table`."""
         import narwhals.stable.v2 as nw
 
         if self.ndim(table) == 1:
@@ -107,11 +110,15 @@ class _Arrow(Reader):
 
 
 class _Pandas(Reader):
-    """narwhals sees neither an index, nor repeated labels, nor sparse columns."""
+    """pandas needs its own reader: narwhals misses indexes and sparse columns.
+
+    narwhals also refuses repeated labels.
+    """
 
     def axis(self, table: Any, number: int) -> Axis:
         index = table.axes[number]
-        # An index with a name was set on purpose, as was that of `value_counts`.
+        # Labels 0, 1, 2, ... are not default ones if the index has a name, or comes
+        # from `value_counts`.
         is_counted = table.ndim == 1 and table.name in ("count", "proportion")
         axis = labelled_axis(index, index.name if isinstance(index.name, str) else None)
         is_default = axis.is_default and index.name is None and not is_counted
@@ -180,7 +187,7 @@ class _AnnData(Reader):
 
     def axis(self, table: Any, number: int) -> Axis:
         labels = (table.obs_names, table.var_names)[number]
-        # Without names, it numbers them in text.
+        # AnnData's default labels are the texts "0", "1", "2", ...
         is_default = list(labels) == list(map(str, range(len(labels))))
         return labelled_axis(labels)._replace(is_default=is_default)
 
@@ -291,7 +298,10 @@ def coordinate_names(points: Any) -> Labels:
 
 
 def row_names(table: Any) -> Labels:
-    """Return the names of the rows. Unnamed integers of pandas only number them."""
+    """Return the names of the rows.
+
+    In pandas, an integer index without a name only numbers the rows, so it gives none.
+    """
     axis = axis_of(table, 0)
     if axis.is_default:
         return ()

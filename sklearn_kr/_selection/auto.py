@@ -1,11 +1,15 @@
 """The value of `C="auto"`: the least C at which moving mass clearly helps.
 
-At the spacing of the locations nothing moves. Doubling C from there lowers the
-unmatched share, first by forgiving the small shifts between like features, and later
-by matching unlike ones. The choice is where the first effect peaks, so that the next
-doubling gains less. Where the two run into each other, it is where the share has fallen
-enough: a little if samples overlap from the start, and by a third if they are disjoint.
-That needs only a mean over pairs, at the values of C that are quickest to solve.
+When C is the spacing of the locations, nothing moves. Doubling C from there lowers the
+unmatched share in two ways: first by forgiving small shifts between like features, and
+later by matching unlike features. We choose the C at which the first effect peaks, so
+that the next doubling gains less.
+
+If the two effects overlap, there is no peak. We then choose the C at which the share
+has fallen enough: by a little if the samples overlap from the start, and by a third if
+they are disjoint.
+
+Both rules need only a mean over pairs, at the values of C that are quickest to solve.
 """
 
 from collections.abc import Iterator
@@ -21,13 +25,15 @@ from .._transport.engine import Transport
 from .scale import default_C
 from .unmatched import shuffled, some_pairs, unmatched_masses
 
-# A peak counts below this level of the first share `s`; above it, it may be noise. A
-# fall by `_FALL * s**2` is enough in any case. That was fitted to the labelled sets of
-# the benchmarks.
+# Let `s` be the first unmatched share. A peak counts only once the share is below
+# `_LEVEL * s`, since an earlier peak may be noise. Without a peak, a fall by
+# `_FALL * s**2` is enough. These values were fitted to the labelled sets of the
+# benchmarks.
 _LEVEL, _FALL = 0.9, 1 / 3
 
-# The pairs have about this many atoms a side in all, within these numbers of pairs. A
-# large pair's share is itself a mean over many atoms, so it varies little.
+# Enough pairs are taken to hold about `_ATOMS` atoms on each side, within the two
+# limits. Large samples need few pairs, since the share of one pair is already a mean
+# over many atoms.
 _ATOMS, _LEAST_PAIRS, _MOST_PAIRS = 32_000, 3, 128
 
 
@@ -37,7 +43,7 @@ def probed_samples(n_samples: int) -> Ints:
 
 
 def _choice(shares: list[float]) -> int | None:
-    """Return which doubling is the choice, if these shares already tell."""
+    """Return the index of the chosen C, or None if more doublings are needed."""
     first, falls = shares[0], -np.diff(shares[-3:])
     if len(falls) == 2 and falls[1] < falls[0] and shares[-2] <= _LEVEL * first:
         return len(shares) - 2

@@ -1,4 +1,4 @@
-"""The value of `C="full"`: the least doubling at which a barycenter keeps its mass."""
+"""The value of `C="full"`: C is doubled until the barycenter keeps its mass."""
 
 from copy import deepcopy
 from dataclasses import replace

@@ -9,8 +9,8 @@ from .._measures.packed import Measures
 def default_C(measures: Measures, space: Space) -> float:
     """Return `C="scale"`: a tenth of the diameter, or twice the spacing if larger.
 
-    Both are those of the locations that hold mass. If there are not two, they are
-    those of the whole support, and failing that C is 1.
+    Both are measured on the locations that hold mass. If there are fewer than two such
+    locations, the whole support is used. If that has fewer than two as well, C is 1.
     """
     occupied = measures.locations[measures.occupied_sites()]
     for locations in (occupied, measures.locations):

@@ -1,4 +1,4 @@
-"""How much better the samples of one cluster match each other than any two do."""
+"""How much better samples match within their cluster than across all the data."""
 
 import math
 
@@ -10,7 +10,7 @@ from .._measures.packed import Measures
 from .._transport.engine import Transport
 from .unmatched import shuffled, some_pairs, unmatched_masses
 
-# A mean is taken over this many pairs for each sample, and at most the second number.
+# A mean is taken over `_PAIRS_PER_SAMPLE` pairs for each sample, up to `_MOST_PAIRS`.
 _PAIRS_PER_SAMPLE, _MOST_PAIRS = 8, 4000
 
 
@@ -19,8 +19,9 @@ def separation(
 ) -> float:
     """Return `(total - within) / sqrt(total)`, or 0 where that is undefined.
 
-    These are the unmatched shares of all pairs, and of those with one label, each as a
-    ratio of sums. A pair counts by the product of its samples' weights.
+    `total` is the unmatched share of all pairs, and `within` that of the pairs with the
+    same label. Each is a ratio of sums, in which a pair counts by the product of its
+    samples' weights.
     """
     counted = np.flatnonzero(weights)
     order = counted[shuffled(len(counted))]

@@ -19,19 +19,19 @@ from .._numerics.euclidean_kmeans import cluster_points, landmark_points
 #: The candidates of `n_clusters="auto"`.
 AUTO = range(2, 26)
 
-# The subset has about this many pairs for each of all samples, so its matrix takes less
-# time than a fit. Its size stays within the next two numbers.
+# The subset's matrix has about `_PAIRS_PER_SAMPLE` pairs for each sample of the data,
+# so it takes less time than a fit. The other two numbers limit the size of the subset.
 _PAIRS_PER_SAMPLE, _FEWEST_SAMPLES, _MOST_SAMPLES = 4, 200, 1000
 
-# It is larger only if the clusters would otherwise have fewer samples than this.
+# The subset grows beyond that size if a cluster would have fewer samples than this.
 _SAMPLES_PER_CLUSTER = 8
 
-# The runs of ordinary k-means for each candidate, and the most axes that they see.
+# Ordinary k-means runs `_TRIES` times for each candidate, on at most `_MOST_AXES` axes.
 _TRIES, _MOST_AXES = 4, 32
 
 
 def scored_samples(weights: Floats, n_clusters: int) -> tuple[Ints, Floats]:
-    """Return the samples on which a silhouette is taken, and what each stands for."""
+    """Return the samples on which a silhouette is taken, and their weights."""
     counted = np.flatnonzero(weights)
     size = math.isqrt(2 * _PAIRS_PER_SAMPLE * len(counted))
     size = min(max(size, _FEWEST_SAMPLES), _MOST_SAMPLES)

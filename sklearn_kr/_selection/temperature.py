@@ -18,19 +18,21 @@ from .._transport.engine import Transport
 # The distance between the quartiles of a normal law, in standard deviations.
 _QUARTILE_RANGE = 1.349
 
-# Costs that all agree must not make a clustering certain. Its temperature is at least
-# this share of the median cost.
+# The temperature of a clustering is at least this share of the median cost. Otherwise
+# equal costs would give a temperature of 0, and every label would seem certain.
 _COLDEST = 0.01
 
-# Classes are calibrated on about so many pairs, within these numbers of samples.
+# Classes are calibrated on about `_PAIRS` costs from a sample to a centroid. The other
+# two numbers limit how many samples that is.
 _PAIRS, _FEWEST_SAMPLES, _MOST_SAMPLES = 5000, 50, 500
 
-# The temperature of classes is within this power of e of their typical gap in cost.
+# The temperature of classes lies within a factor `exp(_RANGE)` of the typical gap
+# between a sample's costs.
 _RANGE = 20.0
 
 
 def probabilities(costs: Floats, temperature: float) -> Floats:
-    """Return the softmax of `-costs`, which is largest first at the nearest centre."""
+    """Return the softmax of `-costs`, whose `argmax` is the first nearest centre."""
     least = costs.min(axis=1, keepdims=True)
     is_nearest = costs <= least * TIE
     with np.errstate(all="ignore"):
@@ -44,9 +46,9 @@ def probabilities(costs: Floats, temperature: float) -> Floats:
 def cluster_temperature(costs: Floats, weights: Floats) -> float:
     """Return a temperature from the cost of each sample to its own centre.
 
-    In a mixture of round Gaussians of any dimension, the true probabilities are the
-    softmax at the variance of those costs over their mean. Quartiles estimate both
-    here, so that outliers do not count.
+    In a mixture of round Gaussians of any dimension, the softmax gives the true
+    probabilities if the temperature is the variance of those costs divided by their
+    mean. Both are estimated from quartiles here, so that outliers do not count.
     """
     low, median, high = np.quantile(
         costs, [0.25, 0.5, 0.75], weights=weights, method="inverted_cdf"
@@ -59,8 +61,8 @@ def cluster_temperature(costs: Floats, weights: Floats) -> float:
 def _least_log_loss(costs: Floats, labels: Ints, weights: Floats, n: float) -> float:
     """Return the temperature that best predicts the labels of `n` samples.
 
-    Half a sample is imagined to belong to its nearest other class, or classes that the
-    training data separates would be certain.
+    We add half an imaginary sample that belongs to its nearest other class. Without it,
+    classes that the training data separates would get probabilities of exactly 0 and 1.
     """
     gaps, rows = costs - costs.min(axis=1, keepdims=True), np.arange(len(labels))
     own, others = gaps[rows, labels], gaps.copy()
@@ -96,7 +98,7 @@ def class_temperature(
     if len(centers) == 1:
         return 0.0
     rows = np.flatnonzero(weights)
-    # Weights count as repeats, but a sample is never less than one.
+    # A weight counts as that many samples, but a class never has fewer than its rows.
     counts = np.bincount(labels[rows])
     counts = np.maximum(counts, np.bincount(labels[rows], weights[rows]))
     # A class of one sample shows nothing of how new ones differ from the centroid.
@@ -107,8 +109,9 @@ def class_temperature(
     size = min(size, len(rows))
     rows = rows[subsets.rows(size)]
     costs, labels = transport.cost_matrix(samples.take(rows), centers), labels[rows]
-    # Each sample has pulled its own centroid near. Undo that as for a mean, in the part
-    # of the cost that the total masses do not force.
+    # A training sample is too near its own centroid, which it helped to make. Correct
+    # its cost as one would for a mean. Leave out the part of the cost that is due to
+    # the difference in total mass.
     own, excess = (np.arange(size), labels), costs[np.arange(size), labels]
     gaps = np.abs(samples.totals[rows] - centers.totals[labels])
     excess -= mass_floor(gaps, transport.C, transport.p) ** transport.p

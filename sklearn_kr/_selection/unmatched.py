@@ -29,9 +29,10 @@ def shuffled(n: int) -> Ints:
 
 
 def some_pairs(members: Ints, most: int) -> SomePairs:
-    """Return at most `most` pairs of `members`, and all if there are no more.
+    """Return at most `most` pairs of `members`, or all pairs if there are fewer.
 
-    On a ring, each is paired with the next, then with the one after that, and so on.
+    The members are put on a ring. Each is paired with the next, then with the one after
+    that, and so on.
     """
     n_all, n = len(members) * (len(members) - 1) // 2, max(len(members), 1)
     laps, places = np.divmod(np.arange(min(most, n_all)), n)

@@ -1,9 +1,10 @@
 """Mehrotra's interior point method (1992) on the programme of a `Network`.
 
-The flows give a sparse matrix, and the shares a few dense columns, which a Schur
-complement takes care of. So the number of steps hardly grows with the components. The
-method only makes offers: the problem checks shares by exact transport, and potentials
-by making them feasible.
+The flows give a sparse matrix, and the shares add a few dense columns, which a Schur
+complement takes care of. The number of steps hardly grows with the components.
+
+The method only proposes results. The `Problem` checks proposed shares by exact
+transport, and makes proposed potentials feasible before it takes a bound from them.
 """
 
 from contextlib import suppress
@@ -21,7 +22,7 @@ from .problem import Problem
 
 _MOST_STEPS = 80
 
-# Once its own gap is this share of the goal, the method has no more to give.
+# The method stops once its own duality gap is this share of the gap that is asked for.
 _SPENT = 0.01
 
 # A step goes this share of the way to the boundary.
@@ -29,7 +30,7 @@ _DAMPING = 0.995
 
 
 class _Point(NamedTuple):
-    """An iterate, or a direction. The shares follow the flows in `x` and `slacks`."""
+    """An iterate, or a direction. `x` and `slacks` list the flows, then the shares."""
 
     x: Floats
     potentials: Floats
@@ -81,7 +82,11 @@ def _advance(network: Network, point: _Point) -> _Point:
 
 
 def _offer(problem: Problem, network: Network, point: _Point, tol: float) -> None:
-    """Offer the iterate, at first without the shares that are on their way to 0."""
+    """Offer the iterate's potentials and shares to the problem.
+
+    Shares that are converging to 0 are first set to 0. If that does not solve the
+    problem, the shares are also offered as they are.
+    """
     m = len(network.costs)
     shares = point.x[m:]
     problem.raise_bound(network.plane(point.potentials))

@@ -25,14 +25,15 @@ from .problem import Plane, Problem
 # For fewer components, a few dozen transports are quicker than sparse factorisations.
 _MANY_COMPONENTS = 12
 
-# Beyond so many arcs, a factorisation takes seconds.
+# With more arcs than this, a factorisation takes seconds.
 _MOST_ARCS = 500_000
 
-# A chain of this many places is first solved with so many times fewer nodes. That
-# closes the gap on the NMR mixtures of the benchmarks, in a fifth of the time.
+# A chain with at least `_FEWEST_TO_COARSEN` places is first solved with `_COARSENING`
+# times fewer nodes. That closes the gap on the NMR mixtures of the benchmarks, in a
+# fifth of the time.
 _FEWEST_TO_COARSEN, _COARSENING = 8000, 5
 
-# The dense arrays with an entry for each node and component take so many bytes each.
+# The bytes that the dense arrays take for each pair of a node and a component.
 _BYTES_PER_ENTRY = 32
 
 
@@ -191,7 +192,7 @@ def _chains(problem: Problem, blend: Measures) -> Iterator[Network]:
     (points, masses), (sites, others) = problem.mixture.atoms(0), blend.atoms(0)
     places, numbers = np.unique(np.append(points, sites), return_inverse=True)
     if len(places) >= _FEWEST_TO_COARSEN:
-        # Half of the nodes follow the mass, and half are spread over the places.
+        # Place half of the nodes where the mass is, and spread the others evenly.
         held = np.bincount(numbers, np.append(masses, others)) / 2 + 1 / len(places)
         levels = np.floor(np.cumsum(held) * len(places) / (2 * _COARSENING))
         is_node = np.diff(levels, prepend=-1) > 0

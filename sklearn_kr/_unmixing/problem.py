@@ -22,8 +22,8 @@ from .._transport.pricing.search import c_transform
 from .._transport.units import scale_by_power, span_between
 from .library import Library
 
-# Once the penalty is twice the dearest move, a sum that is heavier or lighter than the
-# mixture gains from being scaled to its mass. A larger C then changes nothing.
+# Once the penalty is twice the cost of the longest move, scaling a weighted sum to the
+# mixture's mass always lowers its cost. A larger C then changes nothing.
 _HEADROOM = 2.25
 
 
@@ -35,10 +35,11 @@ class Plane(NamedTuple):
 
     @property
     def bound(self) -> float:
-        """A lower bound on the cost of all shares.
+        """A lower bound on the cost, whatever the shares.
 
-        It comes from the mean of this plane and a mass floor, `±(sum(shares) - 1) / 2`,
-        in the proportion that makes the least slope 0.
+        The difference in mass gives two more planes, `±(sum(shares) - 1) / 2`. The
+        bound comes from averaging this plane with one of them, so that the least slope
+        is 0.
         """
         least = self.slopes.min()
         return float((self.offset + least) / (1 + 2 * abs(least)))
@@ -66,7 +67,7 @@ class Problem:
         #: The plane that gives the bound.
         self.plane = Plane(0.0, np.zeros(len(library)))
         if self.is_balanced:
-            self.cost = np.inf  # An empty sum is no answer.
+            self.cost = np.inf  # The shares start at 0, but must sum to 1.
 
     def is_solved(self, tol: float) -> bool:
         """Tell whether the gap is within `tol` of the cost, or is only rounding."""

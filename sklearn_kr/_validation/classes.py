@@ -11,7 +11,7 @@ from .._measures.tables import check_same_rows
 def check_classes(y: Any, n_samples: int, X: Any, are_names: bool = False) -> Any:
     """Return the class of each sample of `X`, as a 1-D array.
 
-    If they `are_names`, any values will do, and each sample may have its own.
+    With `are_names`, the values may be of any kind, and all of them may differ.
     """
     if y is None:
         raise ValueError(

@@ -42,7 +42,7 @@ def _is_even(x: Floats) -> bool:
 def _doubt_of_positions(labels: Labels, support: Any, line: Labels) -> str:
     """Say how labels that are mostly numbers disagree with a support without names."""
     x = positions(labels)
-    if np.isnan(x).any():  # They may have decimal commas.
+    if np.isnan(x).any():  # The labels may have decimal commas.
         x = positions(tuple(str(label).replace(",", ".", 1) for label in labels))
     if (is_text := np.isnan(x)).any():
         odd = brief(labels[is_text.argmax()])
@@ -50,7 +50,9 @@ def _doubt_of_positions(labels: Labels, support: Any, line: Labels) -> str:
         return doubt if is_text.mean() < 0.5 else ""
     if support is None:
         is_fine = np.allclose(np.abs(np.diff(x)), 1) and _is_even(x)
-    elif len(line) == len(x):  # They must rise or fall with the columns or the points.
+    elif len(line) == len(x):
+        # Labels must be monotonic in the order of the columns, or in that of the
+        # points.
         orders = x, x[np.argsort(line, stable=True)]
         is_fine = any(len(set(np.sign(np.diff(own)))) < 2 for own in orders)
     else:

@@ -175,7 +175,10 @@ def is_sliceable(X: Any) -> bool:
 def check_in_batches(
     X: Any, size: int, grid_shape: tuple[int, ...] | None, is_counted: Bools
 ) -> Floats:
-    """Check sliceable histograms; return one with mass wherever a counted one has."""
+    """Check histograms a batch at a time, and return one row that sums them up.
+
+    That row has mass in each bin where a row marked in `is_counted` has mass.
+    """
     counts = 0.0
     for start in range(0, X.shape[0], size):
         name = f"X[{start}:{start + size}]"
@@ -251,7 +254,10 @@ def check_sample_weight(sample_weight: Any, n_samples: int, X: Any = None) -> Fl
 def refuse_empty(
     C: Any, totals: Floats, name: str, weights: Floats | None = None
 ) -> None:
-    """Name a sample that counts and is empty, beside others, if C is infinite."""
+    """At an infinite C, refuse an empty sample among samples that have mass.
+
+    Samples with a weight of 0 are ignored.
+    """
     if C != np.inf:
         return
     is_counted = np.ones(len(totals), bool) if weights is None else weights > 0

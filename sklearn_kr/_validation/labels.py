@@ -1,4 +1,4 @@
-"""What the labels of a collection say, matched to its support and to other labels.
+"""Reading the labels of a collection, and matching them to its support.
 
 Labels are used when the support has names or is "columns". Otherwise bins go in order,
 and `doubts.py` warns whenever the labels suggest another reading. Data is never

@@ -33,7 +33,7 @@ from .labels import (
     read_layout,
 )
 
-# The least rank of a collection with labels.
+# `_rank` is at least this for histograms with labels, even default ones.
 _LABELLED = 2
 
 
@@ -181,7 +181,11 @@ def empty_collection(
     dimension: int,
     bins: Ints | None = None,
 ) -> tuple[Measures, Space]:
-    """Return no samples on `n_bins` bins, or if that is None, in `dimension` or any."""
+    """Return a collection without samples, and its space.
+
+    It holds histograms on `n_bins` bins or, if that is None, clouds in this
+    `dimension`. A dimension of 0 means that it is not known.
+    """
     if n_bins is None:
         space = coordinate_space(ground_metric)
         locations = np.zeros((dimension, dimension or 1))
@@ -203,8 +207,9 @@ def check_beside(
 ) -> Measures:
     """Check a collection that is to be compared with an `other`, and pack it alike.
 
-    `layout` and the first of `names` are those of `other`. Histograms go on its bins;
-    unless their labels say on which, `check_bins` is first told how many they have.
+    `layout` and `names[0]` belong to `other`. Histograms go on the bins of `other`. If
+    their labels do not choose those bins, `check_bins` is called with their number of
+    columns, and may refuse it.
     """
     name = names[1]
     if holds_clouds(X):
@@ -251,13 +256,17 @@ def _pack_by_name(
 
 
 def _sharing_bins(own: Measures, other: Measures) -> Measures:
-    """Return histograms on the very bins of others, if theirs are equal."""
+    """Make `own` share the array of locations of `other`, if their bins are equal."""
     is_same = own.shares_sites_with(other)
     return replace(own, locations=other.locations) if is_same else own
 
 
 def _rank(X: Any, name: str) -> int:
-    """Tell how much a collection says of the bins. Of two, the higher one leads."""
+    """Rank a collection by how much it says about the bins.
+
+    Clouds rank lowest, then bare arrays, default labels and real labels. Of two
+    collections, the one of higher rank is read first, and the other follows it.
+    """
     if holds_clouds(X):
         return 0
     axes = histogram_axes(X, name)

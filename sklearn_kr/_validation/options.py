@@ -82,7 +82,9 @@ def locate_candidates(
             "a Grid, or an array of coordinates."
         )
     if isinstance(barycenter_support, Support) and barycenter_support == support:
-        is_whole = layout.bins is None  # or else the data's columns chose some bins
+        # If the data's columns chose some bins by name, the support has more than
+        # those.
+        is_whole = layout.bins is None
         return measures.locations if is_whole else support._resolve("euclidean")[1]
     if not space.has_coordinates:
         return _locate_nodes(barycenter_support, measures, support)
@@ -213,7 +215,7 @@ def check_candidates(
 
 
 def check_settings(n_clusters: Any, n_init: Any, max_iter: Any, tol: Any) -> Settings:
-    """Check the options of k-means, but for `init`, which is left at its default."""
+    """Check the options of k-means. `init` is left for `check_init`."""
     return Settings(
         check_count(n_clusters, "n_clusters"),
         "k-means++",
@@ -231,7 +233,7 @@ def check_init(
     space: Space,
     support: Any,
 ) -> Settings:
-    """Return the settings with `init`, if the samples are enough to start from."""
+    """Add `init` to the settings, and refuse too few samples to start from."""
     k = settings.n_clusters
     if k > len(samples):
         raise ValueError(

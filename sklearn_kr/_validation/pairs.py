@@ -1,9 +1,9 @@
-"""The two measures of one distance, packed in time that follows their atoms.
+"""Packing the two measures of a single distance quickly.
 
 Trackers call once for each frame, and a document uses few words of its vocabulary. So
 unlabelled arrays and clouds are packed directly, on the bins that hold mass. All other
-input goes the way of collections, as does whatever fails a check here: that way words
-the errors.
+input goes to `check_two_measures`. So does input that fails a check here, so that the
+error messages are the same for every function.
 """
 
 from typing import Any
@@ -61,7 +61,8 @@ def _atoms(
 def _check_once(support: Any) -> None:
     """Check all of a large support, unless this array has passed before.
 
-    The bins with mass are checked on every call, so no later change can do harm.
+    The caller may change the array later. That does no harm, because the bins that hold
+    mass are checked on every call.
     """
     if _checked_supports.get(id(support)) is not support:
         as_points(support, "support")
@@ -121,5 +122,5 @@ def check_pair(mu: Any, nu: Any, support: Any, ground_metric: Any) -> _Packed:
             if packed := _histograms(mu, nu, support, ground_metric):
                 return packed
         except ValueError:
-            pass  # Below, the error counts among all bins.
+            pass  # The full check below raises it again, with indices among all bins.
     return check_two_measures(mu, nu, support, ground_metric)

@@ -104,7 +104,7 @@ def places_of_pair(
 def center_places(
     center: Measures, samples: Measures, own: Places, space: Space
 ) -> Places:
-    """Return the places of a centre of `samples`, which themselves have the `own`."""
+    """Return the places of a centre of `samples`, whose places are `own`."""
     if center.shares_sites_with(samples):
         return own
     if space.has_coordinates:

@@ -41,7 +41,7 @@ from ._samples import (
 def _read_barycenter(
     measure: Any, histogram: Any, bins: Places | None, support: Any
 ) -> tuple[Places, Floats]:
-    """Return the barycenter as a histogram if it lies on these `bins`."""
+    """Return the places and masses of a barycenter, on these `bins` if it fits them."""
     if measure is None:
         is_on_bins = bins is not None and len(bins.labels) == len(histogram)
         return bins if bins and is_on_bins else Places(None), histogram

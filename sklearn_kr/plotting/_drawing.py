@@ -18,7 +18,7 @@ GREY, LIGHT_GREY = "#999999", "#CCCCCC"
 #: The most bins of a tree or matrix that are shown by name.
 MOST_NAMES = 15
 
-#: More marks than this are pixels even in a PDF, which would otherwise be huge.
+#: More marks than this are rasterised even in a PDF, which would otherwise be huge.
 MOST_VECTORS = 5000
 
 # Fewer filled bins than this are too few for a curve.
@@ -118,7 +118,7 @@ def extent(sample: Sample) -> tuple[float, float, float, float]:
 
 
 def largest_area(n_atoms: Any) -> float:
-    """Return the square points for the heaviest disc: less, the more there are."""
+    """Return the heaviest disc's area in square points. It shrinks with more atoms."""
     return float(np.clip(1200 / max(n_atoms, 1), 6, 120))
 
 
@@ -132,7 +132,7 @@ class Scale(NamedTuple):
 
     @classmethod
     def of(cls, *samples: Sample) -> "Scale":
-        """Return a scale for these measures. Of named bins, it shows what differs."""
+        """Return a scale for these measures, with the named bins that differ most."""
         rows: Ints = np.zeros(0, np.int64)
         if is_named(samples[0]):
             masses = np.array([own.masses for own in samples])

@@ -33,7 +33,7 @@ _COLORS = {"stayed": GREY, "moved": BLUE, "destroyed": VERMILION, "created": GRE
 # Moves are merged within this many cells along a line, or along each side of an image.
 _LINE_CELLS, _IMAGE_CELLS = 60, 18
 
-# A merged move is left out below this share of the heaviest.
+# A merged move is not drawn if it has less than this share of the heaviest one's mass.
 _FAINTEST = 0.03
 
 # The gap between the halves of a mirror plot, as a share of the highest mass.
@@ -55,7 +55,10 @@ class Side(NamedTuple):
 
 
 class Moves(NamedTuple):
-    """Masses that go from `starts` by `offsets`, and by whole periods in `jumps`."""
+    """Masses that move from `starts` by `offsets`.
+
+    For a move that wraps around, `jumps` holds the periods that lead to the other edge.
+    """
 
     starts: Floats
     offsets: Floats
@@ -63,12 +66,12 @@ class Moves(NamedTuple):
     masses: Floats
 
     def thinned(self, points: Floats, n_cells: int) -> "Moves":
-        """Merge the moves that start in one cell, if there are more than cells."""
+        """Merge the moves that start in the same cell, if there are too many."""
         if len(self.masses) <= n_cells:
             return self
         width = np.ptp(points, axis=0).max() / n_cells or 1.0
         keys = [(self.starts - points.min(axis=0)) // width, self.jumps]
-        # On a line there is room for both directions.
+        # On a line, keep leftward and rightward moves apart.
         keys += [np.sign(self.offsets)] * (points.shape[1] == 1)
         cells, numbers = number_rows(np.hstack(keys))
         masses = group_sums(numbers, self.masses, len(cells))
@@ -80,7 +83,7 @@ class Moves(NamedTuple):
         return Moves(starts, offsets, jumps, masses[kept])
 
     def pieces(self) -> tuple[Floats, Floats, Floats]:
-        """Return starts, ends and masses. A move that wraps is at both edges."""
+        """Return starts, ends and masses. A move that wraps is listed at both edges."""
         wraps = self.jumps.any(axis=1)
         starts = np.vstack([self.starts, (self.starts + self.jumps)[wraps]])
         offsets = np.vstack([self.offsets, self.offsets[wraps]])

@@ -50,7 +50,8 @@ def _read_plan(
             f"The plan has shape {plan.plan.shape}, but mu and nu have {sizes[0]} and "
             f"{sizes[1]} points. Pass them as they were passed to kr_plan."
         )
-    # Both sides are seen alike, as a grid if one is. An empty cloud has no say.
+    # Both measures are drawn on the axes of one of them. Prefer one that is not empty,
+    # and then one on a grid.
     lead = max(found, key=lambda own: (len(own[1]) > 0, own[0].grid is not None))
     seen = view(*lead, coordinates, "the plan")
     samples = []

@@ -16,17 +16,19 @@ from .._validation.labels import cloud_coordinates, read_layout
 from .._validation.measures import grid_shape, pack_measures
 from .._validation.places import Places, bin_places, cloud_places
 
-# The spread of histograms is that of at most this many, between these quantiles.
+# The spread of histograms is drawn between the quantiles `SPREAD`, which are taken over
+# at most `_MOST_MEMBERS` of them.
 _MOST_MEMBERS, SPREAD = 200, (0.1, 0.9)
 
 
 class Sample(NamedTuple):
-    """A measure with its points in the order (across, up), empty bins included."""
+    """A measure to draw, with its empty bins. Points are (horizontal, vertical)."""
 
-    points: Floats  # bins without coordinates have their numbers
+    points: Floats  # A bin without coordinates is placed at its number.
     masses: Floats
     names: tuple[str, ...]  # of the axes
-    axes: tuple[int, ...]  # which coordinates those are; none if there are none
+    # The number of the coordinate on each axis; empty if there are no coordinates.
+    axes: tuple[int, ...]
     image: Grid | None = None
     labels: Labels = ()
     are_bins: bool = False
@@ -40,7 +42,7 @@ class Group(NamedTuple):
 
 
 def _chosen_axes(places: Places, coordinates: Any, name: str) -> tuple[int, ...]:
-    """Return the numbers of the coordinates to draw, in the order (across, up)."""
+    """Return the numbers of the coordinates to draw, the horizontal one first."""
     dimension = 0 if places.points is None else places.points.shape[1]
     if coordinates is None:
         if dimension > 2:

@@ -22,7 +22,7 @@ def _draw_silhouettes(model: KRClusterer, ax: Axes | None) -> Axes:
     ax, scores, k = axes_or_new(ax), model.silhouettes_, model.n_clusters_
     ax.plot(list(scores), list(scores.values()), "o-", color=BLUE, ms=4)
     ax.axvline(k, color=VERMILION, linestyle="--", label=f"chosen: {k}")
-    # From 0, so that a flat curve looks flat.
+    # Start the axis at 0, so that a flat curve looks flat.
     ax.update_datalim([(k, 0)])
     ax.autoscale_view()
     ax.set(xlabel="number of clusters", ylabel="silhouette")

@@ -1,1 +1,1 @@
-"""All that knows of Dask. It imports Dask only once the user has done so."""
+"""All code that depends on Dask. It imports Dask only once the user has done so."""

@@ -38,7 +38,7 @@ class Parcel:
         """Return the object, which all the threads of a worker share."""
         with _opening:
             if not self._opened:
-                # Kernels need arrays that are writable, and start at a whole float.
+                # Kernels need arrays that are writable, and aligned to eight bytes.
                 self.buffers = [
                     own
                     if own.flags.writeable and not own.ctypes.data % 8
@@ -60,12 +60,18 @@ class Shipments:
         self._client = client
         self._values: dict[str, weakref.ref[Any]] = {}
         self._names: dict[int, str] = {}  # by the `id` of the object
-        self._inside: dict[str, list[str] | None] = {}  # None if it is small
-        self._unsent: dict[str, Parcel] = {}  # packed to learn their size
+        # For each name, the shared objects inside it, or None if it is too small to
+        # send.
+        self._inside: dict[str, list[str] | None] = {}
+        # Parcels that were packed to learn their size, kept until they are first sent.
+        self._unsent: dict[str, Parcel] = {}
         self._futures: dict[str, Any] = {}
 
     def share(self, values: Iterable[Any]) -> None:
-        """Note objects to send when a task first holds one. They must not change."""
+        """Register objects, each to be sent when a task first uses it.
+
+        The objects must not change afterwards.
+        """
         for value in values:
             if (key := id(value)) not in self._names:
                 name = self._names[key] = f"sklearn_kr-shared-{uuid4().hex}"

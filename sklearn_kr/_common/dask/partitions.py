@@ -18,7 +18,8 @@ from ..memory import require_memory
 # Partial results are merged on the workers, this many at a time.
 _FAN_IN = 4
 
-# A gathered value is held as it came, as a float, and as an index and a mass.
+# Each gathered value is held four times: as it came, as a float, and as the index and
+# the mass of an atom.
 _BYTES_PER_VALUE = 32
 
 
@@ -94,7 +95,7 @@ def _computed(tasks: list[Any]) -> Iterator[Any]:
 def map_partitions(
     function: Callable[..., Any], rows: Sequence[Sequence[Any]], shared: Any
 ) -> Iterator[Any]:
-    """Yield `function(shared, *row)` for each row, which starts with a partition."""
+    """Yield `function(shared, *row)` for each row. Its first item is a partition."""
     with progress_bar("Partitions", len(rows), "partition") as bar:
         for result in _computed(_tasks(function, rows, shared)):
             bar.update()

@@ -1,7 +1,8 @@
 """Running calls on the Dask cluster that `joblib.parallel_config` names.
 
-They go straight to its client. joblib's own backend would wait forever for a task that
-the scheduler has given up on, and would lose large arguments with a worker's death.
+The calls go straight to the cluster's client. joblib's own backend would wait forever
+for a task that the scheduler has given up on, and would lose large arguments when a
+worker dies.
 """
 
 import queue
@@ -20,8 +21,10 @@ from joblib.parallel import get_active_backend
 from ..pickles import loads, pickled_result
 from .parcels import Parcel, Shipments
 
-# Calls in flight for each worker thread, unless their arguments take so many bytes. An
-# adaptive cluster grows only if it sees several seconds of work for each.
+# The most calls in flight for each worker thread. The number is high because an
+# adaptive cluster grows only if it sees several seconds of work for each thread. Once
+# the calls' arguments take `_BYTES_PER_THREAD`, only two calls a thread are kept in
+# flight.
 _CALLS_PER_THREAD, _BYTES_PER_THREAD = 128, 2**25
 
 # A wait without an end cannot be interrupted on Windows.
@@ -61,7 +64,10 @@ def count_threads(backend: Any) -> int:
 
 
 def _await_workers(client: Any, seconds: float | None) -> dict[str, int]:
-    """Return the threads of each worker. A task makes an adaptive cluster start one."""
+    """Wait until the cluster has a worker, and return the threads of each worker.
+
+    An adaptive cluster starts a worker only when it has a task, so one is submitted.
+    """
     while not (threads := client.nthreads()):
         advice = (
             "Start a worker, or give an adaptive cluster more time with "
@@ -115,7 +121,8 @@ class _Run:
     def submit(self, call: _Call) -> None:
         """Give a call to the least busy worker.
 
-        Left to itself, the scheduler would prefer the one that has the shared objects.
+        Left to itself, the scheduler would prefer a worker that holds the shared
+        objects.
         """
         import dask
 
@@ -161,7 +168,7 @@ class _Run:
         self._bytes -= call.parcel.__sizeof__()
         try:
             results[call.position] = loads(future.result(), self._shipments.value)
-        except CancelledError:  # Its shared objects have died with their holders.
+        except CancelledError:  # The workers that held its shared objects have died.
             if not call.parcel.inside:
                 raise
             self._retry(call)

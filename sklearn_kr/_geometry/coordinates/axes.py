@@ -14,7 +14,10 @@ from .norm import NORM_ORDERS, NormSpace
 
 
 class AxisRules(NamedTuple):
-    """Checked arguments of `Axes`: arrays of one length, which is 1 for any axes."""
+    """The checked arguments of `Axes`.
+
+    The arrays have an entry for each axis, or a single one that applies to all axes.
+    """
 
     scale: Floats
     period: Floats  # in the axis's own units; infinite if it does not wrap

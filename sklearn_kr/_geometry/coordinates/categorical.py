@@ -16,7 +16,7 @@ APART = 1e153
 
 
 class CategoricalSpace(Space):
-    """A location has the values of the categorical axes, among those of `inner`."""
+    """A space whose locations have categorical axes among the axes of `inner`."""
 
     has_categories = True
 
@@ -31,7 +31,7 @@ class CategoricalSpace(Space):
         return self.categorical if is_given else np.ones(x.shape[1], dtype=bool)
 
     def inside(self, x: Floats) -> Floats:
-        """Return the locations in `inner`; if that has no axis, at 0 on a line."""
+        """Drop the categorical axes. If no axis is left, return zeros on a line."""
         rest = np.ascontiguousarray(x[:, ~self._flags(x)])
         return rest if rest.shape[1] else np.zeros((len(x), 1))
 
@@ -40,7 +40,10 @@ class CategoricalSpace(Space):
         return x[:, self._flags(x)]
 
     def placed(self, inside: Floats, like: Floats) -> Floats:
-        """Return locations of `inner` in the categories of `like`, which broadcasts."""
+        """Put locations of `inner` into the categories of the locations `like`.
+
+        `like` may also be a single row, whose category then applies to all.
+        """
         x = np.broadcast_to(like, (len(inside), like.shape[1])).copy()
         x[:, ~self._flags(x)] = inside
         return x

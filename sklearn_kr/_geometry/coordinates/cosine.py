@@ -28,10 +28,10 @@ def _directions(x: Floats, fallback: Floats | float = 0.0) -> Floats:
 
 
 class CosineSpace(Space):
-    """Locations are unit vectors.
+    """A space whose locations are unit vectors.
 
-    One less the cosine is half the squared chord, which unlike a dot product stays
-    accurate for near points, and lets Euclidean searches do the work.
+    The cosine distance equals half the squared chord between two unit vectors. Unlike a
+    dot product, the chord stays accurate for near points, and Euclidean searches apply.
     """
 
     is_metric = False
@@ -65,7 +65,7 @@ class CosineSpace(Space):
         return _directions(points, origins)
 
     def rounding(self, x: Floats) -> Floats:
-        """Return the distance of a chord that is rounding."""
+        """Return the cosine distance that rounding of the coordinates may cause."""
         return _of_chords(super().rounding(x))
 
     def distances(self, x: Floats, y: Floats) -> Floats:

@@ -157,7 +157,8 @@ class Grid(Support):
             ground_metric = Axes(metric=ground_metric)
         if isinstance(ground_metric, Axes):
             rules, origin = self._rules(ground_metric), np.array(self.origin)
-            # The offsets are not rounded by adding the origin and taking it away.
+            # Keep the origin out of the points, since adding it would round them. Only
+            # categorical axes need it, as their values are compared as they are.
             points = offsets + origin * rules.categorical
             return rules.space(origin), rules.space().locate(points, "the Grid")
         if any(self.periodic):

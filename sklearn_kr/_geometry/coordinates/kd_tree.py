@@ -60,7 +60,7 @@ def bounding_boxes(y: Floats, leaf_size: int = GROUP) -> BoxTree:
 
 @step
 def _select(order: Ints, keys: Floats, low: int, high: int, middle: int) -> None:
-    """Permute `low..high` so that no key before `middle` exceeds one from it on."""
+    """Partition `low..high`, so that the keys before `middle` are the smallest."""
     while low < high:
         # An off-centre pivot, which sorted and mirrored inputs do not defeat.
         pivot = keys[low + (high - low) * 7 // 16]
@@ -125,7 +125,10 @@ def accumulate(order: float, reduced: float, gap: float) -> float:
 
 @step
 def measure_range(search: Lookup, i: int, axes: Floats, start: int, count: int) -> None:
-    """Fill `search.reduced` from `x[i]` to `count` columns of `axes`, from `start`."""
+    """Measure from `x[i]` to `count` points, and write that to `search.reduced`.
+
+    The points are the columns of `axes` from `start` on.
+    """
     out = search.reduced
     for k in range(count):
         out[k] = 0.0
@@ -140,7 +143,10 @@ def measure_range(search: Lookup, i: int, axes: Floats, start: int, count: int) 
 def measure_box(
     search: Lookup, own: BoxTree, i: int, boxes: BoxTree, node: int
 ) -> float:
-    """Return the reduced distance from box `i` of `own` to a node's; inf if empty."""
+    """Return the reduced distance from box `i` of `own` to box `node` of `boxes`.
+
+    It is infinite if either box is empty.
+    """
     reduced = 0.0
     for axis in range(own.lower.shape[1]):
         below = boxes.lower[np.uint64(node), axis] - own.upper[np.uint64(i), axis]
@@ -152,9 +158,10 @@ def measure_box(
 
 @step
 def keep_near(search: Lookup, count: int, first: int, out: ArcRows, n: int) -> int:
-    """Append to `n` arcs those just measured within the radius; return the new `n`.
+    """Append an arc for each point just measured that lies within the radius.
 
-    Their heads are numbered from `first`.
+    `out` holds `n` arcs so far, and their new number is returned. The measured points
+    are numbered from `first`.
     """
     for k in range(count):
         reduced = search.reduced[k]
@@ -179,7 +186,7 @@ def scan_rows(search: Lookup, row: int, out: ArcRows) -> int:
 def _gather_near(
     search: Lookup, own: BoxTree, leaf: int, boxes: BoxTree, near: Nearby
 ) -> int:
-    """Copy the points of all leaves close to one of `own`; return how many they are."""
+    """Copy the points of all leaves near one leaf of `own`, and return their number."""
     count, node, n_leaves, axes = 0, 1, len(boxes.lower) // 2, search.axes
     while node:
         if measure_box(search, own, leaf, boxes, node) < search.radius:

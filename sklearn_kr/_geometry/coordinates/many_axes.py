@@ -15,10 +15,10 @@ from ..._common.kernel import lean_kernel
 from ..._common.types import Floats, Ints
 from ..._measures.packed import Measures
 
-# In more dimensions nearly every box of a k-d tree is close to every point.
+# Beyond this many dimensions, nearly every box of a k-d tree is close to every point.
 _MOST_BOX_AXES = 12
 
-# Coordinates of `x` that stay in the second-level cache while `y` streams past.
+# This many coordinates of `x` stay in the second-level cache while `y` streams past.
 _CACHED_COORDINATES = 2**15
 
 # Distances in one call of the kernel.
@@ -72,7 +72,7 @@ def _fill_tiles(X: _Side, Y: _Side, out: Floats) -> None:
 
 
 def euclidean_blocks(X: Measures, Y: Measures, rows: Ints, cols: Ints) -> Floats:
-    """Return `Space.distance_blocks`, of which there are at most a few million."""
+    """Do as `Space.distance_blocks`, for at most a few million distances."""
     squares = np.empty(X.sizes[rows] @ Y.sizes[cols])
     first = X.locations, X.sites, X.indptr, rows
     _fill_tiles(first, (Y.locations, Y.sites, Y.indptr, cols), squares)

@@ -48,7 +48,8 @@ def _span(x: Floats, y: Floats, periods: Floats, order: float, boxes: Floats) ->
     return float(np.sqrt(reduced) if order == 2 else reduced)
 
 
-# The share of a period that rounding may amount to, after up to a million periods.
+# Wrapping rounds a coordinate by up to this share of the period, if the coordinate is
+# at most a million periods large.
 _WRAPPING_NOISE = 1e-9
 
 
@@ -88,7 +89,7 @@ class NormSpace(Space):
 
     @staticmethod
     def check_axes(points: Floats, name: str, n_axes: int) -> None:
-        """Refuse points unless they have the axes that `Axes` describes; 1 fits all."""
+        """Refuse points unless they have `n_axes` axes, or `n_axes` is 1."""
         if len(points) and n_axes not in (1, points.shape[1]):
             raise ValueError(
                 f"ground_metric describes {n_axes} axes, but {name} is "
@@ -129,7 +130,7 @@ class NormSpace(Space):
         return np.linalg.norm(shifts, self.order, axis=1)
 
     def rounding(self, x: Floats) -> Floats:
-        """Allow for the digits that wrapping leaves of a far larger coordinate."""
+        """Add the rounding that comes from wrapping a coordinate of many periods."""
         periods = np.zeros(1) if self.periods is None else self.periods
         period = periods[np.isfinite(periods)].max(initial=0.0)
         return super().rounding(x) + _WRAPPING_NOISE * period
@@ -191,7 +192,7 @@ class NormSpace(Space):
         return run_search(kernel, len(x), longest, squared, search, *given)
 
     def _list_near(self, x: Floats, y: Floats, radius: float) -> Iterator[ArcRows]:
-        """List the close pairs. Unless they are worth scanning, both are in order."""
+        """List the close pairs. Large sets must already be in `spatial_order`."""
         m = len(y)
         if _worth_scanning(x, y):
             return self.list_arcs(scan_rows, (x, y), radius, m)

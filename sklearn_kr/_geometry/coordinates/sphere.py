@@ -10,7 +10,8 @@ from ..._numerics.tolerances import NOISE, ROUGH_NOISE
 from ..space import BLOCK_ENTRIES, ArcList, ArcRows, Space, join_arcs
 from .norm import NormSpace
 
-# An angle computed from a half chord between these has fourteen correct digits.
+# If half the chord lies in this range, the angle computed from it has fourteen correct
+# digits.
 _GOOD_HALF_CHORDS = (0.01, 0.99)
 
 
@@ -74,7 +75,8 @@ class SphereSpace(Space):
 
     def distances(self, x: Floats, y: Floats) -> Floats:
         """Return the dense matrix of distances."""
-        # Chords need no trigonometry for each pair, but lose digits at both ends.
+        # Chords need no trigonometry for each pair. But they lose digits for points
+        # that are very near, or nearly opposite.
         halves = cdist(_unit_vectors(x), _unit_vectors(y)) / 2
         i, j = np.nonzero(
             (halves < _GOOD_HALF_CHORDS[0]) | (halves > _GOOD_HALF_CHORDS[1])

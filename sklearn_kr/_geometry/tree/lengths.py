@@ -35,7 +35,7 @@ def check_lengths(values: Any, parent: Ints) -> Floats:
 
 
 def lengths_in_text(tree: NewickTree, text: str) -> Floats:
-    """Return the same for a tree read from `text`, in which some may be missing."""
+    """Do as `check_lengths` for a tree read from `text`, which may leave some out."""
     lengths = np.array([0.0, *tree.branch_length[1:]])
     if (k := _damaged_branch(lengths)) is not None:
         problem = (

@@ -16,10 +16,10 @@ def _is_support_value(label: str) -> bool:
 
 
 def _inner_names(tree: NewickTree, inner: list[int]) -> Labels:
-    """Return the labels of the inner nodes, but for the support values of clades.
+    """Return the labels of the inner nodes, with "" for the support values of clades.
 
-    Numbers are names if some are too large for support values, as in a taxonomy, or if
-    they count the inner nodes, from 0 or 1 or on from the tips.
+    Numbers count as names in two cases: if some are too large for support values, as in
+    a taxonomy; or if they number the inner nodes, from 0, from 1, or after the tips.
     """
     labels = tuple(tree.labels[node] for node in inner)
     numbers = sorted(float(label) for label in labels if label.isdecimal())
@@ -38,7 +38,7 @@ def _inner_names(tree: NewickTree, inner: list[int]) -> Labels:
 def named_nodes(tree: NewickTree, tips: list[int], names: Labels) -> list[int]:
     """Return the node of each name: a tip, or failing that an inner node.
 
-    An inner node that has the very name comes before a tip that spells it otherwise.
+    An inner node with exactly this name wins over a tip that only spells it similarly.
     """
     if not names:
         raise ValueError("names is empty. Give the label of each bin's node.")

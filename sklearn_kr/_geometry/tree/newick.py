@@ -14,7 +14,7 @@ MOST_NODES = 50_000_000
 # What a node takes while its tree is read and built.
 _BYTES_PER_NODE = 200
 
-# Any tree has one of these, and the name of a file hardly ever does.
+# The text of a tree always matches this pattern, and the name of a file hardly ever.
 _TREE_MARK = re.compile(r"[;\[]|:\s*[-+.0-9]")
 
 SEVERAL_TREES = (
@@ -33,7 +33,10 @@ class NewickTree(NamedTuple):
 
 
 def _check_size(text: str, start: int) -> None:
-    """Refuse too many nodes before any is read; marks within comments count too."""
+    """Refuse a text with too many nodes, before any is read.
+
+    Nodes are counted by their brackets and commas, including those within comments.
+    """
     n_nodes = text.count("(", start) + text.count(",", start) + 1
     advice = "Pass one tree without comments, pruned to the tips in use."
     if n_nodes > MOST_NODES:

@@ -25,7 +25,7 @@ def is_nexus(text: str) -> bool:
 def _command(text: str, start: int) -> tuple[str, list[Token], Token]:
     """Return the next command's name, its arguments, and the token that ends it.
 
-    That of a tree is the '=' before its Newick text.
+    A tree command is taken to end at the '=' before its Newick text.
     """
     stream: Iterator[Token] = map(Token._make, tokens(text, start, NEXUS_TOKEN))
     token, arguments = next(stream), []
@@ -78,13 +78,14 @@ def _matrix_taxa(text: str, cells: list[Token], dimensions: list[Token]) -> list
 
 
 def _key(name: str) -> str:
-    """Return what NEXUS compares of a name: neither its case nor its underscores."""
+    """Return a name in the form that NEXUS compares, ignoring case and underscores."""
     return name.casefold().replace("_", " ")
 
 
 def _name_nodes(tree: NewickTree, taxa: list[str], table: dict[str, str]) -> None:
     """Replace the labels of a tree by the names that they stand for."""
-    # Without a table, a number that is no taxon's name is its place among them.
+    # A number stands for the taxon at that place in the list, unless it is itself the
+    # name of a taxon, or the `translate` table defines it.
     known = {str(k): taxon for k, taxon in enumerate(taxa, 1)}
     written = {taxon: taxon for taxon in taxa}
     respelled = {_key(taxon): taxon for taxon in taxa}
@@ -99,7 +100,7 @@ def _name_nodes(tree: NewickTree, taxa: list[str], table: dict[str, str]) -> Non
         if node not in inner:
             name = table.get(label, written.get(label))
             tree.labels[node] = name or known.get(_key(label), label)
-        elif label not in tips:  # or else it is a support value
+        elif label not in tips:  # An inner label that a tip has too is a support value.
             tree.labels[node] = table.get(label, label)
 
 

@@ -21,7 +21,7 @@ _VISITS_PER_CALL = 20_000_000
 
 
 class _Index(NamedTuple):
-    """The marks of a subtree, and by node the ways to them."""
+    """The marks of a subtree, and for each node the shortcuts that lead to marks."""
 
     marks: Ints  # those on node v are marks[mark_starts[v] : mark_starts[v + 1]]
     mark_starts: Ints
@@ -39,7 +39,10 @@ class _Index(NamedTuple):
 
 @lean_kernel
 def _set_shortcuts(index: _Index, parent: Ints) -> None:
-    """Sum `n_below`, and extend the single steps `down` and `up` past bare nodes."""
+    """Sum `n_below`, and extend the shortcuts `down` and `up` as far as they can go.
+
+    They start as single steps, and skip nodes that have no mark and no side branch.
+    """
     for node in range(len(parent) - 1):
         above = parent[node]
         index.n_below[above] += index.n_below[node]
@@ -89,10 +92,11 @@ def _search(
     heads: Ints,
     distances: Floats,
 ) -> tuple[int, int]:
-    """Search from the first few nodes of `starts`; return how many, and their finds.
+    """Search from the first few nodes of `starts`.
 
-    `counts` gets the number of marks near each. The marks are also listed in `heads`
-    and `distances`, unless those are empty.
+    Return how many nodes were searched, and how many marks were found. `counts` gets
+    the number of marks near each node. The marks are also listed in `heads` and
+    `distances`, unless those are empty.
     """
     listing = len(heads) > 0
     pending, offsets = np.empty(len(index.up), np.int64), np.empty(len(index.up))

@@ -17,7 +17,8 @@ from ..space import BLOCK_ENTRIES, ArcList, Space
 from .rooted import RootedTree, Subtree, climb, distances_below, induce
 from .search import RadiusSearch
 
-# Pairs are counted on a sample of this size, if it has this many for each source.
+# Pairs are counted on a sample of this many targets. The estimate is trusted if the
+# sample has `_ENOUGH_FINDS` pairs for each source.
 _SAMPLE_SIZE = 16_384
 _ENOUGH_FINDS = 16
 
@@ -187,7 +188,8 @@ class TreeSpace(Space):
     def span(self, x: Floats, y: Floats) -> float:
         """Return the largest distance from any of `x` to any of `y`."""
         if np.array_equal(x, self._bins) and np.array_equal(y, self._bins):
-            return self._diameter  # every call on histograms asks for this one
+            # Every call on histograms asks for the span of all bins.
+            return self._diameter
         return float(_longest_path(*self.induce_pair(x, y)))
 
     def diameter(self, x: Floats) -> float:

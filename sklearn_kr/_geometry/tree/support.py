@@ -146,7 +146,8 @@ class Tree(NamedSupport):
     branch_length: Floats
     nodes: Ints
 
-    # What gave the order of named bins that were read from text: "file" or "names".
+    # For a tree read from text, what gave the order of its bins: the "file", or the
+    # argument "names".
     _order: str | None = None
 
     def __init__(

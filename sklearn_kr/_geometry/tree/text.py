@@ -47,7 +47,7 @@ NEXUS_TOKEN = _token_pattern("=,;", r"(?<=[\w'])'")
 
 
 class Token(NamedTuple):
-    """A "word", a "quoted" one, the "end", or a mark, which is its own kind."""
+    """A piece of text. Its kind is "word", "quoted", "end", or a punctuation mark."""
 
     kind: str
     value: str
@@ -83,7 +83,7 @@ def _read_file(path: Path) -> bytes:
 
 
 def read_text(source: Any) -> str:
-    """Return the text that `source` is, or that of the file which it is or names."""
+    """Return the text of `source`, which is text, bytes, a path or an open file."""
     may_be_path = isinstance(source, str) and len(source) < _LONGEST_PATH
     if isinstance(source, os.PathLike) or (may_be_path and os.path.isfile(source)):
         source = _read_file(Path(source))
