@@ -51,8 +51,7 @@ def _doubt_of_positions(labels: Labels, support: Any, line: Labels) -> str:
     if support is None:
         is_fine = np.allclose(np.abs(np.diff(x)), 1) and _is_even(x)
     elif len(line) == len(x):
-        # Labels must be monotonic in the order of the columns, or in that of the
-        # points.
+        # Labels must rise or fall along the columns, or along the support.
         orders = x, x[np.argsort(line, stable=True)]
         is_fine = any(len(set(np.sign(np.diff(own)))) < 2 for own in orders)
     else:

@@ -82,8 +82,7 @@ def locate_candidates(
             "a Grid, or an array of coordinates."
         )
     if isinstance(barycenter_support, Support) and barycenter_support == support:
-        # If the data's columns chose some bins by name, the support has more than
-        # those.
+        # Columns that chose their bins by name may cover only part of the support.
         is_whole = layout.bins is None
         return measures.locations if is_whole else support._resolve("euclidean")[1]
     if not space.has_coordinates:

@@ -60,8 +60,7 @@ class Shipments:
         self._client = client
         self._values: dict[str, weakref.ref[Any]] = {}
         self._names: dict[int, str] = {}  # by the `id` of the object
-        # For each name, the shared objects inside it, or None if it is too small to
-        # send.
+        # The shared objects inside each one, or None if it is too small to send.
         self._inside: dict[str, list[str] | None] = {}
         # Parcels that were packed to learn their size, kept until they are first sent.
         self._unsent: dict[str, Parcel] = {}
