@@ -15,7 +15,7 @@ from .cancellation import Cancellation, checkpoint, is_in_task
 from .dask.parcels import Shipments
 from .dask.tasks import active_backend, count_threads, is_on_worker, run_on_cluster
 from .execution import current_n_jobs, held_by_call
-from .pickles import dumps, loads
+from .pickles import loads, pickled_result
 
 _Result = TypeVar("_Result")
 
@@ -38,7 +38,10 @@ def part_of(whole: Any, cut: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _cut_parts(task: tuple[Any, ...], is_sent: Any = None) -> tuple[Any, ...]:
-    """Cut out a task's parts, but for those whose whole `is_sent` to the workers."""
+    """Replace each `part_of` in a task by the part itself.
+
+    A part is left for the worker to cut if `is_sent` says that it has the whole.
+    """
     return tuple(
         item.cut(item.whole, *item.arguments)
         if isinstance(item, _Part) and not (is_sent and is_sent(item.whole))
@@ -57,14 +60,13 @@ def _run_task(
         return function(*_cut_parts(task))
 
 
-def _run_in_process(call: Callable[[], Any], shared: dict[int, Any]) -> bytes:
-    """Make a call, and pickle its result with only the numbers of the `shared`."""
-    numbers = {id(part): k for k, part in shared.items()}
-    return dumps(call(), lambda part: numbers.get(id(part)))
-
-
 def _shares_memory() -> bool:
     return bool(getattr(get_active_backend(prefer="threads")[0], "uses_threads", False))
+
+
+def count_cores(n_jobs: int) -> int:
+    """Return how many cores `n_jobs` asks for: -1 is all of them, -2 all but one."""
+    return n_jobs if n_jobs > 0 else max(cpu_count() + 1 + n_jobs, 1)
 
 
 def count_workers(n_jobs: int | None = None) -> int:
@@ -83,7 +85,7 @@ def count_workers(n_jobs: int | None = None) -> int:
     if (dask := active_backend()) is not None:
         wanted = count_threads(dask)
     elif _shares_memory():
-        wanted = n_jobs if n_jobs > 0 else max(cpu_count() + 1 + n_jobs, 1)
+        wanted = count_cores(n_jobs)
     else:
         wanted = int(effective_n_jobs(n_jobs))
     if not backend.nesting_level:
@@ -107,7 +109,8 @@ def _run_by_joblib(
     n_workers: int,
     shared: Sequence[Any],
 ) -> Iterator[Any]:
-    # Memory-mapped arguments would be read-only, a new type for every kernel.
+    # Turn off memory mapping. It makes arrays read-only, and numba would compile every
+    # kernel again for that type.
     options = {"prefer": "threads", "batch_size": 1, "max_nbytes": None}
     if getattr(get_active_backend()[0], "supports_return_generator", False):
         options["return_as"] = "generator"
@@ -115,7 +118,7 @@ def _run_by_joblib(
     def for_process(task: tuple[Any, ...]) -> Any:
         wholes = {id(item.whole) for item in task if isinstance(item, _Part)}
         held = {k: own for k, own in enumerate(shared) if id(own) not in wholes}
-        return partial(_run_in_process, bind(_cut_parts(task)), held)
+        return partial(pickled_result, bind(_cut_parts(task)), held)
 
     is_apart = bool(shared) and not _shares_memory()
     calls = (for_process(t) if is_apart else bind(_cut_parts(t)) for t in tasks)

@@ -1,4 +1,4 @@
-"""Pickles that only name the large objects which the reader already has."""
+"""Pickles that refer to large objects by name, if the reader already has them."""
 
 import io
 import pickle
@@ -12,7 +12,7 @@ def dumps(
     base: Any = pickle.Pickler,
     take_buffer: Callable[..., Any] | None = None,
 ) -> bytes:
-    """Pickle `value`, with only the name of each part for which `name_of` gives one.
+    """Pickle `value`, storing a part by name wherever `name_of` gives it one.
 
     With `take_buffer`, the memory of arrays is handed to it instead of being copied.
     """
@@ -34,3 +34,11 @@ def loads(packed: bytes, part_named: Callable[..., Any], buffers: Any = None) ->
             return part_named(name)
 
     return Unpickler(io.BytesIO(packed), buffers=buffers).load()
+
+
+def pickled_result(
+    call: Callable[[], Any], shared: dict[Any, Any], base: Any = pickle.Pickler
+) -> bytes:
+    """Make a call, and pickle its result with only the key of each `shared` object."""
+    keys = {id(part): key for key, part in shared.items()}
+    return dumps(call(), lambda part: keys.get(id(part)), base)

@@ -16,8 +16,9 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._common.arguments import check_C_or_rule, check_p
+from .._common.arguments import RULES_FOR_C, check_C_or_rule, check_p
 from .._common.execution import executing
+from .._common.types import Floats
 from .._geometry.coordinates.axes import Axes
 from .._geometry.space import Space, Support
 from .._measures.numbers import as_points
@@ -29,6 +30,7 @@ from .._transport.engine import Transport
 from .._validation.forms import check_fitted_form, check_sample_weight, refuse_empty
 from .._validation.labels import (
     Layout,
+    bin_labels,
     column_positions,
     histogram_axes,
     is_columns,
@@ -44,10 +46,11 @@ from .storage import (
 )
 
 # Raise this when fitted state changes, and convert older states in `__setstate__`.
-# Format 2 holds what `set_fit_request` and its relatives set as plain data, and has
-# labels of any type in `_layout_` where format 1 had numeric ones in `_columns_`.
-# Format 3 tells of labels only whether they are default ones, and adds `n_clusters_`
-# and the `_temperature_` of `predict_proba`, which cannot be derived from older states.
+# Format 2 stores the requests of `set_fit_request` and its relatives as plain data. It
+# keeps labels of any type in `_layout_`, where format 1 kept numbers in `_columns_`.
+# Format 3 replaces the strength of labels by the flag `is_default`. It adds
+# `n_clusters_`, and the `_temperature_` of `predict_proba`, which cannot be derived
+# from older states.
 FORMAT_VERSION = 3
 
 # What messages call the data of `fit`, and that of later calls.
@@ -115,22 +118,18 @@ class MeasureEstimator(BaseEstimator):
         """Record or compare the number of bins, and their names if they are text."""
         labels, reader = column_names(X), reader_of(X)
         if labels is None and not reset and hasattr(self, "feature_names_in_"):
-            axes = histogram_axes(X, "X")
-            labels = (
-                list(axes[1].labels)
-                if len(axes) == 2 and not axes[1].is_default
-                else None
-            )
+            labels = list(bin_labels(histogram_axes(X, "X")))
         table = X if labels else np.empty((0, n_bins))
         if labels and not (reader and reader.is_frame and column_names(X)):
-            # Whatever else has labels is built on pandas.
+            # Other labelled containers depend on pandas, so it is already imported.
             table = sys.modules["pandas"].DataFrame(columns=labels)
         validate_data(self, table, reset=reset, skip_check_array=True)
 
     def _check_feature_names(self, X: Any) -> bool:
-        """Compare the features of a frame if `fit` had text names; tell if it did.
+        """Compare a frame's column names with those of `fit`; return whether it could.
 
-        It comes before the values: a frame that was reindexed by wrong names holds NaN.
+        Call this before checking the values. A frame that was reindexed by wrong names
+        holds NaN, and the error should blame the names.
         """
         columns = column_names(X) if hasattr(self, "feature_names_in_") else None
         if columns:
@@ -187,9 +186,9 @@ class MeasureEstimator(BaseEstimator):
 class KREstimator(MeasureEstimator):
     """The base of the estimators that solve transport problems.
 
-    A subclass stores these arguments in its own `__init__`. It marks `fit` as `atomic`
-    and gets its data from `_fit_input`; other methods are `executed`, and get theirs
-    from `_new_input`.
+    A subclass stores the arguments below in its own `__init__`. It marks `fit` as
+    `atomic`, and gets the training data from `_fit_input` or `_weighted_fit_input`. Its
+    other methods are marked `executed`, and get their data from `_new_input`.
     """
 
     C: Any
@@ -199,17 +198,24 @@ class KREstimator(MeasureEstimator):
     n_jobs: Any
     verbose: Any
 
-    _needs_equal_totals = True  # at an infinite C
+    # Whether an infinite C requires all samples to have the same total mass.
+    _needs_equal_totals = True
+    _rules_for_C: tuple[str, ...] = RULES_FOR_C
 
-    def _fit_input(
-        self, X: Any, sample_weight: Any = None
-    ) -> tuple[Measures, Transport]:
+    def _fit_input(self, X: Any) -> tuple[Measures, Transport]:
+        """Do as `_weighted_fit_input`, for an estimator that takes no weights."""
+        measures, _, transport = self._weighted_fit_input(X, None)
+        return measures, transport
+
+    def _weighted_fit_input(
+        self, X: Any, sample_weight: Any
+    ) -> tuple[Measures, Floats, Transport]:
         """Forget any earlier fit, check the shared parameters and `X`, and set `C_`.
 
         Samples without weight have no say in `C_`.
         """
         self._forget()
-        C = self._C_or_rule()
+        C = check_C_or_rule(self.C, self._rules_for_C)
         self._p_ = check_p(self.p)
         layout = read_layout(X, self.support)
         measures, space = pack_measures(X, layout, self.support, self.ground_metric)
@@ -226,24 +232,21 @@ class KREstimator(MeasureEstimator):
         else:
             # Empty clouds say nothing of the dimension.
             self._dimension_ = measures.locations.shape[1] if len(measures.sites) else 0
-        weights = check_sample_weight(sample_weight, len(measures))
+        weights = check_sample_weight(sample_weight, len(measures), X)
         if self._needs_equal_totals:
             refuse_empty(C, measures.totals, "X", weights)
         if not isinstance(C, str):
             self.C_ = float(C)
-            return measures, self._transport(space)
+            return measures, weights, self._transport(space)
         counted = measures if weights.all() else measures.take(np.flatnonzero(weights))
-        if C == "auto":
-            self._choose_C(counted.take, len(counted), space)
-        else:
+        if C == "scale":
             self.C_ = default_C(counted, space)
-        return measures, self._transport(space)
-
-    def _C_or_rule(self) -> float | str:
-        return check_C_or_rule(self.C)
+        else:  # The search for "full" starts from the choice of "auto".
+            self._choose_C(counted.take, len(counted), space)
+        return measures, weights, self._transport(space)
 
     def _choose_C(self, read: Callable[..., Measures], n: int, space: Space) -> None:
-        """Set `C_` as "auto" asks, given a reader of rows of the `n` samples."""
+        """Set `C_` as "auto" asks. `read(rows)` returns those of the `n` samples."""
         self.C_ = search_C(read(probed_samples(n)), space, self._p_)[0]
 
     def _new_input(self, X: Any) -> tuple[Measures, Transport]:

@@ -17,7 +17,8 @@ NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?"
 
 _INTERVAL = re.compile(rf"[(\[]({NUMBER.pattern}), ?({NUMBER.pattern})[)\]]")
 
-# What files leave around a header: spaces, and a byte order mark in either reading.
+# What files leave around a header: spaces, and a byte order mark, whether it was
+# decoded as UTF-8 or as Latin-1.
 _PADDING = re.compile(r"^(?:\s|\ufeff|\xef\xbb\xbf)+|\s+$")
 
 # Fractional labels are the same if float32 can round one to the other.
@@ -83,7 +84,7 @@ def plain_labels(values: Any) -> Labels:
         return labels
     labels = tuple(map(_plain, labels))
     if kinds == {tuple} and len(set(map(len, labels))) == 1 and labels[0]:
-        # A level with one value, as `pivot` and `groupby` leave, tells no bins apart.
+        # Drop levels with a single value, such as `pivot` and `groupby` leave.
         levels = list(zip(*labels, strict=True))
         levels = [level for level in levels if len(set(level)) > 1] or levels[-1:]
         return levels[0] if len(levels) == 1 else tuple(zip(*levels, strict=True))
@@ -91,7 +92,10 @@ def plain_labels(values: Any) -> Labels:
 
 
 def spelling(label: Any) -> str:
-    """Return one text for all that files make of a label: 7, 7.0, "7"; "a b", "a_b"."""
+    """Return the text by which labels are compared.
+
+    It is the same for 7, 7.0 and "7", and for "a b" and "a_b".
+    """
     if isinstance(label, str) and len(label) < 30 and NUMBER.fullmatch(label):
         label = int(label) if label.isdigit() else float(label)
     if isinstance(label, float) and label.is_integer():
@@ -124,38 +128,29 @@ def positions(labels: Labels) -> Floats:
     return np.array([_position(label) for label in labels], dtype=np.float64)
 
 
-def first_difference(one: Labels, other: Labels) -> int | None:
-    """Return the first position with different labels, beyond spelling and rounding."""
-    if one == other:
+class Clash(NamedTuple):
+    """How two lists of labels differ. Every rule about labels decides by this."""
+
+    where: str  # the first difference, in words
+    overlaps: bool  # whether they have a label in common
+    is_reordering: bool  # whether they differ only in order
+
+
+def clash(one: Labels, other: Labels, names: tuple[str, str]) -> Clash | None:
+    """Compare two lists of labels. Spelling, rounding and empty lists never clash."""
+    if one == other or not (one and other):
         return None
     n = min(len(one), len(other))
     is_close, x, y = np.zeros(n, dtype=bool), positions(one[:n]), positions(other[:n])
-    if n and np.isfinite([x, y]).all() and not _INTERVAL.fullmatch(str(one[0])):
+    if np.isfinite([x, y]).all() and not _INTERVAL.fullmatch(str(one[0])):
         step = np.diff(np.unique(x)).min(initial=np.inf)
         slack = min(_LABEL_ROUNDING * np.abs(x).max(), step / 4)
         is_close = (np.abs(x - y) <= slack) & bool((x % 1).any() or (y % 1).any())
-    for k in np.flatnonzero(~is_close).tolist():
-        if one[k] != other[k] and spelling(one[k]) != spelling(other[k]):
-            return k
-    return None if len(one) == len(other) else n
-
-
-def is_reordering(one: Labels, other: Labels) -> bool:
-    """Tell whether both hold the same labels, in whatever order."""
-    is_as_long = len(one) == len(other)
-    return is_as_long and set(map(spelling, one)) == set(map(spelling, other))
-
-
-def overlap(one: Labels, other: Labels) -> bool:
-    """Tell whether both have a label in common."""
-    return not set(map(spelling, one)).isdisjoint(map(spelling, other))
-
-
-def difference(one: Labels, other: Labels, names: tuple[str, str]) -> str | None:
-    """Word the first difference between two lists of labels, if there is one."""
-    if (k := first_difference(one, other)) is None:
+    unequal = (k for k in np.flatnonzero(~is_close).tolist() if one[k] != other[k])
+    k = next((k for k in unequal if spelling(one[k]) != spelling(other[k])), n)
+    if k == len(one) == len(other):
         return None
-    first, second = (
-        brief(own[k]) if k < len(own) else "missing" for own in (one, other)
-    )
-    return f"label {k} is {first} in {names[0]}, but {second} in {names[1]}"
+    a, b = (brief(own[k]) if k < len(own) else "missing" for own in (one, other))
+    where = f"label {k} is {a} in {names[0]}, but {b} in {names[1]}"
+    own, others = set(map(spelling, one)), set(map(spelling, other))
+    return Clash(where, bool(own & others), own == others and len(one) == len(other))

@@ -14,18 +14,14 @@ from scipy import sparse
 
 from .._common.dask.partitions import require_room
 from .._common.messages import brief, warn_caller
-from .labels import (
-    Axis,
-    Labels,
-    LabelWarning,
-    difference,
-    is_reordering,
-    labelled_axis,
-)
+from .labels import Axis, Labels, LabelWarning, clash, labelled_axis
 
 
 class Reader:
-    """How the containers of one type are read. This one is for other data frames."""
+    """How the containers of one type are read.
+
+    This base class reads any frame or series that narwhals knows.
+    """
 
     #: Whether scikit-learn knows the names of its features.
     is_frame = True
@@ -41,6 +37,10 @@ class Reader:
     def columns(self, table: Any) -> list[Any]:
         """Return the labels of a table's columns, as they are."""
         return list(self._frame(table).columns)
+
+    def gathered(self, table: Any, name: str) -> Any:
+        """Return the table in this process's memory, computing it if it is lazy."""
+        return table
 
     def cells(self, table: Any, name: str) -> Any:
         """Return an array or sparse matrix, with None or NaN for missing values.
@@ -59,7 +59,7 @@ class Reader:
         return cells
 
     def like(self, table: Any, cells: Any) -> Any:
-        """Return other cells in such a container, with the same labels."""
+        """Return `cells` in a container of the same type and labels as `table`."""
         import narwhals.stable.v2 as nw
 
         if self.ndim(table) == 1:
@@ -110,11 +110,15 @@ class _Arrow(Reader):
 
 
 class _Pandas(Reader):
-    """narwhals sees neither an index, nor repeated labels, nor sparse columns."""
+    """pandas needs its own reader: narwhals misses indexes and sparse columns.
+
+    narwhals also refuses repeated labels.
+    """
 
     def axis(self, table: Any, number: int) -> Axis:
         index = table.axes[number]
-        # An index with a name was set on purpose, as was that of `value_counts`.
+        # Labels 0, 1, 2, ... are not default ones if the index has a name, or comes
+        # from `value_counts`.
         is_counted = table.ndim == 1 and table.name in ("count", "proportion")
         axis = labelled_axis(index, index.name if isinstance(index.name, str) else None)
         is_default = axis.is_default and index.name is None and not is_counted
@@ -152,10 +156,13 @@ class _Dask(_Pandas):
     def axis(self, table: Any, number: int) -> Axis:
         return labelled_axis(table.columns) if number == 1 else Axis()
 
-    def cells(self, table: Any, name: str) -> Any:
+    def gathered(self, table: Any, name: str) -> Any:
         if table.ndim == 2:
             require_room(table, name)
-        return super().cells(table.compute(), name)
+        return table.compute()
+
+    def cells(self, table: Any, name: str) -> Any:
+        return super().cells(self.gathered(table, name), name)
 
     def like(self, table: Any, cells: Any) -> Any:
         return super().like(table.compute(), cells)
@@ -180,7 +187,7 @@ class _AnnData(Reader):
 
     def axis(self, table: Any, number: int) -> Axis:
         labels = (table.obs_names, table.var_names)[number]
-        # Without names, it numbers them in text.
+        # AnnData's default labels are the texts "0", "1", "2", ...
         is_default = list(labels) == list(map(str, range(len(labels))))
         return labelled_axis(labels)._replace(is_default=is_default)
 
@@ -291,7 +298,10 @@ def coordinate_names(points: Any) -> Labels:
 
 
 def row_names(table: Any) -> Labels:
-    """Return the names of the rows. Unnamed integers of pandas only number them."""
+    """Return the names of the rows.
+
+    In pandas, an integer index without a name only numbers the rows, so it gives none.
+    """
     axis = axis_of(table, 0)
     if axis.is_default:
         return ()
@@ -308,13 +318,12 @@ def check_same_rows(one: Any, other: Any, names: tuple[str, str]) -> None:
     """
     if not (reader_of(one) and reader_of(other)):
         return
-    first, second = axis_of(one, 0).labels, axis_of(other, 0).labels
-    if first == second or not is_reordering(first, second):
-        return
-    if where := difference(first, second, names):
+    found = clash(axis_of(one, 0).labels, axis_of(other, 0).labels, names)
+    if found and found.is_reordering:
         problem = (
-            f"The rows of {names[0]} and {names[1]} are in different orders: {where}. "
-            f"Put them in the same order, as with {names[1]}.loc[{names[0]}.index]."
+            f"The rows of {names[0]} and {names[1]} are in different orders: "
+            f"{found.where}. Put them in the same order, as with "
+            f"{names[1]}.loc[{names[0]}.index]."
         )
         if row_names(one) and row_names(other):
             raise ValueError(problem)

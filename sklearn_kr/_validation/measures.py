@@ -28,10 +28,12 @@ from .labels import (
     column_positions,
     histogram_axes,
     is_columns,
+    is_labelled,
+    match_layout,
     read_layout,
 )
 
-# The least rank of a collection with labels.
+# `_rank` is at least this for histograms with labels, even default ones.
 _LABELLED = 2
 
 
@@ -179,7 +181,11 @@ def empty_collection(
     dimension: int,
     bins: Ints | None = None,
 ) -> tuple[Measures, Space]:
-    """Return no samples on `n_bins` bins, or if that is None, in `dimension` or any."""
+    """Return a collection without samples, and its space.
+
+    It holds histograms on `n_bins` bins or, if that is None, clouds in this
+    `dimension`. A dimension of 0 means that it is not known.
+    """
     if n_bins is None:
         space = coordinate_space(ground_metric)
         locations = np.zeros((dimension, dimension or 1))
@@ -201,8 +207,9 @@ def check_beside(
 ) -> Measures:
     """Check a collection that is to be compared with an `other`, and pack it alike.
 
-    `layout` and the first of `names` are those of `other`. Histograms go on its bins;
-    unless their labels say on which, `check_bins` is first told how many they have.
+    `layout` and `names[0]` belong to `other`. Histograms go on the bins of `other`. If
+    their labels do not choose those bins, `check_bins` is called with their number of
+    columns, and may refuse it.
     """
     name = names[1]
     if holds_clouds(X):
@@ -221,19 +228,20 @@ def check_beside(
 
 def _pack_by_name(
     Y: Any,
-    layouts: tuple[Layout, Layout],
+    layout: Layout,
     first: Measures,
     support: Any,
     ground_metric: Any,
     names: tuple[str, str],
 ) -> Measures:
     """Pack histograms beside the `first`, whose columns chose their bins by name."""
-    chosen, bins = layouts[0].bins, layouts[1].bins
+    axes = histogram_axes(Y, names[1])
+    chosen, bins = layout.bins, match_layout(axes, support, names[1]).bins
     assert chosen is not None
     rows = check_histograms(Y, names[1], None)
     n_bins = rows.shape[1]
     if bins is None:
-        check_same_axes(layouts[0].axes, layouts[1].axes, names)
+        check_same_axes(layout.axes, axes, names)
         n_all = support.n_bins if isinstance(support, Support) else len(support)
         if n_bins != n_all and n_bins == len(chosen):
             bins = chosen
@@ -248,18 +256,21 @@ def _pack_by_name(
 
 
 def _sharing_bins(own: Measures, other: Measures) -> Measures:
-    """Return histograms on the very bins of others, if theirs are equal."""
+    """Make `own` share the array of locations of `other`, if their bins are equal."""
     is_same = own.shares_sites_with(other)
     return replace(own, locations=other.locations) if is_same else own
 
 
 def _rank(X: Any, name: str) -> int:
-    """Tell how much a collection says of the bins. Of two, the higher one leads."""
+    """Rank a collection by how much it says about the bins.
+
+    Clouds rank lowest, then bare arrays, default labels and real labels. Of two
+    collections, the one of higher rank is read first, and the other follows it.
+    """
     if holds_clouds(X):
         return 0
     axes = histogram_axes(X, name)
-    is_labelled = any(axis.labels for axis in axes)
-    return 1 + is_labelled + (not all(axis.is_default for axis in axes))
+    return 1 + any(axis.labels for axis in axes) + is_labelled(axes)
 
 
 def check_two_collections(
@@ -284,8 +295,7 @@ def check_two_collections(
         second = check_measures(Y, support, ground_metric, names[1])[0]
         return first, _sharing_bins(second, first), space
     if layout.bins is not None and not holds_clouds(Y):
-        layouts = layout, read_layout(Y, support, names[1], is_led=True)
-        second = _pack_by_name(Y, layouts, first, support, ground_metric, names)
+        second = _pack_by_name(Y, layout, first, support, ground_metric, names)
         return first, second, space
 
     def check_bins(n_bins: int) -> None:

@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 
 from .._common.types import Floats
 from .._functions.plans import SIDES, KRPlan, Story
+from .._geometry.coordinates.norm import short_offsets
 from .._measures.packed import group_sums
-from .._validation.places import Places, short_offsets
+from .._validation.places import Places
 from ._drawing import add_legend, axes_or_new
 from ._plan_styles import Moves, Side, draw_bars, draw_clouds, draw_images, draw_mirror
 from ._samples import read_one, view
@@ -49,7 +50,8 @@ def _read_plan(
             f"The plan has shape {plan.plan.shape}, but mu and nu have {sizes[0]} and "
             f"{sizes[1]} points. Pass them as they were passed to kr_plan."
         )
-    # Both sides are seen alike, as a grid if one is. An empty cloud has no say.
+    # Both measures are drawn on the axes of one of them. Prefer one that is not empty,
+    # and then one on a grid.
     lead = max(found, key=lambda own: (len(own[1]) > 0, own[0].grid is not None))
     seen = view(*lead, coordinates, "the plan")
     samples = []

@@ -38,7 +38,7 @@ class Parcel:
         """Return the object, which all the threads of a worker share."""
         with _opening:
             if not self._opened:
-                # Kernels need arrays that are writable, and start at a whole float.
+                # Kernels need arrays that are writable, and aligned to eight bytes.
                 self.buffers = [
                     own
                     if own.flags.writeable and not own.ctypes.data % 8
@@ -60,11 +60,17 @@ class Shipments:
         self._client = client
         self._values: dict[str, weakref.ref[Any]] = {}
         self._names: dict[int, str] = {}  # by the `id` of the object
-        self._inside: dict[str, list[str] | None] = {}  # None if it is small
+        # The shared objects inside each one, or None if it is too small to send.
+        self._inside: dict[str, list[str] | None] = {}
+        # Parcels that were packed to learn their size, kept until they are first sent.
+        self._unsent: dict[str, Parcel] = {}
         self._futures: dict[str, Any] = {}
 
     def share(self, values: Iterable[Any]) -> None:
-        """Note objects to send when a task first holds one. They must not change."""
+        """Register objects, each to be sent when a task first uses it.
+
+        The objects must not change afterwards.
+        """
         for value in values:
             if (key := id(value)) not in self._names:
                 name = self._names[key] = f"sklearn_kr-shared-{uuid4().hex}"
@@ -72,7 +78,7 @@ class Shipments:
 
     def _drop(self, key: int) -> None:
         name = self._names.pop(key, "")
-        for record in (self._values, self._inside, self._futures):
+        for record in (self._values, self._inside, self._unsent, self._futures):
             record.pop(name, None)
 
     def close(self) -> None:
@@ -89,9 +95,9 @@ class Shipments:
         if (name := self._names.get(id(value))) is None:
             return None
         if name not in self._inside:
-            parcel = self.pack(value)
-            is_large = parcel.__sizeof__() > _SMALL_BYTES
-            self._inside[name] = parcel.inside if is_large else None
+            parcel, self._inside[name] = self.pack(value), None
+            if parcel.__sizeof__() > _SMALL_BYTES:
+                self._inside[name], self._unsent[name] = parcel.inside, parcel
         return None if self._inside[name] is None else name
 
     def pack(self, value: Any) -> Parcel:
@@ -113,6 +119,6 @@ class Shipments:
     def future(self, name: str) -> Any:
         """Return the cluster's copy of an object, and send it if there is none."""
         if name not in self._futures or self._futures[name].status != "finished":
-            parcel = self.pack(self.value(name))
+            parcel = self._unsent.pop(name, None) or self.pack(self.value(name))
             [self._futures[name]] = self._client.scatter([parcel], hash=False)
         return self._futures[name]
