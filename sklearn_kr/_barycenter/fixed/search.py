@@ -25,6 +25,7 @@ from .interior_rounds import interior_rounds
 from .lp import LARGEST_LP, offer_optimum
 from .program import Program
 from .rounds import Budget, Goal, Round
+from .smaller import has_large_images
 from .total_mass import TotalMass
 from .working_set import Iterate
 
@@ -148,7 +149,7 @@ class Search:
     def _follow(self, method: _Method, budget: Budget) -> None:
         """Run a method until it meets the goal or ends."""
         program, bracket, goal = self.program, self.bracket, self._goal
-        first, estimate = budget.spent, np.inf
+        first, estimate, is_dear = budget.spent, np.inf, has_large_images(program)
         checks = {0: np.inf}  # the least F that was known after so many iterations
         for found in method(program, self.iterate, goal, budget):
             self.iterate, proof, estimate, spread = found
@@ -159,7 +160,9 @@ class Search:
             looks_closed = has_settled or abs(estimate - self._value) <= wanted
             # A method that gives no spread has few rounds, so each of them is checked.
             is_due = n_iter >= _PATIENCE * max(checks) or spread == np.inf
-            if is_due and (looks_closed or n_iter >= _OVERDUE):
+            if is_due and has_settled and spread > 0 and is_dear and len(checks) == 1:
+                checks[n_iter] = np.inf  # Wait, so that one exact F is likely to do.
+            elif is_due and (looks_closed or n_iter >= _OVERDUE):
                 self._good_enough = (1 + goal.tol) * expected if has_settled else 0.0
                 self._offer(estimate, looks_closed)
                 checks[n_iter] = bracket.objective

@@ -34,13 +34,18 @@ def _room(program: Program, last: Iterate) -> tuple[Floats, Floats]:
     return cap - highest, cap - np.where(np.isnan(top), -lowest, top)
 
 
-def has_median_total(program: Program, last: Iterate) -> bool:
-    """Tell whether the optimum is likely to have about the median of the totals.
+def one_sided_share(program: Program, last: Iterate) -> float:
+    """Return about the share of samples that only destroy mass or only create it.
 
-    It has if most samples only destroy mass or only create it. A sample that does both
-    has potentials at both caps, and so no room to shift.
+    A sample that does both has potentials at both caps, and so no room to shift.
     """
-    return bool(dot(np.add(*_room(program, last)), program.weights) > program.cap)
+    room = dot(np.add(*_room(program, last)), program.weights)
+    return float(room / (2 * program.cap))
+
+
+def has_median_total(program: Program, last: Iterate) -> bool:
+    """Tell whether the optimum is likely to have about the median of the totals."""
+    return one_sided_share(program, last) > 0.5
 
 
 def best_shifts(program: Program, last: Iterate) -> Shifts:

@@ -39,13 +39,17 @@ def _from_coarse_samples(program: Program, tol: float, budget: Budget) -> Iterat
     return refine(coarse, fine, last, with_flows=True)._replace(scale=weight)
 
 
+def has_large_images(program: Program) -> bool:
+    """Tell whether the samples are histograms in a plane or volume, with many atoms."""
+    measures, space = program.problem.measures, program.problem.transport.space
+    is_image = space.is_normed and program.candidates.shape[1] in (2, 3)
+    return is_image and measures.shared and measures.sizes.mean() >= _LARGE_SAMPLE
+
+
 def cold_start(program: Program, tol: float, budget: Budget) -> Iterate:
     """Return the first iterate of a solve that has been given no start."""
-    measures, space = program.problem.measures, program.problem.transport.space
-    if budget.left >= _FEWEST_ITERATIONS:
-        is_image = space.is_normed and program.candidates.shape[1] in (2, 3)
-        is_large = measures.shared and measures.sizes.mean() >= _LARGE_SAMPLE
-        # Where mass rests, cells change the cost of the little that moves too much.
-        if is_image and is_large and not program.mostly_rests:
-            return _from_coarse_samples(program, tol, budget)
-    return first_iterate(program, None, np.arange(len(measures)))
+    has_time = budget.left >= _FEWEST_ITERATIONS
+    # Where mass rests, cells change the cost of the little that moves too much.
+    if has_time and has_large_images(program) and not program.mostly_rests:
+        return _from_coarse_samples(program, tol, budget)
+    return first_iterate(program, None, np.arange(len(program.weights)))

@@ -16,11 +16,14 @@ from ..._numerics.tolerances import NOISE
 from ..bracket import Bracket
 from .program import Program
 from .rounds import Goal
-from .shifts import has_median_total
+from .shifts import has_median_total, one_sided_share
 from .working_set import Iterate
 
 # After the second total has lost, it is left out of so many offers.
 _REST = 2
+
+# If fewer samples than this only destroy or only create mass, the median is not tried.
+_FEW_ONE_SIDED = 0.1
 
 
 def center_of(program: Program, b: Floats, is_scaled: bool) -> Measures:
@@ -52,6 +55,8 @@ class TotalMass:
         b[b < NOISE * program.masses.min()] = 0.0
         objective = self._offer(iterate, first := center_of(program, b, is_scaled))
         yield
+        if not is_scaled and one_sided_share(program, iterate) < _FEW_ONE_SIDED:
+            return
         if self._resting:
             self._resting -= 1
             return
