@@ -57,32 +57,33 @@ def solve_in_blocks(
     size = max(_BLOCK_SAMPLES, _BLOCK_ATOMS * n // max(len(measures.masses), 1))
     if n < 3 * size:
         return None
-    order = np.random.default_rng(0).permutation(n)
+    order, most = np.random.default_rng(0).permutation(n), budget.left
 
     def part(rows: Ints) -> Problem:
         return Problem.of(measures.take(rows), weights[rows], transport)
 
     # A second block shows how much the first one's barycenter has fitted to noise.
-    first, second, most = part(order[:size]), part(order[-size:]), budget.left
-    start = solve(first, candidates, tol, most, None)
+    blocks = [order[:size], order[-size:]]
+    first, second = map(part, blocks)
+    start = solve(first, candidates, _GAP_SHARE * tol, most, None)
     if start.state is None:
         return None  # It took no iteration, so there is likely a closed form for all.
-    other = solve(second, candidates, tol, most, start)
-    if other.objective == 0:
+    solved = [start, solve(second, candidates, _GAP_SHARE * tol, most, start)]
+    if solved[1].objective == 0:
         return None
-    noise = (second.objective(start.center) / other.objective - 1) / 2
+    noise = (second.objective(start.center) / solved[1].objective - 1) / 2
+    # Each block loses about the same amount, whatever its size.
     n_blocks = int(n / size / max(1.0, noise / (_NOISE_SHARE * tol or math.ulp(0))))
-    if n_blocks < 2:
+    if n_blocks < 3:
         return None
 
-    blocks = [np.sort(rows) for rows in np.array_split(order, n_blocks)]
+    blocks += map(np.sort, np.array_split(order[size:-size], n_blocks - 2))
     start = Solution(start.center, np.inf, 0.0, 0, False)
     given = transport, candidates, _GAP_SHARE * tol, most, start
     tasks = (
         (solve, part_of(measures, Measures.take, rows), weights[rows], *given)
-        for rows in blocks
+        for rows in blocks[2:]
     )
-    solved = []
     shared = [transport.space, candidates, *[measures.locations] * measures.shared]
     for own in run_tasks(_solve_block, tasks, shared=shared):
         solved.append(own)

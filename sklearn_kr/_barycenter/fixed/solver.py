@@ -185,7 +185,9 @@ def _solve_block(
     start: Solution | None,
 ) -> Solution:
     """Solve one of the blocks of very many samples, with a proof."""
-    begin = Start(start and replace(start, state=None))
+    # The start is only a guess here, so its costs are not worth computing.
+    costs = np.full(len(problem.measures), np.inf)
+    begin = Start(start and replace(start, state=None), costs)
     with progress_bar("KR barycenter", None, "iteration") as bar:
         chosen, budget = _likely_bins(problem, candidates, start), Budget(max_iter, bar)
         return solve_from_some(problem, candidates, chosen, tol, budget, begin)
