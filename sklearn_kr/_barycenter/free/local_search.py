@@ -52,8 +52,8 @@ _PROGRESS = 0.05
 
 # Atoms are split up to this many times the number in a mean sample.
 # A hasty search stops at the second number, which leaves heavy-tailed masses and equal
-# totals about 1% higher.
-_ATOMS_PER_POINT, _HASTY_ATOMS_PER_POINT = 6, 3
+# totals up to 2% higher.
+_ATOMS_PER_POINT, _HASTY_ATOMS_PER_POINT = 6, 2
 
 # Samples are large with more points than this in all, and than this in the mean one,
 # unless they lie on a line. A patient search would then take many seconds. For a hasty
