@@ -31,6 +31,7 @@ SUITES = (
     "descent",
     "nmr_tool",
     "heuristics",
+    "fit_heuristics",
     "atlas",
     "large_fits",
 )

@@ -33,6 +33,20 @@ def misread_file(labels: Labels) -> str:
     return ""
 
 
+def check_renamed(labels: Labels, name: str) -> None:
+    """Warn of a label "5.1" among whole numbers, which is how pandas renames a "5"."""
+    odd = [x for x in labels if isinstance(x, str) and not re.fullmatch(r"-?\d+", x)]
+    if 0 < 2 * len(odd) < len(labels) and all(
+        x.endswith((".1", ".2", ".3")) and x[:-2] in labels for x in odd
+    ):
+        warn_caller(
+            f"The label {brief(odd[0])} of {name} is read as a position, but may be a "
+            f"repeated header {brief(odd[0][:-2])} that was renamed. If so, add up the "
+            "two columns. If it is a position, convert the labels to floats.",
+            LabelWarning,
+        )
+
+
 def _is_even(x: Floats) -> bool:
     """Tell whether positions are evenly spaced, up or down."""
     even = np.linspace(x[0], x[-1], len(x))

@@ -21,7 +21,7 @@ from .._measures.tables import (
     ndim_of,
     row_names,
 )
-from .doubts import check_order, misread_file
+from .doubts import check_order, check_renamed, misread_file
 from .forms import cloud_list, holds_clouds
 
 # First the axis of the samples, of which only the name is kept, then those of the bins.
@@ -206,7 +206,9 @@ def read_layout(X: Any, support: Any, name: str = "X") -> Layout:
     if holds_clouds(X):
         return Layout(coordinates=cloud_coordinates(X, name))
     layout = match_layout(histogram_axes(X, name), support, name)
-    if layout.bins is None and not is_columns(support):
+    if is_columns(support):
+        check_renamed(bin_labels(layout.axes), name)
+    elif layout.bins is None:
         bin_names = _name_index(support, layout.point_names).names
         check_order(layout.axes[1:], support, bin_names, name)
     return layout

@@ -6,7 +6,12 @@ from scipy.spatial.distance import cdist
 
 from sklearn_kr import Grid, kr_barycenter
 from sklearn_kr._barycenter import normalised
-from sklearn_kr._barycenter.fixed import blocks, halpern, halpern_rounds, smaller
+from sklearn_kr._barycenter.fixed import (
+    blocks,
+    halpern_rounds,
+    interior_rounds,
+    smaller,
+)
 from sklearn_kr._barycenter.fixed.program import Program
 from sklearn_kr._barycenter.fixed.solver import solve_fixed
 from tests.barycenter.fixed_checks import assert_brackets, lp_optimum, problem_of
@@ -56,9 +61,9 @@ def test_replicates_are_proven_at_any_noise(pin, calls, support, noise):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_many_samples_are_solved_in_shards(monkeypatch, seed):
+def test_many_samples_are_solved_in_shards(monkeypatch, pin, seed):
     monkeypatch.setattr(normalised, "_SHARD_ATOMS", 200)
-    monkeypatch.setattr(halpern, "_THREAD_WORK", 1)
+    pin(without=["one thread"])
     rng = np.random.default_rng(seed)
     X, weights = untidy(rng, rng.random((220, 6)) * (rng.random((220, 6)) < 0.8))
     X[-20:] = 0
@@ -73,8 +78,8 @@ def test_many_samples_are_solved_in_shards(monkeypatch, seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_large_images_start_from_coarse_ones(monkeypatch, calls, seed):
-    monkeypatch.setattr(smaller, "_LARGE_SAMPLE", 10)
+def test_large_images_start_from_coarse_ones(pin, calls, seed):
+    pin(without=["small images"])
     started, rng = calls(smaller, "_from_coarse_samples"), np.random.default_rng(seed)
     X, weights = untidy(rng, rng.random((6, 42)) ** 4)
     points = np.indices((6, 7)).reshape(2, -1).T
@@ -85,9 +90,8 @@ def test_large_images_start_from_coarse_ones(monkeypatch, calls, seed):
 
 @pytest.mark.parametrize("C", [2.5, 40])
 @pytest.mark.parametrize("tol", [0.1, 0.02, 1e-4])
-def test_blocks_bound_all_samples(monkeypatch, calls, tol, C):
-    monkeypatch.setattr(blocks, "_BLOCK_ATOMS", 0)
-    monkeypatch.setattr(blocks, "_BLOCK_SAMPLES", 100)
+def test_blocks_bound_all_samples(pin, calls, tol, C):
+    pin(without=["one block"])
     solved, rng = calls(blocks, "_solve_block"), np.random.default_rng(0)
     X, weights = untidy(rng, rng.random((600, 5)))
     bins = np.arange(5.0)[:, None]
@@ -108,3 +112,46 @@ def test_a_solve_without_a_proof_ends_near_the_optimum(seed):
     assert found.converged
     assert found.lower_bound <= (1 + 1e-9) * optimum
     assert (1 - 1e-9) * optimum <= found.objective <= 1.002 * optimum
+
+
+def bumps(rng, n, n_bins):
+    """Histograms with three narrow bumps each, on a faint floor."""
+    modes = rng.uniform(0.15, 0.85, 3) + rng.normal(0, 0.04, (n, 3))
+    offsets = np.arange(n_bins) / n_bins - modes[..., None]
+    X = np.exp(-(offsets**2) / 0.005).sum(axis=1) + 0.02
+    return X * rng.lognormal(0, 0.1, X.shape)
+
+
+@pytest.mark.parametrize("needs_proof", [True, False])
+@pytest.mark.parametrize("seed", range(4))
+def test_levels_of_a_line_end_near_the_optimum(pin, calls, seed, needs_proof):
+    pin(without=["first order", "exact", "shorter reaches"])
+    refined = calls(interior_rounds, "with_exact_flows")
+    rng, points = np.random.default_rng(seed), np.arange(64.0)[:, None]
+    (X, weights), C = untidy(rng, bumps(rng, 7, 64)), (6, 32)[seed % 2]
+    problem = problem_of(X, C, points, weights)
+    found = solve_fixed(
+        problem, points, tol=1e-3, max_iter=1000, needs_proof=needs_proof
+    )
+    optimum = lp_optimum(X, weights, cdist(points, points), C, 2)
+    assert refined
+    assert found.converged
+    assert found.lower_bound <= (1 + 1e-9) * optimum
+    assert (1 - 1e-9) * optimum <= found.objective <= 1.002 * optimum
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_long_line_at_a_wide_C_is_proven_in_few_steps(seed):
+    X = bumps(np.random.default_rng(seed), 22, 1300)
+    result = kr_barycenter(X, C=650, max_iter=200)
+    assert result.lower_bound >= (1 - 1e-3) * result.objective
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_total_follows_the_shifts_at_a_wide_C(pin, calls, seed):
+    pin(without=["interior point", "exact"])
+    scaled, rng = calls(halpern_rounds, "with_total"), np.random.default_rng(seed)
+    (X, weights), bins = untidy(rng, bumps(rng, 30, 16)), np.arange(16.0)[:, None]
+    result = kr_barycenter(X, weights, C=12)
+    assert scaled
+    assert_brackets(result, lp_optimum(X, weights, cdist(bins, bins), 12, 2), 1e-3)

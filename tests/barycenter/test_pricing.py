@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 from sklearn_kr import Grid, kr_barycenter
-from sklearn_kr._barycenter.fixed import program as program_module
 from sklearn_kr._barycenter.fixed import solver
 from sklearn_kr._barycenter.fixed.pricing.screening import screen
 from sklearn_kr._barycenter.fixed.pricing.transforms import Transforms
@@ -53,10 +52,8 @@ def histograms():
 
 
 @pytest.fixture(autouse=True)
-def _prefer_transforms(monkeypatch, pin):
-    monkeypatch.setattr(program_module, "_ARCS_PER_POINT", 1e-9)
-    monkeypatch.setattr(program_module, "_ARCS_PER_CALL", 0)
-    pin(without=["exact"])  # which would list all arcs
+def _prefer_transforms(pin):
+    pin(without=["scan", "exact"])  # The exact method would list all arcs.
 
 
 @pytest.mark.parametrize("share", [0.21, 0.63, 5])
@@ -81,8 +78,8 @@ def test_transforms_lead_to_the_optimum(histograms, support, metric, p, D):
 
 @pytest.mark.parametrize(("C", "p"), [(1.2, 2), (3, 2), (3, 1), (np.inf, 3)])
 @pytest.mark.parametrize("dimension", [3, 14])
-def test_words_that_no_document_has_may_get_mass(monkeypatch, dimension, C, p):
-    monkeypatch.setattr(solver, "_MANY_PAIRS", 0)
+def test_words_that_no_document_has_may_get_mass(monkeypatch, pin, dimension, C, p):
+    pin(without=["all bins", "scan", "exact"])
     monkeypatch.setattr(solver, "_BINS_PER_ATOM", 2)
     rng = np.random.default_rng(dimension)
     words = rng.normal(size=(120, dimension)) / np.sqrt(dimension)

@@ -4,6 +4,7 @@ Which readings get a warning is tested in `test_label_warnings.py`.
 """
 
 import datetime
+import io
 import pickle
 import warnings
 
@@ -494,3 +495,15 @@ def test_distances_given_as_coordinates_get_a_warning():
         model.transform(COUNTS)
         for points in (np.eye(3), np.triu(D), np.zeros((3, 3)), DistanceMatrix(D)):
             pairwise_kr_distances(COUNTS, support=points, **FAR)
+
+
+@pytest.mark.parametrize(
+    ("header", "is_doubted"),
+    [("4,5,5,6", True), ("4,5,5.5,6", False), ("5,5.1,5.2,5.3", False)],
+)
+def test_a_repeated_header_is_not_taken_for_a_position(header, is_doubted):
+    table = pd.read_csv(io.StringIO(f"{header}\n1,2,3,4\n4,3,2,1"))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        kr.pairwise_kr_distances(table, C=1, support="columns")
+    assert ["repeated header" in str(w.message) for w in caught] == [True] * is_doubted

@@ -55,6 +55,8 @@ def solve_in_blocks(
     measures, weights, transport = problem.measures, problem.weights, problem.transport
     n = len(measures)
     size = max(_BLOCK_SAMPLES, _BLOCK_ATOMS * n // max(len(measures.masses), 1))
+    if "one block" in transport.without:
+        size = max(n // 6, 1)
     if n < 3 * size:
         return None
     order, most = np.random.default_rng(0).permutation(n), budget.left

@@ -68,7 +68,8 @@ def _iterate(program: Program, epoch: Epoch, masses: Floats, length: int) -> Non
     """Run all iterations. Threads share the samples, and meet after each iteration."""
     shards = np.array([0, *(shard.stop for shard in program.shards)])
     loads = (epoch.arc_starts + epoch.node_starts)[shards]
-    n_threads = min(loads[-1] // _THREAD_WORK, len(shards) - 1)
+    least = 1 if "one thread" in program.problem.transport.without else _THREAD_WORK
+    n_threads = min(loads[-1] // least, len(shards) - 1)
     n_threads = min(n_threads, count_threads_here()) if n_threads > 1 else 1
     middles = (loads[1:] + loads[:-1]) / 2
     cuts = middles.searchsorted(np.linspace(0, loads[-1] + 1, n_threads + 1)).tolist()

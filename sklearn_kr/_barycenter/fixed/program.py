@@ -73,6 +73,8 @@ class Program(Normalised):
         most_points = (
             self.scan.n_arcs / len(measures) - _ARCS_PER_CALL
         ) / _ARCS_PER_POINT
+        if "scan" in transport.without:
+            most_points = math.inf
         if len(occupied) + len(self.candidates) < most_points:
             points = measures.locations[occupied], self.candidates
             stages = plan_stages(

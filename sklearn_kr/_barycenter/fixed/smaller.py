@@ -17,6 +17,9 @@ _ROUGH_GAP, _FEWEST_ITERATIONS = 3, 600
 # quarter of the iterations at their full size.
 _LARGE_SAMPLE = 2000
 
+# No image with fewer atoms is made coarser.
+_FEWEST_ATOMS = 10
+
 
 def _solve_roughly(program: Program, tol: float, budget: Budget) -> Iterate:
     """Iterate until the estimate settles. The exact `F` would take as long again."""
@@ -41,9 +44,10 @@ def _from_coarse_samples(program: Program, tol: float, budget: Budget) -> Iterat
 
 def has_large_images(program: Program) -> bool:
     """Tell whether the samples are histograms in a plane or volume, with many atoms."""
-    measures, space = program.problem.measures, program.problem.transport.space
-    is_image = space.is_normed and program.candidates.shape[1] in (2, 3)
-    return is_image and measures.shared and measures.sizes.mean() >= _LARGE_SAMPLE
+    measures, transport = program.problem.measures, program.problem.transport
+    is_image = transport.space.is_normed and program.candidates.shape[1] in (2, 3)
+    least = _FEWEST_ATOMS if "small images" in transport.without else _LARGE_SAMPLE
+    return is_image and measures.shared and measures.sizes.mean() >= least
 
 
 def cold_start(program: Program, tol: float, budget: Budget) -> Iterate:

@@ -162,9 +162,10 @@ def _likely_bins(
     chosen = measures.occupied_sites()
     given = [measures, *([start.center] if start else [])]
     bins = replace(measures, locations=candidates)
-    if len(chosen) * n < _MANY_PAIRS or not all(
-        m.shares_sites_with(bins) for m in given
-    ):
+    are_few = len(chosen) * n < _MANY_PAIRS
+    if are_few and "all bins" not in problem.transport.without:
+        return None
+    if not all(m.shares_sites_with(bins) for m in given):
         return None
     if can_screen(problem.transport.space, candidates):
         masses = group_sums(
