@@ -37,11 +37,6 @@ def atlas(name, kind, shape=None, **options):
     return partial(kmeans, lambda: cell(name, kind, OPTIONS.seed, shape), **options)
 
 
-def one_class(name, kind, shape):
-    X, ground = cell(name, kind, OPTIONS.seed, shape)
-    return X[::6], ground | {"C": ground.get("C", 0.14)}
-
-
 def with_rare_cluster():
     """Five thousand histograms, of which ten are unlike all others."""
     X, ground = short_histograms(5000, 3, C=0.2)
@@ -66,25 +61,21 @@ HEURISTICS = {
         (FIXED + "halpern_rounds._TOTAL_FOLLOWS", 0),
         atlas("short line", "wide"),
     ),
-    "stopping at a stalled objective": (
-        (FIXED + "search._STALLED_GAP", 1),
-        atlas("short line", "wide"),
-    ),
     "polishing": (
         (FIXED + "halpern_rounds._POLISH_LENGTH", np.inf),
         partial(barycenter, replicates),
     ),
     "a lower primal weight for proofs": (
         (FIXED + "halpern_rounds._DUAL_SHARE", 1.0),
-        partial(barycenter, partial(data.handwriting, 600)),
+        partial(barycenter, replicates),
     ),
     "starts from exact plans": (
         (FIXED + "warm_start._CHEAP_PLAN", 0),
         partial(barycenter, partial(short_histograms, 20_000, 1, C=0.16)),
     ),
-    "starts from coarse images": (
+    "coarse starts and fewer checks for large images": (
         (FIXED + "smaller._LARGE_SAMPLE", np.inf),
-        partial(barycenter, partial(one_class, "image", "plain", (48, 96, 2))),
+        atlas("image", "plain", (24, 128, 2)),
     ),
     "ending on a coarse level of a line": (
         (FIXED + "interior_rounds._FINE_ENOUGH", 0),
@@ -93,14 +84,6 @@ HEURISTICS = {
     "watching the objective of interior points": (
         (FIXED + "interior_rounds._WATCHED_GAP", 0),
         atlas("long line", "faint"),
-    ),
-    "no median total at a small C": (
-        (FIXED + "total_mass._FEW_ONE_SIDED", 0),
-        atlas("image", "plain", (60, 64, 2)),
-    ),
-    "a rest for the second total": (
-        (FIXED + "total_mass._REST", 0),
-        atlas("image", "wide"),
     ),
     "starts on the likeliest bins": (
         (FIXED + "solver._MANY_PAIRS", np.inf),

@@ -53,7 +53,7 @@ class KRKMeans(KRClusterer):
         solving them on all samples. The first is measured, and the other two are
         estimated from the progress so far. For a centre with a proof, call
         :func:`kr_barycenter` on its cluster. Centres of point clouds come from a quick
-        local search, and are typically 0.5% above the cost that it would reach.
+        local search, and end up to 2% above the cost that it would reach.
     C : float, "auto" or "scale", default="scale"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "auto" is

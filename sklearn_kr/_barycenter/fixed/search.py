@@ -6,8 +6,7 @@ gap looks closed, and otherwise only now and then. The best measure seen is kept
 
 The first-order iteration finds the optimum in about a third of the iterations that it
 needs to prove it. So a goal that needs no proof is also met once the iteration's
-estimate of the optimum has settled, and `F` is within `tol` of it. At a large C that
-estimate stays too low for long, so it may be a little lower if `F` has stopped falling.
+estimate of the optimum has settled, and `F` is within `tol` of it.
 """
 
 from collections.abc import Callable, Iterator
@@ -41,10 +40,6 @@ _PATIENCE = 1.3
 
 # An exact F is computed after this many iterations even if the gap looks open.
 _OVERDUE = 2000
-
-# If the second half of the iterations lowered F by under half of `tol`, a settled
-# estimate may be this many times `tol` below it.
-_STALLED_GAP = 3
 
 
 def _expected_work(program: Program, goal: Goal, budget: Budget) -> tuple[float, float]:
@@ -149,8 +144,10 @@ class Search:
     def _follow(self, method: _Method, budget: Budget) -> None:
         """Run a method until it meets the goal or ends."""
         program, bracket, goal = self.program, self.bracket, self._goal
-        first, estimate, is_dear = budget.spent, np.inf, has_large_images(program)
-        checks = {0: np.inf}  # the least F that was known after so many iterations
+        first, estimate, last_check, has_checked = budget.spent, np.inf, 0, False
+        # Where the exact F takes longer than all iterations, the first one that is due
+        # is left out. The next is then likely to be the only one.
+        may_wait = has_large_images(program)
         for found in method(program, self.iterate, goal, budget):
             self.iterate, proof, estimate, spread = found
             self._raise_bound(proof.value)
@@ -159,22 +156,19 @@ class Search:
             has_settled = spread <= wanted and not goal.needs_proof
             looks_closed = has_settled or abs(estimate - self._value) <= wanted
             # A method that gives no spread has few rounds, so each of them is checked.
-            is_due = n_iter >= _PATIENCE * max(checks) or spread == np.inf
-            if is_due and has_settled and spread > 0 and is_dear and len(checks) == 1:
-                checks[n_iter] = np.inf  # Wait, so that one exact F is likely to do.
+            is_due = n_iter >= _PATIENCE * last_check or spread == np.inf
+            if is_due and may_wait and has_settled and spread > 0:
+                last_check, may_wait = n_iter, False
             elif is_due and (looks_closed or n_iter >= _OVERDUE):
                 self._good_enough = (1 + goal.tol) * expected if has_settled else 0.0
                 self._offer(estimate, looks_closed)
-                checks[n_iter] = bracket.objective
-                halfway = min(F for n, F in checks.items() if 2 * n <= n_iter)
-                if halfway <= (1 + goal.tol / 2) * bracket.objective:
-                    self._good_enough *= 1 + (_STALLED_GAP - 1) * goal.tol
+                last_check, has_checked = n_iter, True
             budget.bar.set_postfix(lower_bound=bracket.bound, estimate=expected)
             # Where unequal totals make up most of F, `tol` says little about the shape.
             has_shape = looks_closed or wanted >= goal.tol * goal.charged_floor
             if has_shape and self.is_done:
                 return
-        self._offer(estimate, goal.needs_proof or len(checks) > 1)
+        self._offer(estimate, goal.needs_proof or has_checked)
 
     def _raise_bound(self, value: float) -> None:
         self._value = max(self._value, value)

@@ -34,18 +34,13 @@ def _room(program: Program, last: Iterate) -> tuple[Floats, Floats]:
     return cap - highest, cap - np.where(np.isnan(top), -lowest, top)
 
 
-def one_sided_share(program: Program, last: Iterate) -> float:
-    """Return about the share of samples that only destroy mass or only create it.
-
-    A sample that does both has potentials at both caps, and so no room to shift.
-    """
-    room = dot(np.add(*_room(program, last)), program.weights)
-    return float(room / (2 * program.cap))
-
-
 def has_median_total(program: Program, last: Iterate) -> bool:
-    """Tell whether the optimum is likely to have about the median of the totals."""
-    return one_sided_share(program, last) > 0.5
+    """Tell whether the optimum is likely to have about the median of the totals.
+
+    It has if most samples only destroy mass or only create it. A sample that does both
+    has potentials at both caps, and so no room to shift.
+    """
+    return bool(dot(np.add(*_room(program, last)), program.weights) > program.cap)
 
 
 def best_shifts(program: Program, last: Iterate) -> Shifts:
@@ -60,7 +55,7 @@ def best_shifts(program: Program, last: Iterate) -> Shifts:
     raised = np.clip(lowered - (np.cumsum(room) - room), 0, room)
     share = np.divide(raised, room, out=np.zeros_like(room), where=room > 0)
     shifts = share[ranks] * (up + down) - down
-    total = -negated[min(np.count_nonzero(np.cumsum(room) < lowered), len(room) - 1)]
+    total = -negated[np.cumsum(room)[:-1].searchsorted(lowered)]
     return Shifts(shifts, float(dot(shifts * totals, weights)), total)
 
 

@@ -16,14 +16,8 @@ from ..._numerics.tolerances import NOISE
 from ..bracket import Bracket
 from .program import Program
 from .rounds import Goal
-from .shifts import has_median_total, one_sided_share
+from .shifts import has_median_total
 from .working_set import Iterate
-
-# After the second total has lost, it is left out of so many offers.
-_REST = 2
-
-# If fewer samples than this only destroy or only create mass, the median is not tried.
-_FEW_ONE_SIDED = 0.1
 
 
 def center_of(program: Program, b: Floats, is_scaled: bool) -> Measures:
@@ -37,7 +31,6 @@ class TotalMass:
     def __init__(self, program: Program, bracket: Bracket, goal: Goal) -> None:
         self._program, self._bracket, self._goal = program, bracket, goal
         self._is_scaled: bool | None = None  # in the winner of the last comparison
-        self._resting = 0
 
     def _offer(self, iterate: Iterate, center: Measures) -> float:
         guess = iterate.guess(self._program, center)
@@ -55,16 +48,9 @@ class TotalMass:
         b[b < NOISE * program.masses.min()] = 0.0
         objective = self._offer(iterate, first := center_of(program, b, is_scaled))
         yield
-        if not is_scaled and one_sided_share(program, iterate) < _FEW_ONE_SIDED:
-            return
-        if self._resting:
-            self._resting -= 1
-            return
         second = center_of(program, b, not is_scaled)
         # Another total changes F by at most the price of the difference.
         change = abs(first.totals[0] - second.totals[0]) / program.mass_unit
-        if program.cap * change > self._goal.gap(estimate) / 2:
-            if self._offer(iterate, second) < objective:
-                self._is_scaled = not is_scaled
-            else:
-                self._resting = _REST
+        matters = program.cap * change > self._goal.gap(estimate) / 2
+        if matters and self._offer(iterate, second) < objective:
+            self._is_scaled = not is_scaled
