@@ -73,10 +73,6 @@ HEURISTICS = {
         (FIXED + "warm_start._CHEAP_PLAN", 0),
         partial(barycenter, partial(short_histograms, 20_000, 1, C=0.16)),
     ),
-    "coarse starts and fewer checks for large images": (
-        (FIXED + "smaller._LARGE_SAMPLE", np.inf),
-        atlas("image", "plain", (24, 128, 2)),
-    ),
     "ending on a coarse level of a line": (
         (FIXED + "interior_rounds._FINE_ENOUGH", 0),
         atlas("long line", "plain"),

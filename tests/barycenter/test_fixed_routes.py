@@ -1,16 +1,15 @@
-"""The routes for replicates, for many samples and for large images, against an LP."""
+"""The routes for replicates, for many samples and for lines, against an LP."""
 
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from sklearn_kr import Grid, kr_barycenter
+from sklearn_kr import kr_barycenter
 from sklearn_kr._barycenter import normalised
 from sklearn_kr._barycenter.fixed import (
     blocks,
     halpern_rounds,
     interior_rounds,
-    smaller,
 )
 from sklearn_kr._barycenter.fixed.program import Program
 from sklearn_kr._barycenter.fixed.solver import solve_fixed
@@ -75,17 +74,6 @@ def test_many_samples_are_solved_in_shards(monkeypatch, pin, seed):
         threaded = kr_barycenter(X, weights, C=2.5, p=p, n_jobs=n_jobs)
         assert threaded.measure == result.measure
         assert threaded.lower_bound == result.lower_bound
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_large_images_start_from_coarse_ones(pin, calls, seed):
-    pin(without=["small images"])
-    started, rng = calls(smaller, "_from_coarse_samples"), np.random.default_rng(seed)
-    X, weights = untidy(rng, rng.random((6, 42)) ** 4)
-    points = np.indices((6, 7)).reshape(2, -1).T
-    result = kr_barycenter(X, weights, C=3, support=Grid((6, 7)))
-    assert started
-    assert_brackets(result, lp_optimum(X, weights, cdist(points, points), 3, 2), 1e-3)
 
 
 @pytest.mark.parametrize("C", [2.5, 40])

@@ -75,20 +75,10 @@ def _coarsen(level: CoarseLevel, width: float) -> tuple[CoarseLevel, float]:
     return CoarseLevel(coarser, atoms[level.atoms], parents[level.candidates]), width
 
 
-def finest_level(program: Program) -> CoarseLevel:
-    """Return the programme itself as a level."""
-    numbers = np.arange(len(program.masses)), np.arange(len(program.candidates))
-    return CoarseLevel(program, *numbers)
-
-
-def next_level(level: CoarseLevel) -> CoarseLevel:
-    """Return the level whose cells are twice as wide as the spacing of this one."""
-    return _coarsen(level, 0.0)[0]
-
-
 def coarse_levels(program: Program) -> list[CoarseLevel]:
     """Return ever finer levels, of which the last is the programme itself."""
-    levels, width = [finest_level(program)], 0.0
+    numbers = np.arange(len(program.masses)), np.arange(len(program.candidates))
+    levels, width = [CoarseLevel(program, *numbers)], 0.0
     while len(
         number_rows((last := levels[-1].program).candidates)[0]
     ) > _FEWEST_CANDIDATES and last.scan.n_arcs > _FEWEST_ARCS * len(last.masses):

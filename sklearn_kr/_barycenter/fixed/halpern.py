@@ -22,7 +22,7 @@ from ..._common.types import Floats
 from ..._numerics.tolerances import NOISE
 from ..problem import dot
 from . import halpern_kernels as kernels
-from .halpern_kernels import CHANGE, GRADIENT, LIMIT, STEP, Anchor, Epoch
+from .halpern_kernels import CHANGE, GRADIENT, LEAST, LIMIT, STEP, Anchor, Epoch
 from .program import Program
 from .working_set import Iterate
 
@@ -59,9 +59,9 @@ def _begin(program: Program, last: Iterate) -> tuple[Anchor, Epoch, Floats]:
 
     potentials, steps = np.sum(on_threads(prepare, program.shards), axis=0)
     masses = np.zeros((4, n))
-    masses[STEP], masses[GRADIENT] = np.maximum(steps, 1e-12), potentials / last.scale
+    masses[STEP], masses[GRADIENT] = np.maximum(steps, LEAST), potentials / last.scale
     masses[LIMIT] = -last.b / anchor.mass_unit
-    return anchor, epoch, masses.clip(-1e12, 1e12).astype(np.float32)
+    return anchor, epoch, masses.clip(-1 / LEAST, 1 / LEAST).astype(np.float32)
 
 
 def _iterate(program: Program, epoch: Epoch, masses: Floats, length: int) -> None:

@@ -21,7 +21,7 @@ _IDLE_SHARE = 0.2
 
 # In the epoch's units, steps are at least this and other values at most its inverse.
 # Their products then stay within float32.
-_LEAST = 1e-12
+LEAST = 1e-12
 
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 
@@ -60,7 +60,7 @@ class Epoch(NamedTuple):
 
 @step
 def _limited(value: float) -> float:
-    return min(max(value, -1 / _LEAST), 1 / _LEAST)
+    return min(max(value, -1 / LEAST), 1 / LEAST)
 
 
 @step
@@ -93,7 +93,7 @@ def prepare(
             y, atom, flow = flows.candidates[arc], flows.atoms[arc], flows.masses[arc]
             node, free = np.uint64(n + atom - first), mobile[atom]
             idle = _IDLE_SHARE * min(free, b[y] + _IDLE_SHARE * free)
-            size = max((min(flow, free) + idle) * per_mass, _LEAST)
+            size = max((min(flow, free) + idle) * per_mass, LEAST)
             reduced = flows.costs[arc] - f[np.uint64(i), y] - g[atom]
             epoch.ends[0, arc], epoch.ends[1, arc] = y, node
             arcs[CHANGE, arc], arcs[STEP, arc] = 0.0, size
@@ -110,7 +110,7 @@ def prepare(
             nodes[LIMIT, np.uint64(start + y)] = _limited((cap - f[i, y]) * per_cost)
         for k in range(n_atoms):
             atom, node = np.uint64(first + k), np.uint64(n + k)
-            least = max(_IDLE_SHARE * mobile[atom] * per_mass, _LEAST)
+            least = max(_IDLE_SHARE * mobile[atom] * per_mass, LEAST)
             steps[node] = max(steps[node], least)
             nodes[LIMIT, np.uint64(start + n + k)] = _limited(
                 (cap - g[atom]) * per_cost

@@ -24,7 +24,6 @@ from .interior_rounds import interior_rounds
 from .lp import LARGEST_LP, offer_optimum
 from .program import Program
 from .rounds import Budget, Goal, Round
-from .smaller import has_large_images
 from .total_mass import TotalMass
 from .working_set import Iterate
 
@@ -64,12 +63,6 @@ def _expected_work(program: Program, goal: Goal, budget: Budget) -> tuple[float,
     return min(first_order, budget.left), interior
 
 
-def prefers_first_order(program: Program, goal: Goal, budget: Budget) -> bool:
-    """Tell whether the first-order method is likely to be the quicker one."""
-    first_order, interior = _expected_work(program, goal, budget)
-    return first_order <= interior
-
-
 class Search:
     """Narrows a bracket. `iterate` is the latest point of any method."""
 
@@ -95,7 +88,7 @@ class Search:
         This is the one list of them. Each iterative method gets about twice the work
         that the other one would take, so a wrong guess costs only a small factor.
         """
-        interior = _expected_work(self.program, self._goal, budget)[1]
+        first_order, interior = _expected_work(self.program, self._goal, budget)
         easier = self.program, self.bracket, self._goal.tol, solve
         without = self.program.problem.transport.without
         is_small = self.program.scan.n_arcs <= LARGEST_LP and "exact" not in without
@@ -107,7 +100,7 @@ class Search:
 
         if not is_small:
             yield partial(offer_without_shared_mass, *easier)
-        if not prefers_first_order(self.program, self._goal, budget):
+        if interior < first_order:
             yield from rounds(interior_rounds, most_work=_MOST_WORK)
         else:
             yield from rounds(halpern_rounds, most=2 * interior)
@@ -144,10 +137,7 @@ class Search:
     def _follow(self, method: _Method, budget: Budget) -> None:
         """Run a method until it meets the goal or ends."""
         program, bracket, goal = self.program, self.bracket, self._goal
-        first, estimate, last_check, has_checked = budget.spent, np.inf, 0, False
-        # Where the exact F takes longer than all iterations, the first one that is due
-        # is left out. The next is then likely to be the only one.
-        may_wait = has_large_images(program)
+        first, estimate, last_check = budget.spent, np.inf, 0
         for found in method(program, self.iterate, goal, budget):
             self.iterate, proof, estimate, spread = found
             self._raise_bound(proof.value)
@@ -157,18 +147,16 @@ class Search:
             looks_closed = has_settled or abs(estimate - self._value) <= wanted
             # A method that gives no spread has few rounds, so each of them is checked.
             is_due = n_iter >= _PATIENCE * last_check or spread == np.inf
-            if is_due and may_wait and has_settled and spread > 0:
-                last_check, may_wait = n_iter, False
-            elif is_due and (looks_closed or n_iter >= _OVERDUE):
+            if is_due and (looks_closed or n_iter >= _OVERDUE):
                 self._good_enough = (1 + goal.tol) * expected if has_settled else 0.0
                 self._offer(estimate, looks_closed)
-                last_check, has_checked = n_iter, True
+                last_check = n_iter
             budget.bar.set_postfix(lower_bound=bracket.bound, estimate=expected)
             # Where unequal totals make up most of F, `tol` says little about the shape.
             has_shape = looks_closed or wanted >= goal.tol * goal.charged_floor
             if has_shape and self.is_done:
                 return
-        self._offer(estimate, goal.needs_proof or has_checked)
+        self._offer(estimate, goal.needs_proof or last_check > 0)
 
     def _raise_bound(self, value: float) -> None:
         self._value = max(self._value, value)

@@ -21,8 +21,7 @@ from .pricing.screening import can_screen
 from .program import Program
 from .quantiles import offer_quantiles
 from .rounds import Budget, Goal
-from .search import Search, prefers_first_order
-from .smaller import cold_start
+from .search import Search
 from .unanimous import offer_unanimous
 from .warm_start import WarmState, first_iterate
 
@@ -67,14 +66,7 @@ def _solve(
         return bracket.solution(max(budget.spent, 1), True)
     ids = np.arange(len(problem.measures)) if ids is None else ids
     goal = Goal.of(program, max(tol, NOISE), needs_proof)
-    # The interior point method has levels of its own, and takes no start.
-    is_cold = last is None and prefers_first_order(program, goal, budget)
-    iterate = (
-        cold_start(program, tol, budget)
-        if is_cold
-        else first_iterate(program, last, ids)
-    )
-    search = Search(program, bracket, iterate, goal)
+    search = Search(program, bracket, first_iterate(program, last, ids), goal)
     search.run(
         budget, lambda easier, gap: _solve(easier, candidates, gap, budget, Start())
     )

@@ -57,8 +57,6 @@ class Scan(Pricing):
             reach = normalised.cost_function.reach
             n_pairs = self._space.estimate_pairs(candidates, self._sites, reach)
             self.n_arcs = n_pairs * len(measures.sites) / len(occupied)
-        #: The number of pairs that are priced for all samples, a group at a time.
-        self.n_pairs = n_pairs
         n_blocks = max(1, n_blocks, n_pairs / max(BLOCK_PAIRS, len(occupied)))
         self._height = math.ceil(len(candidates) / n_blocks)
         self._stores = (
