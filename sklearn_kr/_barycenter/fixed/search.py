@@ -51,7 +51,9 @@ def _expected_work(program: Program, goal: Goal, budget: Budget) -> tuple[float,
     n_samples, n_atoms = len(program.weights), len(program.masses)
     transport = program.problem.transport
     if program.is_on_line:
-        chain = min(program.effective_size, (program.scan.n_arcs / n_atoms / 2) ** 2)
+        # A proof needs good potentials on the light atoms too.
+        size = n_atoms / n_samples if goal.needs_proof else program.effective_size
+        chain = min(size, (program.scan.n_arcs / n_atoms / 2) ** 2)
         first_order = 200 + (chain / 10) ** 2
         interior = max(750, 500 + 5 * min(n_samples, len(program.candidates)))
     else:
