@@ -61,6 +61,10 @@ HEURISTICS = {
         (FIXED + "halpern_rounds._TOTAL_FOLLOWS", 0),
         atlas("short line", "wide"),
     ),
+    "stopping once a cheap objective stays the same": (
+        (FIXED + "search._FIRST_LOOK", np.inf),
+        atlas("short line", "wide", (8000, 56, 1)),
+    ),
     "polishing": (
         (FIXED + "halpern_rounds._POLISH_LENGTH", np.inf),
         partial(barycenter, replicates),
@@ -70,7 +74,7 @@ HEURISTICS = {
         partial(barycenter, replicates),
     ),
     "starts from exact plans": (
-        (FIXED + "warm_start._CHEAP_PLAN", 0),
+        (FIXED + "program._CHEAP_PLAN", 0),
         partial(barycenter, partial(short_histograms, 20_000, 1, C=0.16)),
     ),
     "ending on a coarse level of a line": (

@@ -35,6 +35,9 @@ from .pricing.transforms import Transforms
 _ARCS_PER_POINT = 150
 _ARCS_PER_CALL = 100_000
 
+# Exact plans are cheap below this many microseconds for each atom, as on short lines.
+_CHEAP_PLAN = 0.5
+
 
 class Certificate(NamedTuple):
     """A feasible dual solution, in the units of its `Program`."""
@@ -131,6 +134,13 @@ class Program(Normalised):
         own = np.where(self.homes[1] > 0, self.masses, np.abs(surplus) + spread)
         passing = dot(own, weights) / weights.sum() + NOISE * self.masses
         return np.minimum(self.masses, own + passing)
+
+    @cached_property
+    def has_cheap_plans(self) -> bool:
+        """Whether exact plans to all samples take only as long as a few iterations."""
+        measures, transport = self.problem.measures, self.problem.transport
+        work = transport.typical_work(measures)
+        return bool(work < _CHEAP_PLAN * measures.sizes.mean())
 
     @cached_property
     def effective_size(self) -> float:

@@ -21,10 +21,10 @@ from .working_set import Flows, Iterate, require_room
 # A solve that reached rounding leaves a primal weight below this: too low a start.
 _STALE_WEIGHT = 1e-8
 
-# A cold start solves exact plans if they take fewer microseconds than this for each
-# atom, as on short lines. It does not if the first measure has this many times the
-# atoms of a sample, as the mean of sparse samples has. Most of those are soon gone.
-_CHEAP_PLAN, _WIDER = 0.5, 2
+# A cold start solves exact plans if they are cheap, unless the first measure has this
+# many times the atoms of a sample. The mean of sparse samples has, and soon
+# loses most of them.
+_WIDER = 2
 
 # Sums over the samples are rounded to this, since their order must not break ties.
 _GRAIN = 2.0**-36
@@ -166,9 +166,7 @@ def cold_iterate(program: Program, b: Floats) -> Iterate:
     f = np.zeros((len(program.weights), len(active)))
     b, g = _plausible(program, b[active]), np.zeros(len(program.masses))
     iterate = Iterate(active, b, f, g, Flows.empty(), 0.0)
-    measures, transport = program.problem.measures, program.problem.transport
-    is_cheap = transport.typical_work(measures) < _CHEAP_PLAN * measures.sizes.mean()
-    if is_cheap and f.size <= _WIDER * len(g):
+    if program.has_cheap_plans and f.size <= _WIDER * len(g):
         return _with_plans(program, iterate, np.arange(len(f)))
     return with_resting_flows(program, iterate)
 
