@@ -34,7 +34,8 @@ class CostFunction(_CostFields):
 
     def costs(self, distances: Floats) -> Floats:
         """Return the cost of moving unit mass over each distance."""
-        costs = (distances if self.unit == 1 else distances / self.unit) ** self.p
+        costs = distances / self.unit
+        costs **= self.p  # A second large array would take several times as long.
         if self.p <= 2:
             return costs
         # A move that underflows must not look free.
