@@ -21,8 +21,8 @@ from .coarse import coarse_levels, refine
 from .formulations import GroundGraph, arc_network, edge_network, ground_graph
 from .interior import InteriorPoint, Point, interior_start
 from .network import JointNetwork
-from .program import Program
-from .rounds import Budget, Goal, Round
+from .program import Certificate, Program
+from .rounds import Budget, Goal, Round, has_stalled
 from .shifts import has_median_total
 from .total_mass import center_of
 from .warm_start import with_exact_flows
@@ -93,8 +93,7 @@ class _Watch:
             return
         b = program.gather(self._active, x[len(x) - len(self._active) :])
         objective = program.problem.objective(center_of(program, b, self._is_scaled))
-        allowed = program.to_user(wanted / 2) - program.to_user(0.0)
-        self.has_settled = abs(objective - self._objective) <= allowed
+        self.has_settled = has_stalled(program, objective - self._objective, wanted)
         self.gap, self._objective = gap, objective
 
 
@@ -161,10 +160,10 @@ def _solve_working_set(
 
 
 def _working_set_rounds(
-    program: Program, iterate: Iterate, target: _Target
+    program: Program, iterate: Iterate, proof: Certificate, target: _Target
 ) -> Iterator[Round]:
     """Renew the working set and solve on it, while that is affordable and gains."""
-    proof, gaps = program.certify(iterate.g), [np.inf] * _STALLED
+    gaps = [np.inf] * _STALLED
     while target.budget.left:
         iterate = renew(program, iterate, proof.slack, np.inf, _NOMINEES)
         watch = _Watch(program, iterate, target.goal)
@@ -192,15 +191,14 @@ def _step_cost(program: Program) -> float:
 
 
 def _solve_level(
-    program: Program, iterate: Iterate, target: _Target
+    program: Program, iterate: Iterate, guess: Certificate, target: _Target
 ) -> tuple[Iterate, float] | None:
     """Solve a coarse level, as `_solve_working_set` does, mostly in one round.
 
     A few missing arcs can make the potentials jump by the whole penalty. They would
     mislead every finer level, so those arcs are added here, where that is cheap.
     """
-    solved, guess = None, program.certify(iterate.g)
-    proof = guess
+    solved, proof = None, guess
     for _ in range(_STALLED):
         iterate = renew(program, iterate, proof.slack, np.inf, _NOMINEES)
         if (found := _solve_working_set(program, iterate, target)) is None:
@@ -217,11 +215,12 @@ def _coarse_to_fine_rounds(program: Program, target: _Target) -> Iterator[Round]
     """Solve each level of a line in turn, and report those that may meet the goal."""
     levels = coarse_levels(program)
     iterate = all_arcs(levels[0].program)
+    guess = levels[0].program.certify(iterate.g)
     for level, finer in pairwise(levels):
         coarse, own_goal = level.program, Goal.of(level.program, target.goal.tol)
         resolution = _step_cost(coarse) * coarse.mean_mass
         own = target._replace(goal=own_goal, gap=_COARSE_SHARE * resolution)
-        solved = _solve_level(coarse, iterate, own)
+        solved = _solve_level(coarse, iterate, guess, own)
         iterate, value = solved or (iterate, 0.0)
         is_last = target.budget.left == 0 or solved is None
         if is_last or resolution < _FINE_ENOUGH * own_goal.gap(value):
@@ -234,9 +233,9 @@ def _coarse_to_fine_rounds(program: Program, target: _Target) -> Iterator[Round]
         # Without the exact plans, the working set may have no way to carry the masses.
         iterate = refine(level, finer, iterate, with_flows=True)
         iterate, value = with_exact_flows(finer.program, iterate)
-        gap = value - finer.program.certify(iterate.g).value
-        iterate = _in_doubt(finer.program, iterate, gap)
-    yield from _working_set_rounds(program, iterate, target)
+        guess = finer.program.certify(iterate.g)
+        iterate = _in_doubt(finer.program, iterate, value - guess.value)
+    yield from _working_set_rounds(program, iterate, guess, target)
 
 
 def _edge_rounds(
@@ -270,4 +269,4 @@ def interior_rounds(
         return _edge_rounds(graph, program, target)
     if program.is_on_line:
         return _coarse_to_fine_rounds(program, target)
-    return _working_set_rounds(program, iterate, target)
+    return _working_set_rounds(program, iterate, program.certify(iterate.g), target)

@@ -24,7 +24,7 @@ from .halpern_rounds import halpern_rounds
 from .interior_rounds import interior_rounds
 from .lp import LARGEST_LP, offer_optimum
 from .program import Program
-from .rounds import Budget, Goal, Round
+from .rounds import Budget, Goal, Round, has_stalled
 from .shifts import has_median_total
 from .total_mass import TotalMass
 from .working_set import Iterate
@@ -145,8 +145,7 @@ class Search:
         """Run a method until it meets the goal or ends."""
         program, bracket, goal = self.program, self.bracket, self._goal
         first, estimate, last_check = budget.spent, np.inf, 0
-        may_look = program.has_cheap_plans and not goal.needs_proof
-        next_look, seen = _FIRST_LOOK if may_look else np.inf, np.inf
+        next_look, seen = np.inf if goal.needs_proof else _FIRST_LOOK, np.inf
         for found in method(program, self.iterate, goal, budget):
             self.iterate, proof, estimate, spread = found
             self._raise_bound(proof.value)
@@ -160,11 +159,12 @@ class Search:
                 self._good_enough = (1 + goal.tol) * expected if has_settled else 0.0
                 self._offer(estimate, looks_closed)
                 last_check = n_iter
-            if n_iter >= next_look and has_median_total(program, self.iterate):
+            may_look = n_iter >= next_look and program.has_cheap_plans
+            if may_look and has_median_total(program, self.iterate):
                 self._offer(estimate, expects_goal=False)
-                change, seen = abs(self._totals.latest - seen), self._totals.latest
+                change, seen = self._totals.latest - seen, self._totals.latest
                 next_look = 2 * n_iter
-                if change <= program.to_user(wanted / 2) - program.to_user(0.0):
+                if has_stalled(program, change, wanted):
                     self._good_enough = np.inf
                     return
             budget.bar.set_postfix(lower_bound=bracket.bound, estimate=expected)

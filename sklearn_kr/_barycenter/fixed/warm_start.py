@@ -22,8 +22,8 @@ from .working_set import Flows, Iterate, require_room
 _STALE_WEIGHT = 1e-8
 
 # A cold start solves exact plans if they are cheap, unless the first measure has this
-# many times the atoms of a sample. The mean of sparse samples has, and soon
-# loses most of them.
+# many times the atoms of a sample. The mean of sparse samples has, and soon loses
+# most of them.
 _WIDER = 2
 
 # Sums over the samples are rounded to this, since their order must not break ties.
