@@ -174,7 +174,7 @@ def _list_strips(work: Workspace, m: int, root: int, only_guessed: bool) -> int:
         row = work.sites[source]
         for pooled in range(packed.first[row], packed.stop[row]):
             _add_strip(network, n_strips, source, heads[np.uint64(pooled)], pooled)
-            is_guessed = np.int64(packed.guessed[np.uint64(pooled)])
+            is_guessed = int(packed.guessed[np.uint64(pooled)])
             n_strips += is_guessed if only_guessed else 1
         n_strips = _add_strip(network, n_strips, source, root, 1)
     for sink in range(0, m, LANES):
