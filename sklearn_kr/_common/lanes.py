@@ -101,23 +101,38 @@ def minus(_: Any, first: Any, second: Any) -> Any:
     return _LANES(_LANES, _LANES), lambda _, builder, __, given: builder.fsub(*given)
 
 
-def _choice(comparison: str) -> Any:
+def _extreme(name: str) -> Any:
+    # A comparison and a selection could become a masked store; see `unmasked`.
     def emit(_: Any, builder: Any, __: Any, given: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(comparison, *given), *given)
+        kind = ir.FunctionType(_FLOATS, [_FLOATS, _FLOATS])
+        full_name = f"llvm.{name}.v{N_LANES}f64"
+        function = builder.module.declare_intrinsic(full_name, fnty=kind)
+        return builder.call(function, given, fastmath=("nnan", "nsz"))
 
     return _LANES(_LANES, _LANES), emit
 
 
 @_with_twin(np.minimum)
 def lesser(_: Any, first: Any, second: Any) -> Any:
-    """Return the smaller value in each lane."""
-    return _choice("<")
+    """Return the smaller value in each lane. Neither may be NaN."""
+    return _extreme("minnum")
 
 
 @_with_twin(np.maximum)
 def greater(_: Any, first: Any, second: Any) -> Any:
-    """Return the larger value in each lane."""
-    return _choice(">")
+    """Return the larger value in each lane. Neither may be NaN."""
+    return _extreme("maxnum")
+
+
+@_with_twin(lambda first, second: (first < second).any())
+def any_below(_: Any, first: Any, second: Any) -> Any:
+    """Tell whether the first value is the smaller one in any lane."""
+
+    def emit(_: Any, builder: Any, __: Any, given: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", *given), ir.IntType(N_LANES))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(_LANES, _LANES), emit
 
 
 @_with_twin(lambda x, tag: (x.view(np.int64) & ~TAG_MASK | int(tag)).view(np.float64))
@@ -135,6 +150,16 @@ def tagged(_: Any, lanes: Any, tag: Any) -> Any:
         return builder.bitcast(bits, _FLOATS)
 
     return _LANES(_LANES, types.int64), emit
+
+
+@step
+def unmasked(held: Any) -> Any:
+    """Return an array's entry, for a loop that may write it back unchanged.
+
+    LLVM turns `a[i] = min(a[i], x)` into a masked store, which takes five times as long
+    on AMD's cores. It does not see through this addition.
+    """
+    return held + np.float32(0)
 
 
 def new_rows(n_rows: int, value: float) -> Floats:

@@ -18,6 +18,7 @@ import numpy as np
 
 from .._common.cancellation import checkpoint
 from .._common.kernel import lean_kernel, step
+from .._common.lanes import unmasked
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures, offsets_of
 
@@ -131,7 +132,7 @@ def _c_transform(
             source, target = (j, i) if inward else (i, j)
             for lane in range(out.shape[1]):
                 slack = cost - other[source, lane]
-                out[target, lane] = _at_most(slack, out[target, lane])
+                out[target, lane] = _at_most(slack, unmasked(out[target, lane]))
 
 
 @step

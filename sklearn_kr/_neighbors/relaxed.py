@@ -15,6 +15,7 @@ import numpy as np
 
 from .._common.cancellation import checkpoint
 from .._common.kernel import lean_kernel
+from .._common.lanes import unmasked
 from .._common.types import Floats, Ints
 from .._geometry.coordinates.cosine import CosineSpace
 from .._geometry.coordinates.norm import is_euclidean
@@ -63,8 +64,8 @@ def _relax(
             f[column] = 1.0
         for row in range(indptr[i], indptr[i + 1]):
             for column in range(len(f)):
-                cost = costs[np.uint64(row), column]
-                f[column] = cost if cost < f[column] else f[column]
+                cost, held = costs[np.uint64(row), column], unmasked(f[column])
+                f[column] = cost if cost < held else held
         # No `cost - f` is negative, so these floats have the same order as their bits
         # have as integers. The compiler can find the least integer in vector lanes.
         for row in range(indptr[i], indptr[i + 1]):

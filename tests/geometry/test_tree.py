@@ -44,8 +44,7 @@ def test_space_agrees_with_summed_branches(shape, tied):
 
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("p", [1, 2, 3.5])
-@pytest.mark.parametrize("group", [1, GROUP])
-def test_pricing_agrees_with_all_prices(shape, p, group):
+def test_pricing_agrees_with_all_prices(shape, p):
     rng = np.random.default_rng(0)
     for trial in range(20):
         tree = random_tree(rng, rng.integers(1, 150), shape, 120, tied=trial % 3 == 0)
@@ -62,11 +61,11 @@ def test_pricing_agrees_with_all_prices(shape, p, group):
         prices = np.where(
             D < cost_function.reach, cost_function.costs(D) - potentials, np.inf
         )
-        prices = prices.reshape(40, -1, group).min(axis=2)
+        prices = prices.reshape(40, -1, GROUP).min(axis=2)
         limits = rng.choice([np.inf, 0, -0.01 * cost_function.penalty], 40)
         chosen = (prices <= np.sort(prices)[:, [k - 1]]) & (prices < limits[:, None])
-        expected = chosen.repeat(group, axis=1) & (D < cost_function.reach)
-        query = Query(bins[:40], bins[40:], potentials, limits, k, group)
+        expected = chosen.repeat(GROUP, axis=1) & (D < cost_function.reach)
+        query = Query(bins[:40], bins[40:], potentials, limits, k)
         arcs = cheapest_arcs(space, cost_function, query)
         assert len(arcs.heads) == expected.sum()
         found = np.full(D.shape, -1.0)

@@ -18,10 +18,8 @@ import numpy as np
 from scipy.special import entr
 
 from ..._common.types import Floats, Ints
-from ..._numerics.cost import CostFunction
 from ..._numerics.tolerances import DUAL_ROUNDING, NOISE
-from ..._transport.pricing.query import Query
-from ..._transport.pricing.search import cheapest_arcs
+from ..._transport.pricing.search import nearest_locations
 from ..normalised import Normalised
 from ..problem import Problem, dot
 from .pricing.base import Pricing
@@ -102,13 +100,11 @@ class Program(Normalised):
         if locations is candidates or np.array_equal(locations, candidates):
             return sites, np.zeros(len(sites))
         distinct, inverse = np.unique(sites, return_inverse=True)
-        n = len(distinct)
-        g, limits = np.zeros(len(candidates)), np.full(n, np.inf)
-        query = Query(locations[distinct], candidates, g, limits, k=1, group=1)
-        arcs = cheapest_arcs(space, CostFunction(self.cost_function.reach, 1.0), query)
-        nearest, costs = np.full(n, -1), np.full(n, np.inf)
-        nearest[arcs.tails] = arcs.heads
-        costs[arcs.tails] = self.cost_function.costs(arcs.distances)
+        found = nearest_locations(space, locations[distinct], candidates, 1)
+        nearest, distances = found[0][:, 0], found[1][:, 0]
+        is_near = distances < self.cost_function.reach
+        nearest, costs = np.where(is_near, nearest, -1), np.full(len(nearest), np.inf)
+        costs[is_near] = self.cost_function.costs(distances[is_near])
         return nearest[inverse], costs[inverse]
 
     def gather(self, places: Ints, masses: Floats) -> Floats:

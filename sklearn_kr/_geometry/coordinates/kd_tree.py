@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._common.kernel import lean_kernel, step
+from ..._common.lanes import unmasked
 from ..._common.types import Floats, Ints
 from ..space import GROUP, ArcRows
 
@@ -120,7 +121,7 @@ def accumulate(order: float, reduced: float, gap: float) -> float:
     """Add the gap along one axis to a reduced distance."""
     if order == 2:
         return reduced + gap * gap
-    return reduced + gap if order == 1 else max(reduced, gap)
+    return reduced + gap if order == 1 else max(unmasked(reduced), gap)
 
 
 @step

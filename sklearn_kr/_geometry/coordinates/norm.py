@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from ..._common.cancellation import checkpoint
 from ..._common.kernel import lean_kernel
+from ..._common.lanes import unmasked
 from ..._common.types import Floats, Ints
 from ..._measures.numbers import check_finite
 from ..._measures.packed import Measures, concatenated_ranges, offsets_of
@@ -21,6 +22,10 @@ NORM_ORDERS = {"euclidean": 2.0, "cityblock": 1.0, "chebyshev": np.inf}
 # Below this many pairs, or this many points to search, a scan beats building a tree.
 _SCANNED_PAIRS = 2**20
 _SCANNED_POINTS = 256
+
+# Above this share of close pairs, sorting them back from k-d order takes longer than a
+# scan of all pairs.
+_SCANNED_SHARE = 0.05
 
 _NO_PERIODS = np.zeros(0)
 
@@ -38,8 +43,9 @@ def _span(x: Floats, y: Floats, periods: Floats, order: float, boxes: Floats) ->
             boxes[side, axis], boxes[side + 1, axis] = np.inf, -np.inf
         for i in range(len(points)):
             for axis in range(x.shape[1]):
-                boxes[side, axis] = min(boxes[side, axis], points[i, axis])
-                boxes[side + 1, axis] = max(boxes[side + 1, axis], points[i, axis])
+                low, high = unmasked(boxes[side, axis]), unmasked(boxes[side + 1, axis])
+                boxes[side, axis] = min(low, points[i, axis])
+                boxes[side + 1, axis] = max(high, points[i, axis])
     reduced = 0.0
     for axis in range(x.shape[1]):
         gap = max(boxes[1, axis] - boxes[2, axis], boxes[3, axis] - boxes[0, axis])
@@ -207,9 +213,11 @@ class NormSpace(Space):
         return join_arcs(self._list_near(x, y, radius))
 
     def pairs_within(self, x: Floats, y: Floats, radius: float) -> ArcList:
-        """Return the pairs closer than `radius`, by k-d trees if there are many."""
+        """Return the pairs closer than `radius`, by k-d trees if most are not."""
         if _worth_scanning(x, y):
             return self.ordered_pairs_within(x, y, radius)
+        if self.estimate_pairs(x, y, radius) > _SCANNED_SHARE * len(x) * len(y):
+            return join_arcs(self.list_arcs(scan_rows, (x, y), radius, len(y)))
         rows, cols = self.spatial_order(x), self.spatial_order(y)
         found = self.ordered_pairs_within(x[rows], y[cols], radius)
         rank = np.argsort(rows)

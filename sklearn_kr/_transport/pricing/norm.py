@@ -243,8 +243,8 @@ def _search(
 def search_norm(
     space: NormSpace, cost: CostFunction, query: Query
 ) -> Iterator[ArcRows]:
-    """Answer a query for groups of `GROUP` sinks."""
-    x, y, g, limits, k, _ = query
+    """Answer a query among coordinates."""
+    x, y, g, limits, k = query
     convex = space.periods is None
     is_quadratic = convex and space.order == cost.p == 2 and cost.unit == 1
     width = _WIDE_LEAF if is_quadratic else GROUP

@@ -7,13 +7,12 @@ that is priced below its source's potential has a negative reduced cost.
 from typing import NamedTuple
 
 from ..._common.types import Floats
-from ..._geometry.space import GROUP
 
 
 class Query(NamedTuple):
     """Asks for the `k` cheapest groups of sinks of each source.
 
-    A group is a run of consecutive sinks, and has the price of its cheapest arc.
+    A group is a run of `GROUP` consecutive sinks, and has the price of its best arc.
     """
 
     x: Floats  # the sources
@@ -21,4 +20,3 @@ class Query(NamedTuple):
     g: Floats
     limits: Floats  # by source: only lower prices count
     k: int
-    group: int = GROUP  # sinks in a group

@@ -22,20 +22,19 @@ def skips_most_arcs(space: Space, x: Floats) -> bool:
 
 
 def _scan(space: Space, cost: CostFunction, query: Query) -> Iterator[ArcRows]:
-    x, y, g, limits, k, group = query
-    starts = np.arange(0, len(y), group)
+    x, y, g, limits, k = query
+    starts = np.arange(0, len(y), GROUP)
     for rows, block in space.blocks(x, y):
         near = block < cost.reach
         prices = cost.costs(np.minimum(block, cost.reach)) - g
         prices[~near] = np.inf
-        if group > 1:
-            prices = np.minimum.reduceat(prices, starts, axis=1)
+        prices = np.minimum.reduceat(prices, starts, axis=1)
         chosen = prices < limits[rows, None]
         if k < len(starts):
             crowded = np.flatnonzero(chosen.sum(axis=1) > k)
             dearer = np.argpartition(prices[crowded], k, axis=1)[:, k:]
             chosen[crowded[:, None], dearer] = False
-        near &= np.repeat(chosen, group, axis=1)[:, : len(y)]
+        near &= np.repeat(chosen, GROUP, axis=1)[:, : len(y)]
         yield select_arcs(block, near)
 
 
@@ -43,8 +42,7 @@ def cheapest_arcs(space: Space, cost: CostFunction, query: Query) -> ArcList:
     """Return the arcs within reach from each source to its cheapest groups of sinks."""
     if isinstance(space, TreeSpace):
         return join_arcs(search_tree(space, cost, query))
-    has_boxes = query.group == GROUP and skips_most_arcs(space, query.x)
-    if has_boxes and isinstance(space, NormSpace):
+    if isinstance(space, NormSpace) and skips_most_arcs(space, query.x):
         return join_arcs(search_norm(space, cost, query))
     return join_arcs(_scan(space, cost, query))
 
@@ -63,9 +61,14 @@ def nearest_locations(
     space: Space, x: Floats, y: Floats, k: int
 ) -> tuple[Ints, Floats]:
     """Return up to `k` of `y` for each of `x`, nearest first, and their distances."""
-    k, order = min(k, len(y)), space.spatial_order(y)
+    k = min(k, len(y))
     if len(x) == 0:
         return np.zeros((0, k), np.int64), np.zeros((0, k))
+    if k == 1 and not skips_most_arcs(space, x):
+        parts = [(b.argmin(axis=1), b.min(axis=1)) for _, b in space.blocks(x, y)]
+        nearest, distances = map(np.concatenate, zip(*parts, strict=True))
+        return nearest[:, None], distances[:, None]
+    order = space.spatial_order(y)
     query = Query(x, y[order], np.zeros(len(y)), np.full(len(x), np.inf), k)
     arcs = cheapest_arcs(space, CostFunction(2 * space.span(x, y) or 1.0, 1.0), query)
     by_distance = np.lexsort((arcs.heads, arcs.distances, arcs.tails))

@@ -19,7 +19,7 @@ import numpy as np
 
 from ..._common.kernel import lean_kernel, step
 from ..._common.types import Floats, Ints
-from ..._geometry.space import ArcRows, run_search
+from ..._geometry.space import GROUP, ArcRows, run_search
 from ..._geometry.tree.rooted import Subtree
 from ..._geometry.tree.space import TreeSpace
 from ..._numerics.cheapest import NO_SOURCE, Cheapest, clear, offer
@@ -38,7 +38,6 @@ class _NodeSinks(NamedTuple):
 
     nodes: Ints
     potentials: Floats
-    group: int  # how many consecutive sinks are taken or left together
     first: Ints  # by node: one of its sinks, or -1
     following: Ints  # by sink: another on the same node, or -1
     lowest: Ints  # by node: the least node of its subtree
@@ -190,7 +189,7 @@ def _search(
     """List, for `run_search`, the best groups of each source of `walk`."""
     (counts, heads, distances), sources, limits = out, walk.starts, walk.limits
     n, k, n_pairs, visits = len(tree.parent), best.values.size, 0, 0
-    room = len(heads) - k * sinks.group
+    room = len(heads) - k * GROUP
     while row < len(sources) and n_pairs <= room and visits < _VISITS_PER_CALL:
         top, came_from, limit = sources[row], -1, limits[row]
         clear(best, 0, limit)
@@ -213,7 +212,7 @@ def _search(
                 while sink >= 0:
                     price = cost_of(distance, cost) - sinks.potentials[sink]
                     if price < limit:
-                        offer(best, 0, price, sink // sinks.group, 0.0)
+                        offer(best, 0, price, sink // GROUP, 0.0)
                         limit = best.values[0, k - 1]
                     sink, visits = sinks.following[sink], visits + 1
                 node -= 1
@@ -226,8 +225,8 @@ def _search(
         for slot in range(k):
             if best.sources[0, slot] == NO_SOURCE:
                 break
-            start = best.sources[0, slot] * sinks.group
-            for sink in range(start, min(start + sinks.group, len(sinks.nodes))):
+            start = best.sources[0, slot] * GROUP
+            for sink in range(start, min(start + GROUP, len(sinks.nodes))):
                 distance, top = _distance_to(
                     tree, sinks, walk, row, top, sinks.nodes[sink]
                 )
@@ -242,13 +241,13 @@ def search_tree(
     space: TreeSpace, cost: CostFunction, query: Query
 ) -> Iterator[ArcRows]:
     """Answer a query on the subtree that its locations induce."""
-    x, y, g, limits, k, group = query
+    x, y, g, limits, k = query
     tree, sources, nodes = space.induce_pair(x, y)
     n, k = len(tree.parent), max(1, min(k, len(y)))
     links = np.full(n, -1), np.empty(len(y), np.int64), np.arange(n)
-    sinks = _NodeSinks(nodes, np.ascontiguousarray(g), group, *links)
+    sinks = _NodeSinks(nodes, np.ascontiguousarray(g), *links)
     fronts = _Fronts(np.zeros(2 * n, np.int64), np.zeros((2 * n * _FRONT, 2)))
     _build_fronts(tree, sinks, cost, fronts, np.empty((2 * _FRONT, 3)))
     walk = _Walk(sources, np.ascontiguousarray(limits), np.full(n, -1), np.empty(n))
     given = tree, sinks, fronts, cost, Cheapest.below(np.zeros(1), k), walk
-    return run_search(_search, len(x), k * group, False, *given)
+    return run_search(_search, len(x), k * GROUP, False, *given)

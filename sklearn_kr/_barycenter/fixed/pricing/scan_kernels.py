@@ -12,6 +12,7 @@ from ...._common.kernel import lean_kernel, step
 from ...._common.lanes import (
     N_LANES,
     TAG_MASK,
+    any_below,
     greater,
     lesser,
     load,
@@ -139,9 +140,10 @@ def _rank_slot(
     first = second = third = fourth = spread(margin)
     for pair in _pairs(block, site):
         y = block.heads[pair]
-        key = tagged(
-            minus(minus(spread(block.costs[pair]), g), load(ballot.f, y)), pair
-        )
+        key = minus(minus(spread(block.costs[pair]), g), load(ballot.f, y))
+        if not any_below(key, spread(margin)):
+            continue
+        key = tagged(key, pair)
         fourth = lesser(fourth, greater(third, key))
         third = lesser(third, greater(second, key))
         second = lesser(second, greater(first, key))
