@@ -81,10 +81,6 @@ HEURISTICS = {
         (FIXED + "interior_rounds._FINE_ENOUGH", 0),
         atlas("long line", "plain"),
     ),
-    "watching the objective of interior points": (
-        (FIXED + "interior_rounds._WATCHED_GAP", 0),
-        atlas("long line", "faint"),
-    ),
     "starts on the likeliest bins": (
         (FIXED + "solver._MANY_PAIRS", np.inf),
         partial(kmeans, partial(data.documents, 50, 8000), 5),

@@ -3,9 +3,6 @@
 A round solves the programme on a working set. Pricing all arcs then proves the result,
 or finds the arcs for another round. On a line, a coarser level gives the first working
 set, and the solve ends on a coarse level if that is already accurate enough.
-
-The masses are good long before the gap closes. So for a goal that needs no proof, the
-steps end once the exact `F` has stopped falling.
 """
 
 from collections.abc import Iterator
@@ -22,9 +19,7 @@ from .formulations import GroundGraph, arc_network, edge_network, ground_graph
 from .interior import InteriorPoint, Point, interior_start
 from .network import JointNetwork
 from .program import Certificate, Program
-from .rounds import Budget, Goal, Round, has_stalled
-from .shifts import has_median_total
-from .total_mass import center_of
+from .rounds import Budget, Goal, Round
 from .warm_start import with_exact_flows
 from .working_set import Flows, Iterate, all_arcs, renew
 
@@ -42,13 +37,6 @@ _FEASIBLE, _LESS_INFEASIBLE = 1e-3, 0.99
 
 # A network is solved to this share of the goal; the rest is for the arcs that it lacks.
 _GAP_SHARE = 0.8
-
-# Without a proof, F is watched from this many times the goal on. It has settled if it
-# changes by under half of the goal while the gap is halved.
-_WATCHED_GAP = 150
-
-# Arcs are missing if pricing them all widens the gap by more than this factor.
-_MISSING_ARCS = 2
 
 # The *resolution* of a level is the cost of moving all mass by one cell. A coarse level
 # only has to show where mass moves, and is solved to this share of that. Its result
@@ -78,25 +66,6 @@ class _Target(NamedTuple):
     gap: float = 0.0  # one that is small enough, whatever the goal
 
 
-class _Watch:
-    """Follows the exact `F` of the masses on a working set, while a gap closes."""
-
-    def __init__(self, program: Program, start: Iterate, goal: Goal) -> None:
-        self._program, self._active, self._goal = program, start.active, goal
-        self._is_scaled = has_median_total(program, start)
-        self.gap, self._objective, self.has_settled = np.inf, np.inf, False
-
-    def see(self, x: Floats, value: float, gap: float) -> None:
-        """Take note of a point, whose masses come last in `x`."""
-        program, wanted = self._program, self._goal.gap(value)
-        if self._goal.needs_proof or gap > min(self.gap / 2, _WATCHED_GAP * wanted):
-            return
-        b = program.gather(self._active, x[len(x) - len(self._active) :])
-        objective = program.problem.objective(center_of(program, b, self._is_scaled))
-        self.has_settled = has_stalled(program, objective - self._objective, wanted)
-        self.gap, self._objective = gap, objective
-
-
 def _in_doubt(program: Program, iterate: Iterate, gap: float) -> Iterate:
     """Return an iterate as the start of a solve, given how wide its gap is."""
     doubt = _DOUBT_PER_GAP * max(gap, 0.0) / program.mean_mass
@@ -104,7 +73,7 @@ def _in_doubt(program: Program, iterate: Iterate, gap: float) -> Iterate:
 
 
 def _solve(
-    network: JointNetwork, start: Point, target: _Target, watch: _Watch | None = None
+    network: JointNetwork, start: Point, target: _Target
 ) -> tuple[Floats, Floats, float] | None:
     """Return the best `x`, its potentials and its cost; None if steps are too dear."""
     method = InteriorPoint(network, start)
@@ -125,15 +94,11 @@ def _solve(
             infeasibility = method.infeasibility
         if gap <= max(_GAP_SHARE * target.goal.gap(dual), target.gap):
             break
-        if watch is not None and n_stalled == 0:
-            watch.see(best[0], dual, gap)
-            if watch.has_settled:
-                break
     return *best, float(dot(network.costs, best[0]))
 
 
 def _solve_working_set(
-    program: Program, last: Iterate, target: _Target, watch: _Watch | None = None
+    program: Program, last: Iterate, target: _Target
 ) -> tuple[Iterate, float] | None:
     """Solve on the arcs of `last`; return the iterate and its cost."""
     arcs, weights, masses = last.flows, program.weights, program.masses
@@ -149,7 +114,7 @@ def _solve_working_set(
         np.append(last.f.ravel()[rows] * row_weights, -last.g * program.atom_weights),
         (last.scale or program.cap) / len(weights),
     )
-    if (solved := _solve(network, start, target, watch)) is None:
+    if (solved := _solve(network, start, target)) is None:
         return None
     x, potentials, value = solved
     f = np.full(last.f.shape, program.cap)
@@ -166,17 +131,13 @@ def _working_set_rounds(
     gaps = [np.inf] * _STALLED
     while target.budget.left:
         iterate = renew(program, iterate, proof.slack, np.inf, _NOMINEES)
-        watch = _Watch(program, iterate, target.goal)
-        solved = _solve_working_set(program, iterate, target, watch)
-        if solved is None:
+        if (solved := _solve_working_set(program, iterate, target)) is None:
             return
         iterate, value = solved
         proof = program.certify(iterate.g)
         gaps.append(gap := max(abs(value - proof.value), target.goal.gap(value)))
         iterate = _in_doubt(program, iterate, gap)
-        # A settled F is only as good as the working set. A wide gap puts that in doubt.
-        has_settled = watch.has_settled and gap <= _MISSING_ARCS * watch.gap
-        yield Round(iterate, proof, value, 0.0 if has_settled else np.inf)
+        yield Round(iterate, proof, value)
         if not 0 < gap < gaps[-1 - _STALLED] / 2:
             return
 

@@ -36,11 +36,6 @@ class Goal(NamedTuple):
         return self.tol * min(excess + self.charged_floor, _SHAPE_FACTOR * excess)
 
 
-def has_stalled(program: Program, change: float, wanted: float) -> bool:
-    """Tell whether a change of `F`, in the user's units, is within half of a gap."""
-    return abs(change) <= program.to_user(wanted / 2) - program.to_user(0.0)
-
-
 class Budget:
     """The iterations that all methods of one solve share, and its progress bar."""
 

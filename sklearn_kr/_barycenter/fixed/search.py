@@ -24,7 +24,7 @@ from .halpern_rounds import halpern_rounds
 from .interior_rounds import interior_rounds
 from .lp import LARGEST_LP, offer_optimum
 from .program import Program
-from .rounds import Budget, Goal, Round, has_stalled
+from .rounds import Budget, Goal, Round
 from .shifts import has_median_total
 from .total_mass import TotalMass
 from .working_set import Iterate
@@ -164,7 +164,7 @@ class Search:
                 self._offer(estimate, expects_goal=False)
                 change, seen = self._totals.latest - seen, self._totals.latest
                 next_look = 2 * n_iter
-                if has_stalled(program, change, wanted):
+                if abs(change) <= program.to_user(wanted / 2) - program.to_user(0.0):
                     self._good_enough = np.inf
                     return
             budget.bar.set_postfix(lower_bound=bracket.bound, estimate=expected)

@@ -20,7 +20,7 @@ from .shifts import has_median_total
 from .working_set import Iterate
 
 
-def center_of(program: Program, b: Floats, is_scaled: bool) -> Measures:
+def _center_of(program: Program, b: Floats, is_scaled: bool) -> Measures:
     """Return masses on all candidates as a measure, perhaps at a median total."""
     return program.to_center(b, program.candidates, 0.0 if is_scaled else np.inf)
 
@@ -47,9 +47,9 @@ class TotalMass:
             is_scaled = has_median_total(program, iterate)
         b = program.gather(iterate.active, iterate.b)
         b[b < NOISE * program.masses.min()] = 0.0
-        self.latest = self._offer(iterate, first := center_of(program, b, is_scaled))
+        self.latest = self._offer(iterate, first := _center_of(program, b, is_scaled))
         yield
-        second = center_of(program, b, not is_scaled)
+        second = _center_of(program, b, not is_scaled)
         # Another total changes F by at most the price of the difference.
         change = abs(first.totals[0] - second.totals[0]) / program.mass_unit
         matters = program.cap * change > self._goal.gap(estimate) / 2
