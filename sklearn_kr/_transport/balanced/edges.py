@@ -18,7 +18,7 @@ from ..._geometry.tree.space import TreeSpace
 from ..._measures.packed import Measures
 from ..._numerics.tolerances import EPS
 from ..solver import Pairs, Results, Solver
-from .totals import Side, add_exactly, judge, surplus
+from .totals import MEASURES, Side, add_exactly, judge, surplus
 
 # All pairs go through this many edges at a time, so that their vectors stay in cache.
 _BLOCK = 256
@@ -110,11 +110,12 @@ def _judge_all(
     out: tuple[Ints, Floats],
 ) -> None:
     """Write the status and the sums of each pair to `out`, given its cost."""
+    (x_norms, y_norms), (status, sums) = norms, out
     for k in range(len(costs)):
         # The vectors move any surplus to the root, which is within twice the reach.
-        error = EPS * (norms[0][X[4][k]] + norms[1][Y[4][k]])
+        error = EPS * (x_norms[X[MEASURES][k]] + y_norms[Y[MEASURES][k]])
         error += 2 * penalty * surplus(X, Y, k)
-        out[0][k] = judge(X, Y, k, costs[k], costs[k] / penalty, error, out[1])
+        status[k] = judge(X, Y, k, costs[k], costs[k] / penalty, error, sums)
 
 
 class EdgeSums(Solver):

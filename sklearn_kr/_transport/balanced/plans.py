@@ -18,8 +18,8 @@ from ..._common.types import Floats, Ints
 from ..._numerics.cost import CostFunction
 from ..._numerics.exact_mass import quanta_for, split_positive, value
 from ..solver import SOLVED, Plan, Results
-from .staircase import climb, rotate
-from .totals import Side
+from .staircase import Ladder, climb, rotate
+from .totals import INDPTR, MASSES, MEASURES, PLACES, Side, atoms_of, total_of
 
 #: The columns of `turns`, which has a row for each pair. They hold the best rotation,
 #: the two rotations whose potentials are mixed, and the two weights of that mixture.
@@ -68,11 +68,11 @@ def _trace(
     for k in range(len(status)):
         if status[k] != SOLVED:
             continue
-        i0, j0, row, col = X[0][X[4][k]], Y[0][Y[4][k]], of_x[k], of_y[k]
+        i0, j0, row, col = atoms_of(X, k)[0], atoms_of(Y, k)[0], of_x[k], of_y[k]
         n, m = of_x[k + 1] - row, of_y[k + 1] - col
-        first = X[1][i0:], A[i0:], np.int64(0), n - 1
-        second = Y[1][j0:], B[j0:], np.int64(0), m - 1
-        rotated = y, levels, np.int64(0), m - (period == 0)
+        first = Ladder(X[PLACES][i0:], A[i0:], np.int64(0), n - 1)
+        second = Ladder(Y[PLACES][j0:], B[j0:], np.int64(0), m - 1)
+        rotated = Ladder(y, levels, np.int64(0), m - (period == 0))
         for end in range(2):
             turn, weight = turns[k, ENDS + end], turns[k, WEIGHTS + end]
             if weight > 0:
@@ -85,12 +85,12 @@ def _trace(
                     g[col + (cut + j) % m] += weight * (own_g[j] - laps * slope)
 
         cut = rotate(second, period, turns[k, BEST], y, levels)
-        quanta = quanta_for(X[3][X[4][k], 0] + Y[3][Y[4][k], 0], n + m + 1)
+        quanta = quanta_for(total_of(X, k)[0] + total_of(Y, k)[0], n + m + 1)
         for i in range(n):
-            a[i] = split_positive(X[2][i0 + i], quanta)
+            a[i] = split_positive(X[MASSES][i0 + i], quanta)
         for j in range(m + 1):
-            b[j] = split_positive(Y[2][j0 + (cut + j) % m], quanta)
-        b[0] = split_positive(min(max(levels[0], 0.0), Y[2][j0 + cut]), quanta)
+            b[j] = split_positive(Y[MASSES][j0 + (cut + j) % m], quanta)
+        b[0] = split_positive(min(max(levels[0], 0.0), Y[MASSES][j0 + cut]), quanta)
         b[m] -= b[0]
         before, count = count, _match(a, b, n, m + 1, (sources, targets, masses), count)
         for move in range(before, count):
@@ -123,7 +123,7 @@ def _positions(side: Side, order: Ints | None, offsets: Ints) -> Ints:
     slots = np.arange(offsets[-1])
     if order is None:
         return slots
-    to_atoms = np.repeat(side[0][side[4]] - offsets[:-1], np.diff(offsets))
+    to_atoms = np.repeat(side[INDPTR][side[MEASURES]] - offsets[:-1], np.diff(offsets))
     return order[slots + to_atoms] - to_atoms
 
 

@@ -11,7 +11,7 @@ search keeps an interval around the best rotation, and next tries the point wher
 tangents at its two ends cross. That crossing is a lower bound too.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,8 @@ from ..._geometry.coordinates.norm import NormSpace
 from ..._numerics.tolerances import EPS, SOLVER_ACCURACY
 from ..solver import Pairs, Results, Solver
 from .plans import BEST, ENDS, WEIGHTS, trace_plans
-from .staircase import climb, prepare, rotate
-from .totals import Side, judge, surplus
+from .staircase import Ladder, climb, ladder_of, prepare, rotate
+from .totals import Side, judge, surplus, total_of
 
 # Steps of a staircase between two returns to Python.
 _STEPS_PER_CALL = 2**24
@@ -32,19 +32,32 @@ _STEPS_PER_CALL = 2**24
 _GAP, _MOST_TRIES = SOLVER_ACCURACY / 10, 64
 
 
+class _End(NamedTuple):
+    """One end of the interval around the best rotation."""
+
+    turn: float
+    cost: float
+    slope: float
+    variation: float
+
+
 @step
 def _best_rotation(
-    first: Any, second: Any, cost: Any, period: float, scratch: Floats, turns: Floats
+    first: Ladder,
+    second: Ladder,
+    cost: Any,
+    period: float,
+    scratch: Floats,
+    turns: Floats,
 ) -> tuple[float, float, float, float]:
     """Return the cost on a circle, the mass moved, the variation, and the gap left.
 
     The rotations that its plan needs are written to `turns`, which starts at zero.
     """
-    y, B, total = scratch[0], scratch[1], second[1][second[3]]
-    rotated = y, B, np.int64(0), second[3] - second[2] + 1
-    noise = EPS * (first[3] - first[2] + rotated[3] + 2)
-    # Each end of the interval is a tuple of its rotation, cost, slope and variation.
-    low = high = (0.0, 0.0, 0.0, 0.0)
+    y, B, total = scratch[0], scratch[1], second.levels[second.last]
+    rotated = Ladder(y, B, np.int64(0), second.last - second.first + 1)
+    noise = EPS * (first.last - first.first + rotated.last + 2)
+    low = high = _End(0.0, 0.0, 0.0, 0.0)
     best, moved, gap, turn = np.inf, 0.0, np.inf, 0.0
     for n_tried in range(_MOST_TRIES):
         rotate(second, period, turn, y, B)
@@ -55,22 +68,30 @@ def _best_rotation(
             turns[BEST], turns[ENDS], turns[WEIGHTS] = turn, turn, value > 0
             return value, mass, variation, 0.0
         if slope < 0:
-            low = turn, value, slope, variation
+            low = _End(turn, value, slope, variation)
         else:
-            high = turn, value, slope, variation
+            high = _End(turn, value, slope, variation)
         if n_tried == 0:
             turn = total if slope < 0 else -total
             continue
-        if not low[2] < 0 < high[2]:
+        if not low.slope < 0 < high.slope:
             return best, moved, np.inf, np.inf
-        width = high[0] - low[0]
-        ahead = (high[1] - low[1] - high[2] * width) / (low[2] - high[2])
-        turn, gap = low[0] + ahead, max(best - (low[1] + low[2] * ahead), 0.0)
-        if gap <= _GAP * best or not low[0] < turn < high[0]:
+        width = high.turn - low.turn
+        ahead = (high.cost - low.cost - high.slope * width) / (low.slope - high.slope)
+        turn, gap = low.turn + ahead, max(best - (low.cost + low.slope * ahead), 0.0)
+        if gap <= _GAP * best or not low.turn < turn < high.turn:
             break
-    turns[ENDS], turns[WEIGHTS] = low[0], high[2] / (high[2] - low[2])
-    turns[ENDS + 1], turns[WEIGHTS + 1] = high[0], low[2] / (low[2] - high[2])
-    return best, moved, max(low[3], high[3]), gap + noise * (low[1] + high[1])
+    turns[ENDS], turns[WEIGHTS] = low.turn, high.slope / (high.slope - low.slope)
+    turns[ENDS + 1], turns[WEIGHTS + 1] = (
+        high.turn,
+        low.slope / (low.slope - high.slope),
+    )
+    return (
+        best,
+        moved,
+        max(low.variation, high.variation),
+        gap + noise * (low.cost + high.cost),
+    )
 
 
 @lean_kernel
@@ -91,21 +112,23 @@ def _solve_pairs(
     has the period, scratch for a rotated measure, and a row of turns for each pair.
     """
     (status, sums), budget = out, _STEPS_PER_CALL
+    _, _, _, _, penalty = cost
     while k < len(status) and budget > 0:
-        i, j = X[4][k], Y[4][k]
-        first = X[1], A, X[0][i], X[0][i + 1] - 1
-        second = Y[1], B, Y[0][j], Y[0][j + 1] - 1
-        n_steps = first[3] - first[2] + second[3] - second[2] + 1
+        first, second = ladder_of(X, A, k), ladder_of(Y, B, k)
+        n_steps = first.last - first.first + second.last - second.first + 1
         if circle is None:
-            transport, moved, variation, _ = climb(first, second, cost, cost[4], None)
+            transport, moved, variation, _ = climb(first, second, cost, penalty, None)
             gap, budget = 0.0, budget - n_steps
         else:
+            period, scratch, turns = circle
             transport, moved, variation, gap = _best_rotation(
-                first, second, cost, circle[0], circle[1], circle[2][k]
+                first, second, cost, period, scratch, turns[k]
             )
             budget -= _MOST_TRIES * n_steps
         # A cumulative mass is rounded once, and twice more by a rotation.
-        wrong = surplus(X, Y, k) + EPS * X[3][i, 0] * (1 if circle is None else 3)
+        wrong = surplus(X, Y, k) + EPS * total_of(X, k)[0] * (
+            1 if circle is None else 3
+        )
         status[k] = judge(X, Y, k, transport, moved, wrong * variation + gap, sums)
         k += 1
     return k

@@ -1,13 +1,29 @@
 """Two measures on a line, matched in order along a staircase of pairs of atoms."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._common.kernel import lean_kernel, step
 from ..._common.types import Floats, Ints
 from ..._measures.packed import Measures
-from .totals import Side, add_exactly
+from .totals import PLACES, Side, add_exactly, atoms_of
+
+
+class Ladder(NamedTuple):
+    """The sorted atoms of one measure, from `first` to `last` in both arrays."""
+
+    places: Floats
+    levels: Floats  # the mass up to and including each atom
+    first: int | np.int64
+    last: int | np.int64
+
+
+@step
+def ladder_of(side: Side, levels: Floats, k: int) -> Ladder:
+    """Return the measure of pair `k` on one side."""
+    start, stop = atoms_of(side, k)
+    return Ladder(side[PLACES], levels, start, stop - 1)
 
 
 @lean_kernel
@@ -44,17 +60,18 @@ def prepare(measures: Measures, indices: Ints) -> tuple[Side, Floats, Ints | Non
 
 @step
 def climb(
-    first: Any, second: Any, cost: Any, ceiling: float, potentials: Any
+    first: Ladder, second: Ladder, cost: Any, ceiling: float, potentials: Any
 ) -> tuple[float, float, float, float]:
     """Match two measures in order.
 
-    Each measure is given as its positions, its cumulative masses, and the indices of
-    its first and last atom. `potentials` is None, or two arrays that take `f` and `g`.
+    `cost` has the fields of a `CostFunction`. `potentials` is None, or two arrays that
+    take `f` and `g`.
 
     Returns the cost, the mass moved, the variation of the potentials, and the last `g`
     minus the first. The variation is infinite if some `f + g` is above the `ceiling`.
     """
-    (x, A, i, last_i), (y, B, j, last_j), p, per_unit = first, second, cost[1], cost[3]
+    (x, A, i, last_i), (y, B, j, last_j) = first, second
+    _, p, _, per_unit, _ = cost
     transport = moved = variation = done = before = 0.0
     f = g = most_f = most_g = start = 0.0
     steps_x = False
@@ -79,7 +96,7 @@ def climb(
 
 
 @step
-def rotate(second: Any, period: float, turn: float, y: Floats, B: Floats) -> int:
+def rotate(second: Ladder, period: float, turn: float, y: Floats, B: Floats) -> int:
     """Cut a measure on a circle open at the cumulative mass `turn`.
 
     The new positions go to `y`, and the new cumulative masses to `B`. The atom that is

@@ -1,5 +1,7 @@
 """Sums of masses in two parts, and the verdict on a closed form's result."""
 
+from typing import Final
+
 from ..._common.kernel import step
 from ..._common.types import Floats, Ints
 from ..._measures.packed import Measures
@@ -8,8 +10,13 @@ from ..solver import INACCURATE, MOVED, SOLVED, TRANSPORT, UNMATCHED
 
 #: One side of some pairs. The five fields are the `indptr` of its measures, the place
 #: of each atom, the mass of each atom, the total of each measure (as a rounded sum and
-#: its remainder), and the number of each pair's measure.
+#: its remainder), and the number of each pair's measure. It is a plain tuple, because
+#: numba takes longer to recognise a named one than to solve a small pair.
 Side = tuple[Ints, Floats, Floats, Floats, Ints]
+INDPTR: Final = 0
+PLACES: Final = 1
+MASSES: Final = 2
+MEASURES: Final = 4
 
 
 def are_balanced(X: Measures, Y: Measures) -> bool:
@@ -27,10 +34,24 @@ def add_exactly(rounded: float, term: float) -> tuple[float, float]:
 
 
 @step
+def atoms_of(side: Side, k: int) -> tuple[int, int]:
+    """Return where the atoms of pair `k` start and stop on one side."""
+    indptr, _, _, _, measures = side
+    return indptr[measures[k]], indptr[measures[k] + 1]
+
+
+@step
+def total_of(side: Side, k: int) -> tuple[float, float]:
+    """Return the total of pair `k` on one side, as a rounded sum and its remainder."""
+    _, _, _, totals, measures = side
+    return totals[measures[k], 0], totals[measures[k], 1]
+
+
+@step
 def surplus(X: Side, Y: Side, k: int) -> float:
     """Return the difference between the totals of pair `k`."""
-    first, second, i, j = X[3], Y[3], X[4][k], Y[4][k]
-    return abs((first[i, 0] - second[j, 0]) + (first[i, 1] - second[j, 1]))
+    (first, first_rest), (second, second_rest) = total_of(X, k), total_of(Y, k)
+    return abs((first - second) + (first_rest - second_rest))
 
 
 @step
@@ -40,11 +61,12 @@ def judge(
     """Write the sums of pair `k`, and return its status, given their `error`."""
     sums[k, TRANSPORT], sums[k, MOVED] = transport, moved
     sums[k, UNMATCHED] = surplus(X, Y, k)
-    if error + UNDERFLOW * max(1.0, X[3][X[4][k], 0]) <= SOLVER_ACCURACY * transport:
+    if error + UNDERFLOW * max(1.0, total_of(X, k)[0]) <= SOLVER_ACCURACY * transport:
         return SOLVED
     # Identical measures have a cost of 0, beside which no error is negligible. So they
     # are recognised by comparing their atoms.
-    i, stop, j, end = X[0][X[4][k]], X[0][X[4][k] + 1], Y[0][Y[4][k]], Y[0][Y[4][k] + 1]
-    while i < stop and j < end and X[1][i] == Y[1][j] and X[2][i] == Y[2][j]:
+    (i, stop), (j, end) = atoms_of(X, k), atoms_of(Y, k)
+    x, a, y, b = X[PLACES], X[MASSES], Y[PLACES], Y[MASSES]
+    while i < stop and j < end and x[i] == y[j] and a[i] == b[j]:
         i, j = i + 1, j + 1
     return SOLVED if i == stop and j == end and transport == 0 else INACCURATE

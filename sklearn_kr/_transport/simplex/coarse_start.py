@@ -24,10 +24,10 @@ def coarsen(problem: PairProblem) -> PairProblem:
         masses, starts = parts.real + parts.imag, np.arange(0, len(x), _run_length(x))
         return space.merge_runs(x, masses, starts), np.add.reduceat(masses, starts)
 
-    space, cost = problem.space, problem.cost
+    space = problem.space
     (x, a), (y, b) = merge(problem.x, problem.a), merge(problem.y, problem.b)
     first, second = split_both(a, b)
-    return PairProblem(space, cost, x, first, y, second)
+    return problem._replace(x=x, a=first, y=y, b=second)
 
 
 def refine_potentials(fine: Simplex, coarse: Simplex) -> Floats:

@@ -37,9 +37,9 @@ _LEAST_ADDED, _MOST_ADDED = 4, 256
 _KEPT_STRIPS = 12
 
 
-def _lists_every_arc(simplex: Simplex, without: frozenset[str]) -> bool:
+def _lists_every_arc(simplex: Simplex) -> bool:
     """Tell whether listing all arcs in reach is quicker, and fits in memory."""
-    space, cost, x, _, y, _ = simplex.problem
+    space, cost, x, _, y, _, without = simplex.problem
     if max(len(x), len(y)) <= coarse_start.COARSEST or len(y) == 0:
         return True
     if "listing" in without:
@@ -72,7 +72,6 @@ def solve_network(
     problem: PairProblem,
     guess: Floats | None = None,
     tolerated: float = 0.0,
-    without: frozenset[str] = frozenset(),
 ) -> Simplex:
     """Return a basis with no reduced cost more than two quanta below zero.
 
@@ -82,12 +81,12 @@ def solve_network(
     violated arcs. If that share is positive, the basis is only nearly optimal.
     """
     simplex, n = Simplex(problem), len(problem.x)
-    if _lists_every_arc(simplex, without):
+    if _lists_every_arc(simplex):
         _solve_listed(simplex)
         return simplex
     coarse = None
     if (g := guess) is None:
-        coarse = solve_network(coarse_start.coarsen(problem), None, tolerated, without)
+        coarse = solve_network(coarse_start.coarsen(problem), None, tolerated)
         g = coarse_start.refine_potentials(simplex, coarse)
     query = Query(problem.x, problem.y, g, np.full(n, np.inf), _FIRST_STRIPS)
     arcs = cheapest_arcs(problem.space, problem.cost, query)
@@ -97,7 +96,7 @@ def solve_network(
         coarse_start.start_from_coarse(simplex, coarse, arcs, g)
     del coarse
     parts = [simplex.root_strips(), simplex.strips(arcs)]
-    simplex.optimise_by_regions(simplex.join(parts), without)
+    simplex.optimise_by_regions(simplex.join(parts))
     k = _LEAST_ADDED
     while len((violated := simplex.cheapest_arcs(k, -1)).heads):
         added = simplex.strips(violated)

@@ -22,11 +22,11 @@ from .state import PairProblem
 _BYTES_PER_NODE = 1200
 
 
-def _solve(problem: PairProblem, without: frozenset[str]) -> Plan:
+def _solve(problem: PairProblem) -> Plan:
     """Solve with the atoms in spatial order, and the larger measure as the sources."""
-    space, cost, x, a, y, b = problem
+    space, _, x, a, y, b, _ = problem
     if len(x) < len(y):
-        mirrored = _solve(PairProblem(space, cost, y, b, x, a), without)
+        mirrored = _solve(problem._replace(x=y, a=b, y=x, b=a))
         targets, sources, masses, created, destroyed, g, f, sums = mirrored
         return Plan(sources, targets, masses, destroyed, created, f, g, sums)
     require_memory(
@@ -36,7 +36,7 @@ def _solve(problem: PairProblem, without: frozenset[str]) -> Plan:
     )
     rows = space.spatial_order(x)
     cols = rows if np.array_equal(x, y) else space.spatial_order(y)
-    return solve_precisely(problem.take(rows, cols), without).renumbered(rows, cols)
+    return solve_precisely(problem.take(rows, cols)).renumbered(rows, cols)
 
 
 def _check_masses(plan: Plan, masses: Floats) -> tuple[bool, bool]:
@@ -64,9 +64,10 @@ class SingleSimplex(Solver):
         for k in range(len(pairs.rows)):
             x, a, y, b = pairs.atoms(k)
             first, second = split_both(a, b)
-            problem = PairProblem(self.space, self.cost, x, first, y, second)
+            pair = x, first, y, second
+            problem = PairProblem(self.space, self.cost, *pair, self.without)
             problem = _cancel(problem, pairs, k) if cancel else problem
-            plan = _solve(problem, self.without)
+            plan = _solve(problem)
             results.put(k, plan, all(_check_masses(plan, np.append(a, b))))
         return results
 
@@ -113,7 +114,7 @@ class SharedMassSimplex(Solver):
         taken = (kept + np.maximum(-surplus, 0))[cols]
         first, second = split_both(sent, taken)
         pair = places[rows], first, places[cols], second
-        plan = _solve(PairProblem(self.space, self.cost, *pair), self.without)
+        plan = _solve(PairProblem(self.space, self.cost, *pair, self.without))
 
         # The atoms at one place share its flows in proportion to their masses.
         moves = plan.masses, (rows[plan.sources], cols[plan.targets])

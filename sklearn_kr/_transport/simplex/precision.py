@@ -109,9 +109,9 @@ def _refine(simplex: Simplex) -> Floats:
             return sums
 
 
-def solve_precisely(problem: PairProblem, without: frozenset[str]) -> Plan:
+def solve_precisely(problem: PairProblem) -> Plan:
     """Return a plan that passes the check of the costs. Atoms are in spatial order."""
-    simplex, cost = solve_network(problem, without=without), problem.cost
+    simplex, cost = solve_network(problem), problem.cost
     potentials = simplex.potentials()
     sums, accurate = simplex.sum_up(2 / simplex.scale)
     if accurate:
@@ -119,9 +119,9 @@ def solve_precisely(problem: PairProblem, without: frozenset[str]) -> Plan:
     moving = simplex.tree_arcs(np.flatnonzero(simplex.flows() > 0))[0]
     penalty = _CHAIN_LENGTH * simplex.tree_costs()[moving].max(initial=0)
     is_worth_shrinking = _LEAST_PENALTY < penalty < cost.penalty / _WORTH_SHRINKING
-    if is_worth_shrinking and "smaller reach" not in without:
+    if is_worth_shrinking and "smaller reach" not in problem.without:
         smaller = CostFunction(cost.unit * penalty ** (1 / cost.p), cost.p, cost.unit)
-        plan = solve_precisely(problem._replace(cost=smaller), without)
+        plan = solve_precisely(problem._replace(cost=smaller))
         destroyed, created = plan.destroyed.sum(), plan.created.sum()
         if min(destroyed, created) == 0:
             mass = problem.a.real.sum() + problem.b.real.sum()

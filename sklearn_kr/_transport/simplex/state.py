@@ -29,18 +29,19 @@ class PairProblem(NamedTuple):
     a: Masses
     y: Floats
     b: Masses
+    without: frozenset[str] = frozenset()  # as in `Transport`
 
     def take(self, rows: Ints, cols: Ints) -> "PairProblem":
         """Return the problem between some of the atoms, in this order."""
         x, y = self.x.take(rows, axis=0), self.y.take(cols, axis=0)
-        return PairProblem(self.space, self.cost, x, self.a[rows], y, self.b[cols])
+        return self._replace(x=x, a=self.a[rows], y=y, b=self.b[cols])
 
 
 class Simplex:
     """A problem whose atoms are in spatial order, and a feasible basis for it."""
 
     def __init__(self, problem: PairProblem) -> None:
-        space, cost, x, a, y, b = self.problem = problem
+        space, cost, x, a, y, b, _ = self.problem = problem
         self.space, self.cost, self.x, self.y = space, cost, x, y
         self.n, self.m, self.root = len(x), len(y), len(x) + len(y)
         self.scale = cost_scale(cost.penalty, self.root + 1)
@@ -145,8 +146,9 @@ class Simplex:
         """Pivot until no arc of `network` improves; return whether any did."""
         return self._pivot(network, self.root + 1)
 
-    def optimise_by_regions(self, network: Strips, without: frozenset[str]) -> None:
+    def optimise_by_regions(self, network: Strips) -> None:
         """Optimise a first basis region by region, as most of its pivots are local."""
+        without = self.problem.without
         for region in growing_regions(self.basis, network, self.n, self.root, without):
             self._pivot(*region)
 
