@@ -120,7 +120,7 @@ def accuracy(settings, classifier, kind):
         for fold in folds:
             both = [classifier(own, y, groups, *fold) for own in settings.of[kind]]
             scores.append(max(both, key=lambda pair: pair[0])[1])
-    return f"{np.mean(scores):.2f}"
+    return f"{np.mean(scores):z.2f}"
 
 
 def k_means(vectors, rows, k):
@@ -159,7 +159,7 @@ def rand_index(settings, clusterer, kind):
                 for _, rows in folds.split(y, y, settings.groups)
             ]
         )
-    return f"{scores[[0, 1], scores.argmax(axis=1)[::-1]].mean():.2f}"
+    return f"{scores[[0, 1], scores.argmax(axis=1)[::-1]].mean():z.2f}"
 
 
 def seconds(settings, key):
@@ -175,7 +175,7 @@ def untuned(settings, method):
         X, y, ground, _ = read(settings.name, masses, N_SAMPLES)
         labels = method(X, ground, len(set(y)))
         scores.append(adjusted_rand_score(y, labels))
-    return f"{np.mean(scores):.2f}"
+    return f"{np.mean(scores):z.2f}"
 
 
 def plain_k_means(X, ground, k):
@@ -205,7 +205,7 @@ def smoothed_by_labels(settings):
         model = KMeans(len(set(y)), random_state=0)
         found = (model.fit_predict(flat) for flat in smoothings(X, ground))
         scores.append(max(adjusted_rand_score(y, labels) for labels in found))
-    return f"{np.mean(scores):.2f}"
+    return f"{np.mean(scores):z.2f}"
 
 
 TABLES = {
@@ -275,7 +275,7 @@ def main():
             means = np.mean(
                 [list(map(float, own[title][1:])) for own in rows.values()], 0
             )
-            print(f"| mean | | {' | '.join(f'{mean:.2f}' for mean in means)} |")
+            print(f"| mean | | {' | '.join(f'{mean:z.2f}' for mean in means)} |")
 
 
 if __name__ == "__main__":

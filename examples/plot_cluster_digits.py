@@ -31,6 +31,10 @@ agreement = adjusted_rand_score(digits, best.labels_)
 print(f"Adjusted Rand index against the true digits: {agreement:.2f}")
 
 # %%
+# The search picks the spacing of the pixels, where no ink moves at all, so there is no
+# smaller value to try. That is a useful answer: these digits are already centred, and
+# a shift by one pixel of eight can turn one digit into another.
+#
 # Each centre is the barycenter of its cluster. Its title names the digit that is most
 # common there.
 
