@@ -14,7 +14,7 @@ from sklearn_kr._geometry.space import GROUP
 from sklearn_kr._numerics.cost import CostFunction
 from sklearn_kr._selection.scale import default_C
 from sklearn_kr._transport.pricing.query import Query
-from sklearn_kr._transport.pricing.search import cheapest_arcs
+from sklearn_kr._transport.pricing.search import cheapest_arcs, nearest_locations
 from sklearn_kr._validation.measures import check_measures
 
 SPACES = {
@@ -36,17 +36,29 @@ def dense(arcs, m):
 
 @pytest.mark.parametrize("name", SPACES)
 @pytest.mark.parametrize(("n", "m"), [(0, 4), (4, 0), (30, 20), (1100, 1003)])
-def test_pairs_within(name, n, m):
+@pytest.mark.parametrize("radius", [0.05, 0.2], ids=["few pairs", "many pairs"])
+def test_pairs_within(name, n, m, radius):
     space, rng = SPACES[name], np.random.default_rng(0)
     x, y = rng.random((n, 2)), rng.random((m, 2))
     D = space.distances(x, y)
     assert_allclose(
-        dense(space.pairs_within(x, y, 0.2), m), np.where(D < 0.2, D, np.inf)
+        dense(space.pairs_within(x, y, radius), m), np.where(D < radius, D, np.inf)
     )
-    assert_array_equal(space.count_within(x, y, 0.2), (D < 0.2).sum(axis=1))
+    assert_array_equal(space.count_within(x, y, radius), (D < radius).sum(axis=1))
     if n and m:
         assert D.max() <= space.span(x, y)
         assert_allclose(space.paired_distances(x[:m], y), D.diagonal())
+
+
+@pytest.mark.parametrize("name", SPACES)
+@pytest.mark.parametrize("k", [1, 3])
+def test_nearest_locations(name, k):
+    space, rng = SPACES[name], np.random.default_rng(2)
+    x, y = rng.random((700, 2)), rng.random((500, 2))
+    D = space.distances(x, y)
+    nearest, distances = nearest_locations(space, x, y, k)
+    assert_allclose(distances, np.sort(D)[:, :k])
+    assert_allclose(np.take_along_axis(D, nearest, axis=1), distances)
 
 
 @pytest.mark.parametrize("name", SPACES)
