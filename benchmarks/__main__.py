@@ -94,14 +94,14 @@ def run_suite(suite, text):
     """Print the rows whose name has `text`, and tell whether all of them ran."""
     rows = [(i, row) for i, row in enumerate(rows_of(suite)) if text in row.name]
     if rows:
-        print(page.heading(module_of(suite).__doc__), flush=True)
+        print(page.heading(module_of(suite)), flush=True)
     all_ran = True
     for index, row in rows:
         result = run_apart(suite, index)
         all_ran &= result is not None
         aim = row if OPTIONS.peers else Row(row.name, row.run, AS_FAST)
         result = result or Result(note="FAILED: see the error above")
-        print(page.row_line(aim, result), flush=True)
+        print(page.row_line(module_of(suite), aim, result), flush=True)
     return all_ran
 
 

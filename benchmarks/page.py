@@ -38,18 +38,21 @@ def preface():
     )
 
 
-def table_line(cells):
-    return f"| {' | '.join(cells)} |"
+COLUMNS = "workload", "ours", "peer", "ratio", "peak MiB", "notes", "targets"
 
 
-def heading(description):
+def table_line(module, cells):
+    """Return a cell for each of `COLUMNS`, but for those that the suite leaves out."""
+    omitted = [*getattr(module, "OMITTED", ()), *["targets"] * (not OPTIONS.targets)]
+    shown = (c for name, c in zip(COLUMNS, cells, strict=True) if name not in omitted)
+    return f"| {' | '.join(shown)} |"
+
+
+def heading(module):
     """Return a suite's title and method, from its docstring, and its table's head."""
-    title, _, method = description.partition("\n")
-    names = ["workload", "ours", "peer", "ratio", "peak MiB", "notes"]
-    rules = ["---", "--:", "--:", "--:", "--:", "---"]
-    if OPTIONS.targets:
-        names, rules = [*names, "targets"], [*rules, "---"]
-    head = f"{table_line(names)}\n{table_line(rules)}"
+    title, _, method = module.__doc__.partition("\n")
+    rules = ["---", "--:", "--:", "--:", "--:", "---", "---"]
+    head = f"{table_line(module, COLUMNS)}\n{table_line(module, rules)}"
     return f"\n## {title.rstrip('.')}\n{method}\n{head}"
 
 
@@ -62,7 +65,7 @@ def duration(seconds):
     return f"{seconds * 1e6:.3g} µs"
 
 
-def row_line(row, result):
+def row_line(module, row, result):
     ratio = result.peer / result.ours if result.peer and result.ours else None
     over, shown = "over " * result.peer_gave_up, ""
     if ratio is not None:
@@ -77,8 +80,6 @@ def row_line(row, result):
         f"{result.peak_mib:.0f}" if result.peak_mib else "",
         result.note,
     ]
-    if OPTIONS.targets:
-        missed = not result.ok or (ratio and row.target and ratio < row.target)
-        aims = "**missed**" * bool(missed), row.target and f"{row.target:,g}x"
-        cells.append("; ".join(filter(None, (*aims, result.aims))))
-    return table_line(cells)
+    missed = not result.ok or (ratio and row.target and ratio < row.target)
+    aims = "**missed**" * bool(missed), row.target and f"{row.target:,g}x"
+    return table_line(module, [*cells, "; ".join(filter(None, (*aims, result.aims)))])

@@ -14,6 +14,8 @@ from .harness import Result, Row
 from .interrupts import CALLS as LONG_CALLS
 from .interrupts import Child
 
+OMITTED = "peer", "ratio", "peak MiB"
+
 SCRIPT = """
 import time
 import numpy as np
