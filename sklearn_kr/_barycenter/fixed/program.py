@@ -11,6 +11,7 @@ their `f` (see `pricing/base.py`), and take the largest `g` that the result allo
 """
 
 import math
+from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -64,7 +65,9 @@ class Program(Normalised):
     @cached_property
     def scan(self) -> Scan:
         """The pricing that lists pairs, and can count and list the arcs."""
-        return Scan(self, self.candidates)
+        # A pricing that referred to this programme itself would close a cycle. The
+        # large arrays of both would then stay until the garbage collector next runs.
+        return Scan(copy(self), self.candidates)
 
     @cached_property
     def pricing(self) -> Pricing:
@@ -86,9 +89,8 @@ class Program(Normalised):
                 and sum(len(s.points) + len(t.points) for s, t in stages[0])
                 < most_points
             ):
-                return Transforms(
-                    self, np.searchsorted(occupied, measures.sites), stages
-                )
+                sites = np.searchsorted(occupied, measures.sites)
+                return Transforms(copy(self), sites, stages)
         return self.scan
 
     def snap(self, locations: Floats, sites: Ints) -> tuple[Ints, Floats]:
