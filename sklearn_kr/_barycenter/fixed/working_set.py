@@ -210,11 +210,14 @@ def renew(
 
 
 def all_arcs(program: Program) -> Iterate:
-    """Return an iterate with a trickle on every arc that can pay."""
+    """Return an iterate with every arc that can pay, and with their candidates.
+
+    Each has a trickle of mass, so that `renew` keeps it.
+    """
     g = np.zeros(len(program.masses))
     active = np.flatnonzero(program.certify(g).slack < np.inf)
     atoms, places, costs = program.scan.list_arcs(active)
     flows = Flows(atoms, places.astype(np.uint32), costs, np.full(len(costs), TINY))
     flows = flows.take(np.argsort(atoms, stable=True))
     f = np.zeros((len(program.weights), len(active)))
-    return Iterate(active, np.zeros(len(active)), f, g, flows, program.cap)
+    return Iterate(active, np.full(len(active), TINY), f, g, flows, program.cap)
