@@ -93,6 +93,14 @@ def test_a_fine_line_is_solved_on_a_coarse_level_if_that_is_enough():
     assert result.n_iter < 60
 
 
+@pytest.mark.parametrize("C", [20, 50])
+def test_a_line_much_longer_than_C_converges_in_few_steps(alone, C):
+    """Its coarsest level has hundreds of candidates, and needs all of them."""
+    result = kr_barycenter(smooth_spectra(5, 4000), C=C, tol=0.01)
+    assert result.converged
+    assert result.n_iter < 60
+
+
 def test_more_iterations_never_give_a_worse_measure_or_a_false_bound():
     X = smooth_spectra(5, 500)
     with pytest.warns(ConvergenceWarning):
