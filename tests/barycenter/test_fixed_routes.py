@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import sklearn
 from scipy.spatial.distance import cdist
 
 from sklearn_kr import kr_barycenter
@@ -11,6 +12,8 @@ from sklearn_kr._barycenter.fixed import (
     halpern_rounds,
     interior_rounds,
 )
+from sklearn_kr._barycenter.fixed.pricing.scan import Scan
+from sklearn_kr._barycenter.fixed.pricing.transforms import Transforms
 from sklearn_kr._barycenter.fixed.program import Program
 from sklearn_kr._barycenter.fixed.solver import solve_fixed
 from tests.barycenter.fixed_checks import assert_brackets, lp_optimum, problem_of
@@ -143,3 +146,15 @@ def test_the_total_follows_the_shifts_at_a_wide_C(pin, calls, seed):
     result = kr_barycenter(X, weights, C=12)
     assert scaled
     assert_brackets(result, lp_optimum(X, weights, cdist(bins, bins), 12, 2), 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("n_samples", "working_memory", "quickest"),
+    [(24, 1024, Scan), (2, 1024, Transforms), (24, 32, Transforms)],
+)
+def test_a_scan_gives_way_if_its_lanes_are_idle_or_its_pairs_do_not_fit(
+    n_samples, working_memory, quickest
+):
+    problem = problem_of(np.ones((n_samples, 20_000)), 80, support=None)
+    with sklearn.config_context(working_memory=working_memory):
+        assert type(Program(problem, problem.measures.locations).pricing) is quickest

@@ -34,8 +34,8 @@ from .pricing.transforms import Transforms
 _ARCS_PER_POINT = 150
 _ARCS_PER_CALL = 100_000
 
-# Exact plans are cheap below this many microseconds for each atom, as on short lines.
-_CHEAP_PLAN = 0.5
+# Exact plans are cheap below this many microseconds for each atom, as on many trees.
+_CHEAP_PLAN = 1.0
 
 
 class Certificate(NamedTuple):
@@ -75,7 +75,7 @@ class Program(Normalised):
         measures, transport = self.problem.measures, self.problem.transport
         occupied = measures.occupied_sites()
         most_points = (
-            self.scan.n_arcs / len(measures) - _ARCS_PER_CALL
+            self.scan.work / len(measures) - _ARCS_PER_CALL
         ) / _ARCS_PER_POINT
         if "scan" in transport.without:
             most_points = math.inf

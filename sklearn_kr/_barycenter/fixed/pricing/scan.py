@@ -33,6 +33,10 @@ _BLOCK_POTENTIALS = 2**22
 # A stored pair has a site, a candidate and a cost.
 _PAIR_BYTES = 16
 
+# Listing a pair takes as long as scanning this many arcs. A stored list is scanned
+# about that many times.
+_ARCS_PER_LISTING, _SCANS_PER_LIST = 60, 10
+
 
 class Scan(Pricing):
     """Keeps the pairs if they fit in memory, and lists them again otherwise."""
@@ -63,6 +67,9 @@ class Scan(Pricing):
             n_pairs <= BLOCK_PAIRS or _PAIR_BYTES * n_pairs < scratch_limit() / 2
         )
         self.batches = normalised.shards if self._stores else [slice(0, len(measures))]
+        listing = _ARCS_PER_LISTING * n_pairs / (_SCANS_PER_LIST if self._stores else 1)
+        #: The time of one scan, in arcs. Lanes without a sample take time too.
+        self.work = self.n_arcs * self._width / len(measures) + listing
 
     @cached_property
     def _slots(self) -> dict[int, Slots]:
