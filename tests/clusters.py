@@ -6,9 +6,14 @@ import pytest
 
 
 @contextmanager
-def local_client(folder, n_workers=2):
+def local_client(folder, n_workers=2, lost_worker_timeout="1h"):
+    """Yield a client. A worker that dies is restarted, and dropped if that is late."""
     distributed = pytest.importorskip("distributed")
+    dask = pytest.importorskip("dask")
     with (
+        dask.config.set(
+            {"distributed.deploy.lost-worker-timeout": lost_worker_timeout}
+        ),
         distributed.LocalCluster(
             n_workers=n_workers,
             threads_per_worker=1,

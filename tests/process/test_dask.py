@@ -5,6 +5,7 @@ import os
 import pickle
 import time
 import tracemalloc
+import warnings
 from argparse import Namespace
 from operator import getitem
 from pathlib import Path
@@ -193,6 +194,40 @@ def test_a_cluster_without_workers_is_named(tmp_path, seconds, error):
         pytest.raises(error, match="no worker"),
     ):
         list(run_tasks(abs, [(1,), (2,)]))
+
+
+@pytest.mark.parametrize("is_shared", [False, True])
+def test_a_call_that_loses_all_workers_warns_and_goes_on(tmp_path, is_shared):
+    died, large, messages = tmp_path / "died", np.ones(2**16), []
+
+    def fatal_once(array):
+        if not died.exists():
+            died.touch()
+            os._exit(1)
+        return array.sum()
+
+    def start_a_worker(message, *_):
+        if "lost all its workers" in str(message):
+            messages.append(message)
+            client.cluster.scale(1)
+
+    with (
+        local_client(tmp_path, n_workers=1, lost_worker_timeout="0s") as client,
+        parallel_config(backend="dask", wait_for_workers_timeout=1),
+        warnings.catch_warnings(action="always"),
+    ):
+        warnings.showwarning = start_a_worker
+        sums = list(run_tasks(fatal_once, [(large,)] * 2, shared=[large] * is_shared))
+    assert (sums, len(messages)) == ([2**16] * 2, 1)
+
+
+def test_a_call_that_keeps_killing_the_only_worker_is_an_error(tmp_path):
+    with (
+        local_client(tmp_path, n_workers=1),
+        parallel_config(backend="dask"),
+        pytest.raises(distributed.KilledWorker),
+    ):
+        list(run_tasks(os._exit, [(1,)] * 2))
 
 
 @pytest.mark.filterwarnings("error:Sending large graph")

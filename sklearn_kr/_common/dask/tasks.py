@@ -18,6 +18,7 @@ from uuid import uuid4
 
 from joblib.parallel import get_active_backend
 
+from ..messages import warn_caller
 from ..pickles import loads, pickled_result
 from .parcels import Parcel, Shipments
 
@@ -118,6 +119,39 @@ class _Run:
         is_light = self._bytes < _BYTES_PER_THREAD * n_threads
         return len(self.calls) < (_CALLS_PER_THREAD if is_light else 2) * n_threads
 
+    def _is_census_due(self) -> bool:
+        return time.monotonic() > self._census + _CENSUS_SECONDS
+
+    def _take_census(self) -> None:
+        """Read the list of workers. If it is empty, wait for a worker.
+
+        Like Dask, it waits without end, since a batch system may take long to replace
+        a worker. But a local cluster drops one that keeps dying, so the user is told.
+        """
+        client, seconds = self._backend.client, self._backend.wait_for_workers_timeout
+        try:
+            self._threads = _await_workers(client, seconds or _CENSUS_SECONDS)
+        except TimeoutError:
+            warn_caller(
+                "The Dask cluster has lost all its workers, so this call is waiting. "
+                "Start a worker, or interrupt the call. The workers' logs tell why "
+                "they ended; a common cause is too little memory."
+            )
+            self._threads = _await_workers(client, None)
+        self._census = time.monotonic()
+
+    def _cancel_stranded(self) -> None:
+        """Cancel the calls that wait for a dead worker, so that they are sent again.
+
+        Dask moves the calls of a dead worker to another one. But if there is none at
+        that moment, it does not give them to a worker that comes later.
+        """
+        client, alive = self._backend.client, self._threads
+        orphans = [f for f, call in self.calls.items() if call.worker not in alive]
+        if orphans:
+            moved = set().union(*client.processing().values())
+            client.cancel([f for f in orphans if f.key not in moved and not f.done()])
+
     def submit(self, call: _Call) -> None:
         """Give a call to the least busy worker.
 
@@ -127,8 +161,8 @@ class _Run:
         import dask
 
         client = self._backend.client
-        if call.n_losses or time.monotonic() > self._census + _CENSUS_SECONDS:
-            self._threads, self._census = _await_workers(client, None), time.monotonic()
+        if call.n_losses or self._is_census_due():
+            self._take_census()
         worker = min(self._threads, key=lambda w: self._loads[w] / self._threads[w])
         options = {"key": f"sklearn_kr.{self._name}-{uuid4().hex}"}
         options |= self._backend.submit_kwargs
@@ -147,7 +181,7 @@ class _Run:
         future.add_done_callback(self._ended.put)
 
     def _retry(self, call: _Call) -> None:
-        """Submit a call whose shared objects were lost, as often as Dask would."""
+        """Submit a call again after a worker's death, as often as Dask would."""
         import dask
         from distributed import KilledWorker
 
@@ -162,14 +196,18 @@ class _Run:
         try:
             future = self._ended.get(timeout=_POLL_SECONDS)
         except queue.Empty:
+            if self._is_census_due():
+                self._take_census()
+                self._cancel_stranded()
             return
         call = self.calls.pop(future)
         self._loads[call.worker] -= 1
         self._bytes -= call.parcel.__sizeof__()
         try:
             results[call.position] = loads(future.result(), self._shipments.value)
-        except CancelledError:  # The workers that held its shared objects have died.
-            if not call.parcel.inside:
+        except CancelledError:
+            # A call is sent again only if it can have lost its objects or its worker.
+            if not call.parcel.inside and call.worker in self._threads:
                 raise
             self._retry(call)
         finally:
