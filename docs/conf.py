@@ -25,6 +25,7 @@ extensions = [
 exclude_patterns = ["_build", "_templates"]
 templates_path = ["_templates"]
 default_role = "literal"
+smartquotes = False  # They would bend the quotes of values such as C="auto".
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3

@@ -31,9 +31,8 @@ for key, k in zip("abcd", [0, 1, 2, np.argmin([m.mass for m in X])], strict=True
 for key, (name, result) in zip("KW", results.items(), strict=True):
     found = result.measure
     radii = np.linalg.norm(found.points - 0.5, axis=1)
-    shares = np.histogram(radii, [0, 0.25, 0.32, 1], weights=found.masses / found.mass)[
-        0
-    ]
+    masses, _ = np.histogram(radii, [0, 0.25, 0.32, 1], weights=found.masses)
+    shares = masses / found.mass
     print(
         f"{name}: mass {found.mass:.3g} on {len(radii)} atoms; {shares[0]:.0%} inner, "
         f"{shares[2]:.0%} outer, {shares[1]:.0%} between the two"

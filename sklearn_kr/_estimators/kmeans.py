@@ -103,7 +103,7 @@ class KRKMeans(KRClusterer):
 
     See Also
     --------
-    KRMiniBatchKMeans : For many samples, or data that does not fit in memory.
+    KRMiniBatchKMeans : For data that comes in batches, or does not fit in memory.
 
     References
     ----------

@@ -124,7 +124,7 @@ class KRMiniBatchKMeans(KRClusterer):
 
     See Also
     --------
-    KRKMeans : Every sample counts in every round.
+    KRKMeans : For data that fits in memory; its centres are solved to `tol`.
 
     References
     ----------
