@@ -53,6 +53,10 @@ FIXED = "_barycenter.fixed."
 
 # The name, the constant that switches it off with its value, and the workload.
 HEURISTICS = {
+    "quantile steps": (
+        (FIXED + "quantile_rounds._LOOSENESS", 0),
+        atlas("long line", "faint"),
+    ),
     "shifts of the potentials": (
         (FIXED + "halpern_rounds._SHIFT_GAIN", np.inf),
         atlas("short line", "wide"),

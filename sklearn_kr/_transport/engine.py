@@ -108,9 +108,9 @@ class Transport:
 
     - in the simplex for large pairs, if it is on the `route`: "listing" all arcs,
       starting on the "whole network" instead of by regions, and a "smaller reach";
-    - on a fixed support, "first order", "interior point", "exact", "shorter reaches";
-      and what only small problems get: pricing by a "scan", starting on "all bins",
-      "one block" of samples, and "one thread";
+    - on a fixed support, "quantile steps", "first order", "interior point", "exact",
+      "shorter reaches"; and what only small problems get: pricing by a "scan", starting
+      on "all bins", "one block" of samples, and "one thread";
     - on a free support, "all tuples" and "tuple search";
     - among neighbours, "matrix", "bounds", "pruning", "cells" and "pivots"; "fine
       cells", which are one for each location; and "budgets", the estimates that rule

@@ -1,9 +1,9 @@
-"""Equal totals on a line get their barycenter from the quantiles."""
+"""Barycenters on a line from the quantiles: at once for equal totals, else in steps."""
 
 import numpy as np
 import pytest
 
-from sklearn_kr._barycenter.fixed import solver
+from sklearn_kr._barycenter.fixed import quantile_rounds, solver
 from tests.barycenter.fixed_checks import assert_brackets, lp_optimum, problem_of
 
 
@@ -39,3 +39,55 @@ def test_a_binding_reach_or_an_empty_sample_is_still_solved(seed, C, has_empty):
     problem = problem_of(X, C, bins, weights)
     result = solver.solve_fixed(problem, bins, tol=1e-6, max_iter=20_000)
     assert_brackets(result, lp_optimum(X, weights, abs(bins - bins.T), C, 2), 1e-6)
+
+
+def unequal_line(seed, C, p):
+    """Return a problem, its candidates and its optimum.
+
+    The totals are unequal. One sample is empty, and two are nearly equal.
+    """
+    rng = np.random.default_rng(seed)
+    n_samples, n_bins = rng.integers(5, 14), rng.choice([4, 12, 30])
+    X = rng.random((n_samples, n_bins)) * (rng.random((n_samples, n_bins)) < 0.8)
+    X[:, seed % n_bins] += 0.1
+    X[-(seed % 2)], X[1] = 0, X[2] * (1 + 1e-9 * rng.random(n_bins))
+    weights, bins = rng.uniform(0.2, 1, n_samples), rng.random((n_bins, 1))
+    candidates = bins if seed % 3 else rng.random((7, 1))[[0, 1, 2, 3, 3, 4, 5, 6]]
+    optimum = lp_optimum(X, weights, abs(candidates - bins.T), C, p)
+    return problem_of(X, C, bins, weights, p), candidates, optimum
+
+
+@pytest.mark.parametrize("p", [1, 1.5, 2, 3])
+@pytest.mark.parametrize("seed", range(6))
+def test_steps_alone_find_a_centre_at_a_wide_C(pin, seed, p):
+    pin(without=["first order", "interior point", "exact", "shorter reaches"])
+    problem, candidates, optimum = unequal_line(seed, 5.0, p)
+    result = solver.solve_fixed(
+        problem, candidates, tol=1e-2, max_iter=100, needs_proof=False
+    )
+    assert result.converged
+    assert result.lower_bound <= (1 + 1e-9) * optimum
+    assert (1 - 1e-9) * optimum <= result.objective <= 1.01 * optimum
+
+
+@pytest.mark.parametrize("C", [0.1, 0.4, 1, 5])
+@pytest.mark.parametrize("p", [1, 2, 3])
+@pytest.mark.parametrize("seed", range(6))
+def test_each_step_brackets_the_optimum_and_is_no_worse(monkeypatch, pin, seed, p, C):
+    pin(without=["first order"])
+    steps, step = [], quantile_rounds._step
+
+    def spy(program, last):
+        found, value, gain = step(program, last)
+        bound = program.certify(found.g).value
+        steps.append([program.to_user(v - program.floor) for v in (bound, value)])
+        assert gain >= -1e-9 * value
+        return found, value, gain
+
+    monkeypatch.setattr(quantile_rounds, "_step", spy)
+    problem, candidates, optimum = unequal_line(seed, C, p)
+    result = solver.solve_fixed(problem, candidates, tol=1e-4, max_iter=20_000)
+    assert_brackets(result, optimum, 1e-4)
+    bounds, values = np.transpose(steps) / optimum
+    assert bounds.max() <= 1 + 1e-9
+    assert values.min() >= 1 - 1e-9

@@ -116,7 +116,7 @@ def bumps(rng, n, n_bins):
 @pytest.mark.parametrize("needs_proof", [True, False])
 @pytest.mark.parametrize("seed", range(4))
 def test_levels_of_a_line_end_near_the_optimum(pin, calls, seed, needs_proof):
-    pin(without=["first order", "exact", "shorter reaches"])
+    pin(without=["quantile steps", "first order", "exact", "shorter reaches"])
     refined = calls(interior_rounds, "with_exact_flows")
     rng, points = np.random.default_rng(seed), np.arange(64.0)[:, None]
     (X, weights), C = untidy(rng, bumps(rng, 7, 64)), (6, 32)[seed % 2]
@@ -140,7 +140,7 @@ def test_a_long_line_at_a_wide_C_is_proven_in_few_steps(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_total_follows_the_shifts_at_a_wide_C(pin, calls, seed):
-    pin(without=["interior point", "exact"])
+    pin(without=["quantile steps", "interior point", "exact"])
     scaled, rng = calls(halpern_rounds, "with_total"), np.random.default_rng(seed)
     (X, weights), bins = untidy(rng, bumps(rng, 30, 16)), np.arange(16.0)[:, None]
     result = kr_barycenter(X, weights, C=12)

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 @pytest.fixture
 def alone(pin):
     """Leave out the methods that come before and after."""
-    pin(without=["first order", "exact", "shorter reaches"])
+    pin(without=["quantile steps", "first order", "exact", "shorter reaches"])
 
 
 def ground(kind, rng, n):

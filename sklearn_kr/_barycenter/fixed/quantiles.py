@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._common.kernel import kernel
 from ..._common.types import Floats, Ints
+from ..._measures.packed import offsets_of
 from ..._numerics.tolerances import MASS_TOLERANCE
 from ..._transport.line.solver import is_line
 from ..bracket import Bracket
@@ -68,35 +69,54 @@ def _climb(
     return best, costs, g
 
 
+def is_straight(program: Program) -> bool:
+    """Tell whether the programme lies on a line that does not wrap."""
+    measures = program.problem.measures
+    return is_line(program.problem.transport.space, measures, measures)
+
+
+def balanced_barycenter(
+    program: Program, owners: Ints, positions: Floats, masses: Floats, total: float
+) -> tuple[Floats, float, Floats]:
+    """Return the barycenter of these atoms at `C=inf`, its value, and their potentials.
+
+    Each sample that has some mass among them counts as if it had the `total`.
+    """
+    cost, candidates = program.cost_function, program.candidates[:, 0]
+    x = (positions - candidates.min()) / cost.unit
+    along, places = np.lexsort((x, owners)), np.argsort(candidates, stable=True)
+    y = (candidates[places] - candidates.min()) / cost.unit
+    sizes = np.bincount(owners, minlength=len(program.weights))
+    indptr, weights = offsets_of(sizes[sizes > 0]), program.weights[sizes > 0]
+    owners = np.cumsum(sizes > 0)[owners] - 1
+    levels = _levels(indptr, masses[along])
+    levels[indptr[:-1]] = -1.0  # before any atom whose level rounds to zero
+    atoms = np.argsort(levels, stable=True)
+    best, costs, g = _climb(along[atoms], owners, x, y, weights, cost.p)
+    steps = total * np.diff(np.maximum(levels[atoms], 0.0), append=1.0)
+    return program.gather(places[best], steps), float(dot(costs, steps)), g
+
+
 def offer_quantiles(program: Program, bracket: Bracket, tol: float) -> bool:
     """Close a bracket to `tol` if the quantiles do so, and tell whether they did."""
-    measures, candidates = program.problem.measures, program.candidates
+    measures, owners = program.problem.measures, program.owners
     if (
-        not is_line(program.problem.transport.space, measures, measures)
+        not is_straight(program)
         or program.unmatched > MASS_TOLERANCE * program.mean_mass
         or measures.sizes.min() == 0
     ):
         return False
-    owners, weights, cost = program.owners, program.weights, program.cost_function
-    origin = candidates.min()
-    x = (measures.locations[measures.sites, 0] - origin) / cost.unit
-    along, places = np.lexsort((x, owners)), np.argsort(candidates[:, 0], stable=True)
-    y = (candidates[places, 0] - origin) / cost.unit
-    levels = _levels(measures.indptr, program.masses[along])
-    levels[measures.indptr[:-1]] = -1.0  # before any atom whose level rounds to zero
-    atoms = np.argsort(levels, stable=True)
-    best, costs, g = _climb(along[atoms], owners, x, y, weights, cost.p)
-    masses = program.mean_mass * np.diff(np.maximum(levels[atoms], 0.0), append=1.0)
+    atoms = owners, measures.locations[measures.sites, 0], program.masses
+    b, cost, g = balanced_barycenter(program, *atoms, program.mean_mass)
 
     # A constant may move between samples. Equal peaks keep furthest below the cap.
     peaks = np.maximum.reduceat(g, measures.indptr[:-1])
-    peak = dot(peaks, weights)
+    peak = dot(peaks, program.weights)
     if not peak <= program.cap:
         return False
     value = program.certify(g + (peak - peaks)[owners]).value - program.floor
-    if value < (1 - max(tol, MASS_TOLERANCE)) * dot(costs, masses):
+    if value < (1 - max(tol, MASS_TOLERANCE)) * cost:
         return False
     bracket.raise_bound(program.to_user(value))
-    b = program.gather(places[best], masses)
-    bracket.offer(program.to_center(b, candidates))
+    bracket.offer(program.to_center(b, program.candidates))
     return bracket.is_within(tol)

@@ -24,12 +24,21 @@ from .halpern_rounds import halpern_rounds
 from .interior_rounds import interior_rounds
 from .lp import LARGEST_LP, offer_optimum
 from .program import Program
+from .quantile_rounds import quantile_rounds
+from .quantiles import is_straight
 from .rounds import Budget, Goal, Round
 from .shifts import has_median_total
 from .total_mass import TotalMass
 from .working_set import Iterate
 
 _Method = Callable[[Program, Iterate, Goal, Budget], Iterator[Round]]
+
+# The names by which a test or a benchmark can leave a method out.
+_NAMES: dict[Any, str] = {
+    quantile_rounds: "quantile steps",
+    halpern_rounds: "first order",
+    interior_rounds: "interior point",
+}
 
 # A method whose steps would take more multiplications than this for each arc is slower
 # than the most iterations that the first-order method gets by default.
@@ -99,14 +108,21 @@ class Search:
         easier = self.program, self.bracket, self._goal.tol, solve
         without = self.program.problem.transport.without
         is_small = self.program.scan.n_arcs <= LARGEST_LP and "exact" not in without
+        if "first order" in without:
+            first_order = np.inf
 
         def rounds(method: Any, **limit: float) -> Iterator[Callable[[], None]]:
-            name = "first order" if method is halpern_rounds else "interior point"
-            if name not in without:
+            if _NAMES[method] not in without:
                 yield partial(self._follow, partial(method, **limit), budget)
 
         if not is_small:
             yield partial(offer_without_shared_mass, *easier)
+        # A step of the quantiles is worth a try if it is cheap beside the next method,
+        # or if it is unlikely to stall.
+        if is_straight(self.program) and (
+            interior < first_order or has_median_total(self.program, self.iterate)
+        ):
+            yield from rounds(quantile_rounds)
         if interior < first_order:
             yield from rounds(interior_rounds, most_work=_MOST_WORK)
         else:
@@ -172,7 +188,8 @@ class Search:
             has_shape = looks_closed or wanted >= goal.tol * goal.charged_floor
             if has_shape and self.is_done:
                 return
-        self._offer(estimate, goal.needs_proof or last_check > 0)
+        if estimate < np.inf or budget.left == 0:
+            self._offer(estimate, goal.needs_proof or last_check > 0)
 
     def _raise_bound(self, value: float) -> None:
         self._value = max(self._value, value)

@@ -97,10 +97,13 @@ def with_resting_flows(program: Program, iterate: Iterate) -> Iterate:
     return iterate._replace(flows=iterate.flows.joined(Flows(*added)))
 
 
-def _exact_plans(
+def exact_plans(
     program: Program, active: Ints, b: Floats, samples: Ints
 ) -> tuple[Plan, Flows]:
-    """Return the plan from these samples to masses `b` on `active`, and its flows."""
+    """Return the plan from these samples to masses `b` on `active`, and its flows.
+
+    The flows are in any order, until they are `joined` to others.
+    """
     measures, transport = program.problem.measures, program.problem.transport
     held, cost = np.flatnonzero(b > 0), program.cost_function
     center = Measures(
@@ -124,7 +127,7 @@ def with_exact_flows(program: Program, iterate: Iterate) -> tuple[Iterate, float
     """Add the exact plans to the iterate's masses, and return their value too."""
     b, flows = _rounded(iterate.b), Flows.empty()
     if b.any():
-        flows = _exact_plans(program, iterate.active, b, np.arange(len(iterate.f)))[1]
+        flows = exact_plans(program, iterate.active, b, np.arange(len(iterate.f)))[1]
     moved = program.atom_weights[flows.atoms] * flows.masses
     unmatched = b.sum() + program.mean_mass - 2 * moved.sum()
     value = dot(flows.costs, moved) + program.cap * max(unmatched, 0.0)
@@ -140,7 +143,7 @@ def _with_plans(program: Program, iterate: Iterate, samples: Ints) -> Iterate:
     held, cost = np.flatnonzero(b > 0), program.cost_function
     if len(held) == 0 or len(samples) == 0:
         return iterate
-    plan, flows = _exact_plans(program, iterate.active, b, samples)
+    plan, flows = exact_plans(program, iterate.active, b, samples)
     atoms = concatenated_ranges(measures.indptr[samples], measures.sizes[samples])
     f, g = np.full(iterate.f.shape, np.nan), iterate.g.copy()
     f[:, held] = iterate.f[:, held]
