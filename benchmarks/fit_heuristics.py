@@ -44,6 +44,11 @@ def with_rare_cluster():
     return X, ground
 
 
+def circles_at_a_long_reach():
+    X, ground = cell("circle", "wide", OPTIONS.seed)
+    return X, {**ground, "C": 1.5}
+
+
 def equal_clouds():
     rng = data.generator()
     return [kr.Measure(rng.random((60, 2))) for _ in range(8)], {"C": 1}
@@ -59,15 +64,11 @@ HEURISTICS = {
     ),
     "shifts of the potentials": (
         (FIXED + "halpern_rounds._SHIFT_GAIN", np.inf),
-        atlas("short line", "wide"),
+        atlas("image", "wide"),
     ),
     "the total follows the shifts": (
         (FIXED + "halpern_rounds._TOTAL_FOLLOWS", 0),
-        atlas("short line", "wide"),
-    ),
-    "stopping once a cheap objective stays the same": (
-        (FIXED + "search._FIRST_LOOK", np.inf),
-        atlas("short line", "wide", (8000, 56, 1)),
+        partial(kmeans, circles_at_a_long_reach),
     ),
     "polishing": (
         (FIXED + "halpern_rounds._POLISH_LENGTH", np.inf),

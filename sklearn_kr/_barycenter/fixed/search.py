@@ -6,8 +6,7 @@ gap looks closed, and otherwise only now and then. The best measure seen is kept
 
 The first-order iteration finds the optimum in about a third of the iterations that it
 needs to prove it. So a goal that needs no proof is also met once the iteration's
-estimate of the optimum has settled, and `F` is within `tol` of it. At a large C that
-estimate swings for long, so there it is enough that a cheap `F` has stopped changing.
+estimate of the optimum has settled, and `F` is within `tol` of it.
 """
 
 from collections.abc import Callable, Iterator
@@ -50,9 +49,6 @@ _PATIENCE = 1.3
 
 # An exact F is computed after this many iterations even if the gap looks open.
 _OVERDUE = 2000
-
-# At a large C, a cheap F is computed after this many iterations, and at each doubling.
-_FIRST_LOOK = 120
 
 
 def _expected_work(program: Program, goal: Goal, budget: Budget) -> tuple[float, float]:
@@ -161,7 +157,6 @@ class Search:
         """Run a method until it meets the goal or ends."""
         program, bracket, goal = self.program, self.bracket, self._goal
         first, estimate, last_check = budget.spent, np.inf, 0
-        next_look, seen = np.inf if goal.needs_proof else _FIRST_LOOK, np.inf
         for found in method(program, self.iterate, goal, budget):
             self.iterate, proof, estimate, spread = found
             self._raise_bound(proof.value)
@@ -175,14 +170,6 @@ class Search:
                 self._good_enough = (1 + goal.tol) * expected if has_settled else 0.0
                 self._offer(estimate, looks_closed)
                 last_check = n_iter
-            may_look = n_iter >= next_look and program.has_cheap_plans
-            if may_look and has_median_total(program, self.iterate):
-                self._offer(estimate, expects_goal=False)
-                change, seen = self._totals.latest - seen, self._totals.latest
-                next_look = 2 * n_iter
-                if abs(change) <= program.to_user(wanted / 2) - program.to_user(0.0):
-                    self._good_enough = np.inf
-                    return
             budget.bar.set_postfix(lower_bound=bracket.bound, estimate=expected)
             # Where unequal totals make up most of F, `tol` says little about the shape.
             has_shape = looks_closed or wanted >= goal.tol * goal.charged_floor

@@ -31,7 +31,6 @@ class TotalMass:
     def __init__(self, program: Program, bracket: Bracket, goal: Goal) -> None:
         self._program, self._bracket, self._goal = program, bracket, goal
         self._is_scaled: bool | None = None  # in the winner of the last comparison
-        self.latest = np.inf  # the F of the latest iterate, at the better total
 
     def _offer(self, iterate: Iterate, center: Measures) -> float:
         guess = iterate.guess(self._program, center)
@@ -47,11 +46,11 @@ class TotalMass:
             is_scaled = has_median_total(program, iterate)
         b = program.gather(iterate.active, iterate.b)
         b[b < NOISE * program.masses.min()] = 0.0
-        self.latest = self._offer(iterate, first := _center_of(program, b, is_scaled))
+        objective = self._offer(iterate, first := _center_of(program, b, is_scaled))
         yield
         second = _center_of(program, b, not is_scaled)
         # Another total changes F by at most the price of the difference.
         change = abs(first.totals[0] - second.totals[0]) / program.mass_unit
         matters = program.cap * change > self._goal.gap(estimate) / 2
-        if matters and (other := self._offer(iterate, second)) < self.latest:
-            self._is_scaled, self.latest = not is_scaled, other
+        if matters and self._offer(iterate, second) < objective:
+            self._is_scaled = not is_scaled
