@@ -54,9 +54,18 @@ def equal_clouds():
     return [kr.Measure(rng.random((60, 2))) for _ in range(8)], {"C": 1}
 
 
-FIXED = "_barycenter.fixed."
+def plain_inertia(points, weights, labels):
+    """The inertia of the points, with none left out of its own centre."""
+    weights, inertia = weights / weights.max(), 0.0
+    for own in (labels == j for j in np.unique(labels)):
+        offsets = points[own] - np.average(points[own], 0, weights[own])
+        inertia += weights[own] @ (offsets**2).sum(axis=1)
+    return inertia
 
-# The name, the constant that switches it off with its value, and the workload.
+
+FIXED, SEEDING = "_barycenter.fixed.", "_clustering.seeding."
+
+# The name, what is replaced to switch it off and by what, and the workload.
 HEURISTICS = {
     "quantile steps": (
         (FIXED + "quantile_rounds._LOOSENESS", 0),
@@ -115,8 +124,36 @@ HEURISTICS = {
         partial(kmeans, data.microbiomes, 9, 3),
     ),
     "a price on small clusters": (
-        ("_clustering.seeding._SMALL_PRICE", 0),
+        (SEEDING + "_SMALL_PRICE", 0),
         partial(kmeans, partial(data.documents, 100, 4000), 5, 3),
+    ),
+    "seeding with more landmarks": (
+        (SEEDING + "_MOST_LANDMARKS", 2.5),
+        atlas("matrix", "sparse", n_seeds=10),
+    ),
+    "seeding with the worst served samples": (
+        (SEEDING + "_WORST_SERVED", 0),
+        atlas("tree", "heavy", n_seeds=10),
+    ),
+    "seeding that hides the landmarks' noise": (
+        (SEEDING + "_hide_noise", lambda costs, rows: None),
+        partial(kmeans, partial(data.documents, 100, 4000), 5, 3),
+    ),
+    "seeding with many tries": (
+        (SEEDING + "_TRIES", 2),
+        atlas("image", "plain", n_seeds=10),
+    ),
+    "seeding with even clusters": (
+        (SEEDING + "_EVEN", 0),
+        partial(kmeans, partial(data.documents, 100, 4000), 5, 3),
+    ),
+    "seeding judged on held-out samples": (
+        (SEEDING + "held_out_inertia", plain_inertia),
+        atlas("circle", "heavy", n_seeds=10),
+    ),
+    "seeding from medoids and other powers": (
+        (SEEDING + "_POWERS", (1,)),
+        partial(kmeans, data.microbiomes, 9, 3),
     ),
     "a second fit for rare clusters": (
         ("_clustering.runs._SURPRISE", np.inf),

@@ -24,11 +24,20 @@ from .._transport.engine import Transport
 from .progress import SILENT, Advance, FitProgress
 
 # Landmarks for each cluster: as many as are affordable, within these limits. Noisy
-# samples, such as heavy-tailed or sparse ones, end several percent higher with few.
+# samples, such as sparse counts, end with a higher inertia if there are few.
 _FEWEST_LANDMARKS, _MOST_LANDMARKS = 2.5, 15
 
 # They are drawn in at most this many batches.
 _MOST_BATCHES = 16
+
+# For each cluster, so many of them are the samples that the others serve worst.
+# Heavy-tailed masses need these.
+_WORST_SERVED = 0.5
+
+# The starts take turns with these powers of the costs, where None stands for medoids.
+# Where much mass is unmatched, as in microbiomes, centres are like medians. Medoids may
+# then be nearer to the truth, or points whose distances, not squares, are the costs.
+_POWERS = (1, None, 2, None)
 
 # Ordinary k-means is run this many times for each start, or for many clusters so often
 # that it finds the second number of clusters in all.
@@ -47,6 +56,18 @@ def random_seeds(weights: Floats, n_seeds: int, rng: np.random.RandomState) -> I
     """Draw samples by weight, with repeats only if there are too few."""
     repeats = bool(n_seeds > np.count_nonzero(weights))
     return rng.choice(len(weights), n_seeds, repeats, weights / weights.sum())
+
+
+def _hide_noise(costs: Floats, rows: Ints) -> None:
+    """Raise each landmark's cost to itself to about that of a near sample, in place.
+
+    The noise of other samples lies along axes that no landmark shows. Unless that of
+    the landmarks is hidden too, they get clusters of their own, as with documents.
+    """
+    own = rows, np.arange(len(rows))
+    costs[own] = 1.0  # no cost is larger
+    nearest = costs.min(axis=0)
+    costs[own] = np.minimum(nearest, np.median(nearest)) * (1 - len(rows) / len(costs))
 
 
 class _Landmarks:
@@ -103,14 +124,7 @@ class _Landmarks:
         Also return the inertia of the samples' noise, which the points leave out.
         """
         costs, rows = (self._costs / (self._costs.max() or 1.0)) ** power, self._rows
-        own = rows, np.arange(len(rows))
-        # The noise of other samples lies along axes that no landmark shows. Unless
-        # that of the landmarks is hidden too, they get clusters of their own.
-        costs[own] = 1.0
-        nearest = costs.min(axis=0)
-        costs[own] = np.minimum(nearest, np.median(nearest)) * (
-            1 - len(rows) / len(costs)
-        )
+        _hide_noise(costs, rows)
         points = landmark_points(costs, rows)
         return points, float((self._weights * costs.min(axis=1)).sum() / 2)
 
@@ -167,11 +181,10 @@ def landmark_labels(
     each = np.clip(affordable / n_clusters, _FEWEST_LANDMARKS, _MOST_LANDMARKS)
     landmarks, n_more = _Landmarks(transport, samples, weights), int(each * n_clusters)
     seen: set[bytes] = set()
-    # Where much mass is unmatched, centres are like medians. Medoids may then be nearer
-    # to the truth, or coordinates whose distances, not their squares, are the costs.
-    for power in cycle((1, None, 2, None)):
+    n_worst = 0 if is_subset else int(_WORST_SERVED * n_clusters)
+    for power in cycle(_POWERS):
         advance = progress.step("seeding", min(n_more, n) * n)
-        landmarks.add(n_more, 0 if is_subset else n_clusters // 2, rng, advance)
+        landmarks.add(n_more, n_worst, rng, advance)
         if power is None:
             ranked = [landmarks.medoid_labels(n_clusters, rng)]
         else:
