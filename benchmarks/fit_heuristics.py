@@ -65,6 +65,9 @@ def plain_inertia(points, weights, labels):
 
 FIXED, SEEDING = "_barycenter.fixed.", "_clustering.seeding."
 
+DOCUMENTS = partial(kmeans, partial(data.documents, 100, 4000), 5, 3)
+MICROBIOMES = partial(kmeans, data.microbiomes, 9, 3)
+
 # The name, what is replaced to switch it off and by what, and the workload.
 HEURISTICS = {
     "quantile steps": (
@@ -121,11 +124,11 @@ HEURISTICS = {
     ),
     "several starts": (
         ("_clustering.runs._MOST_TRIES", 1),
-        partial(kmeans, data.microbiomes, 9, 3),
+        MICROBIOMES,
     ),
     "a price on small clusters": (
         (SEEDING + "_SMALL_PRICE", 0),
-        partial(kmeans, partial(data.documents, 100, 4000), 5, 3),
+        DOCUMENTS,
     ),
     "seeding with more landmarks": (
         (SEEDING + "_MOST_LANDMARKS", 2.5),
@@ -137,7 +140,7 @@ HEURISTICS = {
     ),
     "seeding that hides the landmarks' noise": (
         (SEEDING + "_hide_noise", lambda costs, rows: None),
-        partial(kmeans, partial(data.documents, 100, 4000), 5, 3),
+        DOCUMENTS,
     ),
     "seeding with many tries": (
         (SEEDING + "_TRIES", 2),
@@ -145,7 +148,7 @@ HEURISTICS = {
     ),
     "seeding with even clusters": (
         (SEEDING + "_EVEN", 0),
-        partial(kmeans, partial(data.documents, 100, 4000), 5, 3),
+        DOCUMENTS,
     ),
     "seeding judged on held-out samples": (
         (SEEDING + "held_out_inertia", plain_inertia),
@@ -153,7 +156,7 @@ HEURISTICS = {
     ),
     "seeding from medoids and other powers": (
         (SEEDING + "_POWERS", (1,)),
-        partial(kmeans, data.microbiomes, 9, 3),
+        MICROBIOMES,
     ),
     "a second fit for rare clusters": (
         ("_clustering.runs._SURPRISE", np.inf),
