@@ -47,11 +47,11 @@ class KRBarycenter(
         coarse to fine on a `Grid`. "scaling" is their smooth, entropic approximation.
         "free" finds positions too. "exact" proves optimality, on small inputs only.
         "auto" is "fixed" if there is a support, and otherwise "free".
-    C : float, "auto", "scale" or "full", default="scale"
+    C : float, "auto", "scale" or "full", default="full"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "auto" is
         :func:`select_C` on the training data. "scale" is the larger of a tenth of its
-        diameter and twice its median spacing, which is far too large for spectra.
+        diameter and twice its median spacing.
         "full" doubles "auto" until the barycenter keeps nine tenths of the samples'
         lower median mass. The other two warn if it keeps less than three quarters.
     p : float, default=2
@@ -141,7 +141,7 @@ class KRBarycenter(
         self,
         method: str = "auto",
         *,
-        C: float | str = "scale",
+        C: float | str = "full",
         p: float = 2,
         support: Any = None,
         ground_metric: Any = "euclidean",

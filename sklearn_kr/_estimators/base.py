@@ -24,7 +24,7 @@ from .._geometry.space import Space, Support
 from .._measures.numbers import as_points
 from .._measures.packed import Measures
 from .._measures.tables import column_names, reader_of
-from .._selection.auto import probed_samples, search_C
+from .._selection.auto import auto_C
 from .._selection.scale import default_C
 from .._transport.engine import Transport
 from .._validation.forms import check_fitted_form, check_sample_weight, refuse_empty
@@ -238,16 +238,18 @@ class KREstimator(MeasureEstimator):
         if not isinstance(C, str):
             self.C_ = float(C)
             return measures, weights, self._transport(space)
-        counted = measures if weights.all() else measures.take(np.flatnonzero(weights))
         if C == "scale":
-            self.C_ = default_C(counted, space)
+            kept = measures if weights.all() else measures.take(np.flatnonzero(weights))
+            self.C_ = default_C(kept, space)
         else:  # The search for "full" starts from the choice of "auto".
-            self._choose_C(counted.take, len(counted), space)
+            self._choose_C(measures.take, weights, space)
         return measures, weights, self._transport(space)
 
-    def _choose_C(self, read: Callable[..., Measures], n: int, space: Space) -> None:
-        """Set `C_` as "auto" asks. `read(rows)` returns those of the `n` samples."""
-        self.C_ = search_C(read(probed_samples(n)), space, self._p_)[0]
+    def _choose_C(
+        self, read: Callable[..., Measures], weights: Floats, space: Space
+    ) -> None:
+        """Set `C_` as "auto" asks. `read(rows)` returns the samples in those rows."""
+        self.C_ = auto_C(read, weights, space, self._p_)
 
     def _new_input(self, X: Any) -> tuple[Measures, Transport]:
         """Check `X` against the training data, and pack it in the same space."""

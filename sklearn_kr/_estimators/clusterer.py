@@ -59,6 +59,16 @@ class KRClusterer(
             n_init = self._n_random_starts if is_random else 1
         return check_settings(n_clusters, n_init, self.max_iter, self.tol)
 
+    def _prepare(
+        self, transport: Transport, read: Callable[..., Measures], weights: Floats
+    ) -> Transport:
+        """Set `n_clusters_`, and return the transport to cluster with.
+
+        `read(rows)` returns the samples in those rows.
+        """
+        self._choose_n_clusters(transport, read, weights)
+        return transport
+
     def _choose_n_clusters(
         self, transport: Transport, read: Callable[..., Measures], weights: Floats
     ) -> None:

@@ -18,11 +18,11 @@ class KRDistance(ToTrainingSamples):
 
     Parameters
     ----------
-    C : float, "auto" or "scale", default="scale"
+    C : float, "auto" or "scale", default="auto"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "auto" is
         :func:`select_C` on the training data. "scale" is the larger of a tenth of its
-        diameter and twice its median spacing, which is far too large for spectra.
+        diameter and twice its median spacing.
     p : float, default=2
         The exponent of the ground distance, at least 1.
     support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
@@ -70,7 +70,7 @@ class KRDistance(ToTrainingSamples):
     def __init__(
         self,
         *,
-        C: float | str = "scale",
+        C: float | str = "auto",
         p: float = 2,
         support: Any = None,
         ground_metric: Any = "euclidean",

@@ -38,7 +38,7 @@ class KRKernel(ToTrainingSamples):
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "auto" is
         :func:`select_C` on the training data. "scale" is the larger of a tenth of its
-        diameter and twice its median spacing, which is far too large for spectra.
+        diameter and twice its median spacing.
     p : float, default=2
         The exponent of the ground distance, at least 1.
     support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None

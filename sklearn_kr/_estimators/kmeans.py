@@ -35,7 +35,7 @@ class KRKMeans(KRClusterer):
     ----------
     n_clusters : int, "auto" or sequence of int, default=8
         The number of clusters, or the candidates among which the best silhouette
-        chooses; "auto" is 2 to 25. See :func:`~sklearn_kr.metrics.silhouette`.
+        chooses; "auto" is 1 to 25. See :func:`~sklearn_kr.metrics.silhouette`.
     init : {"k-means++", "random"}, array-like or list of Measure, default="k-means++"
         How a run starts. "k-means++" picks a few samples for each cluster, and finds
         the first clusters from the KR distances to those. "random" draws samples as
@@ -54,11 +54,12 @@ class KRKMeans(KRClusterer):
         estimated from the progress so far. For a centre with a proof, call
         :func:`kr_barycenter` on its cluster. Centres of point clouds come from a quick
         local search, and end up to 2% above the cost that it would reach.
-    C : float, "auto" or "scale", default="scale"
+    C : float, "auto" or "scale", default="auto"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "auto" is
-        :func:`select_C` on the training data. "scale" is the larger of a tenth of its
-        diameter and twice its median spacing, which is far too large for spectra.
+        :func:`select_C` on the training data, doubled until every centre keeps a
+        quarter of its samples' median mass. "scale" is the larger of a tenth of the
+        data's diameter and twice its median spacing.
     p : float, default=2
         The exponent of the ground distance, at least 1.
     support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
@@ -86,8 +87,8 @@ class KRKMeans(KRClusterer):
     inertia_ : float
         The weighted sum of `KR ** p` from the training samples to their centres.
     n_clusters_ : int
-        The number of clusters in use. "auto" gives 1 for fewer than three samples, and
-        for identical ones.
+        The number of clusters in use. Among candidates, 1 is chosen unless the best
+        silhouette beats those of samples that have the same spread but no clusters.
     silhouettes_ : dict
         The silhouette of each candidate that has enough distinct samples; only after a
         choice. Each is that of a quick clustering of the scored samples, so it may
@@ -137,7 +138,7 @@ class KRKMeans(KRClusterer):
         n_init: int | str = 1,
         max_iter: int = 100,
         tol: float = 1e-3,
-        C: float | str = "scale",
+        C: float | str = "auto",
         p: float = 2,
         support: Any = None,
         ground_metric: Any = "euclidean",
@@ -178,7 +179,7 @@ class KRKMeans(KRClusterer):
             The fitted estimator.
         """
         samples, weights, transport = self._weighted_fit_input(X, sample_weight)
-        self._choose_n_clusters(transport, samples.take, weights)
+        transport = self._prepare(transport, samples.take, weights)
         settings = self._first_settings(samples, transport.space)
         rng = check_random_state(self.random_state)
         kept, left_out = np.flatnonzero(weights), np.flatnonzero(weights == 0)

@@ -56,7 +56,7 @@ class KRMiniBatchKMeans(KRClusterer):
     ----------
     n_clusters : int, "auto" or sequence of int, default=8
         The number of clusters, or the candidates among which the best silhouette
-        chooses; "auto" is 2 to 25. See :func:`~sklearn_kr.metrics.silhouette`.
+        chooses; "auto" is 1 to 25. See :func:`~sklearn_kr.metrics.silhouette`.
     init : {"k-means++", "random"}, array-like or list of Measure, default="k-means++"
         How a run starts. "k-means++" picks a few samples for each cluster, and finds
         the first clusters from the KR distances to those. "random" draws samples as
@@ -73,11 +73,12 @@ class KRMiniBatchKMeans(KRClusterer):
         The number of samples that `fit` reads at a time.
     summary_size : int, default=256
         The number of samples kept for each cluster. More give better centres.
-    C : float, "auto" or "scale", default="scale"
+    C : float, "auto" or "scale", default="auto"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "auto" is
-        :func:`select_C` on the training data. "scale" is the larger of a tenth of its
-        diameter and twice its median spacing, which is far too large for spectra.
+        :func:`select_C` on the training data, doubled until every centre keeps a
+        quarter of its samples' median mass. "scale" is the larger of a tenth of the
+        data's diameter and twice its median spacing.
     p : float, default=2
         The exponent of the ground distance, at least 1.
     support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
@@ -105,8 +106,8 @@ class KRMiniBatchKMeans(KRClusterer):
     inertia_ : float
         The weighted sum of `KR ** p` from those samples to their centres.
     n_clusters_ : int
-        The number of clusters in use. "auto" gives 1 for fewer than three samples, and
-        for identical ones.
+        The number of clusters in use. Among candidates, 1 is chosen unless the best
+        silhouette beats those of samples that have the same spread but no clusters.
     silhouettes_ : dict
         The silhouette of each candidate that has enough distinct samples; only after a
         choice. Each is that of a quick clustering of the scored samples, so it may
@@ -157,7 +158,7 @@ class KRMiniBatchKMeans(KRClusterer):
         tol: float = 1e-3,
         batch_size: int = 1024,
         summary_size: int = 256,
-        C: float | str = "scale",
+        C: float | str = "auto",
         p: float = 2,
         support: Any = None,
         ground_metric: Any = "euclidean",
@@ -200,8 +201,7 @@ class KRMiniBatchKMeans(KRClusterer):
             return self._new_input(X[rows])[0]
 
         if self.C == "auto":
-            counted = np.flatnonzero(weights)
-            self._choose_C(lambda rows: read(counted[rows]), len(counted), space)
+            self._choose_C(read, weights, space)
         return read, weights, self._transport(space)
 
     def _step(
@@ -254,9 +254,9 @@ class KRMiniBatchKMeans(KRClusterer):
             batch = Measures.from_histograms(drawn.rows, occupied.locations)
             refuse_empty(self.C, batch.totals, "X")
             if self.C == "auto":
-                self._choose_C(batch.take, len(batch), transport.space)
+                self._choose_C(batch.take, drawn.weights, transport.space)
             transport, self._seed_ = self._transport(transport.space), seed
-            self._choose_n_clusters(transport, batch.take, drawn.weights)
+            transport = self._prepare(transport, batch.take, drawn.weights)
             settings = self._first_settings(batch, transport.space)
             interim = replace(settings, tol=_INTERIM_FACTOR * settings.tol)
             progress = FitProgress(bar, is_whole_fit=False)
@@ -311,7 +311,7 @@ class KRMiniBatchKMeans(KRClusterer):
         n_samples = len(weights)
         rng = check_random_state(self.random_state)
         self._seed_ = draw_seeds(rng, 1)[0]
-        self._choose_n_clusters(transport, read, weights)
+        transport = self._prepare(transport, read, weights)
         # The centres start from the first batch, so it needs a few samples for each.
         first = max(size, 3 * self.n_clusters_)
         some = read(np.arange(min(first, n_samples)))
@@ -379,7 +379,7 @@ class KRMiniBatchKMeans(KRClusterer):
         else:
             samples, weights, transport = self._weighted_fit_input(X, sample_weight)
             old, assigned = None, None
-            self._choose_n_clusters(transport, samples.take, weights)
+            transport = self._prepare(transport, samples.take, weights)
             settings = self._first_settings(samples, transport.space)
             self._seed_ = draw_seeds(check_random_state(self.random_state), 1)[0]
         rows = np.flatnonzero(weights)

@@ -36,11 +36,12 @@ class KRNearestCentroid(ClassifierMixin, CenteredEstimator):
     tol : float, default=1e-3
         A centroid is done when solving it further is estimated to lower its cost by
         less than this share. For a proof, call :func:`kr_barycenter` on the class.
-    C : float, "auto" or "scale", default="scale"
+    C : float, "auto" or "scale", default="auto"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "auto" is
-        :func:`select_C` on the training data. "scale" is the larger of a tenth of its
-        diameter and twice its median spacing, which is far too large for spectra.
+        :func:`select_C` on the training data, doubled until every centre keeps a
+        quarter of its samples' median mass. "scale" is the larger of a tenth of the
+        data's diameter and twice its median spacing.
     p : float, default=2
         The exponent of the ground distance, at least 1.
     support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
@@ -93,7 +94,7 @@ class KRNearestCentroid(ClassifierMixin, CenteredEstimator):
         self,
         *,
         tol: float = 1e-3,
-        C: float | str = "scale",
+        C: float | str = "auto",
         p: float = 2,
         support: Any = None,
         ground_metric: Any = "euclidean",

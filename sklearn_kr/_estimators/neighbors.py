@@ -51,11 +51,11 @@ class KRNeighborsTransformer(ToTrainingSamples):
         only those are solved. The distances are exact, but a true neighbour may be
         missed; :meth:`recall` tells how often. Start from five times `n_neighbors`.
         It pays from a few thousand samples on, where the exact search grows slow.
-    C : float, "auto" or "scale", default="scale"
+    C : float, "auto" or "scale", default="auto"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "auto" is
         :func:`select_C` on the training data. "scale" is the larger of a tenth of its
-        diameter and twice its median spacing, which is far too large for spectra.
+        diameter and twice its median spacing.
     p : float, default=2
         The exponent of the ground distance, at least 1.
     support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
@@ -115,7 +115,7 @@ class KRNeighborsTransformer(ToTrainingSamples):
         mode: str = "distance",
         radius: float | None = None,
         n_candidates: int | None = None,
-        C: float | str = "scale",
+        C: float | str = "auto",
         p: float = 2,
         support: Any = None,
         ground_metric: Any = "euclidean",

@@ -12,7 +12,7 @@ they are disjoint.
 Both rules need only a mean over pairs, at the values of C that are quickest to solve.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
@@ -104,3 +104,11 @@ def search_C(
         seen += islice(doublings, max(chosen + 1 + n_beyond - len(seen), 0))
     Cs, shares = np.array(seen).T
     return float(Cs[chosen]), Cs, shares
+
+
+def auto_C(
+    read: Callable[..., Measures], weights: Floats, space: Space, p: float
+) -> float:
+    """Return `C="auto"`. `read(rows)` returns the samples in those rows."""
+    counted = np.flatnonzero(weights)
+    return search_C(read(counted[probed_samples(len(counted))]), space, p)[0]
