@@ -6,13 +6,15 @@ import subprocess
 import sys
 import tempfile
 
-from . import page
-from .harness import OPTIONS, Result, Row, Skipped, module_of, rows_of, run_row
-from .processes import call_apart
+from . import against, page
+from .harness import OPTIONS, Result, Skipped, module_of, rows_of, run_row
+from .processes import call_apart, unpacked
 
-# The suites that `--against-release` can run; by default it runs the quick ones.
 QUICK = ("distances", "fixed_barycenters", "free_barycenters")
-COMPARABLE = (*QUICK, "clustering")
+
+# The suites that `--against` can run; by default it runs the first two.
+COMPARABLE = ("atlas", "survey", "large_fits", *QUICK, "clustering")
+
 PAGE = (
     "fields",
     *QUICK,
@@ -30,32 +32,18 @@ SUITES = (
     "analysis",
     "descent",
     "nmr_tool",
-    "heuristics",
-    "fit_heuristics",
     "atlas",
+    "survey",
     "large_fits",
 )
 
-# Against the release, a row is missed below this ratio, which allows for noise.
-AS_FAST = 0.9
 
-
-def beside_release(suite, index):
-    """Time our side of a row, with the same side of the release as its peer."""
-    theirs = call_apart(run_row, suite, index, release=True)
-    ours = call_apart(run_row, suite, index)
-    notes = [ours.note, f"the release: {theirs.peak_mib:.0f} MiB"]
-    notes += [theirs.note] * (theirs.note != ours.note)
-    note = "; ".join(filter(None, notes))
-    return Result(ours.ours, theirs.ours, ours.peak_mib, note, ok=ours.ok)
-
-
-def run_apart(suite, index):
-    """Run one row in a new process; return None if it fails."""
+def run_apart(suite, index, other):
+    """Run one row in a new process, and on any `other` commit. None means failure."""
     try:
-        if OPTIONS.peers:
+        if other is None:
             return call_apart(run_row, suite, index)
-        return beside_release(suite, index)
+        return against.compare(suite, index, other)
     except Skipped as reason:
         return Result(note=f"skipped: {reason}")
     except subprocess.CalledProcessError:
@@ -70,51 +58,57 @@ def parse():
     add("--targets", action="store_true", help="show what each row aims at, and misses")
     add("--seed", type=int, default=0, help="draw other samples and other rows")
     add(
-        "--release-folder",
-        default=os.environ.get("SKLEARN_KR_RELEASE"),
-        help="keep the release and its compiled kernels here for later runs (default: "
-        "SKLEARN_KR_RELEASE, or a temporary folder)",
+        "--against",
+        metavar="COMMIT",
+        help="skip the peers, and compare each row with the same row on that commit "
+        "(default suites: atlas, survey)",
     )
     add(
-        "--against-release",
-        action="store_true",
-        help="skip the peers and their checks, and time our side of each row against "
-        f"the release's (default suites: {', '.join(QUICK)})",
+        "--release-folder",
+        default=os.environ.get("SKLEARN_KR_RELEASE"),
+        help="keep that commit and its compiled kernels here for later runs (default: "
+        "SKLEARN_KR_RELEASE, or a temporary folder)",
     )
     options = parser.parse_args()
-    known = COMPARABLE if options.against_release else SUITES
+    known = COMPARABLE if options.against else SUITES
     if unknown := set(options.suites) - set(known):
         parser.error(f"{unknown.pop()} is not one of the suites {', '.join(known)}")
-    options.is_page = not (options.suites or options.k or options.against_release)
-    options.suites = options.suites or (QUICK if options.against_release else PAGE)
+    options.is_page = not (options.suites or options.k or options.against)
+    options.suites = options.suites or (COMPARABLE[:2] if options.against else PAGE)
     return options
 
 
-def run_suite(suite, text):
+def run_suite(suite, text, other=None):
     """Print the rows whose name has `text`, and tell whether all of them ran."""
+    module = module_of(suite)
     rows = [(i, row) for i, row in enumerate(rows_of(suite)) if text in row.name]
     if rows:
-        print(page.heading(module_of(suite)), flush=True)
-    all_ran = True
+        print(page.heading(module), flush=True)
+    results = {}
     for index, row in rows:
-        result = run_apart(suite, index)
-        all_ran &= result is not None
-        aim = row if OPTIONS.peers else Row(row.name, row.run, AS_FAST)
-        result = result or Result(note="FAILED: see the error above")
-        print(page.row_line(module_of(suite), aim, result), flush=True)
-    return all_ran
+        results[row.name] = run_apart(suite, index, other)
+        shown = results[row.name] or Result(note="FAILED: see the error above")
+        aim = row if other is None else against.aim_of(row)
+        print(page.row_line(module, aim, shown), flush=True)
+    if other is not None and rows:
+        print(against.summary(results), flush=True)
+    return None not in results.values()
 
 
 def main():
     options = parse()
+    OPTIONS.seed = options.seed
+    OPTIONS.peers = not options.against
+    OPTIONS.targets = bool(options.targets or options.against)
     with tempfile.TemporaryDirectory() as folder:
-        OPTIONS.seed = options.seed
-        OPTIONS.release_folder = options.release_folder or folder
-        OPTIONS.peers = not options.against_release
-        OPTIONS.targets = options.targets or options.against_release
+        store = options.release_folder or folder
+        try:
+            other = unpacked(options.against, store) if options.against else None
+        except Skipped as reason:
+            return f"--against {reason}"
         if options.is_page:
             print(page.preface())
-        ran = [run_suite(suite, options.k) for suite in options.suites]
+        ran = [run_suite(suite, options.k, other) for suite in options.suites]
     return int(not all(ran))
 
 

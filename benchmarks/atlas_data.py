@@ -92,7 +92,8 @@ def cell(name, kind, seed=0, shape=None):
         size = int(size * rng.uniform(0.7, 1.4) ** (1 / d))
     modes = rng.uniform(0.15, 0.85, (N_CLASSES, 3, d))[np.arange(n) % N_CLASSES]
     modes += rng.normal(0, 0 if kind == "replicates" else 0.04, (n, 3, d))
-    options, width = dict(KINDS[kind]), 0.05 * d
+    options = {"C": "scale", **KINDS[kind]}  # a rule that all commits agree on
+    width = 0.05 * d
     if name.endswith("clouds"):
         X = list(_clouds(kind, modes, size, width, rng))
     else:

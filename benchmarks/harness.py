@@ -24,7 +24,6 @@ class Options:
     """What the command line says to every row."""
 
     seed: int = 0
-    release_folder: str = ""
     peers: bool = True  # whether to run the peers and checks, or only time our side
     targets: bool = False  # whether to show what each row aims at
 
@@ -43,6 +42,8 @@ class Result:
     ok: bool = True  # whether the row's other conditions hold
     aims: str = ""  # those conditions
     peer_gave_up: bool = False  # whether the peer was stopped after its seconds
+    objective: float | None = None  # what `--against` compares besides the time
+    peer_objective: float | None = None
 
 
 @dataclass

@@ -1,6 +1,6 @@
-"""Real and large fits, against release c6310eb
+"""Real and large fits
 
-This suite is for developers. Both sides run the same call with default options.
+This suite is for developers. With `--against`, another commit makes the same calls.
 """
 
 import warnings
@@ -11,10 +11,8 @@ import numpy as np
 import sklearn_kr as kr
 
 from . import data
-from .atlas import PEER
 from .atlas_data import N_CLASSES, cell
 from .harness import OPTIONS, Result, Row, peak_mib, timed
-from .processes import call_apart
 
 
 def colour_tiles():
@@ -77,12 +75,12 @@ def fit(make, k, n_jobs=None):
     return seconds, *figures, (peak_mib() - before) * 2**20 / getattr(X, "nbytes", 1)
 
 
-def against_peer(make, k):
-    ours, theirs = call_apart(fit, make, k), call_apart(fit, make, k, release=PEER)
-    note = f"cost {ours[1] / theirs[1] - 1:+.2%}"
-    if not k:
-        note += f"; proven gap {ours[2]:.1e}, the peer's {theirs[2]:.1e}"
-    return Result(ours[0], theirs[0], 0, note, ours[2] <= 1e-3, "a proven gap")
+def one_fit(make, k):
+    seconds, cost, gap, _ = fit(make, k)
+    note = "" if k else f"proven gap {gap:.1e}"
+    return Result(
+        seconds, None, None, note, gap <= 1e-3, "a proven gap", objective=cost
+    )
 
 
 def million():
@@ -117,17 +115,17 @@ def rows():
     images = partial(of_atlas, "image", "plain", (100, 128, 2))
     lines = partial(of_atlas, "short line", "auto", (20_000, 50, 1))
     one_class = partial(short_histograms, 20_000, 1, C=0.16)
-    for name, make, k, target in (
-        ("k = 6: colour tiles of a photograph", colour_tiles, 6, 4),
-        ("k = 10: 1,000 MNIST images", partial(data.handwriting, 1000), 10, 2),
-        ("k = 10: 5,000 MNIST images", partial(data.handwriting, 5000), 10, 2),
-        ("k = 5: 100 documents", partial(data.documents, 100), 5, 2),
-        ("k = 6: 100 images of 128 x 128", images, 6, 3),
-        ("k = 6: 20,000 histograms of 50 bins", lines, 6, 20),
-        ("barycenter: 20 replicates of 64 x 64", replicates, 0, 5),
-        ("barycenter: 20,000 histograms of 50 bins", one_class, 0, 4),
+    for name, make, k in (
+        ("k = 6: colour tiles of a photograph", colour_tiles, 6),
+        ("k = 10: 1,000 MNIST images", partial(data.handwriting, 1000), 10),
+        ("k = 10: 5,000 MNIST images", partial(data.handwriting, 5000), 10),
+        ("k = 5: 100 documents", partial(data.documents, 100), 5),
+        ("k = 6: 100 images of 128 x 128", images, 6),
+        ("k = 6: 20,000 histograms of 50 bins", lines, 6),
+        ("barycenter: 20 replicates of 64 x 64", replicates, 0),
+        ("barycenter: 20,000 histograms of 50 bins", one_class, 0),
     ):
-        yield Row(name, partial(against_peer, make, k), target)
+        yield Row(name, partial(one_fit, make, k))
     yield Row("k = 6: 1,000,000 histograms of 50 bins", million, 0.5)
     yield Row("k = 2: eight clouds of 500 to 600 points", unequal_clouds, 0.5)
     yield Row("barycenter: 200,000 histograms of 50 bins", lean_barycenter)

@@ -65,6 +65,15 @@ def duration(seconds):
     return f"{seconds * 1e6:.3g} µs"
 
 
+def objective_note(result):
+    """Return our objective, as a ratio to the peer's if that has one."""
+    if result.objective is None:
+        return ""
+    if result.peer_objective:
+        return f"objective {result.objective / result.peer_objective:.4f}x"
+    return f"objective {result.objective:.7g}"
+
+
 def row_line(module, row, result):
     ratio = result.peer / result.ours if result.peer and result.ours else None
     over, shown = "over " * result.peer_gave_up, ""
@@ -78,7 +87,7 @@ def row_line(module, row, result):
         over + duration(result.peer),
         f"**{shown}**" if ratio and ratio < 1 else shown,
         f"{result.peak_mib:.0f}" if result.peak_mib else "",
-        result.note,
+        "; ".join(filter(None, (objective_note(result), result.note))),
     ]
     missed = not result.ok or (ratio and row.target and ratio < row.target)
     aims = "**missed**" * bool(missed), row.target and f"{row.target:,g}x"

@@ -1,4 +1,4 @@
-"""Calling a function in a new process, on this checkout or on the release."""
+"""Calling a function in a new process, on this checkout or on another."""
 
 import io
 import os
@@ -12,7 +12,6 @@ from pathlib import Path
 
 from .harness import OPTIONS, Skipped
 
-RELEASE = "c6310eb"
 CHECKOUT = Path(__file__).resolve().parents[1]
 
 ONE_THREAD = dict.fromkeys(
@@ -20,42 +19,45 @@ ONE_THREAD = dict.fromkeys(
 )
 
 
-def unpacked_release(commit=RELEASE):
-    """Return the folder that holds a release's package, unpacking it if need be."""
-    folder = Path(OPTIONS.release_folder, commit).resolve()
+def _git(*arguments):
+    command = ["git", "-C", CHECKOUT, *arguments]
+    return subprocess.run(command, capture_output=True, check=True).stdout
+
+
+def unpacked(commit, store):
+    """Return the folder that holds a commit's package, unpacking it into `store`."""
+    try:
+        # A branch moves on, so the folder is named for the commit itself.
+        name = _git("rev-parse", "--verify", f"{commit}^{{commit}}").decode().strip()
+    except (OSError, subprocess.CalledProcessError):
+        raise Skipped(f"needs git, and a clone that holds {commit}") from None
+    folder = Path(store, name).resolve()
     if not folder.exists():
-        command = ["git", "-C", CHECKOUT, "archive", commit, "sklearn_kr"]
-        try:
-            archive = subprocess.run(command, capture_output=True, check=True).stdout
-        except (OSError, subprocess.CalledProcessError):
-            raise Skipped(f"needs git, and a clone that holds {commit}") from None
         folder.parent.mkdir(parents=True, exist_ok=True)
         draft = Path(tempfile.mkdtemp(dir=folder.parent))
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        archive = io.BytesIO(_git("archive", name, "sklearn_kr"))
+        with tarfile.open(fileobj=archive) as files:
             files.extraction_filter = getattr(tarfile, "data_filter", None)
             files.extractall(draft)
         draft.rename(folder)
     return folder
 
 
-def call_apart(function, *arguments, release=False):
+def call_apart(function, *arguments, root=CHECKOUT):
     """Return `function(*arguments)` from a process of its own, on one thread.
 
-    `release` may be a commit, or True for `RELEASE`.
-    The function comes from this checkout's `benchmarks` in either case. Its arguments
-    and result should hold no object of `sklearn_kr`, which the other side may not read.
+    The package comes from the folder `root`, and the function from this checkout's
+    `benchmarks`. Its arguments and result should hold no object of `sklearn_kr`, which
+    the other side may not read.
     """
-    commit = release if isinstance(release, str) else RELEASE
-    root = unpacked_release(commit) if release else CHECKOUT
     # A safe path leaves out the working folder, in that process's children too.
     paths = {"PYTHONPATH": f"{root}{os.pathsep}{CHECKOUT}", "PYTHONSAFEPATH": "1"}
-    kernels = {"NUMBA_CACHE_DIR": str(root / "kernels")} if release else {}
     with tempfile.TemporaryDirectory() as folder:
         letter = Path(folder, "call")
         letter.write_bytes(pickle.dumps((root, vars(OPTIONS), function, arguments)))
         subprocess.run(
             [sys.executable, "-m", "benchmarks.processes", letter],
-            env=os.environ | ONE_THREAD | paths | kernels,
+            env=os.environ | ONE_THREAD | paths,
             stdout=subprocess.DEVNULL,
             check=True,
         )

@@ -8,10 +8,13 @@ from typing import Any, NamedTuple
 
 from numba.core import event
 
-from .harness import peak_mib
+from .harness import Result, peak_mib
 
 # A call that takes fewer seconds than this is made twice, and the best time counts.
 REPEAT_UNDER = 5
+
+# The same for a cell of the atlas or the survey, which have many.
+_REPEAT_CELL_UNDER = 1
 
 
 class Run(NamedTuple):
@@ -30,21 +33,24 @@ class OutOfTime(BaseException):
 class Stopwatch(event.Listener):
     """A clock that stands still while numba compiles or loads a kernel."""
 
-    def __init__(self):
-        self.depth, self.counted, self.since = 0, 0.0, time.perf_counter()
+    def __init__(self, clock):
+        self.clock = clock
+        self.depth = 0
+        self.counted = 0.0
+        self.since = clock()
 
     def seconds(self):
-        return self.counted + (0 if self.depth else time.perf_counter() - self.since)
+        return self.counted + (0 if self.depth else self.clock() - self.since)
 
     def on_start(self, _):
         self.counted, self.depth = self.seconds(), self.depth + 1
 
     def on_end(self, _):
-        self.since, self.depth = time.perf_counter(), self.depth - 1
+        self.since, self.depth = self.clock(), self.depth - 1
 
 
-def _once(function, limit):
-    watch = Stopwatch()
+def _once(function, limit, clock):
+    watch = Stopwatch(clock)
 
     def check(*_):
         if not watch.depth and watch.seconds() > limit:
@@ -63,15 +69,27 @@ def _once(function, limit):
         signal.signal(signal.SIGALRM, handler)
 
 
-def run_within(function, limit=float("inf"), repeat_under=REPEAT_UNDER):
+def run_within(
+    function, limit=float("inf"), repeat_under=REPEAT_UNDER, clock=time.perf_counter
+):
     """Time a call, less compilation, and give up after `limit` seconds."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        value, seconds = _once(function, limit)
+        value, seconds = _once(function, limit, clock)
         if seconds is not None and seconds < repeat_under:
-            seconds = min(seconds, _once(function, limit)[1] or seconds)
+            seconds = min(seconds, _once(function, limit, clock)[1] or seconds)
     messages = list(dict.fromkeys(str(warning.message) for warning in caught))
     return Run(value, seconds, messages, peak_mib())
+
+
+def cell_result(function, warm_up, limit):
+    """Return the processor time of a call, and the objective that it returns."""
+    run_within(warm_up, limit, 0)
+    run = run_within(function, limit, _REPEAT_CELL_UNDER, time.process_time)
+    if run.seconds is None:
+        return Result(limit, note="unfinished", ok=False)
+    note = "; ".join(message[:50] for message in run.warnings)
+    return Result(run.seconds, note=note, ok=not note, objective=run.value)
 
 
 def traced_peak(function):

@@ -1,22 +1,20 @@
 """The machinery of the benchmarks, on tiny workloads. No time is judged."""
 
+import importlib.util
 import time
 from functools import partial
+from pathlib import Path
 
 import pytest
 
-from benchmarks import data, fits, processes
+from benchmarks import against, data, fits, processes
 from benchmarks.__main__ import SUITES
-from benchmarks.harness import OPTIONS, Skipped, rows_of
+from benchmarks.harness import OPTIONS, Result, Skipped, rows_of
+from benchmarks.processes import CHECKOUT
 
 pytestmark = pytest.mark.slow
 
 SPECTRA = partial(data.smooth_spectra, 6, 30, 2, C=4)
-
-
-@pytest.fixture(autouse=True)
-def _release_folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(OPTIONS, "release_folder", str(tmp_path))
 
 
 @pytest.mark.parametrize("suite", SUITES)
@@ -25,10 +23,41 @@ def test_a_suite_lists_its_rows(suite):
     assert len(set(names)) == len(names) > 0
 
 
-def test_a_missing_release_is_a_reason_to_skip(monkeypatch):
-    monkeypatch.setattr(processes, "RELEASE", "0" * 40)
+def test_a_missing_commit_is_a_reason_to_skip(tmp_path):
     with pytest.raises(Skipped, match="a clone that holds"):
-        processes.call_apart(int, release=True)
+        processes.unpacked("0" * 40, tmp_path)
+
+
+def test_another_process_imports_the_commit_that_it_is_given(tmp_path):
+    try:
+        root = processes.unpacked("HEAD", tmp_path)
+    except Skipped as reason:
+        pytest.skip(str(reason))
+    found = processes.call_apart(importlib.util.find_spec, "sklearn_kr", root=root)
+    assert Path(found.origin).is_relative_to(tmp_path.resolve())
+
+
+def test_a_cell_has_the_same_objective_on_both_sides():
+    names = [row.name for row in rows_of("survey")]
+    found = against.compare("survey", names.index("events near queries"), CHECKOUT)
+    assert found.objective == found.peer_objective > 0
+
+
+def test_the_summary_names_each_loss():
+    text = against.summary(
+        {
+            "quick": Result(1.0, 8.0, objective=1.0, peer_objective=1.0),
+            "slow": Result(2.0, 1.0, objective=1.1, peer_objective=1.0),
+            "short": Result(1.0, 2.0, ok=False),
+            "absent": Result(note="skipped"),
+            "broken": None,
+        }
+    )
+    assert "3 rows: 2.75x in all, 2.00x by the geometric mean" in text
+    assert "+5.00% on average, +10.00% at most (slow)" in text
+    assert "Slower: slow." in text
+    assert "Stopped short, or missed a condition: short." in text
+    assert "Not compared: absent, broken." in text
 
 
 def test_another_process_draws_with_the_same_seed(monkeypatch):
