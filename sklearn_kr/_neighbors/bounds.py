@@ -20,8 +20,8 @@ from .._numerics.tolerances import COST_ACCURACY, EPS, HUGE, ROUGH_NOISE
 from .._transport.engine import Transport, mean_work
 from .._transport.simplex.small_pairs import BatchSimplex
 from .._transport.units import make_cost_function, span_between
-from .coarse_duals import coarse_dual_values
-from .cover import make_cover
+from .coarse_duals import COARSE_ATOMS, coarse_dual_values
+from .cover import Cover, make_cover
 from .duals import CellGraph, CellMasses, count_passes, dual_values, make_graph
 from .relaxed import can_relax, relaxed_excess
 from .triangle import Pivots
@@ -99,9 +99,18 @@ class LowerBounds:
 
     If the job is small, or the exact solver is as quick as a bound, the only bound is
     the mass floor. A caller may set `pivots` to add the triangle inequality.
+
+    A bound may take the `share` of the solves' time. `find_cover` makes the cells.
     """
 
-    def __init__(self, transport: Transport, X: Measures, Y: Measures) -> None:
+    def __init__(
+        self,
+        transport: Transport,
+        X: Measures,
+        Y: Measures,
+        share: float = _AFFORDABLE,
+        find_cover: Callable[..., Cover | None] = make_cover,
+    ) -> None:
         self.transport, self.X, self.Y = transport, X, Y
         self.pivots: Pivots | None = None
         self.efforts: list[int] = []  # the values of `n_iter` for `dual`
@@ -113,20 +122,14 @@ class LowerBounds:
         solver = transport.solver(X, Y)
         is_large = bool(min(X.sizes.mean(), Y.sizes.mean()) >= _LARGE_PAIR)
         self.has_large_pairs = is_large and isinstance(solver, BatchSimplex)
-        budget = _AFFORDABLE * mean_work(solver, X, Y)
-        if transport.without & {"cells", "budgets"}:
-            budget = 0.0 if "cells" in transport.without else 1e9 * budget
-        has_axes = has_many_axes(X.locations)
-        if (
-            budget
-            and can_relax(space, X, Y)
-            and (has_axes or not (is_large or X.shared))
-        ):
+        budget = share * mean_work(solver, X, Y)
+        has_poor_cells = has_many_axes(X.locations) or not (is_large or X.shared)
+        if has_poor_cells and can_relax(space, X, Y):
             self.is_relaxed = True
             return
         locations, atoms = _distinct_locations(Measures.concatenate([X, Y]))
         n_pairs = len(X) * len(Y) / (2 if X is Y else 1)
-        cover = make_cover(space, locations, C, budget * n_pairs, transport.without)
+        cover = find_cover(space, locations, C, budget * n_pairs)
         if cover is None or not (reach := _choose_reach(cover.distances, C)):
             return
         graph, n_cells = make_graph(cover.distances, reach, p), len(cover.distances)
@@ -182,11 +185,13 @@ class LowerBounds:
         values = dual_values(graph, CellMasses.of(X), Y, rows, cols, n_iter)
         return self._above_floor(rows, cols, values, reach)
 
-    def coarse_dual(self, rows: Ints, cols: Ints) -> Floats:
+    def coarse_dual(
+        self, rows: Ints, cols: Ints, most_atoms: int = COARSE_ATOMS
+    ) -> Floats:
         """Return the bound from the potentials of coarser pairs."""
         transport, cost_function = self.transport, self._cost_function
         values = coarse_dual_values(
-            transport, cost_function, self.X, self.Y, rows, cols
+            transport, cost_function, self.X, self.Y, rows, cols, most_atoms
         )
         return self._above_floor(rows, cols, values, cost_function.reach)
 

@@ -18,8 +18,8 @@ from .._numerics.cost import CostFunction
 from .._transport.engine import Transport
 from .._transport.pricing.search import c_transform
 
-# A coarse measure has at most this many atoms, and more than half as many.
-_COARSE_ATOMS = 400
+#: A coarse measure has at most this many atoms, and more than half as many.
+COARSE_ATOMS = 400
 
 
 class _Coarsened(NamedTuple):
@@ -30,10 +30,10 @@ class _Coarsened(NamedTuple):
     coarse: Measures
 
 
-def _coarsened(space: Space, x: Floats, masses: Floats) -> _Coarsened:
+def _coarsened(space: Space, x: Floats, masses: Floats, most: int) -> _Coarsened:
     order = space.spatial_order(x)
     x, masses = x[order], masses[order]
-    run = 1 << ((len(x) - 1) // _COARSE_ATOMS).bit_length()
+    run = 1 << ((len(x) - 1) // most).bit_length()
     starts = np.arange(0, len(x), run)
     merged = space.merge_runs(x, masses, starts), np.add.reduceat(masses, starts)
     return _Coarsened(x, masses, Measures.from_clouds([merged]))
@@ -46,13 +46,14 @@ def coarse_dual_values(
     Y: Measures,
     rows: Ints,
     cols: Ints,
+    most_atoms: int,
 ) -> Floats:
     """Return a dual value for each pair, in units of the penalty; 0 if one is empty."""
     space = transport.space
 
     @cache
     def coarsened(measures: Measures, index: int) -> _Coarsened:
-        return _coarsened(space, *measures.atoms(index))
+        return _coarsened(space, *measures.atoms(index), most_atoms)
 
     values = np.zeros(len(rows))
     for k in np.flatnonzero(X.sizes[rows] * Y.sizes[cols]):

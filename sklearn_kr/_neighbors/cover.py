@@ -54,7 +54,7 @@ def _farthest_first(
     return centers, labels, gaps
 
 
-def _balls(space: Space, x: Floats, C: float, most: int) -> Cover:
+def balls(space: Space, x: Floats, C: float, most: int) -> Cover:
     """Group locations into balls. Only the triangle inequality makes this a bound."""
     centers, labels, gaps = _farthest_first(space, x, C, most)
     used, labels = np.unique(labels, return_inverse=True)
@@ -69,16 +69,13 @@ def _balls(space: Space, x: Floats, C: float, most: int) -> Cover:
     return Cover(labels, np.maximum(np.maximum(least, least.T), 0))
 
 
-def make_cover(
-    space: Space, x: Floats, C: float, budget: float, without: frozenset[str]
-) -> Cover | None:
+def make_cover(space: Space, x: Floats, C: float, budget: float) -> Cover | None:
     """Cover the locations `x` as finely as `budget` microseconds allow, if at all."""
     n = len(x)
-    are_few = n <= _MOST_LOCATIONS and n * n * _DISTANCE_WORK <= budget
-    if are_few and "fine cells" not in without:
+    if n <= _MOST_LOCATIONS and n * n * _DISTANCE_WORK <= budget:
         distances = np.concatenate([block for _, block in space.blocks(x, x)])
         return Cover(np.arange(n), np.minimum(distances, distances.T))
     most = int(min(_MOST_CELLS, budget / (2 * n * _DISTANCE_WORK + _CALL_WORK)))
     if space.is_metric and most >= _LEAST_CELLS:
-        return _balls(space, x, C, most)
+        return balls(space, x, C, most)
     return None

@@ -76,8 +76,8 @@ def _nearly_tied(entries: _Entries, radius: float) -> Bools:
     return is_tied
 
 
-def _blocks(start: int, stop: int, width: int) -> Iterator[Ints]:
-    height = max(1, _BLOCK_ENTRIES // width)
+def row_blocks(start: int, stop: int, height: int) -> Iterator[Ints]:
+    """Cut a range of rows into blocks."""
     return (np.arange(i, min(i + height, stop)) for i in range(start, stop, height))
 
 
@@ -87,22 +87,30 @@ def can_halve(X: Measures, Y: Measures) -> bool:
 
 
 def nearest_in_matrix(
-    transport: Transport, X: Measures, Y: Measures, k: int, radius: float, done: Floats
+    transport: Transport,
+    X: Measures,
+    Y: Measures,
+    k: int,
+    radius: float,
+    done: Floats,
+    n_entries: int = _BLOCK_ENTRIES,
 ) -> Iterator[Found]:
     """Yield the neighbours of the queries after those that are `done`, from all pairs.
 
     `done` has the first rows of the matrix, and is infinite where they are not solved.
+    A block of rows has about `n_entries`.
     """
     start = len(done)
+    height = max(1, n_entries // len(Y))
     if not can_halve(X, Y):
-        for own in _blocks(start, len(X), len(Y)):
+        for own in row_blocks(start, len(X), height):
             yield nearest_in(transport.distance_matrix(X.take(own), Y), k, radius)
         return
     left, rest = done[:, start:].T.copy(), X.take(np.arange(start, len(X)))
     i, j = np.nonzero(np.isinf(left.T))
     left[j, i] = transport.distances(X, X, i, start + j)
     right = transport.distance_matrix(rest)
-    for own in _blocks(0, len(rest), len(X)):
+    for own in row_blocks(0, len(rest), height):
         entries = _candidates(np.hstack([left[own], right[own]]), k, radius)
         # Mirrored values may differ in their last bits, which must not decide a tie.
         rows, cols = start + own[entries.rows], entries.cols

@@ -1,6 +1,6 @@
 """Which solver a pair goes to first, and which ones after that."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -27,8 +27,8 @@ FALLBACKS = (
     SharedMassSimplex,  # measures whose difference is lost beside the mass they share
 )
 
-#: The solvers to try, in turn, and no others. Tests pin a solver by it.
-Route = tuple[type[Solver], ...]
+#: The solvers to try, in turn, and no others. Each is called as `Solver` is.
+Route = tuple[Callable[..., Solver], ...]
 
 #: The route of `solver="lift"`.
 LIFT = (DenseLift, *FALLBACKS)
@@ -86,18 +86,12 @@ def choose_solver(
     return EdgeSums(space, cost, solver) if has_edges and span <= C else solver
 
 
-def along_route(
-    route: Route,
-    space: Space,
-    cost: CostFunction,
-    without: frozenset[str] = frozenset(),
-) -> Solver:
+def along_route(route: Route, space: Space, cost: CostFunction) -> Solver:
     """Return the first solver of a route, which hands its pairs on to the others."""
     solver = route[-1](space, cost)
-    solver.is_last, solver.without = True, without
-    for kind in reversed(route[:-1]):
-        solver = kind(space, cost, solver)
-        solver.without = without
+    solver.is_last = True
+    for make in reversed(route[:-1]):
+        solver = make(space, cost, solver)
     return solver
 
 

@@ -102,19 +102,7 @@ class Transport:
     """Exact KR costs, distances and plans for one space, C and p, already checked.
 
     Work is cut into tasks by size alone, so results do not depend on `n_jobs`.
-
-    Tests use `route` and `without` to send small inputs where only large ones would go.
-    `without` names methods that are then left out:
-
-    - in the simplex for large pairs, if it is on the `route`: "listing" all arcs,
-      starting on the "whole network" instead of by regions, and a "smaller reach";
-    - on a fixed support, "quantile steps", "first order", "interior point", "exact",
-      "shorter reaches"; and what only small problems get: pricing by a "scan", starting
-      on "all bins", "one block" of samples, and "one thread";
-    - on a free support, "all tuples" and "tuple search";
-    - among neighbours, "matrix", "bounds", "pruning", "cells" and "pivots"; "fine
-      cells", which are one for each location; and "budgets", the estimates that rule
-      out a bound as too dear.
+    A `route` names the solvers to use, as `solver="lift"` does.
     """
 
     space: Space
@@ -226,7 +214,7 @@ class Transport:
     ) -> Solver:
         if self.route:
             cost = make_cost_function(self.C, self.p, span_between(space, X, Y))
-            return along_route(self.route, space, cost, self.without)
+            return along_route(self.route, space, cost)
         return choose_solver(space, self.C, self.p, X, Y, **needs)
 
     def _run_listed(

@@ -152,9 +152,6 @@ class Solver(ABC):
     #: Whether it ends a route, so that the general fallbacks do not follow.
     is_last = False
 
-    #: The methods that it leaves out, on a route; `Transport` lists their names.
-    without: frozenset[str] = frozenset()
-
     def __init__(
         self,
         space: Space,

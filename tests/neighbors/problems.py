@@ -1,9 +1,11 @@
-"""Small collections in every kind of space."""
+"""Small collections in every kind of space, and bounds that are too dear for them."""
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from sklearn_kr import DistanceMatrix, Grid, Measure, Tree
+from sklearn_kr._neighbors.bounds import LowerBounds
+from sklearn_kr._neighbors.cover import balls, make_cover
 from sklearn_kr._validation.measures import check_measures
 
 
@@ -52,6 +54,23 @@ PROBLEMS = {
     "sphere": lambda rng: (_clouds(rng, 2, scale=1.5), None, "haversine"),
     "callable": lambda rng: (_clouds(rng, 3, scale=3), None, _squared),
 }
+
+
+def few_balls(space, x, C, budget):
+    """The cover that many locations get."""
+    return balls(space, x, C, 16) if space.is_metric else None
+
+
+def no_cover(*_):
+    return None
+
+
+COVERS = [make_cover, few_balls]
+
+
+def all_bounds(transport, X, Y, cover=make_cover):
+    """Return every bound, although on inputs this small none would pay."""
+    return LowerBounds(transport, X, Y, 1e9, cover)
 
 
 def packed_problem(name, seed=0):

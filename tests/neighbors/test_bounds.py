@@ -6,24 +6,18 @@ from numpy.testing import assert_allclose
 from sklearn.datasets import load_digits
 
 from sklearn_kr import Grid, Measure
-from sklearn_kr._neighbors import coarse_duals
 from sklearn_kr._neighbors.bounds import LowerBounds
 from sklearn_kr._neighbors.cover import make_cover
 from sklearn_kr._neighbors.triangle import make_pivots
 from sklearn_kr._transport.engine import Transport
 from sklearn_kr._validation.measures import check_measures
 from tests.checks import lp_cost
-from tests.neighbors.problems import PROBLEMS, packed_problem
+from tests.neighbors.problems import COVERS, PROBLEMS, all_bounds, packed_problem
 
 
-@pytest.fixture
-def few_coarse_atoms(monkeypatch):
-    monkeypatch.setattr(coarse_duals, "_COARSE_ATOMS", 4)
-
-
-def cost_lower_bounds(transport, X, Y):
+def cost_lower_bounds(transport, X, Y, make_bounds=all_bounds):
     """Return the tightest bound on `KR^p` between each of `X` and each of `Y`."""
-    lower = LowerBounds(transport, X, Y)
+    lower = make_bounds(transport, X, Y)
     pairs = np.divmod(np.arange(len(X) * len(Y)), len(Y))
     if lower.efforts:
         distances = lower.dual(*pairs, lower.efforts[-1])
@@ -32,12 +26,12 @@ def cost_lower_bounds(transport, X, Y):
     return (distances**transport.p).reshape(len(X), len(Y))
 
 
-def assert_bounded(transport, X):
+def assert_bounded(transport, X, cover=make_cover):
     rows, cols = np.divmod(np.arange(len(X) ** 2), len(X))
     exact = transport.distances(X, X, rows, cols)
-    bounds = LowerBounds(transport, X, X)
+    bounds = all_bounds(transport, X, X, cover)
     duals = [bounds.dual(rows, cols, effort) for effort in bounds.efforts]
-    duals.append(bounds.coarse_dual(rows, cols))
+    duals += [bounds.coarse_dual(rows, cols, most) for most in (4, 400)]
     if transport.space.is_metric:
         triangle = make_pivots(transport, X, X).bounds()
         assert (triangle.ravel() <= exact).all()
@@ -46,15 +40,14 @@ def assert_bounded(transport, X):
     return bounds
 
 
-@pytest.mark.usefixtures("either_cells", "few_coarse_atoms")
+@pytest.mark.parametrize("cover", COVERS)
 @pytest.mark.parametrize(("C", "p"), [(0.3, 2), (2, 1), (3, 1.5), (50, 3)])
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_no_bound_exceeds_the_distance(name, C, p):
+def test_no_bound_exceeds_the_distance(name, C, p, cover):
     X, space = packed_problem(name)
-    assert_bounded(Transport(space, C, p), X)
+    assert_bounded(Transport(space, C, p), X, cover)
 
 
-@pytest.mark.usefixtures("all_bounds")
 @pytest.mark.parametrize("name", ["grid", "clouds", "no metric"])
 def test_cost_bounds_are_close_below_the_linear_programme(name):
     X, space = packed_problem(name)
@@ -68,7 +61,6 @@ def test_cost_bounds_are_close_below_the_linear_programme(name):
     assert lower.sum() > 0.8 * exact.sum()
 
 
-@pytest.mark.usefixtures("all_bounds")
 @pytest.mark.parametrize(
     ("mass", "length", "C", "p"),
     [
@@ -84,13 +76,12 @@ def test_bounds_follow_a_change_of_scale(mass, length, C, p):
     X, space = packed_problem("clouds")
     scaled = replace(X, masses=X.masses * mass, locations=X.locations * length)
     found = assert_bounded(Transport(space, C * length, p), scaled)
-    plain = LowerBounds(Transport(space, C, p), X, X)
+    plain = all_bounds(Transport(space, C, p), X, X)
     pairs = np.zeros(9, int) + 4, np.arange(5, 14)
     expected = plain.dual(*pairs, 2) * length * mass ** (1 / p)
     assert_allclose(found.dual(*pairs, 2), expected, rtol=1e-3)
 
 
-@pytest.mark.usefixtures("all_bounds")
 def test_bounds_hold_for_masses_of_very_different_sizes():
     X, space = packed_problem("grid")
     rng = np.random.default_rng(1)
@@ -100,7 +91,6 @@ def test_bounds_hold_for_masses_of_very_different_sizes():
     assert_bounded(Transport(space, 2.0, 2.0), replace(X, masses=10**exponents))
 
 
-@pytest.mark.usefixtures("all_bounds")
 @pytest.mark.parametrize(("C", "dtype"), [(1e12, np.float64), (np.inf, np.float32)])
 def test_rounding_of_normalised_masses_is_not_charged(C, dtype):
     X = np.random.default_rng(0).random((12, 25)).astype(dtype)
@@ -110,7 +100,6 @@ def test_rounding_of_normalised_masses_is_not_charged(C, dtype):
     assert (bounds.dual(np.zeros(11, int), np.arange(1, 12), 2) > 0).all()
 
 
-@pytest.mark.usefixtures("all_bounds")
 @pytest.mark.parametrize("X", [[Measure([])] * 2, [Measure([1], [3]), Measure([1])]])
 def test_measures_with_no_extent_get_the_mass_floor(X):
     floor = 2 * abs(X[0].mass - X[1].mass)
@@ -120,22 +109,23 @@ def test_measures_with_no_extent_get_the_mass_floor(X):
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_cells_are_no_farther_apart_than_their_locations(either_cells, name):
+@pytest.mark.parametrize("cover", COVERS)
+def test_cells_are_no_farther_apart_than_their_locations(cover, name):
     X, space = packed_problem(name)
-    cells = make_cover(space, X.locations, 1.0, np.inf, either_cells)
+    cells = cover(space, X.locations, 1.0, np.inf)
     if cells is None:
         assert not space.is_metric
     else:
         least = cells.distances[np.ix_(cells.labels, cells.labels)]
         assert (least <= space.distances(X.locations, X.locations)).all()
         assert least.max() > 0
-        assert len(cells.distances) <= 16 or "fine cells" not in either_cells
+        assert len(cells.distances) <= 16 or cover is make_cover
 
 
 def test_bounds_on_digits_are_tight():
     X, space = check_measures(load_digits().data[:200], Grid((8, 8)), "euclidean")
     transport, Y = Transport(space, 2.0, 2.0), X.take(range(5))
     assert (
-        cost_lower_bounds(transport, X, Y).sum()
+        cost_lower_bounds(transport, X, Y, LowerBounds).sum()
         > 0.8 * transport.cost_matrix(X, Y).sum()
     )

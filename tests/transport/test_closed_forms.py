@@ -112,10 +112,12 @@ def test_a_plan_keeps_the_digits_of_light_atoms(alone, period):
 
 
 @pytest.mark.parametrize("shape", [*SHAPES, "line"])
-@pytest.mark.parametrize("most_entries", [2**23, 300])
-def test_sums_over_edges_match_the_lp(pin, monkeypatch, shape, most_entries):
-    monkeypatch.setattr(edges, "_MOST_ENTRIES", most_entries)
-    pin(edges.EdgeSums)
+@pytest.mark.parametrize("room", [2**23, 300])
+def test_sums_over_edges_match_the_lp(pin, shape, room):
+    class Cramped(edges.EdgeSums):
+        most_entries = room
+
+    pin(Cramped)
     rng = np.random.default_rng(1)
     if shape == "line":
         support = rng.integers(0, 20, 15)

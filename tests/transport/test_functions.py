@@ -4,7 +4,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_kr import Grid, Measure, kr_distance, kr_plan, pairwise_kr_distances
-from sklearn_kr._transport import engine, lift
+from sklearn_kr._transport import lift
+from sklearn_kr._transport.simplex.small_pairs import BatchSimplex
 
 GRID = Grid((5, 6))
 
@@ -15,9 +16,19 @@ def X():
     return rng.random((23, 30)) * (rng.random((23, 30)) < 0.6)
 
 
-@pytest.mark.parametrize("task_work", [1, 100, 10**6])
-def test_pairwise_is_symmetric_and_equals_single_calls(X, task_work, monkeypatch):
-    monkeypatch.setattr(engine, "_TASK_WORK", task_work)
+def claiming(microseconds):
+    """Return a solver that claims so long for each pair, which makes tasks small."""
+
+    class Slow(BatchSimplex):
+        def work(self, n, m):
+            return np.full(len(n), microseconds)
+
+    return Slow
+
+
+@pytest.mark.parametrize("work", [1e7, 5e3, 1.0])
+def test_pairwise_is_symmetric_and_equals_single_calls(X, work, pin):
+    pin(claiming(work))
     D = pairwise_kr_distances(X, C=2.5, support=GRID)
     assert_array_equal(D, D.T)
     assert_array_equal(D.diagonal(), 0)
@@ -30,8 +41,8 @@ def test_pairwise_is_symmetric_and_equals_single_calls(X, task_work, monkeypatch
 @pytest.mark.parametrize(
     "backend", ["threading", pytest.param("loky", marks=pytest.mark.slow)]
 )
-def test_pairwise_does_not_depend_on_the_workers(X, backend, monkeypatch):
-    monkeypatch.setattr(engine, "_TASK_WORK", 200)
+def test_pairwise_does_not_depend_on_the_workers(X, backend, pin):
+    pin(claiming(2500.0))
     expected = pairwise_kr_distances(X, C=2.5, support=GRID)
     with joblib.parallel_config(backend):
         found = pairwise_kr_distances(X, n_jobs=2, C=2.5, support=GRID)

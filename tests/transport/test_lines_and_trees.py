@@ -117,15 +117,19 @@ def supports(rng, n):
 
 
 @pytest.mark.parametrize("kind", range(4))
-def test_batches_and_pauses_change_nothing(alone, monkeypatch, kind):
+def test_batches_and_pauses_change_nothing(alone, pin, kind):
+    def pausing(space, cost):
+        solver = own_solver(space, cost)
+        solver.steps_per_call = 50 if space.is_tree else 500
+        return solver
+
     rng = np.random.default_rng(5)
     support, p = supports(rng, 150)[kind]
     X = np.array([draw_masses(rng, 150, False) for _ in range(14)])
     X[3] = 0
     problem = {"C": 4, "p": p, "support": support}
     singly = [[kr_distance(a, b, **problem) for b in X[:5]] for a in X]
-    monkeypatch.setattr(line, "_STEPS_PER_CALL", 500)
-    monkeypatch.setattr(tree_flow, "_STEPS_PER_CALL", 50)
+    pin(pausing)
     together = pairwise_kr_distances(sparse.csr_array(X), X[:5], **problem)
     assert_allclose(together, singly, 1e-15)
     measures, space = check_measures(X, support, "euclidean")

@@ -26,35 +26,45 @@ from sklearn_kr._transport.dispatch import FALLBACKS, solve_pairs
 from sklearn_kr._transport.simplex import (
     coarse_start,
     column_generation,
-    precision,
     regions,
 )
-from sklearn_kr._transport.simplex.large_pairs import rough_plan
+from sklearn_kr._transport.simplex.column_generation import Method, solve_network
+from sklearn_kr._transport.simplex.large_pairs import (
+    SharedMassSimplex,
+    SingleSimplex,
+    rough_plan,
+)
+from sklearn_kr._transport.simplex.precision import refined_plan, solve_precisely
+from sklearn_kr._transport.simplex.small_pairs import BatchSimplex
 from sklearn_kr._transport.solver import SOLVED, TRANSPORT, Pairs
 from sklearn_kr._validation.measures import check_measures
 from tests.checks import assert_optimal_plan, lp_cost
 from tests.trees import bin_distances, random_tree
 
-# The solvers of each route, and the methods that it leaves out.
+# With these sizes, small inputs have several levels, regions and rounds of pricing.
+GENERATED = Method(lists=lambda _: False, coarsest=2, first_strips=1, kept_strips=4)
+
+# How each route solves the network of a pair.
 ROUTES = {
-    "batch": ((), []),
-    "listed": (FALLBACKS[1:], []),
-    "multiscale": (FALLBACKS[1:], ["listing"]),
-    "regions": (FALLBACKS[1:], ["listing", "whole network"]),
+    "batch": Method(),
+    "listed": Method(),
+    "multiscale": GENERATED,
+    "regions": GENERATED._replace(regions=partial(regions.growing_regions, first=1)),
 }
 
 
+def pin_route(pin, name, finish=solve_precisely):
+    class Pinned(SingleSimplex):
+        def solve_ordered(self, problem):
+            return finish(problem, partial(solve_network, method=ROUTES[name]))
+
+    pin(*[BatchSimplex] * (name == "batch"), Pinned, SharedMassSimplex)
+
+
 @pytest.fixture(params=ROUTES)
-def route(request, monkeypatch, pin):
+def route(request, pin):
     """Send small inputs down each of the routes that sizes choose between."""
-    solvers, without = ROUTES[request.param]
-    pin(*solvers, without=without)
-    if "listing" in without:
-        # Small inputs then have several levels, regions and rounds of pricing.
-        monkeypatch.setattr(coarse_start, "COARSEST", 2)
-        monkeypatch.setattr(regions, "_FIRST_REGION", 1)
-        monkeypatch.setattr(column_generation, "_KEPT_STRIPS", 4)
-        monkeypatch.setattr(column_generation, "_FIRST_STRIPS", 1)
+    pin_route(pin, request.param)
     return request.param
 
 
@@ -245,10 +255,9 @@ def test_costs_far_below_the_penalty_are_exact(route, p, far):
 
 
 @pytest.mark.parametrize("p", [2, 8])
-def test_refinement_alone_finds_the_best_assignment(route, pin, monkeypatch, p):
-    solvers, without = ROUTES[route]
-    pin(*solvers or FALLBACKS, without=[*without, "smaller reach"])
-    monkeypatch.delattr(precision, "CostFunction")  # which a smaller reach would need
+@pytest.mark.parametrize("name", ROUTES)
+def test_refinement_alone_finds_the_best_assignment(name, pin, p):
+    pin_route(pin, name, lambda problem, solve: refined_plan(solve(problem)))
     x, y = np.random.default_rng(7).random((2, 150, 2))
     costs = cdist(x, y) ** p
     mu, nu = (Measure(np.vstack([z, [1e9, 0]])) for z in (x, y))

@@ -27,9 +27,8 @@ _BLOCK = 256
 # adds up.
 _TURN = 16
 
-# All vectors together have at most `_MOST_ENTRIES` entries. A kernel returns to Python
-# after it has summed `_TERMS_PER_CALL` differences.
-_MOST_ENTRIES, _TERMS_PER_CALL = 2**23, 2**28
+# A kernel returns to Python after it has summed this many differences.
+_TERMS_PER_CALL = 2**28
 
 # Two times, in units of the time to sum one difference. The first is for filling one
 # entry of a vector. The second is what a general solver takes for each atom.
@@ -121,6 +120,9 @@ def _judge_all(
 class EdgeSums(Solver):
     """Solves balanced pairs for p = 1, on a line or a tree that is within reach."""
 
+    #: The vectors that are held at once have at most this many entries.
+    most_entries = 2**23
+
     def solve(self, pairs: Pairs, with_plans: bool) -> Results:
         """Solve the pairs without plans, unless the measures are too sparse."""
         (X, Y, rows, cols), results = pairs[:4], Results(pairs, False)
@@ -132,7 +134,7 @@ class EdgeSums(Solver):
         work = n_edges * (_ENTRY_WORK * n_vectors + len(rows))
         if work > _ATOM_WORK * n_atoms * len(rows):
             return results
-        if n_vectors * n_edges > _MOST_ENTRIES and n_vectors > 2:
+        if n_vectors * n_edges > self.most_entries and n_vectors > 2:
             return self._in_halves(pairs, results)
         costs = self.cost.costs(branches[:n_edges])
         length = _TURN * (n_edges // _TURN + 1)

@@ -41,9 +41,6 @@ _FEW_SPACINGS = 5
 # The buffers and the sorted measures.
 _BYTES_PER_ATOM = 280
 
-# Steps swept between two returns to Python.
-_STEPS_PER_CALL = 4_000_000
-
 # A solve passes over its steps about this many times.
 _PASSES = 10
 
@@ -250,13 +247,14 @@ def _advance_with_plans(
     cursor: _Cursor,
     plan: Plan,
     offsets: tuple[Ints, Ints],
+    budget: int,
 ) -> tuple[Any, ...]:
     """Go on as `_advance` does, and fill in the `plan` of all pairs.
 
     `offsets` tell where each pair's atoms start. The plan must have room for as many
     moves as there are atoms.
     """
-    (sweep, _, found), budget = buffers, _STEPS_PER_CALL
+    sweep, _, found = buffers
     while budget > 0 and cursor.pair < len(pairs.rows):
         k = cursor.pair
         fields = _advance(pairs, cost, cancels, buffers, out, cursor, k + 1, budget)
@@ -300,6 +298,9 @@ def _allocate(size: int) -> _Buffers:
 class LineSolver(Solver):
     """Solves pairs on a line through the order of their atoms."""
 
+    #: Steps swept between two returns to Python.
+    steps_per_call = 4_000_000
+
     def solve(self, pairs: Pairs, with_plans: bool) -> Results:
         """Solve all pairs."""
         results, sizes = Results(pairs, with_plans), np.add(*pairs.sizes())
@@ -307,10 +308,11 @@ class LineSolver(Solver):
         ordered, buffers = SortedPairs(X, Y, *pairs[2:4]), _allocate(int(sizes.max()))
         cancels, cursor = self.cost.p == 1 and not with_plans, _Cursor()
         given = ordered, self.cost, cancels, buffers, (results.status, results.sums)
+        budget = self.steps_per_call
         if not with_plans:
             while cursor.pair < len(sizes):
                 checkpoint()
-                cursor = _Cursor(*_advance(*given, cursor, len(sizes), _STEPS_PER_CALL))
+                cursor = _Cursor(*_advance(*given, cursor, len(sizes), budget))
             return results
         n, m = (own[-1] for own in results.offsets)
         sources, targets = np.zeros((2, n + m), np.int64)
@@ -320,7 +322,7 @@ class LineSolver(Solver):
         while cursor.pair < len(sizes):
             checkpoint()
             cursor = _Cursor(
-                *_advance_with_plans(*given, cursor, plan, results.offsets)
+                *_advance_with_plans(*given, cursor, plan, results.offsets, budget)
             )
         kept = plan.masses > 0
         plan = plan._replace(

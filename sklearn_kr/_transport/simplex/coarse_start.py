@@ -8,20 +8,16 @@ from ..._numerics.exact_mass import Masses, split_both
 from ..pricing.search import c_transform
 from .state import PairProblem, Simplex
 
-#: A measure with no more atoms than this is not made coarser.
-COARSEST = 64
+#: This many neighbouring atoms are merged into one, unless a measure is small already.
+RUN = 4
 
 
-def _run_length(x: Floats) -> int:
-    """Return how many neighbouring atoms are merged into one."""
-    return 4 if len(x) > COARSEST else 1
-
-
-def coarsen(problem: PairProblem) -> PairProblem:
-    """Return the problem with each run of neighbouring atoms merged."""
+def coarsen(problem: PairProblem, coarsest: int) -> PairProblem:
+    """Merge runs of neighbouring atoms, in each measure with more than `coarsest`."""
 
     def merge(x: Floats, parts: Masses) -> tuple[Floats, Floats]:
-        masses, starts = parts.real + parts.imag, np.arange(0, len(x), _run_length(x))
+        masses = parts.real + parts.imag
+        starts = np.arange(0, len(x), RUN if len(x) > coarsest else 1)
         return space.merge_runs(x, masses, starts), np.add.reduceat(masses, starts)
 
     space = problem.space
@@ -50,7 +46,8 @@ def start_from_coarse(fine: Simplex, coarse: Simplex, arcs: ArcList, g: Floats) 
     # Each coarse arc stands for the fine arcs between two runs of atoms. Filling those,
     # from the leaves of the coarse tree inwards, moves the same masses.
     _, rows, cols = coarse.tree_arcs(coarse.preorder()[::-1])
-    x_run, y_run = _run_length(fine.x), _run_length(fine.y)
+    x_run = RUN if coarse.n < fine.n else 1
+    y_run = RUN if coarse.m < fine.m else 1
     steps = np.indices((x_run, y_run)).reshape(2, -1)
     sources = np.minimum(x_run * rows[:, None] + steps[0], fine.n - 1).ravel()
     sinks = np.minimum(y_run * cols[:, None] + steps[1], fine.m - 1).ravel()

@@ -6,6 +6,9 @@ ones, of negative reduced cost, join, and the simplex goes on from the same basi
 none is left. The coarse levels only guide: the last pricing makes the result exact.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._common.memory import scratch_limit
@@ -14,6 +17,7 @@ from ..._geometry.space import probe_rows
 from ..pricing.query import Query
 from ..pricing.search import cheapest_arcs, skips_most_arcs
 from . import coarse_start
+from .regions import Regions, regions_if_large
 from .state import PairProblem, Simplex
 
 # All arcs are listed if a node has at most `_LISTED_DEGREE` of them on average, and
@@ -29,21 +33,16 @@ _LISTED_IF_SCANNED = 2**22
 _BYTES_PER_ARC = 40
 _BYTES_PER_STRIP = 160
 
-# Numbers of strips for each source. The network starts with `_FIRST_STRIPS`, and a
-# round adds between `_LEAST_ADDED` and `_MOST_ADDED`. Once it has more than
-# `_KEPT_STRIPS`, the strips are chosen afresh.
-_FIRST_STRIPS = 4
-_LEAST_ADDED, _MOST_ADDED = 4, 256
-_KEPT_STRIPS = 12
+# A round of pricing first adds this many strips for each source.
+_LEAST_ADDED = 4
+
+# Where only a few sources have violated arcs, each gets up to this many strips.
+_MOST_ADDED = 256
 
 
-def _lists_every_arc(simplex: Simplex) -> bool:
+def listing_pays(simplex: Simplex) -> bool:
     """Tell whether listing all arcs in reach is quicker, and fits in memory."""
-    space, cost, x, _, y, _, without = simplex.problem
-    if max(len(x), len(y)) <= coarse_start.COARSEST or len(y) == 0:
-        return True
-    if "listing" in without:
-        return False
+    space, cost, x, _, y, _ = simplex.problem
     n_pairs, is_scanned = len(x) * len(y), not skips_most_arcs(space, x)
     reaches_all = not is_scanned and cost.reach > space.span(x, y)
     n_arcs = n_pairs if reaches_all else space.estimate_pairs(x, y, cost.reach)
@@ -56,6 +55,28 @@ def _lists_every_arc(simplex: Simplex) -> bool:
     probes = x[probe_rows(len(x), 32)]
     strips = simplex.strips(space.pairs_within(probes, y, cost.reach))
     return len(strips.tails) * len(x) / len(probes) <= room
+
+
+class Method(NamedTuple):
+    """The choices within the solve of a large pair. None changes the optimum."""
+
+    #: Whether to list all arcs, instead of generating them.
+    lists: Callable[[Simplex], bool] = listing_pays
+
+    #: The parts of the first network, in the order in which they are optimised.
+    regions: Regions = regions_if_large
+
+    #: A measure with no more atoms than this is not made coarser.
+    coarsest: int = 64
+
+    #: The strips of each source in the first network.
+    first_strips: int = 4
+
+    #: With more strips than this for each source, the strips are chosen afresh.
+    kept_strips: int = 12
+
+
+_USUAL = Method()
 
 
 def _solve_listed(simplex: Simplex) -> None:
@@ -72,6 +93,7 @@ def solve_network(
     problem: PairProblem,
     guess: Floats | None = None,
     tolerated: float = 0.0,
+    method: Method = _USUAL,
 ) -> Simplex:
     """Return a basis with no reduced cost more than two quanta below zero.
 
@@ -81,14 +103,16 @@ def solve_network(
     violated arcs. If that share is positive, the basis is only nearly optimal.
     """
     simplex, n = Simplex(problem), len(problem.x)
-    if _lists_every_arc(simplex):
+    is_small = max(n, simplex.m) <= method.coarsest or simplex.m == 0
+    if is_small or method.lists(simplex):
         _solve_listed(simplex)
         return simplex
     coarse = None
     if (g := guess) is None:
-        coarse = solve_network(coarse_start.coarsen(problem), None, tolerated)
+        coarser = coarse_start.coarsen(problem, method.coarsest)
+        coarse = solve_network(coarser, None, tolerated, method)
         g = coarse_start.refine_potentials(simplex, coarse)
-    query = Query(problem.x, problem.y, g, np.full(n, np.inf), _FIRST_STRIPS)
+    query = Query(problem.x, problem.y, g, np.full(n, np.inf), method.first_strips)
     arcs = cheapest_arcs(problem.space, problem.cost, query)
     if coarse is None:
         coarse_start.start_from_guess(simplex, arcs, g)
@@ -96,12 +120,13 @@ def solve_network(
         coarse_start.start_from_coarse(simplex, coarse, arcs, g)
     del coarse
     parts = [simplex.root_strips(), simplex.strips(arcs)]
-    simplex.optimise_by_regions(simplex.join(parts))
+    simplex.optimise_by_regions(simplex.join(parts), method.regions)
     k = _LEAST_ADDED
     while len((violated := simplex.cheapest_arcs(k, -1)).heads):
         added = simplex.strips(violated)
-        if sum(len(part.tails) for part in [*parts, added]) > _KEPT_STRIPS * n:
-            parts[1:] = [simplex.strips(simplex.cheapest_arcs(_FIRST_STRIPS, np.inf))]
+        if sum(len(part.tails) for part in [*parts, added]) > method.kept_strips * n:
+            best = simplex.cheapest_arcs(method.first_strips, np.inf)
+            parts[1:] = [simplex.strips(best)]
         parts.append(added)
         if not simplex.optimise(simplex.join(parts)):
             break  # They were violated only by rounding.

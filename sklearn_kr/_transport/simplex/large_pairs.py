@@ -1,6 +1,7 @@
 """The simplex for one pair at a time: large pairs, and those that need more digits."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,11 +23,13 @@ from .state import PairProblem
 _BYTES_PER_NODE = 1200
 
 
-def _solve(problem: PairProblem) -> Plan:
+def _solve(
+    problem: PairProblem, solve: Callable[[PairProblem], Plan] = solve_precisely
+) -> Plan:
     """Solve with the atoms in spatial order, and the larger measure as the sources."""
-    space, _, x, a, y, b, _ = problem
+    space, _, x, a, y, b = problem
     if len(x) < len(y):
-        mirrored = _solve(problem._replace(x=y, a=b, y=x, b=a))
+        mirrored = _solve(problem._replace(x=y, a=b, y=x, b=a), solve)
         targets, sources, masses, created, destroyed, g, f, sums = mirrored
         return Plan(sources, targets, masses, destroyed, created, f, g, sums)
     require_memory(
@@ -36,7 +39,7 @@ def _solve(problem: PairProblem) -> Plan:
     )
     rows = space.spatial_order(x)
     cols = rows if np.array_equal(x, y) else space.spatial_order(y)
-    return solve_precisely(problem.take(rows, cols)).renumbered(rows, cols)
+    return solve(problem.take(rows, cols)).renumbered(rows, cols)
 
 
 def _check_masses(plan: Plan, masses: Floats) -> tuple[bool, bool]:
@@ -57,6 +60,10 @@ def _cancel(problem: PairProblem, pairs: Pairs, k: int) -> PairProblem:
 class SingleSimplex(Solver):
     """Solves any pair whose masses fit the two parts of `exact_mass`."""
 
+    def solve_ordered(self, problem: PairProblem) -> Plan:
+        """Solve one pair whose atoms are in spatial order."""
+        return solve_precisely(problem)
+
     def solve(self, pairs: Pairs, with_plans: bool) -> Results:
         """Solve the pairs one by one."""
         results = Results(pairs, with_plans)
@@ -65,9 +72,9 @@ class SingleSimplex(Solver):
             x, a, y, b = pairs.atoms(k)
             first, second = split_both(a, b)
             pair = x, first, y, second
-            problem = PairProblem(self.space, self.cost, *pair, self.without)
+            problem = PairProblem(self.space, self.cost, *pair)
             problem = _cancel(problem, pairs, k) if cancel else problem
-            plan = _solve(problem)
+            plan = _solve(problem, self.solve_ordered)
             results.put(k, plan, all(_check_masses(plan, np.append(a, b))))
         return results
 
@@ -114,7 +121,7 @@ class SharedMassSimplex(Solver):
         taken = (kept + np.maximum(-surplus, 0))[cols]
         first, second = split_both(sent, taken)
         pair = places[rows], first, places[cols], second
-        plan = _solve(PairProblem(self.space, self.cost, *pair, self.without))
+        plan = _solve(PairProblem(self.space, self.cost, *pair))
 
         # The atoms at one place share its flows in proportion to their masses.
         moves = plan.masses, (rows[plan.sources], cols[plan.targets])

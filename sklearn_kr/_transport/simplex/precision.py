@@ -11,6 +11,8 @@ there are two remedies, which both start from the solved basis:
    bits of the true costs. This always works, but may have to list very many arcs.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..._common.memory import require_scratch
@@ -109,19 +111,26 @@ def _refine(simplex: Simplex) -> Floats:
             return sums
 
 
-def solve_precisely(problem: PairProblem) -> Plan:
+def refined_plan(simplex: Simplex) -> Plan:
+    """Return an accurate plan from a solved basis, by refinement."""
+    potentials = simplex.potentials()  # Refinement changes their unit.
+    return simplex.plan(potentials, _refine(simplex))
+
+
+def solve_precisely(
+    problem: PairProblem, solve: Callable[[PairProblem], Simplex] = solve_network
+) -> Plan:
     """Return a plan that passes the check of the costs. Atoms are in spatial order."""
-    simplex, cost = solve_network(problem), problem.cost
-    potentials = simplex.potentials()
+    simplex = solve(problem)
+    cost = problem.cost
     sums, accurate = simplex.sum_up(2 / simplex.scale)
     if accurate:
-        return simplex.plan(potentials, sums)
+        return simplex.plan(simplex.potentials(), sums)
     moving = simplex.tree_arcs(np.flatnonzero(simplex.flows() > 0))[0]
     penalty = _CHAIN_LENGTH * simplex.tree_costs()[moving].max(initial=0)
-    is_worth_shrinking = _LEAST_PENALTY < penalty < cost.penalty / _WORTH_SHRINKING
-    if is_worth_shrinking and "smaller reach" not in problem.without:
+    if _LEAST_PENALTY < penalty < cost.penalty / _WORTH_SHRINKING:
         smaller = CostFunction(cost.unit * penalty ** (1 / cost.p), cost.p, cost.unit)
-        plan = solve_precisely(problem._replace(cost=smaller))
+        plan = solve_precisely(problem._replace(cost=smaller), solve)
         destroyed, created = plan.destroyed.sum(), plan.created.sum()
         if min(destroyed, created) == 0:
             mass = problem.a.real.sum() + problem.b.real.sum()
@@ -130,4 +139,4 @@ def solve_precisely(problem: PairProblem) -> Plan:
             # The heavier side, where mass is left over, takes the rest of the penalty.
             shift = np.sign(destroyed - created) * (cost.penalty - smaller.penalty) / 2
             return plan._replace(f=plan.f + shift, g=plan.g - shift)
-    return simplex.plan(potentials, _refine(simplex))
+    return refined_plan(simplex)

@@ -7,7 +7,7 @@ hang unchanged. So the preorder is built for that small tree alone, and the work
 pivot depends only on the size of the region.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -16,13 +16,17 @@ from ..._common.types import Bools, Ints
 from .basis import Basis, insert_leaf, link
 from .strips import LANES, Strips
 
-# The first regions have `_FIRST_REGION` sources, and each round multiplies that number
-# by `_GROWTH`.
-_FIRST_REGION, _GROWTH = 256, 4
+# The sources of each first region, whose part of the tree then stays in cache.
+_FIRST_REGION = 256
 
-# With fewer sources, subtrees are too small for regions to pay. Between images of 128 x
-# 128 at a large C, regions save a quarter of the time.
+# Each round of regions is this many times as wide as the last.
+_GROWTH = 4
+
+# With fewer sources, subtrees are too small for regions to pay.
 _LEAST_SOURCES = 6000
+
+#: A function that cuts a network into parts, as `growing_regions` does.
+Regions = Callable[[Basis, Strips, int, int], Iterator[tuple[Strips, int]]]
 
 
 @lean_kernel
@@ -58,9 +62,9 @@ def _span_region(
     return n + 1
 
 
-def _runs(n_strips: int, n_sources: int) -> Iterator[slice]:
+def _runs(n_strips: int, n_sources: int, size: int) -> Iterator[slice]:
     """Yield ever longer runs of strips; each round straddles the last one's borders."""
-    size, is_shifted = _FIRST_REGION, False
+    is_shifted = False
     while 2 * size <= n_sources:
         width = n_strips * size // n_sources
         for start in range(-(width // 2) * is_shifted, n_strips, width):
@@ -69,23 +73,30 @@ def _runs(n_strips: int, n_sources: int) -> Iterator[slice]:
 
 
 def growing_regions(
-    basis: Basis, network: Strips, n_sources: int, root: int, without: frozenset[str]
+    basis: Basis, network: Strips, n_sources: int, root: int, first: int = _FIRST_REGION
 ) -> Iterator[tuple[Strips, int]]:
     """Yield parts of a network to pivot on, each with its number of nodes.
 
     While a part is in use, the basis is cut down to those nodes. The network's strips
     must be in spatial order, and reach every node. The last part is the whole network.
     """
-    if n_sources < _LEAST_SOURCES and "whole network" not in without:
-        yield network, root + 1
-        return
     (tails, heads, cells, costs), potential = network, basis.potential
     rises = potential[:root] - potential[basis.parent[:root]]
     is_in = np.arange(root + 1) == root
-    for run in (*_runs(len(tails), n_sources), slice(None)):
+    for run in (*_runs(len(tails), n_sources, first), slice(None)):
         region = Strips(tails[run], heads[run], cells[run], costs)
         n_nodes = _span_region(basis, region, rises, is_in, root)
         yield region, n_nodes
         nodes = basis.hung[: n_nodes - 1].astype(np.int64)
         rises[nodes] = potential[nodes] - potential.take(basis.parent[nodes])
         is_in[nodes] = False
+
+
+def regions_if_large(
+    basis: Basis, network: Strips, n_sources: int, root: int
+) -> Iterator[tuple[Strips, int]]:
+    """Do as `growing_regions`, but leave a network of moderate size whole."""
+    if n_sources < _LEAST_SOURCES:
+        yield network, root + 1
+    else:
+        yield from growing_regions(basis, network, n_sources, root)

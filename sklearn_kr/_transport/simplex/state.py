@@ -16,7 +16,7 @@ from ..solver import Plan
 from . import basis
 from .packing import Table, cost_scale, pack_table
 from .pivot import WORK_SLICE, optimise
-from .regions import growing_regions
+from .regions import Regions
 from .strips import LANES, NO_ARC, Strips, aligned_integers
 
 
@@ -29,7 +29,6 @@ class PairProblem(NamedTuple):
     a: Masses
     y: Floats
     b: Masses
-    without: frozenset[str] = frozenset()  # as in `Transport`
 
     def take(self, rows: Ints, cols: Ints) -> "PairProblem":
         """Return the problem between some of the atoms, in this order."""
@@ -41,7 +40,7 @@ class Simplex:
     """A problem whose atoms are in spatial order, and a feasible basis for it."""
 
     def __init__(self, problem: PairProblem) -> None:
-        space, cost, x, a, y, b, _ = self.problem = problem
+        space, cost, x, a, y, b = self.problem = problem
         self.space, self.cost, self.x, self.y = space, cost, x, y
         self.n, self.m, self.root = len(x), len(y), len(x) + len(y)
         self.scale = cost_scale(cost.penalty, self.root + 1)
@@ -146,10 +145,9 @@ class Simplex:
         """Pivot until no arc of `network` improves; return whether any did."""
         return self._pivot(network, self.root + 1)
 
-    def optimise_by_regions(self, network: Strips) -> None:
+    def optimise_by_regions(self, network: Strips, regions: Regions) -> None:
         """Optimise a first basis region by region, as most of its pivots are local."""
-        without = self.problem.without
-        for region in growing_regions(self.basis, network, self.n, self.root, without):
+        for region in regions(self.basis, network, self.n, self.root):
             self._pivot(*region)
 
     def _pivot(self, network: Strips, n_nodes: int) -> bool:

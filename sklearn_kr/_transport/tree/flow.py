@@ -44,9 +44,6 @@ from .forest import Forest, ForestFlow, ForestSolver
 _PENALTY = 2**60
 _BOUND = _PENALTY // 2
 
-# Nodes passed and breakpoints moved between two returns to Python.
-_STEPS_PER_CALL = 300_000
-
 # The simplex is considered if there are at least `_MANY_PAIRS` pairs, on at most
 # `_FEW_BINS` bins. It is quicker if it handles at most `_FEW_ARCS` arcs for each atom.
 _MANY_PAIRS, _FEW_BINS, _FEW_ARCS = 256, 2000, 40
@@ -224,7 +221,9 @@ def _find_flow(
     return sums, dropped
 
 
-def solve_flow(forest: Forest, costs: Floats, penalty: float) -> ForestFlow:
+def solve_flow(
+    forest: Forest, costs: Floats, penalty: float, budget: int
+) -> ForestFlow:
     """Solve a forest in which the branch above each node costs `costs[node]`."""
     n = int(forest.starts[-1])
     lengths = (np.minimum(costs[:n], penalty) / penalty * _PENALTY).astype(np.int64)
@@ -238,7 +237,7 @@ def solve_flow(forest: Forest, costs: Floats, penalty: float) -> ForestFlow:
     node, parent = 0, forest.parent[:n]
     while node < n:
         checkpoint()
-        node = _find_peaks(points, functions, parent, lengths, node, _STEPS_PER_CALL)
+        node = _find_peaks(points, functions, parent, lengths, node, budget)
     potentials = functions.peak
     del points, functions
     sums, dropped = _find_flow(forest, costs, lengths, potentials)
@@ -268,7 +267,7 @@ class TreeFlow(ForestSolver):
     def solve_forest(self, forest: Forest, with_plans: bool) -> ForestFlow:
         """Solve all pairs of a forest."""
         costs = self.cost.costs(forest.length[: forest.starts[-1]])
-        return solve_flow(forest, costs, self.cost.penalty)
+        return solve_flow(forest, costs, self.cost.penalty, self.steps_per_call)
 
     def work(self, n: Ints, m: Ints) -> Floats:
         """Guess the microseconds for pairs of `n` and `m` atoms."""

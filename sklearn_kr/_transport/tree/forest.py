@@ -208,6 +208,9 @@ def _read_plan(forest: Forest, flow: ForestFlow, n: Ints, m: Ints) -> Plan:
 class ForestSolver(Solver):
     """A solver for a `TreeSpace`, which works on batches of induced subtrees."""
 
+    #: Nodes passed and breakpoints moved between two returns to Python.
+    steps_per_call = 300_000
+
     space: TreeSpace
 
     @abstractmethod

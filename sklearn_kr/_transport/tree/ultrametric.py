@@ -88,7 +88,8 @@ class Ultrametric(ForestSolver):
         parent = forest.parent[: len(costs)]
         is_open = (parent >= 0) & (costs[parent] < penalty)
         branches = np.where(is_open, np.maximum(costs[parent] - costs, 0) / 2, np.inf)
-        return solve_flow(forest, branches, penalty)._replace(declined=is_uneven)
+        flow = solve_flow(forest, branches, penalty, self.steps_per_call)
+        return flow._replace(declined=is_uneven)
 
     def work(self, n: Ints, m: Ints) -> Floats:
         """Guess the microseconds for pairs of `n` and `m` atoms."""
