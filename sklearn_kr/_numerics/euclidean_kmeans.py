@@ -90,9 +90,9 @@ def cluster_points(
     weight.
     """
     points, weights = np.ascontiguousarray(points), weights / weights.max()
-    labels: Ints
     if least_share:
-        labels = rng.permutation(len(points)) % n_clusters
+        # Given only a length, `permutation` returns int32 on Windows.
+        labels = rng.permutation(np.arange(len(points))) % n_clusters
     else:
         labels = _first_labels(points, weights, n_clusters, rng)
     centers, sizes = _centers(points, weights, labels)

@@ -87,7 +87,8 @@ def euclidean_distances(x: Floats, y: Floats) -> Floats:
 
     def side(points: Floats) -> _Side:
         n = len(points)
-        return np.ascontiguousarray(points), np.arange(n), np.array([0, n]), only
+        points = np.require(points, requirements=("C", "W"))
+        return points, np.arange(n), np.array([0, n]), only
 
     second = side(y)
     for top in range(0, len(x), height):
