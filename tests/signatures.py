@@ -2,9 +2,10 @@
 
 import json
 import sys
+import tempfile
 from pathlib import Path
 
-from sklearn_kr._common.file_lock import FileLock
+from filelock import FileLock
 
 FILE = Path(__file__).parents[1] / "sklearn_kr" / "_common" / "signatures.json"
 
@@ -26,7 +27,6 @@ def unlisted():
 
 
 def record(signatures):
-    lock = FileLock(FILE.with_suffix(".lock"), 60)
-    lines = sorted(set(map(json.dumps, json.loads(FILE.read_text()) + signatures)))
-    FILE.write_text("[\n" + ",\n".join(lines) + "\n]\n")
-    lock.release()
+    with FileLock(Path(tempfile.gettempdir(), "sklearn-kr-signatures.lock"), 60):
+        lines = sorted(set(map(json.dumps, json.loads(FILE.read_text()) + signatures)))
+        FILE.write_text("[\n" + ",\n".join(lines) + "\n]\n")

@@ -1,8 +1,10 @@
 """The shape of the package: its layers, and what is public."""
 
 import ast
+import os
 import subprocess
 import sys
+import zipfile
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -87,6 +89,17 @@ def test_importing_loads_no_optional_or_slow_library():
     assert "numba" not in loaded("import sklearn_kr")
     slow = {"ot", "matplotlib", "dask", "distributed", "tqdm"}
     assert not slow & loaded("from sklearn_kr import *")
+
+
+def test_the_package_can_be_imported_from_a_zip_file(tmp_path):
+    with zipfile.ZipFile(tmp_path / "package.zip", "w") as archive:
+        for path in PACKAGE.rglob("*.py*"):
+            if path.suffix != ".pyc":
+                archive.write(path, path.relative_to(PACKAGE.parent))
+    code = "import sklearn_kr as kr; print(kr.Measure([1]).mass, kr.__file__)"
+    env = os.environ | {"PYTHONPATH": archive.filename}
+    found = subprocess.check_output([sys.executable, "-c", code], env=env, cwd=tmp_path)
+    assert found.decode().startswith(f"1.0 {archive.filename}")
 
 
 def test_numba_is_imported_by_its_documented_names():

@@ -27,7 +27,6 @@ import llvmlite
 import numba
 import numpy as np
 
-from .file_lock import FileLock
 from .sources import fingerprint
 
 # No kernel takes this many seconds to compile, unless its process has been stopped.
@@ -56,9 +55,18 @@ def _describe(kind: Any) -> Any:
 
 
 def _is_writable(folder: Path) -> bool:
-    """Tell whether a folder can be written to, or made."""
-    nearest = next(own for own in (folder, *folder.parents) if os.path.lexists(own))
-    return nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)
+    """Make a folder if need be, and tell whether a file can be written there.
+
+    Only trying tells: on Windows, `os.access` calls every folder writable.
+    """
+    trial = folder / f"{uuid4().hex}.trial"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        trial.touch()
+        trial.unlink()
+    except OSError:
+        return False
+    return True
 
 
 def _user_folder() -> Path:
@@ -83,9 +91,11 @@ def cache_folders() -> tuple[list[Path], Path | None]:
     folders = [package / "__pycache__" / "kernels", _user_folder() / own]
     if chosen := getattr(numba.config, "CACHE_DIR", ""):
         folders.insert(0, Path(chosen, own))
-    writable = [own.absolute() for own in folders if _is_writable(own.absolute())]
-    fixed = [own.absolute() for own in folders if own.absolute() not in writable]
-    return writable[:1] + fixed, next(iter(writable), None)
+    folders = [own.absolute() for own in folders]
+    written = next(filter(_is_writable, folders), None)
+    others = [own for own in folders if own != written and os.path.isdir(own)]
+    fixed = [own for own in others if not _is_writable(own)]
+    return [written, *fixed] if written else fixed, written
 
 
 class KernelCache:
@@ -100,7 +110,7 @@ class KernelCache:
         self._module = function.__module__.partition(".")[2].replace(".", "-")
         # Taken at import, since an upgrade may replace the files while Python runs.
         self._fingerprint = fingerprint(inspect.getfile(function))
-        self._locks: dict[int, FileLock] = {}  # by thread
+        self._locks: dict[int, Any] = {}  # by thread
 
     def load(self, kinds: Any, machine: Any) -> bytes | None:
         """Return the code for these types, or None.
@@ -110,17 +120,27 @@ class KernelCache:
         """
         name, folder = self._entry(kinds, machine), cache_folders()[1]
         if (stored := self._read(name)) is None and folder is not None:
-            with suppress(OSError):
-                folder.mkdir(parents=True, exist_ok=True)
-            self.unlock()
-            lock = FileLock((folder / name).with_suffix(".nbl"), _PATIENCE)
-            self._locks[threading.get_ident()], stored = lock, self._read(name)
+            self._lock((folder / name).with_suffix(".nbl"))
+            stored = self._read(name)
         return stored
+
+    def _lock(self, path: Path) -> None:
+        """Wait for a lock. It only prevents duplicate work, so failing is no error."""
+        from filelock import FileLock
+
+        self.unlock()
+        with suppress(OSError, NotImplementedError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            lock = FileLock(path, timeout=_PATIENCE)
+            lock.acquire()
+            self._locks[threading.get_ident()] = lock
 
     def unlock(self) -> None:
         """Let other processes go on, once this thread has compiled or has failed."""
         if lock := self._locks.pop(threading.get_ident(), None):
-            lock.release()
+            with suppress(OSError):
+                lock.release()
+                os.unlink(lock.lock_file)
 
     def save(self, kinds: Any, machine: Any, code: bytes) -> None:
         """Store the code for these types, if the disk allows."""

@@ -155,16 +155,27 @@ def test_a_compiler_that_dies_blocks_nobody(package):
     assert waiting.communicate(timeout=60)[0].strip() == "20 compiled"
 
 
+# Permissions would not stop an administrator, so writing is made to fail. As on
+# Windows, `os.access` still calls these folders writable.
+READ_ONLY = """
+import os, sys
+def refuse(event, given):
+    is_writing = event == "open" and given[2] & (os.O_WRONLY | os.O_RDWR)
+    if is_writing and {!r} in str(given[0]):
+        raise PermissionError(given[0])
+sys.addaudithook(refuse)
+"""
+
+
 @pytest.mark.slow
-def test_a_read_only_cache_is_used(package, tmp_path):
-    # Permissions would not stop an administrator, so the system's answer is replaced.
-    fixed = "import os; os.access = lambda path, _: 'small' not in path.parts"
+def test_a_read_only_cache_is_used_and_the_next_folder_is_written(package, tmp_path):
+    fixed = READ_ONLY.format("__pycache__")
     assert package.run() == "20 compiled"
     for env in ({}, {"NUMBA_CACHE_DIR": str(tmp_path / "scratch")}):
         assert package.run("answer(0.5)", fixed, **env) == "20 loaded"
     assert len(package.entries()) == 1
     assert len(list(tmp_path.glob("user/*/*.nbc"))) == sys.platform.startswith("linux")
-    assert package.run("", "import os; os.access = lambda *_: False") == "20 loaded"
+    assert package.run("", READ_ONLY.format(str(tmp_path))) == "20 loaded"
 
 
 @pytest.mark.slow
