@@ -11,6 +11,25 @@ from .messages import brief
 
 RULES_FOR_C = ("auto", "scale")
 
+# Arrays with units, known by a method or property, and the code that gives their values
+# in one `unit`: pint; astropy and unyt; astropy's columns; quantities and neo.
+_WITHOUT_UNITS = {
+    "m_as": "{}.m_as(unit)",
+    "to_value": "{}.to_value(unit)",
+    "quantity": "{}.quantity.to_value(unit)",
+    "rescale": "{}.rescale(unit).magnitude",
+}
+
+
+def refuse_units(value: Any, name: str) -> None:
+    """Refuse a value that has physical units, which numpy would drop."""
+    for mark, code in _WITHOUT_UNITS.items():
+        if hasattr(type(value), mark) and getattr(value, "unit", True) is not None:
+            raise ValueError(
+                f"{name} has units, which would be lost. Choose one unit for C and all "
+                f"positions, and one for all masses, and pass `{code.format(name)}`."
+            )
+
 
 def check_number(
     value: Any,
@@ -21,8 +40,10 @@ def check_number(
     allow_inf: bool = False,
 ) -> float:
     """Return `value` as a float that is at least `low`, or above it if `strict`."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
+    if type(value) not in (float, int):
+        refuse_units(value, name)
+        if isinstance(value, np.ndarray) and value.ndim == 0:
+            value = value.item()
     # The abstract class comes last, since testing for it takes a microsecond.
     is_number = isinstance(value, (float, int, Real)) and not isinstance(value, bool)
     number = float(value) if is_number else math.nan

@@ -16,6 +16,8 @@ Held = dict[tuple[str, type[Warning]], None]
 
 _held: ContextVar[Held | None] = ContextVar("held warnings", default=None)
 
+_first_row: ContextVar[int] = ContextVar("first row", default=0)
+
 
 def brief(value: Any) -> str:
     """Return the `repr` of a value if it is short, and otherwise a description."""
@@ -47,3 +49,18 @@ def holding_warnings() -> Iterator[Held]:
         yield held
     finally:
         _held.reset(token)
+
+
+@contextmanager
+def rows_from(start: int) -> Iterator[None]:
+    """Within the block, a part of the data is read that begins at this row."""
+    token = _first_row.set(row_number(start))
+    try:
+        yield
+    finally:
+        _first_row.reset(token)
+
+
+def row_number(row: int) -> int:
+    """Return the number in the whole data of a row of the part that is being read."""
+    return _first_row.get() + int(row)

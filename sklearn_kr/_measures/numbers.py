@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._common.dask.partitions import is_partitioned, require_room
+from .._common.dask.partitions import gather, is_partitioned
 from .._common.messages import brief
 from .._common.types import Floats
+from .finite import check_finite, describe_cell, locator
 from .labels import NUMBER
 from .tables import PLAIN_TYPES, column_names, holds_tables, reader_of, refuse_foreign
-
-# Squares of coordinates and sums of masses must stay finite.
-LARGEST_VALUE = 1e150
 
 # A negative mass this small beside the largest one looks like subtraction noise.
 _NOISE_RATIO = 1e-2
@@ -51,8 +49,7 @@ def _cells(values: Any, name: str) -> Any:
     if reader := reader_of(values):
         return reader.cells(values, name)
     if type(values) not in PLAIN_TYPES and is_partitioned(values):
-        require_room(values, name)
-        return values.compute()
+        return gather(values, name)
     return values
 
 
@@ -74,13 +71,6 @@ def _refuse_unknown(values: Any, name: str) -> None:
         if kind.__name__ == "Measure":
             fix = "Pass only its points or its masses."
         raise TypeError(f"{name} is a {kind.__name__}, not an array of numbers. {fix}")
-
-
-def _where(index: tuple[int, ...], columns: list[Any] | None) -> str:
-    """Describe the place of a cell, for a message."""
-    if columns and len(index) == 2:
-        return f"row {index[0]}, column {brief(columns[index[1]])}"
-    return f"index [{', '.join(map(str, index))}]"
 
 
 def _text_advice(name: str, text: str, is_all_numbers: bool) -> str:
@@ -117,7 +107,7 @@ def _refuse_non_numbers(array: Any, name: str, columns: list[Any] | None) -> Non
     worst = (cell for cell in odd_cells() if not NUMBER.fullmatch(str(cell[1]).strip()))
     found = next(worst, None)
     index, value = found or next(odd_cells())
-    where = f" at {_where(index, columns)}" if index else ""
+    where = f" at {describe_cell(index, columns)}" if index else ""
     if (kind := refused[type(value)]) not in _CONVERSIONS:
         advice = _text_advice(name, str(value), found is None)
         raise ValueError(
@@ -199,35 +189,6 @@ def as_table(values: Any, name: str) -> Any:
             f"{name} has entries that are sequences, not numbers. If one column holds "
             "the histograms, pass np.stack of that column."
         ) from error
-
-
-def locator(shape: tuple[int, ...], columns: list[Any] | None) -> Callable[[int], str]:
-    """Return a function that describes the place of a flat index, for a message."""
-    return lambda flat: _where(tuple(map(int, np.unravel_index(flat, shape))), columns)
-
-
-def check_finite(
-    array: Floats,
-    name: str,
-    locate: Callable[[int], str] | None = None,
-    fix: str = "Fill them in or drop them.",
-) -> None:
-    """Refuse NaN, infinite and huge values. `locate` describes a flat index."""
-    if array.size == 0 or -LARGEST_VALUE <= array.min() <= array.max() <= LARGEST_VALUE:
-        return
-    first = int(np.argmax(~(np.abs(array) <= LARGEST_VALUE)))
-    value, where = array.flat[first], (locate or locator(array.shape, None))(first)
-    if np.isnan(value):
-        raise ValueError(f"{name} contains NaN or missing values, at {where}. {fix}")
-    if np.isinf(value):
-        raise ValueError(
-            f"{name} contains infinity, at {where}. Every value must be finite: "
-            "replace it or drop it."
-        )
-    raise ValueError(
-        f"{name} contains {value:g}, at {where}, which is too large to compute with in "
-        f"float64. Use a unit in which values are below {LARGEST_VALUE:g}."
-    )
 
 
 def check_masses(

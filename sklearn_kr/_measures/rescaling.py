@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._common.types import Floats, Ints
-from .numbers import LARGEST_VALUE
+from .finite import LARGEST_VALUE
 
 
 def _divide_by(reduction: np.ufunc, masses: Floats, indptr: Ints) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._common.dask.partitions import require_room
+from .._common.dask.partitions import gather
 from .._common.messages import brief, warn_caller
 from .labels import Axis, Labels, LabelWarning, clash, labelled_axis
 
@@ -157,9 +157,7 @@ class _Dask(_Pandas):
         return labelled_axis(table.columns) if number == 1 else Axis()
 
     def gathered(self, table: Any, name: str) -> Any:
-        if table.ndim == 2:
-            require_room(table, name)
-        return table.compute()
+        return gather(table, name) if table.ndim == 2 else table.compute()
 
     def cells(self, table: Any, name: str) -> Any:
         return super().cells(self.gathered(table, name), name)

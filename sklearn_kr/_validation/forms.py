@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._common.messages import row_number, rows_from
 from .._common.types import Bools, Floats
 from .._measures.measure import Measure
 from .._measures.numbers import as_floats, as_table, check_finite, check_masses, locator
@@ -181,8 +182,8 @@ def check_in_batches(
     """
     counts = 0.0
     for start in range(0, X.shape[0], size):
-        name = f"X[{start}:{start + size}]"
-        rows = check_histograms(X[start : start + size], name, grid_shape)
+        with rows_from(start):
+            rows = check_histograms(X[start : start + size], "X", grid_shape)
         counts = counts + (rows[is_counted[start : start + size]] > 0).sum(axis=0)
     return np.reshape(counts, (1, -1))
 
@@ -263,7 +264,8 @@ def refuse_empty(
     is_counted = np.ones(len(totals), bool) if weights is None else weights > 0
     is_empty = is_counted & (totals == 0)
     if is_empty.any() and totals[is_counted].any():
+        row = row_number(int(is_empty.argmax()))
         raise ValueError(
-            f"C=inf needs equal total masses, but row {is_empty.argmax()} of {name} is "
-            "empty, which no scaling mends. Drop that sample, or use a finite C."
+            f"C=inf needs equal total masses, but row {row} of {name} is empty, which "
+            "no scaling mends. Drop that sample, or use a finite C."
         )

@@ -16,8 +16,9 @@ from .._common.types import Floats, Ints
 from .._geometry.coordinates.grid import Grid
 from .._geometry.coordinates.metrics import coordinate_space
 from .._geometry.space import Space
+from .._measures.finite import LARGEST_VALUE
 from .._measures.measure import Measure
-from .._measures.numbers import LARGEST_VALUE, as_points
+from .._measures.numbers import as_points
 from .._measures.packed import Measures, extremes
 from .measures import check_two_measures
 

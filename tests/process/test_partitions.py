@@ -1,6 +1,7 @@
 """Dask arrays and data frames as `X`."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 import dask
@@ -9,12 +10,14 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import adjusted_rand_score
+from sklearn.model_selection import cross_val_score
 
 import sklearn_kr as kr
 
@@ -29,6 +32,10 @@ MODEL = kr.KRMiniBatchKMeans(3, C=3, batch_size=64, summary_size=40, random_stat
 def with_empty_partition():
     frame = dd.from_pandas(pd.concat([FRAME[:100] - 99, FRAME], ignore_index=True), 7)
     return frame[frame["0"] >= 0]
+
+
+def frame_in_parts(rows):
+    return dd.from_pandas(pd.DataFrame(rows), chunksize=70)
 
 
 FORMS = {
@@ -117,17 +124,48 @@ def test_a_warning_on_the_partitions_reaches_the_caller_once(monkeypatch):
     assert [own.filename for own in caught] == [__file__]
 
 
-def test_errors_name_the_partition_and_leave_the_model_alone():
+def test_errors_name_the_row_and_leave_the_model_alone():
     model, bad = clone(MODEL).fit(X), X.copy()
     bad[250, 3], before = -1, model.cluster_centers_
     for method in (model.fit, model.predict):
-        with pytest.raises(ValueError, match=r"(?s)Negative.*50, 3.*partition 2"):
+        with pytest.raises(ValueError, match=r"Negative.*\[250, 3\]"):
             method(da.from_array(bad, (100, 12)))
         with pytest.raises(ValueError, match="X has no rows"):
             method(da.zeros((0, 12)))
     with pytest.raises(ValueError, match="expecting 12 features"):
         model.predict(da.ones((9, 5)))
     assert model.cluster_centers_ is before
+
+
+@pytest.mark.parametrize("split", [partial(da.from_array, chunks=70), frame_in_parts])
+def test_rows_are_counted_from_the_start_of_the_data(split):
+    bad, empty = X.copy(), X / X.sum(axis=1, keepdims=True)
+    bad[250, 3] = -1
+    with pytest.raises(ValueError, match=r"Negative.*(\[|row )250, "):
+        kr.KRDistance(C=3).fit(X[:2]).transform(split(bad))
+    model = kr.KRDistance(C=np.inf).fit(empty[:2])
+    empty[250] = 0
+    with pytest.raises(ValueError, match="row 250 of X is empty"):
+        model.transform(split(empty))
+
+
+@pytest.mark.parametrize("kind", [sparse.csr_matrix, sparse.csr_array])
+def test_a_sparse_array_needs_room_only_for_its_entries(kind):
+    rows = np.arange(2000)
+    wide = kind((np.ones(2000), (rows, 400 * rows)), (2000, 10**6))
+    lazy = da.from_array(wide, (500, 600_000), asarray=False)
+    model = kr.KRDistance(C=1000, p=1).fit(lazy)
+    assert model.transform(wide[:1])[0, :4].tolist() == [0, 400, 800, 1000]
+    found = kr.KRDistance(C=1000, p=1).fit(wide[:1]).transform(lazy)
+    assert found[:4, 0].tolist() == [0, 400, 800, 1000]
+
+
+@pytest.mark.slow
+def test_a_search_on_the_cluster_that_holds_the_data_ends(client):
+    model = kr.KRNearestCentroid(C=4)
+    with parallel_config(backend="dask"):
+        scores = cross_val_score(model, FORMS["array"](), Y, n_jobs=-1)
+    assert_array_equal(scores, cross_val_score(model, X, Y))
 
 
 @pytest.mark.parametrize("model", [kr.KRKMeans(), kr.KRDistance(), kr.MassScaler()])

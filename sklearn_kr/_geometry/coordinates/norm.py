@@ -10,7 +10,7 @@ from ..._common.cancellation import checkpoint
 from ..._common.kernel import lean_kernel
 from ..._common.lanes import unmasked
 from ..._common.types import Floats, Ints
-from ..._measures.numbers import check_finite
+from ..._measures.finite import check_finite
 from ..._measures.packed import Measures, concatenated_ranges, offsets_of
 from ..space import GROUP, ArcList, ArcRows, Space, join_arcs, run_search
 from . import kd_tree
@@ -187,11 +187,12 @@ class NormSpace(Space):
     ) -> Iterator[ArcRows]:
         """Run a kernel that takes a `kd_tree.Lookup` from `x` to `y`, the `ends`."""
         (x, y), squared = ends, self.order == 2
+        # A read-only array, as from a memory-mapped file, is another type to numba.
         search = kd_tree.Lookup(
             order=self.order,
             periods=self.periods_of(x),
-            x=np.ascontiguousarray(x),
-            axes=np.ascontiguousarray(y.T),
+            x=np.require(x, requirements=("C", "W")),
+            axes=np.require(y.T, requirements=("C", "W")),
             radius=float(radius) * float(radius) if squared else float(radius),
             reduced=np.empty(longest + GROUP),
         )
