@@ -8,8 +8,8 @@ import numpy as np
 
 from .._common.types import Floats
 from .._measures.packed import Measures
-from .._numerics.tolerances import COST_ACCURACY, NOISE, TOTAL_ROUNDING
-from .problem import Problem, Solution, dot
+from .._numerics.tolerances import COST_ACCURACY, EXACT_GAP, NOISE, TOTAL_ROUNDING
+from .problem import Problem, Reason, Solution, dot
 from .totals import times_power
 
 
@@ -81,12 +81,17 @@ class Bracket:
         mass = 2 * TOTAL_ROUNDING * measures.totals.max()
         return times_power(mass, reach, transport.p)
 
-    def solution(self, n_iter: int, converged: bool, state: Any = None) -> Solution:
+    def solution(self, n_iter: int, reason: Reason, state: Any = None) -> Solution:
         """Return the best measure, unless the bound contradicts it."""
         bound = checked_bound(self.bound, self.objective, self._rounding)
         return Solution(
-            self.center, self.objective, bound, n_iter, converged, state, self.costs
+            self.center, self.objective, bound, n_iter, reason, state, self.costs
         )
+
+    def exact_solution(self) -> Solution:
+        """Return the best measure of a method that solves to optimality."""
+        is_closed = self.is_within(EXACT_GAP)
+        return self.solution(1, Reason.PROVEN if is_closed else Reason.ROUNDING)
 
 
 def solve_empty(problem: Problem, locations: Floats) -> Solution:
@@ -94,4 +99,4 @@ def solve_empty(problem: Problem, locations: Floats) -> Solution:
     bracket = Bracket(problem)
     bracket.offer(Measures.from_histograms(np.zeros((1, len(locations))), locations))
     bracket.raise_bound(bracket.objective)
-    return bracket.solution(0, True)
+    return bracket.solution(0, Reason.PROVEN)

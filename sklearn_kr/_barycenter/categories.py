@@ -13,7 +13,7 @@ from .._measures.packed import Measures
 from .._transport.units import check_totals
 from .bracket import solve_empty
 from .free.matching import single_measure
-from .problem import Problem, Solution
+from .problem import Problem, Reason, Solution
 
 #: Solves a problem on some candidates, or anywhere for None, from a start or none.
 Method = Callable[[Problem, Floats | None, Solution | None], Solution]
@@ -72,9 +72,7 @@ def solve_by_category(
             part = Problem(measures, problem.weights, transport)
             if start is not None:
                 center = _part(space, start.center, example)
-                last = Solution(
-                    center, 0.0, 0.0, 0, False, (start.state or {}).get(key)
-                )
+                last = Solution.guess(center, (start.state or {}).get(key))
             if candidates is None:
                 found = method(part, None, last)
                 positions.append(space.placed(found.center.atoms(0)[0], example))
@@ -95,7 +93,7 @@ def solve_by_category(
         objective=sum((own.objective for own in parts), 0.0),
         lower_bound=sum((own.lower_bound for own in parts), 0.0),
         n_iter=max((own.n_iter for own in parts), default=0),
-        converged=all(own.converged for own in parts),
+        reason=max((own.reason for own in parts), default=Reason.PROVEN),
         state={key: own.state for key, own in solutions.items()},
         costs=sum(costs, np.zeros(len(whole))) if len(costs) == len(parts) else None,
     )

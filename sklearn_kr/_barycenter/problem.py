@@ -1,6 +1,8 @@
 """The barycenter problem that every method takes, and the solution each returns."""
 
+import math
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -47,14 +49,44 @@ class Problem:
         return float(dot(self.costs(center), self.weights))
 
 
+class Reason(IntEnum):
+    """Why a solve ended, from best to worst. A whole has the worst of its parts'."""
+
+    #: The lower bound is within `tol` of the objective.
+    PROVEN = 0
+    #: A rule short of a proof was met, such as that further steps gain too little.
+    SETTLED = 1
+    #: Exact arithmetic has left a gap, which the rounding of the masses holds open.
+    ROUNDING = 2
+    #: The gap has stopped narrowing.
+    STALLED = 3
+    #: The iterations have run out.
+    MAX_ITER = 4
+
+    @classmethod
+    def of_iteration(cls, has_settled: bool) -> "Reason":
+        """Return the reason of a method that runs until it settles, if it may."""
+        return cls.SETTLED if has_settled else cls.MAX_ITER
+
+
 @dataclass(frozen=True)
 class Solution:
-    """What a method found. Methods do not warn; their callers read `converged`."""
+    """What a method found. Methods do not warn; their callers read `reason`."""
 
     center: Measures  # one measure; `shared` if it was solved on a fixed support
     objective: float  # the exact F of `center`
     lower_bound: float  # a proof: nothing in the method's search space does better
     n_iter: int
-    converged: bool
+    reason: Any  # a `Reason`
     state: Any = None  # lets the same method warm-start; never stored on an estimator
     costs: Floats | None = None  # the exact cost from `center` to each sample, if known
+
+    @classmethod
+    def guess(cls, center: Measures, state: Any = None) -> "Solution":
+        """Return a start for a solve: any measure, and the state of an earlier one."""
+        return cls(center, math.inf, 0.0, 0, Reason.MAX_ITER, state)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the method met its stopping rule."""
+        return self.reason <= Reason.SETTLED

@@ -11,7 +11,7 @@ from .._barycenter.categories import solve_by_category
 from .._barycenter.fixed.solver import solve_fixed
 from .._barycenter.free.solver import solve_free, solve_hastily
 from .._barycenter.methods import MAX_ITER
-from .._barycenter.problem import Problem, Solution
+from .._barycenter.problem import Problem, Reason, Solution
 from .._common.parallel import count_workers, part_of, run_tasks
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
@@ -62,7 +62,7 @@ def solve_center(
 ) -> Solution:
     """Return the barycenter of a cluster's `measures`, with its `costs`."""
     if len(measures) == 1:
-        return Solution(measures, 0.0, 0.0, 0, True, costs=np.zeros(1))
+        return Solution(measures, 0.0, 0.0, 0, Reason.PROVEN, costs=np.zeros(1))
     problem = Problem.of(measures, cluster.weights, transport)
     max_iter = _BRIEF if effort.brief else MAX_ITER
 

@@ -276,7 +276,7 @@ def kr_barycenter_path(
                 # The optimum does not fall as C grows, so earlier bounds still hold.
                 bracket = Bracket.of(problem, found)
                 bracket.raise_bound(last.lower_bound)
-                found = bracket.solution(found.n_iter, found.converged, found.state)
+                found = bracket.solution(found.n_iter, found.reason, found.state)
             last = found
             results.append(to_result(found, space, options, layout))
             masses.append(found.center.totals[0])

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._barycenter.methods import Options
-from .._barycenter.problem import Solution
+from .._barycenter.problem import Reason, Solution
 from .._common.messages import warn_caller
 from .._common.public import public
 from .._common.types import Floats
@@ -14,6 +14,19 @@ from .._geometry.space import Space
 from .._measures.measure import Measure
 from .._validation.labels import Layout
 from .._validation.measures import unpack_clouds
+
+_ADVICE = {
+    Reason.MAX_ITER: "Raise max_iter or tol.",
+    Reason.STALLED: (
+        "The gap has stopped narrowing above tol={tol:g}, so more iterations would not "
+        "help. Raise tol."
+    ),
+    Reason.ROUNDING: (
+        "More iterations would not help. The samples nearly agree, and the last digits "
+        "of their masses are the cause: remove the mass that they share, use a smaller "
+        "C, or raise tol."
+    ),
+}
 
 
 @public
@@ -94,17 +107,10 @@ def to_result(
     center, objective = solution.center, solution.objective
     if not solution.converged:
         gap = 1 - solution.lower_bound / objective if objective else 0.0
-        advice = "Raise max_iter or tol."
-        if options.method == "exact" or solution.n_iter < options.max_iter:
-            advice = (
-                "More iterations would not help. If the samples nearly agree, the last "
-                "digits of their masses are the cause: remove the mass that they "
-                "share, or use a smaller C. Otherwise raise tol."
-            )
         warn_caller(
             f"The barycenter did not converge in {solution.n_iter} iterations. Its "
             f"objective is proven to be within a relative {gap:.2g} of the optimum. "
-            + advice,
+            + _ADVICE[solution.reason].format(tol=options.tol),
             ConvergenceWarning,
         )
     histogram = None

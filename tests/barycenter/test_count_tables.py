@@ -87,7 +87,7 @@ def test_a_bound_above_the_objective_is_an_error():
     bracket.offer(problem.measures.take([1]))
     bracket.raise_bound(bracket.objective * (1 + 1e-6))
     with pytest.raises(RuntimeError, match="is above its objective"):
-        bracket.solution(1, True)
+        bracket.exact_solution()
 
 
 def test_a_gap_left_by_rounding_does_not_advise_more_iterations():

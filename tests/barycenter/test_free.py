@@ -25,9 +25,9 @@ barycenter = partial(kr_barycenter, method="free", random_state=0)
 
 
 @pytest.fixture
-def local_search_only(pin):
+def local_search_only(give):
     """Treat small inputs as large ones are."""
-    pin(without=["all tuples", "tuple search"])
+    give(free.solve_free, shortcuts=(), refinements=())
 
 
 def gaps_on_tiny_inputs(n_inputs):
@@ -55,11 +55,8 @@ def test_tiny_inputs_go_to_the_exact_method():
 
 
 @pytest.mark.parametrize("n_inputs", [20, pytest.param(100, marks=pytest.mark.slow)])
-def test_the_searches_reach_the_optimum_without_the_exact_method(
-    n_inputs, monkeypatch, pin
-):
-    pin(without=["all tuples"])
-    monkeypatch.delattr(free, "solve_exact")
+def test_the_searches_reach_the_optimum_without_the_exact_method(n_inputs, give):
+    give(free.solve_free, shortcuts=())
     assert (gaps_on_tiny_inputs(n_inputs) <= 0.01).mean() >= 0.95
 
 
@@ -187,7 +184,7 @@ def test_huge_C_resolves_the_shape(C, local_search_only):
 
 @pytest.mark.parametrize("C", [0.2, 0.6, 1e6])
 @pytest.mark.parametrize("seed", range(3))
-def test_a_warm_start_is_never_made_worse(seed, C, local_search_only):
+def test_a_warm_start_is_never_made_worse(seed, C):
     rng = np.random.default_rng(seed)
     problem = make_problem(random_clouds(rng, 3, 8, least=4), C)
     options = {"rng": np.random.RandomState(0), "tol": 1e-3, "certify": False}
@@ -196,8 +193,10 @@ def test_a_warm_start_is_never_made_worse(seed, C, local_search_only):
         single_measure(rng.random((30, 2)), rng.random(30)),
         single_measure(np.zeros((0, 2)), np.zeros(0)),
     ):
-        start = Solution(center, np.nan, np.nan, 0, False)
-        found = free.solve_free(problem, n_init=1, max_iter=1, start=start, **options)
+        start = Solution.guess(center)
+        found = free.solve_free(
+            problem, n_init=1, max_iter=1, start=start, shortcuts=(), **options
+        )
         assert found.objective <= problem.objective(center)
         assert found.objective == problem.objective(found.center)
 
@@ -271,7 +270,7 @@ def test_large_clouds_refine_a_coarse_start(large_clouds):
         tol=1e-3,
         max_iter=100,
         certify=False,
-        start=Solution(center, np.nan, np.nan, 0, False),
+        start=Solution.guess(center),
     )
     assert found.converged
     assert found.objective < 1.1 * reference

@@ -7,6 +7,7 @@ from sklearn_kr import Measure, kr_barycenter
 from sklearn_kr._barycenter.free import branch_and_bound
 from sklearn_kr._barycenter.free.exact import normalise
 from sklearn_kr._barycenter.free.pair_bound import pair_bound
+from sklearn_kr._barycenter.free.solver import solve_free
 from tests.barycenter.free_checks import lifted_objective, make_problem, random_clouds
 
 
@@ -38,8 +39,8 @@ def test_no_point_has_less_slack_than_the_bound(crowded, d, p, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_certify_closes_the_gap_around_the_optimum(seed, pin):
-    pin(without=["all tuples", "tuple search"])
+def test_certify_closes_the_gap_around_the_optimum(seed, give):
+    give(solve_free, shortcuts=(), refinements=())
     rng = np.random.default_rng(seed)
     X, weights = random_clouds(rng, 4, 6, 1 + seed % 3), rng.uniform(0.5, 1, 4)
     options = {"C": (0.15, 0.4, 0.8, 30)[seed // 3], "p": (1, 1.5, 2, 3)[seed % 4]}
@@ -57,8 +58,8 @@ def test_certify_closes_the_gap_around_the_optimum(seed, pin):
     ("mass", "length", "offset", "C"),
     [(1e-12, 1e9, 0, 0.5), (1e12, 1e-9, 0, 1e12), (1, 1, 1e9, np.inf)],
 )
-def test_certificate_holds_at_any_scale(mass, length, offset, C, pin):
-    pin(without=["all tuples"])
+def test_certificate_holds_at_any_scale(mass, length, offset, C, give):
+    give(solve_free, shortcuts=())
     points = np.random.default_rng(0).random((4, 5, 2)) * length + offset
     X = [Measure(x, np.full(5, mass)) for x in points]
     optimum = kr_barycenter(X, method="exact", C=C * length).objective

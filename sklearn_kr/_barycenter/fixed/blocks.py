@@ -18,7 +18,7 @@ from ..._common.types import Floats, Ints
 from ..._measures.packed import Measures
 from ..._transport.engine import Transport
 from ..bracket import Bracket
-from ..problem import Problem, Solution, dot
+from ..problem import Problem, Reason, Solution, dot
 from .program import Program
 from .rounds import Budget
 
@@ -41,7 +41,7 @@ def _solve_block(
 ) -> Solution:
     found = solve(Problem.of(measures, weights, transport), *given)
     return Solution(
-        found.center, found.objective, found.lower_bound, found.n_iter, True
+        found.center, found.objective, found.lower_bound, found.n_iter, found.reason
     )
 
 
@@ -80,7 +80,7 @@ def solve_in_blocks(
         return None
 
     blocks += map(np.sort, np.array_split(order[size:-size], n_blocks - 2))
-    start = Solution(start.center, np.inf, 0.0, 0, False)
+    start = Solution.guess(start.center)
     given = transport, candidates, _GAP_SHARE * tol, most, start
     tasks = (
         (solve, part_of(measures, Measures.take, rows), weights[rows], *given)
@@ -98,4 +98,4 @@ def solve_in_blocks(
     bracket = Bracket(problem)
     bracket.offer(program.to_center(b, candidates, np.inf))
     bracket.raise_bound(float(dot([own.lower_bound for own in solved], shares)))
-    return bracket.solution(budget.spent, bracket.is_within(tol))
+    return bracket.solution(budget.spent, Reason.of_iteration(bracket.is_within(tol)))

@@ -11,7 +11,7 @@ from ..._numerics.linear_program import LinearProgram, incidence, solve_program
 from ..._numerics.tolerances import EXACT_GAP
 from ..bracket import Bracket, solve_empty
 from ..exact_masses import exact_floor, round_masses
-from ..problem import Problem, Solution
+from ..problem import Problem, Reason, Solution
 from .formulations import arc_network
 from .program import Program
 from .unanimous import offer_unanimous
@@ -58,11 +58,11 @@ def solve_lp(problem: Problem, candidates: Floats) -> Solution:
         return solve_empty(problem, candidates)
     program, bracket = Program(problem, candidates), Bracket(problem)
     if offer_unanimous(program, bracket):
-        return bracket.solution(1, True)
+        return bracket.solution(1, Reason.PROVEN)
     if (n_arcs := program.scan.n_arcs) > LARGEST_LP:
         raise ValueError(
             f"The exact programme has about {n_arcs:,.0f} variables, over the limit of "
             f"{LARGEST_LP:,}. Use method='fixed', with a small tol if needed."
         )
     offer_optimum(program, bracket)
-    return bracket.solution(1, bracket.is_within(EXACT_GAP))
+    return bracket.exact_solution()

@@ -15,7 +15,7 @@ from ..._common.types import Floats, Ints
 from ..._measures.packed import group_sums
 from ..._numerics.tolerances import NOISE
 from ..bracket import Bracket, solve_empty
-from ..problem import Problem, Solution
+from ..problem import Problem, Reason, Solution
 from .blocks import solve_in_blocks
 from .pricing.screening import can_screen
 from .program import Program
@@ -63,7 +63,7 @@ def _solve(
             replace(last.center, locations=candidates, shared=True), costs
         )
     if offer_unanimous(program, bracket) or offer_quantiles(program, bracket, tol):
-        return bracket.solution(max(budget.spent, 1), True)
+        return bracket.solution(max(budget.spent, 1), Reason.PROVEN)
     ids = np.arange(len(problem.measures)) if ids is None else ids
     goal = Goal.of(program, max(tol, NOISE), needs_proof)
     search = Search(program, bracket, first_iterate(program, last, ids), goal)
@@ -71,7 +71,10 @@ def _solve(
         budget, lambda easier, gap: _solve(easier, candidates, gap, budget, Start())
     )
     state = WarmState.of(program, search.iterate, ids)
-    return bracket.solution(max(budget.spent, 1), search.is_done, state)
+    reason = Reason.ROUNDING if budget.left else Reason.MAX_ITER
+    return bracket.solution(
+        max(budget.spent, 1), Reason.SETTLED if search.is_done else reason, state
+    )
 
 
 def solve_on_some(
@@ -138,7 +141,9 @@ def solve_from_some(
             return replace(last, lower_bound=min(bound, last.objective))
         bracket = Bracket.of(problem, replace(last, lower_bound=bound))
         if bracket.is_within(tol) or budget.left == 0:
-            return bracket.solution(last.n_iter, bracket.is_within(tol), last.state)
+            return bracket.solution(
+                last.n_iter, Reason.of_iteration(bracket.is_within(tol)), last.state
+            )
         entering = np.argsort(proof.slack, stable=True)[
             : 2 * len(last.center.sites) + 1
         ]
@@ -219,11 +224,11 @@ def solve_fixed(
                 if start is not None and start.center.shares_sites_with(joined.center):
                     bracket.offer_start(start.center, start_costs)
                 if joined.converged or budget.left == 0:
-                    return bracket.solution(joined.n_iter, joined.converged)
-                begin = Start(bracket.solution(0, False), bracket.costs)
+                    return bracket.solution(joined.n_iter, joined.reason)
+                begin = Start(bracket.solution(0, joined.reason), bracket.costs)
         chosen = _likely_bins(problem, candidates, begin.solution)
         given = tol, budget, begin, needs_proof
         if is_brief and chosen is not None:
             found = solve_on_some(problem, candidates, chosen, *given)
-            return replace(found, lower_bound=0.0, converged=False)
+            return replace(found, lower_bound=0.0, reason=Reason.MAX_ITER)
         return solve_from_some(problem, candidates, chosen, *given)

@@ -12,7 +12,7 @@ from ..exact_masses import exact_floor, round_masses
 from ..fixed.lp import LARGEST_LP, solve_lp
 from ..fixed.program import Program
 from ..normalised import Normalised
-from ..problem import Problem, Solution, dot
+from ..problem import Problem, Reason, Solution, dot
 from .centroids import Tuples, distinct_centers, list_tuples
 from .groups import merge_copies
 from .matching import single_measure
@@ -33,7 +33,7 @@ def evaluate(problem: Problem, positions: Floats, masses: Floats) -> Solution:
         positions, masses = center.atoms(0)
     bracket = Bracket(problem)
     bracket.offer(single_measure(positions, masses))
-    return bracket.solution(0, True)
+    return bracket.solution(0, Reason.SETTLED)
 
 
 def normalise(problem: Problem) -> Normalised:
@@ -81,7 +81,9 @@ def solve_exact(problem: Problem) -> Solution:
     merged = merge_copies(problem)
     measures = merged.measures
     if len(measures) == 1:
-        return replace(evaluate(problem, *measures.atoms(0)), n_iter=1)
+        return replace(
+            evaluate(problem, *measures.atoms(0)), n_iter=1, reason=Reason.PROVEN
+        )
     normalised = normalise(merged)
     tuples = list_tuples(
         measures, merged.weights, space, normalised.cost_function.reach, p
@@ -90,12 +92,14 @@ def solve_exact(problem: Problem) -> Solution:
     n_tuples = len(tuples.members)
     if len(centers) == 0:
         empty = evaluate(problem, centers, np.zeros(0))
-        return replace(empty, lower_bound=empty.objective, n_iter=1)
+        return replace(
+            empty, lower_bound=empty.objective, n_iter=1, reason=Reason.PROVEN
+        )
 
     def proven(positions: Floats, masses: Floats, bound: float) -> Solution:
         bracket = Bracket.of(problem, evaluate(problem, positions, masses))
         bracket.raise_bound(bound * (1 - _CENTER_ERROR))
-        return bracket.solution(1, bracket.is_within(EXACT_GAP))
+        return bracket.exact_solution()
 
     # The centroid programme is the smaller only where many tuples share a centre.
     if len(centers) < n_tuples and Program(merged, centers).scan.n_arcs < min(

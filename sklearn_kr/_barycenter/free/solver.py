@@ -1,6 +1,7 @@
 """The barycenter with atoms anywhere, by local search, with a proof of its quality."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from ..._common.types import Floats
 from ..._measures.packed import Measures
 from ..._numerics.tolerances import COST_ACCURACY, NOISE
 from ..bracket import Bracket
-from ..problem import Problem, Solution
+from ..problem import Problem, Reason, Solution
 from .centroids import has_exact_centers, tuple_limit
 from .exact import evaluate, solve_exact
 from .groups import independent_parts, merge_copies
@@ -67,10 +68,38 @@ def search(
 
 def _is_tiny(problem: Problem) -> bool:
     measures, space, p = problem.measures, problem.transport.space, problem.transport.p
-    if not has_exact_centers(space) or "all tuples" in problem.transport.without:
+    if not has_exact_centers(space):
         return False
     most = min(_FEW_TUPLES, tuple_limit(measures, space, p) * _FEW_SHARE)
     return most >= 1 and np.log1p(measures.sizes).sum() <= math.log(most)
+
+
+def exact_if_tiny(problem: Problem, merged: Problem) -> Solution | None:
+    """Return the optimum, if it is as quick to find as a guess."""
+    if len(merged.measures) > 1 and not _is_tiny(merged):
+        return None
+    best = solve_exact(problem)
+    return best if best.converged else None
+
+
+def among_tuples(
+    merged: Problem, found: Solution, seed: int, tol: float
+) -> tuple[Floats, Floats] | None:
+    """Search the tuples of a small problem for better atoms than those found."""
+    n_samples = len(merged.measures)
+    n_points = len(merged.measures.masses)
+    if n_samples <= 2 or not 0 < n_samples * n_points <= LARGEST_SEARCH:
+        return None
+    rng = np.random.RandomState(seed)
+    return search_tuples(merged, found.center.atoms(0)[0], rng, tol)
+
+
+#: Solves a problem without a search, or declines. It also gets the problem with the
+#: copies among its samples merged.
+Shortcut = Callable[[Problem, Problem], Solution | None]
+
+#: Proposes other positions and masses after a search from nothing, or declines.
+Refinement = Callable[[Problem, Solution, int, float], tuple[Floats, Floats] | None]
 
 
 def _solution(problem: Problem, runs: list[Run]) -> Solution:
@@ -81,12 +110,17 @@ def _solution(problem: Problem, runs: list[Run]) -> Solution:
     return replace(
         evaluate(problem, positions, masses),
         n_iter=max((run.n_iter for run in runs), default=1),
-        converged=all(run.converged for run in runs),
+        reason=Reason.of_iteration(all(run.converged for run in runs)),
     )
 
 
 def _solve_cold(
-    problem: Problem, merged: Problem, seeds: list[int], tol: float, max_iter: int
+    problem: Problem,
+    merged: Problem,
+    seeds: list[int],
+    tol: float,
+    max_iter: int,
+    refinements: Sequence[Refinement],
 ) -> Solution:
     """Search each independent part once for each seed, and join the best results."""
     parts, elsewhere = independent_parts(merged)
@@ -100,12 +134,10 @@ def _solve_cold(
     runs = list(run_tasks(search, tasks))
     tries = (runs[k : k + len(seeds)] for k in range(0, len(runs), len(seeds)))
     found = _solution(problem, [min(own, key=lambda run: run.cost) for own in tries])
-    is_small = n_samples > 2 and 0 < n_samples * n_points <= LARGEST_SEARCH
-    if is_small and "tuple search" not in problem.transport.without:
-        rng = np.random.RandomState(seeds[0])
-        atoms = search_tuples(merged, found.center.atoms(0)[0], rng, tol)
-        if (other := evaluate(problem, *atoms)).objective < found.objective:
-            found = replace(other, n_iter=found.n_iter, converged=found.converged)
+    for refine in refinements:
+        atoms = refine(merged, found, seeds[0], tol)
+        if atoms and (other := evaluate(problem, *atoms)).objective < found.objective:
+            found = replace(other, n_iter=found.n_iter, reason=found.reason)
     bound = (1 - NOISE) * elsewhere + sum(map(pair_bound, parts))
     return replace(found, lower_bound=bound)
 
@@ -130,6 +162,8 @@ def solve_free(
     max_iter: int,
     certify: bool,
     start: Solution | None = None,
+    shortcuts: Sequence[Shortcut] = (exact_if_tiny,),
+    refinements: Sequence[Refinement] = (among_tuples,),
 ) -> Solution:
     """Minimise `F` over all measures. The result is never worse than `start`.
 
@@ -146,35 +180,32 @@ def solve_free(
         bracket.raise_bound(bound)
         if start is not None and tries_start:
             bracket.offer_start(single_measure(*start.center.atoms(0)))
-        return bracket.solution(found.n_iter, found.converged)
+        return bracket.solution(found.n_iter, found.reason)
 
-    is_easy = len(merged.measures) == 1 or _is_tiny(merged)
-    if is_easy and (best := solve_exact(problem)).converged:
-        return narrowed(best, 0.0, tries_start=True)
+    for shortcut in shortcuts:
+        if (best := shortcut(problem, merged)) is not None:
+            return narrowed(best, 0.0, tries_start=True)
 
     found, gained = [], False
     if start is not None:
         run = search(merged, seeds.pop(0), tol, max_iter, start.center)
         found, gained = [_solution(problem, [run])], run.gained
     if seeds:
-        found.append(_solve_cold(problem, merged, seeds, tol, max_iter))
+        found.append(_solve_cold(problem, merged, seeds, tol, max_iter, refinements))
     bound = found[-1].lower_bound if seeds else pair_bound(merged)
     best = narrowed(min(found, key=lambda own: own.objective), bound, not gained)
-    if certify and not can_certify(merged):
-        certify = False
-        if not is_closed(best, tol):
-            _warn_of_no_proof(best)
-    if certify:
+    if is_closed(best, tol):
+        return replace(best, reason=Reason.PROVEN)
+    if not certify:
+        return best
+    if not can_certify(merged):
+        _warn_of_no_proof(best)
+        return best
 
-        def improve(center: Measures) -> Solution:
-            return _solution(problem, [search(merged, seed, tol, max_iter, center)])
+    def improve(center: Measures) -> Solution:
+        return _solution(problem, [search(merged, seed, tol, max_iter, center)])
 
-        best = tighten(
-            merged, best, improve, np.random.RandomState(seed), tol, max_iter
-        )
-    return replace(
-        best, converged=is_closed(best, tol) or (best.converged and not certify)
-    )
+    return tighten(merged, best, improve, np.random.RandomState(seed), tol, max_iter)
 
 
 def solve_hastily(
@@ -185,8 +216,7 @@ def solve_hastily(
     It may be worse than `start`.
     """
     merged = merge_copies(problem)
-    is_easy = len(merged.measures) == 1 or _is_tiny(merged)
-    if is_easy and (best := solve_exact(problem)).converged:
+    if (best := exact_if_tiny(problem, merged)) is not None:
         return best
     if len(merged.measures.masses) == 0:
         return _solution(problem, [])

@@ -24,7 +24,7 @@ from ..fixed.program import Certificate, Program
 from ..fixed.solver import solve_fixed
 from ..fixed.warm_start import WarmState
 from ..normalised import Normalised
-from ..problem import Problem, Solution, dot
+from ..problem import Problem, Reason, Solution, dot
 from .branch_and_bound import LARGEST_DIMENSION, Minimum, least_slack
 from .exact import normalise
 from .matching import single_measure
@@ -169,7 +169,7 @@ def tighten(
             candidates = np.unique(np.concatenate(following), axis=0)
             bracket = Bracket.of(problem, best)
             bracket.raise_bound(max(proven, given))
-            best = bracket.solution(best.n_iter, best.converged)
+            best = bracket.solution(best.n_iter, best.reason)
             gaps.append(best.objective - proven)
             bar.update()
             bar.set_postfix(lower_bound=best.lower_bound, objective=best.objective)
@@ -178,4 +178,7 @@ def tighten(
                 and gaps[-1] > (1 - _PROGRESS) * gaps[-1 - _PATIENCE]
             ):
                 break
-    return replace(best, n_iter=max(best.n_iter, len(gaps)))
+    reason = Reason.STALLED if len(gaps) < max_iter else Reason.MAX_ITER
+    if is_closed(best, tol):
+        reason = Reason.PROVEN
+    return replace(best, n_iter=max(best.n_iter, len(gaps)), reason=reason)

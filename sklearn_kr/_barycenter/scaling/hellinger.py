@@ -22,7 +22,7 @@ from ..._measures.packed import Measures
 from ..._numerics.tolerances import NOISE
 from ..bracket import checked_bound
 from ..methods import Options
-from ..problem import Solution, dot
+from ..problem import Reason, Solution, dot
 from .gibbs import Gibbs
 from .solver import LEAST_REG, Scaled, default_reg, run_scaling
 
@@ -112,7 +112,7 @@ def solve_hellinger(
     measures, weights = measures.take(kept), weights[kept] / weights.sum()
     if len(measures.masses) == 0:
         nothing = Measures.from_histograms(np.zeros((1, len(candidates))), candidates)
-        return Solution(nothing, 0.0, 0.0, 0, True)
+        return Solution(nothing, 0.0, 0.0, 0, Reason.PROVEN)
     if options.reg is None:
         reg = default_reg(space, candidates, model.length, 2, model.lam)
     else:
@@ -143,4 +143,6 @@ def solve_hellinger(
     # The bound's terms are of the size of `lam`, however small their sum is.
     rounding = NOISE * model.lam * model.scale * float(dot(measures.totals, weights))
     bound = checked_bound(bound, objective, lambda: rounding)
-    return Solution(center, objective, bound, found.n_iter, found.converged)
+    return Solution(
+        center, objective, bound, found.n_iter, Reason.of_iteration(found.converged)
+    )

@@ -21,7 +21,7 @@ from ..._common.types import Floats
 from ..._geometry.space import Space
 from ..bracket import Bracket, solve_empty
 from ..fixed.program import Program
-from ..problem import Problem, Solution, dot
+from ..problem import Problem, Reason, Solution, dot
 from .gibbs import NEGLIGIBLE, Gibbs
 
 # Each stage has this share of the smoothing of the one before.
@@ -179,4 +179,4 @@ def solve_scaling(
     bracket.offer(program.to_center(0 * found.b if is_empty else found.b, candidates))
     proof = program.certify(program.certify(found.g).g)
     bracket.raise_bound(program.to_user(proof.value - program.floor))
-    return bracket.solution(found.n_iter, found.converged)
+    return bracket.solution(found.n_iter, Reason.of_iteration(found.converged))
