@@ -20,6 +20,7 @@ PAGE = (
     *QUICK,
     "clustering",
     "fits",
+    "library",
     "neighbors",
     "mixtures",
     "workers",

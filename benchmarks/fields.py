@@ -36,9 +36,8 @@ def peer(name):
         raise Skipped(f"{name} is not installed") from None
 
 
-def race(ours, theirs, note, n_calls=1, rtol=AGREEMENT):
-    """Check that two functions agree, and give the best time of each for one call."""
-    assert_allclose(ours(), theirs(), rtol)
+def best_times(ours, theirs):
+    """Let two functions take turns, and return the best time of each."""
     times = [], []
     while min(map(sum, times)) < SECONDS and max(map(sum, times)) < 5 * SECONDS:
         for own, function in zip(times, (ours, theirs), strict=True):
@@ -47,7 +46,13 @@ def race(ours, theirs, note, n_calls=1, rtol=AGREEMENT):
             own.append(time.perf_counter() - start)
         if len(times[0]) == MOST_TURNS:
             break
-    return Result(min(times[0]) / n_calls, min(times[1]) / n_calls, note=note)
+    return min(times[0]), min(times[1])
+
+
+def race(ours, theirs, note, n_calls=1, rtol=AGREEMENT):
+    """Check that two functions agree, and give the best time of each for one call."""
+    assert_allclose(ours(), theirs(), rtol)
+    return Result(*np.divide(best_times(ours, theirs), n_calls), note=note)
 
 
 def calls(ours, theirs, pairs, note, rtol=AGREEMENT):

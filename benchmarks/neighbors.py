@@ -52,4 +52,4 @@ def library_search():
 
 def rows():
     yield Row("graph of 50,000 images, C = 4, 50 candidates", many_images)
-    yield Row("1,000 queries in massbank_msms, 30 candidates", library_search, 5)
+    yield Row("1,000 queries in massbank_msms, 30 candidates", library_search)

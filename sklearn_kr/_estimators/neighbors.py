@@ -1,5 +1,6 @@
 """The graph of nearest samples, as a transformer."""
 
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -9,10 +10,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._common.arguments import check_choice, check_count, check_number
 from .._common.public import public
+from .._common.types import Floats, Ints
 from .._geometry.space import probe_rows
 from .._measures.packed import Measures
+from .._neighbors.allowed import check_allowed
+from .._neighbors.cells import KeptCells
 from .._neighbors.index import Index, approximate_neighbors, build_index
-from .._neighbors.search import Neighbors, find_neighbors
+from .._neighbors.points import PointIndex, are_sparse
+from .._neighbors.search import Neighbors, by_size, find_neighbors
+from .._neighbors.shortlist import by_shortlist
 from .._numerics.tolerances import COST_ACCURACY
 from .._transport.engine import Transport
 from .base import atomic, executed
@@ -26,15 +32,35 @@ Operands = tuple[Transport, Measures, Measures]
 _RECALL_QUERIES = 100
 
 
+def _padded(found: Neighbors, k: int) -> tuple[Floats, Ints]:
+    """Return `k` distances and indices for each query, padded with inf and -1."""
+    is_found = np.arange(k) < np.diff(found.indptr)[:, None]
+    distances = np.full(is_found.shape, np.inf)
+    indices = np.full(is_found.shape, -1)
+    distances[is_found] = found.distances
+    indices[is_found] = found.indices
+    return distances, indices
+
+
+def _of_others(found: Neighbors, k: int) -> tuple[Floats, Ints]:
+    """Return the `k` neighbours of each training sample, less the sample itself."""
+    distances, indices = _padded(found, k)
+    others = indices != np.arange(len(indices))[:, None]
+    # Earlier duplicates may have crowded a sample out of its own row.
+    others[others.all(axis=1), -1] = False
+    return distances[others].reshape(-1, k - 1), indices[others].reshape(-1, k - 1)
+
+
 @public
 class KRNeighborsTransformer(ToTrainingSamples):
     """Transform samples into the sparse graph of their nearest training samples.
 
     Put it before a step that takes a sparse graph with `metric="precomputed"`, such as
     `KNeighborsClassifier`, `DBSCAN`, `Isomap` or `TSNE`. By default the graph is exact,
-    yet most pairs are never solved: lower bounds prove that they are too far apart. Of
-    samples at equal distances, the earlier ones come first. The distance is that of
-    :func:`kr_distance`.
+    yet most pairs are never solved: lower bounds prove that they are too far apart.
+    Sparse samples, such as peak lists at a small C, are found through an index over
+    their points. Of samples at equal distances, the earlier ones come first. The
+    distance is that of :func:`kr_distance`.
 
     Parameters
     ----------
@@ -149,6 +175,28 @@ class KRNeighborsTransformer(ToTrainingSamples):
             )
         return n_candidates
 
+    def _points(self) -> PointIndex | None:
+        """Return the index over the training samples' points, if they are sparse."""
+
+        def build() -> PointIndex | None:
+            transport, training, _ = self._own_operands()
+            is_sparse = are_sparse(transport.space, transport.C, training)
+            return PointIndex(transport.space, training) if is_sparse else None
+
+        return self._derived("points", build)
+
+    def _exact_search(
+        self, operands: Operands, k: int, radius: float = np.inf, allowed: Any = None
+    ) -> Neighbors:
+        """Find the `k` nearest samples, of those that are `allowed`."""
+        index = self._points()
+        if index is None and allowed is None:
+            cells = self._derived("cells", partial(KeptCells, operands[2]))
+            method = partial(by_size, kept_cells=cells)
+        else:
+            method = partial(by_shortlist, index=index, allowed=allowed)
+        return find_neighbors(*operands, k, radius, method)
+
     def _search(
         self, operands: Operands, n_neighbors: int, k: int, radius: float = np.inf
     ) -> Neighbors:
@@ -158,7 +206,7 @@ class KRNeighborsTransformer(ToTrainingSamples):
         """
         n_candidates = self._candidates(n_neighbors)
         if n_candidates is None or n_candidates >= self.n_samples_fit_:
-            return find_neighbors(*operands, k, radius)
+            return self._exact_search(operands, k, radius)
         if not hasattr(self, "_index_"):
             raise ValueError(
                 "This KRNeighborsTransformer was fitted without n_candidates, so it "
@@ -213,7 +261,7 @@ class KRNeighborsTransformer(ToTrainingSamples):
 
     @atomic
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Keep a copy of the training samples, and with `n_candidates` an index.
+        """Keep a copy of the training samples, and index them for the search.
 
         Parameters
         ----------
@@ -232,7 +280,9 @@ class KRNeighborsTransformer(ToTrainingSamples):
         n_candidates = self._candidates(n_neighbors if radius is None else 1)
         samples, transport = self._fit_input(X)
         self._keep(samples)
-        if n_candidates is not None:
+        if n_candidates is None:
+            self._points()
+        else:
             self._index_ = build_index(transport, samples)._asdict()
         return self
 
@@ -278,6 +328,8 @@ class KRNeighborsTransformer(ToTrainingSamples):
         X: Any = None,
         n_neighbors: int | None = None,
         return_distance: bool = True,
+        *,
+        allowed: Any = None,
     ) -> Any:
         """Find the nearest training samples of each sample, whatever `radius` is.
 
@@ -290,27 +342,33 @@ class KRNeighborsTransformer(ToTrainingSamples):
             The number of neighbours; by default that of the estimator.
         return_distance : bool, default=True
             Whether to return the distances too.
+        allowed : boolean array or sparse matrix of shape (n_samples, n_samples_fit_), \
+default=None
+            Which training samples may be neighbours of each sample; by default all.
+            The search among them is exact, whatever `n_candidates` is.
 
         Returns
         -------
         distances : ndarray of shape (n_samples, n_neighbors)
             The distances, ascending in each row. Only if `return_distance` is true.
         indices : ndarray of shape (n_samples, n_neighbors)
-            The positions of the neighbours in the training data.
+            The positions of the neighbours in the training data. If too few are
+            `allowed`, a missing neighbour has the index -1 and an infinite distance.
         """
         check_is_fitted(self)
         wanted = self.n_neighbors if n_neighbors is None else n_neighbors
         wanted = check_count(wanted, "n_neighbors")
         k = self._count(wanted, X is None)
         operands = self._own_operands() if X is None else self._operands(X)
-        _, indices, distances = self._search(operands, wanted, k)
-        distances, indices = distances.reshape(-1, k), indices.reshape(-1, k)
-        if X is None:
-            others = indices != np.arange(len(indices))[:, None]
-            # Earlier duplicates may have crowded a sample out of its own row.
-            others[others.all(axis=1), -1] = False
-            distances = distances[others].reshape(-1, k - 1)
-            indices = indices[others].reshape(-1, k - 1)
+        if allowed is not None:
+            shape = len(operands[1]), self.n_samples_fit_
+            mask = check_allowed(allowed, shape, with_self=X is not None)
+            found = self._exact_search(operands, wanted, allowed=mask)
+            distances, indices = _padded(found, wanted)
+        elif X is None:
+            distances, indices = _of_others(self._search(operands, wanted, k), k)
+        else:
+            distances, indices = _padded(self._search(operands, wanted, k), k)
         return (distances, indices) if return_distance else indices
 
     @executed
@@ -344,7 +402,7 @@ class KRNeighborsTransformer(ToTrainingSamples):
         else:
             n_neighbors, k = 1, self.n_samples_fit_
         queries = queries.take(probe_rows(len(queries), _RECALL_QUERIES))
-        true = find_neighbors(transport, queries, training, k, radius)
+        true = self._exact_search((transport, queries, training), k, radius)
         found = self._search((transport, queries, training), n_neighbors, k, radius)
         n_found, n_own = len(found.indices), len(queries) if X is None else 0
         if self.radius is None:

@@ -15,23 +15,20 @@ import numpy as np
 
 from .._common.types import Floats, Ints
 from .._geometry.coordinates.many_axes import has_many_axes
-from .._measures.packed import Measures, number_rows
+from .._measures.packed import Measures
 from .._numerics.tolerances import COST_ACCURACY, EPS, HUGE, ROUGH_NOISE
 from .._transport.engine import Transport, mean_work
 from .._transport.simplex.small_pairs import BatchSimplex
 from .._transport.units import make_cost_function, span_between
+from .cells import FindCells, on_cells
 from .coarse_duals import COARSE_ATOMS, coarse_dual_values
-from .cover import Cover, make_cover
-from .duals import CellGraph, CellMasses, count_passes, dual_values, make_graph
+from .duals import CellMasses, count_passes, dual_values
 from .relaxed import can_relax, relaxed_excess
 from .triangle import Pivots
 
 # The `breadth` of each `Rung`. The quick dual has `n_iter=0`, and the tight one has
 # `n_iter=2`. The coarse dual has a constant of its own.
 _BREADTHS, _COARSE_BREADTH = {0: 48, 2: 5}, 5
-
-# The reach is cut so that a cell has about this many arcs at most.
-_MOST_ARCS = 160
 
 # Preparing the bounds may take this share of the time of the exact solves, and so may
 # each bound.
@@ -53,45 +50,11 @@ def mass_floor(gaps: Floats, C: float, p: float) -> Floats:
         return np.minimum((0 if math.isinf(C) else C) * (gaps / 2) ** (1 / p), HUGE)
 
 
-def _distinct_locations(measures: Measures) -> tuple[Floats, Ints]:
-    """Return the locations that hold mass, and the index of each atom's among them."""
-    if measures.shared:
-        occupied = measures.occupied_sites()
-        numbers = np.zeros(len(measures.locations), dtype=np.int64)
-        numbers[occupied] = np.arange(len(occupied))
-        return measures.locations[occupied], numbers[measures.sites]
-    return number_rows(measures.locations)
-
-
-def _choose_reach(distances: Floats, C: float) -> float:
-    """Return C, or a smaller reach if C would give too many arcs.
-
-    Returns 0 if all cells coincide.
-    """
-    most = len(distances) * min(_MOST_ARCS, len(distances) // 2 + 2)
-    if np.count_nonzero(distances < C) <= most and distances.max() >= C:
-        return C
-    positive = distances[distances > 0]
-    if len(positive) == 0:
-        return 0.0
-    rank = np.clip(most - (distances.size - len(positive)), 0, len(positive) - 1)
-    return min(C, float(np.partition(positive, rank)[rank]))
-
-
 class Rung(NamedTuple):
     """A lower bound on the distance between each `X[rows[k]]` and `Y[cols[k]]`."""
 
     bound: Callable[[Ints, Ints], Floats]  # of `rows` and `cols`
     breadth: int  # how many pairs it is worth trying on, for each that is solved
-
-
-class _OnCells(NamedTuple):
-    """Both collections as histograms on the cells of one graph."""
-
-    graph: CellGraph
-    reach: float
-    X: Measures
-    Y: CellMasses
 
 
 class LowerBounds:
@@ -100,7 +63,8 @@ class LowerBounds:
     If the job is small, or the exact solver is as quick as a bound, the only bound is
     the mass floor. A caller may set `pivots` to add the triangle inequality.
 
-    A bound may take the `share` of the solves' time. `find_cover` makes the cells.
+    A bound may take the `share` of the solves' time. `find_cells` makes the cells.
+    `n_pairs` is the number of pairs in question, if that is not all of them.
     """
 
     def __init__(
@@ -109,7 +73,8 @@ class LowerBounds:
         X: Measures,
         Y: Measures,
         share: float = _AFFORDABLE,
-        find_cover: Callable[..., Cover | None] = make_cover,
+        find_cells: FindCells = on_cells,
+        n_pairs: float | None = None,
     ) -> None:
         self.transport, self.X, self.Y = transport, X, Y
         self.pivots: Pivots | None = None
@@ -127,18 +92,12 @@ class LowerBounds:
         if has_poor_cells and can_relax(space, X, Y):
             self.is_relaxed = True
             return
-        locations, atoms = _distinct_locations(Measures.concatenate([X, Y]))
-        n_pairs = len(X) * len(Y) / (2 if X is Y else 1)
-        cover = find_cover(space, locations, C, budget * n_pairs)
-        if cover is None or not (reach := _choose_reach(cover.distances, C)):
+        n_pairs = n_pairs or len(X) * len(Y) / (2 if X is Y else 1)
+        if (cells := find_cells(transport, X, Y, budget * n_pairs)) is None:
             return
-        graph, n_cells = make_graph(cover.distances, reach, p), len(cover.distances)
-        of_x, of_y = np.split(cover.labels[atoms], [len(X.sites)])
-        cells = np.zeros((n_cells, 0))  # the graph alone says where they are
-        first, second = X.on_bins(of_x, cells), CellMasses.of(Y.on_bins(of_y, cells))
-        self._on_cells = _OnCells(graph, reach, first, second)
-        arcs = np.diff(graph.indptr)[first.sites].sum() / len(X)
-        one_pass = _LANE_WORK * (arcs + n_cells)
+        self._on_cells = cells
+        arcs = np.diff(cells.graph.indptr)[cells.X.sites].sum() / len(X)
+        one_pass = _LANE_WORK * (arcs + len(cells.X.locations))
         self.efforts = [n for n in _BREADTHS if count_passes(n) * one_pass <= budget]
 
     @property

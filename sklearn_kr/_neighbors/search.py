@@ -20,6 +20,7 @@ from .._measures.packed import Measures, offsets_of
 from .._transport.engine import Transport, mean_work
 from .._transport.units import check_totals
 from .bounds import LowerBounds
+from .cells import FindCells, on_cells
 from .pruning import prune, row_limits
 from .tables import Found, can_halve, nearest_in, nearest_in_matrix, row_blocks
 from .triangle import N_PIVOTS, make_pivots
@@ -153,15 +154,19 @@ def by_trial(search: Search, bounds: LowerBounds) -> Iterator[Found]:
         yield from nearest_in_matrix(*search, done)
 
 
-def by_size(search: Search) -> Iterator[Found]:
-    """Try the bounds if the job is large enough for them to pay."""
+def by_size(search: Search, kept_cells: FindCells = on_cells) -> Iterator[Found]:
+    """Try the bounds if the job is large enough for them to pay.
+
+    A few queries take the `kept_cells`. Many can afford finer cells of their own.
+    """
     transport, X, Y, k, radius = search
     width = len(Y) / 2 if can_halve(X, Y) else len(Y)
     work = mean_work(transport.solver(X, Y), X, Y)
     is_long = work > _QUICK and work * len(X) * width > _BRIEF
     n_neighbors = k if math.isinf(radius) else 1
     if is_long and _SOLVES_PER_NEIGHBOR * n_neighbors < width:
-        return by_trial(search, LowerBounds(transport, X, Y))
+        find_cells = kept_cells if len(X) <= _TRIAL_QUERIES else on_cells
+        return by_trial(search, LowerBounds(transport, X, Y, find_cells=find_cells))
     return by_matrix(search)
 
 

@@ -29,43 +29,56 @@ class Found(NamedTuple):
     distances: Floats
 
 
-class _Entries(NamedTuple):
+class Entries(NamedTuple):
     """Some entries of a table."""
 
     rows: Ints
     cols: Ints
     values: Floats
 
-    def take(self, chosen: Ints | Bools) -> "_Entries":
+    def take(self, chosen: Ints | Bools) -> "Entries":
         """Return some of them."""
-        return _Entries(self.rows[chosen], self.cols[chosen], self.values[chosen])
+        return Entries(self.rows[chosen], self.cols[chosen], self.values[chosen])
 
-    def ranked(self) -> "_Entries":
+    def ranked(self) -> "Entries":
         """Return them by row, then by value, then by column."""
         return self.take(np.lexsort((self.cols, self.values, self.rows)))
 
+    def firsts(self, stop: int, start: int = 0) -> "Entries":
+        """Return those of the ranks `start:stop` in their row, once `ranked`."""
+        ranks = np.arange(len(self.rows)) - np.searchsorted(self.rows, self.rows)
+        return self.take((start <= ranks) & (ranks < stop))
 
-def _candidates(table: Floats, k: int, radius: float) -> _Entries:
+    def joined(self, other: "Entries") -> "Entries":
+        """Return these and the `other` entries."""
+        return Entries._make(map(np.concatenate, zip(self, other, strict=True)))
+
+    @staticmethod
+    def none() -> "Entries":
+        """Return no entries."""
+        return Entries(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+
+
+def _candidates(table: Floats, k: int, radius: float) -> Entries:
     """Return each row's `k` least entries within `radius`, and their near ties."""
     limits = np.minimum(np.partition(table, k - 1)[:, k - 1 : k], radius)
     is_near = table <= np.minimum(limits, HUGE / _NEAR_TIE) * _NEAR_TIE
     rows, cols = np.divmod(np.flatnonzero(is_near), table.shape[1])
-    return _Entries(rows, cols, table[rows, cols]).ranked()
+    return Entries(rows, cols, table[rows, cols]).ranked()
 
 
-def _first(entries: _Entries, n_rows: int, k: int, radius: float) -> Found:
+def first_entries(entries: Entries, n_rows: int, k: int, radius: float) -> Found:
     """Return each row's first `k` of the ranked `entries`, within `radius`."""
-    ranks = np.arange(len(entries.rows)) - np.searchsorted(entries.rows, entries.rows)
-    rows, cols, values = entries.take((ranks < k) & (entries.values <= radius))
+    rows, cols, values = entries.take(entries.values <= radius).firsts(k)
     return Found(np.bincount(rows, minlength=n_rows), cols, values)
 
 
 def nearest_in(table: Floats, k: int, radius: float) -> Found:
     """Return the neighbours in a table, which is infinite where there are none."""
-    return _first(_candidates(table, k, radius), len(table), k, radius)
+    return first_entries(_candidates(table, k, radius), len(table), k, radius)
 
 
-def _nearly_tied(entries: _Entries, radius: float) -> Bools:
+def _nearly_tied(entries: Entries, radius: float) -> Bools:
     """Tell which ranked entries nearly equal another in their row, or `radius`."""
     rows, _, values = entries
     lowered = values / _NEAR_TIE
@@ -116,4 +129,4 @@ def nearest_in_matrix(
         rows, cols = start + own[entries.rows], entries.cols
         again = _nearly_tied(entries, radius) & (cols < rows)
         entries.values[again] = transport.distances(X, X, rows[again], cols[again])
-        yield _first(entries.ranked(), len(own), k, radius)
+        yield first_entries(entries.ranked(), len(own), k, radius)

@@ -1,10 +1,13 @@
 """Small collections in every kind of space, and bounds that are too dear for them."""
 
+from functools import partial
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from sklearn_kr import DistanceMatrix, Grid, Measure, Tree
 from sklearn_kr._neighbors.bounds import LowerBounds
+from sklearn_kr._neighbors.cells import on_cells
 from sklearn_kr._neighbors.cover import balls, make_cover
 from sklearn_kr._validation.measures import check_measures
 
@@ -61,7 +64,7 @@ def few_balls(space, x, C, budget):
     return balls(space, x, C, 16) if space.is_metric else None
 
 
-def no_cover(*_):
+def no_cells(*_):
     return None
 
 
@@ -70,7 +73,7 @@ COVERS = [make_cover, few_balls]
 
 def all_bounds(transport, X, Y, cover=make_cover):
     """Return every bound, although on inputs this small none would pay."""
-    return LowerBounds(transport, X, Y, 1e9, cover)
+    return LowerBounds(transport, X, Y, 1e9, partial(on_cells, find_cover=cover))
 
 
 def packed_problem(name, seed=0):

@@ -25,7 +25,7 @@ from tests.neighbors.problems import (
     COVERS,
     PROBLEMS,
     all_bounds,
-    no_cover,
+    no_cells,
     packed_problem,
 )
 
@@ -47,7 +47,7 @@ def pruning(search, cover=make_cover, with_pivots=False, height=8):
 
 
 def trial_without_cells(search):
-    return by_trial(search, LowerBounds(*search[:3], find_cover=no_cover))
+    return by_trial(search, LowerBounds(*search[:3], find_cells=no_cells))
 
 
 @pytest.mark.parametrize("cover", COVERS)
