@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from .._common.types import Floats
 from .._measures.packed import Measures
 from .._numerics.tolerances import COST_ACCURACY, EXACT_GAP, NOISE, TOTAL_ROUNDING
 from .problem import Problem, Reason, Solution, dot
+from .state import State, States
 from .totals import times_power
 
 
@@ -81,7 +81,9 @@ class Bracket:
         mass = 2 * TOTAL_ROUNDING * measures.totals.max()
         return times_power(mass, reach, transport.p)
 
-    def solution(self, n_iter: int, reason: Reason, state: Any = None) -> Solution:
+    def solution(
+        self, n_iter: int, reason: Reason, state: State | States | None = None
+    ) -> Solution:
         """Return the best measure, unless the bound contradicts it."""
         bound = checked_bound(self.bound, self.objective, self._rounding)
         return Solution(

@@ -14,6 +14,7 @@ from .._transport.units import check_totals
 from .bracket import solve_empty
 from .free.matching import single_measure
 from .problem import Problem, Reason, Solution
+from .state import State, States
 
 #: Solves a problem on some candidates, or anywhere for None, from a start or none.
 Method = Callable[[Problem, Floats | None, Solution | None], Solution]
@@ -66,13 +67,14 @@ def solve_by_category(
     positions, masses = [whole.locations[:0]], [np.zeros(0)]
     histogram = np.zeros((1, 0 if candidates is None else len(candidates)))
     solutions: dict[bytes, Solution] = {}
+    states: States = start.state if start and isinstance(start.state, dict) else {}
     with progress_bar("KR barycenter", len(categories), "category") as bar:
         for example, measures in categories:
             key, last = space.keys(example).tobytes(), None
             part = Problem(measures, problem.weights, transport)
             if start is not None:
                 center = _part(space, start.center, example)
-                last = Solution.guess(center, (start.state or {}).get(key))
+                last = Solution.guess(center, states.get(key))
             if candidates is None:
                 found = method(part, None, last)
                 positions.append(space.placed(found.center.atoms(0)[0], example))
@@ -94,6 +96,10 @@ def solve_by_category(
         lower_bound=sum((own.lower_bound for own in parts), 0.0),
         n_iter=max((own.n_iter for own in parts), default=0),
         reason=max((own.reason for own in parts), default=Reason.PROVEN),
-        state={key: own.state for key, own in solutions.items()},
+        state={
+            key: own.state
+            for key, own in solutions.items()
+            if isinstance(own.state, State)
+        },
         costs=sum(costs, np.zeros(len(whole))) if len(costs) == len(parts) else None,
     )

@@ -10,8 +10,9 @@ from .._geometry.coordinates.categorical import CategoricalSpace
 from .._geometry.coordinates.grid import Grid
 from .categories import solve_by_category
 from .fixed.lp import solve_lp
-from .fixed.multiscale import solve_multiscale
-from .fixed.solver import solve_fixed
+from .fixed.reductions.coarse_grids import on_coarse_grids
+from .fixed.solver import PLAIN_REDUCTIONS, Toolbox, solve_fixed
+from .fixed.stopping import Proof
 from .free.exact import solve_exact
 from .free.solver import solve_free
 from .problem import Problem, Solution
@@ -76,17 +77,13 @@ def _solve(
         )
     if method == "exact":
         return solve_lp(problem, candidates)
-    if method == "multiscale" and options.grid is not None:
-        return solve_multiscale(
-            problem,
-            candidates,
-            options.grid.shape,
-            tol=tol,
-            max_iter=max_iter,
-            start=start,
-        )
     if method == "scaling":
         return solve_scaling(
             problem, candidates, reg=options.reg, tol=tol, max_iter=max_iter
         )
-    return solve_fixed(problem, candidates, tol=tol, max_iter=max_iter, start=start)
+    stop = Proof(tol, max_iter)
+    if method == "multiscale" and options.grid is not None:
+        coarse = partial(on_coarse_grids, options.grid.shape)
+        toolbox = Toolbox([coarse, *PLAIN_REDUCTIONS])
+        return solve_fixed(problem, candidates, stop, start=start, toolbox=toolbox)
+    return solve_fixed(problem, candidates, stop, start=start)

@@ -103,8 +103,9 @@ class Normalised:
         floor = times_power(self._charged * self.mass_unit / 2, C, p)
         return floor + times_power(excess * self.mass_unit, self.cost_function.unit, p)
 
+    @cached_property
     def charged_floor(self) -> float:
-        """Return the mass floor at the user's C, in the solvers' units."""
+        """The mass floor at the user's C, in the solvers' units."""
         ratio = self.problem.transport.C / self.cost_function.unit
         return times_power(self._charged / 2, ratio, self.cost_function.p)
 

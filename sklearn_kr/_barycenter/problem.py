@@ -12,6 +12,7 @@ from .._measures.packed import Measures
 from .._transport.engine import Transport
 from .._transport.solver import Guess
 from .._transport.units import check_totals
+from .state import State, States
 
 
 def dot(values: Any, weights: Floats) -> Any:
@@ -78,11 +79,11 @@ class Solution:
     lower_bound: float  # a proof: nothing in the method's search space does better
     n_iter: int
     reason: Any  # a `Reason`
-    state: Any = None  # lets the same method warm-start; never stored on an estimator
+    state: State | States | None = None  # to go on from; never stored on an estimator
     costs: Floats | None = None  # the exact cost from `center` to each sample, if known
 
     @classmethod
-    def guess(cls, center: Measures, state: Any = None) -> "Solution":
+    def guess(cls, center: Measures, state: State | States | None = None) -> "Solution":
         """Return a start for a solve: any measure, and the state of an earlier one."""
         return cls(center, math.inf, 0.0, 0, Reason.MAX_ITER, state)
 

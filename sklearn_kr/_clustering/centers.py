@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._barycenter.categories import solve_by_category
-from .._barycenter.fixed.solver import solve_fixed
+from .._barycenter.fixed.reductions.blocks import in_blocks
+from .._barycenter.fixed.solver import REDUCTIONS, Toolbox, solve_fixed
+from .._barycenter.fixed.stopping import Estimate, Proof
 from .._barycenter.free.solver import solve_free, solve_hastily
 from .._barycenter.methods import MAX_ITER
 from .._barycenter.problem import Problem, Reason, Solution
@@ -19,6 +21,9 @@ from .._transport.engine import Transport
 
 # The iterations of a brief solve.
 _BRIEF = {"fixed": 60, "free": 1}
+
+# Centres are not solved in blocks, which would leave no state for the next round.
+_TOOLBOX = Toolbox([reduce for reduce in REDUCTIONS if reduce is not in_blocks])
 
 # A brief solve is often too short for a task of its own. Several share one, up to about
 # this many atoms, whose solver states take several megabytes.
@@ -73,13 +78,11 @@ def solve_center(
             return solve_fixed(
                 part,
                 candidates,
-                tol=effort.gap,
-                max_iter=max_iter["fixed"],
+                (Proof if effort.thorough else Estimate)(effort.gap, max_iter["fixed"]),
                 start=start,
                 sample_ids=cluster.members,
                 start_costs=cluster.start_costs if part is problem else None,
-                needs_proof=effort.thorough,
-                is_brief=effort.brief,
+                toolbox=_TOOLBOX,
             )
         if effort.thorough:
             return solve_free(

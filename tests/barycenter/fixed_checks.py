@@ -5,11 +5,16 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from sklearn_kr import Grid, kr_distance
+from sklearn_kr._barycenter.fixed.methods.exact import EXACT
+from sklearn_kr._barycenter.fixed.solver import METHODS
 from sklearn_kr._barycenter.problem import Problem
 from sklearn_kr._transport.engine import Transport
 from sklearn_kr._validation.measures import check_measures
 
 PIXELS = Grid((8, 8))
+
+#: The methods that a large programme gets.
+ITERATIVE = [method for method in METHODS if method is not EXACT]
 
 
 def lp_optimum(X, weights, D, C, p):

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import sklearn
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.spatial.distance import cdist, squareform
@@ -10,9 +11,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics.pairwise import haversine_distances
 
 from sklearn_kr import DistanceMatrix, Grid, Measure, Tree, kr_barycenter
-from sklearn_kr._barycenter.fixed.pricing import scan
+from sklearn_kr._barycenter.fixed.pricing.scan import Scan
 from sklearn_kr._barycenter.fixed.program import Program
-from sklearn_kr._barycenter.fixed.solver import solve_fixed
+from sklearn_kr._barycenter.fixed.solver import Toolbox, solve_fixed
+from sklearn_kr._barycenter.fixed.stopping import Proof
 from tests.barycenter.fixed_checks import (
     assert_brackets,
     lifted_objective,
@@ -33,7 +35,7 @@ def threes():
 
 def solve(problem, tol=1e-3, max_iter=20_000, **more):
     bins = problem.measures.locations
-    return solve_fixed(problem, bins, tol=tol, max_iter=max_iter, **more)
+    return solve_fixed(problem, bins, Proof(tol, max_iter), **more)
 
 
 @pytest.mark.parametrize("method", TOLS)
@@ -139,15 +141,17 @@ def test_input_forms_and_n_jobs_give_one_result(threes):
 
 
 @pytest.mark.parametrize("memory", [100, 0.01], ids=["stored", "listed again"])
-def test_pairs_in_many_blocks_give_the_same_optimum(threes, monkeypatch, memory):
-    problem = problem_of(threes[:8], 4)
+def test_pairs_in_many_blocks_give_the_same_optimum(threes, memory):
+    def in_short_blocks(program):
+        with sklearn.config_context(working_memory=memory):
+            scans.append(Scan(program, program.candidates, block_pairs=300))
+        return scans[-1]
+
+    problem, scans = problem_of(threes[:8], 4), []
     expected = solve(problem)
-    monkeypatch.setattr(scan, "BLOCK_PAIRS", 300)
-    monkeypatch.setattr(scan, "scratch_limit", lambda: memory * 2**20)
-    program = Program(problem, problem.measures.locations)
-    assert len(list(program.scan._blocks(np.arange(64)))) > 3
-    assert bool(program.scan._stored) == (memory == 100)
-    found = solve(problem)
+    found = solve(problem, toolbox=Toolbox(pricing=in_short_blocks))
+    assert len(list(scans[0]._blocks(np.arange(64)))) > 3
+    assert bool(scans[0]._stored) == (memory == 100)
     assert found.converged
     assert found.lower_bound <= expected.objective
     assert_allclose(found.objective, expected.objective, 1e-3)

@@ -9,13 +9,18 @@ from sklearn_kr._barycenter.fixed.program import Program
 from sklearn_kr._barycenter.problem import Problem
 from sklearn_kr._transport.engine import Transport
 from sklearn_kr._validation.measures import check_measures
-from tests.barycenter.fixed_checks import assert_brackets, lp_optimum, random_histograms
+from tests.barycenter.fixed_checks import (
+    ITERATIVE,
+    assert_brackets,
+    lp_optimum,
+    random_histograms,
+)
 
 
 @pytest.fixture(autouse=True, params=["solved exactly", "too large for that"])
-def _size(request, pin):
+def _size(request, use):
     if request.param != "solved exactly":
-        pin(without=["exact"])
+        use(methods=ITERATIVE)
 
 
 @pytest.mark.parametrize("p", [1, 2])

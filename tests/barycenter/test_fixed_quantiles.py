@@ -3,7 +3,12 @@
 import numpy as np
 import pytest
 
-from sklearn_kr._barycenter.fixed import quantile_rounds, solver
+from sklearn_kr._barycenter.fixed.methods import quantile_steps
+from sklearn_kr._barycenter.fixed.methods.exact import EXACT
+from sklearn_kr._barycenter.fixed.methods.interior_point import INTERIOR_POINT
+from sklearn_kr._barycenter.fixed.methods.quantile_steps import QUANTILE_STEPS
+from sklearn_kr._barycenter.fixed.solver import Toolbox, solve_fixed
+from sklearn_kr._barycenter.fixed.stopping import Estimate, Proof
 from tests.barycenter.fixed_checks import assert_brackets, lp_optimum, problem_of
 
 
@@ -20,12 +25,13 @@ def balanced_line(seed):
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("p", [1, 1.5, 2, 3])
 @pytest.mark.parametrize("C", [3.0, np.inf])
-def test_quantiles_are_optimal_without_any_search(monkeypatch, seed, p, C):
-    monkeypatch.delattr(solver, "Search")
+def test_quantiles_are_optimal_without_any_search(seed, p, C):
     X, weights, bins, rng = balanced_line(seed)
     candidates = bins if seed % 2 else rng.random((7, 1))[[0, 1, 2, 3, 3, 4, 5, 6]]
     problem = problem_of(X, C, bins, weights, p)
-    result = solver.solve_fixed(problem, candidates, tol=1e-8, max_iter=10)
+    result = solve_fixed(
+        problem, candidates, Proof(1e-8, 10), toolbox=Toolbox(methods=[])
+    )
     optimum = lp_optimum(X, weights, abs(candidates - bins.T), 3.0, p)
     assert_brackets(result, optimum, 1e-8)
 
@@ -37,7 +43,7 @@ def test_a_binding_reach_or_an_empty_sample_is_still_solved(seed, C, has_empty):
     X, weights, bins, _ = balanced_line(seed)
     X[2] *= not has_empty
     problem = problem_of(X, C, bins, weights)
-    result = solver.solve_fixed(problem, bins, tol=1e-6, max_iter=20_000)
+    result = solve_fixed(problem, bins, Proof(1e-6, 20_000))
     assert_brackets(result, lp_optimum(X, weights, abs(bins - bins.T), C, 2), 1e-6)
 
 
@@ -59,11 +65,10 @@ def unequal_line(seed, C, p):
 
 @pytest.mark.parametrize("p", [1, 1.5, 2, 3])
 @pytest.mark.parametrize("seed", range(6))
-def test_steps_alone_find_a_centre_at_a_wide_C(pin, seed, p):
-    pin(without=["first order", "interior point", "exact", "shorter reaches"])
+def test_steps_alone_find_a_centre_at_a_wide_C(seed, p):
     problem, candidates, optimum = unequal_line(seed, 5.0, p)
-    result = solver.solve_fixed(
-        problem, candidates, tol=1e-2, max_iter=100, needs_proof=False
+    result = solve_fixed(
+        problem, candidates, Estimate(1e-2, 100), toolbox=Toolbox([], [QUANTILE_STEPS])
     )
     assert result.converged
     assert result.lower_bound <= (1 + 1e-9) * optimum
@@ -73,9 +78,9 @@ def test_steps_alone_find_a_centre_at_a_wide_C(pin, seed, p):
 @pytest.mark.parametrize("C", [0.1, 0.4, 1, 5])
 @pytest.mark.parametrize("p", [1, 2, 3])
 @pytest.mark.parametrize("seed", range(6))
-def test_each_step_brackets_the_optimum_and_is_no_worse(monkeypatch, pin, seed, p, C):
-    pin(without=["first order"])
-    steps, step = [], quantile_rounds._step
+def test_each_step_brackets_the_optimum_and_is_no_worse(monkeypatch, seed, p, C):
+    toolbox = Toolbox(methods=[QUANTILE_STEPS, INTERIOR_POINT, EXACT])
+    steps, step = [], quantile_steps._step
 
     def spy(program, last):
         found, value, gain = step(program, last)
@@ -84,9 +89,9 @@ def test_each_step_brackets_the_optimum_and_is_no_worse(monkeypatch, pin, seed, 
         assert gain >= -1e-9 * value
         return found, value, gain
 
-    monkeypatch.setattr(quantile_rounds, "_step", spy)
+    monkeypatch.setattr(quantile_steps, "_step", spy)
     problem, candidates, optimum = unequal_line(seed, C, p)
-    result = solver.solve_fixed(problem, candidates, tol=1e-4, max_iter=20_000)
+    result = solve_fixed(problem, candidates, Proof(1e-4, 20_000), toolbox=toolbox)
     assert_brackets(result, optimum, 1e-4)
     bounds, values = np.transpose(steps) / optimum
     assert bounds.max() <= 1 + 1e-9

@@ -1,21 +1,23 @@
 """The routes for replicates, for many samples and for lines, against an LP."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import sklearn
 from scipy.spatial.distance import cdist
 
 from sklearn_kr import kr_barycenter
-from sklearn_kr._barycenter import normalised
-from sklearn_kr._barycenter.fixed import (
-    blocks,
-    halpern_rounds,
-    interior_rounds,
-)
+from sklearn_kr._barycenter.fixed import halpern
+from sklearn_kr._barycenter.fixed.methods import first_order, interior_point
+from sklearn_kr._barycenter.fixed.methods.first_order import FIRST_ORDER
+from sklearn_kr._barycenter.fixed.methods.interior_point import INTERIOR_POINT
 from sklearn_kr._barycenter.fixed.pricing.scan import Scan
 from sklearn_kr._barycenter.fixed.pricing.transforms import Transforms
 from sklearn_kr._barycenter.fixed.program import Program
-from sklearn_kr._barycenter.fixed.solver import solve_fixed
+from sklearn_kr._barycenter.fixed.reductions import blocks
+from sklearn_kr._barycenter.fixed.solver import PLAIN_REDUCTIONS, Toolbox, solve_fixed
+from sklearn_kr._barycenter.fixed.stopping import Estimate, Proof
 from tests.barycenter.fixed_checks import assert_brackets, lp_optimum, problem_of
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -46,9 +48,9 @@ def untidy(rng, X):
 
 @pytest.mark.parametrize("noise", [1e-1, 1e-2, 1e-4, 1e-6])
 @pytest.mark.parametrize("support", ["grid", "points"])
-def test_replicates_are_proven_at_any_noise(pin, calls, support, noise):
-    pin(without=["exact", "interior point"])
-    polished, rng = calls(halpern_rounds, "_polish"), np.random.default_rng(1)
+def test_replicates_are_proven_at_any_noise(use, calls, support, noise):
+    use(methods=[FIRST_ORDER])
+    polished, rng = calls(first_order, "_polish"), np.random.default_rng(1)
     points = np.indices((6, 6)).reshape(2, -1).T.astype(float)
     points += (support == "points") * rng.random(points.shape)
     base, differences = rng.uniform(1, 2, 36), rng.normal(size=(7, 36))
@@ -62,33 +64,35 @@ def test_replicates_are_proven_at_any_noise(pin, calls, support, noise):
     assert polished or noise > 0.01
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_many_samples_are_solved_in_shards(monkeypatch, pin, seed):
-    monkeypatch.setattr(normalised, "_SHARD_ATOMS", 200)
-    pin(without=["one thread"])
-    rng = np.random.default_rng(seed)
+@pytest.mark.parametrize("p", [1, 2])
+def test_many_samples_are_solved_in_shards(use, calls, p):
+    use(methods=[FIRST_ORDER])
+    shared_out, rng = calls(halpern, "on_threads"), np.random.default_rng(p)
     X, weights = untidy(rng, rng.random((220, 6)) * (rng.random((220, 6)) < 0.8))
     X[-20:] = 0
-    bins, p = np.arange(6.0)[:, None], 1 + seed % 2
-    assert len(Program(problem_of(X, 2.5, bins), bins).shards) > 4
+    bins = np.arange(6.0)[:, None]
+    optimum = lp_optimum(X, weights, cdist(bins, bins), 2.5, p)
+    # Copies of the samples leave the optimum as it is.
+    X, weights = np.tile(X, (60, 1)), np.tile(weights, 60)
     result = kr_barycenter(X, weights, C=2.5, p=p)
-    assert_brackets(result, lp_optimum(X, weights, cdist(bins, bins), 2.5, p), 1e-3)
+    assert_brackets(result, optimum, 1e-3)
     for n_jobs in (2, 3):
         threaded = kr_barycenter(X, weights, C=2.5, p=p, n_jobs=n_jobs)
         assert threaded.measure == result.measure
         assert threaded.lower_bound == result.lower_bound
+    assert any(given[2] > 1 for given in shared_out if len(given) == 3)
 
 
 @pytest.mark.parametrize("C", [2.5, 40])
 @pytest.mark.parametrize("tol", [0.1, 0.02, 1e-4])
-def test_blocks_bound_all_samples(pin, calls, tol, C):
-    pin(without=["one block"])
-    solved, rng = calls(blocks, "_solve_block"), np.random.default_rng(0)
+def test_blocks_bound_all_samples(use, calls, tol, C):
+    use(reductions=[partial(blocks.in_blocks_of, 100), *PLAIN_REDUCTIONS])
+    solved, rng = calls(blocks, "_block"), np.random.default_rng(0)
     X, weights = untidy(rng, rng.random((600, 5)))
     bins = np.arange(5.0)[:, None]
     result = kr_barycenter(X, weights, C=C, tol=tol)
     assert_brackets(result, lp_optimum(X, weights, cdist(bins, bins), C, 2), tol)
-    assert len(solved) > 1 or tol < 0.1
+    assert len(solved) > 3 or tol < 0.1
     assert kr_barycenter(X, weights, C=C, tol=tol, n_jobs=2).measure == result.measure
 
 
@@ -98,7 +102,7 @@ def test_a_solve_without_a_proof_ends_near_the_optimum(seed):
     points, C = rng.random((25, 1 + seed % 3)), rng.choice([0.2, 0.5, 3])
     X, weights = untidy(rng, rng.random((12, 25)) ** rng.choice([1, 5]))
     problem = problem_of(X, C, points, weights)
-    found = solve_fixed(problem, points, tol=1e-3, max_iter=20_000, needs_proof=False)
+    found = solve_fixed(problem, points, Estimate(1e-3, 20_000))
     optimum = lp_optimum(X, weights, cdist(points, points), C, 2)
     assert found.converged
     assert found.lower_bound <= (1 + 1e-9) * optimum
@@ -113,16 +117,15 @@ def bumps(rng, n, n_bins):
     return X * rng.lognormal(0, 0.1, X.shape)
 
 
-@pytest.mark.parametrize("needs_proof", [True, False])
+@pytest.mark.parametrize("stop", [Proof, Estimate])
 @pytest.mark.parametrize("seed", range(4))
-def test_levels_of_a_line_end_near_the_optimum(pin, calls, seed, needs_proof):
-    pin(without=["quantile steps", "first order", "exact", "shorter reaches"])
-    refined = calls(interior_rounds, "with_exact_flows")
+def test_levels_of_a_line_end_near_the_optimum(calls, seed, stop):
+    refined = calls(interior_point, "with_exact_flows")
     rng, points = np.random.default_rng(seed), np.arange(64.0)[:, None]
     (X, weights), C = untidy(rng, bumps(rng, 7, 64)), (6, 32)[seed % 2]
     problem = problem_of(X, C, points, weights)
     found = solve_fixed(
-        problem, points, tol=1e-3, max_iter=1000, needs_proof=needs_proof
+        problem, points, stop(1e-3, 1000), toolbox=Toolbox([], [INTERIOR_POINT])
     )
     optimum = lp_optimum(X, weights, cdist(points, points), C, 2)
     assert refined
@@ -139,9 +142,9 @@ def test_a_long_line_at_a_wide_C_is_proven_in_few_steps(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_total_follows_the_shifts_at_a_wide_C(pin, calls, seed):
-    pin(without=["quantile steps", "interior point", "exact"])
-    scaled, rng = calls(halpern_rounds, "with_total"), np.random.default_rng(seed)
+def test_the_total_follows_the_shifts_at_a_wide_C(use, calls, seed):
+    use(methods=[FIRST_ORDER])
+    scaled, rng = calls(first_order, "with_total"), np.random.default_rng(seed)
     (X, weights), bins = untidy(rng, bumps(rng, 30, 16)), np.arange(16.0)[:, None]
     result = kr_barycenter(X, weights, C=12)
     assert scaled

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_kr import Grid, kr_barycenter
+from sklearn_kr._barycenter.fixed.methods.interior_point import INTERIOR_POINT
 from sklearn_kr._numerics.cholesky import Cholesky
 from tests.barycenter.fixed_checks import assert_brackets, lp_optimum
 from tests.trees import bin_distances, random_tree
@@ -16,9 +17,8 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 @pytest.fixture
-def alone(pin):
-    """Leave out the methods that come before and after."""
-    pin(without=["quantile steps", "first order", "exact", "shorter reaches"])
+def alone(use):
+    use(methods=[INTERIOR_POINT], reductions=[])
 
 
 def ground(kind, rng, n):

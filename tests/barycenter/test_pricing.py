@@ -6,11 +6,19 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 from sklearn_kr import Grid, kr_barycenter
-from sklearn_kr._barycenter.fixed import solver
 from sklearn_kr._barycenter.fixed.pricing.screening import screen
 from sklearn_kr._barycenter.fixed.pricing.transforms import Transforms
-from sklearn_kr._barycenter.fixed.program import Program
-from tests.barycenter.fixed_checks import assert_brackets, lp_optimum, problem_of
+from sklearn_kr._barycenter.fixed.program import Program, pricing_by_transforms
+from sklearn_kr._barycenter.fixed.reductions.some_candidates import (
+    from_chosen,
+    heaviest_bins,
+)
+from tests.barycenter.fixed_checks import (
+    ITERATIVE,
+    assert_brackets,
+    lp_optimum,
+    problem_of,
+)
 from tests.trees import bin_distances, random_tree
 
 N_BINS = 24
@@ -51,17 +59,12 @@ def histograms():
     return X, np.array([1, 0.7, 1.2, 0.4, 0.9])
 
 
-@pytest.fixture(autouse=True)
-def _prefer_transforms(pin):
-    pin(without=["scan", "exact"])  # The exact method would list all arcs.
-
-
 @pytest.mark.parametrize("share", [0.21, 0.63, 5])
 @pytest.mark.parametrize(("support", "metric", "p", "D"), list(grounds()))
 def test_transforms_agree_with_a_scan(histograms, support, metric, p, D, share):
     X, weights = histograms
     problem = problem_of(X, share * D.max(), support, weights, p, metric)
-    program = Program(problem, problem.measures.locations[2:])
+    program = Program(problem, problem.measures.locations[2:], pricing_by_transforms)
     assert isinstance(program.pricing, Transforms)
     g = program.cap * np.random.default_rng(0).uniform(-1, 1, len(program.masses))
     both = program.pricing.tighten(g), program.scan.tighten(g)
@@ -70,7 +73,8 @@ def test_transforms_agree_with_a_scan(histograms, support, metric, p, D, share):
 
 
 @pytest.mark.parametrize(("support", "metric", "p", "D"), list(grounds()))
-def test_transforms_lead_to_the_optimum(histograms, support, metric, p, D):
+def test_transforms_lead_to_the_optimum(use, histograms, support, metric, p, D):
+    use(methods=ITERATIVE, pricing=pricing_by_transforms)
     (X, weights), C = histograms, 0.63 * D.max()
     result = kr_barycenter(X, weights, C=C, p=p, support=support, ground_metric=metric)
     assert_brackets(result, lp_optimum(X, weights, D, C, p), 1e-3)
@@ -78,9 +82,11 @@ def test_transforms_lead_to_the_optimum(histograms, support, metric, p, D):
 
 @pytest.mark.parametrize(("C", "p"), [(1.2, 2), (3, 2), (3, 1), (np.inf, 3)])
 @pytest.mark.parametrize("dimension", [3, 14])
-def test_words_that_no_document_has_may_get_mass(monkeypatch, pin, dimension, C, p):
-    pin(without=["all bins", "scan", "exact"])
-    monkeypatch.setattr(solver, "_BINS_PER_ATOM", 2)
+def test_words_that_no_document_has_may_get_mass(use, dimension, C, p):
+    use(
+        reductions=[lambda task: from_chosen(task, heaviest_bins(task, 10))],
+        methods=ITERATIVE,
+    )
     rng = np.random.default_rng(dimension)
     words = rng.normal(size=(120, dimension)) / np.sqrt(dimension)
     words[100:] = words[:80].reshape(4, 20, -1).mean(axis=0)

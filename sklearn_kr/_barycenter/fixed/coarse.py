@@ -17,8 +17,8 @@ from ..._measures.packed import (
     number_rows,
     offsets_of,
 )
+from ..state import Flows, Iterate
 from .program import Program
-from .working_set import Flows, Iterate
 
 # A level with no more candidates than this, or so few arcs for each atom, is the last.
 _FEWEST_CANDIDATES = 24

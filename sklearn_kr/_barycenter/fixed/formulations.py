@@ -13,9 +13,9 @@ from ..._common.types import Floats, Ints
 from ..._geometry.coordinates.norm import NormSpace
 from ..._geometry.tree.space import TreeSpace
 from ..._measures.packed import group_sums
+from ..state import Flows
 from .network import JointNetwork
 from .program import Program
-from .working_set import Flows
 
 # An atom with this many times the arcs of a row takes the row's place in a cut.
 _HUB = 3

@@ -21,10 +21,10 @@ from ..._common.threads import on_threads
 from ..._common.types import Floats
 from ..._numerics.tolerances import NOISE
 from ..problem import dot
+from ..state import Iterate
 from . import halpern_kernels as kernels
 from .halpern_kernels import CHANGE, GRADIENT, LEAST, LIMIT, STEP, Anchor, Epoch
 from .program import Program
-from .working_set import Iterate
 
 # Arc updates in one call of the kernel: a small fraction of a second.
 _CALL_WORK = 2**25
@@ -68,8 +68,7 @@ def _iterate(program: Program, epoch: Epoch, masses: Floats, length: int) -> Non
     """Run all iterations. Threads share the samples, and meet after each iteration."""
     shards = np.array([0, *(shard.stop for shard in program.shards)])
     loads = (epoch.arc_starts + epoch.node_starts)[shards]
-    least = 1 if "one thread" in program.problem.transport.without else _THREAD_WORK
-    n_threads = min(loads[-1] // least, len(shards) - 1)
+    n_threads = min(loads[-1] // _THREAD_WORK, len(shards) - 1)
     n_threads = min(n_threads, count_threads_here()) if n_threads > 1 else 1
     middles = (loads[1:] + loads[:-1]) / 2
     cuts = middles.searchsorted(np.linspace(0, loads[-1] + 1, n_threads + 1)).tolist()
@@ -98,16 +97,21 @@ def _next_weight(weight: float, primal: float, dual: float) -> float:
 
 
 def run_epoch(
-    program: Program, last: Iterate, length: int, dual_share: float = 1.0
+    program: Program,
+    last: Iterate,
+    length: int,
+    dual_share: float = 1.0,
+    most_rise: float = np.inf,
 ) -> tuple[Iterate, float]:
     """Iterate `length` times, anchored at `last`, whose flows are written to.
 
     Return the result, and the saddle function's value there: an estimate of the
     optimum, and no bound. `dual_share` of the potentials' travel counts in the next
-    primal weight.
+    primal weight. No potential rises by more than `most_rise` times the last one.
     """
     last = last._replace(f=last.f.copy(), g=last.g.copy())
     anchor, epoch, masses = _begin(program, last)
+    np.minimum(epoch.nodes[LIMIT], most_rise, out=epoch.nodes[LIMIT])
     _iterate(program, epoch, masses, length)
     change = masses[CHANGE].astype(np.float64)
     b = (last.b + change * anchor.mass_unit).clip(0) * (change > masses[LIMIT])

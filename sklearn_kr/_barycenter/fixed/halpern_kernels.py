@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._common.kernel import lean_kernel, step
 from ..._common.types import Floats, Ints
-from .working_set import Flows
+from ..state import Flows
 
 # An empty arc steps as if it had this share of the mass that may move along it.
 _IDLE_SHARE = 0.2

@@ -11,6 +11,7 @@ their `f` (see `pricing/base.py`), and take the largest `g` that the result allo
 """
 
 import math
+from collections.abc import Callable
 from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -49,9 +50,16 @@ class Certificate(NamedTuple):
 class Program(Normalised):
     """The fixed-support programme of a problem with at least one atom and candidate."""
 
-    def __init__(self, problem: Problem, candidates: Floats) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        candidates: Floats,
+        choose_pricing: "ChoosePricing | None" = None,
+    ) -> None:
         super().__init__(problem, candidates)
-        self.candidates, self._scratch = candidates, np.empty(0, np.float32)
+        self.candidates = candidates
+        self._choose_pricing = choose_pricing or quickest_pricing
+        self._scratch = np.empty(0, np.float32)
         is_normed = problem.transport.space.is_normed
         #: Whether the candidates lie on a line or a circle.
         self.is_on_line = is_normed and candidates.shape[1] == 1
@@ -71,27 +79,8 @@ class Program(Normalised):
 
     @cached_property
     def pricing(self) -> Pricing:
-        """The quickest way to price all arcs."""
-        measures, transport = self.problem.measures, self.problem.transport
-        occupied = measures.occupied_sites()
-        most_points = (
-            self.scan.work / len(measures) - _ARCS_PER_CALL
-        ) / _ARCS_PER_POINT
-        if "scan" in transport.without:
-            most_points = math.inf
-        if len(occupied) + len(self.candidates) < most_points:
-            points = measures.locations[occupied], self.candidates
-            stages = plan_stages(
-                transport.space, *points, transport.p, self.cost_function.reach
-            )
-            if (
-                stages
-                and sum(len(s.points) + len(t.points) for s, t in stages[0])
-                < most_points
-            ):
-                sites = np.searchsorted(occupied, measures.sites)
-                return Transforms(copy(self), sites, stages)
-        return self.scan
+        """The way to price all arcs."""
+        return self._choose_pricing(self)
 
     def snap(self, locations: Floats, sites: Ints) -> tuple[Ints, Floats]:
         """Return the candidate nearest to each of `locations[sites]`, and its cost.
@@ -183,3 +172,35 @@ class Program(Normalised):
         sizes = np.abs(feasible) + np.abs(g) - slack.min(initial=0.0)
         value = (masses * feasible).sum() - DUAL_ROUNDING * dot(masses, sizes)
         return Certificate(float(value), feasible, slack)
+
+
+ChoosePricing = Callable[[Program], Pricing]
+
+
+def pricing_by_transforms(program: Program, most_points: float = math.inf) -> Pricing:
+    """Return c-transforms if they apply and visit under so many points, or a scan."""
+    measures, transport = program.problem.measures, program.problem.transport
+    occupied = measures.occupied_sites()
+    if len(occupied) + len(program.candidates) >= most_points:
+        return program.scan
+    stages = plan_stages(
+        transport.space,
+        measures.locations[occupied],
+        program.candidates,
+        transport.p,
+        program.cost_function.reach,
+    )
+    if not stages:
+        return program.scan
+    n_points = sum(len(start.points) + len(end.points) for start, end in stages[0])
+    if n_points >= most_points:
+        return program.scan
+    sites = np.searchsorted(occupied, measures.sites)
+    return Transforms(copy(program), sites, stages)
+
+
+def quickest_pricing(program: Program) -> Pricing:
+    """Return the pricing that is expected to take the least time."""
+    arcs_per_sample = program.scan.work / len(program.weights)
+    most_points = (arcs_per_sample - _ARCS_PER_CALL) / _ARCS_PER_POINT
+    return pricing_by_transforms(program, most_points)

@@ -12,9 +12,7 @@ import numpy as np
 from ..._common.kernel import kernel
 from ..._common.types import Floats, Ints
 from ..._measures.packed import offsets_of
-from ..._numerics.tolerances import MASS_TOLERANCE
 from ..._transport.line.solver import is_line
-from ..bracket import Bracket
 from ..problem import dot
 from .program import Program
 
@@ -95,28 +93,3 @@ def balanced_barycenter(
     best, costs, g = _climb(along[atoms], owners, x, y, weights, cost.p)
     steps = total * np.diff(np.maximum(levels[atoms], 0.0), append=1.0)
     return program.gather(places[best], steps), float(dot(costs, steps)), g
-
-
-def offer_quantiles(program: Program, bracket: Bracket, tol: float) -> bool:
-    """Close a bracket to `tol` if the quantiles do so, and tell whether they did."""
-    measures, owners = program.problem.measures, program.owners
-    if (
-        not is_straight(program)
-        or program.unmatched > MASS_TOLERANCE * program.mean_mass
-        or measures.sizes.min() == 0
-    ):
-        return False
-    atoms = owners, measures.locations[measures.sites, 0], program.masses
-    b, cost, g = balanced_barycenter(program, *atoms, program.mean_mass)
-
-    # A constant may move between samples. Equal peaks keep furthest below the cap.
-    peaks = np.maximum.reduceat(g, measures.indptr[:-1])
-    peak = dot(peaks, program.weights)
-    if not peak <= program.cap:
-        return False
-    value = program.certify(g + (peak - peaks)[owners]).value - program.floor
-    if value < (1 - max(tol, MASS_TOLERANCE)) * cost:
-        return False
-    bracket.raise_bound(program.to_user(value))
-    bracket.offer(program.to_center(b, program.candidates))
-    return bracket.is_within(tol)

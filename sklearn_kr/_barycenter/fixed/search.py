@@ -1,202 +1,148 @@
-"""Closing the gap of one fixed-support programme, by one method after another.
+"""Closing the gap of one programme: choose a method, run it, and fall back once.
 
 A method works in rounds. After each, pricing every arc gives a lower bound. The upper
-bound is the exact `F` of the masses so far, which is dear, so it is computed when the
-gap looks closed, and otherwise only now and then. The best measure seen is kept.
-
-The first-order iteration finds the optimum in about a third of the iterations that it
-needs to prove it. So a goal that needs no proof is also met once the iteration's
-estimate of the optimum has settled, and `F` is within `tol` of it.
+bound is the exact `F` of the masses so far. The best measure seen is kept.
 """
 
-from collections.abc import Callable, Iterator
-from functools import partial
-from typing import Any
-
-import numpy as np
+import math
+from collections.abc import Sequence
 
 from ..._numerics.tolerances import NOISE
-from ..bracket import Bracket, solve_empty
+from ..bracket import solve_empty
+from ..problem import Reason, Solution
 from ..totals import times_power
-from .easier import Solve, offer_shorter_reaches, offer_without_shared_mass
-from .halpern_rounds import halpern_rounds
-from .interior_rounds import interior_rounds
-from .lp import LARGEST_LP, offer_optimum
-from .program import Program
-from .quantile_rounds import quantile_rounds
-from .quantiles import is_straight
-from .rounds import Budget, Goal, Round
-from .shifts import has_median_total
+from .method import Method, Round
+from .stopping import Watch
+from .task import Task
 from .total_mass import TotalMass
-from .working_set import Iterate
+from .warm_start import first_iterate, state_of
 
-_Method = Callable[[Program, Iterate, Goal, Budget], Iterator[Round]]
-
-# The names by which a test or a benchmark can leave a method out.
-_NAMES: dict[Any, str] = {
-    quantile_rounds: "quantile steps",
-    halpern_rounds: "first order",
-    interior_rounds: "interior point",
-}
-
-# A method whose steps would take more multiplications than this for each arc is slower
-# than the most iterations that the first-order method gets by default.
-_MOST_WORK = 20_000
-
-# After an exact F that leaves the gap open, the next one waits until the iterations
-# have grown by this factor.
-_PATIENCE = 1.3
-
-# An exact F is computed after this many iterations even if the gap looks open.
-_OVERDUE = 2000
+# The first method may take this many times the work of the fallback. A wrong choice
+# then costs only a small factor.
+_ALLOWANCE = 2
 
 
-def _expected_work(program: Program, goal: Goal, budget: Budget) -> tuple[float, float]:
-    """Guess the work of the first-order and of the interior point method.
+def search(task: Task, methods: Sequence[Method]) -> Solution:
+    """Solve a task by some of the methods, which ascend in how sure they are.
 
-    Both are in first-order iterations, fitted to the atlas and to smooth spectra. The
-    first needs the square of the number of bins that mass is passed along, which is
-    large only on a line. The second grows with the samples that its masses join.
+    The quickest that does not decline goes first. It runs even if the start is within
+    `tol`, as any measure of the right mass is when unequal totals dominate `F`.
     """
-    n_samples, n_atoms = len(program.weights), len(program.masses)
-    transport = program.problem.transport
-    if program.is_on_line:
-        # A proof needs good potentials on the light atoms too.
-        size = n_atoms / n_samples if goal.needs_proof else program.effective_size
-        chain = min(size, (program.scan.n_arcs / n_atoms / 2) ** 2)
-        first_order = 200 + (chain / 10) ** 2
-        interior = max(750, 500 + 5 * min(n_samples, len(program.candidates)))
-    else:
-        first_order, interior = 0, 750
-        if transport.p == 1 and transport.space.is_tree:
-            interior = min(interior, 30 * n_samples)
-    if goal.needs_proof:
-        return 3 * first_order, interior
-    return min(first_order, budget.left), interior
+    progress = _Progress(task)
+    others = list(methods)
+    for method in sorted(methods, key=progress.work):
+        if progress.work(method) == math.inf:
+            break
+        others.remove(method)
+        first = _Run(progress, method)
+        reason = first.go_on(others)
+        if first.has_begun or reason is Reason.MAX_ITER:
+            return progress.solution(_fall_back(progress, first, reason, others))
+    return progress.solution(Reason.STALLED)
 
 
-class Search:
-    """Narrows a bracket. `iterate` is the latest point of any method."""
+def _fall_back(
+    progress: "_Progress", first: "_Run", reason: Reason | None, others: list[Method]
+) -> Reason:
+    """Give the surest other method a turn, if the first has ended without success."""
+    is_resumable = reason is None
+    if reason in (None, Reason.STALLED) and (fallback := progress.surest(others)):
+        reason = _Run(progress, fallback).go_on()
+    if reason is Reason.STALLED and is_resumable:
+        reason = first.go_on()
+    assert reason is not None
+    return reason
 
-    def __init__(
-        self, program: Program, bracket: Bracket, iterate: Iterate, goal: Goal
-    ) -> None:
-        self.program, self.bracket, self.iterate = program, bracket, iterate
-        self._goal = goal
-        self._value = -np.inf  # the best bound, in the units of the programme
-        self._good_enough = 0.0  # an F below this meets a goal that needs no proof
-        self._totals = TotalMass(program, bracket, goal)
-        self._offered: Iterate | None = None
 
-    @property
-    def is_done(self) -> bool:
-        """Whether the best measure meets the goal."""
-        is_good = self.bracket.objective < self._good_enough
-        return is_good or self.bracket.is_within(self._goal.tol)
+class _Progress:
+    """What the methods of one search share: the task, and the latest iterate."""
 
-    def _methods(self, budget: Budget, solve: Solve) -> Iterator[Callable[[], None]]:
-        """Yield the methods, from the likely quickest to the last resort.
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self.iterate = first_iterate(task.program, task.start, task.sample_ids)
+        self._is_offered = False
+        self._totals = TotalMass(task.program, task.bracket)
 
-        This is the one list of them. Each iterative method gets about twice the work
-        that the other one would take, so a wrong guess costs only a small factor.
-        """
-        first_order, interior = _expected_work(self.program, self._goal, budget)
-        easier = self.program, self.bracket, self._goal.tol, solve
-        without = self.program.problem.transport.without
-        is_small = self.program.scan.n_arcs <= LARGEST_LP and "exact" not in without
-        if "first order" in without:
-            first_order = np.inf
+    def work(self, method: Method) -> float:
+        """Return the work that a method would take from here."""
+        return method.work(self.task.program, self.iterate, self.task.stop)
 
-        def rounds(method: Any, **limit: float) -> Iterator[Callable[[], None]]:
-            if _NAMES[method] not in without:
-                yield partial(self._follow, partial(method, **limit), budget)
+    def surest(self, methods: Sequence[Method]) -> Method | None:
+        """Return the last of some methods that applies from here."""
+        usable = (own for own in reversed(methods) if self.work(own) < math.inf)
+        return next(usable, None)
 
-        if not is_small:
-            yield partial(offer_without_shared_mass, *easier)
-        # A step of the quantiles is worth a try if it is cheap beside the next method,
-        # or if it is unlikely to stall.
-        if is_straight(self.program) and (
-            interior < first_order or has_median_total(self.program, self.iterate)
-        ):
-            yield from rounds(quantile_rounds)
-        if interior < first_order:
-            yield from rounds(interior_rounds, most_work=_MOST_WORK)
-        else:
-            yield from rounds(halpern_rounds, most=2 * interior)
-            yield from rounds(interior_rounds, most_work=2 * interior)
-        if is_small:
-            yield self._solve_exactly
-            return
-        if "shorter reaches" not in without:
-            yield partial(offer_shorter_reaches, *easier)
-        yield from rounds(halpern_rounds, done=2 * interior, most=_MOST_WORK / 2)
-        yield from rounds(interior_rounds, most_work=_MOST_WORK)
-        yield from rounds(halpern_rounds, done=_MOST_WORK / 2)
+    def take(self, found: Round) -> None:
+        """Go on from a round's iterate, and note what it has proven."""
+        program, bracket = self.task.program, self.task.bracket
+        self._is_offered &= found.iterate is self.iterate
+        self.iterate = found.iterate
+        bracket.raise_bound(program.to_user(found.bound - program.floor))
+        if found.optimum is not None:
+            bracket.offer(found.optimum.center)
+            bracket.raise_bound(found.optimum.lower_bound)
+            self._is_offered = True
 
-    def run(self, budget: Budget, solve: Solve) -> None:
-        """Try the methods in turn, until the goal is met or the budget is spent.
-
-        `solve` takes the easier programmes. Run at least one method, even if the start
-        is within `tol`. When differences in total mass dominate `F`, almost any measure
-        of the right mass is within `tol`.
-        """
-        spent = budget.spent
-        for method in self._methods(budget, solve):
-            method()
-            if budget.spent > spent and self.is_done:
-                break
-            if budget.left == 0 and self.bracket.objective < np.inf:
-                break
-        self._offer_nothing()
-
-    def _solve_exactly(self) -> None:
-        g = offer_optimum(self.program, self.bracket)
-        self._offered = self.iterate = self.iterate._replace(g=g)
-
-    def _follow(self, method: _Method, budget: Budget) -> None:
-        """Run a method until it meets the goal or ends."""
-        program, bracket, goal = self.program, self.bracket, self._goal
-        first, estimate, last_check = budget.spent, np.inf, 0
-        for found in method(program, self.iterate, goal, budget):
-            self.iterate, proof, estimate, spread = found
-            self._raise_bound(proof.value)
-            wanted, n_iter = goal.gap(estimate), budget.spent - first
-            expected = program.to_user(estimate - program.floor)
-            has_settled = spread <= wanted and not goal.needs_proof
-            looks_closed = has_settled or abs(estimate - self._value) <= wanted
-            # A method that gives no spread has few rounds, so each of them is checked.
-            is_due = n_iter >= _PATIENCE * last_check or spread == np.inf
-            if is_due and (looks_closed or n_iter >= _OVERDUE):
-                self._good_enough = (1 + goal.tol) * expected if has_settled else 0.0
-                self._offer(estimate, looks_closed)
-                last_check = n_iter
-            budget.bar.set_postfix(lower_bound=bracket.bound, estimate=expected)
-            # Where unequal totals make up most of F, `tol` says little about the shape.
-            has_shape = looks_closed or wanted >= goal.tol * goal.charged_floor
-            if has_shape and self.is_done:
-                return
-        if estimate < np.inf or budget.left == 0:
-            self._offer(estimate, goal.needs_proof or last_check > 0)
-
-    def _raise_bound(self, value: float) -> None:
-        self._value = max(self._value, value)
-        self.bracket.raise_bound(self.program.to_user(value - self.program.floor))
-
-    def _offer(self, estimate: float, expects_goal: bool) -> None:
+    def offer(self, watch: Watch | None = None) -> None:
         """Offer the masses of the latest iterate, unless that has been done.
 
-        They are tried with a second total mass only if the caller `expects_goal`.
+        If they should have met the stop and do not, try them with another total.
         """
-        if self.iterate is not self._offered:
-            self._offered = self.iterate
-            for _ in self._totals.offers(self.iterate, estimate):
-                if self.is_done or not expects_goal:
-                    return
+        if self._is_offered:
+            return
+        self._is_offered = True
+        self._totals.offer_likelier(self.iterate)
+        if watch is not None and watch.is_disappointed(self.task.bracket):
+            self._totals.offer_other(watch.wanted)
 
-    def _offer_nothing(self) -> None:
-        """Evaluate the empty measure, if it can be the best so far."""
-        program, transport = self.program, self.program.problem.transport
+    def solution(self, reason: Reason) -> Solution:
+        """Return the best measure, which may be the empty one."""
+        task, program = self.task, self.task.program
+        transport = task.problem.transport
+        if task.bracket.objective == math.inf:
+            self.offer()
         mass = program.mean_mass * program.mass_unit
-        cost = times_power(mass / 2, transport.C, transport.p)
-        if cost <= self.bracket.objective * (1 + NOISE):
-            self.bracket.offer(solve_empty(program.problem, program.candidates).center)
+        cost_of_nothing = times_power(mass / 2, transport.C, transport.p)
+        if cost_of_nothing <= task.bracket.objective * (1 + NOISE):
+            task.bracket.offer(solve_empty(task.problem, task.candidates).center)
+        if reason > Reason.SETTLED and task.bracket.is_within(task.stop.tol):
+            reason = Reason.PROVEN
+        return task.solution(reason, state_of(program, self.iterate, task.sample_ids))
+
+
+class _Run:
+    """One method at work. It can be set aside, and go on later."""
+
+    def __init__(self, progress: _Progress, method: Method) -> None:
+        task = progress.task
+        self._progress = progress
+        self._rounds = method.rounds(task.program, progress.iterate, task.stop)
+        self._watch = Watch(task.stop, task.program, method.patience)
+        self.has_begun = False
+
+    def go_on(self, others: Sequence[Method] = ()) -> Reason | None:
+        """Run rounds, and return why they ended; None if another deserves a turn."""
+        progress, watch = self._progress, self._watch
+        stop, bracket = progress.task.stop, progress.task.bracket
+        ending: Reason | None = Reason.STALLED
+        for found in self._rounds:
+            self.has_begun = True
+            progress.take(found)
+            if found.optimum is not None:
+                return Reason.ROUNDING
+            watch.note(found.bound, found.estimate, found.spread)
+            if watch.calls_for_objective():
+                progress.offer(watch)
+            if watch.is_met(bracket):
+                return stop.reason(bracket, watch.settled)
+            if watch.has_stalled:
+                break
+            fallback = progress.surest(others)
+            if fallback and watch.n_iter >= _ALLOWANCE * progress.work(fallback):
+                ending = None
+                break
+        if not self.has_begun:
+            return Reason.STALLED if stop.left else Reason.MAX_ITER
+        progress.offer(watch)
+        reason = stop.reason(bracket, watch.settled)
+        return ending if reason is None else reason

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..._common.types import Floats
 from ..problem import dot
+from ..state import Iterate
 from .program import Program
-from .working_set import Iterate
 
 
 class Shifts(NamedTuple):

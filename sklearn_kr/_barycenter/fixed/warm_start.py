@@ -4,7 +4,6 @@ A start is only a guess. A poor one costs iterations, and never correctness.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +13,16 @@ from ..._measures.packed import Measures, concatenated_ranges
 from ..._numerics.tolerances import ROUGH_NOISE
 from ..._transport.solver import Plan
 from ..problem import Solution, dot
+from ..state import Flows, Iterate, State
 from ..totals import median_interval
 from .program import Program
-from .working_set import Flows, Iterate, require_room
+from .working_set import require_room
 
 # A solve that reached rounding leaves a primal weight below this: too low a start.
 _STALE_WEIGHT = 1e-8
+
+# Potentials that would change by more than `e` to this power say nothing of the new.
+_MOST_CHANGE = 30
 
 # A cold start solves exact plans if they are cheap, unless the first measure has this
 # many times the atoms of a sample. The mean of sparse samples has, and soon loses
@@ -30,40 +33,30 @@ _WIDER = 2
 _GRAIN = 2.0**-36
 
 
-class WarmState(NamedTuple):
-    """The last iterate of a solve, with what it takes to reuse it in another."""
+def _ids(program: Program, sample_ids: Ints | None) -> Ints:
+    return np.arange(len(program.weights)) if sample_ids is None else sample_ids
 
-    iterate: Iterate  # its flows are in float32, and have no costs
-    candidates: Floats
-    sample_ids: Ints
-    indptr: Ints  # of the samples' atoms
-    totals: Floats  # of their masses
-    mass_unit: float
-    unit: float
 
-    @classmethod
-    def of(cls, program: Program, iterate: Iterate, sample_ids: Ints) -> "WarmState":
-        """Record an iterate of `program`."""
-        measures = program.problem.measures
-        samples = sample_ids, measures.indptr, measures.totals
-        units = program.mass_unit, program.cost_function.unit
-        # States are kept for every cluster and sent to workers, so they are lean.
-        used = iterate.flows.take(np.flatnonzero(iterate.flows.masses > 0))
-        lean = used._replace(costs=np.zeros(0), masses=used.masses.astype(np.float32))
-        iterate = iterate._replace(flows=lean)
-        return cls(iterate, program.candidates, *samples, *units)
+def state_of(program: Program, iterate: Iterate, sample_ids: Ints | None) -> State:
+    """Record an iterate of `program`."""
+    measures = program.problem.measures
+    used = iterate.flows.take(np.flatnonzero(iterate.flows.masses > 0))
+    return State(
+        iterate._replace(flows=used),
+        program.candidates,
+        _ids(program, sample_ids),
+        measures.indptr,
+        measures.totals,
+        program.mass_unit,
+        program.cost_function,
+    )
 
-    def per_cost(self, program: Program) -> float:
-        """Return the factor that turns these potentials into the units of `program`."""
-        # Potentials that would change by more than this say nothing about the new ones.
-        change = program.cost_function.p * np.log(
-            self.unit / program.cost_function.unit
-        )
-        return float(np.exp(np.clip(change, -30, 30)))
 
-    def potentials(self, program: Program) -> Floats:
-        """Return `g` for a programme of the same samples."""
-        return self.iterate.g * self.per_cost(program)
+def cost_ratio(state: State, program: Program) -> float:
+    """Return the factor that turns a state's potentials into the units of `program`."""
+    own = program.cost_function
+    change = own.p * np.log(state.cost_function.unit / own.unit)
+    return float(np.exp(np.clip(change, -_MOST_CHANGE, _MOST_CHANGE)))
 
 
 def _plausible(program: Program, b: Floats) -> Floats:
@@ -174,66 +167,110 @@ def cold_iterate(program: Program, b: Floats) -> Iterate:
     return with_resting_flows(program, iterate)
 
 
-def _match_samples(
-    state: WarmState, measures: Measures, ids: Ints
-) -> tuple[Ints, Ints]:
-    """Return the old and the new index of each sample that both solves have."""
+def _in_units(state: State, program: Program) -> Iterate:
+    """Return a state's iterate in the units of `program`, but for its arcs' costs."""
+    last = state.iterate
+    per_mass = state.mass_unit / program.mass_unit
+    if per_mass != 1:
+        flows = last.flows._replace(masses=last.flows.masses * per_mass)
+        last = last._replace(b=last.b * per_mass, flows=flows)
+    if state.cost_function != program.cost_function:
+        per_cost = cost_ratio(state, program)
+        last = last._replace(
+            f=np.minimum(last.f * per_cost, program.cap),
+            g=np.minimum(last.g * per_cost, program.cap),
+            scale=last.scale * per_cost,
+        )
+    scale = min(last.scale, program.cap)
+    return last._replace(scale=scale if scale > _STALE_WEIGHT else 0.0)
+
+
+def _match_samples(state: State, measures: Measures, ids: Ints) -> tuple[Ints, Ints]:
+    """Return the old and the new index, ascending, of each sample that stays."""
     _, old, new = np.intersect1d(state.sample_ids, ids, return_indices=True)
     same = np.diff(state.indptr)[old] == measures.sizes[new]
     same &= state.totals[old] == measures.totals[new]
-    return old[same], new[same]
+    order = np.argsort(new[same])
+    return old[same][order], new[same][order]
 
 
-def warm_iterate(program: Program, state: WarmState, sample_ids: Ints) -> Iterate:
-    """Carry an iterate over to other samples, other candidates or another C."""
-    measures, last = program.problem.measures, state.iterate
-    old, new = _match_samples(state, measures, sample_ids)
-    old_atoms = concatenated_ranges(state.indptr[old], measures.sizes[new])
-    new_atoms = concatenated_ranges(measures.indptr[new], measures.sizes[new])
-    per_mass = state.mass_unit / program.mass_unit
-    per_cost = state.per_cost(program)
+def _with_samples(
+    program: Program, last: Iterate, old_indptr: Ints, old: Ints, new: Ints
+) -> Iterate:
+    """Move the potentials and arcs of the samples that stay to their new places."""
+    measures = program.problem.measures
+    f = np.zeros((len(measures), len(last.active)))
+    f[new] = last.f[old]
 
-    moved = program.snap(state.candidates, last.active)[0]
+    sizes = measures.sizes[new]
+    moves = measures.indptr[new] - old_indptr[old]
+    old_atoms = concatenated_ranges(old_indptr[old], sizes)
+    g = np.zeros(len(program.masses))
+    g[old_atoms + np.repeat(moves, sizes)] = last.g[old_atoms]
+
+    # Arcs are in the order of their atoms, so those of a sample are one run.
+    arc_starts = last.flows.atoms.searchsorted(old_indptr.astype(np.uint32))
+    n_arcs = np.diff(arc_starts)[old]
+    flows = last.flows.take(concatenated_ranges(arc_starts[old], n_arcs))
+    atoms = (flows.atoms + np.repeat(moves, n_arcs)).astype(np.uint32)
+    return last._replace(f=f, g=g, flows=flows._replace(atoms=atoms))
+
+
+def _on_candidates(program: Program, last: Iterate, old_candidates: Floats) -> Iterate:
+    """Move the masses to the nearest candidates, and price the arcs anew."""
+    moved = program.snap(old_candidates, last.active)[0]
     stays = moved >= 0
     active = np.unique(moved[stays])
     places = np.where(stays, np.searchsorted(active, moved), -1)
-    b = _plausible(program, program.gather(moved, last.b * per_mass)[active])
-    if state.totals.min() < (total := b.sum() * program.mass_unit) < state.totals.max():
-        # The total keeps its rank among those of the samples.
-        ranks = np.linspace(0, 1, len(state.totals))
-        rank = np.interp(total, np.sort(state.totals), ranks)
-        b *= np.quantile(measures.totals, rank) / total
-    f = np.zeros((len(measures), len(active)))
-    f[np.ix_(new, places[stays])] = last.f[np.ix_(old, stays)] * per_cost
-    g = np.zeros(len(program.masses))
-    g[new_atoms] = last.g[old_atoms] * per_cost
+    b = program.gather(moved, last.b)[active]
+    f = np.zeros((len(last.f), len(active)))
+    f[:, places[stays]] = last.f[:, stays]
 
-    renumbered = np.full(len(last.g), -1)
-    renumbered[old_atoms] = new_atoms
-    atoms, ends = renumbered[last.flows.atoms], places[last.flows.candidates]
-    kept = np.flatnonzero((atoms >= 0) & (ends >= 0))
-    kept = kept[np.argsort(atoms[kept], stable=True)]
-    distances = _lengths(program, active[ends[kept]], atoms[kept])
-    near = distances < program.cost_function.reach
-    kept = kept[near]
-    flows = Flows(
-        atoms[kept].astype(np.uint32),
-        ends[kept].astype(np.uint32),
-        program.cost_function.costs(distances[near]),
-        last.flows.masses[kept].astype(np.float64) * per_mass,
-    )
-    f, g = np.minimum(f, program.cap), np.minimum(g, program.cap)
-    weight = min(last.scale * per_cost, program.cap)
-    iterate = Iterate(active, b, f, g, flows, weight if weight > _STALE_WEIGHT else 0.0)
-    return _with_plans(program, iterate, np.setdiff1d(np.arange(len(f)), new))
+    flows = last.flows.take(np.flatnonzero(stays[last.flows.candidates]))
+    ends = places[flows.candidates]
+    lengths = _lengths(program, active[ends], flows.atoms)
+    near = np.flatnonzero(lengths < program.cost_function.reach)
+    flows = flows._replace(candidates=ends.astype(np.uint32)).take(near)
+    flows = flows._replace(costs=program.cost_function.costs(lengths[near]))
+    return last._replace(active=active, b=b, f=f, flows=flows)
+
+
+def _at_same_rank(program: Program, b: Floats, old_totals: Floats) -> Floats:
+    """Scale masses so that their total keeps its rank among those of the samples."""
+    total = b.sum() * program.mass_unit
+    if not old_totals.min() < total < old_totals.max():
+        return b
+    rank = np.interp(total, np.sort(old_totals), np.linspace(0, 1, len(old_totals)))
+    totals = np.sort(program.problem.measures.totals)
+    return b * (np.interp(rank, np.linspace(0, 1, len(totals)), totals) / total)
+
+
+def resumed_iterate(program: Program, state: State, sample_ids: Ints) -> Iterate:
+    """Return the iterate of a state, changed only where the programme has changed."""
+    measures = program.problem.measures
+    iterate = _in_units(state, program)
+    old, new = _match_samples(state, measures, sample_ids)
+    are_all_there = len(new) == len(measures) == len(state.totals)
+    has_same_samples = are_all_there and np.array_equal(old, new)
+    if not has_same_samples:
+        iterate = _with_samples(program, iterate, state.indptr, old, new)
+    if state.cost_function != program.cost_function or not np.array_equal(
+        state.candidates, program.candidates
+    ):
+        iterate = _on_candidates(program, iterate, state.candidates)
+    if has_same_samples:
+        return iterate
+    b = _at_same_rank(program, _plausible(program, iterate.b), state.totals)
+    newcomers = np.delete(np.arange(len(measures)), new)
+    return _with_plans(program, iterate._replace(b=b), newcomers)
 
 
 def first_iterate(
-    program: Program, start: Solution | None, sample_ids: Ints
+    program: Program, start: Solution | None, sample_ids: Ints | None
 ) -> Iterate:
     """Return the iterate of an earlier solve, or else its centre, or else the mean."""
-    if start is not None and isinstance(start.state, WarmState):
-        return warm_iterate(program, start.state, sample_ids)
+    if start is not None and isinstance(start.state, State):
+        return resumed_iterate(program, start.state, _ids(program, sample_ids))
     if start is not None and len(start.center.sites):
         places = program.snap(start.center.locations, start.center.sites)[0]
         masses = start.center.masses / program.mass_unit

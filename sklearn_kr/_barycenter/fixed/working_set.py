@@ -5,19 +5,15 @@ thousands. A working set has the arcs that carry flow, and those with the least 
 cost at each atom and at each *row*: a pair of a sample and a candidate.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 
 from ..._common.kernel import lean_kernel, step
 from ..._common.memory import require_memory
 from ..._common.threads import on_threads
 from ..._common.types import Floats, Ints
-from ..._measures.packed import Measures
 from ..._numerics.cheapest import NO_SOURCE
 from ..._numerics.tolerances import TINY
-from ..._transport.solver import Guess
+from ..state import Flows, Iterate
 from .pricing.base import Nominees
 from .pricing.scan_kernels import MOST_NOMINEES
 from .program import Program
@@ -28,72 +24,6 @@ _BYTES_PER_NODE = 240
 # Candidates that may enter at once: this many, or this share of those in use if more.
 _LEAST_ENTERING = 16
 _ENTERING_SHARE = 0.25
-
-
-class Flows(NamedTuple):
-    """Arcs from candidates to atoms, in the order of the atoms."""
-
-    atoms: Ints  # uint32
-    candidates: Ints  # uint32
-    costs: Floats
-    masses: Floats
-
-    @classmethod
-    def empty(cls, size: int = 0) -> "Flows":
-        """Return room for this many arcs."""
-        return cls(*np.empty((2, size), np.uint32), *np.empty((2, size)))
-
-    def take(self, kept: Ints) -> "Flows":
-        """Return some of the arcs."""
-        return Flows._make(column.take(kept) for column in self)
-
-    @classmethod
-    def concatenate(cls, parts: Sequence["Flows"]) -> "Flows":
-        """Return the arcs of consecutive runs of atoms."""
-        if len(parts) == 1:
-            return parts[0]
-        return cls._make(on_threads(np.concatenate, list(zip(*parts, strict=True))))
-
-    def head(self, size: int) -> "Flows":
-        """Return the first arcs."""
-        return Flows._make(column[:size] for column in self)
-
-    def of(self, atoms: slice) -> "Flows":
-        """Return the arcs of a run of atoms."""
-        ends = np.array([atoms.start, atoms.stop], np.uint32)
-        part = slice(*self.atoms.searchsorted(ends).tolist())
-        return Flows._make(column[part] for column in self)
-
-    def joined(self, other: "Flows") -> "Flows":
-        """Return the arcs of both; those of `other` may be in any order."""
-        both = Flows._make(map(np.concatenate, zip(self, other, strict=True)))
-        return both.take(np.argsort(both.atoms, stable=True))
-
-
-class Iterate(NamedTuple):
-    """A primal and dual point, on the candidates that are in use."""
-
-    active: Ints  # those candidates, ascending; all else numbers them by their place
-    b: Floats
-    f: Floats  # (samples, active candidates); a column of NaN follows from `g`
-    g: Floats
-    flows: Flows
-    scale: float  # of the reduced costs that are still in doubt; 0 if unknown
-
-    def guess(self, program: Program, center: Measures) -> Guess | None:
-        """Return any flows as a guess of the plans from the samples to `center`."""
-        if len(self.flows.atoms) == 0:
-            return None
-        numbers = np.full(len(program.candidates), NO_SOURCE, np.uint32)
-        numbers[center.sites] = np.arange(len(center.sites))
-        targets = numbers[self.active].take(self.flows.candidates)
-        atoms, masses = self.flows.atoms, self.flows.masses * program.mass_unit
-        if not (is_held := targets != NO_SOURCE).all():
-            atoms, targets, masses = atoms[is_held], targets[is_held], masses[is_held]
-        starts = program.problem.measures.indptr.astype(np.uint32)
-        indptr = np.searchsorted(atoms, starts)
-        sources = atoms - np.repeat(starts[:-1], np.diff(indptr))
-        return Guess(indptr, sources, targets, masses)
 
 
 @step

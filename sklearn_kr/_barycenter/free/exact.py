@@ -9,7 +9,8 @@ from ..._measures.packed import group_sums
 from ..._numerics.tolerances import EXACT_GAP
 from ..bracket import Bracket
 from ..exact_masses import exact_floor, round_masses
-from ..fixed.lp import LARGEST_LP, solve_lp
+from ..fixed.lp import solve_lp
+from ..fixed.methods.exact import LARGEST_LP
 from ..fixed.program import Program
 from ..normalised import Normalised
 from ..problem import Problem, Reason, Solution, dot

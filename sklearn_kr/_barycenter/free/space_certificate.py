@@ -22,9 +22,10 @@ from ..._numerics.tolerances import COST_ACCURACY, DUAL_ROUNDING
 from ..bracket import Bracket
 from ..fixed.program import Certificate, Program
 from ..fixed.solver import solve_fixed
-from ..fixed.warm_start import WarmState
+from ..fixed.stopping import Proof
 from ..normalised import Normalised
 from ..problem import Problem, Reason, Solution, dot
+from ..state import State
 from .branch_and_bound import LARGEST_DIMENSION, Minimum, least_slack
 from .exact import normalise
 from .matching import single_measure
@@ -114,10 +115,10 @@ def _solve_on(
         )
     work = n_points + len(candidates) * len(problem.weights)
     n_steps = int(np.clip(_ROUND_WORK / work, *_STEPS))
-    found = solve_fixed(problem, candidates, tol=tol, max_iter=n_steps, start=last)
+    found = solve_fixed(problem, candidates, Proof(tol, n_steps), start=last)
     program = Program(problem, candidates)
     g = np.full(n_points, program.cap)
-    if isinstance(found.state, WarmState):
+    if isinstance(found.state, State):
         g = found.state.iterate.g
     return found, program, program.certify(g)
 

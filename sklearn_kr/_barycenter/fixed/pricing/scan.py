@@ -24,8 +24,8 @@ from . import scan_kernels as kernels
 from .base import Nominees, Pricing, balance
 from .scan_kernels import FAR, MOST_NOMINEES, Ballot, PairBlock, Slots
 
-#: A block lists about this many pairs.
-BLOCK_PAIRS = 2**20
+# A block lists about this many pairs.
+_BLOCK_PAIRS = 2**20
 
 # It has at most this many potentials `f`, one for each candidate and sample.
 _BLOCK_POTENTIALS = 2**22
@@ -41,7 +41,12 @@ _ARCS_PER_LISTING, _SCANS_PER_LIST = 60, 10
 class Scan(Pricing):
     """Keeps the pairs if they fit in memory, and lists them again otherwise."""
 
-    def __init__(self, normalised: Normalised, candidates: Floats) -> None:
+    def __init__(
+        self,
+        normalised: Normalised,
+        candidates: Floats,
+        block_pairs: int = _BLOCK_PAIRS,
+    ) -> None:
         measures = normalised.problem.measures
         self._normalised, self._space = normalised, normalised.problem.transport.space
         counts = np.bincount(measures.sites)
@@ -52,7 +57,7 @@ class Scan(Pricing):
         self._latest = np.zeros(0), np.zeros(0)  # the last `g`, and its balanced `f`
         self._width = N_LANES * math.ceil(len(measures) / N_LANES)
         n_blocks = len(candidates) * self._width / _BLOCK_POTENTIALS
-        if len(candidates) * len(occupied) <= BLOCK_PAIRS // 4 and n_blocks <= 1:
+        if len(candidates) * len(occupied) <= block_pairs // 4 and n_blocks <= 1:
             block = self._stored[0] = self._list_pairs(candidates)
             n_pairs = float(len(block.sites))
             #: The number of arcs from atoms to candidates; if large, an estimate.
@@ -61,10 +66,10 @@ class Scan(Pricing):
             reach = normalised.cost_function.reach
             n_pairs = self._space.estimate_pairs(candidates, self._sites, reach)
             self.n_arcs = n_pairs * len(measures.sites) / len(occupied)
-        n_blocks = max(1, n_blocks, n_pairs / max(BLOCK_PAIRS, len(occupied)))
+        n_blocks = max(1, n_blocks, n_pairs / max(block_pairs, len(occupied)))
         self._height = math.ceil(len(candidates) / n_blocks)
         self._stores = (
-            n_pairs <= BLOCK_PAIRS or _PAIR_BYTES * n_pairs < scratch_limit() / 2
+            n_pairs <= block_pairs or _PAIR_BYTES * n_pairs < scratch_limit() / 2
         )
         self.batches = normalised.shards if self._stores else [slice(0, len(measures))]
         listing = _ARCS_PER_LISTING * n_pairs / (_SCANS_PER_LIST if self._stores else 1)

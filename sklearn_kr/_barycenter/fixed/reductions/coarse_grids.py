@@ -12,11 +12,10 @@ feasible on the next, and carry over.
 import numpy as np
 from scipy import ndimage
 
-from ..._common.execution import progress_bar
-from ..._common.types import Bools, Floats, Ints
-from ..problem import Problem, Solution
-from .rounds import Budget
-from .solver import Start, solve_from_some, solve_on_some
+from ...._common.types import Bools, Floats, Ints
+from ...problem import Problem, Solution
+from ..task import Steps, Task
+from .some_candidates import from_chosen, on_chosen
 
 # The first grid has at least this many points along each axis that has them.
 _COARSEST = 16
@@ -49,49 +48,32 @@ def _around(solution: Solution, shape: tuple[int, ...], strides: Ints) -> Bools:
     return ndimage.maximum_filter(marked, 2 * strides - 1, mode="constant")
 
 
-def _refine(
-    problem: Problem,
-    candidates: Floats,
-    shape: tuple[int, ...],
-    tol: float,
-    budget: Budget,
-) -> Start:
+def _on_coarse_levels(task: Task, shape: tuple[int, ...]) -> Steps:
     """Solve each grid but the finest, on the cells that had mass in the one before."""
-    strides = _first_strides(problem, candidates.reshape(*shape, -1))
+    stop = task.stop
+    strides = _first_strides(task.problem, task.candidates.reshape(*shape, -1))
     n_levels = max(int(strides.max()).bit_length() - 1, 1)
-    most = int(_COARSE_SHARE * budget.left) // n_levels
-    is_open, start = np.ones(shape, dtype=bool), Start()
-    while strides.max() > 1 and most:
+    max_iter = int(_COARSE_SHARE * stop.left) // n_levels
+    is_open = np.ones(shape, dtype=bool)
+    while strides.max() > 1 and max_iter:
         lattice = tuple(slice(None, None, stride) for stride in strides)
         level = np.zeros(shape, dtype=bool)
         level[lattice] = is_open[lattice]
-        with budget.at_most(most):
-            chosen = np.flatnonzero(level)
-            last = solve_on_some(problem, candidates, chosen, tol, budget, start)
-        is_open, start = _around(last, shape, strides), Start(last, last.costs)
+        own_stop = stop.for_part(max(stop.tol, _COARSE_TOL), max_iter)
+        found = yield from on_chosen(task, np.flatnonzero(level), own_stop)
+        is_open = _around(found, shape, strides)
         strides = np.maximum(strides // 2, 1)
-    return start
+    return None
 
 
-def solve_multiscale(
-    problem: Problem,
-    candidates: Floats,
-    shape: tuple[int, ...],
-    *,
-    tol: float,
-    max_iter: int,
-    start: Solution | None = None,
-) -> Solution:
-    """Minimise `F` over the masses on `candidates`, a grid of this shape in C order.
+def on_coarse_grids(shape: tuple[int, ...], task: Task) -> Steps:
+    """Solve from coarse to fine, on candidates that form this grid in C order.
 
-    A `start` on that grid, from any C, takes the place of the coarse levels.
+    A start on that grid, from any C, takes the place of the coarse levels.
     """
-    begin = Start(start)
-    with progress_bar("KR barycenter", None, "iteration") as bar:
-        budget, chosen = Budget(max_iter, bar), np.zeros(0, np.int64)
-        if start is None:
-            begin = _refine(problem, candidates, shape, max(tol, _COARSE_TOL), budget)
-        if begin.solution is not None:
-            near = _around(begin.solution, shape, np.full(len(shape), 2))
-            chosen = np.flatnonzero(near)
-        return solve_from_some(problem, candidates, chosen, tol, budget, begin)
+    if task.start is None:
+        yield from _on_coarse_levels(task, shape)
+    if task.start is None:
+        return None
+    near = _around(task.start, shape, np.full(len(shape), 2))
+    return (yield from from_chosen(task, np.flatnonzero(near)))

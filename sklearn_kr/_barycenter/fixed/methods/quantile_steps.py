@@ -8,23 +8,28 @@ The turns can stall where samples both destroy and create mass. So a result coun
 if the potentials of the quantiles prove that it is near the optimum.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import count
 
 import numpy as np
 
-from ..problem import dot
-from .program import Program
-from .quantiles import balanced_barycenter
-from .rounds import Budget, Goal, Round
-from .shifts import best_shifts, has_median_total, shifted, with_total
-from .warm_start import exact_plans
-from .working_set import Flows, Iterate
+from ...problem import dot
+from ...state import Flows, Iterate
+from ..method import Method, Round
+from ..program import Program
+from ..quantiles import balanced_barycenter, is_straight
+from ..shifts import best_shifts, has_median_total, shifted, with_total
+from ..stopping import Stop
+from ..warm_start import exact_plans
 
 # The bound is further from the optimum than the centre is, and more so the more samples
-# there are. Without a proof, the gap may be as many times the goal as there are
+# there are. If the stop allows, the gap may be as many times the goal as there are
 # samples, up to this number.
 _LOOSENESS = 10
+
+# Steps that are likely to stall are tried only before a method of more work than this.
+_DOUBTFUL_WORK = 750
 
 
 def _step(program: Program, last: Iterate) -> tuple[Iterate, float, float]:
@@ -55,17 +60,21 @@ def _step(program: Program, last: Iterate) -> tuple[Iterate, float, float]:
     return found, moving + program.cap * unmatched, gain
 
 
-def quantile_rounds(
-    program: Program, iterate: Iterate, goal: Goal, budget: Budget
-) -> Iterator[Round]:
+def _work(program: Program, iterate: Iterate, stop: Stop) -> float:
+    if not is_straight(program):
+        return math.inf
+    return 0 if has_median_total(program, iterate) else _DOUBTFUL_WORK
+
+
+def _rounds(program: Program, iterate: Iterate, stop: Stop) -> Iterator[Round]:
     """Take steps while they halve the gap, or are near the goal and still gain.
 
-    Only those near the goal are reported, so a failure leaves the start as it was.
+    Only those near the goal are reported, so a failure counts as declining.
     """
-    looseness = 1 if goal.needs_proof else min(len(program.weights), _LOOSENESS)
+    looseness = min(stop.bound_slack, len(program.weights), _LOOSENESS)
     last_gap = np.inf
     for n_steps in count(1):
-        if not (budget.left and iterate.b.any()):
+        if not (stop.left and iterate.b.any()):
             return
         with np.errstate(all="ignore"):
             iterate, value, gain = _step(program, iterate)
@@ -73,11 +82,12 @@ def quantile_rounds(
                 return
         shifts = best_shifts(program, iterate)
         iterate = shifted(program, iterate, shifts.of_samples)
-        proof, wanted = program.certify(iterate.g), goal.gap(value)
+        proof = program.certify(iterate.g)
+        wanted = stop.gap(program, value)
         if (gap := value - proof.value) <= looseness * wanted:
-            budget.spend(1)
+            stop.spend(1)
             # All further steps gain about as much as the last.
-            yield Round(iterate, proof, value, spread=2 * gain)
+            yield Round(iterate, proof.value, value, spread=2 * gain)
             if 2 * gain <= wanted:
                 return
         elif not gap < min(last_gap, gap + gain) / 2:
@@ -86,3 +96,6 @@ def quantile_rounds(
         # A step keeps the total, so it is set once the potentials show the best one.
         if n_steps == 1 and has_median_total(program, iterate):
             iterate = with_total(program, iterate, shifts.total)
+
+
+QUANTILE_STEPS = Method(_work, _rounds)

@@ -1,0 +1,1 @@
+"""The methods that solve a programme. `../method.py` has their interface."""

@@ -1,0 +1,1 @@
+"""Ways to make a problem smaller. `../task.py` has their interface."""
