@@ -78,7 +78,9 @@ def solve_center(
             return solve_fixed(
                 part,
                 candidates,
-                (Proof if effort.thorough else Estimate)(effort.gap, max_iter["fixed"]),
+                stop=(Proof if effort.thorough else Estimate)(
+                    effort.gap, max_iter["fixed"]
+                ),
                 start=start,
                 sample_ids=cluster.members,
                 start_costs=cluster.start_costs if part is problem else None,
