@@ -15,7 +15,6 @@ from scipy import sparse
 from sklearn import config_context
 from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.neighbors import NearestNeighbors
-from sklearn.utils.extmath import randomized_svd
 
 from .._common.execution import inner_bars, progress_bar
 from .._common.memory import require_memory
@@ -25,6 +24,7 @@ from .._measures.packed import Measures, offsets_of, slices_by_load
 from .._numerics.tolerances import ROUGH_NOISE
 from .._transport.engine import Transport
 from .._transport.units import check_totals
+from .projection import faithful_axes
 from .search import Neighbors
 from .smoothing import place_anchors, smoothed_roots
 from .tables import nearest_in
@@ -41,9 +41,8 @@ _MOST_HALVINGS, _PATIENCE = 24, 2
 # neighbours differ by as much as the rest of their vectors do.
 _MASS_WEIGHTS = (0.0, 0.5, 1.0, 2.0, 4.0)
 
-# If more than the share `_DENSE` of their entries is non-zero, the vectors are
-# projected on `_AXES` axes. The axes are found from `_SAMPLES_FOR_AXES` samples.
-_DENSE, _AXES, _SAMPLES_FOR_AXES = 0.03, 64, 2000
+# The axes on which vectors are projected are found from this many samples.
+_SAMPLES_FOR_AXES = 2000
 
 # Samples are smoothed in blocks of about this many atoms.
 _BLOCK_ATOMS = 2**18
@@ -130,11 +129,7 @@ def build_index(transport: Transport, samples: Measures) -> Index:
     index = Index(place_anchors(space, samples, radius), radius, unit, weight, None)
     some = samples.take(probe_rows(len(samples), _SAMPLES_FOR_AXES))
     roots = smoothed_roots(space, some, index.anchors, radius, unit)
-    if roots.shape[1] <= _AXES:
-        index = index._replace(axes=np.eye(roots.shape[1]))
-    elif roots.nnz > _DENSE * math.prod(roots.shape):
-        axes = randomized_svd(roots, min(_AXES, len(some)), n_iter=2, random_state=0)[2]
-        index = index._replace(axes=np.ascontiguousarray(axes.T))
+    index = index._replace(axes=faithful_axes(roots))
     vectors = _vectors(space, index, samples)
     if index.axes is None:
         vectors = [vectors.data, vectors.indices, vectors.indptr]

@@ -25,7 +25,7 @@ _MOST_IN_REACH = 48
 
 # Anchors are chosen among at most `_MOST_LOCATIONS` locations. These are taken in
 # growing batches, of which the first has `_FIRST_BATCH`.
-_MOST_LOCATIONS, _FIRST_BATCH = 2**17, 32
+_MOST_LOCATIONS, _FIRST_BATCH = 2**19, 32
 
 
 def place_anchors(space: Space, samples: Measures, radius: float) -> Floats:

@@ -5,9 +5,11 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 
 import sklearn_kr as kr
 from benchmarks.atlas_data import cell
+from sklearn_kr._neighbors.projection import faithful_axes
 from sklearn_kr._transport.engine import Transport
 
 
@@ -104,3 +106,22 @@ def test_bad_numbers_of_candidates_are_named():
     model = kr.KRNeighborsTransformer(3).fit(np.eye(9)).set_params(n_candidates=5)
     with pytest.raises(ValueError, match="Fit it again"):
         model.transform(np.eye(9))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("C", [0.005, 0.05, 0.3, 1])
+def test_recall_has_no_cliff_in_a_library_of_spectra(C, load_data):
+    data = load_data("massbank_msms")
+    cuts = np.flatnonzero(np.diff(data["pattern"])) + 1
+    peaks = map(kr.Measure, *(np.split(data[k], cuts) for k in ("points", "weights")))
+    X = kr.MassScaler(power=0.5).fit_transform(np.array(list(peaks), dtype=object))
+    is_query = data["lab"] == "Athens_Univ"
+    model = kr.KRNeighborsTransformer(n_candidates=30, C=C, p=1).fit(X[~is_query])
+    assert model.recall(X[is_query]) >= 0.95
+
+
+def test_vectors_are_projected_only_if_that_keeps_their_neighbours():
+    rng = np.random.default_rng(0)
+    smooth = sparse.csr_array(rng.random((500, 10)) @ rng.random((10, 600)))
+    assert faithful_axes(smooth).shape == (600, 64)
+    assert faithful_axes(sparse.random_array((500, 600), density=0.1, rng=rng)) is None
