@@ -5,35 +5,42 @@ from typing import Any, Self
 import numpy as np
 
 from .._common.arguments import check_number
-from .._common.execution import inner_bars
+from .._common.memory import require_memory
 from .._common.public import public
 from .._common.types import Floats
-from .._measures.packed import Measures
-from .._selection.unmatched import shuffled, some_pairs
-from .._transport.engine import Transport
+from .._numerics.tolerances import EPS
 from .base import atomic
 from .partitioned import by_partition
 from .to_training import ToTrainingSamples
 
-# `gamma="scale"` takes a mean over as many pairs as there are samples, within these
-# limits.
-_LEAST_PAIRS, _MOST_PAIRS = 45, 1000
+# The matrix, its eigenvectors, and LAPACK's workspace of two more.
+_BYTES_PER_PAIR = 40
+
+
+def _negative_axes(similarities: Floats) -> Floats:
+    """Return the eigenvectors whose eigenvalues are negative beyond rounding."""
+    values, axes = np.linalg.eigh(similarities)
+    is_negative = values < -len(values) * EPS * values[-1]
+    # Take each entry from the other samples' entries, by the eigenvector's equation.
+    # Rounding would otherwise swamp the tiny similarities of an outlier.
+    between = similarities - np.eye(len(values))
+    return between @ axes[:, is_negative] / (values[is_negative] - 1)
 
 
 @public
 class KRKernel(ToTrainingSamples):
     """Transform samples into `exp(-gamma * KR**p)` to each training sample.
 
-    Put it before a step with `kernel="precomputed"` or `affinity="precomputed"`. The
-    matrix need not be positive definite. `SVC` and spectral clustering accept that;
-    methods that factor it, such as `KernelRidge`, may need a larger `gamma` or more
-    regularisation.
+    Put it before any step with `kernel="precomputed"` or `affinity="precomputed"`.
+    Such steps need a positive semi-definite matrix, which that formula does not always
+    give. So the negative eigenvalues of the training matrix are dropped, which is the
+    least change that mends it, and new samples get the same projection.
 
     Parameters
     ----------
     gamma : float or "scale", default="scale"
         The rate at which similarity falls with the cost. "scale" is one over the mean
-        of `KR**p` on a fixed sample of training pairs, or 1 if that mean is 0.
+        of `KR**p` over the training pairs, or 1 if that mean is 0.
     C : float, "auto" or "scale", default="auto"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "auto" is
@@ -78,6 +85,10 @@ class KRKernel(ToTrainingSamples):
     barycenter for finitely supported measures: foundations and algorithms. Applied
     Mathematics & Optimization 87, article 4. doi:10.1007/s00245-022-09911-x
 
+    Y. Chen, E. K. Garcia, M. R. Gupta, A. Rahimi and L. Cazzanti (2009).
+    Similarity-based classification: concepts and algorithms. Journal of Machine
+    Learning Research 10.
+
     Examples
     --------
     >>> from sklearn_kr import KRKernel
@@ -104,22 +115,39 @@ class KRKernel(ToTrainingSamples):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _fit(self, X: Any) -> tuple[Measures, Transport]:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if hasattr(self, "gamma_") and not hasattr(self, "_negative_axes_"):
+            # Up to format 3, nothing was projected.
+            self._negative_axes_ = np.zeros((self.n_samples_fit_, 0))
+
+    def _fit(self, X: Any) -> Floats:
+        """Fit, and return the similarities within `X` before their projection."""
         gamma = self.gamma
         if not isinstance(gamma, str):
             gamma = check_number(gamma, "gamma", strict=True)
         elif gamma != "scale":
             raise ValueError(f"gamma must be 'scale' or a number; got gamma={gamma!r}.")
         samples, transport = self._fit_input(X)
+        n = len(samples)
+        require_memory(
+            _BYTES_PER_PAIR * n**2,
+            f"The kernel of {n:,} training samples",
+            "Fit on fewer samples, or use KREmbedding with a linear model.",
+        )
+        costs = transport.cost_matrix(samples)
         if gamma == "scale":
-            n_pairs = min(max(len(samples), _LEAST_PAIRS), _MOST_PAIRS)
-            rows, cols, _ = some_pairs(shuffled(len(samples)), n_pairs)
-            with inner_bars(False):
-                costs = transport.costs(samples, samples, rows, cols)
-            gamma = 1 / costs.mean() if costs.any() else 1.0
+            gamma = n * (n - 1) / costs.sum() if costs.any() else 1.0
         self.gamma_ = float(gamma)
         self._keep(samples)
-        return samples, transport
+        similarities = self._similarities(costs)
+        self._negative_axes_ = _negative_axes(similarities)
+        return similarities
+
+    def _projected(self, similarities: Floats) -> Floats:
+        """Remove from each row what lies along the negative axes, in place."""
+        similarities -= similarities @ self._negative_axes_ @ self._negative_axes_.T
+        return similarities
 
     def _similarities(self, costs: Floats) -> Floats:
         """Turn a new matrix of costs into the kernel, in place."""
@@ -129,7 +157,7 @@ class KRKernel(ToTrainingSamples):
 
     @atomic
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Keep a copy of the training samples, and choose `gamma`.
+        """Keep a copy of the training samples, and find the projection from all pairs.
 
         Parameters
         ----------
@@ -149,7 +177,7 @@ class KRKernel(ToTrainingSamples):
 
     @atomic
     def fit_transform(self, X: Any, y: Any = None) -> Floats:
-        """Fit, and compute the kernel within `X` at half the work of `transform`.
+        """Fit, and return the kernel within `X` without solving it again.
 
         Parameters
         ----------
@@ -162,10 +190,10 @@ class KRKernel(ToTrainingSamples):
         Returns
         -------
         ndarray of shape (n_samples, n_samples)
-            The similarities: exactly symmetric, with a diagonal of exactly 1.
+            The similarities: exactly symmetric, and positive semi-definite.
         """
-        samples, transport = self._fit(X)
-        return self._similarities(transport.cost_matrix(samples))
+        kernel = self._projected(self._fit(X))
+        return (kernel + kernel.T) / 2
 
     @by_partition
     def transform(self, X: Any) -> Floats:
@@ -179,9 +207,8 @@ class KRKernel(ToTrainingSamples):
         Returns
         -------
         ndarray of shape (n_samples, n_samples_fit_)
-            The similarities, from 0 to 1.
+            The similarities, from 0 to 1 but for the projection.
         """
         samples, transport = self._new_input(X)
-        return self._similarities(
-            transport.cost_matrix(samples, self._training(samples))
-        )
+        costs = transport.cost_matrix(samples, self._training(samples))
+        return self._projected(self._similarities(costs))
