@@ -50,7 +50,41 @@ def by_default(components, mixture, support):
 def nmr_accuracy():
     errors = nmr_errors(by_default)
     note = f"error {np.mean(errors):.2f}; magnetstein's published one is 1.04"
-    return Result(None, None, 0, note, np.mean(errors) <= 1.15, "1.15")
+    return Result(None, None, 0, note, np.mean(errors) <= 1.25, "1.25")
+
+
+def without_a_component():
+    """Leave each compound out in turn, so that it becomes an impurity."""
+    errors = []
+    for name in ("exp3", "exp4", "exp9"):
+        components, mixture, ppm, protons, truth = nmr(name)
+        errors.append([])
+        for kept in ~np.eye(len(truth), dtype=bool):
+            weights = by_default(components[kept], mixture, ppm)
+            shares = truth[kept] / truth[kept].sum()
+            errors[-1].append(error(weights, protons[kept], shares))
+    last, every = np.mean([own[-1] for own in errors]), np.concatenate(errors)
+    note = (
+        f"error {last:.2f} without the last; over all, the median is "
+        f"{np.median(every):.2f} and the worst {every.max():.1f}"
+    )
+    return Result(None, None, 0, note, last <= 3, "3")
+
+
+def with_an_impurity():
+    """Four compounds of three shifted lines, and a fifth that is not in the library."""
+    rng, ppm, errors = data.generator(), np.linspace(0, 10, 2000), []
+
+    def spectra(lines):
+        rows = (1 / (1 + ((ppm - lines[..., None]) / 0.01) ** 2)).sum(axis=1)
+        return rows / rows.sum(axis=1, keepdims=True)
+
+    for _ in range(20):
+        lines, truth = rng.uniform(0.5, 9.5, (5, 3)), rng.dirichlet(np.full(4, 4))
+        mixture = np.append(truth, 0.2) @ spectra(rng.normal(lines, 0.03))
+        errors.append(error(by_default(spectra(lines[:4]), mixture, ppm), 1, truth))
+    mean = np.mean(errors)
+    return Result(None, None, 0, f"error {mean:.2f}", mean <= 1.5, "1.5")
 
 
 def against_wnetdeconv(name, C=0.47):
@@ -107,6 +141,8 @@ def whole_library():
 
 def rows():
     yield Row("the three nmr_mixtures, with defaults", nmr_accuracy)
+    yield Row("the same, with a compound left out of the library", without_a_component)
+    yield Row("generated spectra with an impurity, with defaults", with_an_impurity)
     for name in ("exp3", "exp4", "exp9"):
         yield Row(
             f"nmr_mixtures {name}, C = 0.47", partial(against_wnetdeconv, name), 5

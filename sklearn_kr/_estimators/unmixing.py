@@ -1,5 +1,6 @@
 """How much of each known component is in a mixture."""
 
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -13,12 +14,14 @@ from .._common.messages import warn_caller
 from .._common.public import public
 from .._common.types import Floats
 from .._functions.plans import KRPlan
+from .._geometry.space import Space
 from .._measures.numbers import as_floats, check_masses
 from .._measures.packed import Measures
 from .._measures.tables import column_names, row_names
+from .._selection.axis import axis_C
 from .._transport.engine import Transport
 from .._unmixing.library import pooled, weighted_sums
-from .._unmixing.solver import unmix
+from .._unmixing.solver import require_room, unmix
 from .._validation.classes import check_classes
 from .base import atomic, executed
 from .centered import ExplainingEstimator
@@ -48,9 +51,11 @@ class KRUnmixing(
     Parameters
     ----------
     C : float, "auto" or "scale", default="auto"
-        The farthest that mass moves, in the units of the ground distance. "auto" is
-        :func:`select_C` on the training data. With `np.inf`, the weighted sum has the
-        mixture's total mass, and the Wasserstein distance to it is least.
+        The farthest that mass moves, in the units of the ground distance. "auto" is a
+        twenty-fourth of the width of the support, but at least four bins, whatever the
+        components are. Point clouds have no support, so their points give the width.
+        With `np.inf`, the weighted sum has the mixture's total mass, and the
+        Wasserstein distance to it is least.
     p : float, default=1
         The exponent of the ground distance, at least 1.
     tol : float, default=1e-4
@@ -123,6 +128,11 @@ class KRUnmixing(
     # Weights make up for any difference in total mass.
     _needs_equal_totals = False
 
+    def _choose_C(
+        self, read: Callable[..., Measures], weights: Floats, space: Space
+    ) -> None:
+        self.C_ = axis_C(read(np.arange(len(weights))), space)
+
     @atomic
     def fit(self, X: Any, y: Any = None) -> Self:
         """Keep the pure components.
@@ -153,6 +163,7 @@ class KRUnmixing(
             labels = check_classes(y, len(samples), X, are_names=True)
             labels, groups = np.unique(labels, return_inverse=True)
             samples, names = pooled(samples, groups), list(map(str, labels))
+        require_room(samples)
         if len(set(names)) < len(samples):
             names = [f"krunmixing{k}" for k in range(len(samples))]
         self._names_ = names

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common.execution import inner_bars, progress_bar
+from .._common.memory import require_memory
 from .._common.parallel import run_tasks
 from .._common.types import Floats
 from .._measures.packed import Measures
@@ -16,12 +17,34 @@ from .library import Library, unit_masses
 from .networks import networks
 from .problem import Problem
 
+# Both methods hold several matrices with a row and a column for each component.
+_BYTES_PER_PAIR = 40
+
+# `components_` is dense, and is scanned for its atoms.
+_BYTES_PER_ENTRY = 10
+
+# The locations, and the masses and potentials of a weighted sum.
+_BYTES_PER_SITE = 80
+
 
 class Unmixed(NamedTuple):
     """The result for each mixture."""
 
     weights: Floats
     gaps: Floats  # proven, as a share of the cost; 0 if it is within `tol` or rounding
+
+
+def require_room(components: Measures) -> None:
+    """Refuse a library whose dense arrays the process could not hold."""
+    n_components, n_sites = len(components), len(components.locations)
+    n_entries = n_sites * n_components if components.shared else 0
+    require_memory(
+        _BYTES_PER_PAIR * n_components**2
+        + _BYTES_PER_ENTRY * n_entries
+        + _BYTES_PER_SITE * n_sites,
+        f"Unmixing with {n_components:,} components on {n_sites:,} places",
+        "Leave out components that cannot be present, or pass sparse ones as Measure.",
+    )
 
 
 def _unmix_one(

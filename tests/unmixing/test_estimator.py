@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 
 import sklearn_kr as kr
 
@@ -62,3 +63,39 @@ def test_bad_input_is_named_and_changes_nothing(call, message):
     with pytest.raises(ValueError, match=message):
         call(model)
     assert_array_equal(model.components_, PURE)
+
+
+def test_the_default_books_no_impurity_and_forgives_small_shifts():
+    e = np.eye(100)
+    found = kr.KRUnmixing().fit(e[[10, 90]]).transform([6 * e[10] + 4 * e[60]])
+    assert_allclose(found, [[6, 0]], atol=1e-3)
+    found = (
+        kr.KRUnmixing().fit([e[50], 0.8 * e[50] + 0.2 * e[52]]).transform([5 * e[48]])
+    )
+    assert_allclose(found, [[5, 0]], atol=1e-3)
+
+
+def test_the_default_does_not_change_when_a_component_leaves():
+    library = np.eye(241)[[3, 100, 104, 230]]
+    for k in range(4):
+        assert kr.KRUnmixing().fit(np.delete(library, k, axis=0)).C_ == 10
+
+
+def test_the_default_reaches_the_next_cell_but_not_the_next_peak():
+    rng = np.random.default_rng(0)
+    types = [rng.normal(mean, 1, (3, 150, 6)) for mean in (0, 4)]
+    model = kr.KRUnmixing().fit([kr.Measure(own[0]) for own in types])
+    mixture = kr.Measure(np.vstack([types[0][1], types[0][2], types[1][1]]))
+    assert_allclose(model.transform([mixture]), [[2, 1]], rtol=0.1)
+    model = kr.KRUnmixing().fit([kr.Measure([1.0, 4.0]), kr.Measure([7.0])])
+    assert_allclose(
+        model.transform([kr.Measure([1.02, 4.05, 5.5])]), [[1, 0]], atol=1e-3
+    )
+
+
+@pytest.mark.parametrize("shape", [(400_000, 10), (20_000, 2_000_000)])
+def test_a_library_beyond_the_memory_is_refused_at_once(shape):
+    rows = np.arange(shape[0])
+    library = sparse.csr_array((np.ones(shape[0]), (rows, rows % shape[1])), shape)
+    with pytest.raises(MemoryError, match="Leave out components"):
+        kr.KRUnmixing(C=2).fit(library)
