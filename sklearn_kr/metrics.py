@@ -2,10 +2,12 @@
 
 from typing import Any
 
+from sklearn.utils.metadata_routing import MetadataRequest
+
 from ._estimators.centered import last_step
 from ._estimators.clusterer import KRClusterer
 
-__all__ = ["shape_explained", "silhouette"]
+__all__ = ["silhouette"]
 
 
 def _clusterer(model: Any, X: Any) -> tuple[KRClusterer, Any]:
@@ -27,8 +29,9 @@ def silhouette(
     nearest other cluster, its silhouette is `(b - a) / max(a, b)`. It is 0 for a sample
     that is alone in its cluster, and if there is only one cluster.
 
-    Use it to compare numbers of clusters at one `C`. To compare values of `C`, use
-    :meth:`sklearn_kr.KRKMeans.score`.
+    It compares clusterings at one `C`. To compare values of `C` too, use
+    :meth:`sklearn_kr.KRKMeans.score`. As a scorer, it takes the `sample_weight` of the
+    search, with or without metadata routing.
 
     Of more than 400 samples it takes a fixed random subset, which grows from 200 to
     1,000 with their number. With many clusters, it has eight samples for each.
@@ -42,7 +45,8 @@ def silhouette(
     y : None
         Ignored.
     sample_weight : array-like of shape (n_samples,), default=None
-        Non-negative weights of the samples in every mean; equal by default.
+        Non-negative weights of the samples; equal by default. A weight above 1 counts
+        as that many repeats.
 
     Returns
     -------
@@ -66,42 +70,28 @@ def silhouette(
     return clusterer._silhouette(X, sample_weight)
 
 
-def shape_explained(
-    model: Any, X: Any, y: Any = None, *, sample_weight: Any = None
-) -> float:
-    """Compute the share of the variation in shape that a clustering's centres explain.
+def _request_weights() -> MetadataRequest:
+    request = MetadataRequest(owner="silhouette")
+    request.score.add_request(param="sample_weight", alias=True)
+    return request
 
-    The *excess* of a cost is what remains after the part that the difference in total
-    mass forces. The score is `1 - within / total`, where `within` sums the excess from
-    each sample to its centre, and `total` that to the barycenter of all of `X`.
 
-    If `within` is the larger, the score is `total / within - 1`. If `total` is 0, as
-    when `C` is so small that the barycenter is empty, it is -1. On normalised samples
-    it favours the largest `C`, so choose `C` by :meth:`sklearn_kr.KRKMeans.score`.
+# A search asks a scorer for these: the first with metadata routing, and the second
+# without it, if the scorer is one of several.
+vars(silhouette).update(
+    get_metadata_routing=_request_weights, _accept_sample_weight=lambda: True
+)
 
-    Parameters
-    ----------
-    model : fitted KRKMeans or KRMiniBatchKMeans, or a Pipeline that ends in one
-        The clustering.
-    X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
-        Samples in the same form as the training data.
-    y : None
-        Ignored.
-    sample_weight : array-like of shape (n_samples,), default=None
-        Non-negative weights of the samples; equal by default.
 
-    Returns
-    -------
-    float
-        The shape explained, from -1 to 1; higher is better.
+def _removed_score(*_: Any, **__: Any) -> float:
+    raise ValueError(
+        "The score shape_explained is gone. Search again with scoring=None, or with "
+        "scoring=sklearn_kr.metrics.silhouette."
+    )
 
-    Examples
-    --------
-    >>> from sklearn_kr import KRKMeans
-    >>> from sklearn_kr.metrics import shape_explained
-    >>> X = [[1, 0, 0], [1, 0, 0], [0, 0, 1], [0, 0, 1]]
-    >>> shape_explained(KRKMeans(2, C=4, random_state=0).fit(X), X)
-    1.0
-    """
-    clusterer, X = _clusterer(model, X)
-    return clusterer._shape_explained(X, sample_weight)
+
+def __getattr__(name: str) -> Any:
+    # A search that was stored in formats 2 or 3 may name this score, and must open.
+    if name == "shape_explained":
+        return _removed_score
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -33,3 +33,10 @@ def peaks(n_samples):
     places = 20 + 40 * y + rng.normal(size=n_samples)
     X = np.exp(-(((np.arange(120) - places[:, None]) / 5) ** 2))
     return X + rng.uniform(0.01, 0.03, X.shape), y
+
+
+def peak_library(n_compounds=200, n_copies=4):
+    """Peak lists of many compounds, whose peaks shift by about 0.01."""
+    rng = np.random.default_rng(0)
+    compounds = rng.uniform(50, 900, (n_compounds, 12)).repeat(n_copies, axis=0)
+    return [Measure(rng.normal(own, 0.007), rng.uniform(1, 2, 12)) for own in compounds]

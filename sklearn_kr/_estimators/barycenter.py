@@ -14,7 +14,7 @@ from .._common.public import public
 from .._common.types import Floats
 from .._functions.results import to_result
 from .._measures.packed import Measures
-from .._selection.full import FULL, kept_share, solve_full
+from .._selection.kept_mass import FULL, kept_share, solve_full
 from .._transport.engine import Transport
 from .._validation.forms import check_sample_weight
 from .._validation.options import check_options
@@ -137,6 +137,8 @@ class KRBarycenter(
 
     _rules_for_C = ("full", *RULES_FOR_C)
 
+    _rule_that_keeps_mass = "full"
+
     def __init__(
         self,
         method: str = "auto",
@@ -211,7 +213,9 @@ class KRBarycenter(
         else:
             solution = solve_barycenter(problem, options)
         if isinstance(self.C, str):
-            self._warn_of_lost_mass(kept_share(problem, solution))
+            self._warn_of_lost_mass(
+                kept_share(solution.center, problem.measures.totals, problem.weights)
+            )
         result = to_result(solution, transport.space, options, self._layout())
         self.barycenter_, self.histogram_ = result.measure, result.histogram
         self.mass_ = float(solution.center.totals[0])
@@ -225,18 +229,9 @@ class KRBarycenter(
         """Say so if the mass of the barycenter is an effect of the rule for C."""
         if share >= (FULL if self.C == "full" else _LEAST_SHARE):
             return
-        advice = (
-            "The samples differ by more than C, so their mass is left unmatched. Use "
-            'C="full" to keep it, or give C as a number if this is intended.'
-        )
-        if self.C == "full":
-            advice = (
-                "No larger C would help: the samples' mass lies where it cannot be "
-                "matched, as in different categories."
-            )
         warn_caller(
             f"C={self.C!r} chose C={self.C_:g}, at which the barycenter keeps only "
-            f"{share:.0%} of the samples' median mass. {advice}"
+            f"{share:.0%} of the samples' median mass. {self._why_drained()}"
         )
 
     def _with_centers(self, X: Any) -> tuple[Measures, list[Measures], Transport]:

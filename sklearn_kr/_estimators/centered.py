@@ -14,12 +14,15 @@ from .._selection.temperature import probabilities
 from .._transport.engine import Transport
 from .._validation.places import center_places, sample_places
 from .base import KREstimator, executed
+from .keeping import MassKeepingEstimator
 
 
 def last_step(model: Any, X: Any = None) -> tuple[Any, Any]:
     """Return the end of a pipeline, or the model itself, and `X` as it gets there."""
     while isinstance(model, Pipeline):
-        X = model[:-1].transform(X) if len(model) > 1 and X is not None else X
+        # A slice of the pipeline would seem unfitted if it ended in a stateless step.
+        for _, step in model.steps[:-1] if X is not None else []:
+            X = X if step is None or step == "passthrough" else step.transform(X)
         model = model[-1]
     return model, X
 
@@ -46,7 +49,7 @@ class ExplainingEstimator(KREstimator):
         return make_plans(transport, sources, targets, *ground, titles)
 
 
-class CenteredEstimator(ExplainingEstimator):
+class CenteredEstimator(MassKeepingEstimator, ExplainingEstimator):
     """The base of the estimators that have one or several centres."""
 
     # What pictures call a centre.

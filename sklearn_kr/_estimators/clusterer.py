@@ -1,27 +1,28 @@
 """What the two k-means estimators share: their options, and all that follows a fit."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 
-from .._barycenter.problem import Problem
 from .._clustering.assignment import nearest_centers
 from .._clustering.lloyd import Clustering
 from .._clustering.runs import Settings
-from .._clustering.scores import drained_centers, shape_explained
 from .._clustering.summary import Summary
 from .._common.messages import warn_caller
 from .._common.types import Floats, Ints
 from .._geometry.space import Space
 from .._measures.packed import Measures
-from .._selection.separation import separation
+from .._selection.kept_mass import drained_centers
+from .._selection.neighborhoods import Scored
+from .._selection.separation import N_SEPARATED, separation
 from .._selection.silhouette import (
     AUTO,
+    choose_n_clusters,
     mean_silhouette,
-    score_candidates,
     scored_samples,
 )
 from .._selection.temperature import cluster_temperature
@@ -48,6 +49,11 @@ class KRClusterer(
     # The runs of `n_init="auto"` with `init="random"`, as in scikit-learn.
     _n_random_starts = 10
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "C_" in state:  # Up to format 3, C was never raised.
+            state = {"_scoring_C_": state["C_"], **state}
+        super().__setstate__(state)
+
     @property
     def _n_features_out(self) -> int:
         return len(self.cluster_centers_)
@@ -62,29 +68,27 @@ class KRClusterer(
     def _prepare(
         self, transport: Transport, read: Callable[..., Measures], weights: Floats
     ) -> Transport:
-        """Set `n_clusters_`, and return the transport to cluster with.
-
-        `read(rows)` returns the samples in those rows.
-        """
-        self._choose_n_clusters(transport, read, weights)
-        return transport
-
-    def _choose_n_clusters(
-        self, transport: Transport, read: Callable[..., Measures], weights: Floats
-    ) -> None:
         """Set `n_clusters_`. `read(rows)` returns the samples in those rows."""
+        # `C_` may yet be raised, by more for some numbers of clusters than for others.
+        self._scoring_C_ = transport.C
         candidates = check_candidates(self.n_clusters, self.init, AUTO)
         if isinstance(candidates, int):
             self.n_clusters_ = candidates
-            return
+            return transport
         self._settings(1)  # Bad options are refused before the search.
-        rows, stand_for = scored_samples(weights, max(candidates))
-        distances = transport.distance_matrix(read(rows))
-        scores = score_candidates(distances, stand_for, candidates)
-        # With too few distinct samples, no candidate has a score.
-        only = 1 if candidates is AUTO else min(candidates)
-        self.silhouettes_ = scores or {only: 0.0}
-        self.n_clusters_ = max(self.silhouettes_, key=self.silhouettes_.__getitem__)
+        scored = scored_samples(weights, candidates[-1])
+        distances = transport.distance_matrix(read(scored.rows))
+        choice = choose_n_clusters(distances, transport.p, scored, candidates)
+        self.n_clusters_ = choice.n_clusters
+        self.silhouettes_ = choice.silhouettes
+        is_last = self.n_clusters_ == candidates[-1] and len(candidates) > 2
+        if is_last and self.silhouettes_[self.n_clusters_] < 1:
+            warn_caller(
+                f"The best number of clusters, {self.n_clusters_}, is the last "
+                "candidate, so more may be better still. To try them, pass "
+                f"n_clusters=range(2, {4 * self.n_clusters_})."
+            )
+        return transport
 
     def _first_settings(self, samples: Measures, space: Space) -> Settings:
         """Return the settings with `init`, for the samples that a fit starts from."""
@@ -128,9 +132,8 @@ class KRClusterer(
             )
         elif drained := drained_centers(centers, labels, totals, weights):
             problem = (
-                f"The centres of clusters {drained} have lost nearly all their mass: "
-                f"C={self.C_:g} is too small for their samples to be matched. Use a "
-                "larger C, or more clusters."
+                f"The centres of clusters {drained} keep under a quarter of their "
+                f"samples' mass. {self._why_drained()}"
             )
         else:
             return
@@ -237,12 +240,15 @@ class KRClusterer(
 
         Two samples cost at least `C**p / 2` times the difference of their totals, and
         at most `C**p` times the smaller total more. The *unmatched share* is how much
-        of that range they use. With `total` its mean over all pairs, and `within` that
-        over the pairs in one cluster, the score is `(total - within) / sqrt(total)`.
-        Unlike the inertia, it can be compared between values of `C`.
+        of that range they use. With `a` a sample's share to its own cluster, and `b`
+        that to the nearest other one, the score is `mean(b - a) / sqrt(mean(b))`.
+        Unlike the inertia, it can be compared between values of `C`, and between
+        numbers of clusters.
 
-        Each mean is over a fixed sample of at most about 4,000 pairs. The score is 0 if
-        no two samples with mass share a cluster, and at an infinite `C`.
+        It takes a fixed subset of 128 samples, or of eight for each cluster. A sample
+        that is alone in its cluster adds nothing, and a single cluster scores 0. With
+        `C="auto"` or `np.inf`, the shares are taken at the choice of :func:`select_C`,
+        which is the same for any number of clusters.
 
         Parameters
         ----------
@@ -251,8 +257,8 @@ class KRClusterer(
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), default=None
-            Non-negative weights of the samples; equal by default. A pair counts by the
-            product of its weights.
+            Non-negative weights of the samples; equal by default. A weight above 1
+            counts as that many repeats.
 
         Returns
         -------
@@ -261,20 +267,16 @@ class KRClusterer(
         """
         samples, centers, transport = self._with_centers(X)
         weights = check_sample_weight(sample_weight, len(samples), X)
-        labels = nearest_centers(transport, samples, centers)[0]
-        return separation(transport, samples, labels, weights)
-
-    @executed
-    def _shape_explained(self, X: Any, sample_weight: Any) -> float:
-        samples, centers, transport = self._with_centers(X)
-        weights = check_sample_weight(sample_weight, len(samples), X)
-        return shape_explained(Problem.of(samples, weights, transport), centers)
+        scored = Scored.draw(weights, N_SEPARATED, len(centers))
+        some = samples.take(scored.rows)
+        labels = nearest_centers(transport, some, centers)[0]
+        return separation(replace(transport, C=self._scoring_C_), some, labels, scored)
 
     @executed
     def _silhouette(self, X: Any, sample_weight: Any) -> float:
         samples, centers, transport = self._with_centers(X)
         weights = check_sample_weight(sample_weight, len(samples), X)
-        rows, stand_for = scored_samples(weights, len(centers))
-        labels = nearest_centers(transport, samples, centers, rows)[0]
-        distances = transport.distance_matrix(samples.take(rows))
-        return mean_silhouette(distances, labels, stand_for)
+        scored = scored_samples(weights, len(centers))
+        some = samples.take(scored.rows)
+        labels = nearest_centers(transport, some, centers)[0]
+        return mean_silhouette(transport.distance_matrix(some), labels, scored)

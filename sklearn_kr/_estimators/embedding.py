@@ -12,16 +12,19 @@ from .._common.types import Floats
 from .._embedding.linear import Embedding
 from .._embedding.reference import mean_measure, rough_barycenter
 from .._measures.numbers import as_floats, check_finite
+from .._measures.packed import Measures
+from .._transport.engine import Transport
 from .._validation.measures import check_reference
-from .base import KREstimator, atomic
+from .base import atomic
+from .keeping import MassKeepingEstimator
 from .partitioned import by_partition
 from .storage import import_centers
 
-_REFERENCES = {"mean": mean_measure, "barycenter": rough_barycenter}
+_REFERENCES = ("mean", "barycenter")
 
 
 @public
-class KREmbedding(OneToOneFeatureMixin, TransformerMixin, KREstimator):
+class KREmbedding(OneToOneFeatureMixin, TransformerMixin, MassKeepingEstimator):
     """Transform each sample into a vector, by one transport from a reference.
 
     Euclidean distances between the vectors approximate KR distances for `p=2`, so PCA,
@@ -37,7 +40,8 @@ class KREmbedding(OneToOneFeatureMixin, TransformerMixin, KREstimator):
     reference : {"mean", "barycenter"}, array-like or Measure, default="mean"
         The mean of the training samples, their barycenter to a gap of 1%, or one
         sample in the form of `X`. The mean of point clouds is merged into about as
-        many points as one of them has.
+        many points as one of them has. With a barycenter, `C="auto"` is doubled until
+        that keeps its mass.
     C : float, "auto" or "scale", default="auto"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "auto" is
@@ -111,6 +115,19 @@ class KREmbedding(OneToOneFeatureMixin, TransformerMixin, KREstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    def _named_reference(self, transport: Transport, samples: Measures) -> Measures:
+        if self.reference == "mean":
+            return mean_measure(transport, samples)
+        labels = np.zeros(len(samples), dtype=np.int64)
+        weights = np.ones(len(samples))
+        reference = rough_barycenter(transport, samples)
+        while larger := self._transport_for_refit(
+            transport, [reference], samples, labels, weights
+        ):
+            transport = larger
+            reference = rough_barycenter(transport, samples)
+        return reference
+
     @atomic
     def fit(self, X: Any, y: Any = None) -> Self:
         """Find the reference.
@@ -139,7 +156,7 @@ class KREmbedding(OneToOneFeatureMixin, TransformerMixin, KREstimator):
                 "has no coordinates. Use KRKernel or KRDistance."
             )
         if is_named:
-            reference = _REFERENCES[self.reference](transport, samples)
+            reference = self._named_reference(transport, samples)
         else:
             reference = check_reference(
                 self.reference, self._layout(), samples, space, self.support

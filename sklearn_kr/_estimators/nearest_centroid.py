@@ -1,6 +1,5 @@
 """Classification by the nearest class barycenter."""
 
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +15,7 @@ from .._common.messages import warn_caller
 from .._common.public import public
 from .._common.types import Floats
 from .._measures.packed import Measures
+from .._selection.kept_mass import drained_centers
 from .._selection.temperature import class_temperature
 from .._transport.engine import Transport
 from .._validation.classes import check_classes
@@ -23,6 +23,20 @@ from .base import atomic
 from .centered import CenteredEstimator
 from .partitioned import by_partition
 from .storage import import_centers
+
+
+def _centroids(
+    transport: Transport, samples: Measures, classes: list[Cluster], tol: float
+) -> tuple[list[Measures], bool]:
+    """Return the centroid of each class, and whether all have reached `tol`."""
+    centers = {}
+    is_solved = True
+    with progress_bar("Centroids", len(classes), "class") as bar:
+        for j, solution in solve_centers(transport, samples, classes, Effort(tol)):
+            centers[j] = solution.center
+            is_solved &= solution.converged
+            bar.update()
+    return [centers[j] for j in range(len(classes))], is_solved
 
 
 @public
@@ -39,9 +53,9 @@ class KRNearestCentroid(ClassifierMixin, CenteredEstimator):
     C : float, "auto" or "scale", default="auto"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "auto" is
-        :func:`select_C` on the training data, doubled until every centre keeps a
-        quarter of its samples' median mass. "scale" is the larger of a tenth of the
-        data's diameter and twice its median spacing.
+        :func:`select_C` on the training data, doubled until the centres keep their
+        mass: a quarter of their samples' median at least. "scale" is the larger of a
+        tenth of the data's diameter and twice its median spacing.
     p : float, default=2
         The exponent of the ground distance, at least 1.
     support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
@@ -133,34 +147,36 @@ class KRNearestCentroid(ClassifierMixin, CenteredEstimator):
         samples, weights, transport = self._weighted_fit_input(X, sample_weight)
         y, tol = check_classes(y, len(samples), X), check_number(self.tol, "tol")
         self.classes_ = np.unique(y[weights > 0])
-        members = [np.flatnonzero((y == c) & (weights > 0)) for c in self.classes_]
-        seeds = draw_seeds(check_random_state(self.random_state), len(members))
+        kept = np.flatnonzero(weights)
+        samples = samples.take(kept) if len(kept) < len(samples) else samples
+        labels = np.searchsorted(self.classes_, y[kept])
+        weights = weights[kept]
+        seeds = draw_seeds(check_random_state(self.random_state), len(self.classes_))
         classes = [
-            Cluster(own, weights[own], seed)
-            for own, seed in zip(members, seeds, strict=True)
+            Cluster(np.flatnonzero(labels == j), weights[labels == j], seed)
+            for j, seed in enumerate(seeds)
         ]
-        solutions = {}
-        with progress_bar("Centroids", len(classes), "class") as bar:
-            for j, solution in solve_centers(transport, samples, classes, Effort(tol)):
-                solutions[j] = replace(solution, state=None)
-                bar.update()
-        centers = [solutions[j].center for j in range(len(classes))]
+        centers, is_solved = _centroids(transport, samples, classes, tol)
+        while larger := self._transport_for_refit(
+            transport, centers, samples, labels, weights
+        ):
+            transport = larger
+            centers, is_solved = _centroids(transport, samples, classes, tol)
         self.centroids_ = self._export(centers, transport.space)
         self._temperature_ = class_temperature(
             transport,
             samples,
-            np.searchsorted(self.classes_, y),
+            labels,
             weights,
             Measures.concatenate(centers),
         )
-        if sum(len(center.masses) == 0 for center in centers) > 1:
+        if drained := drained_centers(centers, labels, samples.totals, weights):
             warn_caller(
-                "Several classes have an empty centroid, and cannot be told apart. "
-                f"Unless their samples are empty, C={self.C_:g} is too small for their "
-                "masses to be matched: use a larger C.",
+                f"The centroids of classes {self.classes_[drained].tolist()} keep "
+                f"under a quarter of their samples' mass. {self._why_drained()}",
                 ConvergenceWarning,
             )
-        if not all(solution.converged for solution in solutions.values()):
+        if not is_solved:
             warn_caller(
                 f"Some centroids stopped short of tol={tol:g}. Raise tol.",
                 ConvergenceWarning,

@@ -7,12 +7,12 @@ from .._common.arguments import check_p
 from .._common.execution import executing
 from .._common.public import public
 from .._common.types import Floats
-from .._selection.auto import probed_samples, search_C
+from .._selection.auto import search_C
+from .._validation.forms import check_sample_weight
 from .._validation.measures import check_measures
 
-# The reported values of C reach up to this many halvings below the chosen one, and this
-# many doublings above it.
-_N_BELOW, _N_ABOVE = 3, 3
+# The reported values of C reach this many doublings to each side of the chosen one.
+_N_AROUND = 3
 
 
 @public
@@ -27,8 +27,11 @@ class CSelection:
     Cs : ndarray of shape (n_Cs,)
         Up to seven values worth searching, with `C`, each twice the one before.
     scores : ndarray of shape (n_Cs,)
-        The unmatched share at each, from 0 to 1. It is evidence, not a merit to be
-        maximised: it falls as C grows.
+        The unmatched share of random pairs at each, from 0 to 1. It is evidence, not a
+        merit to be maximised: it falls as C grows.
+    near_scores : ndarray of shape (n_Cs,) or None
+        The same for pairs of nearest neighbours. It is None in a selection that was
+        stored without them.
 
     Examples
     --------
@@ -40,33 +43,39 @@ class CSelection:
     C: float
     Cs: Floats
     scores: Floats
+    near_scores: Floats | None = None
 
 
 def select_C(
     X: Any,
     *,
+    sample_weight: Any = None,
     p: float = 2,
     support: Any = None,
     ground_metric: Any = "euclidean",
     n_jobs: int | None = None,
+    verbose: int = 0,
 ) -> CSelection:
     """Choose C from the data, without labels.
 
-    Two samples cost at least `C**p / 2` times the difference of their totals, and at
-    most `C**p` times the smaller total more. The *unmatched share* is how much of that
-    range they use. Starting at the spacing of the bins or points, where nothing moves,
-    C is doubled until the next doubling gains less, or the share has fallen enough: a
-    little if the samples overlap, and by a third if they do not.
+    The *unmatched share* of two samples is 0 if they have the same shape, and 1 if they
+    have no mass within C of each other. A good C makes it much lower for a sample and
+    its nearest neighbour than for a random pair. C doubles from the spacing of the bins
+    or points, and the choice is the first value above the spacing at which that gap is
+    95% of its largest.
 
-    It looks at a fixed sample of at most 128 pairs, and fewer if they are large, so the
-    time does not grow with the number of samples. If no two samples differ in shape,
-    the choice is that of `C="scale"`.
+    It looks at 32 samples and a bounded number of partners, and thins large samples,
+    so its time hardly grows with the data. Repeats of a sample are not its neighbours.
+    If all pairs are alike, as with two samples, the choice is the first C that halves
+    their share. If no two samples differ in shape, it is that of `C="scale"`.
 
     Parameters
     ----------
     X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
         Histograms on `support`, or point clouds. On a `Grid`, histograms may be a
         stack of shape `(n_samples, *shape)`.
+    sample_weight : array-like of shape (n_samples,), default=None
+        Non-negative weights of the samples; equal by default.
     p : float, default=2
         The exponent of the ground distance, at least 1.
     support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
@@ -80,11 +89,13 @@ def select_C(
     n_jobs : int, default=None
         The number of joblib workers, threads by default; -1 uses all cores. Results do
         not depend on it.
+    verbose : int, default=0
+        1 shows a progress bar.
 
     Returns
     -------
     CSelection
-        The choice `C`, a grid `Cs` for `GridSearchCV`, and the evidence `scores`.
+        The choice `C`, a grid `Cs` for `GridSearchCV`, and the evidence.
 
     See Also
     --------
@@ -97,10 +108,10 @@ def select_C(
     >>> selection.C, selection.Cs
     (2.0, array([1., 2., 4.]))
     """
-    with executing(n_jobs):
+    with executing(n_jobs, verbose):
         p = check_p(p)
         samples, space = check_measures(X, support, ground_metric)
-        probes = samples.take(probed_samples(len(samples)))
-        C, Cs, shares = search_C(probes, space, p, _N_ABOVE)
-    kept = Cs >= C / 2**_N_BELOW
-    return CSelection(C, Cs[kept], shares[kept])
+        weights = check_sample_weight(sample_weight, len(samples), X)
+        Cs, random, near, C = search_C(samples.take, weights, space, p, _N_AROUND)
+    kept = (Cs >= C / 2**_N_AROUND) & (Cs <= C * 2**_N_AROUND)
+    return CSelection(C, Cs[kept], random[kept], near[kept])

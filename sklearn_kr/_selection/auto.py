@@ -1,114 +1,196 @@
-"""The value of `C="auto"`: the least C at which moving mass clearly helps.
+"""The value of `C="auto"`: the least C that tells near pairs from random ones.
 
-When C is the spacing of the locations, nothing moves. Doubling C from there lowers the
-unmatched share in two ways: first by forgiving small shifts between like features, and
-later by matching unlike features. We choose the C at which the first effect peaks, so
-that the next doubling gains less.
+At a small C, no two samples match. At a large C, all do. In between, a sample matches
+its nearest neighbour much better than a random partner. The *gap* is the difference of
+those two unmatched shares. C doubles from the spacing of the locations, and the choice
+is the first value whose gap is nearly the largest.
 
-If the two effects overlap, there is no peak. We then choose the C at which the share
-has fallen enough: by a little if the samples overlap from the start, and by a third if
-they are disjoint.
-
-Both rules need only a mean over pairs, at the values of C that are quickest to solve.
+The shares are those of the samples' shapes, since a light sample would match a part of
+any heavy one. But neighbours are found with the masses as they are.
 """
 
-from collections.abc import Callable, Iterator
-from itertools import islice
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
+from .._clustering.subsets import Subsets
 from .._common.execution import inner_bars, progress_bar
 from .._common.types import Floats, Ints
-from .._geometry.space import Space
-from .._measures.packed import Measures
+from .._geometry.space import Space, probe_rows
+from .._measures.packed import Measures, number_rows
+from .._numerics.tolerances import ROUGH_NOISE
 from .._transport.engine import Transport
+from .probes import Probes, draw_probes
 from .scale import default_C
-from .unmatched import shuffled, some_pairs, unmatched_masses
+from .unmatched import some_pairs, unmatched_masses
 
-# Let `s` be the first unmatched share. A peak counts only once the share is below
-# `_LEVEL * s`, since an earlier peak may be noise. Without a peak, a fall by
-# `_FALL * s**2` is enough. These values were fitted to the labelled sets of the
+# The share of the largest gap that is enough. It was chosen on the labelled sets of the
 # benchmarks.
-_LEVEL, _FALL = 0.9, 1 / 3
+_ENOUGH = 0.95
 
-# Enough pairs are taken to hold about `_ATOMS` atoms on each side, within the two
-# limits. Large samples need few pairs, since the share of one pair is already a mean
-# over many atoms.
-_ATOMS, _LEAST_PAIRS, _MOST_PAIRS = 32_000, 3, 128
+# A gap that has fallen to this share of the largest is past its peak.
+_PAST_PEAK = 0.75
 
+# The samples whose neighbours are sought.
+_N_QUERIES = 32
 
-def probed_samples(n_samples: int) -> Ints:
-    """Return the samples that the choice may depend on, in the order to pass them."""
-    return shuffled(n_samples)[: _MOST_PAIRS + 1]
+# The random pairs among the queries. Small samples are noisy, and get more.
+_FEWEST_RANDOM_PAIRS = 64
 
+# At each C, a query meets new samples with about this many atoms in all.
+_ATOMS_MET = 2400
 
-def _choice(shares: list[float]) -> int | None:
-    """Return the index of the chosen C, or None if more doublings are needed."""
-    first, falls = shares[0], -np.diff(shares[-3:])
-    if len(falls) == 2 and falls[1] < falls[0] and shares[-2] <= _LEVEL * first:
-        return len(shares) - 2
-    return len(shares) - 1 if shares[-1] < first - _FALL * first**2 else None
+# The limits on the number of those samples.
+_FEWEST_MET = 6
+_MOST_MET = 128
 
-
-def _paired(probes: Measures) -> tuple[Measures, int]:
-    """Return the samples with mass that are compared, and the number of pairs."""
-    filled = np.flatnonzero(probes.sizes)
-    n_pairs = int(_ATOMS / probes.sizes[filled].mean()) if len(filled) else 0
-    n_pairs = min(max(n_pairs, _LEAST_PAIRS), _MOST_PAIRS)
-    return probes.take(filled[: n_pairs + 1]), n_pairs
+# The spacing and the diameter are measured on this many atoms.
+_SPACING_ATOMS = 8192
+_DIAMETER_ATOMS = 512
 
 
-def _share(samples: Measures, n_pairs: int, transport: Transport) -> float:
-    """Return the unmatched share of some pairs, or 0 if there are none."""
-    if len(samples) < 2:
-        return 0.0
-    rows, cols, _ = some_pairs(np.arange(len(samples)), n_pairs)
-    excess, matchable = unmatched_masses(transport, samples, rows, cols)
-    return float(excess.sum() / matchable.sum())
+class Evidence(NamedTuple):
+    """The values of C that were tried, their mean unmatched shares, and the choice."""
+
+    Cs: Floats
+    random: Floats
+    near: Floats
+    C: float
 
 
-def _doublings(
-    probes: Measures, space: Space, p: float
-) -> Iterator[tuple[float, float]]:
-    """Yield C and the unmatched share, from the spacing to twice the diameter."""
-    samples, n_pairs = _paired(probes)
-    if len(samples) < 2:
-        return
-    locations = np.unique(samples.locations[samples.occupied_sites()], axis=0)
-    C, diameter = space.median_spacing(locations), space.diameter(locations)
-    while 0 < C < 4 * diameter:
-        yield C, _share(samples, n_pairs, Transport(space, C, p))
-        C *= 2
+class _Pairs:
+    """Random pairs of the probes, and each query's nearest among those it has met.
+
+    To solve all pairs at every C would take too long. So each C brings the queries some
+    new samples, and a sample that was once the nearest stays a *contender*.
+    """
+
+    def __init__(self, probes: Probes, space: Space, p: float) -> None:
+        self._space = space
+        self._p = p
+        self._shapes = probes.shapes
+        self._samples = probes.samples
+        n = len(probes.shapes)
+        draws = Subsets(probes.weights, probes.weights, np.random.RandomState(0))
+        self._queries = draws.rows(_N_QUERIES)
+        self._weights = draws.weights(len(self._queries))
+        n_met = int(_ATOMS_MET / probes.shapes.sizes.mean())
+        self._n_met = min(max(n_met, _FEWEST_MET), _MOST_MET)
+        self._n_seen = 0
+        self._is_contender = np.zeros((len(self._queries), n), dtype=bool)
+        self._tables: dict[float, Floats] = {}  # of the distances solved at each C
+
+    def _share(self, C: float, rows: Ints, cols: Ints, weights: Floats) -> float:
+        transport = Transport(self._space, C, self._p)
+        excess, matchable = unmatched_masses(transport, self._shapes, rows, cols)
+        return float(np.average(excess / matchable, weights=weights))
+
+    def random_share(self, C: float) -> float:
+        """Return the mean unmatched share of random pairs."""
+        n_pairs = max(2 * self._n_met, _FEWEST_RANDOM_PAIRS)
+        one, other = some_pairs(np.arange(len(self._queries)), n_pairs)
+        weights = self._weights[one] * self._weights[other]
+        return self._share(C, self._queries[one], self._queries[other], weights)
+
+    def near_share(self, C: float, meets_more: bool = False) -> float:
+        """Return the mean unmatched share of each query and its nearest sample."""
+        table = self._tables.setdefault(C, np.full(self._is_contender.shape, np.inf))
+        is_due = self._is_contender & np.isinf(table)
+        if meets_more:
+            new = self._n_seen + np.arange(self._n_met)
+            is_due[:, new % len(self._samples)] = True
+            self._n_seen += self._n_met
+        each = np.arange(len(self._queries))
+        is_due[each, self._queries] = False
+        rows, cols = np.nonzero(is_due)
+        table[rows, cols] = Transport(self._space, C, self._p).distances(
+            self._samples, self._samples, self._queries[rows], cols
+        )
+        # Of samples that differ only by rounding, the first is the nearest.
+        nearest = (table <= (1 + ROUGH_NOISE) * table.min(axis=1)[:, None]).argmax(1)
+        self._is_contender[each, nearest] = True
+        return self._share(C, self._queries, nearest, self._weights)
+
+
+def _doublings(shapes: Measures, space: Space) -> Floats:
+    """Return the values of C from the spacing to over twice the diameter."""
+    spread = shapes.sites[probe_rows(len(shapes.sites), _DIAMETER_ATOMS)]
+    diameter = space.diameter(number_rows(shapes.locations[spread])[0])
+    sites = np.union1d(shapes.sites[:_SPACING_ATOMS], spread)
+    spacing = space.median_spacing(number_rows(shapes.locations[sites])[0])
+    if spacing == 0:
+        return np.zeros(0)
+    n_values = np.log2(max(diameter, spacing)) - np.log2(spacing) + 2
+    return np.ldexp(spacing, np.arange(np.ceil(n_values - ROUGH_NOISE), dtype=int))
+
+
+def _has_gap(random: Floats, near: Floats) -> bool:
+    return bool((random - near > ROUGH_NOISE * random).any())
+
+
+def _is_settled(random: Floats, near: Floats, next_random: float) -> bool:
+    """Tell whether no larger C could change the choice. Shares fall as C grows."""
+    if len(random) < 2:
+        return False
+    is_halved = random[-1] <= random[0] / 2
+    if not _has_gap(random, near):
+        return bool(is_halved)
+    gaps = (random - near)[1:]
+    # A gap is at most the random share.
+    is_out_of_reach = _ENOUGH * next_random < gaps.max()
+    is_past_peak = is_halved and gaps[-1] < _PAST_PEAK * gaps.max()
+    return bool(is_out_of_reach or is_past_peak)
+
+
+def _choice(random: Floats, near: Floats) -> int:
+    """Return the index of the chosen C. It is not 0, at which nothing moves."""
+    if _has_gap(random, near):
+        gaps = (random - near)[1:]
+        return 1 + int(np.argmax(gaps >= min(_ENOUGH * gaps.max(), gaps.max())))
+    # All pairs are alike, as with two samples. Let half of their difference match.
+    return 1 + int(np.argmax(random[1:] <= max(random[0] / 2, random[-1])))
 
 
 def search_C(
-    probes: Measures, space: Space, p: float, n_beyond: int = 0
-) -> tuple[float, Floats, Floats]:
-    """Return the choice, the values tried, and their unmatched shares.
+    read: Callable[..., Measures],
+    weights: Floats,
+    space: Space,
+    p: float,
+    n_beyond: int = 0,
+) -> Evidence:
+    """Choose C. `read(rows)` returns the samples in those rows.
 
-    `probes` are the `probed_samples`. The search goes on for `n_beyond` more doublings.
-    Where no two samples differ in shape, the choice is that of `C="scale"`.
+    The evidence goes on for at least `n_beyond` doublings past the choice. Where no two
+    samples differ in shape, the choice is that of `C="scale"`.
     """
-    doublings, seen, chosen = _doublings(probes, space, p), [], None
+    probes = draw_probes(read, weights)
+    Cs = _doublings(probes.shapes, space) if len(probes.shapes) > 1 else np.zeros(0)
+    if len(Cs) == 0:
+        C = default_C(probes.shapes, space)
+        return Evidence(np.array([C]), np.zeros(1), np.zeros(1), C)
+    pairs = _Pairs(probes, space, p)
+    random = np.zeros(0)
+    near = np.zeros(0)
     with progress_bar("Choosing C", None, "value") as bar, inner_bars(False):
-        for C, share in doublings:
-            seen.append((C, share))
-            bar.update()
-            if seen[0][1] == 0 or (chosen := _choice([s for _, s in seen])) is not None:
+        for C in Cs.tolist():
+            share = pairs.random_share(C)
+            if _is_settled(random, near, share):
                 break
-        if not seen or seen[0][1] == 0:
-            C = default_C(probes, space)
-            share = _share(*_paired(probes), Transport(space, C, p))
-            return C, np.array([C]), np.array([share])
-        chosen = len(seen) - 1 if chosen is None else chosen
-        seen += islice(doublings, max(chosen + 1 + n_beyond - len(seen), 0))
-    Cs, shares = np.array(seen).T
-    return float(Cs[chosen]), Cs, shares
+            random = np.append(random, share)
+            near = np.append(near, pairs.near_share(C, meets_more=True))
+            bar.update()
+        # The earlier values have not yet seen the later contenders.
+        near[:-1] = [pairs.near_share(C) for C in Cs[: len(near) - 1].tolist()]
+        chosen = _choice(random, near)
+        for C in Cs[len(near) : chosen + 1 + n_beyond].tolist():
+            random = np.append(random, pairs.random_share(C))
+            near = np.append(near, pairs.near_share(C, meets_more=True))
+    return Evidence(Cs[: len(near)], random, near, float(Cs[chosen]))
 
 
 def auto_C(
     read: Callable[..., Measures], weights: Floats, space: Space, p: float
 ) -> float:
     """Return `C="auto"`. `read(rows)` returns the samples in those rows."""
-    counted = np.flatnonzero(weights)
-    return search_C(read(counted[probed_samples(len(counted))]), space, p)[0]
+    return search_C(read, weights, space, p).C

@@ -16,16 +16,10 @@ from .._transport.engine import Transport
 
 
 class SomePairs(NamedTuple):
-    """Pairs of samples, with `rows < cols`, that stand for more."""
+    """Pairs of samples, with `rows < cols`."""
 
     rows: Ints
     cols: Ints
-    counts: Floats  # how many pairs each stands for
-
-
-def shuffled(n: int) -> Ints:
-    """Return a random order of `range(n)`, which is the same on every call."""
-    return np.random.RandomState(0).permutation(n)
 
 
 def some_pairs(members: Ints, most: int) -> SomePairs:
@@ -37,8 +31,7 @@ def some_pairs(members: Ints, most: int) -> SomePairs:
     n_all, n = len(members) * (len(members) - 1) // 2, max(len(members), 1)
     laps, places = np.divmod(np.arange(min(most, n_all)), n)
     one, other = members[places], members[(places + laps + 1) % n]
-    counts = np.full(len(one), n_all / max(len(one), 1))
-    return SomePairs(np.minimum(one, other), np.maximum(one, other), counts)
+    return SomePairs(np.minimum(one, other), np.maximum(one, other))
 
 
 def unmatched_masses(

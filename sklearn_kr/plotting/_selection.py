@@ -37,8 +37,9 @@ def plot_selection(selection: Any, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     selection : CSelection, or a fitted k-means estimator or a Pipeline that ends in one
-        The result of :func:`~sklearn_kr.select_C`, for the unmatched share against C.
-        Or an estimator that chose `n_clusters`, for the silhouette of each number.
+        The result of :func:`~sklearn_kr.select_C`, for the unmatched shares of random
+        and of near pairs, whose gap decides. Or an estimator that chose `n_clusters`,
+        for the silhouette of each number.
     ax : matplotlib.axes.Axes, default=None
         Where to draw; by default on a new figure.
 
@@ -53,7 +54,7 @@ def plot_selection(selection: Any, *, ax: Axes | None = None) -> Axes:
     >>> from sklearn_kr.plotting import plot_selection
     >>> ax = plot_selection(select_C([[1, 0, 0], [0, 1, 0], [0, 0, 1]]))
     >>> ax.get_legend_handles_labels()[1]
-    ['chosen: C = 2']
+    ['random pairs', 'nearest neighbours', 'chosen: C = 2']
     """
     selection = last_step(selection)[0]
     if isinstance(selection, KRClusterer):
@@ -64,7 +65,10 @@ def plot_selection(selection: Any, *, ax: Axes | None = None) -> Axes:
             f"KRMiniBatchKMeans; got a {type(selection).__name__}."
         )
     ax, C, Cs = axes_or_new(ax), selection.C, selection.Cs
-    ax.plot(Cs, selection.scores, "o-", color=BLUE, ms=4)
+    ax.plot(Cs, selection.scores, "o-", color=BLUE, ms=4, label="random pairs")
+    if (near := selection.near_scores) is not None:
+        ax.plot(Cs, near, "s-", color="black", ms=4, label="nearest neighbours")
+        ax.fill_between(Cs, near, selection.scores, color=BLUE, alpha=0.12, lw=0)
     ax.axvline(C, color=VERMILION, linestyle="--", label=f"chosen: C = {C:.3g}")
     ax.set(xscale="log", xlabel="C", ylabel="unmatched share", ylim=(0, None))
     ax.set_xticks(Cs, [f"{value:.3g}" for value in Cs])

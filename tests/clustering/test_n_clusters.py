@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from sklearn import config_context
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import silhouette_score
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import Normalizer, normalize
 
 from sklearn_kr import (
     KRKMeans,
@@ -31,7 +33,7 @@ def test_auto_finds_the_groups_and_then_fits_as_usual(kind, k):
     X = peaks(6 * k + 30, k)
     model = kind("auto", C=6, random_state=0).fit(X)
     assert (model.n_clusters, model.n_clusters_) == ("auto", k)
-    assert list(model.silhouettes_) == list(range(2, 26))
+    assert list(model.silhouettes_) == list(range(1, 26))
     assert model.silhouettes_[k] == pytest.approx(silhouette(model, X))
     labels = model.labels_
     assert_array_equal(model.set_params(n_clusters=k).fit(X).labels_, labels)
@@ -57,7 +59,7 @@ def test_later_batches_keep_the_choice():
         ([[1, 0], [0, 1]], 1),
         (np.ones((30, 4)), 1),
         (np.zeros((30, 4)), 1),
-        ([[1, 0], [0, 0], [1, 0]], 2),
+        ([[1, 0], [0, 0]] * 3, 2),
         (np.tile(np.eye(4, 3), (20, 1)), 4),
     ],
 )
@@ -78,6 +80,53 @@ def test_samples_without_weight_have_no_say():
     X = peaks(60, 4)
     weights = np.arange(60) % 4 < 2
     assert KRKMeans("auto", C=6).fit(X, sample_weight=weights).n_clusters_ == 2
+
+
+@pytest.mark.parametrize("n_counts", [30, 3000])
+def test_counting_noise_is_one_cluster(n_counts):
+    bell = np.exp(-((np.arange(30) - 15) ** 2) / 50)
+    draws = np.random.default_rng(0).poisson(n_counts * bell / bell.sum(), (10, 50, 30))
+    found = [KRKMeans("auto", tol=0.05).fit(X).n_clusters_ for X in draws]
+    assert found.count(1) >= 9
+
+
+def test_weights_count_as_repeats():
+    X, weights = np.eye(6)[[0, 1, 5]], [100] * 3
+    weighted = KRKMeans("auto").fit(X, sample_weight=weights)
+    repeated = KRKMeans("auto").fit(X.repeat(100, axis=0))
+    assert weighted.n_clusters_ == repeated.n_clusters_ == 3
+    assert weighted.silhouettes_ == pytest.approx(repeated.silhouettes_)
+
+
+def test_a_best_number_at_the_end_is_reported_with_advice_that_works():
+    X = peaks(120, 30)
+    with pytest.warns(UserWarning, match=r"last candidate.*range\(2, 100\)"):
+        assert KRKMeans("auto", C=6, random_state=0).fit(X).n_clusters_ == 25
+    assert KRKMeans(range(2, 100), C=6, random_state=0).fit(X).n_clusters_ == 30
+
+
+@pytest.mark.parametrize("is_routed", [False, True])
+@pytest.mark.parametrize("scoring", [silhouette, {"score": silhouette}])
+def test_a_search_passes_its_weights_to_the_silhouette(scoring, is_routed):
+    X, weights, rows = peaks(30, 3), np.arange(30.0) ** 2, np.arange(30)
+    model = KRKMeans(3, C=6, random_state=0)
+    with config_context(enable_metadata_routing=is_routed):
+        if is_routed:
+            model.set_fit_request(sample_weight=True)
+        search = GridSearchCV(
+            model, {}, scoring=scoring, cv=[(rows, rows)], refit=False
+        )
+        [found] = search.fit(X, sample_weight=weights).cv_results_["mean_test_score"]
+    model.fit(X, sample_weight=weights)
+    assert found == silhouette(model, X, sample_weight=weights) != silhouette(model, X)
+
+
+def test_the_silhouette_of_a_pipeline_with_stateless_steps():
+    X, last = peaks(30, 3), KRKMeans(3, C=6, random_state=0)
+    steps = make_pipeline(MassScaler(), "passthrough", Normalizer("max"), last).fit(X)
+    assert silhouette(steps, X) == pytest.approx(silhouette(last, normalize(X, "max")))
+    with pytest.raises(TypeError, match="best_estimator_"):
+        silhouette(GridSearchCV(steps, {}), X)
 
 
 def test_the_silhouette_is_that_of_scikit_learn():

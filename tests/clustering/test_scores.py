@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -12,26 +14,24 @@ from sklearn_kr import (
     KRKMeans,
     MassScaler,
     Measure,
-    kr_barycenter,
     pairwise_kr_distances,
 )
 from sklearn_kr.datasets import make_shifted_peaks
-from sklearn_kr.metrics import shape_explained
+from sklearn_kr.metrics import silhouette
 from tests.checks import lp_cost
 from tests.samples import bumps
 
 D = cdist(*[np.arange(18.0)[:, None]] * 2)
 
 
-def plain_separation(costs, totals, labels, weights, C, p):
+def plain_separation(costs, totals, labels, C, p):
     excess = costs - C**p / 2 * abs(totals[:, None] - totals)
-    most = C**p * np.minimum(totals[:, None], totals)
-    pairs = np.triu(np.outer(weights, weights), 1)
-    total, within = (
-        (own * excess).sum() / (own * most).sum()
-        for own in (pairs, pairs * (labels[:, None] == labels))
-    )
-    return (total - within) / np.sqrt(total)
+    most = C**p * np.minimum(totals[:, None], totals) * (1 - np.eye(len(totals)))
+    members = np.eye(labels.max() + 1)[labels]
+    shares = (excess @ members) / (most @ members)
+    a = shares[members == 1]
+    b = np.where(members == 1, np.inf, shares).min(axis=1)
+    return (b - a).mean() / np.sqrt(b.mean())
 
 
 @pytest.mark.parametrize("p", [1, 2])
@@ -40,7 +40,11 @@ def test_the_separation_follows_its_formula(n, p):
     (X, _), weights = bumps(n), np.arange(n)
     model = KRKMeans(3, C=8, p=p, random_state=0).fit(X)
     costs = np.array([[lp_cost(x, y, D, 8, p) for x in X] for y in X])
-    expected = plain_separation(costs, X.sum(axis=1), model.labels_, weights, 8, p)
+    rows = np.arange(n).repeat(weights)
+    expected = plain_separation(
+        costs[np.ix_(rows, rows)], X[rows].sum(axis=1), model.labels_[rows], 8, p
+    )
+    assert_allclose(model.score(X[rows]), expected, 1e-7)
     assert_allclose(model.score(X, sample_weight=weights), expected, 1e-7)
 
 
@@ -49,7 +53,7 @@ def test_a_sample_of_pairs_gives_nearly_the_separation_of_all():
     X = X[(y > 0) | (np.arange(900) < 150)]
     model = KRKMeans(3, C=4, tol=0.05, random_state=0).fit(X)
     costs = pairwise_kr_distances(X, C=4) ** 2
-    expected = plain_separation(costs, X.sum(1), model.labels_, np.ones(len(X)), 4, 2)
+    expected = plain_separation(costs, X.sum(1), model.labels_, 4, 2)
     assert_allclose(model.score(X), expected, atol=0.02)
 
 
@@ -60,7 +64,7 @@ def test_a_sample_of_pairs_gives_nearly_the_separation_of_all():
         (np.eye(2), 2),
         (np.eye(2)[:1], 2),
         (np.zeros((3, 2)), 2),
-        (np.eye(2)[[0, 0, 1]], np.inf),
+        (np.eye(2)[[0, 0, 0]], np.inf),
     ],
 )
 def test_an_undefined_separation_is_zero(X, C):
@@ -76,37 +80,23 @@ def test_a_search_on_normalised_masses_does_not_pick_the_largest_C():
     assert adjusted_rand_score(y, search.predict(X)) > 0.9
 
 
-def test_shape_explained_scores_a_pipeline():
+@pytest.mark.parametrize("C", ["auto", np.inf])
+def test_a_search_finds_the_number_of_clusters(C):
+    X = make_shifted_peaks(random_state=0)[0] if C == "auto" else bumps(60)[0]
+    steps = make_pipeline(MassScaler(), KRKMeans(C=C, tol=0.02, random_state=0))
+    search = GridSearchCV(steps, {"krkmeans__n_clusters": [2, 3, 6, 10]}, cv=2).fit(X)
+    assert search.best_params_ == {"krkmeans__n_clusters": 3}
+
+
+def test_a_stored_search_that_names_a_removed_score_opens_and_predicts():
     X = bumps(12)[0]
-    steps = make_pipeline(MassScaler(), KRKMeans(3, tol=0.05, random_state=0))
-    search = GridSearchCV(steps, {"krkmeans__C": [8]}, scoring=shape_explained, cv=2)
-    best = search.fit(X).best_estimator_
-    assert search.score(X) == shape_explained(best[-1], best[0].transform(X))
-    with pytest.raises(TypeError, match="best_estimator_"):
-        shape_explained(search, X)
-
-
-def test_shape_explained_follows_its_formula():
-    (X, _), weights = bumps(9), np.arange(1.0, 10)
-    model = KRKMeans(3, C=8, random_state=0).fit(X)
-    overall = kr_barycenter(X, weights, C=8).histogram
-
-    def excess(x, center):
-        return lp_cost(x, center, D, 8, 2) - 32 * abs(x.sum() - center.sum())
-
-    within = weights @ list(map(excess, X, model.cluster_centers_[model.labels_]))
-    total = weights @ [excess(x, overall) for x in X]
-    assert_allclose(
-        shape_explained(model, X, sample_weight=weights), 1 - within / total, 1e-6
-    )
-
-
-@pytest.mark.filterwarnings("error")
-def test_an_undefined_shape_score_is_below_a_very_bad_one():
-    X, y = bumps(12)
-    undefined = shape_explained(KRKMeans(3, C=0.5, random_state=0).fit(X), X)
-    very_bad = shape_explained(KRKMeans(1, C=20, tol=0.01).fit(X[y == 0]), X[y == 2])
-    assert undefined == -1 < very_bad < -0.9
+    search = GridSearchCV(KRKMeans(3, random_state=0), {"C": [4]}, scoring=silhouette)
+    stored = pickle.dumps(search.fit(X), protocol=0)
+    assert stored.count(b"metrics\nsilhouette\n") == 1
+    opened = pickle.loads(stored.replace(b"\nsilhouette\n", b"\nshape_explained\n"))
+    assert_allclose(opened.predict(X), search.predict(X))
+    with pytest.raises(ValueError, match="shape_explained is gone"):
+        opened.score(X)
 
 
 def test_structure_explained_follows_its_formula():
