@@ -189,11 +189,11 @@ def all_widths(X, ground, k):
 
 
 def auto_k_means(X, ground, k):
-    return kr.KRKMeans(k, C="auto", random_state=0, **ground).fit_predict(X)
+    return kr.KRKMeans(k, random_state=0, **ground).fit_predict(X)
 
 
 def auto_spectral(X, ground, k):
-    distances = kr.KRDistance(C="auto", **ground).fit_transform(X)
+    distances = kr.KRDistance(**ground).fit_transform(X)
     return spectral(distances, np.arange(len(X)), k)
 
 
@@ -212,8 +212,8 @@ TABLES = {
     "Clustering without labels: adjusted Rand index": {
         "`KMeans`": (untuned, plain_k_means),
         "`KMeans`, all widths": (untuned, all_widths),
-        '`KRKMeans(C="auto")`': (untuned, auto_k_means),
-        'spectral, KR at `"auto"`': (untuned, auto_spectral),
+        "`KRKMeans`": (untuned, auto_k_means),
+        "spectral, KR": (untuned, auto_spectral),
         "`KMeans`, width picked by the labels": (smoothed_by_labels,),
     },
     "Tuned classification: accuracy": {

@@ -3,8 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.ndimage import grey_opening
 from sklearn.datasets import load_digits
+from sklearn.preprocessing import normalize, scale
 
 import sklearn_kr as kr
 
@@ -67,6 +69,33 @@ def spikes(name, seconds):
     return Labelled(np.array(X, dtype=object), data["labels"], neurons)
 
 
+def enzymes():
+    """Each node's attributes, and three rounds of averaging with its neighbours."""
+    data = load("enzymes")
+    stages = [scale(data["points"].astype(float))]
+    n_nodes = len(stages[0])
+    edges = np.ones(len(data["edges"])), tuple(data["edges"].T)
+    neighbours = normalize(sparse.csr_array(edges, (n_nodes, n_nodes)), "l1")
+    is_linked = neighbours.sum(axis=1)[:, None] > 0
+    for _ in range(3):
+        around = np.where(is_linked, neighbours @ stages[-1], stages[-1])
+        stages.append((stages[-1] + around) / 2)
+    cuts = np.flatnonzero(np.diff(data["pattern"])) + 1
+    X = list(map(kr.Measure, np.split(np.hstack(stages), cuts)))
+    return Labelled(np.array(X, dtype=object), data["labels"], {"p": 1})
+
+
+def massbank(n_compounds=None):
+    """Tandem mass spectra of some compounds. Each laboratory is a group."""
+    data = load("massbank_msms")
+    compounds = generator().permutation(np.unique(data["labels"]))[:n_compounds]
+    rows = np.flatnonzero(np.isin(data["labels"], compounds))
+    cuts = np.flatnonzero(np.diff(data["pattern"])) + 1
+    points, weights = np.split(data["points"], cuts), np.split(data["weights"], cuts)
+    X = np.array([kr.Measure(points[i], weights[i]) for i in rows], dtype=object)
+    return Labelled(X, data["labels"][rows], {"p": 1}, data["lab"][rows])
+
+
 SETS = {
     "digits": digits,
     "melbourne_pedestrian": lambda: curves("melbourne_pedestrian"),
@@ -81,6 +110,9 @@ SETS = {
     "globalpatterns": lambda: microbes("globalpatterns"),
     "spikes_cockroach": lambda: spikes("spikes_cockroach", 2),
     "spikes_auditory": lambda: spikes("spikes_auditory", 0.15),
+    "enzymes": enzymes,
+    "throat": lambda: microbes("throat"),
+    "massbank_msms": lambda: massbank(12),
 }
 
 

@@ -16,8 +16,8 @@ from sklearn.svm import SVC
 import sklearn_kr as kr
 
 from . import data
+from .labelled import enzymes
 from .mixtures import by_default, nmr_errors
-from .page import table_line
 
 INTRODUCTION = """\
 # Published results
@@ -64,6 +64,10 @@ machine's penalty, and the width of the kernel means. The figures are accuracies
 percent over ten outer folds, which are not those of the paper; their standard error is
 about 2.
 """
+
+
+def table_line(cells):
+    return f"| {' | '.join(cells)} |"
 
 
 def print_table(names, rows, best=min):
@@ -163,21 +167,10 @@ def nested_accuracy(matrices, y):
 
 
 def proteins():
-    found = data.load("enzymes")
-    stages, n, y = (
-        [scale(found["points"].astype(float))],
-        len(found["points"]),
-        found["labels"],
-    )
-    edges = sparse.csr_array((np.ones(len(found["edges"])), found["edges"].T), (n, n))
-    degrees = edges.sum(axis=1)[:, None]
-    for _ in range(3):
-        around = np.where(degrees, edges @ stages[-1] / degrees.clip(1), stages[-1])
-        stages.append((stages[-1] + around) / 2)
-    points, owners = np.hstack(stages), found["pattern"]
-    clouds = kr.MassScaler().fit_transform(
-        [kr.Measure(points[owners == k]) for k in range(len(y))]
-    )
+    clouds, y = enzymes()[:2]
+    points = np.vstack([cloud.points for cloud in clouds])
+    owners = np.repeat(np.arange(len(y)), [len(cloud.points) for cloud in clouds])
+    clouds, n = kr.MassScaler().fit_transform(clouds), len(points)
     ours = [kr.KRDistance(C=C, p=1).fit_transform(clouds) for C in ("auto", np.inf)]
 
     means = sparse.csr_array((1 / np.bincount(owners)[owners], (owners, np.arange(n))))

@@ -1,18 +1,16 @@
-"""The quality of answers.
+"""The quality of answers with default settings.
 
 A loss is how far a score falls short of the best on a grid of C that doubles from the
-spacing to the diameter. Each set has up to 120 samples. A case is one set with raw
-masses, normalised ones or normalised roots; the search uses normalised ones alone.
+spacing to the diameter. Each set has up to 120 samples.
 """
 
 import warnings
 from functools import partial
 
 import numpy as np
-from sklearn.cluster import KMeans
 from sklearn.linear_model import RidgeClassifierCV
 from sklearn.metrics import adjusted_rand_score
-from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 
 import sklearn_kr as kr
@@ -20,8 +18,7 @@ from sklearn_kr._validation.measures import check_measures
 
 from . import data
 from .harness import OPTIONS, Result, Row, timed
-from .labelled import MASSES, SETS, read
-from .stopwatch import run_within
+from .labelled import MASSES, SETS, massbank, read
 
 N_SAMPLES, TOL = 120, 0.01
 
@@ -46,46 +43,98 @@ def neighbour_loss(labelled):
     return max(map(accuracy, grid(labelled))) - accuracy(kr.select_C(X, **ground).C)
 
 
-def kmeans(labelled, C):
-    k = len(set(labelled.y))
-    return kr.KRKMeans(k, C=C, tol=TOL, random_state=OPTIONS.seed, **labelled.ground)
-
-
-def rand_index(model, labelled):
-    return adjusted_rand_score(labelled.y, model.fit_predict(labelled.X))
-
-
-def search_loss(labelled):
-    Cs, folds = grid(labelled), KFold(2, shuffle=True, random_state=OPTIONS.seed)
-    search = GridSearchCV(kmeans(labelled, 1), {"C": Cs}, cv=folds, refit=False)
-    indices = [rand_index(kmeans(labelled, C), labelled) for C in Cs]
-    return max(indices) - indices[search.fit(labelled.X).best_index_]
-
-
-def loss_to_euclidean(labelled):
-    if labelled.X.dtype == object:
-        return None
-    plain = KMeans(len(set(labelled.y)), random_state=OPTIONS.seed)
-    return rand_index(plain, labelled) - rand_index(kmeans(labelled, "auto"), labelled)
-
-
-def over_sets(loss, kinds, mean_target, worst_target):
-    with warnings.catch_warnings():
-        # The ends of a grid are too small or too large, which a search then finds out.
-        warnings.filterwarnings("ignore", "The centres of")
-        losses = {
-            f"{name}, {masses}": value
-            for name in SETS
-            for masses in kinds
-            if (value := loss(read(name, masses, N_SAMPLES))) is not None
-        }
+def over_sets(masses):
+    losses = {name: neighbour_loss(read(name, masses, N_SAMPLES)) for name in SETS}
     mean, worst = np.mean(list(losses.values())), max(losses, key=losses.get)
-    note = (
-        f"{mean:+.3f} over {len(losses)} cases; at worst {losses[worst]:+.3f} "
-        f"({worst}), then {sorted(losses.values())[-2]:+.3f}"
+    note = f"{mean:.3f}; at worst {losses[worst]:.3f} ({worst})"
+    is_met = mean <= 0.02 and losses[worst] <= 0.1
+    return Result(None, None, 0, note, is_met, "0.02, 0.1")
+
+
+def least_kept(centers, labels, X):
+    """Return the least share of its samples' median mass that a centre keeps."""
+    totals = np.array([getattr(x, "masses", x).sum() for x in X])
+    return min(
+        getattr(centers[j], "masses", centers[j]).sum()
+        / np.quantile(totals[labels == j], 0.5, method="lower")
+        for j in np.unique(labels)
     )
-    is_met = mean <= mean_target and losses[worst] <= worst_target
-    return Result(note=note, ok=is_met, aims=f"{mean_target:+g}, {worst_target:+g}")
+
+
+def centres(masses):
+    """Cluster each set, and classify each half of it from the other."""
+    indices, accuracies, kept = [], [], []
+    for name in SETS:
+        X, y, ground, groups = read(name, masses, N_SAMPLES)
+        given = {"C": "auto", "random_state": OPTIONS.seed, **ground}
+        kmeans = kr.KRKMeans(len(set(y)), **given).fit(X)
+        indices.append(adjusted_rand_score(y, kmeans.labels_))
+        kept.append(least_kept(kmeans.cluster_centers_, kmeans.labels_, X))
+        for train, test in GroupKFold(2).split(X, y, groups):
+            model = kr.KRNearestCentroid(**given).fit(X[train], y[train])
+            accuracies.append(model.score(X[test], y[test]))
+            labels = np.searchsorted(model.classes_, y[train])
+            kept.append(least_kept(model.centroids_, labels, X[train]))
+    note = (
+        f"Rand index {np.mean(indices):.3f}; accuracy {np.mean(accuracies):.3f}; "
+        f"every centre keeps at least {min(kept):.2f} of the median mass"
+    )
+    return Result(None, None, 0, note, min(kept) >= 0.25, "0.25")
+
+
+def searched_C():
+    """Compare the rule with a search by the score, on the rule's own grid."""
+    warnings.filterwarnings("ignore", "The centres of")
+    indices, folds = [], KFold(2, shuffle=True, random_state=OPTIONS.seed)
+    for name in SETS:
+        X, y, ground, _ = read(name, "normalised", N_SAMPLES)
+        model = kr.KRKMeans(len(set(y)), tol=TOL, random_state=OPTIONS.seed, **ground)
+        search = GridSearchCV(model, {"C": kr.select_C(X, **ground).Cs}, cv=folds)
+        labels = model.fit_predict(X), search.fit(X).predict(X)
+        indices.append([adjusted_rand_score(y, own) for own in labels])
+    rule, searched = np.mean(indices, axis=0)
+    return Result(None, None, 0, f"{searched:.3f}, against {rule:.3f} by the rule")
+
+
+def libraries():
+    """Yield 200 spectra of each large laboratory, and those of all others."""
+    X, y, _, labs = massbank()
+    X = MASSES["roots"].fit_transform(X)
+    for lab in np.unique(labs):
+        if len(own := np.flatnonzero(labs == lab)) >= 500:
+            own = data.generator().permutation(own)[:200]
+            yield X[own], y[own], X[labs != lab], y[labs != lab]
+
+
+def library_search():
+    shares = []
+    for queries, wanted, library, compounds in libraries():
+        models = (kr.KRNeighborsTransformer(1, C=C, p=1) for C in ("auto", 0.02))
+        found = (own.fit(library).kneighbors(queries)[1][:, 0] for own in models)
+        shares.append([np.mean(compounds[own] == wanted) for own in found])
+    auto, given = np.transpose(shares)
+    loss = (given - auto).max()
+    note = f"{auto.min():.2f} to {auto.max():.2f}; at worst {loss:.3f} under C = 0.02"
+    return Result(None, None, 0, note, loss <= 0.05, "0.05")
+
+
+def library_recall():
+    recalls = [
+        kr.KRNeighborsTransformer(n_candidates=30, C=C, p=1).fit(library).recall(own)
+        for own, _, library, _ in libraries()
+        for C in (0.005, 0.02, 0.05, 0.1, 0.3, 1)
+    ]
+    note = f"{np.mean(recalls):.3f}; at worst {min(recalls):.3f}"
+    return Result(None, None, 0, note, min(recalls) >= 0.95, "0.95")
+
+
+def one_population():
+    rng, bell = data.generator(), np.exp(-((np.arange(40) - 20) ** 2) / 50)
+    rates = 10 ** rng.uniform(0, 2.5, 50)
+    draws = (rng.poisson(rate * bell, (100, 40)) for rate in rates)
+    found = [kr.KRKMeans("auto", tol=TOL).fit(X).n_clusters_ for X in draws]
+    note = f"one cluster in {found.count(1)} draws of 50"
+    return Result(None, None, 0, note, found.count(1) >= 45, "45")
 
 
 def many_clusters():
@@ -112,25 +161,30 @@ def linear_model():
 def choosing_time(make, k):
     X, ground = make()
     ground.pop("C", None)
-    seconds = timed(lambda: kr.KRDistance(C="auto", **ground).fit(X), repeat=2)[1]
     model = kr.KRKMeans(k, random_state=OPTIONS.seed, **ground)
-    fit = run_within(partial(model.fit, X)).seconds
-    return Result(seconds, fit, note="peer: a default k-means fit")
+    model.set_params(C=model.fit(X).C_)
+    seconds = timed(partial(kr.KRDistance(**ground).fit, X), repeat=2)[1]
+    fit = timed(partial(model.fit, X))[1]
+    is_met = seconds <= max(fit / 2, 0.3)
+    return Result(
+        seconds, fit, 0, "the k-means fit that follows", is_met, "2x or 0.3 s"
+    )
+
+
+def spectra_library():
+    X, _, ground = data.mass_spectra(0)
+    return X, ground
 
 
 def rows():
-    for name, *arguments in (
-        ('1-neighbour accuracy at C="auto"', neighbour_loss, MASSES, 0.03, 0.12),
-        ("Rand index at a searched C", search_loss, ["normalised"], 0.06, 0.25),
-        (
-            'Rand index at C="auto", against KMeans',
-            loss_to_euclidean,
-            MASSES,
-            -0.1,
-            0.05,
-        ),
-    ):
-        yield Row(f"loss in {name}", partial(over_sets, *arguments))
+    for masses in MASSES:
+        yield Row(f"loss in 1-neighbour accuracy, {masses}", partial(over_sets, masses))
+    yield Row("right compounds in massbank_msms, by laboratory", library_search)
+    yield Row("recall there from 30 candidates, C from 0.005 to 1", library_recall)
+    for masses in MASSES:
+        yield Row(f"KRKMeans and KRNearestCentroid, {masses}", partial(centres, masses))
+    yield Row("Rand index at a searched C, normalised", searched_C)
+    yield Row('n_clusters="auto" on counting noise', one_population)
     yield Row("worst inertia of five seeds, fungi_melt", many_clusters)
     yield Row("ridge classifier on the embedding, 1,000 MNIST images", linear_model)
     for name, make, k in (
@@ -138,5 +192,6 @@ def rows():
         ("nmr_wine", partial(data.real_spectra, "nmr_wine"), 3),
         ("maldi_fiedler", partial(data.real_spectra, "maldi_fiedler"), 2),
         ("globalpatterns", data.microbiomes, 9),
+        ("massbank_msms", spectra_library, 8),
     ):
-        yield Row(f'time of C="auto", {name}', partial(choosing_time, make, k), 2)
+        yield Row(f'time of C="auto", {name}', partial(choosing_time, make, k))

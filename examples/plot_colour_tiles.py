@@ -24,7 +24,7 @@ print(f"Clustering {len(X):,} histograms. The first run also compiles the solver
 models = {
     "KMeans": KMeans(6, random_state=0),
     "KRKMeans": KRKMeans(
-        6, C="auto", support=Grid((16, 16, 16)), random_state=0, n_jobs=-1, verbose=1
+        6, support=Grid((16, 16, 16)), random_state=0, n_jobs=-1, verbose=1
     ),
 }
 labels = {name: model.fit_predict(X) for name, model in models.items()}
