@@ -6,7 +6,7 @@ full cost matrix.
 """
 
 import math
-from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,9 @@ from .._measures.packed import Measures, slices_by_load
 from .._neighbors.bounds import LowerBounds
 from .._neighbors.pruning import TIE, prune, row_limits
 from .._neighbors.triangle import third_side, triangle_slack
+from .._numerics.tolerances import HUGE
 from .._transport.engine import Transport, pair_work
+from .center_duals import dual_bounds, duals_pay
 from .centers import ground
 from .progress import Advance
 
@@ -44,6 +46,15 @@ def _settle_block(
     return prune(bounds, values, exact, k, ceilings, to_centers=True)
 
 
+def require_table(n_samples: int, n_centers: int) -> None:
+    """Refuse a `CostTable` that the process cannot hold."""
+    require_memory(
+        _BYTES_PER_PAIR * n_samples * n_centers,
+        f"Comparing {n_samples:,} samples with {n_centers:,} centres",
+        "Ask for fewer clusters, or use KRMiniBatchKMeans with a small summary_size.",
+    )
+
+
 class CostTable:
     """What is known of the cost from each sample (row) to each centre (column).
 
@@ -53,22 +64,12 @@ class CostTable:
     def __init__(
         self, transport: Transport, samples: Measures, centers: list[Measures]
     ) -> None:
-        self.transport, self.centers = transport, list(centers)
-        self.values = np.zeros((0, len(centers)))
-        self.exact = np.zeros((0, len(centers)), dtype=bool)
-        self.grow(samples)
-
-    def grow(self, samples: Measures) -> None:
-        """Add rows, for samples that begin with the present ones."""
-        n_samples, n_centers = len(samples), len(self.centers)
-        require_memory(
-            _BYTES_PER_PAIR * n_samples * n_centers,
-            f"Assigning {n_samples:,} samples to {n_centers:,} centres",
-            "Use KRMiniBatchKMeans, or pass the samples in batches.",
-        )
-        added = (0, n_samples - len(self.values)), (0, 0)
+        require_table(len(samples), len(centers))
+        self.transport = transport
         self.samples = samples
-        self.values, self.exact = np.pad(self.values, added), np.pad(self.exact, added)
+        self.centers = list(centers)
+        self.values = np.zeros((len(samples), len(centers)))
+        self.exact = np.zeros((len(samples), len(centers)), dtype=bool)
 
     def move(self, moved: dict[int, Measures]) -> None:
         """Replace these centres, and fall back on bounds for their costs."""
@@ -84,9 +85,15 @@ class CostTable:
         self.values[:, columns], self.exact[:, list(moved)] = known, False
         self.centers = [moved.get(j, center) for j, center in enumerate(self.centers)]
 
-    def record(self, rows: Ints, column: int, costs: Floats) -> None:
-        """Enter exact costs to one centre."""
-        self.values[rows, column], self.exact[rows, column] = costs, True
+    def record(self, rows: Ints, columns: Ints | int, costs: Floats) -> None:
+        """Enter exact costs."""
+        self.values[rows, columns] = costs
+        self.exact[rows, columns] = True
+
+    def floors(self, labels: Ints) -> Floats:
+        """Bound each sample's cost to every centre but that of its label."""
+        is_other = labels[:, None] != np.arange(len(self.centers))
+        return self.values.min(axis=1, where=is_other, initial=HUGE)
 
     def _blocks(self, rows: Ints, centers: Measures) -> list[Ints]:
         """Cut `rows` into tasks of about equal work, by size alone."""
@@ -96,6 +103,15 @@ class CostTable:
         capacity = work.sum() / math.ceil(work.sum() / _TASK_WORK)
         return [rows[part] for part in slices_by_load(work, capacity)]
 
+    def _raise_by_duals(self, centers: Measures) -> None:
+        """Raise the bounds, and give each row an exact cost for them to be above."""
+        bounds = dual_bounds(self.transport, self.samples, centers)
+        np.maximum(self.values, bounds, out=self.values, where=~self.exact)
+        rows = np.flatnonzero(~self.exact.any(axis=1))
+        likeliest = self.values[rows].argmin(axis=1)
+        costs = self.transport.costs(self.samples, centers, rows, likeliest)
+        self.record(rows, likeliest, costs)
+
     def least_costs(
         self, k: int, ceilings: Floats, advance: Advance = lambda n: None
     ) -> Floats:
@@ -103,11 +119,15 @@ class CostTable:
 
         Other entries are exact too, or infinite. `advance` counts the samples done.
         """
-        values, exact = self.values, self.exact
+        values = self.values
+        exact = self.exact
+        centers = Measures.concatenate(self.centers)
         is_open = ~exact & (values <= row_limits(values, exact, k, ceilings))
+        if duals_pay(self.transport, self.samples, centers, int(is_open.sum())):
+            self._raise_by_duals(centers)
+            is_open = ~exact & (values <= row_limits(values, exact, k, ceilings))
         rows = np.flatnonzero(is_open.any(axis=1))
         advance(len(values) - len(rows))
-        centers = Measures.concatenate(self.centers)
         blocks = self._blocks(rows, centers) if len(rows) else []
 
         def task(block: Ints) -> tuple[Any, ...]:
@@ -129,29 +149,69 @@ class CostTable:
         return labels, costs[np.arange(len(labels)), labels]
 
 
+@dataclass(frozen=True)
+class Assignment:
+    """The clusters of some samples. Each array has an entry for each of `rows`.
+
+    Before there are centres, it holds only labels, and the costs are infinite.
+    """
+
+    centers: list[Measures]
+    rows: Ints  # the samples' numbers, in any order
+    labels: Ints
+    costs: Floats  # exact, to the centre of the label
+    floors: Floats  # lower bounds on the costs to all other centres
+
+    @classmethod
+    def of_labels(cls, rows: Ints, labels: Ints) -> "Assignment":
+        """Return clusters that have no centres yet."""
+        return cls([], rows, labels, np.full(len(rows), np.inf), np.zeros(len(rows)))
+
+    @classmethod
+    def of_centers(cls, centers: list[Measures]) -> "Assignment":
+        """Return centres that have no samples yet."""
+        no_rows = np.zeros(0, dtype=np.int64)
+        return replace(cls.of_labels(no_rows, no_rows), centers=centers)
+
+    def take(self, places: Ints) -> "Assignment":
+        """Return the entries at these places."""
+        arrays: tuple[Any, ...] = self.rows, self.labels, self.costs, self.floors
+        return Assignment(self.centers, *(array[places] for array in arrays))
+
+    def on_rows(
+        self, transport: Transport, samples: Measures, rows: Ints, advance: Advance
+    ) -> "Assignment":
+        """Return the assignment of `rows`, solving only those that this one lacks."""
+        labels = np.full(len(samples), -1, dtype=np.int64)
+        costs = np.empty(len(samples))
+        floors = np.empty(len(samples))
+        labels[self.rows] = self.labels
+        costs[self.rows] = self.costs
+        floors[self.rows] = self.floors
+        new = np.sort(rows[labels[rows] < 0])
+        advance(len(rows) - len(new))
+        loads = samples.sizes[new] + len(self.centers)
+        for part in slices_by_load(loads, _MOST_LOAD) if len(new) else []:
+            own = new[part]
+            block = samples if len(own) == len(samples) else samples.take(own)
+            table = CostTable(transport, block, self.centers)
+            labels[own], costs[own] = table.assign(advance)
+            floors[own] = table.floors(labels[own])
+        return Assignment(self.centers, rows, labels[rows], costs[rows], floors[rows])
+
+
 def nearest_centers(
     transport: Transport,
     samples: Measures,
     centers: list[Measures],
     rows: Ints | None = None,
-    advance: Advance | None = None,
 ) -> tuple[Ints, Floats]:
     """Return the nearest centre of each sample in `rows`, and the exact cost to it.
 
-    By default that is all samples, with a progress bar in place of `advance`.
+    The rows are distinct, and by default all.
     """
     rows = np.arange(len(samples)) if rows is None else rows
-    labels, costs = np.empty(len(rows), np.int64), np.empty(len(rows))
-    loads = samples.sizes[rows] + len(centers)
-    with ExitStack() as stack:
-        if advance is None:
-            bar = progress_bar("Nearest centres", len(rows), "sample")
-            advance = stack.enter_context(bar).update
-        for part in slices_by_load(loads, _MOST_LOAD) if len(rows) else []:
-            is_all = (
-                part.stop - part.start == len(samples) and (np.diff(rows) > 0).all()
-            )
-            own = samples if is_all else samples.take(rows[part])
-            table = CostTable(transport, own, centers)
-            labels[part], costs[part] = table.assign(advance)
-    return labels, costs
+    with progress_bar("Nearest centres", len(rows), "sample") as bar:
+        start = Assignment.of_centers(centers)
+        found = start.on_rows(transport, samples, rows, bar.update)
+    return found.labels, found.costs

@@ -19,12 +19,17 @@ import numpy as np
 from .._common.execution import executing
 from .._common.types import Floats, Ints
 from .._geometry.cells import finer_cells
-from .._measures.packed import Measures
+from .._measures.packed import Measures, offsets_of
 from .._numerics.tolerances import TINY
 from .._transport.engine import Transport
+from .._transport.pricing.search import nearest_locations
+from .sampling import Draw, rounded_size
 
 # Coarse samples keep at most this share of the atoms, or they would save too little.
 _MOST_SHARE = 0.55
+
+# The cells are placed by at most this many samples for each cluster.
+_PLACING_SAMPLES = 500
 
 # Numbers of atoms in a sample.
 _LEAST_ATOMS = 20  # a coarse form with fewer is not tried
@@ -41,7 +46,11 @@ _LITTLE_DIFFERENCE = 0.25
 # From this many samples for each cluster on, a centre is wider than sparse samples.
 _MANY_SAMPLES = 100
 
-_N_PROBES, _MOST_ANCHORS = 16, 64
+# A mean over this many probes is near enough for a choice among doubling numbers.
+_N_PROBES = 16
+
+# There is an anchor for each cluster, up to this many.
+_MOST_ANCHORS = 64
 
 
 def _shows_differences(
@@ -85,7 +94,8 @@ def _usable_levels(
 ) -> Iterator[tuple[Ints, Floats]]:
     """Yield the cell of each site, and the cells' centres, for ever finer cells.
 
-    These are the ones that tell the clusters apart, up to the first that is good.
+    These are the ones that tell the clusters apart, up to the first that is good. A
+    site without mass has the cell -1.
     """
     filled = np.random.default_rng(0).permutation(np.flatnonzero(samples.sizes))
     n_anchors = min(n_clusters, _MOST_ANCHORS, len(filled) - 1)
@@ -96,7 +106,7 @@ def _usable_levels(
     is_usable, fine_width = False, width(samples, n_clusters)
     is_wide = fine_width > samples.sizes.mean()
     for cells in finer_cells(transport.space, x, masses, transport.C, p):
-        labels = np.zeros(len(samples.locations), dtype=np.int64)
+        labels = np.full(len(samples.locations), -1, dtype=np.int64)
         labels[occupied] = cells.labels
         coarse = probes.on_bins(labels[probes.sites], cells.centers)
         n_atoms = max(
@@ -122,17 +132,40 @@ def _usable_levels(
             return
 
 
+def _cells_of_atoms(
+    transport: Transport, samples: Measures, known: Ints, centers: Floats
+) -> Ints:
+    """Return the cell of each atom. A site with none in `known` takes the nearest."""
+    cells = np.full(len(samples.locations), -1, dtype=np.int64)
+    cells[: len(known)] = known
+    occupied = samples.occupied_sites()
+    new = occupied[cells[occupied] < 0]
+    nearest = nearest_locations(transport.space, samples.locations[new], centers, 1)[0]
+    cells[new] = nearest.ravel()
+    return cells[samples.sites]
+
+
 def coarsen(
-    transport: Transport, samples: Measures, weights: Floats, n_clusters: int
+    transport: Transport, samples: Measures, drawn: Draw, n_clusters: int
 ) -> Measures | None:
-    """Return coarse samples that cluster as these do, if there are any."""
-    n_filled = int(np.count_nonzero(samples.sizes))
-    if min(n_filled, n_clusters) < 2 or width(samples, n_clusters) <= _FEW_ATOMS:
+    """Return a coarse form that clusters as the `drawn` samples do, if there is one.
+
+    Each sample keeps its row, and those that were not drawn are left empty.
+    """
+    size = rounded_size(_PLACING_SAMPLES * n_clusters, len(drawn.rows))
+    placing = samples.take(drawn.rows[:size])
+    n_filled = int(np.count_nonzero(placing.sizes))
+    if min(n_filled, n_clusters) < 2 or width(placing, n_clusters) <= _FEW_ATOMS:
         return None
     # The probes are too little work to be sent anywhere.
     with executing(n_jobs=1):
-        levels = list(_usable_levels(transport, samples, weights, n_clusters))
+        weights = drawn.weights[:size]
+        levels = list(_usable_levels(transport, placing, weights, n_clusters))
     if not levels:
         return None
-    cells, centers = levels[-1]
-    return samples.on_bins(cells[samples.sites], centers)
+    known, centers = levels[-1]
+    fine = placing if size == len(drawn.rows) else samples.take(drawn.rows)
+    coarse = fine.on_bins(_cells_of_atoms(transport, fine, known, centers), centers)
+    sizes = np.zeros(len(samples), dtype=np.int64)
+    sizes[drawn.rows] = coarse.sizes
+    return replace(coarse.take(np.argsort(drawn.rows)), indptr=offsets_of(sizes))

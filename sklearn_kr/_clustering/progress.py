@@ -10,11 +10,12 @@ Advance = Callable[[int], object]
 class FitProgress:
     """Writes beside a bar of `progress_bar`; without one it shows nothing.
 
-    The bar of a whole fit counts rounds, and each final solve gets a bar of its own.
+    The bar counts rounds. If it `shows_solves`, each final solve gets a bar of its own.
     """
 
-    def __init__(self, bar: Any = None, is_whole_fit: bool = True) -> None:
-        self._bar, self.is_whole_fit = bar, is_whole_fit and bar is not None
+    def __init__(self, bar: Any = None, shows_solves: bool = True) -> None:
+        self._bar = bar
+        self.shows_solves = shows_solves and bar is not None
         self._figures: dict[str, Any] = {}
 
     def step(self, name: str, total: int) -> Advance:
@@ -34,7 +35,7 @@ class FitProgress:
         """Count a round of Lloyd's loop."""
         if self._bar is not None:
             self._figures = {"inertia": inertia}
-            self._bar.update(int(self.is_whole_fit))
+            self._bar.update()
 
 
 SILENT = FitProgress()

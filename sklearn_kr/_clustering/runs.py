@@ -1,51 +1,62 @@
-"""A whole k-means fit, which does its rounds on as little data as will do.
+"""A whole k-means fit: one loop over the stages of `stages.py`.
 
-Labels are found on few samples before many, and on coarse samples before fine ones.
-The subset of samples grows only while that improves the centres. One exact assignment
-of all samples ends the fit.
+Before a stage, its samples are assigned to the centres so far. If some of them are new,
+a centre may move to those that are served badly. Each cluster then draws from its own
+samples, and Lloyd's loop runs on that draw. The fit ends when all samples are assigned
+to accurate centres, each of which was solved on enough of its own.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import islice
-from typing import Any, NamedTuple, TypeVar
+from typing import Any
 
 import numpy as np
 
 from .._common.parallel import count_workers, run_tasks
 from .._common.types import Floats, Ints
-from .._measures.packed import Measures
+from .._measures.packed import Measures, group_sums
 from .._transport.engine import Transport
-from .assignment import nearest_centers
+from .assignment import Assignment, require_table
 from .centers import Effort, draw_seeds, ground
 from .coarse import coarsen, width
-from .lloyd import Clustering, Lloyd
+from .landmarks import random_seeds
+from .lloyd import Clustering, Lloyd, Run
 from .progress import SILENT, FitProgress
-from .seeding import landmark_labels, random_seeds
-from .subsets import MOST_GROWTH, Subsets
+from .relocation import Relocation, propose_relocation
+from .sampling import Draw, draw_priorities, from_each_cluster, highest
+from .seeding import landmark_labels
+from .stages import (
+    JUDGING_SAMPLES,
+    Stage,
+    final_samples,
+    first_size,
+    pool_size,
+    stages_from_centers,
+    stages_from_seeds,
+)
 
-# Samples for each cluster: in the first subset, and in the largest that is coarsened.
-_FIRST_SAMPLES, _COARSE_SAMPLES = 50, 500
+# Microseconds that seeding may take for each atom, which is about a fifth of a fit.
+_SEEDING_WORK = 1.5
 
-# Microseconds that seeding may take for each atom of that subset, which counts as at
-# least the second number. That is about a fifth of a fit.
-_SEEDING_WORK, _FEWEST_ATOMS = 1.5, 20_000
+# It counts at least this many atoms, since small fits are quick anyway.
+_FEWEST_ATOMS = 20_000
 
-# Each of `n_init` tries a start for so many fine atoms to a coarse one, up to the
-# second number. On `globalpatterns` the best of six ends 7% lower than the first.
-_ATOMS_PER_TRY, _MOST_TRIES = 4, 8
+# It counts those of at most this many samples for each cluster.
+_COUNTED_SAMPLES = 1000
+
+# Heavy-tailed counts have many local optima, and coarse rounds are cheap. So each of
+# `n_init` tries one start for so many fine atoms to a coarse one.
+_ATOMS_PER_TRY = 4
 
 # The centres of point clouds take longer, so they leave time for more tries.
 _POINTS_PER_TRY = 0.7
 
-# The fit is repeated if samples unlike any in the first subset hold this share of a
-# mean cluster's inertia. They may be a rare cluster.
-_SURPRISE = 0.25
+# Further tries seldom gain.
+_MOST_TRIES = 8
 
-_Run = TypeVar("_Run")
-
-#: The labels of the first samples, or a centre for each cluster.
-_Start = Ints | list[Measures]
+# A cluster needs a larger draw if its own seems to lose this many times `tol`. A fair
+# draw loses about `tol`, and that estimate varies.
+_SAMPLING_SLACK = 2
 
 
 @dataclass(frozen=True)
@@ -59,149 +70,243 @@ class Settings:
     tol: float
 
 
-class _Sketch(NamedTuple):
-    """Labels that were found on coarse samples."""
-
-    labels: Ints
-    n_iter: int
-    inertia: float  # of those samples
-
-
 @dataclass(frozen=True)
-class _Fit:
-    """What the runs of a fit share, apart from the samples."""
+class _Rounds:
+    """How Lloyd's loop is run in a stage. It travels to the workers."""
 
     transport: Transport
-    subsets: Subsets
-    settings: Settings
+    n_clusters: int
+    max_iter: int
+    seed: int
     progress: FitProgress
 
-    def size(self, per_cluster: int) -> int:
-        """Return the size of the subset with about so many samples for each cluster."""
-        return self.subsets.rounded(per_cluster * self.settings.n_clusters)
-
-    def loop(self, samples: Measures, start: _Start, seed: int) -> Lloyd:
-        """Return Lloyd's loop on the samples of one subset, at its start."""
-        weights, rng = self.subsets.weights(len(samples)), np.random.RandomState(seed)
-        loop = Lloyd(self.transport, samples, weights, rng, self.progress)
-        if isinstance(start, list):
-            loop.start_from_centers(start)
-        else:
-            loop.start_from_labels(start, self.settings.n_clusters)
-        return loop
-
-    def starts(
-        self, samples: Measures, n_starts: int, work: float, rng: np.random.RandomState
-    ) -> list[_Start]:
-        """Return up to `n_starts` starts; the first are the same for any number."""
-        k, weights = self.settings.n_clusters, self.subsets.weights(len(samples))
-        if k == 1:
-            return [np.zeros(len(samples), dtype=np.int64)]
-        if self.settings.init == "random":
-            seeds = (random_seeds(weights, k, rng) for _ in range(n_starts))
-            return [[samples.take([j]) for j in own] for own in seeds]
-        found = landmark_labels(
+    def improve(
+        self, stage: Stage, drawn: Draw, run: Run, move: Relocation | None = None
+    ) -> Run:
+        """Return a run after its rounds on this draw, and after any `move` before."""
+        loop = Lloyd(
             self.transport,
-            samples,
-            weights,
-            k,
-            work,
-            len(samples) < len(self.subsets),
-            rng,
+            stage.samples,
+            drawn,
+            run,
+            self.n_clusters,
+            self.seed,
             self.progress,
         )
-        return [labels for labels in islice(found, n_starts) if labels is not None]
+        if move is not None:
+            loop.relocate(*move)
+        # Brief rounds leave one for the accurate ones.
+        if stage.effort.brief:
+            return loop.run(stage.effort, self.max_iter - 1)
+        if run.assigned.centers and not run.solved:
+            # Centres that were never solved are far from where they will end.
+            loop.run(stage.effort._replace(brief=True), self.max_iter - 1)
+        return loop.run(stage.effort, self.max_iter)
+
+    def compete(self, stage: Stage, drawn: Draw, runs: list[Run]) -> list[Run]:
+        """Improve the runs side by side, and return them with the best first."""
+        if len(runs) == 1:
+            # A lone run stays here, and gives the workers the tasks of each round.
+            return [self.improve(stage, drawn, runs[0])]
+        advance = self.progress.step("runs", len(runs))
+        own = replace(self, progress=SILENT) if count_workers() > 1 else self
+        tasks: Any = ((own, stage, drawn, run) for run in runs)
+        shared = [*ground(self.transport, stage.samples), stage.samples]
+        improved = []
+        for run in run_tasks(_Rounds.improve, tasks, shared=shared):
+            improved.append(run)
+            advance(1)
+        return sorted(improved, key=lambda run: run.inertia)
 
 
-def _sketch(fit: _Fit, coarse: Measures, start: _Start, seed: int) -> _Sketch:
-    """Run brief rounds on ever more coarse samples, leaving one for the fine ones."""
-    size, effort = fit.size(_FIRST_SAMPLES), Effort(fit.settings.tol, brief=True)
-    loop = fit.loop(coarse.take(np.arange(size)), start, seed)
-    while loop.run(effort, fit.settings.max_iter - 1) and size < len(coarse):
-        size = fit.subsets.rounded(MOST_GROWTH * size, len(coarse))
-        loop.grow(coarse.take(np.arange(size)), fit.subsets.weights(size))
-    return _Sketch(loop.labels, loop.n_iter, loop.inertia / loop.weights.sum())
+class Fit:
+    """The clustering of some samples, all of positive weight."""
 
+    def __init__(
+        self,
+        transport: Transport,
+        samples: Measures,
+        weights: Floats,
+        settings: Settings,
+        rng: np.random.RandomState,
+        progress: FitProgress = SILENT,
+    ) -> None:
+        k = settings.n_clusters
+        n_final = k * final_samples(settings.tol, len(samples))
+        require_table(min(n_final, len(samples)), k)
+        self._transport = transport
+        self._samples = samples
+        self._weights = weights
+        self._settings = settings
+        self._progress = progress
+        self._priorities = draw_priorities(weights, rng)
+        self._rng = np.random.RandomState(draw_seeds(rng, 1)[0])
+        [seed] = draw_seeds(self._rng, 1)
+        self._rounds = _Rounds(transport, k, settings.max_iter, seed, progress)
 
-def _finish(fit: _Fit, samples: Measures, loop: Lloyd) -> Clustering:
-    """Run accurate rounds on more samples while that gains, and then assign all."""
-    subsets, tol, max_iter = fit.subsets, fit.settings.tol, fit.settings.max_iter
-    size = len(loop.samples)
-    larger = subsets.rounded(MOST_GROWTH * size) if size < len(subsets) else None
-    # Centres need accuracy only if they are final, or if their gain will be measured.
-    is_brief = larger == len(subsets) and loop.n_iter + 1 < max_iter
-    settled = loop.run(Effort(tol, is_brief), max_iter - is_brief)
-    while larger is not None and (settled := loop.n_iter < max_iter):
-        loop.grow(samples.take(subsets.rows(larger)), subsets.weights(larger))
-        before, settled = loop.inertia, loop.run(Effort(tol), max_iter)
-        gain = 1 - loop.inertia / before if before else 0.0
-        size, larger = larger, subsets.next_size(size, larger, gain, tol)
+    def _leading(self, size: int) -> Draw:
+        return highest(self._weights, self._priorities, size)
 
-    labels, costs = np.empty(len(subsets), np.int64), np.empty(len(subsets))
-    seen, unseen = np.split(subsets.rows(len(subsets)), [size])
-    labels[seen], costs[seen] = loop.labels, loop.costs
-    unseen, centers = np.sort(unseen), loop.table.centers
-    advance = fit.progress.step("assignment", len(unseen))
-    labels[unseen], costs[unseen] = nearest_centers(
-        fit.transport, samples, centers, unseen, advance
-    )
-    return Clustering(centers, labels, costs, loop.n_iter, settled, loop.is_solved)
+    def _starts(self, coarse: Measures | None) -> list[Run]:
+        """Return starts among the first samples. More of them only add to the list."""
+        k = self._settings.n_clusters
+        first = self._leading(first_size(len(self._samples), k))
+        if k == 1:
+            return [Run(Assignment.of_labels(first.rows, 0 * first.rows))]
+        counted = self._leading(_COUNTED_SAMPLES * k).rows
+        fine = self._samples.take(counted)
+        n_tries = 1
+        if coarse is not None:
+            per_try = _ATOMS_PER_TRY if fine.shared else _POINTS_PER_TRY
+            saving = width(fine, k) / width(coarse.take(counted), k)
+            n_tries = int(np.clip(saving / per_try, 1, _MOST_TRIES))
+        own = (coarse or self._samples).take(first.rows)
+        if self._settings.init == "random":
+            n_starts = self._settings.n_init * n_tries
+            seeds = (random_seeds(first.weights, k, self._rng) for _ in range(n_starts))
+            starts = ([own.take([row]) for row in rows] for rows in seeds)
+            return [Run(Assignment.of_centers(centers)) for centers in starts]
+        found = landmark_labels(
+            self._transport,
+            own,
+            first.weights,
+            k,
+            self._rng,
+            n_init=self._settings.n_init,
+            n_tries=n_tries,
+            work=_SEEDING_WORK * max(len(fine.masses), _FEWEST_ATOMS),
+            is_subset=len(own) < len(self._samples),
+            progress=self._progress,
+        )
+        return [Run(Assignment.of_labels(first.rows, labels)) for labels in found]
 
+    def _assigned(self, run: Run, samples: Measures, rows: Ints) -> Run:
+        """Return the run with the nearest of its centres for each of these rows."""
+        advance = self._progress.step("assignment", len(rows))
+        assigned = run.assigned.on_rows(self._transport, samples, rows, advance)
+        return replace(run, assigned=assigned)
 
-def _whole_run(fit: _Fit, samples: Measures, start: _Start, seed: int) -> Clustering:
-    """Run on the samples as they are. Given centres begin on a larger subset."""
-    is_given = isinstance(fit.settings.init, list)
-    size = fit.size(_COARSE_SAMPLES if is_given else _FIRST_SAMPLES)
-    loop = fit.loop(samples.take(fit.subsets.rows(size)), start, seed)
-    if isinstance(start, list):
-        loop.run(Effort(fit.settings.tol, brief=True), fit.settings.max_iter - 1)
-    return _finish(fit, samples, loop)
+    def _draw(self, run: Run, among: Draw, per_cluster: int) -> Draw:
+        """Draw from each cluster of a run that has assigned the rows of `among`."""
+        places, weights = from_each_cluster(
+            among.weights,
+            self._priorities[among.rows],
+            run.assigned.labels,
+            run.assigned.costs,
+            per_cluster,
+        )
+        return Draw(among.rows[places], weights)
 
+    def _relocated(self, run: Run, samples: Measures, among: Draw) -> Run | None:
+        """Move a centre to badly served samples, if brief rounds show that to gain."""
+        if run.n_iter >= self._settings.max_iter - 1:
+            return None
+        priorities = self._priorities[among.rows]
+        move = propose_relocation(
+            self._transport, samples, run.assigned, among.weights, priorities
+        )
+        if move is None:
+            return None
+        tol = self._settings.tol
+        trial = Stage(
+            samples, len(among.rows), JUDGING_SAMPLES, Effort(tol, brief=True)
+        )
+        drawn = self._draw(run, among, JUDGING_SAMPLES)
+        stayed = self._rounds.improve(trial, drawn, run)
+        moved = self._rounds.improve(trial, drawn, run, move)
+        if moved.inertia >= (1 - tol) * stayed.inertia:
+            return None
+        return self._assigned(moved, samples, among.rows)
 
-def _side_by_side(
-    run: Callable[..., _Run],
-    fit: _Fit,
-    samples: Measures,
-    starts: list[_Start],
-    seed: int,
-) -> Iterator[_Run]:
-    """Yield the result of `run` from each start."""
-    if len(starts) == 1:
-        # A lone run stays here, and gives the workers the tasks of each round.
-        yield run(fit, samples, starts[0], seed)
-        return
-    advance = fit.progress.step("runs", len(starts))
-    own = replace(fit, progress=SILENT) if count_workers() > 1 else fit
-    tasks: Any = ((own, samples, start, seed) for start in starts)
-    shared = [*ground(fit.transport, samples), samples]
-    for result in run_tasks(run, tasks, shared=shared):
-        advance(1)
-        yield result
+    def _is_final(self, run: Run, drawn: Draw) -> bool:
+        """Tell whether a run, which was solved on `drawn`, serves all samples well.
 
+        A centre's loss is estimated as that of a mean, from the error in each weight.
+        """
+        assigned = run.assigned
+        if not run.is_settled or len(assigned.rows) < len(self._samples):
+            return False
+        k = self._settings.n_clusters
+        weights = self._weights[assigned.rows]
+        sizes = group_sums(assigned.labels, weights, k)
+        if not sizes.all():
+            return not assigned.costs.any()
+        errors = self._weights.copy()
+        errors[drawn.rows] -= drawn.weights
+        shares = weights / sizes[assigned.labels]
+        share_errors = errors[assigned.rows] / sizes[assigned.labels]
+        mean_costs = group_sums(assigned.labels, shares * assigned.costs, k)
+        losses = group_sums(assigned.labels, share_errors**2 * assigned.costs, k)
+        return bool((losses <= _SAMPLING_SLACK * self._settings.tol * mean_costs).all())
 
-def _fit_subsets(
-    fit: _Fit, samples: Measures, weights: Floats, rng: np.random.RandomState
-) -> Clustering:
-    """Return the best of the runs. Coarse samples decide which, if there are any."""
-    settings, subsets, [seed] = fit.settings, fit.subsets, draw_seeds(rng, 1)
-    if isinstance(settings.init, list):
-        return _whole_run(fit, samples, settings.init, seed)
-    pool = samples.take(subsets.rows(fit.size(_COARSE_SAMPLES)))
-    k, first = settings.n_clusters, np.arange(fit.size(_FIRST_SAMPLES))
-    coarse = coarsen(fit.transport, pool, subsets.weights(len(pool)), k)
-    work = _SEEDING_WORK * max(len(pool.masses), _FEWEST_ATOMS)
-    per_try = _ATOMS_PER_TRY if pool.shared else _POINTS_PER_TRY
-    n_tries = int(width(pool, k) / (per_try * width(coarse, k))) if coarse else 1
-    n_starts = settings.n_init * min(max(n_tries, 1), _MOST_TRIES)
-    starts = fit.starts((coarse or pool).take(first), n_starts, work, rng)
-    if coarse is None:
-        runs = _side_by_side(_whole_run, fit, samples, starts, seed)
-        return min(runs, key=lambda run: run.inertia(weights))
-    sketches = _side_by_side(_sketch, fit, coarse, starts, seed)
-    best = min(sketches, key=lambda sketch: sketch.inertia)
-    loop = fit.loop(pool.take(np.arange(len(best.labels))), best.labels, seed)
-    loop.n_iter = best.n_iter
-    return _finish(fit, samples, loop)
+    def through(
+        self, stages: Iterable[Stage], runs: list[Run], n_examined: int
+    ) -> Clustering:
+        """Take the runs through the stages, until the best one is final.
+
+        Centres may relocate whenever more than `n_examined` samples are assigned.
+        """
+        form = drawn = None  # the resolution and the draw of the last stage
+        is_final = has_relocated = False
+        for stage in stages:
+            form = form or stage.samples
+            runs = runs[: stage.n_runs]
+            best = runs[0]
+            # Labels alone cannot assign further samples.
+            size = (
+                stage.n_assigned if best.assigned.centers else len(best.assigned.rows)
+            )
+            among = self._leading(size)
+            if stage.per_cluster is None:
+                drawn = among
+            else:
+                best = self._assigned(best, form, among.rows)
+                if size > n_examined:
+                    n_examined = size
+                    while moved := self._relocated(best, form, among):
+                        best = moved
+                        has_relocated = True
+                is_final = drawn is not None and self._is_final(best, drawn)
+                if is_final or best.n_iter == self._settings.max_iter:
+                    break
+                drawn = self._draw(best, among, stage.per_cluster)
+                runs = [best]
+            if stage.samples is not form:
+                form = stage.samples
+                runs = [run.labels_alone() for run in runs]
+            runs = self._rounds.compete(stage, drawn, runs)
+        return self._result(best, is_final, has_relocated)
+
+    def from_centers(self, centers: list[Measures], may_relocate: bool) -> Clustering:
+        """Cluster the samples from these centres."""
+        stages = stages_from_centers(self._samples, self._settings.tol)
+        start = Run(Assignment.of_centers(centers))
+        return self.through(stages, [start], 0 if may_relocate else len(self._samples))
+
+    def from_seeds(self) -> Clustering:
+        """Cluster the samples from starts that are found among them."""
+        settings = self._settings
+        k = settings.n_clusters
+        pool = self._leading(pool_size(len(self._samples), k, settings.tol))
+        coarse = coarsen(self._transport, self._samples, pool, k)
+        stages = stages_from_seeds(
+            self._samples, coarse, k, settings.n_init, settings.tol
+        )
+        n_seeded = first_size(len(self._samples), k)
+        return self.through(stages, self._starts(coarse), n_seeded)
+
+    def _result(self, run: Run, settled: bool, relocated: bool) -> Clustering:
+        everyone = np.arange(len(self._samples))
+        assigned = self._assigned(run, self._samples, everyone).assigned
+        return Clustering(
+            assigned.centers,
+            assigned.labels,
+            assigned.costs,
+            run.n_iter,
+            settled,
+            all(last.solution.converged for last in run.solved.values()),
+            relocated,
+        )
 
 
 def best_of_runs(
@@ -213,16 +318,7 @@ def best_of_runs(
     progress: FitProgress = SILENT,
 ) -> Clustering:
     """Cluster the samples, all of positive weight, as `settings` ask."""
-    fit = _Fit(transport, Subsets(weights, weights, rng), settings, progress)
-    # Both fits are seeded before either draws a number that depends on `n_init`.
-    first_rng, second_rng = map(np.random.RandomState, draw_seeds(rng, 2))
-    found = _fit_subsets(fit, samples, weights, first_rng)
-    usual = found.costs[fit.subsets.rows(fit.size(_FIRST_SAMPLES))].max()
-    unusual = (weights * np.maximum(found.costs - usual, 0)).sum()
-    inertia, k = found.inertia(weights), settings.n_clusters
-    if isinstance(settings.init, list) or unusual <= _SURPRISE * inertia / k:
-        return found
-    odds = weights / weights.sum() + weights * found.costs / inertia
-    fit = replace(fit, subsets=Subsets(weights, odds, second_rng))
-    again = _fit_subsets(fit, samples, weights, second_rng)
-    return min(found, again, key=lambda run: run.inertia(weights))
+    fit = Fit(transport, samples, weights, settings, rng, progress)
+    if isinstance(settings.init, list):
+        return fit.from_centers(settings.init, may_relocate=False)
+    return fit.from_seeds()

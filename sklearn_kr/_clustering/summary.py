@@ -1,30 +1,34 @@
-"""k-means on a stream, through a bounded, weighted sample of each cluster.
+"""A bounded, weighted sample of each cluster, which stands for all that it serves.
 
 A barycenter cannot be updated as a mean can: it is like a median, and an old centre
-that holds over half the weight would never move. So each cluster keeps some of its
-samples, by priority sampling (Duffield, Lund and Thorup 2007): a sample of weight `w`
-draws the priority `w / uniform`, the highest stay, and one that outlasts a priority
-`t` stands for the weight `max(w, t)`. Weighted sums over the kept samples, such as the
-barycenter objective, are then estimates of those over all.
+that holds over half the weight would never move. So mini-batch k-means keeps samples,
+drawn as `sampling.py` explains, and solves its centres on those.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from .._common.types import Bools, Floats, Ints
 from .._measures.packed import Measures
-from .._transport.engine import Transport
-from .lloyd import Clustering
-from .progress import FitProgress
-from .runs import Settings, best_of_runs
+from .._numerics.tolerances import TINY
+from .sampling import draw_priorities, from_each_cluster
 
-# Centres are solved again once this share of some cluster's kept weight is new. New
-# samples are kept ever more rarely, so n samples cause about log(n) solves.
+# A centre is stale once this share of its cluster's weight or cost is new. New samples
+# are kept ever more rarely, so n samples cause about log(n) solves.
 _STALE_SHARE = 0.25
 
-# New seeds are tried if a batch's mean cost is this many times that of the summary.
-_SURPRISE = 2.0
+
+class Batch(NamedTuple):
+    """Some samples, with their nearest centres."""
+
+    samples: Measures
+    weights: Floats  # may be zero
+    labels: Ints
+    costs: Floats
 
 
 @dataclass(frozen=True)
@@ -43,106 +47,77 @@ class Summary:
         """Everything but the samples, in the order of the fields."""
         return [self.weights, self.priorities, self.labels, self.costs, self.fresh]
 
+    @property
+    def inertia(self) -> float:
+        """The estimated inertia of all that the samples stand for."""
+        return float((self.weights * self.costs).sum())
+
+    def take(self, rows: Ints) -> "Summary":
+        """Return these samples alone."""
+        return Summary(self.samples.take(rows), *(array[rows] for array in self.arrays))
+
     def joined(self, other: "Summary") -> "Summary":
         """Return the samples of both."""
         arrays = map(np.concatenate, zip(self.arrays, other.arrays, strict=True))
         return Summary(Measures.concatenate([self.samples, other.samples]), *arrays)
 
     def thinned(self, size: int) -> "Summary":
-        """Return the `size` samples of highest priority in each cluster."""
-        weights, kept = self.weights.copy(), np.ones(len(self.samples), dtype=bool)
-        for label in np.flatnonzero(np.bincount(self.labels) > size):
-            members = np.flatnonzero(self.labels == label)
-            ranked = members[np.argsort(-self.priorities[members], kind="stable")]
-            kept[ranked[size:]] = False
-            weights[members] = np.maximum(
-                weights[members], self.priorities[ranked[size]]
-            )
-        arrays = (array[kept] for array in replace(self, weights=weights).arrays)
-        return Summary(self.samples.take(np.flatnonzero(kept)), *arrays)
+        """Return a draw of up to `size` samples from each cluster."""
+        drawn = from_each_cluster(
+            self.weights, self.priorities, self.labels, self.costs, size
+        )
+        return replace(self.take(drawn.rows), weights=drawn.weights)
 
-    def stale_share(self) -> float:
-        """Return the largest share of a cluster's weight that is fresh."""
-        whole = np.bincount(self.labels, self.weights)
-        fresh = np.bincount(self.labels, self.weights * self.fresh)
-        return float((fresh[whole > 0] / whole[whole > 0]).max())
+    def is_stale(self, size: int) -> bool:
+        """Tell whether the fresh samples may have moved a centre.
+
+        Among few samples, even one moves it by more than a draw of `size` would.
+        """
+        shares = self.weights / np.bincount(self.labels, self.weights)[self.labels]
+        cost_shares = shares * self.costs
+        cost_shares /= np.maximum(np.bincount(self.labels, cost_shares), TINY)[
+            self.labels
+        ]
+
+        def largest_fresh_sum(values: Floats) -> float:
+            return float(np.bincount(self.labels, values * self.fresh).max())
+
+        return (
+            largest_fresh_sum(shares) >= _STALE_SHARE
+            or largest_fresh_sum(cost_shares) >= _STALE_SHARE
+            or largest_fresh_sum(shares**2) >= 1 / size
+        )
 
 
-@dataclass(frozen=True)
-class Stream:
-    """Centres, and the summary that they were solved on."""
-
-    centers: list[Measures]
-    summary: Summary
-    n_iter: int  # rounds of Lloyd's loop, in all
-    last_run: Clustering | None = None
+def merge_summaries(size: int, *parts: Summary | None) -> Summary | None:
+    """Return one summary that stands for all of these, if there are any."""
+    given = [part for part in parts if part is not None]
+    return reduce(Summary.joined, given).thinned(size) if given else None
 
 
 def summarise(
-    samples: Measures,
-    weights: Floats,
-    assigned: tuple[Ints, Floats],
-    fresh: bool,
-    rng: np.random.RandomState,
-) -> Summary:
-    """Return a batch of positive weights as a summary that keeps all of it."""
-    priorities = weights / (1 - rng.random_sample(len(samples)))
-    return Summary(
-        samples, weights, priorities, *assigned, np.full(len(samples), fresh)
-    )
+    batches: Iterable[Batch], size: int, rng: np.random.RandomState
+) -> Summary | None:
+    """Return `size` fresh samples for each cluster, or None if none has weight."""
+    summary = None
+    for samples, weights, labels, costs in batches:
+        priorities = draw_priorities(weights, rng)
+        fresh = np.ones(len(samples), dtype=bool)
+        new = Summary(samples, weights, priorities, labels, costs, fresh)
+        if not weights.all():
+            new = new.take(np.flatnonzero(weights))
+        if len(new.samples):
+            summary = merge_summaries(size, summary, new)
+    return summary
 
 
-def start_stream(
-    samples: Measures,
-    weights: Floats,
-    found: Clustering,
-    size: int,
-    rng: np.random.RandomState,
-) -> Stream:
-    """Begin with the clustering of a first batch."""
-    summary = summarise(samples, weights, (found.labels, found.costs), False, rng)
-    return Stream(found.centers, summary.thinned(size), found.n_iter, found)
-
-
-def solve_stream(
-    transport: Transport,
-    stream: Stream,
-    settings: Settings,
-    rng: np.random.RandomState,
-    progress: FitProgress,
-    reseed: bool = False,
-) -> Stream:
-    """Run Lloyd's loop on the summary; with `reseed`, from new seeds as well."""
-    summary = stream.summary
-    data = transport, summary.samples, summary.weights
-    found = best_of_runs(*data, replace(settings, init=stream.centers), rng, progress)
-    if reseed:
-        other = best_of_runs(*data, replace(settings, init="k-means++"), rng, progress)
-        found = min(found, other, key=lambda run: run.inertia(summary.weights))
-    fresh = np.zeros_like(summary.fresh)
-    summary = replace(summary, labels=found.labels, costs=found.costs, fresh=fresh)
-    return Stream(found.centers, summary, stream.n_iter + found.n_iter, found)
-
-
-def absorb(
-    transport: Transport,
-    stream: Stream,
-    samples: Measures,
-    weights: Floats,
-    assigned: tuple[Ints, Floats],
-    settings: Settings,
-    size: int,
-    rng: np.random.RandomState,
-    progress: FitProgress,
-) -> Stream:
-    """Add a batch of positive weights, with its nearest centres and costs."""
-    old, batch = stream.summary, summarise(samples, weights, assigned, True, rng)
-    stream = replace(stream, summary=old.joined(batch).thinned(size))
-    new = stream.summary
-    # The batch must also cost as much as a whole cluster, or each outlier would reseed.
-    before, added = (float((s.weights * s.costs).sum()) for s in (old, batch))
-    expected = before * (weights.sum() / old.weights.sum())
-    reseed = added > _SURPRISE * expected and added > before / settings.n_clusters
-    if reseed or new.stale_share() >= _STALE_SHARE:
-        return solve_stream(transport, stream, settings, rng, progress, reseed)
-    return stream
+def label(batches: Iterable[Batch], n_clusters: int) -> tuple[Ints, float]:
+    """Return the labels of all samples, in the smallest type, and their inertia."""
+    narrow = np.min_scalar_type(n_clusters)
+    labels = [np.zeros(0, narrow)]
+    inertia = 0.0
+    for batch in batches:
+        labels.append(batch.labels.astype(narrow))
+        with np.errstate(over="ignore"):
+            inertia += float((batch.weights * batch.costs).sum())
+    return np.concatenate(labels), inertia

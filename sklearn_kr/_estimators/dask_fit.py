@@ -1,29 +1,28 @@
-"""Mini-batch k-means on Dask, in three passes over the data.
+"""Histograms on Dask as a source for mini-batch k-means.
 
-The first pass draws a random batch, on which the clustering starts. The second assigns
-every partition to those centres and merges the partitions' summaries, on which the
-final centres are solved. The third labels the samples. The partitions themselves never
-come to the client.
+A first pass checks them, and draws some for the client. Each later pass runs on the
+partitions, which never come to the client themselves.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import partial, reduce
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from .._clustering.assignment import nearest_centers
-from .._clustering.summary import Summary, summarise
+from .._clustering.progress import FitProgress
+from .._clustering.summary import Batch, Summary, label, merge_summaries, summarise
 from .._common.dask.partitions import (
     map_partitions,
     partition_lengths,
     partitions,
     reduce_partitions,
 )
-from .._common.messages import brief
-from .._common.types import Floats, Ints
+from .._common.messages import brief, rows_from
+from .._common.types import Bools, Floats, Ints
 from .._measures.packed import Measures
 from .._measures.tables import column_names
 from .._transport.engine import Transport
@@ -31,15 +30,10 @@ from .._validation.forms import check_histograms, check_sample_weight, refuse_em
 
 
 class Drawn(NamedTuple):
-    """A random draw of rows, and the bins in which any row has mass.
+    """A draw from all samples as one cluster, and the bins where any has mass."""
 
-    The draw keeps the rows of highest priority, as `_clustering/summary.py` explains.
-    """
-
-    rows: Any  # a CSR array, in descending order of priority
-    weights: Floats
-    priorities: Floats
-    occupied: Floats
+    summary: Summary
+    occupied: Bools
 
 
 @dataclass(frozen=True)
@@ -49,86 +43,79 @@ class _Reading:
     grid_shape: tuple[int, ...] | None
     columns: list[Any] | None
     batch_size: int
-    seed: int
+    C: float | str
 
-    def batches(
-        self, part: Any, weights: Floats | None
-    ) -> Iterator[tuple[Any, Floats]]:
-        """Yield valid rows of masses, with their weights."""
-        if (columns := column_names(part)) != self.columns:
+    def samples(
+        self, table: Any, weights: Floats | None
+    ) -> Iterator[tuple[Measures, Floats]]:
+        """Yield valid samples with their weights. Their bins have no locations yet."""
+        if (columns := column_names(table)) != self.columns:
             raise ValueError(
                 f"A partition of X has the columns {brief(columns)}, but X says "
                 f"{brief(self.columns)}. Give all partitions the same columns."
             )
-        by_row = part.tocsr() if sparse.issparse(part) else getattr(part, "iloc", part)
-        for start in range(0, part.shape[0], self.batch_size):
+        by_row = (
+            table.tocsr() if sparse.issparse(table) else getattr(table, "iloc", table)
+        )
+        for start in range(0, table.shape[0], self.batch_size):
             own = slice(start, start + self.batch_size)
-            name = f"X[{own.start}:{own.stop}]"
-            rows = check_histograms(by_row[own], name, self.grid_shape)
-            yield rows, np.ones(rows.shape[0]) if weights is None else weights[own]
+            with rows_from(start):
+                rows = check_histograms(by_row[own], "X", self.grid_shape)
+                samples = Measures.from_histograms(rows, np.zeros((rows.shape[1], 0)))
+                refuse_empty(self.C, samples.totals, "X")
+            yield samples, np.ones(len(samples)) if weights is None else weights[own]
+
+    def batches(
+        self,
+        table: Any,
+        weights: Floats | None,
+        transport: Transport,
+        centers: list[Measures],
+    ) -> Iterator[Batch]:
+        """Yield valid samples with their nearest centres."""
+        for samples, own in self.samples(table, weights):
+            samples = replace(samples, locations=centers[0].locations)
+            yield Batch(samples, own, *nearest_centers(transport, samples, centers))
 
 
 def _merge_drawn(size: int, *parts: Drawn | None) -> Drawn | None:
-    if not (given := [own for own in parts if own is not None]):
+    given = [part for part in parts if part is not None]
+    summary = merge_summaries(size, *(part.summary for part in given))
+    if summary is None:
         return None
-    rows, weights, priorities, occupied = zip(*given, strict=True)
-    merged = np.concatenate(priorities)
-    best = np.argsort(-merged, stable=True)[: min(size, np.count_nonzero(merged))]
-    kept = sparse.vstack(rows, format="csr")[best], np.concatenate(weights)[best]
-    return Drawn(*kept, merged[best], np.max(occupied, axis=0))
+    return Drawn(summary, np.any([own.occupied for own in given], axis=0))
 
 
-def _draw(shared: Any, part: Any, weights: Floats | None, number: int) -> Drawn | None:
-    reading, size = shared
-    rng, drawn = np.random.RandomState([reading.seed, 1, number]), None
-    for rows, own in reading.batches(part, weights):
-        priorities = own / (1 - rng.random_sample(len(own)))
-        occupied = np.asarray((rows[own > 0] > 0).sum(axis=0) > 0, dtype=float)
-        is_full = drawn is not None and len(drawn.weights) == size
-        new = priorities > (drawn.priorities[-1] if drawn and is_full else 0)
-        batch = Drawn(sparse.csr_array(rows[new]), own[new], priorities[new], occupied)
-        drawn = _merge_drawn(size, drawn, batch)
+def _draw(shared: Any, table: Any, weights: Floats | None, number: int) -> Drawn | None:
+    reading, size, seed = shared
+    rng = np.random.RandomState([seed, number])
+    drawn = None
+    for samples, own in reading.samples(table, weights):
+        zeros = np.zeros(len(samples))
+        batch = Batch(samples, own, zeros.astype(np.int64), zeros)
+        if summary := summarise([batch], size, rng):
+            occupied = np.zeros(len(samples.locations), dtype=bool)
+            occupied[samples.sites[own[samples.owners] > 0]] = True
+            drawn = _merge_drawn(size, drawn, Drawn(summary, occupied))
     return drawn
 
 
-def _assigned(
-    shared: Any, part: Any, weights: Floats | None
-) -> Iterator[tuple[Measures, Floats, tuple[Ints, Floats]]]:
-    reading, transport, centers = shared[:3]
-    for rows, own in reading.batches(part, weights):
-        samples = Measures.from_histograms(rows, centers[0].locations)
-        refuse_empty(transport.C, samples.totals, "X")
-        yield samples, own, nearest_centers(transport, samples, centers)
-
-
-def _merge_summaries(size: int, *parts: Summary | None) -> Summary | None:
-    given = [own for own in parts if own is not None]
-    return reduce(Summary.joined, given).thinned(size) if given else None
-
-
 def _summarise(
-    shared: Any, part: Any, weights: Floats | None, number: int
+    shared: Any, table: Any, weights: Floats | None, number: int
 ) -> Summary | None:
-    rng, summary = np.random.RandomState([shared[0].seed, 2, number]), None
-    for samples, own, (labels, costs) in _assigned(shared, part, weights):
-        if len(rows := np.flatnonzero(own)):
-            assigned = labels[rows], costs[rows]
-            batch = summarise(samples.take(rows), own[rows], assigned, True, rng)
-            summary = _merge_summaries(shared[3], summary, batch)
-    return summary
+    reading, transport, centers, size, seed = shared
+    batches = reading.batches(table, weights, transport, centers)
+    return summarise(batches, size, np.random.RandomState([seed, number]))
 
 
-def _label(shared: Any, part: Any, weights: Floats | None, _: int) -> tuple[Any, float]:
-    narrow, inertia = np.min_scalar_type(len(shared[2])), 0.0
-    labels = [np.zeros(0, narrow)]
-    for _samples, own, (nearest, costs) in _assigned(shared, part, weights):
-        labels.append(nearest.astype(narrow))
-        with np.errstate(over="ignore"):
-            inertia += float((own * costs).sum())
-    return np.concatenate(labels), inertia
+def _label(
+    shared: Any, table: Any, weights: Floats | None, _: int
+) -> tuple[Any, float]:
+    reading, transport, centers = shared
+    return label(reading.batches(table, weights, transport, centers), len(centers))
 
 
-def labelled_like(X: Any, rows: Any) -> Any:
+def _labelled_like(X: Any, rows: Any) -> Any:
     """Return some rows of masses with the column labels of a Dask collection."""
     if not hasattr(X, "columns"):
         return rows
@@ -137,15 +124,22 @@ def labelled_like(X: Any, rows: Any) -> Any:
     return pd.DataFrame(rows, columns=X.columns)
 
 
-class Passes:
-    """The passes over a Dask array or data frame of histograms."""
+class Partitions:
+    """A `Source` of the histograms in a Dask array or data frame.
+
+    It checks them all, and has `n_drawn` at hand. Set `locations` before reading any.
+    """
+
+    locations: Floats
 
     def __init__(
         self,
         X: Any,
         sample_weight: Any,
         grid_shape: tuple[int, ...] | None,
+        C: float | str,
         batch_size: int,
+        n_drawn: int,
         seed: int,
     ) -> None:
         parts = partitions(X)
@@ -154,31 +148,51 @@ class Passes:
             ends = np.cumsum(partition_lengths(parts))
             weights = np.split(check_sample_weight(sample_weight, ends[-1]), ends[:-1])
         self._rows = list(zip(parts, weights, range(len(parts)), strict=True))
-        self._reading = _Reading(grid_shape, column_names(X), batch_size, seed)
-
-    def draw(self, size: int) -> Drawn:
-        """Check all of `X`, and return a random batch that stands for it."""
-        # Draw one extra row. Its priority gives the weights with which the kept rows
-        # stand for all of `X`.
-        merge, shared = partial(_merge_drawn, size + 1), (self._reading, size + 1)
+        self._reading = _Reading(grid_shape, column_names(X), batch_size, C)
+        merge = partial(_merge_drawn, n_drawn)
+        shared = self._reading, n_drawn, seed
         drawn = reduce_partitions(_draw, merge, self._rows, shared)
         if drawn is None:
             raise ValueError("X has no rows. Give it at least one histogram.")
-        weights = np.maximum(drawn.weights, drawn.priorities[size:].sum())[:size]
-        return Drawn(drawn.rows[:size], weights, drawn.priorities, drawn.occupied)
+        self._drawn: Measures = drawn.summary.samples
+        self.batch_size = batch_size
+        self.weights = drawn.summary.weights
+        self.priorities = drawn.summary.priorities
+        #: One histogram with mass wherever `X` has.
+        self.occupied = _labelled_like(X, drawn.occupied[None].astype(np.float64))
+
+    def read(self, rows: Ints) -> Measures:
+        """Return some of the drawn samples."""
+        return replace(self._drawn.take(rows), locations=self.locations)
 
     def summarise(
-        self, transport: Transport, centers: list[Measures], size: int
+        self,
+        transport: Transport,
+        centers: list[Measures],
+        size: int,
+        seed: int,
+        progress: FitProgress,
     ) -> Summary:
         """Return `size` samples for each centre, which stand for all that it serves."""
-        shared = self._reading, transport, centers, size
-        merge = partial(_merge_summaries, size)
-        return reduce_partitions(_summarise, merge, self._rows, shared)
+        shared = self._reading, transport, centers, size, seed
+        merge = partial(merge_summaries, size)
+        advance = progress.step("partitions", len(self._rows))
+        summary: Summary = reduce_partitions(_summarise, merge, self._rows, shared)
+        advance(len(self._rows))
+        # Each worker has sent its own copy of the bins. Use the client's.
+        samples = replace(summary.samples, locations=self.locations)
+        return replace(summary, samples=samples)
 
     def label(
-        self, transport: Transport, centers: list[Measures]
+        self, transport: Transport, centers: list[Measures], progress: FitProgress
     ) -> tuple[Ints, float]:
         """Return the nearest centre of every sample, and the inertia."""
         shared = self._reading, transport, centers
-        labels, inertias = zip(*map_partitions(_label, self._rows, shared), strict=True)
-        return np.concatenate(labels, dtype=np.int64), sum(inertias)
+        advance = progress.step("partitions", len(self._rows))
+        labels = []
+        inertia = 0.0
+        for own_labels, own_inertia in map_partitions(_label, self._rows, shared):
+            labels.append(own_labels)
+            inertia += own_inertia
+            advance(1)
+        return np.concatenate(labels), inertia

@@ -1,6 +1,7 @@
 """k-means with KR barycenters as centres."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from typing import Any, Self
 
 import numpy as np
@@ -8,9 +9,12 @@ from sklearn.utils import check_random_state
 
 from .._clustering.assignment import nearest_centers
 from .._clustering.progress import FitProgress
-from .._clustering.runs import best_of_runs
+from .._clustering.runs import Clustering, Settings, best_of_runs
 from .._common.execution import progress_bar
 from .._common.public import public
+from .._common.types import Floats
+from .._measures.packed import Measures
+from .._transport.engine import Transport
 from .base import atomic
 from .clusterer import KRClusterer
 
@@ -27,9 +31,11 @@ class KRKMeans(KRClusterer):
     their support; those of point clouds lie anywhere. A cluster that falls empty starts
     again from the sample that is served worst.
 
-    Samples with many bins or points are first clustered in a coarse form. Of many
-    samples, the centres are solved on a random subset, which grows only while that
-    improves them. `labels_` and `inertia_` are always exact for the centres returned.
+    The first labels are found on few samples, and on a coarse form of those with many
+    bins or points. Each centre is then solved on samples from its own cluster: all of
+    them, or about `1 / tol` of a larger one. A centre that does little good may move to
+    badly served samples, so that rare clusters are found too. `labels_` and `inertia_`
+    are always exact for the centres returned.
 
     Parameters
     ----------
@@ -41,19 +47,21 @@ class KRKMeans(KRClusterer):
         the first clusters from the KR distances to those. "random" draws samples as
         the first centres. Or give `n_clusters` centres in the form of `X`.
     n_init : int or "auto", default=1
-        The number of runs from different starts; the least inertia wins. Samples that
-        have a coarse form are compared in that form, where each run may try several.
-        Given centres are run once. "auto" is 10 for `init="random"`, and else 1.
+        The number of runs from different starts; the least inertia wins. They are
+        compared on a few hundred samples for each cluster, in their coarse form if they
+        have one, where each run may try several starts. Given centres are run once.
+        "auto" is 10 for `init="random"`, and else 1.
     max_iter : int, default=100
-        The most rounds of Lloyd's loop in one run, those on subsets and on coarse
+        The most rounds of Lloyd's loop in one run, those on draws and on coarse
         samples included.
     tol : float, default=1e-3
-        A run ends when three things would each lower the inertia by less than this
-        share: assigning the subset's samples again, solving the centres further, and
-        solving them on all samples. The first is measured, and the other two are
-        estimated from the progress so far. For a centre with a proof, call
-        :func:`kr_barycenter` on its cluster. Centres of point clouds come from a quick
-        local search, and end up to 2% above the cost that it would reach.
+        How much more each centre may cost its own cluster than the best centre would,
+        as a share of that cost. Each of three losses is kept to about this share: from
+        ending the solve early, from solving on a draw of the cluster, and from the last
+        changes of labels. They are estimated, not proven; for a proof, call
+        :func:`kr_barycenter` on the cluster. For point clouds, the best centre is that
+        of a quick local search. It is usually within 2% of :func:`kr_barycenter`, but
+        can be 5% above it for a few large clouds.
     C : float, "auto" or "scale", default="auto"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "auto" is
@@ -159,6 +167,30 @@ class KRKMeans(KRClusterer):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    def _cluster(
+        self,
+        transport: Transport,
+        samples: Measures,
+        weights: Floats,
+        settings: Settings,
+    ) -> tuple[Clustering, Transport]:
+        """Cluster the samples, and again with the same draws if `C_` is raised."""
+        rng = check_random_state(self.random_state)
+        unused = deepcopy(rng)
+        with progress_bar("KRKMeans", None, "round") as bar:
+            progress = FitProgress(bar)
+            while True:
+                found = best_of_runs(
+                    transport, samples, weights, settings, rng, progress
+                )
+                larger = self._transport_for_refit(
+                    transport, found.centers, samples, found.labels, weights
+                )
+                if larger is None:
+                    return found, transport
+                transport = larger
+                rng = deepcopy(unused)
+
     @atomic
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Find the clusters.
@@ -181,15 +213,14 @@ class KRKMeans(KRClusterer):
         samples, weights, transport = self._weighted_fit_input(X, sample_weight)
         transport = self._prepare(transport, samples.take, weights)
         settings = self._first_settings(samples, transport.space)
-        rng = check_random_state(self.random_state)
-        kept, left_out = np.flatnonzero(weights), np.flatnonzero(weights == 0)
+        kept = np.flatnonzero(weights)
+        left_out = np.flatnonzero(weights == 0)
         counted = samples.take(kept) if len(left_out) else samples
-        with progress_bar("KRKMeans", None, "round") as bar:
-            found = best_of_runs(
-                transport, counted, weights[kept], settings, rng, FitProgress(bar)
-            )
-        labels, costs = np.zeros(len(samples), dtype=np.int64), np.zeros(len(samples))
-        labels[kept], costs[kept] = found.labels, found.costs
+        found, transport = self._cluster(transport, counted, weights[kept], settings)
+        labels = np.zeros(len(samples), dtype=np.int64)
+        costs = np.zeros(len(samples))
+        labels[kept] = found.labels
+        costs[kept] = found.costs
         if len(left_out):
             others = samples.take(left_out)
             labels[left_out] = nearest_centers(transport, others, found.centers)[0]

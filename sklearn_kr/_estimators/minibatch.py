@@ -1,23 +1,22 @@
 """k-means for many samples, a batch at a time."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 from sklearn.utils import check_random_state
 
-from .._clustering.assignment import nearest_centers
 from .._clustering.centers import draw_seeds
 from .._clustering.progress import SILENT, FitProgress
-from .._clustering.runs import Settings, best_of_runs
-from .._clustering.summary import Stream, Summary, absorb, solve_stream, start_stream
+from .._clustering.runs import Settings
+from .._clustering.stream import Learner, Rows, Source, Stream, first_batch_size
+from .._clustering.summary import Summary
 from .._common.arguments import check_C_or_rule, check_count
 from .._common.dask.partitions import is_partitioned
 from .._common.execution import inner_bars, progress_bar
 from .._common.public import public
-from .._common.types import Floats, Ints
+from .._common.types import Ints
 from .._measures.packed import Measures
 from .._selection.silhouette import AUTO
 from .._transport.engine import Transport
@@ -32,15 +31,11 @@ from .._validation.measures import grid_shape
 from .._validation.options import check_candidates
 from .base import atomic
 from .clusterer import KRClusterer
-from .dask_fit import Passes, labelled_like
+from .dask_fit import Partitions
 from .storage import restore_measures, store_measures
 
-# Until its last batch, `fit` solves to this many times `tol`.
-_INTERIM_FACTOR = 10
-
-
-def _batches(indices: Ints, size: int) -> list[Ints]:
-    return [np.sort(indices[k : k + size]) for k in range(0, len(indices), size)]
+# On Dask, `C="auto"` is chosen from a draw of at least this many samples.
+_SAMPLES_FOR_C = 2048
 
 
 @public
@@ -48,9 +43,11 @@ class KRMiniBatchKMeans(KRClusterer):
     """Cluster many histograms or point clouds, a batch at a time.
 
     Each cluster keeps a weighted random sample of all that it has been assigned, and
-    its centre is the KR barycenter of that summary. Whenever a quarter of a summary is
-    new, Lloyd's loop runs on the summaries. So memory is set by `batch_size` and
-    `summary_size`, and most samples cost only the search for their nearest centre.
+    its centre is the KR barycenter of that summary. Badly served samples are kept more
+    often, so that a rare cluster is found. `partial_fit` solves the centres again
+    whenever a quarter of a summary's weight or cost is new, and sooner for a small
+    cluster. So memory is set by `batch_size` and `summary_size`, and most samples cost
+    only the search for their nearest centre.
 
     Parameters
     ----------
@@ -62,17 +59,18 @@ class KRMiniBatchKMeans(KRClusterer):
         the first clusters from the KR distances to those. "random" draws samples as
         the first centres. Or give `n_clusters` centres in the form of `X`.
     n_init : int or "auto", default=1
-        The number of runs from different starts; the least inertia wins. Samples that
-        have a coarse form are compared in that form, where each run may try several.
-        Given centres are run once. "auto" is 3 for `init="random"`, and else 1.
+        The number of runs from different starts on the first batch, which are compared
+        as in :class:`KRKMeans`. "auto" is 3 for `init="random"`, and else 1.
     max_iter : int, default=100
-        The most rounds of Lloyd's loop in one run, those on coarse samples included.
+        The most rounds of Lloyd's loop in one run, those on draws and on coarse
+        samples included.
     tol : float, default=1e-3
-        As in :class:`KRKMeans`, for each run on the summaries.
+        As in :class:`KRKMeans`, with each cluster's summary in place of the cluster.
     batch_size : int, default=1024
         The number of samples that `fit` reads at a time.
     summary_size : int, default=256
-        The number of samples kept for each cluster. More give better centres.
+        The number of samples kept for each cluster. The centre of a larger cluster
+        costs it about the share `1 / summary_size` more than the best centre would.
     C : float, "auto" or "scale", default="auto"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "auto" is
@@ -95,7 +93,7 @@ class KRMiniBatchKMeans(KRClusterer):
         The number of joblib workers, threads by default; -1 uses all cores. Results do
         not depend on it.
     verbose : int, default=0
-        1 shows the samples, and how far the present step has come.
+        1 shows the rounds of `fit`, and how far the present step has come.
 
     Attributes
     ----------
@@ -181,20 +179,19 @@ class KRMiniBatchKMeans(KRClusterer):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _open(
-        self, X: Any, size: int, sample_weight: Any
-    ) -> tuple[Callable[..., Measures], Floats, Transport]:
-        """Check all of `X`; return a reader of rows, their weights and a transport."""
+    def _open_rows(
+        self, X: Any, sample_weight: Any, size: int, seed: int
+    ) -> tuple[Source, Transport]:
+        """Check `X` and set `C_`, for samples that are read a batch at a time."""
         if not is_sliceable(X) or X.shape[0] <= size:
             samples, weights, transport = self._weighted_fit_input(X, sample_weight)
-            return samples.take, weights, transport
+            return Rows(samples.take, weights, size, seed), transport
         weights = check_sample_weight(sample_weight, X.shape[0])
-        # Fit the support and `C="scale"` on a single histogram that has mass wherever X
-        # has. That gives the same result as all of X.
         occupied = check_in_batches(X, size, grid_shape(self.support), weights > 0)
         if self.C == np.inf:
             totals = np.asarray(X.reshape(X.shape[0], -1).sum(axis=1))
             refuse_empty(self.C, totals.ravel(), "X")
+        # One histogram with mass wherever X has gives the same support and scale as X.
         space = self._fit_input(occupied)[1].space
 
         def read(rows: Ints) -> Measures:
@@ -202,92 +199,79 @@ class KRMiniBatchKMeans(KRClusterer):
 
         if self.C == "auto":
             self._choose_C(read, weights, space)
-        return read, weights, self._transport(space)
+        return Rows(read, weights, size, seed), self._transport(space)
 
-    def _step(
-        self,
-        transport: Transport,
-        stream: Stream | None,
-        samples: Measures,
-        weights: Floats,
-        settings: Settings,
-        assigned: tuple[Ints, Floats] | None = None,
-        progress: FitProgress = SILENT,
-    ) -> Stream:
-        """Update the stream with a batch of samples, whose weights are all positive.
+    def _open_partitions(
+        self, X: Any, sample_weight: Any, size: int, seed: int
+    ) -> tuple[Source, Transport]:
+        """Check `X` and set `C_`, for histograms that stay on Dask."""
+        C = check_C_or_rule(self.C, self._rules_for_C)
+        most = int(np.max(check_candidates(self.n_clusters, self.init, AUTO)))
+        # One sample beyond the first batch shows that there are more.
+        n_drawn = first_batch_size(size, most) + 1
+        if C == "auto":
+            n_drawn = max(n_drawn, _SAMPLES_FOR_C)
+        shape = grid_shape(self.support)
+        source = Partitions(X, sample_weight, shape, C, size, n_drawn, seed)
+        occupied, transport = self._fit_input(source.occupied)
+        source.locations = occupied.locations
+        if C == "auto":
+            self._choose_C(source.read, source.weights, transport.space)
+        return source, self._transport(transport.space)
 
-        `assigned` holds their nearest centres and costs, if those are known already.
-        """
+    def _learner(
+        self, transport: Transport, settings: Settings, step: int, progress: FitProgress
+    ) -> Learner:
         size = check_count(self.summary_size, "summary_size")
-        self.n_steps_: int = 1 if stream is None else self.n_steps_ + 1
-        rng = np.random.RandomState([self._seed_, self.n_steps_])
-        if stream is None:
-            found = best_of_runs(transport, samples, weights, settings, rng, progress)
-            return start_stream(samples, weights, found, size, rng)
-        assigned = assigned or nearest_centers(transport, samples, stream.centers)
-        return absorb(
-            transport, stream, samples, weights, assigned, settings, size, rng, progress
-        )
+        rng = np.random.RandomState([self._seed_, step])
+        return Learner(transport, settings, size, rng, progress)
 
-    def _keep(self, stream: Stream) -> None:
+    def _begin(
+        self, source: Source, transport: Transport, progress: FitProgress
+    ) -> tuple[Learner, Stream]:
+        """Choose the number of clusters, and cluster the first source."""
+        transport = self._prepare(transport, source.read, source.weights)
+        some = source.read(np.arange(min(self.n_clusters_, len(source.weights))))
+        settings = self._first_settings(some, transport.space)
+        while True:
+            learner = self._learner(transport, settings, 1, progress)
+            for stream in learner.begin(source):
+                kept = stream.summary
+                larger = self._transport_for_refit(
+                    transport, stream.centers, kept.samples, kept.labels, kept.weights
+                )
+                if larger is not None:
+                    break
+            else:
+                return learner, stream
+            transport = larger
+
+    def _finish(self, source: Source, learner: Learner, stream: Stream) -> None:
+        """Label the samples of the source, and keep the stream."""
+        labels, inertia = source.label(
+            learner.transport, stream.centers, learner.progress
+        )
         self._samples_ = store_measures(stream.summary.samples)
         self._summary_ = stream.summary.arrays
         self.n_iter_ = stream.n_iter
-
-    def _fit_partitions(self, X: Any, size: int, sample_weight: Any) -> Self:
-        """Fit histograms that stay on Dask."""
-        summary_size = check_count(self.summary_size, "summary_size")
-        most = np.max(check_candidates(self.n_clusters, self.init, AUTO))
-        # Bad options are refused before a pass.
-        self._settings(1)
-        check_C_or_rule(self.C, self._rules_for_C)
-        rng = check_random_state(self.random_state)
-        seed = draw_seeds(rng, 1)[0]
-        passes = Passes(X, sample_weight, grid_shape(self.support), size, seed)
-        with progress_bar("KRMiniBatchKMeans", 3, "pass") as bar:
-            drawn = passes.draw(max(size, 3 * int(most)))
-            bar.update()
-            # This one histogram has the labels, the support and the scale of X.
-            occupied, transport = self._fit_input(
-                labelled_like(X, drawn.occupied[None])
-            )
-            batch = Measures.from_histograms(drawn.rows, occupied.locations)
-            refuse_empty(self.C, batch.totals, "X")
-            if self.C == "auto":
-                self._choose_C(batch.take, drawn.weights, transport.space)
-            transport, self._seed_ = self._transport(transport.space), seed
-            transport = self._prepare(transport, batch.take, drawn.weights)
-            settings = self._first_settings(batch, transport.space)
-            interim = replace(settings, tol=_INTERIM_FACTOR * settings.tol)
-            progress = FitProgress(bar, is_whole_fit=False)
-            first = batch, drawn.weights, interim, None, progress
-            stream = self._step(transport, None, *first)
-            summary = passes.summarise(transport, stream.centers, summary_size)
-            # Each worker has sent its own copy of the bins. Use the client's.
-            samples = replace(summary.samples, locations=batch.locations)
-            stream = replace(stream, summary=replace(summary, samples=samples))
-            bar.update()
-            stream = solve_stream(transport, stream, settings, rng, progress)
-            labels, inertia = passes.label(transport, stream.centers)
-            bar.update()
-        self.n_steps_ = math.ceil(len(labels) / size)
-        self._keep(stream)
-        centers, summary = stream.centers, stream.summary
-        served = np.array([inertia]), np.ones(1)
-        self._set_result(centers, transport.space, labels, served, summary)
-        self._warn_if_degenerate(
-            centers, summary.labels, samples.totals, summary.weights
+        self._set_result(
+            stream.centers,
+            learner.transport.space,
+            labels.astype(np.int64),
+            (np.array([inertia]), np.ones(1)),
+            stream.summary,
         )
-        self._warn_if_stopped_short(stream.last_run, settings)
-        return self
+        self._warn_if_stopped_short(stream.last_run, learner.settings)
 
     @atomic
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Find the clusters in one shuffled pass, and label the samples in another.
+        """Find the clusters in three passes over the samples.
 
-        An array, memory-mapped or not, or a CSR matrix is read a batch at a time. A
-        Dask array or data frame stays where its partitions lie, and is read three
-        times.
+        The first draws a random batch, from which the centres start. The second
+        summarises each cluster, and is repeated if it shows a cluster that the batch
+        had missed. The third labels the samples. An array, memory-mapped or not, or a
+        CSR matrix is read a batch at a time. A Dask array or data frame stays where its
+        partitions lie.
 
         Parameters
         ----------
@@ -305,44 +289,23 @@ class KRMiniBatchKMeans(KRClusterer):
             The fitted estimator.
         """
         size = check_count(self.batch_size, "batch_size")
-        if is_partitioned(X) and not holds_clouds(X):
-            return self._fit_partitions(X, size, sample_weight)
-        read, weights, transport = self._open(X, size, sample_weight)
-        n_samples = len(weights)
-        rng = check_random_state(self.random_state)
-        self._seed_ = draw_seeds(rng, 1)[0]
-        transport = self._prepare(transport, read, weights)
-        # The centres start from the first batch, so it needs a few samples for each.
-        first = max(size, 3 * self.n_clusters_)
-        some = read(np.arange(min(first, n_samples)))
-        settings = self._first_settings(some, transport.space)
-        order = rng.permutation(np.flatnonzero(weights))
-        interim = settings
-        if len(order) > first:
-            interim = replace(settings, tol=_INTERIM_FACTOR * settings.tol)
-        labels = np.zeros(n_samples, dtype=np.int64)
-        costs, totals = np.zeros((2, n_samples))
-        total = len(order) + n_samples
-        with progress_bar("KRMiniBatchKMeans", total, "sample") as bar:
-            stream = None
-            progress = FitProgress(bar, is_whole_fit=False)
-            for rows in [np.sort(order[:first]), *_batches(order[first:], size)]:
-                batch = read(rows), weights[rows]
-                stream = self._step(transport, stream, *batch, interim, None, progress)
-                bar.update(len(rows))
-            assert stream is not None
-            if interim is not settings:
-                stream = solve_stream(transport, stream, settings, rng, progress)
-            centers = stream.centers
-            for rows in _batches(np.arange(n_samples), size):
-                part = read(rows)
-                labels[rows], costs[rows] = nearest_centers(transport, part, centers)
-                totals[rows] = part.totals
-                bar.update(len(rows))
-        self._keep(stream)
-        self._set_result(centers, transport.space, labels, (costs, weights))
-        self._warn_if_degenerate(centers, labels[order], totals[order], weights[order])
-        self._warn_if_stopped_short(stream.last_run, settings)
+        # Bad options are refused before a pass.
+        check_count(self.summary_size, "summary_size")
+        self._settings(1)
+        [seed] = draw_seeds(check_random_state(self.random_state), 1)
+        is_on_dask = is_partitioned(X) and not holds_clouds(X)
+        open_source = self._open_partitions if is_on_dask else self._open_rows
+        with progress_bar("KRMiniBatchKMeans", None, "round") as bar:
+            source, transport = open_source(X, sample_weight, size, seed)
+            self._seed_ = seed
+            progress = FitProgress(bar, shows_solves=False)
+            learner, stream = self._begin(source, transport, progress)
+            self._finish(source, learner, stream)
+        self.n_steps_ = math.ceil(len(self.labels_) / size)
+        kept = stream.summary
+        self._warn_if_degenerate(
+            stream.centers, kept.labels, kept.samples.totals, kept.weights
+        )
         return self
 
     @atomic
@@ -367,31 +330,27 @@ class KRMiniBatchKMeans(KRClusterer):
         self
             The fitted estimator.
         """
-        if hasattr(self, "cluster_centers_"):
-            samples, centers, transport = self._with_centers(X)
-            weights = check_sample_weight(sample_weight, len(samples), X)
-            settings = self._settings(len(centers))
-            kept = restore_measures(self._samples_, samples.locations)
-            old = Stream(centers, Summary(kept, *self._summary_), self.n_iter_)
-            assigned = nearest_centers(transport, samples, centers)
-            if not samples.shared and len(samples.sites):
-                self._dimension_ = samples.locations.shape[1]
-        else:
-            samples, weights, transport = self._weighted_fit_input(X, sample_weight)
-            old, assigned = None, None
-            transport = self._prepare(transport, samples.take, weights)
-            settings = self._first_settings(samples, transport.space)
-            self._seed_ = draw_seeds(check_random_state(self.random_state), 1)[0]
-        rows = np.flatnonzero(weights)
-        known = assigned and (assigned[0][rows], assigned[1][rows])
         with inner_bars(False):
-            stream = self._step(
-                transport, old, samples.take(rows), weights[rows], settings, known
-            )
-        if old is None or assigned is None or stream.centers is not old.centers:
-            assigned = nearest_centers(transport, samples, stream.centers)
-        self._keep(stream)
-        result = assigned[0], (assigned[1], weights), stream.summary
-        self._set_result(stream.centers, transport.space, *result)
-        self._warn_if_stopped_short(stream.last_run, settings)
+            if hasattr(self, "cluster_centers_"):
+                self._go_on(X, sample_weight)
+                return self
+            samples, weights, transport = self._weighted_fit_input(X, sample_weight)
+            [self._seed_] = draw_seeds(check_random_state(self.random_state), 1)
+            self.n_steps_ = 1
+            source = Rows(samples.take, weights, len(samples), self._seed_)
+            self._finish(source, *self._begin(source, transport, SILENT))
         return self
+
+    def _go_on(self, X: Any, sample_weight: Any) -> None:
+        """Take a further batch into the stream that the estimator has kept."""
+        samples, centers, transport = self._with_centers(X)
+        weights = check_sample_weight(sample_weight, len(samples), X)
+        if not samples.shared and len(samples.sites):
+            self._dimension_ = samples.locations.shape[1]
+        kept = restore_measures(self._samples_, samples.locations)
+        stream = Stream(centers, Summary(kept, *self._summary_), self.n_iter_)
+        self.n_steps_ += 1
+        settings = self._settings(len(centers))
+        learner = self._learner(transport, settings, self.n_steps_, SILENT)
+        source = Rows(samples.take, weights, len(samples), self._seed_)
+        self._finish(source, learner, learner.absorb(source, stream))

@@ -96,13 +96,20 @@ def cluster_points(
     else:
         labels = _first_labels(points, weights, n_clusters, rng)
     centers, sizes = _centers(points, weights, labels)
-    inertia = float((weights[:, None] * (points - centers[labels]) ** 2).sum())
+    inertia = inertia_of(points, weights, labels)
     state = labels, centers, sizes, least_share * weights.sum()
     least = ROUGH_NOISE * inertia
     while (gained := _sweep(points, weights, *state)) > least > 0:
         checkpoint()
         inertia -= gained
     return labels, inertia
+
+
+def inertia_of(points: Floats, weights: Floats, labels: Ints) -> float:
+    """Return the inertia of these clusters, in units of the largest weight."""
+    weights = weights / weights.max()
+    centers = _centers(points, weights, labels)[0]
+    return float((weights[:, None] * (points - centers[labels]) ** 2).sum())
 
 
 def held_out_inertia(points: Floats, weights: Floats, labels: Ints) -> float:

@@ -3,11 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.cluster.hierarchy import linkage
 from sklearn.datasets import load_digits
 
-from sklearn_kr import DistanceMatrix, Grid, KRKMeans, Measure
+from sklearn_kr import DistanceMatrix, Grid, KRKMeans, Measure, Tree
 from sklearn_kr._clustering import assignment
 from sklearn_kr._clustering.assignment import CostTable
+from sklearn_kr._clustering.center_duals import dual_bounds
 from sklearn_kr._measures.packed import Measures
 from sklearn_kr._neighbors import pruning
 from sklearn_kr._transport.dispatch import LIFT
@@ -77,3 +79,43 @@ def test_large_clouds_are_solved_against_their_nearest_centre_alone():
     assert_array_equal(table.assign()[0], full.argmin(axis=1))
     assert table.exact.sum() == 3
     assert (table.values <= full).all()
+
+
+@pytest.mark.parametrize("p", [1, 2, 3])
+@pytest.mark.parametrize("C", [0.7, 3.0, 1e9, np.inf])
+@pytest.mark.parametrize(
+    "support",
+    [
+        None,
+        Grid(12, periodic=True),
+        Grid((3, 4)),
+        crooked_matrix(12),
+        Tree.from_linkage(linkage(np.arange(12.0)[:, None] ** 2 / 40)),
+    ],
+    ids=["line", "circle", "grid", "matrix", "tree"],
+)
+def test_plans_between_centres_bound_all_costs(support, C, p):
+    rng = np.random.default_rng(p)
+    X = rng.random((24, 12)) * (rng.random((24, 12)) < np.linspace(0.3, 2, 24)[:, None])
+    X[:, 0] += 0.1
+    if C > 3:
+        X /= X.sum(axis=1, keepdims=True)
+    samples, space = check_measures(X, support, "euclidean")
+    transport, rows = Transport(space, C, p), [0, 5, 22, 23]
+    bounds = dual_bounds(transport, samples, samples.take(rows))
+    full = replace(transport, route=LIFT).cost_matrix(samples, samples.take(rows))
+    assert (bounds <= full).all()
+    if C != 1e9:
+        assert_allclose(bounds[rows], full[rows], atol=1e-3 * full.max())
+
+
+def test_faint_patterns_are_solved_against_few_centres():
+    rng, y = np.random.default_rng(0), np.arange(80) % 4
+    patterns = 1e4 + 400 * np.eye(4).repeat(9, axis=1)
+    X = np.vstack([patterns, rng.poisson(patterns[y])])
+    measures, space = check_measures(X, Grid((6, 6)), "euclidean")
+    transport, samples = Transport(space, 2.0, 2.0), measures.take(np.arange(4, 84))
+    table = CostTable(transport, samples, [measures.take([j]) for j in range(4)])
+    full = transport.cost_matrix(samples, measures.take(np.arange(4)))
+    assert_array_equal(table.assign()[0], full.argmin(axis=1))
+    assert table.exact.sum() < 1.2 * len(samples)

@@ -104,13 +104,13 @@ def test_centres_are_barycenters_of_the_samples_themselves(Model, coarse):
 
 
 def test_clear_clusters_are_solved_finely_only_once(monkeypatch):
-    bins, solve = [], centers.solve_fixed
+    bins, solve = [], centers.solve_center
 
-    def spy(problem, candidates, **options):
-        bins.append(len(candidates))
-        return solve(problem, candidates, **options)
+    def spy(transport, measures, *rest):
+        bins.append(len(measures.locations))
+        return solve(transport, measures, *rest)
 
-    monkeypatch.setattr(centers, "solve_fixed", spy)
+    monkeypatch.setattr(centers, "solve_center", spy)
     KRKMeans(3, C=8, tol=0.01, n_init=2, random_state=0).fit(peaks(12)[0])
     assert bins.count(120) == 3 < len(bins) <= 12
 

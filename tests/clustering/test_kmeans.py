@@ -22,11 +22,13 @@ from sklearn_kr import (
     kr_barycenter,
     kr_distance,
 )
+from sklearn_kr._barycenter.problem import Reason
 from sklearn_kr._clustering import centers
-from sklearn_kr._clustering.lloyd import Lloyd
+from sklearn_kr._clustering.assignment import Assignment
+from sklearn_kr._clustering.lloyd import Lloyd, Run
+from sklearn_kr._clustering.sampling import Draw
 from sklearn_kr._transport.engine import Transport
 from sklearn_kr._validation.measures import check_measures
-from sklearn_kr.metrics import shape_explained
 from tests.samples import bumps, clouds
 
 pytestmark = pytest.mark.filterwarnings("error::sklearn.exceptions.ConvergenceWarning")
@@ -104,19 +106,23 @@ def test_centres_are_barycenters_of_their_clusters():
         assert costs[own, j].mean() <= best.objective / (1 - model.tol)
 
 
+def from_first_samples(X, support, weights, n_clusters):
+    samples, space = check_measures(X, support, "euclidean")
+    start = Run(Assignment.of_centers([samples.take([j]) for j in range(n_clusters)]))
+    drawn = Draw(np.arange(len(samples)), weights)
+    return Lloyd(Transport(space, 2, 2), samples, drawn, start, n_clusters, seed=0)
+
+
 @pytest.mark.parametrize("form", ["histograms", "clouds"])
 def test_inertia_never_rises(form):
     X, support = load_digits().data[:60], Grid((8, 8))
     if form == "clouds":
         X, support = clouds(30, spread=1.0)[0], None
-    samples, space = check_measures(X, support, "euclidean")
-    rng, weights = np.random.RandomState(0), np.linspace(1, 3, len(X))
-    loop = Lloyd(Transport(space, 2, 2), samples, weights, rng)
-    loop.start_from_centers([samples.take([j]) for j in range(5)])
-    inertias = [loop.inertia]
-    for n_iter in range(1, 7):
-        loop.run(centers.Effort(0.005, brief=n_iter < 4), n_iter)
-        inertias.append(loop.inertia)
+    loop = from_first_samples(X, support, np.linspace(1, 3, len(X)), 5)
+    inertias = [
+        loop.run(centers.Effort(0.005, brief=n_iter < 4), n_iter).inertia
+        for n_iter in range(7)
+    ]
     assert inertias == sorted(inertias, reverse=True)
     assert len(set(inertias)) > 2
 
@@ -130,13 +136,10 @@ def test_clusters_that_did_not_change_are_not_solved_again(monkeypatch):
         return solve(transport, measures, cluster, effort)
 
     monkeypatch.setattr(centers, "solve_center", spy)
-    samples, space = check_measures(load_digits().data[:90], Grid((8, 8)), "euclidean")
-    rng = np.random.RandomState(0)
-    loop = Lloyd(Transport(space, 2, 2), samples, np.ones(90), rng)
-    loop.start_from_centers([samples.take([j]) for j in range(6)])
-    for _ in range(6):
-        assert loop.run(centers.Effort(0.02), 100)
-    assert 6 < len(solved) == len(set(solved)) < 6 * loop.n_iter
+    loop = from_first_samples(load_digits().data[:90], Grid((8, 8)), np.ones(90), 6)
+    runs = [loop.run(centers.Effort(0.02), 100) for _ in range(6)]
+    assert all(run.is_settled for run in runs)
+    assert 6 < len(solved) == len(set(solved)) < 6 * runs[0].n_iter
 
 
 @both
@@ -208,7 +211,7 @@ def test_one_centre_that_has_lost_nearly_all_its_mass_warns(Model):
     X = np.zeros((11, 8))
     X[:8, 0], X[8:, 1:4], X[8:, 7] = 1, np.eye(3), 0.01
     init = [X[0], 0.01 * np.eye(8)[7]]
-    with pytest.warns(ConvergenceWarning, match=r"clusters \[1\] have lost nearly"):
+    with pytest.warns(ConvergenceWarning, match=r"clusters \[1\] keep under a quarter"):
         model = Model(2, C=0.5, init=init).fit(X)
     assert_allclose(model.cluster_centers_.sum(axis=1), [1, 0.01], 0.1)
 
@@ -226,12 +229,12 @@ def test_n_init_auto_is_as_in_scikit_learn(Model, init):
 
 @both
 def test_a_centre_that_stops_short_warns(Model, monkeypatch):
-    solve = centers.solve_fixed
+    solve = centers.solve_center
 
     def give_up(*problem, **options):
-        return replace(solve(*problem, **options), converged=False)
+        return replace(solve(*problem, **options), reason=Reason.MAX_ITER)
 
-    monkeypatch.setattr(centers, "solve_fixed", give_up)
+    monkeypatch.setattr(centers, "solve_center", give_up)
     with pytest.warns(ConvergenceWarning, match="centres .* stopped short of tol"):
         Model(3, C=3, random_state=0).fit(bumps(18)[0])
 
@@ -265,7 +268,7 @@ def test_normalised_histograms_cluster_by_wasserstein(C):
     model = KRKMeans(3, C=C, tol=0.01, random_state=0).fit(X)
     assert adjusted_rand_score(y, model.labels_) == 1
     assert_allclose(model.cluster_centers_.sum(axis=1), 1)
-    assert shape_explained(model, X) > 0.9
+    assert model.inertia_ < 0.1 * KRKMeans(1, C=C, tol=0.01).fit(X).inertia_
 
 
 @both

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.distance import cdist
 
 from sklearn_kr import KRKMeans, MassScaler, Measure, kr_barycenter
-from sklearn_kr._clustering import assignment, centers
-from sklearn_kr._clustering.subsets import Subsets
+from sklearn_kr._clustering import centers
 from sklearn_kr._numerics.euclidean_kmeans import cluster_points
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -27,10 +27,9 @@ def test_centres_use_few_of_many_samples_and_results_stay_exact(monkeypatch):
         return solve(transport, measures, *rest)
 
     monkeypatch.setattr(centers, "solve_center", spy)
-    monkeypatch.setattr(assignment, "_MOST_LOAD", 50_000)
     X, weights = two_bumps(30_000), np.random.default_rng(1).uniform(0.5, 2, 30_000)
     model = KRKMeans(2, C=3, tol=0.003, random_state=0).fit(X, sample_weight=weights)
-    assert max(sizes) < 5000
+    assert max(sizes) < 1500
     costs = model.transform(X) ** 2
     assert_array_equal(model.labels_, costs.argmin(axis=1))
     assert_allclose(model.inertia_, weights @ costs.min(axis=1), 1e-9)
@@ -56,12 +55,11 @@ def test_a_heavy_weight_is_in_every_subset():
     assert_allclose(model.cluster_centers_[model.labels_[123]], X[123], atol=0.01)
 
 
-def test_subsets_estimate_weighted_sums():
-    rng = np.random.RandomState(0)
-    weights, values = rng.lognormal(0, 2, 300), rng.random(300)
-    drawn = (Subsets(weights, weights + values, rng) for _ in range(2000))
-    sums = [own.weights(30) @ values[own.rows(30)] for own in drawn]
-    assert_allclose(np.mean(sums), weights @ values, 0.01)
+def test_samples_are_assigned_in_parts_that_make_no_difference():
+    X = np.random.default_rng(0).uniform(1, 2, (25_000, 200))
+    model = KRKMeans(2, C=0.5, init=X[:2]).fit(X[:2])
+    sums = cdist(X, model.cluster_centers_, "cityblock")
+    assert_allclose(model.score_samples(X) ** 2, 0.5**2 / 2 * sums.min(axis=1))
 
 
 def test_hartigan_ends_where_no_single_move_gains():

@@ -99,5 +99,5 @@ def test_fit_never_copies_all_of_a_memory_map(tmp_path):
 def test_a_bad_value_in_a_late_batch_is_located():
     X, _ = bumps(50)
     X[43, 2] = np.nan
-    with pytest.raises(ValueError, match=r"X\[40:50\] contains NaN.*\[3, 2\]"):
+    with pytest.raises(ValueError, match=r"X contains NaN.*\[43, 2\]"):
         small_model(batch_size=10).fit(X)
