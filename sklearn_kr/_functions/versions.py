@@ -7,7 +7,7 @@ from importlib.metadata import PackageNotFoundError, version
 from .._common.kernel_cache import cache_folders
 
 _PACKAGES = (
-    "numpy scipy scikit-learn joblib numba llvmlite POT narwhals tqdm "
+    "numpy scipy scikit-learn joblib numba llvmlite POT highspy narwhals tqdm "
     "pandas polars pyarrow matplotlib dask distributed"
 )
 

@@ -8,29 +8,20 @@ have had a negative reduced cost, so the programme may have millions.
 """
 
 from fractions import Fraction
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from .._common.cancellation import checkpoint
-from .._common.interrupt import interruptible
 from .._common.types import Bools, Floats
+from .highs import TOLERANCE, run_highs
 
-# `_TOLERANCE` is the tightest that HiGHS accepts. The costs and the bounds that HiGHS
-# is given are clipped to `_RANGE`.
-_TOLERANCE = 1e-10
+# The costs and the bounds that HiGHS is given are clipped to this.
 _RANGE = 1e5
 
 # Each refinement gains five digits or more, of the masses or of the costs.
 _MOST_REFINEMENTS = 60
-
-# Up to `_QUICK_ROWS` rows, HiGHS returns so soon that Ctrl-C needs no extra thread.
-# Above `_SIMPLEX_ROWS` rows, its interior point method is quicker than its simplex.
-_QUICK_ROWS = 200
-_SIMPLEX_ROWS = 2000
 
 # A reduced cost in float64 has the right sign if it is at least this share of its
 # terms.
@@ -87,29 +78,6 @@ def _reduced_costs(program: LinearProgram, duals: Any) -> Floats:
     return reduced
 
 
-def _run_highs(
-    costs: Floats, matrix: Any, masses: Floats, lowest: Floats
-) -> tuple[Floats, Floats] | None:
-    solve = partial(
-        linprog,
-        costs,
-        A_eq=matrix,
-        b_eq=masses,
-        bounds=np.column_stack([lowest, np.full(len(lowest), np.inf)]),
-        options={
-            "primal_feasibility_tolerance": _TOLERANCE,
-            "dual_feasibility_tolerance": _TOLERANCE,
-        },
-    )
-    methods = ["highs-ds", "highs-ipm"]
-    for method in methods if len(masses) <= _SIMPLEX_ROWS else methods[::-1]:
-        run = partial(solve, method=method)
-        result = interruptible(run) if len(masses) > _QUICK_ROWS else run()
-        if result.status == 0:
-            return result.x, result.eqlin.marginals
-    return None
-
-
 def _correct(
     program: LinearProgram, active: Bools, costs: Floats, masses: Floats, x: Floats
 ) -> tuple[Floats, Floats] | None:
@@ -120,13 +88,13 @@ def _correct(
     costs, lowest = np.clip(costs, -_RANGE, _RANGE), -np.minimum(x, _RANGE)
     while True:
         checkpoint()
-        found = _run_highs(
+        found = run_highs(
             costs[active], program.matrix[:, active], masses, lowest[active]
         )
         if found is None:
             return None
         reduced = costs - program.matrix.T @ found[1]
-        entering = np.flatnonzero((reduced < -_TOLERANCE) & ~active)
+        entering = np.flatnonzero((reduced < -TOLERANCE) & ~active)
         if len(entering) == 0:
             return found
         active[entering[np.argsort(reduced[entering])[: 100 + 2 * len(masses)]]] = True

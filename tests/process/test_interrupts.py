@@ -4,14 +4,20 @@ The wait is generous, so that a loaded machine passes; each call would take minu
 `python -m benchmarks startup` measures how soon they really end.
 """
 
+import _thread
 import re
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
+import highspy
+import numpy as np
 import pytest
+from scipy import sparse
 
 from benchmarks.interrupts import CALLS, Child
+from sklearn_kr._numerics.highs import run_highs
 
 pytestmark = [
     pytest.mark.slow,
@@ -46,16 +52,10 @@ EXIT_AFTER_CTRL_C = """
 import _thread, sys, threading, time
 from functools import partial
 import numpy as np
-from scipy.optimize import linprog
 import sklearn_kr as kr
-from sklearn_kr._common.interrupt import interruptible
 
 rng = np.random.default_rng(0)
-highs = partial(linprog, -rng.random(600), rng.random((600, 600)), np.ones(600))
-call = {
-    "HiGHS": partial(interruptible, highs),
-    "POT": partial(kr.kr_distance, *rng.random((2, 800)), "lift", C=800),
-}[sys.argv[1]]
+call = partial(kr.kr_distance, *rng.random((2, 800)), "lift", C=800)
 call()
 start = time.perf_counter()
 call()
@@ -71,7 +71,7 @@ class SlowExit:
         wait()
 
 sys.slow_exit = SlowExit()
-threading.Thread(target=press_ctrl_c, args=sys.argv[2:], daemon=True).start()
+threading.Thread(target=press_ctrl_c, args=["emd"], daemon=True).start()
 try:
     call()
 except KeyboardInterrupt:
@@ -79,8 +79,29 @@ except KeyboardInterrupt:
 """
 
 
-@pytest.mark.parametrize("call", [("HiGHS", "_highs_wrapper"), ("POT", "emd")])
-def test_python_exits_cleanly_while_an_abandoned_call_runs(call):
-    command = [sys.executable, "-c", EXIT_AFTER_CTRL_C, *call]
+def test_python_exits_cleanly_while_an_abandoned_call_runs():
+    command = [sys.executable, "-c", EXIT_AFTER_CTRL_C]
     ended = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert (ended.returncode, ended.stderr) == (7, "")
+
+
+@pytest.mark.parametrize("n_rows", [2000, 3000], ids=["simplex", "interior point"])
+def test_ctrl_c_stops_highs(n_rows, monkeypatch):
+    rng = np.random.default_rng(0)
+    matrix = sparse.random_array((n_rows, 4 * n_rows), density=0.005, rng=rng).tocsc()
+    costs, x = rng.random((2, 4 * n_rows))
+    solvers = []
+
+    class Interrupted(highspy.Highs):
+        def run(self):
+            solvers.append(self)
+            _thread.interrupt_main()
+            return super().run()
+
+    monkeypatch.setattr(highspy, "Highs", Interrupted)
+    before = set(threading.enumerate())
+    with pytest.raises(KeyboardInterrupt):
+        run_highs(costs, matrix, matrix @ x, 0 * x)
+    [solver] = solvers
+    assert solver.getModelStatus() == highspy.HighsModelStatus.kInterrupt
+    assert set(threading.enumerate()) <= before
