@@ -10,8 +10,8 @@ import numpy as np
 from .._barycenter.categories import solve_by_category
 from .._barycenter.fixed.reductions.blocks import in_blocks
 from .._barycenter.fixed.solver import REDUCTIONS, Toolbox, solve_fixed
-from .._barycenter.fixed.stopping import Estimate, Proof
-from .._barycenter.free.solver import solve_free, solve_hastily
+from .._barycenter.fixed.stopping import Estimate
+from .._barycenter.free.solver import solve_hastily
 from .._barycenter.methods import MAX_ITER
 from .._barycenter.problem import Problem, Reason, Solution
 from .._common.parallel import count_workers, part_of, run_tasks
@@ -33,13 +33,12 @@ _BUNDLE_ATOMS = 2**17
 class Effort(NamedTuple):
     """How far a centre is solved: to a relative gap, or if brief for a few steps.
 
-    A thorough solve is that of `kr_barycenter`. Others take an estimate of the optimum
-    for a proof on a fixed support, and search hastily on a free one.
+    On a fixed support an estimate of the optimum stands in for a proof. On a free one
+    the search is hasty.
     """
 
     gap: float
     brief: bool = False
-    thorough: bool = False
 
 
 class Cluster(NamedTuple):
@@ -78,23 +77,11 @@ def solve_center(
             return solve_fixed(
                 part,
                 candidates,
-                stop=(Proof if effort.thorough else Estimate)(
-                    effort.gap, max_iter["fixed"]
-                ),
+                stop=Estimate(effort.gap, max_iter["fixed"]),
                 start=start,
                 sample_ids=cluster.members,
                 start_costs=cluster.start_costs if part is problem else None,
                 toolbox=_TOOLBOX,
-            )
-        if effort.thorough:
-            return solve_free(
-                part,
-                n_init=1,
-                rng=np.random.RandomState(cluster.seed),
-                tol=effort.gap,
-                max_iter=max_iter["free"],
-                certify=False,
-                start=start,
             )
         return solve_hastily(part, cluster.seed, effort.gap, max_iter["free"], start)
 

@@ -31,7 +31,7 @@ def kr_barycenter(
     tol: float = 1e-3,
     max_iter: int | None = None,
     reg: float | None = None,
-    n_init: int = 1,
+    n_init: int | str = 1,
     certify: bool = False,
     random_state: Any = None,
     n_jobs: int | None = None,
@@ -82,8 +82,9 @@ def kr_barycenter(
     reg : float, default=None
         The strength of the smoothing of "scaling", in the units of `C ** p`. By default
         it blurs over about one bin, and less if C is only a few bins.
-    n_init : int, default=1
-        The number of starts of "free". The best result is kept.
+    n_init : int or "auto", default=1
+        The number of starts of "free". The best result is kept. "auto" is 1, as it is
+        for the seeded starts of k-means.
     certify : bool, default=False
         Whether "free" works toward a gap of `tol` over all of space, which takes
         longer. Otherwise its lower bound is a cheap one.
@@ -163,7 +164,7 @@ def kr_barycenter_path(
     tol: float = 1e-3,
     max_iter: int | None = None,
     reg: float | None = None,
-    n_init: int = 1,
+    n_init: int | str = 1,
     certify: bool = False,
     random_state: Any = None,
     n_jobs: int | None = None,
@@ -206,8 +207,9 @@ def kr_barycenter_path(
     reg : float, default=None
         The strength of the smoothing of "scaling", in the units of `C ** p`. By default
         it blurs over about one bin, and less if C is only a few bins.
-    n_init : int, default=1
-        The number of starts of "free". The best result is kept.
+    n_init : int or "auto", default=1
+        The number of starts of "free". The best result is kept. "auto" is 1, as it is
+        for the seeded starts of k-means.
     certify : bool, default=False
         Whether "free" works toward a gap of `tol` over all of space, which takes
         longer. Otherwise its lower bound is a cheap one.

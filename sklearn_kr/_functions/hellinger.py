@@ -61,6 +61,7 @@ def ghk_barycenter(
     barycenter_support: Any = None,
     tol: float = 1e-3,
     max_iter: int | None = None,
+    n_jobs: int | None = None,
     verbose: int = 0,
 ) -> BarycenterResult:
     """Approximate the Gaussian Hellinger-Kantorovich barycenter on a fixed support.
@@ -100,6 +101,9 @@ def ghk_barycenter(
         The relative error of the marginals at which to stop.
     max_iter : int, default=None
         The limit on iterations: 20,000 by default.
+    n_jobs : int, default=None
+        The number of joblib workers, threads by default; -1 uses all cores. Results do
+        not depend on it.
     verbose : int, default=0
         1 shows a progress bar.
 
@@ -128,7 +132,7 @@ def ghk_barycenter(
     lam = check_number(lam, "lam", strict=True)
     options = {"reg": reg, "tol": tol, "max_iter": max_iter}
     data = X, sample_weight, support, ground_metric, barycenter_support
-    with executing(verbose=verbose):
+    with executing(n_jobs, verbose):
         return to_result(*_solve(partial(gaussian_model, lam), *data, **options))
 
 
@@ -143,6 +147,7 @@ def hk_barycenter(
     barycenter_support: Any = None,
     tol: float = 1e-3,
     max_iter: int | None = None,
+    n_jobs: int | None = None,
     verbose: int = 0,
 ) -> BarycenterResult:
     """Approximate the Hellinger-Kantorovich barycenter on a fixed support.
@@ -183,6 +188,9 @@ def hk_barycenter(
         The relative error of the marginals at which to stop.
     max_iter : int, default=None
         The limit on iterations: 20,000 by default.
+    n_jobs : int, default=None
+        The number of joblib workers, threads by default; -1 uses all cores. Results do
+        not depend on it.
     verbose : int, default=0
         1 shows a progress bar.
 
@@ -211,5 +219,5 @@ def hk_barycenter(
     sigma = check_number(sigma, "sigma", strict=True)
     options = {"reg": reg, "tol": tol, "max_iter": max_iter}
     data = X, sample_weight, support, ground_metric, barycenter_support
-    with executing(verbose=verbose):
+    with executing(n_jobs, verbose):
         return to_result(*_solve(partial(hellinger_model, sigma), *data, **options))

@@ -161,6 +161,8 @@ def check_options(
         candidates = locate_candidates(
             barycenter_support, measures, space, support, layout
         )
+    if isinstance(n_init, str) and n_init == "auto":
+        n_init = 1
     options = Options(
         method=method,
         candidates=candidates,

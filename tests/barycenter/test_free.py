@@ -216,6 +216,7 @@ def test_restarts_are_seeded_and_keep_the_best(local_search_only):
         gains.append(once.objective - often.objective)
     assert 0 <= min(gains) < max(gains)
     assert barycenter(X, C=0.3, n_init=4, n_jobs=2).measure == often.measure
+    assert barycenter(X, C=0.3, n_init="auto").measure == once.measure
 
 
 @pytest.mark.slow

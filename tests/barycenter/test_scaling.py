@@ -183,3 +183,11 @@ def test_stopping_early_warns(function, parameter):
     with pytest.warns(ConvergenceWarning):
         result = function(random_histograms(7)[0], max_iter=2, **parameter)
     assert 0 <= result.lower_bound <= result.objective < np.inf
+
+
+@MODELS
+def test_threads_share_the_sums_and_change_nothing(function, parameter):
+    X = np.random.default_rng(0).random((60, 32, 32))
+    options = {"support": Grid((32, 32)), "tol": 0.1, **parameter}
+    alone, shared = (function(X, n_jobs=n_jobs, **options) for n_jobs in (1, 2))
+    assert alone.measure == shared.measure

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._common.cancellation import checkpoint
 from ..._common.kernel import lean_kernel, step
 from ..._common.memory import require_scratch
+from ..._common.threads import on_threads
 from ..._common.types import Floats, Ints
 from ..._geometry.coordinates.norm import NormSpace
 from ..._geometry.space import Space
@@ -30,8 +30,11 @@ _TRUSTED_SUM = 1e-125
 #: A term this many times `reg` below the largest does not change a sum.
 NEGLIGIBLE = 37.0
 
-# Terms summed in one call of the kernel: a small fraction of a second.
-_CALL_WORK = 2**25
+# Terms summed in one call of the kernel: enough to be worth a thread's while.
+_CALL_WORK = 2**20
+
+# A logarithm takes as long as this many terms.
+_TERMS_PER_LOG = 20
 
 # A pair has a cost, a weight and an index in each direction, and is copied on the way.
 _BYTES_PER_PAIR = 64
@@ -113,13 +116,17 @@ class _Factor:
         tops = np.nan_to_num(lines.max(axis=1), neginf=0.0)
         factors = _exp_or_zero((values - tops) / reg)
         out = np.zeros((self.n_targets, len(tops)))
-        height = math.ceil(_CALL_WORK * len(out) / (len(costs) * len(tops) + 1))
-        for top in range(0, len(out), height):
-            checkpoint()
-            indptr, part = self.indptr[top : top + height + 1], out[top : top + height]
+        work = (len(costs) + _TERMS_PER_LOG * len(out)) * len(tops)
+        height = max(math.ceil(_CALL_WORK * len(out) / (work + 1)), 1)
+
+        def fill(top: int) -> None:
+            indptr = self.indptr[top : top + height + 1]
+            part = out[top : top + height]
             _soft_maxima(
                 indptr, self.sources, costs, weights, lines, tops, factors, reg, part
             )
+
+        on_threads(fill, range(0, len(out), height))
         return out
 
 
