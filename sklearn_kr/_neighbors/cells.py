@@ -18,7 +18,7 @@ _MOST_ARCS = 160
 _FILING_WORK = 0.02
 
 # Cells for later queries cover all bins, which pays only if this share of them is used.
-_LEAST_OCCUPIED = 1 / 3
+_LEAST_OCCUPIED = 0.75
 
 
 class OnCells(NamedTuple):
