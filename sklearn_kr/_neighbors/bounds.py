@@ -18,6 +18,7 @@ from .._geometry.coordinates.many_axes import has_many_axes
 from .._measures.packed import Measures
 from .._numerics.tolerances import COST_ACCURACY, EPS, HUGE, ROUGH_NOISE
 from .._transport.engine import Transport, mean_work
+from .._transport.images.solver import ImageSimplex
 from .._transport.simplex.small_pairs import BatchSimplex
 from .._transport.units import make_cost_function, span_between
 from .cells import FindCells, on_cells
@@ -86,7 +87,9 @@ class LowerBounds:
         self._cost_function = make_cost_function(C, p, span_between(space, X, Y))
         solver = transport.solver(X, Y)
         is_large = bool(min(X.sizes.mean(), Y.sizes.mean()) >= _LARGE_PAIR)
-        self.has_large_pairs = is_large and isinstance(solver, BatchSimplex)
+        self.has_large_pairs = is_large and isinstance(
+            solver, BatchSimplex | ImageSimplex
+        )
         budget = share * mean_work(solver, X, Y)
         has_poor_cells = has_many_axes(X.locations) or not (is_large or X.shared)
         if has_poor_cells and can_relax(space, X, Y):

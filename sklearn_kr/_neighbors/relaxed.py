@@ -5,8 +5,7 @@ in the relaxed word mover's distance (Kusner, Sun, Kolkin and Weinberger 2015). 
 atom of the other measure, let `g` be the least value of `cost - f`. Then `f` and `g`
 are feasible potentials of the lift.
 
-The distances come from a matrix product in float32, and are lowered by its largest
-possible error. So a bound takes much less time than the exact distances of a pair.
+The costs are those of `CostFloors`, which take much less time than exact distances.
 """
 
 from typing import Any
@@ -17,12 +16,10 @@ from .._common.cancellation import checkpoint
 from .._common.kernel import lean_kernel
 from .._common.lanes import unmasked
 from .._common.types import Floats, Ints
-from .._geometry.coordinates.cosine import CosineSpace
-from .._geometry.coordinates.norm import is_euclidean
+from .._geometry.coordinates.products import CostFloors, has_products
 from .._geometry.space import Space
 from .._measures.packed import Measures, slices_by_load
 from .._numerics.cost import CostFunction
-from .._numerics.tolerances import EPS32
 
 # In fewer dimensions, cells give tighter bounds.
 _LEAST_AXES = 4
@@ -33,16 +30,13 @@ _BLOCK_ATOMS, _MOST_ATOMS = 512, 4096
 
 _ONE = np.float32(1).view(np.int32)
 
-# Coordinates in units of the reach stay below this, so that float32 holds the squares.
-_LARGEST = 1e15
-
 # One side of a block: where each measure's atoms start, and their masses.
 _Side = tuple[Ints, Floats]
 
 
 def can_relax(space: Space, X: Measures, Y: Measures) -> bool:
     """Tell whether these bounds apply."""
-    if not (is_euclidean(space) or isinstance(space, CosineSpace)):
+    if not has_products(space):
         return False
     largest = max(X.sizes.max(), Y.sizes.max())
     return bool(X.locations.shape[1] >= _LEAST_AXES and largest <= _MOST_ATOMS)
@@ -92,50 +86,35 @@ def _relax(
                 out[i, j] = nearest + added + most_f * surplus
 
 
-def _lifted(measures: Measures, center: Floats, unit: float, error: float) -> Any:
-    """Return rows `(x, |x|^2, 1)` in float32, whose squares are lowered by `error`."""
-    x = (measures.locations.take(measures.sites, axis=0) - center) / unit
-    rows = np.ones((len(x), x.shape[1] + 2), np.float32)
-    rows[:, :-2] = np.clip(x, -_LARGEST, _LARGEST, out=x)
-    rows[:, -2] = (1 - error) * np.einsum("ij,ij->i", x, x)
-    return rows
-
-
 def relaxed_excess(
     space: Space, cost: CostFunction, X: Measures, Y: Measures
 ) -> Floats:
     """Return a lower bound on each cost minus its mass floor, in penalties."""
-    excess, (reach, p) = np.zeros((len(X), len(Y))), cost[:2]
+    excess = np.zeros((len(X), len(Y)))
     if len(X.sites) == 0:
         return excess
-    unit, power = (
-        (np.sqrt(2 * reach), p) if isinstance(space, CosineSpace) else (reach, p / 2)
-    )
     center = X.locations.take(X.sites[:_BLOCK_ATOMS], axis=0).mean(axis=0)
-    # A sum of d products errs by d roundings of terms as large as the two squares.
-    error = 2 * (len(center) + 8) * EPS32
+    floors = CostFloors(space, cost, center)
     firsts = []
     for rows in slices_by_load(X.sizes, _BLOCK_ATOMS):
         own = X.take(np.r_[rows])
-        firsts.append(
-            (rows, (own.indptr, own.masses), _lifted(own, center, unit, error))
-        )
+        x = floors.rows(own.locations.take(own.sites, axis=0))
+        firsts.append((rows, (own.indptr, own.masses), x))
     for cols in slices_by_load(Y.sizes, _BLOCK_ATOMS):
         other = Y.take(np.r_[cols])
-        second, y = (other.indptr, other.masses), _lifted(other, center, unit, error)
-        y = np.column_stack([-2 * y[:, :-2], y[:, -1], y[:, -2]])
+        second = other.indptr, other.masses
+        y = floors.columns(other.locations.take(other.sites, axis=0))
         for rows, first, x in firsts:
             checkpoint()
-            costs = x @ y.T
+            costs = floors.between(x, y)
             np.abs(np.clip(costs, 0, 1, out=costs), out=costs)  # without -0
-            costs **= power
             block = np.zeros(excess[rows, cols].shape)
             _relax(
                 costs,
                 costs.view(np.int32),
                 first,
                 second,
-                np.empty(len(y), np.float32),
+                np.empty(len(other.sites), np.float32),
                 block,
             )
             excess[rows, cols] = block

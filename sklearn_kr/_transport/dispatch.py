@@ -10,7 +10,10 @@ from .._measures.packed import Measures
 from .._numerics.cost import CostFunction
 from .balanced.edges import EdgeSums
 from .balanced.quantiles import Quantiles
+from .balanced.sparse_edges import SparseEdgeSums, are_many_and_sparse
 from .balanced.totals import are_balanced
+from .images.solver import ImageSimplex, may_be_images
+from .lattice.solver import LatticeFlow, may_fill_lattice
 from .lift import DenseLift
 from .line.solver import LineSolver, has_few_arcs, is_line
 from .simplex.large_pairs import SharedMassSimplex, SingleSimplex
@@ -51,7 +54,13 @@ def _general_solver(
             return Ultrametric(space, cost)
         if cost.p == 1 and is_quicker_than_simplex(space, cost, X, Y):
             return TreeFlow(space, cost)
-    return BatchSimplex(space, cost)
+    solver = BatchSimplex(space, cost)
+    if may_fill_lattice(space, cost, X, Y):
+        # Clouds seldom lie on a lattice.
+        return LatticeFlow(space, cost, solver, is_long_shot=not X.shared)
+    if may_be_images(space, cost, X, Y):
+        return ImageSimplex(space, cost, solver)
+    return solver
 
 
 def choose_solver(
@@ -83,7 +92,12 @@ def choose_solver(
         return solver
     if has_order:
         solver = Quantiles(space, cost, solver, is_long_shot=span > C)
-    return EdgeSums(space, cost, solver) if has_edges and span <= C else solver
+    if not has_edges or span > C:
+        return solver
+    solver = EdgeSums(space, cost, solver)
+    if space.is_tree and are_many_and_sparse(X, Y):
+        return SparseEdgeSums(space, cost, solver)
+    return solver
 
 
 def along_route(route: Route, space: Space, cost: CostFunction) -> Solver:

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from sklearn_kr import Axes, Measure, Tree, kr_distance, kr_plan, pairwise_kr_distances
 from sklearn_kr._transport.balanced import edges
 from sklearn_kr._transport.balanced.quantiles import Quantiles
+from sklearn_kr._transport.balanced.sparse_edges import SparseEdgeSums
 from sklearn_kr._transport.engine import Transport
 from sklearn_kr._transport.solver import join_plans
 from sklearn_kr._validation.measures import check_measures
@@ -182,3 +183,42 @@ def test_a_surplus_beyond_rounding_is_charged_for():
         f, g = (list(map(Fraction, own)) for own in plan.potentials)
         dual = np.dot([*f, *g], list(map(Fraction, np.ravel(pair))))
         assert_allclose([plan.cost, float(dual)], 3, 1e-9)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_sparse_sums_over_edges_match_the_lp(pin, shape):
+    pin(SparseEdgeSums)
+    rng = np.random.default_rng(7)
+    tree = random_tree(rng, 1500, shape, 700)
+    D = bin_distances(tree)
+    X = rng.multinomial(16, rng.dirichlet(np.ones(700)), 70) / 16
+    X[1] = X[0]
+    found = pairwise_kr_distances(X, C=np.inf, p=1, support=tree)
+    for i, j in [(0, 1), *rng.integers(70, size=(15, 2))]:
+        a, b = X[i], X[j]
+        own = D[np.ix_(a > 0, b > 0)]
+        assert_allclose(
+            found[i, j], lp_cost(a[a > 0], b[b > 0], own, 2 * D.max(), 1), 1e-9
+        )
+
+
+def test_nearly_equal_sparse_samples_leave_the_sparse_sums(monkeypatch):
+    rng = np.random.default_rng(8)
+    tree = random_tree(rng, 400, "random", 300)
+    X = np.zeros((70, 300))
+    X[:, :20] = rng.integers(1, 2**20, 20)
+    moved = 2.0 ** -np.arange(-15, 20, 0.5).round()
+    X[:, 0] += 2**16 - moved
+    X[:, 299] = moved
+    statuses, solve = [], SparseEdgeSums.solve
+
+    def recording(*given):
+        results = solve(*given)
+        statuses.extend(results.status)
+        return results
+
+    monkeypatch.setattr(SparseEdgeSums, "solve", recording)
+    found = pairwise_kr_distances(X, C=np.inf, p=1, support=tree)
+    expected = np.abs(moved[:, None] - moved) * bin_distances(tree)[0, 299]
+    assert_allclose(found, expected, 1e-9)
+    assert len(set(statuses)) == 2

@@ -10,7 +10,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from ..._common.cancellation import checkpoint
-from ..._common.kernel import lean_kernel
+from ..._common.kernel import lean_kernel, step
 from ..._common.types import Floats, Ints
 from ..._geometry.space import Space
 from ..._geometry.tree.rooted import Subtree
@@ -41,7 +41,55 @@ def _edges(space: Space, x: Floats) -> Subtree:
         subtree, nodes, _ = space.induce_pair(x, x[:0])
         return subtree._replace(nodes=nodes)
     positions, nodes = np.unique(x[:, 0], return_inverse=True)
-    return Subtree(np.arange(len(positions)) + 1, np.diff(positions), nodes)
+    parent = np.append(np.arange(1, len(positions)), -1)
+    return Subtree(parent, np.diff(positions), nodes)
+
+
+def on_edges(space: Space, pairs: Pairs) -> tuple[Ints, Floats, Side, Side]:
+    """Return the tree that joins the atoms of some pairs, and both sides on its nodes.
+
+    The tree is each node's parent, and the length of the edge above each but the root.
+    The sides' totals are yet to be filled in.
+    """
+    X, Y, rows, cols = pairs[:4]
+    x_sites = X.occupied_sites()
+    y_sites = Y.occupied_sites()
+    x = np.concatenate([X.locations[x_sites], Y.locations[y_sites]])
+    parent, branches, nodes = _edges(space, x)
+
+    def side(own: Measures, sites: Ints, at: Ints, indices: Ints) -> Side:
+        places = np.empty(len(own.locations))
+        places[sites] = at
+        return (
+            own.indptr,
+            places[own.sites],
+            own.masses,
+            np.empty((len(own), 2)),
+            indices,
+        )
+
+    first = side(X, x_sites, nodes[: len(x_sites)], rows)
+    second = side(Y, y_sites, nodes[len(x_sites) :], cols)
+    return parent, branches[: len(parent) - 1], first, second
+
+
+@step
+def add_atoms(side: Side, i: int, below: Floats, rests: Floats) -> None:
+    """Add the masses of measure `i` to their nodes, as rounded sums and remainders."""
+    indptr, nodes, masses, _, _ = side
+    for atom in range(indptr[i], indptr[i + 1]):
+        at = np.uint64(nodes[atom])
+        below[at], lost = add_exactly(below[at], masses[atom])
+        rests[at] += lost
+
+
+@step
+def pass_up(parent: Ints, node: int, below: Floats, rests: Floats) -> float:
+    """Add the mass below a node to that of its parent, and return it."""
+    above = np.uint64(parent[node])
+    below[above], lost = add_exactly(below[above], below[node])
+    rests[above] += rests[node] + lost
+    return float(below[node] + rests[node])
 
 
 @lean_kernel
@@ -59,21 +107,16 @@ def _fill_vectors(
     each node but the root. `vectors` must be zero at first, with a column for the root
     too. `rests` is scratch for one row.
     """
-    (indptr, nodes, masses, totals, _), root = side, len(costs)
+    totals = side[3]
+    root = len(costs)
     for i in range(len(vectors)):
         below, norm = vectors[i], 0.0
         for node in range(len(rests)):
             rests[node] = 0.0
-        for atom in range(indptr[i], indptr[i + 1]):
-            at = np.uint64(nodes[atom])
-            below[at], lost = add_exactly(below[at], masses[atom])
-            rests[at] += lost
+        add_atoms(side, i, below, rests)
         for node in range(root):
             if below[node]:
-                above = np.uint64(parent[node])
-                below[above], lost = add_exactly(below[above], below[node])
-                rests[above] += rests[node] + lost
-                below[node] = (below[node] + rests[node]) * costs[node]
+                below[node] = pass_up(parent, node, below, rests) * costs[node]
                 norm += below[node]
         totals[i, 0], totals[i, 1], norms[i] = below[root], rests[root], norm
         below[root] = 0.0
@@ -100,7 +143,7 @@ def _add_differences(
 
 
 @lean_kernel
-def _judge_all(
+def judge_all(
     X: Side,
     Y: Side,
     norms: tuple[Floats, Floats],
@@ -108,7 +151,10 @@ def _judge_all(
     costs: Floats,
     out: tuple[Ints, Floats],
 ) -> None:
-    """Write the status and the sums of each pair to `out`, given its cost."""
+    """Write the status and the sums of each pair to `out`, given its cost.
+
+    A cost is wrong by at most `EPS` times the `norms` of its two measures.
+    """
     (x_norms, y_norms), (status, sums) = norms, out
     for k in range(len(costs)):
         # The vectors move any surplus to the root, which is within twice the reach.
@@ -126,9 +172,7 @@ class EdgeSums(Solver):
     def solve(self, pairs: Pairs, with_plans: bool) -> Results:
         """Solve the pairs without plans, unless the measures are too sparse."""
         (X, Y, rows, cols), results = pairs[:4], Results(pairs, False)
-        used = X.occupied_sites(), Y.occupied_sites()
-        x = np.concatenate([X.locations[used[0]], Y.locations[used[1]]])
-        parent, branches, nodes = _edges(self.space, x)
+        parent, branches, first, second = on_edges(self.space, pairs)
         n_edges, n_vectors = len(parent) - 1, len(X) + len(Y)
         n_atoms = len(X.sites) / len(X) + len(Y.sites) / len(Y)
         work = n_edges * (_ENTRY_WORK * n_vectors + len(rows))
@@ -136,34 +180,23 @@ class EdgeSums(Solver):
             return results
         if n_vectors * n_edges > self.most_entries and n_vectors > 2:
             return self._in_halves(pairs, results)
-        costs = self.cost.costs(branches[:n_edges])
+        costs = self.cost.costs(branches)
         length = _TURN * (n_edges // _TURN + 1)
 
-        def embed(
-            own: Measures, sites: Ints, at: Ints, indices: Ints
-        ) -> tuple[Side, Floats, Floats]:
-            places = np.empty(len(own.locations))
-            places[sites] = at
-            side = (
-                own.indptr,
-                places[own.sites],
-                own.masses,
-                np.empty((len(own), 2)),
-                indices,
-            )
-            vectors, norms = np.zeros((len(own), length)), np.empty(len(own))
+        def embed(side: Side, n: int) -> tuple[Floats, Floats]:
+            vectors, norms = np.zeros((n, length)), np.empty(n)
             _fill_vectors(side, parent, costs, np.empty(n_edges + 1), vectors, norms)
-            return side, vectors, norms
+            return vectors, norms
 
-        first, F, first_norms = embed(X, used[0], nodes[: len(used[0])], rows)
-        second, G, second_norms = embed(Y, used[1], nodes[len(used[0]) :], cols)
+        F, first_norms = embed(first, len(X))
+        G, second_norms = embed(second, len(Y))
         sums = np.zeros(len(rows))
         width = _BLOCK * (1 + _TERMS_PER_CALL // _BLOCK // len(rows))
         for start in range(0, length, width):
             checkpoint()
             _add_differences(F, G, rows, cols, start, min(start + width, length), sums)
         norms, out = (first_norms, second_norms), (results.status, results.sums)
-        _judge_all(first, second, norms, self.cost.penalty, sums, out)
+        judge_all(first, second, norms, self.cost.penalty, sums, out)
         return results
 
     def _in_halves(self, pairs: Pairs, results: Results) -> Results:

@@ -7,11 +7,13 @@ import numpy as np
 from ..._common.types import Floats, Ints
 from ..._geometry.coordinates.many_axes import has_many_axes
 from ..._geometry.coordinates.norm import NormSpace
+from ..._geometry.coordinates.products import has_products
 from ..._geometry.space import GROUP, ArcList, ArcRows, Space, join_arcs, select_arcs
 from ..._geometry.tree.space import TreeSpace
 from ..._numerics.cost import CostFunction
 from .norm import search_norm
 from .query import Query
+from .screen import search_screened
 from .tree import search_tree
 
 
@@ -44,6 +46,8 @@ def cheapest_arcs(space: Space, cost: CostFunction, query: Query) -> ArcList:
         return join_arcs(search_tree(space, cost, query))
     if isinstance(space, NormSpace) and skips_most_arcs(space, query.x):
         return join_arcs(search_norm(space, cost, query))
+    if has_products(space) and len(query.y):
+        return join_arcs(search_screened(space, cost, query))
     return join_arcs(_scan(space, cost, query))
 
 

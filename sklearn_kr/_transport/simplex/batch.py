@@ -29,7 +29,7 @@ from .greedy import file_row, fill_cheapest
 from .guided import in_filling_order
 from .packing import ABSENT, clear_strips, cost_scale, pack_row
 from .pair_tables import Ground, list_pair, price_arcs
-from .pivot import WORK_SLICE, optimise
+from .pivot import WORK_SLICE, optimise, usual_block
 from .strips import LANES, NO_ARC, Strips
 from .workspace import (
     FIRST_FREE_STRIP,
@@ -277,7 +277,8 @@ def _run_simplex(
     # price, and most of the pivots happen among them.
     for stage in range(0 if is_guided else 1, 2):
         n_strips = _list_strips(work, m, root, stage == 0)
-        resume, left = optimise(basis, work.network, root + 1, n_strips, 0, left)
+        block = usual_block(n_strips)
+        resume, left = optimise(basis, work.network, root + 1, n_strips, block, 0, left)
     for node in range(root):
         if basis.parent[node] != root:
             work.tree_costs[node] = work.true_costs[pool.entries[basis.arc[node]]]

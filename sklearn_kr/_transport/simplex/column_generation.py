@@ -13,6 +13,8 @@ import numpy as np
 
 from ..._common.memory import scratch_limit
 from ..._common.types import Floats
+from ..._geometry.coordinates.many_axes import has_many_axes
+from ..._geometry.coordinates.products import has_products
 from ..._geometry.space import probe_rows
 from ..pricing.query import Query
 from ..pricing.search import cheapest_arcs, skips_most_arcs
@@ -28,6 +30,12 @@ _LISTED_DENSITY = 1 / 16
 
 # Where each pricing would scan all pairs, listing this many arcs once is quicker.
 _LISTED_IF_SCANNED = 2**22
+
+# The same where a matrix product screens the pairs, which is much quicker than a scan.
+_LISTED_IF_SCREENED = 2**16
+
+# With more axes than this, the products of all rounds take as long as that one listing.
+_MOST_SCREENED_AXES = 128
 
 # Memory while arcs are packed and strips are joined.
 _BYTES_PER_ARC = 40
@@ -47,7 +55,10 @@ def listing_pays(simplex: Simplex) -> bool:
     reaches_all = not is_scanned and cost.reach > space.span(x, y)
     n_arcs = n_pairs if reaches_all else space.estimate_pairs(x, y, cost.reach)
     limit = min(_LISTED_DEGREE * simplex.root, _LISTED_DENSITY * n_pairs)
-    if n_arcs > max(limit, _LISTED_IF_SCANNED if is_scanned else 0):
+    if is_scanned:
+        is_screened = has_products(space) and x.shape[1] <= _MOST_SCREENED_AXES
+        limit = max(limit, _LISTED_IF_SCREENED if is_screened else _LISTED_IF_SCANNED)
+    if n_arcs > limit:
         return False
     room = (scratch_limit() - _BYTES_PER_ARC * n_arcs) / _BYTES_PER_STRIP
     if n_arcs <= room:
@@ -66,6 +77,9 @@ class Method(NamedTuple):
     #: The parts of the first network, in the order in which they are optimised.
     regions: Regions = regions_if_large
 
+    #: Whether the coarser pair gives the first basis, or only the first potentials.
+    follows_coarse_plan: bool = True
+
     #: A measure with no more atoms than this is not made coarser.
     coarsest: int = 64
 
@@ -77,6 +91,10 @@ class Method(NamedTuple):
 
 
 _USUAL = Method()
+
+# In many dimensions, neighbours in spatial order are hardly near each other. A coarse
+# plan then says little, and a strip seldom has a second good arc.
+_IN_MANY_AXES = Method(follows_coarse_plan=False, first_strips=8, kept_strips=20)
 
 
 def _solve_listed(simplex: Simplex) -> None:
@@ -93,7 +111,7 @@ def solve_network(
     problem: PairProblem,
     guess: Floats | None = None,
     tolerated: float = 0.0,
-    method: Method = _USUAL,
+    method: Method | None = None,
 ) -> Simplex:
     """Return a basis with no reduced cost more than two quanta below zero.
 
@@ -103,6 +121,7 @@ def solve_network(
     violated arcs. If that share is positive, the basis is only nearly optimal.
     """
     simplex, n = Simplex(problem), len(problem.x)
+    method = method or (_IN_MANY_AXES if has_many_axes(problem.x) else _USUAL)
     is_small = max(n, simplex.m) <= method.coarsest or simplex.m == 0
     if is_small or method.lists(simplex):
         _solve_listed(simplex)
@@ -114,7 +133,7 @@ def solve_network(
         g = coarse_start.refine_potentials(simplex, coarse)
     query = Query(problem.x, problem.y, g, np.full(n, np.inf), method.first_strips)
     arcs = cheapest_arcs(problem.space, problem.cost, query)
-    if coarse is None:
+    if coarse is None or not method.follows_coarse_plan:
         coarse_start.start_from_guess(simplex, arcs, g)
     else:
         coarse_start.start_from_coarse(simplex, coarse, arcs, g)

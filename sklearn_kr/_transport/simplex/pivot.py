@@ -7,7 +7,9 @@ ends at the optimum of the integer costs without a tolerance or an iteration cap
 """
 
 import numpy as np
+from numba.extending import register_jitable
 
+from ..._common.cancellation import checkpoint
 from ..._common.kernel import lean_kernel, step
 from ..._common.types import Ints
 from ..._numerics.exact_mass import value
@@ -165,16 +167,27 @@ def pivot(basis: Basis, network: Strips, entering: int, n_nodes: int) -> int:
     return n_tail + n_head + shift_potentials(basis, stem[0], n_nodes, shift)
 
 
+@register_jitable
+def usual_block(n_strips: int) -> int:
+    """Return how many strips of a network to search for each pivot."""
+    return min(max(_BLOCKS[0], int(np.sqrt(n_strips / 3))), _BLOCKS[1])
+
+
 @lean_kernel
 def optimise(
-    basis: Basis, network: Strips, n_nodes: int, n_strips: int, start: int, budget: int
+    basis: Basis,
+    network: Strips,
+    n_nodes: int,
+    n_strips: int,
+    block: int,
+    start: int,
+    budget: int,
 ) -> tuple[int, int]:
-    """Pivot on the first `n_strips` strips, searching them in blocks from `start`.
+    """Pivot on the first `n_strips` strips, a `block` at a time from `start`.
 
     Stops early once the `budget` of work is spent. Returns the strip at which to
     resume, or -1 if no arc has a negative reduced cost, and what is left of the budget.
     """
-    block = min(max(_BLOCKS[0], int(np.sqrt(n_strips / 3))), _BLOCKS[1])
     unchecked = n_strips
     while unchecked > 0:
         stop = min(start + block, n_strips)
@@ -190,3 +203,16 @@ def optimise(
             if budget <= 0:
                 return start, budget
     return -1, budget
+
+
+def pivot_to_optimum(basis: Basis, network: Strips, n_nodes: int, block: int) -> bool:
+    """Pivot until no arc of the `network` improves, and tell whether any did."""
+    n_strips = len(network.tails)
+    start = spent = 0
+    while start >= 0:
+        checkpoint()
+        start, left = optimise(
+            basis, network, n_nodes, n_strips, block, start, WORK_SLICE
+        )
+        spent += WORK_SLICE - left
+    return spent > n_strips

@@ -15,8 +15,8 @@ from ..solver import Pairs, Results, Solver
 from .batch import MOST_NODES, solve_batch
 from .pair_tables import Ground, of_bins, of_blocks, of_coordinates
 
-# Beyond this many pairs of atoms, solving coarse to fine beats listing every arc.
-_SMALL_PAIR = 2**18
+#: Beyond this many pairs of atoms, solving coarse to fine beats listing every arc.
+SMALL_PAIR = 2**18
 
 # A guess leaves few pivots, so with one, this solver takes pairs that are this many
 # times as large.
@@ -30,8 +30,9 @@ _BYTES_PER_ARC = 48
 _BLOCK_DISTANCES = 2**16
 
 
-def _is_small(pairs: Pairs, n: Any, m: Any) -> Any:
-    most = _SMALL_PAIR * (_GUIDED_FACTOR if pairs.guess else 1)
+def is_small(pairs: Pairs, n: Any, m: Any) -> Any:
+    """Tell whether `BatchSimplex` takes those of the pairs with `n` and `m` atoms."""
+    most = SMALL_PAIR * (_GUIDED_FACTOR if pairs.guess else 1)
     return (n * m <= most) & (n + m < MOST_NODES)
 
 
@@ -42,7 +43,7 @@ class BatchSimplex(Solver):
         """Solve the small pairs."""
         options = self.cost, self.may_cancel(pairs, with_plans), with_plans
         n, m = len(pairs.X.sites), len(pairs.Y.sites)
-        is_lone = len(pairs.rows) == 1 and _is_small(pairs, n, m)
+        is_lone = len(pairs.rows) == 1 and is_small(pairs, n, m)
         if is_lone and (ground := self._coordinates(pairs)):
             return solve_batch(pairs, ground, *options)
         results = Results(pairs, with_plans)
@@ -64,7 +65,7 @@ class BatchSimplex(Solver):
     def _batches(self, pairs: Pairs) -> Iterator[tuple[Ints, Pairs, Ground]]:
         """Yield the small pairs in batches, sorted by their second measure."""
         (X, Y, _, cols), (n, m) = pairs[:4], pairs.sizes()
-        small = np.flatnonzero(_is_small(pairs, n, m))
+        small = np.flatnonzero(is_small(pairs, n, m))
         if len(small) == 0:
             return
         small = small[np.argsort(cols[small], kind="stable")]

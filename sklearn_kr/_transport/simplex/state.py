@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._common.cancellation import checkpoint
 from ..._common.types import Floats, Ints
 from ..._geometry.space import BLOCK_ENTRIES, ArcList, Space
 from ..._numerics.cost import CostFunction
@@ -15,7 +14,7 @@ from ..pricing.search import cheapest_arcs
 from ..solver import Plan
 from . import basis
 from .packing import Table, cost_scale, pack_table
-from .pivot import WORK_SLICE, optimise
+from .pivot import pivot_to_optimum, usual_block
 from .regions import Regions
 from .strips import LANES, NO_ARC, Strips, aligned_integers
 
@@ -151,14 +150,8 @@ class Simplex:
             self._pivot(*region)
 
     def _pivot(self, network: Strips, n_nodes: int) -> bool:
-        n_strips, start, spent = len(network.tails), 0, 0
-        while start >= 0:
-            checkpoint()
-            start, left = optimise(
-                self.basis, network, n_nodes, n_strips, start, WORK_SLICE
-            )
-            spent += WORK_SLICE - left
-        return spent > n_strips
+        block = usual_block(len(network.tails))
+        return pivot_to_optimum(self.basis, network, n_nodes, block)
 
     def sum_up(self, error: float) -> tuple[Floats, bool]:
         """Return the sums, and whether costs wrong by `error` leave them accurate."""

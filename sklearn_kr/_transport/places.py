@@ -1,0 +1,32 @@
+"""The smallest grid, even or not, on whose nodes all points of a pair lie."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._common.types import Floats, Ints
+
+
+class Places(NamedTuple):
+    """The ascending coordinates along each axis, and the node of each point.
+
+    Nodes are numbered as the entries of an array of this `shape`.
+    """
+
+    axes: list[Floats]
+    shape: tuple[int, ...]
+    nodes: Ints  # of the first measure's points, then of the second's
+
+
+def find_places(x: Floats, y: Floats, most_nodes: float) -> Places | None:
+    """Return the grid of two sets of points, unless it has no node or too many."""
+    coordinates = np.concatenate([x.T, y.T], axis=1)
+    axes = [np.unique(own) for own in coordinates]
+    shape = tuple(map(len, axes))
+    if not 0 < math.prod(shape) <= most_nodes:
+        return None
+    nodes = np.zeros(len(x) + len(y), np.int64)
+    for axis, own in zip(axes, coordinates, strict=True):
+        nodes = nodes * len(axis) + axis.searchsorted(own)
+    return Places(axes, shape, nodes)
