@@ -49,12 +49,12 @@ def client(tmp_path_factory):
 
 @pytest.fixture
 def pin(monkeypatch):
-    """Give every `Transport` the only solvers it may use, or methods to do without."""
+    """Give every `Transport` the only solvers it may use."""
     build = Transport.__init__
 
-    def pin(*solvers, without=()):
+    def pin(*solvers):
         def pinned(self, space, C, p, *_, **__):
-            build(self, space, C, p, solvers, frozenset(without))
+            build(self, space, C, p, solvers)
 
         monkeypatch.setattr(Transport, "__init__", pinned)
 

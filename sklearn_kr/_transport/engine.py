@@ -109,7 +109,6 @@ class Transport:
     C: float
     p: float
     route: Route = ()  # by default, `choose_solver` decides
-    without: frozenset[str] = frozenset()
 
     def distance(self, X: Measures, Y: Measures) -> float:
         """Return KR between two single measures, without cutting the job into tasks."""

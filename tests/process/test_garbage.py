@@ -27,10 +27,8 @@ CALLS = {
 }
 
 
-@pytest.mark.parametrize("without", [[], ["scan"]], ids=["scan", "transforms"])
 @pytest.mark.parametrize("name", CALLS)
-def test_a_call_leaves_no_cycle_of_references(name, without, pin):
-    pin(without=without)
+def test_a_call_leaves_no_cycle_of_references(name):
     CALLS[name]()  # Compiling leaves cycles of its own.
     gc.collect()
     gc.set_debug(gc.DEBUG_SAVEALL)
