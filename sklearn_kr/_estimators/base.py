@@ -37,6 +37,7 @@ from .._validation.labels import (
     read_layout,
 )
 from .._validation.measures import check_beside, empty_collection, pack_measures
+from .derived import derived, hand_over
 from .storage import (
     export_centers,
     layout_of_columns,
@@ -88,6 +89,7 @@ def atomic(method: _Method) -> _Method:
         with _execution(self):
             result = method(draft, *args, **kwargs)
         self.__dict__ = draft.__dict__
+        hand_over(draft, self)
         return self if result is draft else result
 
     return cast(_Method, run)
@@ -141,7 +143,8 @@ class MeasureEstimator(BaseEstimator):
 
     def _layout(self) -> Layout:
         """Return what the labels of the training data said."""
-        return restore_layout(self._layout_)
+        stored = self._layout_
+        return derived(self, "layout", lambda: restore_layout(stored), stored)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -273,7 +276,8 @@ class KREstimator(MeasureEstimator):
         """Return no samples, in the form and space of the training data."""
         form = getattr(self, "n_features_in_", None), getattr(self, "_dimension_", 0)
         ground = self._support_, self._ground_metric_
-        none, space = empty_collection(*ground, *form, self._layout().bins)
+        given = *ground, *form, self._layout().bins
+        none, space = derived(self, "space", lambda: empty_collection(*given), *given)
         return none, self._transport(space)
 
     def _export(self, centers: list[Measures], space: Space) -> Any:

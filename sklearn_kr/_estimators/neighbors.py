@@ -22,6 +22,7 @@ from .._neighbors.shortlist import by_shortlist
 from .._numerics.tolerances import COST_ACCURACY
 from .._transport.engine import Transport
 from .base import atomic, executed
+from .derived import derived
 from .partitioned import by_partition
 from .to_training import ToTrainingSamples
 
@@ -183,7 +184,7 @@ class KRNeighborsTransformer(ToTrainingSamples):
             is_sparse = are_sparse(transport.space, transport.C, training)
             return PointIndex(transport.space, training) if is_sparse else None
 
-        return self._derived("points", build)
+        return derived(self, "points", build, self._samples_, self.C_)
 
     def _exact_search(
         self, operands: Operands, k: int, radius: float = np.inf, allowed: Any = None
@@ -191,7 +192,8 @@ class KRNeighborsTransformer(ToTrainingSamples):
         """Find the `k` nearest samples, of those that are `allowed`."""
         index = self._points()
         if index is None and allowed is None:
-            cells = self._derived("cells", partial(KeptCells, operands[2]))
+            keep = partial(KeptCells, operands[2])
+            cells = derived(self, "cells", keep, self._samples_, self.C_)
             method = partial(by_size, kept_cells=cells)
         else:
             method = partial(by_shortlist, index=index, allowed=allowed)

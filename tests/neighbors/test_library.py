@@ -1,7 +1,7 @@
 """The index over a library's points, the mask `allowed`, and one query a call."""
 
-import gc
 import pickle
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -195,11 +195,11 @@ def test_later_queries_rebuild_nothing(monkeypatch, kind):
 
 
 def test_what_was_derived_goes_with_its_fit():
-    gc.collect()
-    n_before = len(to_training._DERIVED)
     first, second = peak_lists(80), peak_lists(80, seed=1)
-    search = KRNeighborsTransformer(1, C=1).fit(first).fit(second)
-    assert search.kneighbors(second[5:6])[1] == 5
-    assert len(to_training._DERIVED) == n_before + 1
+    search = KRNeighborsTransformer(1, C=1).fit(first)
+    index = weakref.ref(search._points())
+    assert search.fit(second).kneighbors(second[5:6])[1] == 5
+    assert index() is None
+    index = weakref.ref(search._points())
     del search
-    assert len(to_training._DERIVED) == n_before
+    assert index() is None
