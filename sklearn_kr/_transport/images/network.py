@@ -7,7 +7,7 @@ import numpy as np
 from ..._common.kernel import kernel, lean_kernel, step
 from ..._common.types import Ints
 from ..simplex.basis import Basis, close_basis, fill_arc, open_basis
-from ..simplex.strips import LANES, NO_ARC, Strips
+from ..simplex.strips import LANES, NO_ARC, Strips, add_strip
 from .pricing import Best, Costs, Pixels, cost_between
 
 # A window reaches this many rows above and below its middle.
@@ -38,16 +38,7 @@ class _Block(NamedTuple):
 
 
 @step
-def _open_strip(network: Strips, strip: int, tail: int, head: int) -> int:
-    """Write the ends of a strip, and return its first cell."""
-    network.tails[np.uint64(strip)] = tail
-    network.heads[np.uint64(strip)] = head
-    network.cells[np.uint64(strip)] = LANES * strip
-    return LANES * strip
-
-
-@step
-def _add_strip(
+def _add_window_strip(
     images: Images, network: Strips, strip: int, source: int, row: int, col: int
 ) -> int:
     """Add the arcs from a source to the sinks around a pixel; return the next strip."""
@@ -55,13 +46,13 @@ def _add_strip(
     m = len(sinks.rows)
     middle = sinks.before[np.uint64(row * len(costs.horizontal) + col)]
     first = max(min(middle - LANES // 2 + 1, m - LANES), 0)
-    cell = _open_strip(network, strip, m + source, first)
+    cell = LANES * strip
     for lane in range(LANES):
         sink = min(first + lane, m - 1)
         cost = cost_between(costs, sources, source, sinks, sink)
         is_arc = (cost < 2 * half_penalty) & (sink == first + lane)
         network.costs[np.uint64(cell + lane)] = cost if is_arc else NO_ARC
-    return strip + 1
+    return add_strip(network, strip, m + source, first, strip)
 
 
 @step
@@ -69,11 +60,11 @@ def _add_root_strip(
     images: Images, network: Strips, strip: int, tail: int, head: int, n_arcs: int
 ) -> int:
     """Add arcs that destroy or create mass, and return the next strip."""
-    cell = _open_strip(network, strip, tail, head)
+    cell = LANES * strip
     for lane in range(LANES):
         cost = images.half_penalty if lane < n_arcs else NO_ARC
         network.costs[np.uint64(cell + lane)] = cost
-    return strip + 1
+    return add_strip(network, strip, tail, head, strip)
 
 
 @lean_kernel
@@ -88,14 +79,14 @@ def list_windows(
     for source in range(n):
         middle, col = of_sources.rows[source], of_sources.cols[source]
         for row in range(max(middle - _REACH, 0), min(middle + _REACH + 1, height)):
-            count = _add_strip(images, network, count, source, row, col)
+            count = _add_window_strip(images, network, count, source, row, col)
         count = _add_root_strip(images, network, count, m + source, m + n, 1)
     for sink in range(m):
         source = sources.before[of_sinks.rows[sink] * width + of_sinks.cols[sink]]
         row, col = sinks.rows[sink], sinks.cols[sink]
         is_level = abs(row - of_sources.rows[source]) <= _REACH
         if not (is_level and abs(col - of_sources.cols[source]) < LANES // 2):
-            count = _add_strip(images, network, count, source, row, col)
+            count = _add_window_strip(images, network, count, source, row, col)
         if sink % LANES == 0:
             count = _add_root_strip(images, network, count, m + n, sink, m - sink)
     return count

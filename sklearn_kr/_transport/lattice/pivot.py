@@ -10,7 +10,12 @@ from ..._common.kernel import lean_kernel, step
 from ..._common.types import Ints
 from ..._numerics.exact_mass import value
 from ..simplex.basis import Basis
-from ..simplex.pivot import rehang_subtree, shift_potentials, trace_cycle
+from ..simplex.pivot import (
+    rehang_subtree,
+    shift_potentials,
+    sides_of_cycle,
+    trace_cycle,
+)
 from .network import Edges
 
 # The nodes in a block. Most violated edges are equally good, so a long search is lost.
@@ -81,12 +86,10 @@ def _pivot(basis: Basis, edges: Edges, edge: int, n_nodes: int) -> int:
     )
     n_tail, n_head = trace_cycle(basis, tail, head)
     on_head_side, top, amount = _find_leaving_edge(basis, n_tail, n_head)
-    if on_head_side:
-        stem, n_stem, other, n_other = basis.head_path, n_head, basis.tail_path, n_tail
-        anchor, shift, rising = tail, excess, amount
-    else:
-        stem, n_stem, other, n_other = basis.tail_path, n_tail, basis.head_path, n_head
-        anchor, shift, rising = head, -excess, -amount
+    stem, n_stem, other, n_other = sides_of_cycle(basis, on_head_side, n_tail, n_head)
+    anchor = tail if on_head_side else head
+    shift = excess if on_head_side else -excess
+    rising = amount if on_head_side else -amount
     moved = np.int64(basis.size[stem[np.uint64(top)]])
     _push_up(basis, stem, n_stem, rising, top, -moved)
     _push_up(basis, other, n_other, -rising, -1, moved)

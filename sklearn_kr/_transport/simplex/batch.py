@@ -30,7 +30,7 @@ from .guided import in_filling_order
 from .packing import ABSENT, clear_strips, cost_scale, pack_row
 from .pair_tables import Ground, list_pair, price_arcs
 from .pivot import WORK_SLICE, optimise, usual_block
-from .strips import LANES, NO_ARC, Strips
+from .strips import LANES, NO_ARC, add_strip
 from .workspace import (
     FIRST_FREE_STRIP,
     SHARED_STRIPS,
@@ -149,15 +149,6 @@ def _load_side(
 
 
 @step
-def _add_strip(network: Strips, strip: int, tail: int, head: int, pooled: int) -> int:
-    """Write `strip`, which shares the costs of the strip `pooled`; return the next."""
-    slot = np.uint64(strip)
-    network.tails[slot], network.heads[slot] = tail, head
-    network.cells[slot] = LANES * pooled
-    return strip + 1
-
-
-@step
 def _free_arc(costs: Ints, first: int, stop: int) -> int:
     """Return the cell of an arc that costs nothing among some strips, or 0."""
     found = 0
@@ -173,12 +164,12 @@ def _list_strips(work: Workspace, m: int, root: int, only_guessed: bool) -> int:
     for source in range(m, root):
         row = work.sites[source]
         for pooled in range(packed.first[row], packed.stop[row]):
-            _add_strip(network, n_strips, source, heads[np.uint64(pooled)], pooled)
+            add_strip(network, n_strips, source, heads[np.uint64(pooled)], pooled)
             is_guessed = int(packed.guessed[np.uint64(pooled)])
             n_strips += is_guessed if only_guessed else 1
-        n_strips = _add_strip(network, n_strips, source, root, 1)
+        n_strips = add_strip(network, n_strips, source, root, 1)
     for sink in range(0, m, LANES):
-        n_strips = _add_strip(network, n_strips, root, sink, min(LANES, m - sink))
+        n_strips = add_strip(network, n_strips, root, sink, min(LANES, m - sink))
     return n_strips
 
 

@@ -67,6 +67,16 @@ def find_leaving_arc(
 
 
 @step
+def sides_of_cycle(
+    basis: Basis, on_head_side: bool, n_tail: int, n_head: int
+) -> tuple[Ints, int, Ints, int]:
+    """Return the path with the leaving arc and its length, then those of the other."""
+    if on_head_side:
+        return basis.head_path, n_head, basis.tail_path, n_tail
+    return basis.tail_path, n_tail, basis.head_path, n_head
+
+
+@step
 def push_flow(
     basis: Basis, path: Ints, count: int, amount: complex, first: int, growth: int
 ) -> None:
@@ -154,12 +164,9 @@ def pivot(basis: Basis, network: Strips, entering: int, n_nodes: int) -> int:
     reduced = network.costs[arc] - basis.potential[tail] + basis.potential[head]
     n_tail, n_head = trace_cycle(basis, tail, head)
     on_head_side, top, amount = find_leaving_arc(basis, n_tail, n_head)
-    if on_head_side:
-        stem, n_stem, other, n_other = basis.head_path, n_head, basis.tail_path, n_tail
-        anchor, shift = tail, -reduced
-    else:
-        stem, n_stem, other, n_other = basis.tail_path, n_tail, basis.head_path, n_head
-        anchor, shift = head, reduced
+    stem, n_stem, other, n_other = sides_of_cycle(basis, on_head_side, n_tail, n_head)
+    anchor = tail if on_head_side else head
+    shift = -reduced if on_head_side else reduced
     moved = np.int64(basis.size[stem[np.uint64(top)]])
     push_flow(basis, stem, n_stem, amount, top + 1, -moved)
     push_flow(basis, other, n_other, amount, 0, moved)

@@ -48,6 +48,16 @@ def aligned_integers(length: int) -> Ints:
     return buffer[start : start + length]
 
 
+@step
+def add_strip(network: Strips, strip: int, tail: int, head: int, row: int) -> int:
+    """Write `strip`, whose costs are a `row` of `LANES`; return the next strip."""
+    slot = np.uint64(strip)
+    network.tails[slot] = tail
+    network.heads[slot] = head
+    network.cells[slot] = LANES * row
+    return strip + 1
+
+
 def _emit_least_key(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Write the loop of `_least_key` in portable LLVM vectors, which numba lacks."""
     network, by_node, start, stop = arguments
