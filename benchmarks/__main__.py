@@ -10,7 +10,7 @@ from . import against, page
 from .harness import OPTIONS, Result, Skipped, module_of, rows_of, run_row
 from .processes import call_apart, unpacked
 
-QUICK = ("distances", "fixed_barycenters", "free_barycenters")
+QUICK = ("distances", "large_jobs", "fixed_barycenters", "free_barycenters")
 
 # The suites that `--against` can run; by default it runs the first two.
 COMPARABLE = ("atlas", "survey", "large_fits", *QUICK, "clustering")

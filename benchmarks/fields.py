@@ -177,8 +177,9 @@ def quantiles():
     return race(ours, theirs, "`ot.wasserstein_1d`, batched")
 
 
-def unifrac(name):
-    skbio, diversity, arrays = peer("skbio"), peer("skbio.diversity"), data.load(name)
+def weighted_unifrac(arrays, counts):
+    """Return a function that gives scikit-bio's matrix, on the tree of a data set."""
+    skbio, diversity = peer("skbio"), peer("skbio.diversity")
     nodes = [skbio.TreeNode(length=length) for length in arrays["branch_length"]]
     for node, above in zip(nodes, arrays["parent"], strict=True):
         if above >= 0:
@@ -186,18 +187,21 @@ def unifrac(name):
     taxa = [f"taxon{k}" for k in arrays["leaf_index"]]
     for k, taxon in zip(arrays["leaf_index"], taxa, strict=True):
         nodes[k].name = taxon
-    root, counts = nodes[arrays["parent"].argmin()], arrays["X"]
-    root.length, tree = 0.0, data.phylogeny(arrays)
+    root = nodes[arrays["parent"].argmin()]
+    root.length = 0.0
+    given = {"taxa": taxa, "tree": root, "validate": False, "engine": "numba"}
+    return lambda: diversity.beta_diversity("weighted_unifrac", counts, **given).data
+
+
+def unifrac(name):
+    arrays = data.load(name)
+    counts, tree = arrays["X"], data.phylogeny(arrays)
 
     def ours():
         X = counts / counts.sum(axis=1, keepdims=True)
         return kr.pairwise_kr_distances(X, C=np.inf, p=1, support=tree)
 
-    def theirs():
-        given = {"taxa": taxa, "tree": root, "validate": False, "engine": "numba"}
-        return diversity.beta_diversity("weighted_unifrac", counts, **given).data
-
-    return race(ours, theirs, 'scikit-bio, `engine="numba"`')
+    return race(ours, weighted_unifrac(arrays, counts), 'scikit-bio, `engine="numba"`')
 
 
 def colours():
