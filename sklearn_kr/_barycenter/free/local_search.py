@@ -23,7 +23,7 @@ from ..._numerics.cost import CostFunction, clamp_reach
 from ..._numerics.tolerances import NOISE
 from ..._transport.engine import Transport
 from ..._transport.line.solver import is_line
-from ..._transport.solver import Plan
+from ..._transport.solver import Guess, Plan
 from ..problem import Problem, dot
 from ..totals import median_interval
 from .matching import Matching, Samples
@@ -118,12 +118,12 @@ class LocalSearch:
         return cls(samples, transport, rng, _HASTE * tol, is_large, True, n_blocks)
 
     def _plan(
-        self, center: Measures, measures: Measures, block: Ints
+        self, center: Measures, measures: Measures, block: Ints, guess: Guess | None
     ) -> tuple[Plan, float]:
         """Return the plan to the samples in `block`, and its unit of length."""
         transport = self.transport
         if not self.is_large:
-            return transport.plan(center, measures, 0, block), 1.0
+            return transport.plan(center, measures, 0, block, guess=guess), 1.0
         # Only a sweep links some of the samples. Other moves change the atoms' masses,
         # and with them the potentials, so much that a coarse plan is the better start.
         guesses = self.guesses if len(block) < len(measures) else {}
@@ -135,10 +135,12 @@ class LocalSearch:
         matching: Matching,
         block: Ints | None = None,
         supply: Floats | None = None,
+        guide: Matching | None = None,
     ) -> tuple[Matching, Floats]:
         """Add plans to the samples in `block`, or to the part `supply` of them.
 
-        Also return their share of a subgradient of `F` by the masses of the atoms.
+        Also return their share of a subgradient of `F` by the masses of the atoms. The
+        solves start from the links of a `guide`, which has the same atoms.
         """
         samples, measures = self.samples, self.samples.measures
         if len(matching.masses) == 0:
@@ -158,7 +160,8 @@ class LocalSearch:
             f"Linking {len(matching.masses):,} atoms to {len(block):,} samples",
             "Use fewer samples, or method='fixed' on a coarse barycenter_support.",
         )
-        plan, unit = self._plan(matching.center, measures, block)
+        guess = guide.guess(block) if guide and supply is None else None
+        plan, unit = self._plan(matching.center, measures, block, guess)
         ends = concatenated_ranges(measures.indptr[block], measures.sizes[block])
         linked = replace(
             matching,
@@ -198,10 +201,11 @@ class LocalSearch:
             )
             members = np.flatnonzero(blocks == block)
             share = min(self.samples.weights[members].sum(), 0.5)
-            trial, part = self._widened(share).link(rest.recentered(), members)
+            wide = self._widened(share)
+            trial, part = wide.link(rest.recentered(), members, guide=matching)
             trial = trial.recentered().within_reach()
             if trial.cost > matching.cost * (1 + NOISE):
-                trial, part = self.link(rest, members)
+                trial, part = self.link(rest, members, guide=matching)
                 trial = trial.recentered()
             slopes = slopes + part
             # A rough plan may be worse than the one it would replace.
@@ -223,9 +227,9 @@ class LocalSearch:
             if dot(surplus, slopes) <= least:
                 break
             masses = matching.masses - surplus
-            kept = masses > NOISE * matching.masses
-            trial = self.match(matching.positions[kept], masses[kept], supply)[0]
-            trial = trial.recentered()
+            guide = matching.resized(masses, matching.flows)
+            bare = Matching.unlinked(self.samples, guide.positions, guide.masses)
+            trial = self.link(bare, None, supply, guide)[0].recentered()
             if trial.cost < matching.cost:
                 return trial
             surplus = surplus * (slopes > np.median(slopes[surplus > 0]))

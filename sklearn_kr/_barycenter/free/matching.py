@@ -17,6 +17,7 @@ from ..._geometry.space import Space
 from ..._measures.packed import Measures, group_sums
 from ..._numerics.cost import CostFunction
 from ..._numerics.tolerances import NOISE
+from ..._transport.solver import Guess
 from ..problem import dot
 from ..totals import median_interval
 from .centers import group_argmin, improve_centers
@@ -153,6 +154,22 @@ class Matching:
     def by_atom(self, values: Floats) -> Floats:
         """Sum values over the links of each atom."""
         return group_sums(self.atoms, values, len(self.masses))
+
+    def guess(self, block: Ints) -> Guess:
+        """Return the links to the samples in `block`, which ascends, as a `Guess`."""
+        owners = self.samples.owners[self.targets]
+        is_member = np.zeros(len(self.samples.weights), dtype=bool)
+        is_member[block] = True
+        links = np.flatnonzero(is_member[owners])
+        links = links[np.argsort(owners[links], stable=True)]
+        owners = owners[links]
+        points = self.targets[links] - self.samples.measures.indptr[owners]
+        return Guess(
+            np.append(np.searchsorted(owners, block), len(links)),
+            self.atoms[links].astype(np.uint32),
+            points.astype(np.uint32),
+            self.flows[links],
+        )
 
     def with_links(self, kept: Bools) -> "Matching":
         """Keep only these links."""
