@@ -7,6 +7,7 @@ import numpy as np
 from ..._common.types import Floats, Ints
 from ..._measures.packed import group_sums
 from ..._numerics.tolerances import EXACT_GAP
+from ..._transport.solver import Guess
 from ..bracket import Bracket
 from ..exact_masses import exact_floor, round_masses
 from ..fixed.lp import solve_lp
@@ -23,17 +24,27 @@ from .multimarginal import solve_multimarginal
 _CENTER_ERROR = 1e-11
 
 
-def evaluate(problem: Problem, positions: Floats, masses: Floats) -> Solution:
-    """Return atoms as a solution with its exact objective, and no proof yet."""
+def evaluate(
+    problem: Problem, positions: Floats, masses: Floats, links: Guess | None = None
+) -> Solution:
+    """Return atoms as a solution with its exact objective, and no proof yet.
+
+    Any `links` from the atoms to the samples, which need positive masses, save work.
+    """
     positions, masses = positions[masses > 0], masses[masses > 0]
+    guess = None
     if len(masses) and len(problem.measures.masses):
         positions, places = np.unique(positions, axis=0, return_inverse=True)
         masses = group_sums(places, masses, len(positions))
         normalised = Normalised(problem, positions)
         center = normalised.to_center(masses / normalised.mass_unit, positions)
+        if links is not None and len(center.sites) == len(positions):
+            atoms = places[links.sources].astype(np.uint32)
+            guess = Guess(links.indptr, links.targets, atoms, links.masses)
         positions, masses = center.atoms(0)
+    center = single_measure(positions, masses)
     bracket = Bracket(problem)
-    bracket.offer(single_measure(positions, masses))
+    bracket.offer(center, problem.costs(center, guess))
     return bracket.solution(0, Reason.SETTLED)
 
 

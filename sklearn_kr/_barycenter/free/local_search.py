@@ -6,9 +6,10 @@ removes mass that does not pay, adds atoms where unmatched mass gathers, and spl
 atoms that serve several points of one sample. A cold run starts from nothing, and adds
 its first atoms in the same way. The cost of the matching never rises.
 
-On large samples, where plans are dear, the search solves them only nearly, starts those
-of a sweep from the potentials of the sweep before, and is *hasty*: it gives up sooner
-on small gains. So is the search for a cluster's centre.
+Each plan of a sweep starts from the links that it replaces. On large samples it is
+solved only nearly, from the potentials of the sweep before. Among very many points, and
+for a cluster's centre, the search is *hasty*: it gives up sooner on small gains. Any
+other search grows less patient once its sweeps have been dear.
 """
 
 from dataclasses import dataclass, field, replace
@@ -35,9 +36,14 @@ _LARGEST_PENALTY = 1e5
 # For each atom and sample: the plan's dense vectors, and their copies here.
 _BYTES_PER_PAIR = 40
 
-# A sweep takes the samples in this many blocks, and moves the atoms after each. A hasty
-# one takes fewer, so that the plans of a block take at least so many microseconds.
-_BLOCKS, _FEWEST_BLOCKS, _BLOCK_WORK = 10, 3, 2000
+# A sweep takes the samples in this many blocks, and moves the atoms after each.
+_BLOCKS = 10
+
+# A hasty one takes fewer, so that the plans of a block take this many microseconds.
+_BLOCK_WORK = 2000
+
+# With fewer blocks than this, the other samples say too little about the atoms.
+_FEWEST_BLOCKS = 3
 
 # More than half of the samples have a point wherever an atom pays, so seeds from this
 # many seldom miss such a location.
@@ -51,21 +57,46 @@ _TRIM_TRIES = 2
 _PROGRESS = 0.05
 
 # Atoms are split up to this many times the number in a mean sample.
-# A hasty search stops at the second number, which leaves heavy-tailed masses and equal
-# totals up to 2% higher.
-_ATOMS_PER_POINT, _HASTY_ATOMS_PER_POINT = 6, 2
+_ATOMS_PER_POINT = 6
 
-# Samples are large with more points than this in all, and than this in the mean one,
-# unless they lie on a line. A patient search would then take many seconds. For a hasty
-# search, only the second number counts.
-_LARGE_PROBLEM, _LARGE_SAMPLE = 8000, 400
+# A hasty search stops at this many, since its plans take longer with each.
+_HASTY_ATOMS_PER_POINT = 4
+
+# Among very many points it stops here, which leaves the objective up to 2% higher.
+_FEWEST_ATOMS_PER_POINT = 2
+
+# A split must gain this share of what counts as progress. It gains about twice as much
+# once its plans are solved again.
+_SPLIT = 0.5
+
+# In a hasty search it must also pay for the time that further atoms take.
+_HASTY_SPLIT = 2.0
+
+# Samples are large with more points than this in the mean one, unless they lie on a
+# line. Their plans then have too many arcs to be listed.
+_LARGE_SAMPLE = 700
+
+# A search is hasty with more points than this in all, since patience takes seconds.
+_MANY_POINTS = 8000
+
+# That also needs more than this many in the mean sample.
+_MANY_IN_SAMPLE = 400
 
 # In a hasty search, a gain must be this many times larger to count as progress.
 _HASTE = 20
 
-# A rough plan may leave violated arcs at a share of the atoms: this many times `tol`,
-# up to the second number.
-_VIOLATED_PER_TOL, _MOST_VIOLATED = 25, 0.25
+# Other searches ask for gains that grow with the square of their work, once it exceeds
+# this. A sweep counts each pair of an atom and a point once for each axis.
+_PATIENT_WORK = 2e7
+
+# Those gains grow by at most this factor.
+_MOST_HASTE = 10
+
+# A rough plan may leave violated arcs at a share of the atoms: this many times `tol`.
+_VIOLATED_PER_TOL = 25
+
+# That share is at most this.
+_MOST_VIOLATED = 0.25
 
 
 class Outcome(NamedTuple):
@@ -74,6 +105,7 @@ class Outcome(NamedTuple):
     matching: Matching
     n_iter: int
     converged: bool
+    work: float = 0.0  # of its sweeps, as a share of `_PATIENT_WORK`
 
 
 @dataclass(frozen=True)
@@ -87,6 +119,7 @@ class LocalSearch:
     is_large: bool
     is_hasty: bool
     n_blocks: int
+    atoms_per_point: int
     #: The potentials `g` of the last sweep, for each large sample by its number.
     guesses: dict[int, Floats] = field(default_factory=dict)
 
@@ -107,15 +140,22 @@ class LocalSearch:
         )
         samples = Samples(measures, problem.weights, transport.space, cost_function)
         transport = replace(transport, C=cost_function.reach)
-        least = max(0 if is_hasty else _LARGE_PROBLEM, _LARGE_SAMPLE * len(measures))
-        is_large = len(points) > least and not is_line(
-            transport.space, measures, measures
-        )
-        if not (is_hasty or is_large):
-            return cls(samples, transport, rng, tol, False, False, _BLOCKS)
+        if is_line(transport.space, measures, measures):
+            size = 0.0
+        else:
+            size = len(points) / len(measures)
+        are_many = len(points) > _MANY_POINTS and size > _MANY_IN_SAMPLE
+        if not (is_hasty or are_many):
+            return cls(
+                samples, transport, rng, tol, False, False, _BLOCKS, _ATOMS_PER_POINT
+            )
+        per_point = _FEWEST_ATOMS_PER_POINT if are_many else _HASTY_ATOMS_PER_POINT
+        is_large = size > _LARGE_SAMPLE
         work = len(measures) * transport.typical_work(measures)
         n_blocks = int(np.clip(work / _BLOCK_WORK, _FEWEST_BLOCKS, _BLOCKS))
-        return cls(samples, transport, rng, _HASTE * tol, is_large, True, n_blocks)
+        return cls(
+            samples, transport, rng, _HASTE * tol, is_large, True, n_blocks, per_point
+        )
 
     def _plan(
         self, center: Measures, measures: Measures, block: Ints, guess: Guess | None
@@ -315,20 +355,23 @@ class LocalSearch:
         """Search from atoms with fresh plans, until a round makes no progress."""
         sizes = self.samples.measures.sizes
         mean_size = dot(sizes, self.samples.weights)
-        per_point = _HASTY_ATOMS_PER_POINT if self.is_hasty else _ATOMS_PER_POINT
-        most_atoms = min(sizes.sum(), int(per_point * mean_size))
+        most_atoms = min(sizes.sum(), int(self.atoms_per_point * mean_size))
         # With many samples, random seeds vary little, so fewer tries to add atoms do.
         is_patient = len(sizes) <= 4 * _SEED_SAMPLES and not self.is_hasty
         n_tries = 1 if self.is_large else _GROWTH_TRIES // (1 if is_patient else 2)
         failures, idle_trims, may_trim = 0, 0, True
+        work = 0.0
         for n_iter in range(1, max_iter + 1):
             first = matching.cost
             if n_iter == 1:
                 matching = matching.recentered()
             else:
                 matching, slopes = self.sweep(matching)
-            swept, before = first - matching.cost, matching.cost
-            coarse, fine = self.least_gains(matching)
+            before = matching.cost
+            swept = first - before
+            work += matching.positions.size * sizes.sum() / _PATIENT_WORK
+            haste = 1.0 if self.is_hasty else np.clip(work**2, 1, _MOST_HASTE)
+            coarse, fine = (haste * own for own in self.least_gains(matching))
 
             if may_trim and idle_trims < _TRIM_TRIES:
                 matching = self.trim(matching, slopes, coarse)
@@ -348,11 +391,11 @@ class LocalSearch:
 
             room = most_atoms - len(matching.masses)
             if room > 0 and first - matching.cost < coarse / _PROGRESS:
-                # A split gains about twice as much once its plans are solved again.
-                matching = matching.split(room, max(coarse / 2, 2 * swept), self.rng)
+                least = coarse * (_HASTY_SPLIT if self.is_hasty else _SPLIT)
+                matching = matching.split(room, max(least, 2 * swept), self.rng)
             if first - matching.cost <= fine and failures == n_tries:
-                return Outcome(matching, n_iter, True)
-        return Outcome(matching, max_iter, False)
+                return Outcome(matching, n_iter, True, work)
+        return Outcome(matching, max_iter, False, work)
 
     def run_twins(self, last: Outcome, max_iter: int) -> Outcome:
         """Go on with twinned atoms, and keep a clear gain.
@@ -361,7 +404,7 @@ class LocalSearch:
         optimum is seldom one of them.
         """
         matching, n_left = last.matching, max_iter - last.n_iter
-        if n_left == 0 or len(matching.masses) == 0:
+        if n_left == 0 or last.work > 1 or len(matching.masses) == 0:
             return last
         positions, masses = matching.twinned(self.rng)
         if len(masses) < 1.5 * len(matching.masses):

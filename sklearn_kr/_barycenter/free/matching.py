@@ -13,6 +13,7 @@ import numpy as np
 from ..._common.cancellation import checkpoint
 from ..._common.kernel import kernel
 from ..._common.types import Bools, Floats, Ints
+from ..._geometry.coordinates.norm import NormSpace
 from ..._geometry.space import Space
 from ..._measures.packed import Measures, group_sums
 from ..._numerics.cost import CostFunction
@@ -21,6 +22,7 @@ from ..._transport.solver import Guess
 from ..problem import dot
 from ..totals import median_interval
 from .centers import group_argmin, improve_centers
+from .squares import linked_means, squared_lengths
 
 # Steps of the power iteration for the direction in which to split an atom.
 _POWER_STEPS = 3
@@ -55,6 +57,14 @@ class Samples:
     def point_weights(self) -> Floats:
         """The weight of each point's sample."""
         return self.weights[self.owners]
+
+    @cached_property
+    def has_squared_costs(self) -> bool:
+        """Whether a cost is a plain sum of squares over the axes."""
+        space = self.space
+        if not isinstance(space, NormSpace) or space.periods is not None:
+            return False
+        return space.order == self.cost_function.p == 2
 
 
 def single_measure(positions: Floats, masses: Floats) -> Measures:
@@ -103,6 +113,10 @@ class Matching:
         """The atoms as a measure."""
         return single_measure(self.positions, self.masses)
 
+    @property
+    def _links(self) -> tuple[Floats, Ints, Floats, Ints]:
+        return self.positions, self.atoms, self.samples.points, self.targets
+
     @cached_property
     def ends(self) -> Floats:
         """The location of each link's point."""
@@ -116,6 +130,8 @@ class Matching:
     @cached_property
     def link_costs(self) -> Floats:
         """The cost of unit flow on each link."""
+        if self.samples.has_squared_costs:
+            return squared_lengths(*self._links, self.samples.cost_function.unit)
         starts = self.positions.take(self.atoms, axis=0)
         lengths = self.samples.space.paired_distances(starts, self.ends)
         return self.samples.cost_function.costs(lengths)
@@ -202,6 +218,9 @@ class Matching:
 
     def recentered(self) -> "Matching":
         """Move each atom to the centre of the points it is linked to."""
+        if self.samples.has_squared_costs:
+            shares = self.loads / self.by_atom(self.loads)[self.atoms]
+            return replace(self, positions=linked_means(*self._links, shares))
         space, p = self.samples.space, self.samples.cost_function.p
         links = self.atoms, self.ends, self.loads
         return replace(
@@ -325,7 +344,7 @@ class Matching:
         spreads /= self.samples.cost_function.unit
         axes = rng.standard_normal(self.positions.shape)
         for _ in range(_POWER_STEPS):
-            along = (spreads * axes[self.atoms]).sum(axis=1) * self.loads
+            along = np.einsum("ij,ij->i", spreads, axes[self.atoms]) * self.loads
             axes = self.by_atom(spreads * along[:, None])
             lengths = np.abs(axes).max(axis=1, keepdims=True)
             axes /= np.where(lengths > 0, lengths, 1.0)

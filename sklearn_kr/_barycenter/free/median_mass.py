@@ -52,7 +52,7 @@ def _changed(
 
 def toward_median(search: LocalSearch, last: Outcome, max_iter: int) -> Outcome:
     """Try the median total mass from where a search ended, and then half the way."""
-    best, n_iter, converged = last
+    best, n_iter, converged, _ = last
     if search.is_hasty or len(best.masses) == 0 or n_iter >= max_iter:
         return last
     if (missing := _missing_mass(best)) == 0:

@@ -10,9 +10,10 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ..._common.messages import warn_caller
 from ..._common.parallel import run_tasks
-from ..._common.types import Floats
+from ..._common.types import Floats, Ints
 from ..._measures.packed import Measures
 from ..._numerics.tolerances import COST_ACCURACY, NOISE
+from ..._transport.solver import Guess
 from ..bracket import Bracket
 from ..problem import Problem, Reason, Solution
 from .centroids import has_exact_centers, tuple_limit
@@ -43,6 +44,8 @@ class Run(NamedTuple):
     n_iter: int
     converged: bool
     gained: bool  # whether it is surely better than its start
+    indptr: Ints  # of the points of its samples
+    links: Guess  # from its atoms to those points
 
 
 def search(
@@ -60,10 +63,14 @@ def search(
     outcome = searcher.run(first, slopes, max_iter)
     if twins:
         outcome = searcher.run_twins(outcome, max_iter)
-    last, n_iter, converged = toward_median(searcher, outcome, max_iter)
+    last, n_iter, converged, _ = toward_median(searcher, outcome, max_iter)
     is_clamped = searcher.transport.C < problem.transport.C
     gained = last.cost < (1 - COST_ACCURACY) * first.cost and not is_clamped
-    return Run(last.positions, last.masses, last.cost, n_iter, converged, gained)
+    indptr = problem.measures.indptr
+    links = last.guess(np.arange(len(problem.measures)))
+    return Run(
+        last.positions, last.masses, last.cost, n_iter, converged, gained, indptr, links
+    )
 
 
 def _is_tiny(problem: Problem) -> bool:
@@ -107,8 +114,11 @@ def _solution(problem: Problem, runs: list[Run]) -> Solution:
     nowhere = problem.measures.locations[:0]
     positions = np.concatenate([nowhere, *(run.positions for run in runs)])
     masses = np.concatenate([np.zeros(0), *(run.masses for run in runs)])
+    is_whole = len(runs) == 1 and np.array_equal(
+        runs[0].indptr, problem.measures.indptr
+    )
     return replace(
-        evaluate(problem, positions, masses),
+        evaluate(problem, positions, masses, runs[0].links if is_whole else None),
         n_iter=max((run.n_iter for run in runs), default=1),
         reason=Reason.of_iteration(all(run.converged for run in runs)),
     )
