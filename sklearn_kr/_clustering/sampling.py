@@ -58,6 +58,13 @@ def draw_samples(weights: Floats, size: int, rng: np.random.RandomState) -> Draw
     return highest(weights, draw_priorities(weights, rng), size)
 
 
+def fixed_draw(weights: Floats, size: int) -> Draw:
+    """Draw up to `size` samples, always alike. Those without weight change nothing."""
+    counted = np.flatnonzero(weights)
+    drawn = draw_samples(weights[counted], size, np.random.RandomState(0))
+    return Draw(counted[drawn.rows], drawn.weights)
+
+
 def from_each_cluster(
     weights: Floats, priorities: Floats, labels: Ints, costs: Floats, size: int
 ) -> Draw:

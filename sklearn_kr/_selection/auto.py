@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._clustering.subsets import Subsets
+from .._clustering.sampling import fixed_draw
 from .._common.execution import inner_bars, progress_bar
 from .._common.types import Floats, Ints
 from .._geometry.space import Space, probe_rows
@@ -72,9 +72,7 @@ class _Pairs:
         self._shapes = probes.shapes
         self._samples = probes.samples
         n = len(probes.shapes)
-        draws = Subsets(probes.weights, probes.weights, np.random.RandomState(0))
-        self._queries = draws.rows(_N_QUERIES)
-        self._weights = draws.weights(len(self._queries))
+        self._queries, self._weights = fixed_draw(probes.weights, _N_QUERIES)
         n_met = int(_ATOMS_MET / probes.shapes.sizes.mean())
         self._n_met = min(max(n_met, _FEWEST_MET), _MOST_MET)
         self._n_seen = 0

@@ -16,7 +16,7 @@ from .._barycenter.methods import Options, solve_barycenter
 from .._barycenter.problem import Problem, Solution
 from .._barycenter.totals import median_interval
 from .._clustering.centers import Cluster, Effort, solve_centers
-from .._clustering.subsets import Subsets
+from .._clustering.sampling import fixed_draw
 from .._common.execution import inner_bars
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
@@ -109,9 +109,9 @@ def _rough_shares(problem: Problem) -> Iterator[tuple[Transport, float]]:
 
     That is a share of the most that it could keep.
     """
-    draws = Subsets(problem.weights, problem.weights, np.random.RandomState(0))
-    few = problem.measures.take(draws.rows(_ROUGH_SAMPLES))
-    rough = Problem.of(few, draws.weights(len(few)), problem.transport)
+    drawn = fixed_draw(problem.weights, _ROUGH_SAMPLES)
+    few = problem.measures.take(drawn.rows)
+    rough = Problem.of(few, drawn.weights, problem.transport)
     most = attainable_share(rough)
     everyone = [Cluster(np.arange(len(few)), rough.weights, seed=0)]
     effort = Effort(_ROUGH_GAP)
@@ -122,7 +122,7 @@ def _rough_shares(problem: Problem) -> Iterator[tuple[Transport, float]]:
         yield trial.transport, kept / most if most else 1.0
 
 
-def _roughly_enough(problem: Problem, least: float) -> Transport:
+def roughly_enough(problem: Problem, least: float) -> Transport:
     """Double C until a rough centre keeps the `least` share, and while it gains."""
     shares = _rough_shares(problem)
     transport, share = next(shares)
@@ -154,11 +154,11 @@ def transport_that_keeps_mass(
         rows = np.flatnonzero(labels == j)
         problem = Problem.of(samples.take(rows), weights[rows], larger)
         if share >= DRAINED:
-            larger = _roughly_enough(problem, 0.0)
+            larger = roughly_enough(problem, 0.0)
         elif attainable_share(problem) >= DRAINED:
             # The real centre has shown that the present C is too small.
             start = next(_doublings(problem), None) if larger is transport else problem
-            larger = _roughly_enough(start, _REFILLED) if start else larger
+            larger = roughly_enough(start, _REFILLED) if start else larger
     return larger if larger.C > transport.C else None
 
 
@@ -169,7 +169,7 @@ def solve_full(problem: Problem, options: Options) -> tuple[Problem, Solution]:
     """
     totals, weights = problem.measures.totals, problem.weights
     share = FULL * attainable_share(problem)
-    first = replace(problem, transport=_roughly_enough(problem, _NEARLY_FULL))
+    first = replace(problem, transport=roughly_enough(problem, _NEARLY_FULL))
     for trial in chain([first], _doublings(first, options.candidates)):
         solution = solve_barycenter(trial, replace(options, rng=deepcopy(options.rng)))
         if kept_share(solution.center, totals, weights) >= share:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._clustering.subsets import Subsets
+from .._clustering.sampling import fixed_draw
 from .._common.types import Floats, Ints
 
 # A subset grows if a cluster would have fewer samples than this.
@@ -26,10 +26,8 @@ class Scored(NamedTuple):
     @classmethod
     def draw(cls, weights: Floats, size: int, n_clusters: int) -> "Scored":
         """Draw about `size` of the samples, always alike."""
-        counted = np.flatnonzero(weights)
-        subsets = Subsets(weights[counted], weights[counted], np.random.RandomState(0))
-        rows = counted[subsets.rows(max(size, _SAMPLES_PER_CLUSTER * n_clusters))]
-        stand_for = subsets.weights(len(rows))
+        size = max(size, _SAMPLES_PER_CLUSTER * n_clusters)
+        rows, stand_for = fixed_draw(weights, size)
         return cls(rows, stand_for / stand_for.max(), np.maximum(weights[rows], 1))
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._clustering.subsets import Subsets
+from .._clustering.sampling import fixed_draw
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures, group_sums, offsets_of
 from .._numerics.tolerances import NOISE
@@ -87,9 +87,7 @@ def _number_shapes(shapes: Measures) -> Ints:
 
 def draw_probes(read: Callable[..., Measures], weights: Floats) -> Probes:
     """Draw the probes, always alike. `read(rows)` returns the samples in those rows."""
-    counted = np.flatnonzero(weights)
-    draws = Subsets(weights[counted], weights[counted], np.random.RandomState(0))
-    rows = counted[draws.rows(_MOST_ROWS)]
+    rows = fixed_draw(weights, _MOST_ROWS).rows
     parts: list[Measures] = []
     totals = np.zeros(0)
     n_read = 0
@@ -104,7 +102,7 @@ def draw_probes(read: Callable[..., Measures], weights: Floats) -> Probes:
     numbers = _number_shapes(shapes)
     firsts = np.sort(np.unique(numbers, return_index=True)[1])
     firsts = firsts[totals[firsts] > 0]
-    stand_for = draws.weights(len(totals))
+    stand_for = fixed_draw(weights, len(totals)).weights
     stand_for = stand_for / stand_for.max()
     summed = group_sums(numbers, stand_for, 0)[numbers[firsts]]
     relative = totals / (totals.max() or 1.0)

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from scipy.special import softmax
 
 from .._barycenter.problem import dot
-from .._clustering.subsets import Subsets
+from .._clustering.sampling import fixed_draw
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .._neighbors.bounds import mass_floor
@@ -22,9 +22,12 @@ _QUARTILE_RANGE = 1.349
 # equal costs would give a temperature of 0, and every label would seem certain.
 _COLDEST = 0.01
 
-# Classes are calibrated on about `_PAIRS` costs from a sample to a centroid. The other
-# two numbers limit how many samples that is.
-_PAIRS, _FEWEST_SAMPLES, _MOST_SAMPLES = 5000, 50, 500
+# Classes are calibrated on about this many costs from a sample to a centroid.
+_PAIRS = 5000
+
+# The limits on how many samples that is.
+_FEWEST_SAMPLES = 50
+_MOST_SAMPLES = 500
 
 # The temperature of classes lies within a factor `exp(_RANGE)` of the typical gap
 # between a sample's costs.
@@ -104,10 +107,10 @@ def class_temperature(
     # A class of one sample shows nothing of how new ones differ from the centroid.
     rows = rows[counts[labels[rows]] >= 2] if counts.max() >= 2 else rows
     n = max(len(rows), weights[rows].sum())
-    subsets = Subsets(weights[rows], weights[rows], np.random.RandomState(0))
     size = min(max(_PAIRS // len(centers), _FEWEST_SAMPLES), _MOST_SAMPLES)
     size = min(size, len(rows))
-    rows = rows[subsets.rows(size)]
+    drawn = fixed_draw(weights[rows], size)
+    rows = rows[drawn.rows]
     costs, labels = transport.cost_matrix(samples.take(rows), centers), labels[rows]
     # A training sample is too near its own centroid, which it helped to make. Correct
     # its cost as one would for a mean. Leave out the part of the cost that is due to
@@ -116,4 +119,4 @@ def class_temperature(
     gaps = np.abs(samples.totals[rows] - centers.totals[labels])
     excess -= mass_floor(gaps, transport.C, transport.p) ** transport.p
     costs[own] += np.maximum(excess, 0) / np.maximum(counts[labels] - 1, 1)
-    return _least_log_loss(costs, labels, subsets.weights(size), n)
+    return _least_log_loss(costs, labels, drawn.weights, n)
