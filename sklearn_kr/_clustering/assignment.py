@@ -34,6 +34,15 @@ _BYTES_PER_PAIR = 48
 # A lone assignment holds about this many atoms and pairs at a time.
 _MOST_LOAD = 2**22
 
+# Pairs with at most this many atoms in all are solved sooner than bounds are set up.
+_FEW_ATOMS = 10_000
+
+
+def _least(costs: Floats) -> tuple[Ints, Floats]:
+    """Return the column of each row's least cost, the first of equals, and the cost."""
+    labels = np.argmax(costs <= costs.min(axis=1, keepdims=True) * TIE, axis=1)
+    return labels, costs[np.arange(len(labels)), labels]
+
 
 def _settle_block(
     transport: Transport, samples: Measures, centers: Measures, *table: Any
@@ -144,9 +153,7 @@ class CostTable:
 
     def assign(self, advance: Advance = lambda n: None) -> tuple[Ints, Floats]:
         """Return each sample's nearest centre, the first of equals, and its cost."""
-        costs = self.least_costs(1, np.full(len(self.samples), np.inf), advance)
-        labels = np.argmax(costs <= costs.min(axis=1, keepdims=True) * TIE, axis=1)
-        return labels, costs[np.arange(len(labels)), labels]
+        return _least(self.least_costs(1, np.full(len(self.samples), np.inf), advance))
 
 
 @dataclass(frozen=True)
@@ -215,3 +222,14 @@ def nearest_centers(
         start = Assignment.of_centers(centers)
         found = start.on_rows(transport, samples, rows, bar.update)
     return found.labels, found.costs
+
+
+def nearest_of_packed(
+    transport: Transport, samples: Measures, centers: Measures
+) -> tuple[Ints, Floats]:
+    """Do as `nearest_centers`, for centres that are in one collection."""
+    n_atoms = len(samples.masses) * len(centers) + len(centers.masses) * len(samples)
+    if n_atoms <= _FEW_ATOMS:
+        return _least(transport.cost_matrix(samples, centers))
+    each = [centers.take([j]) for j in range(len(centers))]
+    return nearest_centers(transport, samples, each)

@@ -151,7 +151,7 @@ class Learner:
             self.transport, stream.centers, self.summary_size, seed, self.progress
         )
 
-    def _solved(self, stream: Stream, summary: Summary, reseed: bool = False) -> Stream:
+    def solved(self, stream: Stream, summary: Summary, reseed: bool = False) -> Stream:
         """Cluster a summary from the stream's centres, and if asked from new seeds."""
         settings = replace(self.settings, init="k-means++")
         fit = Fit(
@@ -199,7 +199,7 @@ class Learner:
         if n_counted <= size:
             return
         for _ in range(_MOST_SUMMARIES):
-            stream = self._solved(stream, self._summary(source, stream))
+            stream = self.solved(stream, self._summary(source, stream))
             if not (stream.last_run and stream.last_run.relocated):
                 break
         yield stream
@@ -214,5 +214,5 @@ class Learner:
         least = max(_SURPRISE * expected, old.inertia / self.settings.n_clusters)
         is_surprise = new.inertia > least
         if is_surprise or summary.is_stale(self.summary_size):
-            return self._solved(stream, summary, reseed=is_surprise)
+            return self.solved(stream, summary, reseed=is_surprise)
         return replace(stream, summary=summary)

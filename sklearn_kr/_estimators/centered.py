@@ -1,4 +1,4 @@
-"""What estimators with centres share: probabilities, and plans from the centres."""
+"""What estimators with centres share: plans from the centres to the samples."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -7,10 +7,9 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from .._clustering.assignment import nearest_centers
-from .._common.types import Floats, Ints
+from .._common.types import Ints
 from .._functions.plans import End, KRPlan, make_plans
 from .._measures.packed import Measures
-from .._selection.temperature import probabilities
 from .._transport.engine import Transport
 from .._validation.places import center_places, sample_places
 from .base import KREstimator, executed
@@ -86,13 +85,3 @@ class CenteredEstimator(MassKeepingEstimator, ExplainingEstimator):
         ends = self._ends_beside(centers, targets[0], transport)
         sources = [ends[j] for j in labels]
         return self._plans(transport, sources, targets, (self._center_title, "sample"))
-
-    def _probabilities(self, X: Any) -> Floats:
-        samples, centers, transport = self._with_centers(X)
-        if not hasattr(self, "_temperature_"):
-            raise ValueError(
-                f"This {type(self).__name__} was stored by an earlier release, without "
-                "the temperature that predict_proba needs. Fit it again."
-            )
-        costs = transport.cost_matrix(samples, Measures.concatenate(centers))
-        return probabilities(costs, self._temperature_)

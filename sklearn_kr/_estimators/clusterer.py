@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
+from sklearn.base import ClusterMixin
 from sklearn.exceptions import ConvergenceWarning
 
 from .._clustering.assignment import nearest_centers
@@ -30,14 +30,11 @@ from .._transport.engine import Transport
 from .._validation.forms import check_sample_weight
 from .._validation.options import check_candidates, check_init, check_settings
 from .base import executed
-from .centered import CenteredEstimator
 from .partitioned import by_partition
-from .storage import import_centers
+from .several_centers import SeveralCentersEstimator
 
 
-class KRClusterer(
-    ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, CenteredEstimator
-):
+class KRClusterer(ClusterMixin, SeveralCentersEstimator):
     """The base of the estimators that have `cluster_centers_`."""
 
     n_clusters: Any
@@ -55,8 +52,8 @@ class KRClusterer(
         super().__setstate__(state)
 
     @property
-    def _n_features_out(self) -> int:
-        return len(self.cluster_centers_)
+    def _centers(self) -> Any:
+        return self.cluster_centers_
 
     def _settings(self, n_clusters: int) -> Settings:
         n_init = self.n_init
@@ -123,21 +120,26 @@ class KRClusterer(
     def _warn_if_degenerate(
         self, centers: list[Measures], labels: Ints, totals: Floats, weights: Floats
     ) -> None:
-        """Warn if clusters are empty or centres have lost their mass."""
+        """Warn if clusters are empty, or else if centres have lost their mass."""
         n_found = len(np.unique(labels))
         if n_found < len(centers):
-            problem = (
+            warn_caller(
                 f"Only {n_found} of the {len(centers)} clusters have samples, because "
-                "X has no more distinct samples than that. Ask for fewer clusters."
-            )
-        elif drained := drained_centers(centers, labels, totals, weights):
-            problem = (
-                f"The centres of clusters {drained} keep under a quarter of their "
-                f"samples' mass. {self._why_drained()}"
+                "X has no more distinct samples than that. Ask for fewer clusters.",
+                ConvergenceWarning,
             )
         else:
-            return
-        warn_caller(problem, ConvergenceWarning)
+            self._warn_if_drained(centers, labels, totals, weights)
+
+    def _warn_if_drained(
+        self, centers: list[Measures], labels: Ints, totals: Floats, weights: Floats
+    ) -> None:
+        if drained := drained_centers(centers, labels, totals, weights):
+            warn_caller(
+                f"The centres of clusters {drained} keep under a quarter of their "
+                f"samples' mass. {self._why_drained()}",
+                ConvergenceWarning,
+            )
 
     def _warn_if_stopped_short(
         self, run: Clustering | None, settings: Settings
@@ -155,11 +157,6 @@ class KRClusterer(
             problem = f"Some centres of {name} stopped short of tol={tol:g}. Raise tol."
         warn_caller(problem, ConvergenceWarning)
 
-    def _with_centers(self, X: Any) -> tuple[Measures, list[Measures], Transport]:
-        samples, transport = self._new_input(X)
-        centers = import_centers(self.cluster_centers_, samples, transport.space)
-        return samples, centers, transport
-
     @by_partition
     def predict(self, X: Any) -> Ints:
         """Find the nearest centre of each sample; of equally near ones, the first.
@@ -174,8 +171,7 @@ class KRClusterer(
         ndarray of shape (n_samples,)
             The number of each sample's cluster.
         """
-        samples, centers, transport = self._with_centers(X)
-        return nearest_centers(transport, samples, centers)[0]
+        return self._nearest(X)[0]
 
     @by_partition
     def predict_proba(self, X: Any) -> Floats:
@@ -197,42 +193,6 @@ class KRClusterer(
             The probabilities, which do not depend on the units of the data.
         """
         return self._probabilities(X)
-
-    @by_partition
-    def score_samples(self, X: Any) -> Floats:
-        """Compute how typical each sample is: the lower, the more of an outlier.
-
-        Parameters
-        ----------
-        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
-            Samples in the same form as the training data.
-
-        Returns
-        -------
-        ndarray of shape (n_samples,)
-            The negative KR distance to the nearest centre.
-        """
-        samples, centers, transport = self._with_centers(X)
-        return 0.0 - nearest_centers(transport, samples, centers)[1] ** (
-            1 / transport.p
-        )
-
-    @by_partition
-    def transform(self, X: Any) -> Floats:
-        """Compute the KR distance from each sample to each centre.
-
-        Parameters
-        ----------
-        X : array-like or sparse matrix of shape (n_samples, n_bins), or list of Measure
-            Samples in the same form as the training data.
-
-        Returns
-        -------
-        ndarray of shape (n_samples, n_clusters)
-            The distances, not their p-th powers.
-        """
-        samples, centers, transport = self._with_centers(X)
-        return transport.distance_matrix(samples, Measures.concatenate(centers))
 
     @executed
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:

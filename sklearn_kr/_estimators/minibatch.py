@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -226,6 +227,17 @@ class KRMiniBatchKMeans(KRClusterer):
         rng = np.random.RandomState([self._seed_, step])
         return Learner(transport, settings, size, rng, progress)
 
+    def _transport_for_stream(
+        self, transport: Transport, stream: Stream
+    ) -> Transport | None:
+        """Raise `C_` if a stream's centres were just solved, and need a larger one."""
+        if stream.last_run is None:
+            return None
+        kept = stream.summary
+        return self._transport_for_refit(
+            transport, stream.centers, kept.samples, kept.labels, kept.weights
+        )
+
     def _begin(
         self, source: Source, transport: Transport, progress: FitProgress
     ) -> tuple[Learner, Stream]:
@@ -236,11 +248,7 @@ class KRMiniBatchKMeans(KRClusterer):
         while True:
             learner = self._learner(transport, settings, 1, progress)
             for stream in learner.begin(source):
-                kept = stream.summary
-                larger = self._transport_for_refit(
-                    transport, stream.centers, kept.samples, kept.labels, kept.weights
-                )
-                if larger is not None:
+                if larger := self._transport_for_stream(transport, stream):
                     break
             else:
                 return learner, stream
@@ -313,7 +321,8 @@ class KRMiniBatchKMeans(KRClusterer):
         """Take in one batch.
 
         The first needs at least `n_clusters` samples. It decides `C` and `n_clusters`,
-        if they are to be chosen.
+        if they are to be chosen. A later batch raises such a `C_` if the centres would
+        otherwise lose their mass.
 
         Parameters
         ----------
@@ -330,18 +339,27 @@ class KRMiniBatchKMeans(KRClusterer):
         self
             The fitted estimator.
         """
+        take_in = self._go_on if hasattr(self, "cluster_centers_") else self._start
         with inner_bars(False):
-            if hasattr(self, "cluster_centers_"):
-                self._go_on(X, sample_weight)
-                return self
-            samples, weights, transport = self._weighted_fit_input(X, sample_weight)
-            [self._seed_] = draw_seeds(check_random_state(self.random_state), 1)
-            self.n_steps_ = 1
-            source = Rows(samples.take, weights, len(samples), self._seed_)
-            self._finish(source, *self._begin(source, transport, SILENT))
+            stream = take_in(X, sample_weight)
+        if stream.last_run is not None:
+            kept = stream.summary
+            self._warn_if_drained(
+                stream.centers, kept.labels, kept.samples.totals, kept.weights
+            )
         return self
 
-    def _go_on(self, X: Any, sample_weight: Any) -> None:
+    def _start(self, X: Any, sample_weight: Any) -> Stream:
+        """Begin a stream with its first batch."""
+        samples, weights, transport = self._weighted_fit_input(X, sample_weight)
+        [self._seed_] = draw_seeds(check_random_state(self.random_state), 1)
+        self.n_steps_ = 1
+        source = Rows(samples.take, weights, len(samples), self._seed_)
+        learner, stream = self._begin(source, transport, SILENT)
+        self._finish(source, learner, stream)
+        return stream
+
+    def _go_on(self, X: Any, sample_weight: Any) -> Stream:
         """Take a further batch into the stream that the estimator has kept."""
         samples, centers, transport = self._with_centers(X)
         weights = check_sample_weight(sample_weight, len(samples), X)
@@ -353,4 +371,9 @@ class KRMiniBatchKMeans(KRClusterer):
         settings = self._settings(len(centers))
         learner = self._learner(transport, settings, self.n_steps_, SILENT)
         source = Rows(samples.take, weights, len(samples), self._seed_)
-        self._finish(source, learner, learner.absorb(source, stream))
+        stream = learner.absorb(source, stream)
+        while larger := self._transport_for_stream(learner.transport, stream):
+            learner = replace(learner, transport=larger)
+            stream = learner.solved(stream, stream.summary, reseed=True)
+        self._finish(source, learner, stream)
+        return stream

@@ -7,7 +7,6 @@ from sklearn.base import ClassifierMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, check_random_state
 
-from .._clustering.assignment import nearest_centers
 from .._clustering.centers import Cluster, Effort, draw_seeds, solve_centers
 from .._common.arguments import check_number
 from .._common.execution import progress_bar
@@ -20,9 +19,8 @@ from .._selection.temperature import class_temperature
 from .._transport.engine import Transport
 from .._validation.classes import check_classes
 from .base import atomic
-from .centered import CenteredEstimator
 from .partitioned import by_partition
-from .storage import import_centers
+from .several_centers import SeveralCentersEstimator
 
 
 def _centroids(
@@ -40,10 +38,11 @@ def _centroids(
 
 
 @public
-class KRNearestCentroid(ClassifierMixin, CenteredEstimator):
+class KRNearestCentroid(ClassifierMixin, SeveralCentersEstimator):
     """Classify histograms or point clouds by the nearest class barycenter.
 
     With labels at hand, its cross-validated accuracy is a quick way to choose `C`.
+    `transform` gives the distances to the centroids, in the order of `classes_`.
 
     Parameters
     ----------
@@ -183,10 +182,9 @@ class KRNearestCentroid(ClassifierMixin, CenteredEstimator):
             )
         return self
 
-    def _with_centers(self, X: Any) -> tuple[Measures, list[Measures], Transport]:
-        samples, transport = self._new_input(X)
-        centers = import_centers(self.centroids_, samples, transport.space)
-        return samples, centers, transport
+    @property
+    def _centers(self) -> Any:
+        return self.centroids_
 
     @by_partition
     def predict(self, X: Any) -> Any:
@@ -202,8 +200,8 @@ class KRNearestCentroid(ClassifierMixin, CenteredEstimator):
         ndarray of shape (n_samples,)
             The class of each sample.
         """
-        samples, centers, transport = self._with_centers(X)
-        return self.classes_[nearest_centers(transport, samples, centers)[0]]
+        labels = self._nearest(X)[0]
+        return self.classes_[labels]
 
     @by_partition
     def predict_proba(self, X: Any) -> Floats:
@@ -240,9 +238,8 @@ class KRNearestCentroid(ClassifierMixin, CenteredEstimator):
             The score of each class. For two classes it is that of `classes_[1]` minus
             that of `classes_[0]`, so it is positive where the second is predicted.
         """
-        samples, centers, transport = self._with_centers(X)
-        costs = transport.cost_matrix(samples, Measures.concatenate(centers))
-        return costs[:, 0] - costs[:, 1] if len(centers) == 2 else -costs
+        costs = self._costs(X)
+        return costs[:, 0] - costs[:, 1] if costs.shape[1] == 2 else -costs
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

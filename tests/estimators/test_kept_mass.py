@@ -1,5 +1,7 @@
 """An automatic C is raised until centres keep their mass."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -10,11 +12,14 @@ from sklearn_kr import (
     Axes,
     KRBarycenter,
     KREmbedding,
+    KRKMeans,
+    KRMiniBatchKMeans,
     KRNearestCentroid,
     Measure,
     kr_barycenter,
     select_C,
 )
+from sklearn_kr._estimators import kmeans
 
 RNG = np.random.default_rng(0)
 CLOUDS = [Measure(RNG.random((RNG.integers(8, 14), 1)) ** 4) for _ in range(15)]
@@ -64,6 +69,7 @@ def scattered():
 
 KEEPERS = {
     "centroids_": KRNearestCentroid(),
+    "cluster_centers_": KRKMeans(2, random_state=0),
     "reference_": KREmbedding("barycenter"),
 }
 
@@ -77,6 +83,54 @@ def test_auto_is_raised_until_no_centre_is_drained(name, model):
     assert model.C_ / select_C(X).C in 2 ** np.arange(4, 10)
     given = clone(model).set_params(C=model.C_).fit(X, y)
     assert_array_equal(getattr(given, name), centers)
+
+
+def in_batches(model, X):
+    return model.fit(X)
+
+
+def on_dask(model, X):
+    return model.fit(pytest.importorskip("dask.array").from_array(X, (30, -1)))
+
+
+def in_one_call(model, X):
+    return model.partial_fit(X)
+
+
+def in_a_stream(model, X):
+    """Begin with two close pairs, whose centres need only a small C."""
+    for batch in np.split(X[np.r_[0:2, 40:42, 2:40, 42:80]], [4, 60]):
+        model.partial_fit(batch)
+    return model
+
+
+every_way = pytest.mark.parametrize(
+    "fit", [in_batches, on_dask, in_one_call, in_a_stream]
+)
+
+
+@pytest.mark.filterwarnings("error")
+@every_way
+def test_auto_is_raised_in_mini_batches(fit):
+    X, y = scattered()
+    model = fit(KRMiniBatchKMeans(2, batch_size=30, random_state=0), X)
+    assert np.all(model.cluster_centers_.sum(axis=1) >= 0.25)
+    assert np.mean(model.predict(X) == y) in (0, 1)
+
+
+@every_way
+def test_a_given_C_that_drains_a_centre_is_reported_in_mini_batches(fit):
+    model = KRMiniBatchKMeans(2, C=4, batch_size=30, random_state=0)
+    with pytest.warns(ConvergenceWarning, match="keep under .* C='auto'"):
+        assert fit(model, scattered()[0]).C_ == 4
+
+
+def test_many_doublings_take_few_fits(monkeypatch):
+    fits = Mock(wraps=kmeans.best_of_runs)
+    monkeypatch.setattr(kmeans, "best_of_runs", fits)
+    X = scattered()[0]
+    assert KRKMeans(2, random_state=0).fit(X).C_ >= 16 * select_C(X).C
+    assert fits.call_count <= 3
 
 
 def test_auto_is_raised_if_shifts_cost_a_centroid_much_of_its_mass():

@@ -91,6 +91,25 @@ def test_centroids_are_the_barycenters_of_their_classes(make):
     assert_allclose(costs.mean(), best, rtol=0.01)
 
 
+@forms
+@pytest.mark.parametrize("n_new", [1, 600])
+def test_a_classifier_gives_the_distances_to_its_centroids(make, n_new):
+    new, model = make(n_new, seed=1)[0], KRNearestCentroid(C=2).fit(*make(12))
+    distances = pairwise_kr_distances(new, model.centroids_, C=2)
+    assert_allclose(model.transform(new), distances, 1e-9)
+    assert_allclose(model.score_samples(new), -distances.min(axis=1), 1e-9)
+    assert_array_equal(model.predict(new), distances.argmin(axis=1))
+
+
+@forms
+def test_centres_that_the_user_has_changed_are_used(make):
+    X, y = make(12)
+    model = KRNearestCentroid(C=2).fit(X, y)
+    before = model.transform(X)
+    model.centroids_[0] = model.centroids_[2]
+    assert_array_equal(model.transform(X), before[:, [2, 1, 2]])
+
+
 def test_a_class_without_weight_is_left_out():
     X, y = bumps(9)
     model = KRNearestCentroid(C=2).fit(X, y, sample_weight=y != 1)

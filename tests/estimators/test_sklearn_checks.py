@@ -15,7 +15,7 @@ from sklearn_kr import (
     MassScaler,
 )
 
-TRANSFORMERS = [
+ESTIMATORS = [
     MassScaler(),
     MassScaler(power=0.5, clip=True),
     KRDistance(),
@@ -23,10 +23,10 @@ TRANSFORMERS = [
     KREmbedding(),
     KRUnmixing(),
     KRBarycenter(),
+    KRNearestCentroid(),
     KRKMeans(2, tol=0.02),
     KRMiniBatchKMeans(2, tol=0.02, batch_size=24),
 ]
-ESTIMATORS = [*TRANSFORMERS, KRNearestCentroid()]
 
 
 def expected_failures(estimator):
@@ -75,7 +75,7 @@ def test_column_names_are_checked(estimator):
 
 
 @pytest.mark.filterwarnings("ignore:X (has|does not have valid) feature names")
-@pytest.mark.parametrize("estimator", TRANSFORMERS, ids=repr)
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
 @pytest.mark.parametrize(
     "check",
     [

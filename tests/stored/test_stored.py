@@ -60,13 +60,14 @@ def check(stored):
     for model, form, expected in stored["fitted"]:
         X = DATA[form]
         assert model.C_ == model.C == 3
-        for method, found in outputs(model, X).items():
-            assert_allclose(found, expected[method], 1e-9, err_msg=repr(model))
+        found = outputs(model, X)
+        for method in expected:
+            assert_allclose(found[method], expected[method], 1e-9, err_msg=repr(model))
         if hasattr(model, "partial_fit"):
             continued = copy.deepcopy(model).partial_fit(X)
             assert continued.predict(X).tolist() == expected["predict"]
         assert not hasattr(clone(model), "C_")
-        assert outputs(clone(model).fit(X, LABELS), X).keys() == expected.keys()
+        assert outputs(clone(model).fit(X, LABELS), X).keys() == found.keys()
     results = stored["results"]
     assert results["plan"].cost == 5
     assert results["plan"].plan.toarray().tolist() == [[0, 1], [0, 0]]
@@ -100,8 +101,9 @@ def test_the_axes_of_every_released_format_open(version, kind):
     stored = load(FOLDER / f"format_{version}_axes.{kind}")
     assert stored["axes"] == build_axes()["axes"]
     for model, expected in stored["fitted"]:
-        for method, found in outputs(model, DATA["histograms"]).items():
-            assert_allclose(found, expected[method], 1e-9, err_msg=repr(model))
+        found = outputs(model, DATA["histograms"])
+        for method in expected:
+            assert_allclose(found[method], expected[method], 1e-9, err_msg=repr(model))
 
 
 @pytest.mark.skipif(
