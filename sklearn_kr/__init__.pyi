@@ -33,7 +33,6 @@ from ._geometry.coordinates.axes import Axes as Axes
 from ._geometry.coordinates.grid import Grid as Grid
 from ._geometry.matrix import DistanceMatrix as DistanceMatrix
 from ._geometry.tree.support import Tree as Tree
-from ._measures.labels import LabelWarning as LabelWarning
 from ._measures.measure import Measure as Measure
 
 __version__: str

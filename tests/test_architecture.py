@@ -66,7 +66,6 @@ def test_the_public_names():
     expected = """
         BarycenterPath BarycenterResult DistanceMatrix Grid KRBarycenter KRDistance
         KRKMeans KRMiniBatchKMeans KRNearestCentroid KRNeighborsTransformer KRPlan
-        LabelWarning
         Measure Tree centroid_set ghk_barycenter hk_barycenter kr_barycenter
         kr_barycenter_path kr_distance kr_plan measures_from_frame pairwise_kr_distances
         Axes CSelection KREmbedding KRKernel MassScaler KRUnmixing select_C precompile

@@ -17,6 +17,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._common.arguments import RULES_FOR_C, check_C_or_rule, check_p
+from .._common.dask.partitions import is_partitioned
 from .._common.execution import executing
 from .._common.types import Floats
 from .._geometry.coordinates.axes import Axes
@@ -31,9 +32,7 @@ from .._validation.forms import check_fitted_form, check_sample_weight, refuse_e
 from .._validation.labels import (
     Layout,
     bin_labels,
-    column_positions,
     histogram_axes,
-    is_columns,
     read_layout,
 )
 from .._validation.measures import check_beside, empty_collection, pack_measures
@@ -52,10 +51,16 @@ from .storage import (
 # Format 3 replaces the strength of labels by the flag `is_default`. It adds
 # `n_clusters_`, and the `_temperature_` of `predict_proba`, which cannot be derived
 # from older states.
-FORMAT_VERSION = 3
+# Format 4 keeps in `_support_` the positions that labels gave without a `support`.
+# Older states have None there, and so go on placing their bins at 0, 1, 2.
+FORMAT_VERSION = 4
 
 # What messages call the data of `fit`, and that of later calls.
 TRAINING_AND_NEW = "the training data", "X"
+
+# Given this input, `transform` returns an empty table. Its type tells which container
+# `set_output` asks for.
+PROBE = object()
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -65,13 +70,28 @@ def _execution(estimator: Any) -> Any:
     return executing(getattr(estimator, "n_jobs", 1), getattr(estimator, "verbose", 0))
 
 
+def _with_row_labels(method: Any, estimator: Any, X: Any, result: Any) -> Any:
+    """Add the row labels of a Dask frame, which `set_output` would not look for."""
+    if not (method.__name__.endswith("transform") and is_partitioned(X)):
+        return result
+    if not (hasattr(X, "index") and isinstance(result, np.ndarray)):
+        return result
+    wanted = estimator.transform(PROBE)
+    if not hasattr(wanted, "iloc"):
+        return result
+    return type(wanted)(result, X.index.compute(), wanted.columns)
+
+
 def executed(method: _Method) -> _Method:
     """Run a method with its estimator's `n_jobs` and `verbose`."""
 
     @functools.wraps(method)
     def run(self: Any, *args: Any, **kwargs: Any) -> Any:
+        X = args[0] if args else kwargs.get("X")
+        if X is PROBE:
+            return np.zeros((0, len(self.get_feature_names_out())))
         with _execution(self):
-            return method(self, *args, **kwargs)
+            return _with_row_labels(method, self, X, method(self, *args, **kwargs))
 
     return cast(_Method, run)
 
@@ -90,7 +110,9 @@ def atomic(method: _Method) -> _Method:
             result = method(draft, *args, **kwargs)
         self.__dict__ = draft.__dict__
         hand_over(draft, self)
-        return self if result is draft else result
+        if result is draft:
+            return self
+        return _with_row_labels(method, self, args[0] if args else kwargs["X"], result)
 
     return cast(_Method, run)
 
@@ -226,8 +248,8 @@ class KREstimator(MeasureEstimator):
         metric = self.ground_metric
         self._ground_metric_ = clone(metric) if isinstance(metric, Axes) else metric
         self._support_ = self.support
-        if is_columns(self.support):
-            self._support_ = column_positions(layout, "X")[:, None]
+        if layout.points is not None:
+            self._support_ = layout.points
         elif not (self.support is None or isinstance(self.support, Support)):
             self._support_ = as_points(self.support, "support").copy()
         if measures.shared:

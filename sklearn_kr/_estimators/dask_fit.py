@@ -146,7 +146,9 @@ class Partitions:
         weights: Any = [None] * len(parts)
         if sample_weight is not None:
             ends = np.cumsum(partition_lengths(parts))
-            weights = np.split(check_sample_weight(sample_weight, ends[-1]), ends[:-1])
+            weights = np.split(
+                check_sample_weight(sample_weight, ends[-1], X), ends[:-1]
+            )
         self._rows = list(zip(parts, weights, range(len(parts)), strict=True))
         self._reading = _Reading(grid_shape, column_names(X), batch_size, C)
         merge = partial(_merge_drawn, n_drawn)

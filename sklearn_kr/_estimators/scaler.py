@@ -16,6 +16,7 @@ from .._measures.rescaling import rescaled
 from .._measures.tables import column_names
 from .._validation.containers import Unpacked, unpack
 from .._validation.forms import check_fitted_form, cloud_list, holds_clouds
+from .._validation.headers import check_headers
 from .._validation.labels import (
     Layout,
     bin_labels,
@@ -23,11 +24,7 @@ from .._validation.labels import (
     histogram_axes,
     read_layout,
 )
-from .base import TRAINING_AND_NEW, MeasureEstimator, atomic
-
-# Given this input, `transform` returns an empty table. Its type tells which container
-# `set_output` asks for.
-_PROBE = object()
+from .base import PROBE, TRAINING_AND_NEW, MeasureEstimator, atomic
 
 
 @public
@@ -77,8 +74,8 @@ class MassScaler(OneToOneFeatureMixin, TransformerMixin, MeasureEstimator):
         normalize = check_flag(self.normalize, "normalize")
         return rescaled(given.masses, given.indptr, power, normalize)
 
-    def _unpack(self, X: Any) -> Unpacked:
-        return unpack(X, "X", check_flag(self.clip, "clip"))
+    def _unpack(self, X: Any, has_new_bins: bool) -> Unpacked:
+        return unpack(X, "X", check_flag(self.clip, "clip"), has_new_bins)
 
     @atomic
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -97,12 +94,13 @@ class MassScaler(OneToOneFeatureMixin, TransformerMixin, MeasureEstimator):
             The fitted estimator.
         """
         self._forget()
-        # Do not warn of the labels here. Only the next step knows where the bins lie.
+        # The labels are only kept. It is the next step that knows where the bins lie.
         is_cloud = holds_clouds(X)
         self._keep_layout(
             read_layout(X, None) if is_cloud else Layout(histogram_axes(X, "X"))
         )
-        given = self._unpack(X)
+        check_headers(bin_labels(self._layout().axes), "X", has_words=True)
+        given = self._unpack(X, has_new_bins=True)
         self._new_masses(given)
         self._has_clouds_ = holds_clouds(X)
         if not self._has_clouds_:
@@ -124,19 +122,19 @@ class MassScaler(OneToOneFeatureMixin, TransformerMixin, MeasureEstimator):
             and labelled arrays keep their labels, and point clouds their points.
         """
         check_is_fitted(self)
-        if X is _PROBE:
+        if X is PROBE:
             return np.zeros((0, len(self.get_feature_names_out())))
         check_fitted_form(X, self._has_clouds_, type(self).__name__)
         has_names = self._check_feature_names(X)
         fitted = self._layout().axes
         check_same_axes(fitted, histogram_axes(X, "X"), TRAINING_AND_NEW)
-        given = self._unpack(X)
+        given = self._unpack(X, has_new_bins=False)
         if not (self._has_clouds_ or has_names):
             self._check_features(X, given.n_bins, reset=False)
         scaled = given.repack(self._new_masses(given))
         if not isinstance(scaled, np.ndarray) or scaled.ndim != 2:
             # `set_output` can only wrap an array, or a frame of the library it makes.
-            wanted = type(self.transform(_PROBE))
+            wanted = type(self.transform(PROBE))
             is_ready = type(scaled) is wanted or sparse.issparse(scaled)
             if wanted is not np.ndarray and not is_ready:
                 return self._as_rows(scaled, wanted)

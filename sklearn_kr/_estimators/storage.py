@@ -45,7 +45,11 @@ def restore_measures(stored: StoredMeasures, locations: Floats) -> Measures:
 
 def store_layout(layout: Layout) -> dict[str, Any]:
     """Return the labels of a collection as plain data."""
-    return {**layout._asdict(), "axes": [axis._asdict() for axis in layout.axes]}
+    stored = layout._asdict()
+    del stored["points"]  # An estimator keeps them as its support.
+    fields = "labels", "is_default", "name"
+    axes = [{key: getattr(axis, key) for key in fields} for axis in layout.axes]
+    return {**stored, "axes": axes}
 
 
 def restore_layout(stored: dict[str, Any]) -> Layout:
@@ -59,7 +63,7 @@ def upgrade_layout(stored: dict[str, Any]) -> dict[str, Any]:
     axes = [
         Axis(own["labels"], not own["strength"], own["name"]) for own in stored["axes"]
     ]
-    return {**stored, "axes": [axis._asdict() for axis in axes]}
+    return store_layout(Layout(**stored)._replace(axes=tuple(axes)))
 
 
 def layout_of_columns(numeric: Any, text: Any) -> Layout:

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._common.messages import brief, warn_caller
-from .._measures.labels import LabelWarning, plain_labels, spelling
+from .._common.messages import brief
+from .._measures.labels import plain_labels, spelling
 from .._measures.measure import Measure
 from .._measures.numbers import as_floats, check_finite, check_masses
 from .._measures.tables import column_names
-from .._validation.doubts import misread_file
+from .._validation.headers import find_total
+
+_MISREAD = " If its file was misread, pass sep=, or skiprows= after a title."
 
 
 def _listed(names: Any) -> list[Any]:
@@ -47,11 +49,11 @@ def _keys(frame: Any, name: Any) -> list[Any]:
             " ".join(form.replace("\ufeff", "").split()) if is_text else spelling(key)
         )
         if (twin := alike.setdefault(look, same[key])) != same[key]:
-            warn_caller(
+            raise ValueError(
                 f"Column {name!r} has the keys {brief(twin)} and {brief(key)}, which "
-                "are read as two samples. If they are one, clean the column, as with "
-                ".astype(str).str.strip(); if not, rename one.",
-                LabelWarning,
+                "look alike. If they are two samples, rename one. If they are one: "
+                f"`frame[{name!r}] = [' '.join(str(key).replace('\\ufeff', '').split())"
+                f" for key in frame[{name!r}]]`."
             )
     return [same[key] for key in keys]
 
@@ -62,6 +64,18 @@ def _group_rows(frame: Any, by: list[Any]) -> dict[tuple[Any, ...], list[int]]:
     for row, key in enumerate(zip(*(_keys(frame, name) for name in by), strict=True)):
         groups.setdefault(key, []).append(row)
     return groups
+
+
+def _refuse_total(name: Any, keys: list[Any], masses: list[float]) -> None:
+    """Refuse a key in one column whose samples add up all the others."""
+    sums: dict[Any, float] = {}
+    for key, mass in zip(keys, masses, strict=True):
+        sums[key] = sums.get(key, 0.0) + mass
+    if total := find_total(np.array(list(sums.values())), lambda: list(sums)):
+        raise ValueError(
+            f"The key {brief(total)} in column {name!r} is the sum of the others, and "
+            f"no sample. Drop it: `frame = frame[frame[{name!r}] != {total!r}]`."
+        )
 
 
 def measures_from_frame(
@@ -118,7 +132,8 @@ def measures_from_frame(
             raise ValueError(
                 f"The frame has {columns.count(name) or 'no'} columns named {name!r}. "
                 f"Name exactly one of its columns: {brief(columns)}."
-                + misread_file(tuple(columns))
+                + _MISREAD
+                * (name not in columns)
             )
 
     def read(name: Any, check: Any) -> Any:
@@ -131,4 +146,6 @@ def measures_from_frame(
     groups = _group_rows(frame, key_names)
     names = plain_labels(axes)
     measures = [Measure(points[k], masses[k])._named(names) for k in groups.values()]
+    for k, name in enumerate(key_names):
+        _refuse_total(name, [key[k] for key in groups], [own.mass for own in measures])
     return measures, [key if len(key) > 1 else key[0] for key in groups]

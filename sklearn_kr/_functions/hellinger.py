@@ -83,10 +83,10 @@ def ghk_barycenter(
     lam : float
         The weight of the penalty on the marginals, in units of squared distance.
     support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
-        Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates, and "columns"
-        takes them from the labels of a table. If the bins have names, labelled data is
-        matched to them.
+        Where the bins of histograms lie. By default, labels such as 1.2, "400nm" or
+        "5-9" are the positions, and other bins lie at 0, 1, 2, ...; "columns" insists
+        on such labels. An array of shape (n_bins,) or (n_bins, d) gives coordinates.
+        If the bins have names, labelled data is matched to them.
     reg : float, default=None
         The strength of the smoothing, in the units of `lam`. By default it blurs over
         about one bin, and less if `lam` is small.
@@ -170,10 +170,10 @@ def hk_barycenter(
     sigma : float
         The farthest that mass moves, in the units of the ground distance.
     support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
-        Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates, and "columns"
-        takes them from the labels of a table. If the bins have names, labelled data is
-        matched to them.
+        Where the bins of histograms lie. By default, labels such as 1.2, "400nm" or
+        "5-9" are the positions, and other bins lie at 0, 1, 2, ...; "columns" insists
+        on such labels. An array of shape (n_bins,) or (n_bins, d) gives coordinates.
+        If the bins have names, labelled data is matched to them.
     reg : float, default=None
         The strength of the smoothing, a pure number. By default it blurs over about one
         bin, and less if `sigma` is only a few bins.

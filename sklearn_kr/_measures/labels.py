@@ -4,43 +4,20 @@ import datetime
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._common.messages import brief
-from .._common.public import public
-from .._common.types import Floats
 
 # Stricter than `float`, which also takes "nan", "1_0" and digits of other scripts.
 NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?")
-
-_INTERVAL = re.compile(rf"[(\[]({NUMBER.pattern}), ?({NUMBER.pattern})[)\]]")
-
-# What files leave around a header: spaces, and a byte order mark, whether it was
-# decoded as UTF-8 or as Latin-1.
-_PADDING = re.compile(r"^(?:\s|\ufeff|\xef\xbb\xbf)+|\s+$")
 
 # Fractional labels are the same if float32 can round one to the other.
 _LABEL_ROUNDING = float(np.finfo(np.float32).eps)
 
 Labels = tuple[Any, ...]  # of text, numbers, and tuples of those
-
-
-@public
-class LabelWarning(UserWarning):
-    """The labels of the data suggest another reading than the one that was taken.
-
-    Labels are used when the support has names or is `"columns"`. Otherwise bins go in
-    order. The warning says how to state either reading, which ends it.
-
-    Examples
-    --------
-    >>> import warnings
-    >>> from sklearn_kr import LabelWarning
-    >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("error", LabelWarning)  # refuse doubtful tables
-    """
 
 
 class Axis(NamedTuple):
@@ -49,6 +26,19 @@ class Axis(NamedTuple):
     labels: Labels = ()
     is_default: bool = True  # whether there are none, or a library made them up
     name: str | None = None
+    # "numbered" if the labels may merely count, "durations" or "circular"; not stored.
+    hint: str = ""
+
+
+def is_one_sample(name: str) -> bool:
+    """Tell whether the argument of this name is one measure, and not a collection."""
+    return name in ("mu", "nu", "reference")
+
+
+def refusal(text: str, name: str) -> ValueError:
+    """Return an error about the argument `{X}`, whose bins are along its `{axis}`."""
+    axis = "index" if is_one_sample(name) else "columns"
+    return ValueError(text.replace("{X}", name).replace("{axis}", axis))
 
 
 def _plain(label: Any) -> Any:
@@ -110,22 +100,9 @@ def labelled_axis(values: Iterable[Any], name: str | None = None) -> Axis:
     is_default = labels == tuple(numbers) or (
         labels[0] == "column_0" and labels == tuple(f"column_{k}" for k in numbers)
     )
-    return Axis(labels, is_default, name)
-
-
-def _position(label: Any) -> float:
-    if type(label) is not str:
-        return label if type(label) in (int, float) and abs(label) < 1e300 else np.nan
-    text = _PADDING.sub("", label).replace("\N{MINUS SIGN}", "-")
-    if NUMBER.fullmatch(text):
-        return float(text)
-    ends = _INTERVAL.fullmatch(text)
-    return (float(ends[1]) + float(ends[2])) / 2 if ends else np.nan
-
-
-def positions(labels: Labels) -> Floats:
-    """Return the number or the interval's centre that each label spells, or NaN."""
-    return np.array([_position(label) for label in labels], dtype=np.float64)
+    is_duration = getattr(getattr(values, "dtype", None), "kind", "") == "m"
+    hint = "numbered" if is_default else "durations" if is_duration else ""
+    return Axis(labels, is_default, name, hint)
 
 
 class Clash(NamedTuple):
@@ -141,8 +118,9 @@ def clash(one: Labels, other: Labels, names: tuple[str, str]) -> Clash | None:
     if one == other or not (one and other):
         return None
     n = min(len(one), len(other))
-    is_close, x, y = np.zeros(n, dtype=bool), positions(one[:n]), positions(other[:n])
-    if np.isfinite([x, y]).all() and not _INTERVAL.fullmatch(str(one[0])):
+    is_close = np.zeros(n, dtype=bool)
+    with suppress(ValueError, TypeError, OverflowError), np.errstate(invalid="ignore"):
+        x, y = (np.fromiter(map(float, own), float, n) for own in (one, other))
         step = np.diff(np.unique(x)).min(initial=np.inf)
         slack = min(_LABEL_ROUNDING * np.abs(x).max(), step / 4)
         is_close = (np.abs(x - y) <= slack) & bool((x % 1).any() or (y % 1).any())

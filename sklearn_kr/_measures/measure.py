@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._common.public import Immutable, frozen_copy, public
 from .._common.types import Floats
+from .advice import refuse_masses_as_points
 from .labels import Labels
 from .numbers import as_floats, as_points, check_masses
 from .tables import check_same_rows, coordinate_names
@@ -75,6 +76,8 @@ class Measure(Immutable):
     mass: float
 
     def __init__(self, points: ArrayLike, masses: ArrayLike | None = None) -> None:
+        if masses is None:
+            refuse_masses_as_points(points)
         check_same_rows(points, masses, ("points", "masses"))
         names, points = coordinate_names(points), as_points(points, "points")
         masses = np.ones(len(points)) if masses is None else as_floats(masses, "masses")

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .._common.arguments import refuse_units
 from .._common.dask.partitions import gather, is_partitioned
 from .._common.messages import brief
 from .._common.types import Floats
+from .advice import cloud_advice
 from .finite import check_finite, describe_cell, locator
-from .labels import NUMBER
+from .labels import NUMBER, is_one_sample
 from .tables import PLAIN_TYPES, column_names, holds_tables, reader_of, refuse_foreign
 
 # A negative mass this small beside the largest one looks like subtraction noise.
@@ -43,6 +45,8 @@ _ARRAY_MARKS = "__array__", "__array_interface__", "__array_struct__", "__float_
 def _cells(values: Any, name: str) -> Any:
     """Return the cells of a table, or of a list of rows; other values as they are."""
     if isinstance(values, list | tuple):
+        if values and all(map(sparse.issparse, values)):
+            return _stack_rows(values, name)
         if not holds_tables(values):
             return values
         return [_dense(_cells(row, name)) for row in values]
@@ -51,6 +55,18 @@ def _cells(values: Any, name: str) -> Any:
     if type(values) not in PLAIN_TYPES and is_partitioned(values):
         return gather(values, name)
     return values
+
+
+def _stack_rows(rows: Sequence[Any], name: str) -> Any:
+    """Return sparse histograms as one sparse matrix."""
+    if any(
+        row.shape not in (rows[0].shape[-1:], (1, rows[0].shape[-1])) for row in rows
+    ):
+        raise ValueError(
+            f"{name} holds sparse matrices that are not rows of one length. Flatten "
+            "each, with .reshape(1, -1), and give all the same bins."
+        )
+    return sparse.vstack([sparse.coo_array(row).reshape(1, -1) for row in rows], "csr")
 
 
 def _dense(cells: Any) -> Any:
@@ -82,7 +98,10 @@ def _text_advice(name: str, text: str, is_all_numbers: bool) -> str:
         return "Read the file with decimal=',' or thousands=',', whichever it means."
     if re.search(r"[0-9][;\t]", text):
         return "If the file has other separators than commas, read it with sep=."
-    return "Correct it, or drop text columns such as labels."
+    return (
+        "Correct it, or drop text columns such as labels. If a title or a row of units "
+        "is in its file, read that with skiprows=."
+    )
 
 
 def _refuse_non_numbers(array: Any, name: str, columns: list[Any] | None) -> None:
@@ -140,9 +159,19 @@ def _not_a_number(array: Any, name: str, error: Exception) -> TypeError:
     return TypeError(f"{name} {verb} a {kind}, not a number ({error}). {fix}")
 
 
-def _has_masked(values: Any) -> bool:
+def _refuse_extras(values: Any, name: str) -> None:
+    """Refuse masks and units, which numpy would drop, in an array or in its parts."""
+    refuse_units(values, name)
     parts = values if isinstance(values, list | tuple) else [values]
-    return any(isinstance(v, np.ma.MaskedArray) and np.ma.is_masked(v) for v in parts)
+    for part in {type(own): own for own in parts}.values():
+        refuse_units(part, f"{name}[i]")
+        if isinstance(part, list | tuple) and part:
+            refuse_units(part[0], f"{name}[i][j]")
+    if any(isinstance(v, np.ma.MaskedArray) and np.ma.is_masked(v) for v in parts):
+        raise ValueError(
+            f"{name} has masked entries, whose values are unknown. Fill them in, for "
+            "example with .filled(0) if they hold no mass."
+        )
 
 
 def as_floats(values: Any, name: str) -> Floats:
@@ -154,22 +183,24 @@ def as_floats(values: Any, name: str) -> Floats:
 
 def as_table(values: Any, name: str) -> Any:
     """Do as `as_floats`, but leave sparse values as a sparse matrix."""
-    if _has_masked(values):
-        raise ValueError(
-            f"{name} has masked entries, whose values are unknown. Fill them in, for "
-            "example with .filled(0) if they hold no mass."
-        )
+    _refuse_extras(values, name)
     _refuse_unknown(values, name)
     if sparse.issparse(cells := _cells(values, name)):
         return cells
     try:
         array = np.asarray(cells)
-        if array.dtype == object and array.ndim == 1:
-            array = np.asarray(_cells(array.tolist(), name))  # each may be a row
+        if array.dtype == object and array.ndim == 1 and array.size:
+            _refuse_extras(rows := array.tolist(), name)  # each may be a row
+            if sparse.issparse(cells := _cells(rows, name)):
+                return cells
+            array = np.asarray(cells)
     except ValueError as error:
+        if "inhomogeneous" not in str(error):
+            raise
+        advice = cloud_advice(cells if is_one_sample(name) else cells[0], name)
         raise ValueError(
-            f"{name} has rows of different lengths. Histograms need one value for each "
-            "bin; for point clouds, pass a list of Measure(points, masses)."
+            f"{name} has rows of different lengths, so they are not histograms on the "
+            f"same bins. {advice}"
         ) from error
     if array.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: pass real numbers as {name}.")
@@ -212,6 +243,8 @@ def check_masses(
         fix += f" with {clip}"
     else:
         fix = f"Undo any centring or standardising, or clip it with {clip}"
+    if name in ("X", "Y", "mu", "nu") and not is_sparse:
+        fix += ". " + cloud_advice([0], name).removesuffix(".")
     raise ValueError(
         f"Negative values in data passed as {name}: masses must be non-negative, but "
         f"the one at {where} is {value:g}. {fix}."

@@ -1,20 +1,23 @@
 """The one reader of the containers that carry labels.
 
-A container is known by its package and class, in `_READERS`, or else by narwhals. So no
-library of tables is imported until the user has passed one of its objects.
+A container is known by its package and class, in `_READERS`, or else by the protocol
+of histograms or by narwhals. So no library of tables is imported until the user has
+passed one of its objects.
 """
 
 import sys
 from collections.abc import Sequence
 from functools import lru_cache
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from .._common.dask.partitions import gather
-from .._common.messages import brief, warn_caller
-from .labels import Axis, Labels, LabelWarning, clash, labelled_axis
+from .._common.arguments import refuse_units
+from .._common.dask.partitions import gather, is_partitioned
+from .._common.messages import brief
+from .labels import Axis, Labels, clash, labelled_axis
 
 
 class Reader:
@@ -25,6 +28,9 @@ class Reader:
 
     #: Whether scikit-learn knows the names of its features.
     is_frame = True
+
+    #: Whether any number of its axes may be those of bins, as in an image.
+    is_array = False
 
     def ndim(self, table: Any) -> int:
         """Return the number of axes."""
@@ -48,10 +54,16 @@ class Reader:
         Only columns of numbers are converted. Others become Python objects, since a
         library would turn dates or codes into numbers without a word.
         """
+        import narwhals.stable.v2 as nw
+
         frame = self._frame(table)
         if self.ndim(table) == 1:
-            return frame.to_numpy() if _is_number(frame.dtype) else frame.to_list()
-        if frame.columns and all(map(_is_number, frame.schema.values())):
+            is_number = _is_number(frame.dtype)
+            return frame.cast(nw.Float64).to_numpy() if is_number else frame.to_list()
+        kinds = set(frame.schema.values())
+        if kinds and all(map(_is_number, kinds)):
+            if kinds & {nw.Int128(), nw.UInt128()}:  # numpy has no such integers
+                frame = frame.select(nw.all().cast(nw.Float64))
             return frame.to_numpy()
         cells = np.empty(frame.shape, dtype=object)
         for k, column in enumerate(frame.iter_columns()):
@@ -122,6 +134,13 @@ class _Pandas(Reader):
         is_counted = table.ndim == 1 and table.name in ("count", "proportion")
         axis = labelled_axis(index, index.name if isinstance(index.name, str) else None)
         is_default = axis.is_default and index.name is None and not is_counted
+        if table.ndim == 1 and index.dtype.kind in "iu":
+            # The index of a column of a table may be left from the table's rows.
+            is_made = (
+                isinstance(table.name, str) or type(index).__name__ == "RangeIndex"
+            )
+            is_numbered = is_made and index.name is None and not is_counted
+            axis = axis._replace(hint="numbered" * is_numbered)
         return axis._replace(is_default=is_default)
 
     def columns(self, table: Any) -> list[Any]:
@@ -133,7 +152,8 @@ class _Pandas(Reader):
             return table.astype(object).where(table.notna(), np.nan).to_numpy()
         is_sparse = all(getattr(dtype, "fill_value", 1) == 0 for dtype in kinds)
         if is_sparse and kinds and table.ndim == 2:
-            return table.sparse.to_coo()
+            floats = type(next(iter(kinds)))(np.float64, 0.0)
+            return (table if len(kinds) == 1 else table.astype(floats)).sparse.to_coo()
         return table.to_numpy(dtype=np.float64, na_value=np.nan)
 
     def like(self, table: Any, cells: Any) -> Any:
@@ -146,7 +166,7 @@ class _Pandas(Reader):
 
 
 class _Dask(_Pandas):
-    """Frames and series, whose row labels are unknown until they are computed."""
+    """Frames and series, whose row labels have to be computed."""
 
     is_frame = False
 
@@ -154,7 +174,7 @@ class _Dask(_Pandas):
         return int(table.ndim)
 
     def axis(self, table: Any, number: int) -> Axis:
-        return labelled_axis(table.columns) if number == 1 else Axis()
+        return labelled_axis(table.columns if number else table.index.compute())
 
     def gathered(self, table: Any, name: str) -> Any:
         return gather(table, name) if table.ndim == 2 else table.compute()
@@ -168,16 +188,45 @@ class _Dask(_Pandas):
 
 class _XArray(Reader):
     is_frame = False
+    is_array = True
 
     def axis(self, table: Any, number: int) -> Axis:
-        name = table.dims[number]
-        return labelled_axis(getattr(table, "indexes", {}).get(name, ()), str(name))
+        name, indexes = table.dims[number], getattr(table, "indexes", {})
+        axis = labelled_axis(indexes.get(name, range(table.shape[number])), str(name))
+        return axis._replace(hint="") if name in indexes and axis.is_default else axis
 
     def cells(self, table: Any, name: str) -> Any:
+        refuse_units(table.data, f"{name}.data")
         return table.to_numpy()
 
     def like(self, table: Any, cells: Any) -> Any:
-        return table.copy(data=cells)
+        new = table.copy(data=cells)
+        new.encoding = {}  # It may say to save the values as scaled integers.
+        return new
+
+
+class _Histogram(Reader):
+    """Objects with `values()` and `axes`, as of boost-histogram, hist and uproot."""
+
+    is_frame = False
+    is_array = True
+
+    def ndim(self, table: Any) -> int:
+        return len(table.axes)
+
+    def axis(self, table: Any, number: int) -> Axis:
+        axis = table.axes[number]
+        bins = [axis[k] for k in range(len(axis))]
+        if not axis.traits.discrete:
+            bins = [f"[{float(low)}, {float(high)})" for low, high in bins]
+        name, hint = getattr(axis, "name", None), "circular" * axis.traits.circular
+        return Axis(labelled_axis(bins).labels, False, name or None, hint)
+
+    def cells(self, table: Any, name: str) -> Any:
+        return table.values()
+
+    def like(self, table: Any, cells: Any) -> Any:
+        return SimpleNamespace(axes=tuple(table.axes), values=cells.view)
 
 
 class _AnnData(Reader):
@@ -187,7 +236,7 @@ class _AnnData(Reader):
         labels = (table.obs_names, table.var_names)[number]
         # AnnData's default labels are the texts "0", "1", "2", ...
         is_default = list(labels) == list(map(str, range(len(labels))))
-        return labelled_axis(labels)._replace(is_default=is_default)
+        return Axis(tuple(labels), is_default, hint="numbered" * is_default)
 
     def columns(self, table: Any) -> list[Any]:
         return list(table.var_names)
@@ -195,6 +244,8 @@ class _AnnData(Reader):
     def cells(self, table: Any, name: str) -> Any:
         if table.X is None:
             raise ValueError(f"{name}.X is empty. Pass {name}.to_df(layer).")
+        if is_partitioned(table.X):
+            return gather(table.X, name)
         return table.X[:] if table.isbacked else table.X
 
     def like(self, table: Any, cells: Any) -> Any:
@@ -243,8 +294,12 @@ def reader_of(values: Any) -> Reader | None:
     kind: type = type(values)
     if kind in PLAIN_TYPES:
         return None
-    if (key := _known_as(kind)) is not None or not hasattr(kind, "shape"):
-        return _READERS.get(key or "")
+    if (key := _known_as(kind)) is not None:
+        return _READERS.get(key)
+    if hasattr(values, "axes") and callable(getattr(values, "values", None)):
+        return _Histogram()
+    if not hasattr(kind, "shape"):
+        return None
     from narwhals.dependencies import is_into_dataframe, is_into_series
 
     return Reader() if is_into_dataframe(values) or is_into_series(values) else None
@@ -284,7 +339,7 @@ def axis_of(values: Any, number: int) -> Axis:
 def column_names(table: Any) -> list[Any] | None:
     """Return the column names of a table, or None for anything else."""
     reader = reader_of(table)
-    if reader is None or reader.ndim(table) != 2 or isinstance(reader, _XArray):
+    if reader is None or reader.ndim(table) != 2 or reader.is_array:
         return None
     return reader.columns(table)
 
@@ -310,20 +365,14 @@ def row_names(table: Any) -> Labels:
 
 
 def check_same_rows(one: Any, other: Any, names: tuple[str, str]) -> None:
-    """Refuse two arguments that name the same rows in different orders.
-
-    If the rows are only numbered, it warns instead.
-    """
+    """Refuse two arguments that label the same rows in different orders."""
     if not (reader_of(one) and reader_of(other)):
         return
     found = clash(axis_of(one, 0).labels, axis_of(other, 0).labels, names)
     if found and found.is_reordering:
-        problem = (
-            f"The rows of {names[0]} and {names[1]} are in different orders: "
-            f"{found.where}. Put them in the same order, as with "
-            f"{names[1]}.loc[{names[0]}.index]."
+        first, second = names
+        raise ValueError(
+            f"The rows of {first} and {second} are in different orders: {found.where}. "
+            f"To pair them by label: `{second} = {second}.loc[np.asarray({first}.index)"
+            f"]`. To pair them as they stand: `{second} = np.asarray({second})`."
         )
-        if row_names(one) and row_names(other):
-            raise ValueError(problem)
-        keep = f"To pair them as they stand, as now, pass {names[1]}.to_numpy()."
-        warn_caller(f"{problem} {keep}", LabelWarning)

@@ -11,7 +11,7 @@ from .._measures.measure import Measure
 from .._measures.numbers import as_table
 from .._measures.packed import offsets_of
 from .._measures.tables import column_names, holds_tables, ndim_of, reader_of
-from .forms import check_cells, check_clouds, cloud_list, holds_clouds
+from .forms import check_cells, check_clouds, check_totals, cloud_list, holds_clouds
 
 
 class Unpacked(NamedTuple):
@@ -48,7 +48,7 @@ def _unpack_clouds(X: Any, name: str) -> Unpacked:
     return Unpacked(np.concatenate(masses), indptr, 0, repack)
 
 
-def unpack(X: Any, name: str, clip: bool) -> Unpacked:
+def unpack(X: Any, name: str, clip: bool, has_new_bins: bool) -> Unpacked:
     """Check a collection without a support; with `clip`, negative masses become 0."""
     if holds_clouds(X):
         return _unpack_clouds(X, name)
@@ -56,6 +56,7 @@ def unpack(X: Any, name: str, clip: bool) -> Unpacked:
         X = reader.gathered(X, name)
     table = as_table(X, name)
     rows = check_cells(table, name, table.shape[1:], clip, column_names(X))
+    check_totals(X, rows, name, has_new_bins)
     n_samples, n_bins = rows.shape
 
     def repack_sparse(new: Floats) -> Any:

@@ -1,5 +1,6 @@
 """Telling the two input forms apart, and checking each, with its weights."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,18 @@ from scipy import sparse
 
 from .._common.messages import row_number, rows_from
 from .._common.types import Bools, Floats
+from .._measures.advice import cloud_advice
+from .._measures.labels import refusal
 from .._measures.measure import Measure
 from .._measures.numbers import as_floats, as_table, check_finite, check_masses, locator
-from .._measures.tables import check_same_rows, column_names, ndim_of
+from .._measures.tables import (
+    axis_of,
+    check_same_rows,
+    column_names,
+    ndim_of,
+    reader_of,
+)
+from .headers import DROP, find_total
 
 
 def _is_one_column(X: Any) -> bool:
@@ -126,8 +136,8 @@ def _flatten_stack(X: Any, name: str, grid_shape: tuple[int, ...] | None) -> Any
     if grid_shape is None:
         raise ValueError(
             f"{name} has shape {shape}, which could be a stack of images or a stack of "
-            f"point clouds. For images, pass support=Grid({shape[1:]}). For point "
-            f"clouds, pass [Measure(points) for points in {name}]."
+            f"point clouds. For images: `support = Grid({shape[1:]})`. "
+            + cloud_advice(X[0], name)
         )
     if shape[1:] != grid_shape:
         raise ValueError(
@@ -138,10 +148,30 @@ def _flatten_stack(X: Any, name: str, grid_shape: tuple[int, ...] | None) -> Any
 
 
 def check_histograms(
-    X: Any, name: str, grid_shape: tuple[int, ...] | None, clip: bool = False
+    X: Any, name: str, grid_shape: tuple[int, ...] | None, has_new_bins: bool = True
 ) -> Any:
     """Return valid masses with one row a sample, as a dense or canonical CSR array."""
-    return check_cells(as_table(X, name), name, grid_shape, clip, column_names(X))
+    rows = check_cells(as_table(X, name), name, grid_shape, False, column_names(X))
+    check_totals(X, rows, name, has_new_bins)
+    return rows
+
+
+def _labels_along(table: Any, axis: int) -> Any:
+    return axis_of(table, axis).labels
+
+
+def check_totals(X: Any, rows: Any, name: str, has_new_bins: bool = True) -> None:
+    """Refuse a row or column of totals. Bins that are not new were checked before."""
+    problem = "LABEL in {X} is the sum of the others, and no sample or bin. So "
+    is_table = ndim_of(X) == 2
+    if is_table and (total := find_total(rows.sum(1), partial(_labels_along, X, 0))):
+        problem += "drop it: `{X} = {X}.drop(index=LABEL)`."
+        raise refusal(problem.replace("LABEL", repr(total)), name)
+    is_list = type(X) in (list, tuple) and ndim_of(X[0]) == 1
+    if has_new_bins and (is_table or is_list):
+        labels = partial(_labels_along, *((X, 1) if is_table else (X[0], 0)))
+        if total := find_total(rows.sum(0), labels):
+            raise refusal((problem + DROP).replace("LABEL", repr(total)), name)
 
 
 def check_cells(
@@ -158,6 +188,8 @@ def check_cells(
             raise ValueError(
                 f"Found array with 0 {kind}(s) (shape={rows.shape}) while a minimum of "
                 f"1 is required. Give {name} at least one histogram and one bin."
+                + " Has its file only a header?"
+                * bool(columns)
             )
     if sparse.issparse(rows):
         return _canonical_rows(rows, name, clip, columns)
@@ -200,7 +232,11 @@ def as_one_sample(sample: Any, name: str, grid_shape: tuple[int, ...] | None) ->
     masses = sample if sparse.issparse(sample) else as_floats(sample, name)
     shape = masses.shape
     is_row = len(shape) == 2 and shape[0] == 1
-    if len(shape) == 1 or shape == grid_shape or is_row:
+    has_axes = (reader := reader_of(sample)) is not None and reader.is_array
+    is_image = has_axes and not all(
+        axis_of(sample, k).is_default for k in range(len(shape))
+    )
+    if len(shape) == 1 or shape == grid_shape or is_row or is_image:
         if ndim_of(sample):
             return sample if is_row else [sample]
         return masses.reshape((1, int(np.prod(shape))))
@@ -219,10 +255,8 @@ def as_one_sample(sample: Any, name: str, grid_shape: tuple[int, ...] | None) ->
             "use pairwise_kr_distances."
         )
     raise ValueError(
-        f"{name} has shape {shape}, which could be an image or a point cloud. For an "
-        f"image, pass support=Grid({shape}). For a point cloud, pass Measure({name}), "
-        "or Measure(points, masses) if a column holds the masses. For many "
-        "histograms, use pairwise_kr_distances."
+        f"{name} has shape {shape}. For many histograms, use pairwise_kr_distances. "
+        f"For an image: `support = Grid({shape})`. {cloud_advice(masses, name)}"
     )
 
 

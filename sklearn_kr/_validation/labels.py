@@ -1,19 +1,19 @@
 """Reading the labels of a collection, and matching them to its support.
 
-Labels are used when the support has names or is "columns". Otherwise bins go in order,
-and `doubts.py` warns whenever the labels suggest another reading. Data is never
-reordered, so plans and centres are in the order of its columns.
+Data is never reordered, so plans and centres are in the order of its columns.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._common.messages import brief, warn_caller
+from .._common.messages import brief
 from .._common.types import Floats, Ints
+from .._geometry.coordinates.grid import Grid
 from .._geometry.named import NamedSupport
-from .._measures.labels import Axis, Labels, LabelWarning, clash, positions
-from .._measures.names import ABSENT, NameIndex
+from .._measures.labels import Axis, Clash, Labels, clash, refusal
+from .._measures.names import NameIndex
+from .._measures.positions import read_positions
 from .._measures.tables import (
     axis_of,
     coordinate_names,
@@ -21,15 +21,28 @@ from .._measures.tables import (
     ndim_of,
     row_names,
 )
-from .doubts import check_order, check_renamed, misread_file
 from .forms import cloud_list, holds_clouds
+from .headers import check_frame, check_headers
+from .placing import (
+    IN_ORDER,
+    bins_by_name,
+    check_on_grid,
+    check_on_points,
+    label_error,
+    label_points,
+)
 
 # First the axis of the samples, of which only the name is kept, then those of the bins.
 HistogramAxes = tuple[Axis, ...]
 
 _REINDEX = (
-    "Give both the same labels, for frames with .reindex(columns=labels, "
-    "fill_value=0); only if the bins do correspond, use .to_numpy()."
+    "Give both the same labels in the same order: `{X} = {X}.reindex({axis}=labels, "
+    f"fill_value=0)`. {IN_ORDER}"
+)
+_AS_CLOUDS = (
+    "If they are positions, make each Series s a Measure(s.index, s), and each "
+    "histogram h a Measure(h.axes[0].centers, h.values()). For names, pass "
+    "pd.DataFrame({X}).fillna(0)."
 )
 
 
@@ -40,6 +53,7 @@ class Layout(NamedTuple):
     coordinates: Labels = ()  # the names of the coordinates of clouds or bins
     point_names: Labels = ()  # the names of the support's rows
     bins: Ints | None = None  # the support's bin for each column, if found by name
+    points: Floats | None = None  # the positions, if the labels gave them; not stored
 
 
 NO_LABELS = Layout()
@@ -55,33 +69,48 @@ def bin_labels(axes: HistogramAxes) -> Labels:
     return axes[1].labels if len(axes) == 2 and is_labelled(axes) else ()
 
 
-def check_same_axes(
+def _clashes(
     one: HistogramAxes, other: HistogramAxes, names: tuple[str, str]
-) -> None:
-    """Refuse two collections of histograms whose labels contradict each other."""
+) -> list[tuple[Axis, Axis, Clash]]:
+    """Return the axes of bins whose labels differ; refuse transposed dimensions."""
     own, others = ([axis.name for axis in axes if axis.name] for axes in (one, other))
     if [name for name in own if name in others] != [n for n in others if n in own]:
         raise ValueError(
             f"{names[0]} has the dimensions {brief(own)}, but {names[1]} has "
             f"{brief(others)}. Put them in the same order, with .transpose."
         )
-    if len(one) != len(other):
-        return
-    for first, second in zip(one[1:], other[1:], strict=True):
-        found = clash(first.labels, second.labels, names)
-        has_default = first.is_default or second.is_default
-        if not found or (has_default and not found.is_reordering):
-            continue
-        fix = "Put them in the same order." if found.is_reordering else _REINDEX
-        if len(one) == 2:
-            fix += ' If they are positions, pass support="columns", or for a Series s, '
-            fix += "Measure(s.index, s)."
-        along = f" along {first.name!r}" if first.name else ""
-        problem = f"The labels of the bins differ{along}: {found.where}. {fix}"
-        # Integers with none in common may be the row numbers of a longer table.
-        if found.overlaps or {*map(type, first.labels + second.labels)} != {int}:
-            raise ValueError(problem)
-        warn_caller(f"{problem} For now they are taken in order.", LabelWarning)
+    pairs = zip(one[1:], other[1:], strict=True) if len(one) == len(other) else ()
+    return [(a, b, how) for a, b in pairs if (how := clash(a.labels, b.labels, names))]
+
+
+def check_same_axes(
+    one: HistogramAxes,
+    other: HistogramAxes,
+    names: tuple[str, str],
+    fix: str = _REINDEX,
+) -> None:
+    """Refuse two collections of histograms whose labels contradict each other."""
+    for first, second, found in _clashes(one, other, names):
+        if found.is_reordering or not (first.is_default or second.is_default):
+            along = f" along {first.name!r}" if first.name else ""
+            problem = f"The labels of the bins differ{along}: {found.where}."
+            raise refusal(f"{problem} {fix}", names[1])
+
+
+def lie_apart(
+    one: HistogramAxes, other: HistogramAxes, support: Any, names: tuple[str, str]
+) -> bool:
+    """Tell whether the labels of two collections are different positions of a kind."""
+    pairs = [own[:2] for own in _clashes(one, other, names)]
+    if any(len({x and x.form for x in map(read_positions, own)}) > 1 for own in pairs):
+        return False
+    if support is None and any("numbered" in (a.hint, b.hint) for a, b in pairs):
+        raise ValueError(
+            "The labels of {0} and {1} differ, but may only number the bins. If they "
+            "are positions: `support = 'columns'`. To take the bins in order: "
+            "`{0}, {1} = np.asarray({0}), np.asarray({1})`.".format(*names)
+        )
+    return bool(pairs)
 
 
 def check_same_coordinates(one: Labels, other: Labels, names: tuple[str, str]) -> None:
@@ -112,8 +141,10 @@ def _axes_from(values: Any, start: int) -> HistogramAxes:
 def histogram_axes(X: Any, name: str) -> HistogramAxes:
     """Return the labels of a table or stack, or those that a list's samples share."""
     if ndim_of(X) > 1:
-        samples = Axis(name=str(X.dims[0]) if hasattr(type(X), "dims") else None)
-        return samples, *_axes_from(X, 1)
+        check_frame(X, name)
+        index_name = getattr(getattr(X, "index", None), "name", None)
+        first = X.dims[0] if hasattr(type(X), "dims") else index_name
+        return Axis(name=first if type(first) is str else None), *_axes_from(X, 1)
     holds_objects = isinstance(X, list | tuple) or (
         getattr(X, "ndim", 0) == 1 and X.dtype == object
     )
@@ -124,46 +155,15 @@ def histogram_axes(X: Any, name: str) -> HistogramAxes:
     for index, sample in enumerate(X):
         if ndim_of(sample):
             own = Axis(), *_axes_from(sample, 0)
-            check_same_axes(shared, own, (source, f"{name}[{index}]"))
+            fix = _AS_CLOUDS.replace("{X}", name)
+            check_same_axes(shared, own, (source, f"{name}[{index}]"), fix)
             if not shared or is_labelled(own) > is_labelled(shared):
                 shared, source = own, f"{name}[{index}]"
     return shared
 
 
-def _name_index(support: Any, point_names: Labels) -> NameIndex:
-    is_named = isinstance(support, NamedSupport)
-    return support._index if is_named else NameIndex(point_names)
-
-
-def _match_bins(labels: Labels, index: NameIndex, name: str) -> Ints | None:
-    """Return the support's bin for each column, or None if no column names one."""
-    if not (labels and index.names):
-        return None
-    bins = np.array([index.find(label) for label in labels], dtype=np.int64)
-    if (bins >= 0).all() and labels != index.names:
-        return bins
-    if not clash(labels, index.names, (name, "support")):  # repeated or rounded names
-        return np.arange(len(labels))
-    n_absent = np.count_nonzero(bins == ABSENT)
-    if n_absent == len(labels) == len(index.names):
-        return None
-    label = brief(labels[np.argmax(bins == ABSENT if n_absent else bins < 0)])
-    if n_absent == len(labels):
-        raise ValueError(
-            f"support has {len(index.names)} bins, but {name} has {len(labels)}, and "
-            f"no label of {name}, such as {label}, is a name in the support, such as "
-            f"{brief(index.names[0])}. Label the columns with those names; if a table "
-            f"has them on its rows, transpose it.{misread_file(labels)}"
-        )
-    problem = "the name of several bins of the support. Give them different names."
-    if n_absent:
-        more = f", nor are {n_absent - 1} more" if n_absent > 1 else ""
-        problem = f"not the name of a bin of the support{more}. Correct it, or drop it."
-    raise ValueError(f"The label {label} of {name} is {problem}{misread_file(labels)}")
-
-
 def is_columns(support: Any) -> bool:
-    """Tell whether the labels are to be the positions; refuse any other text."""
+    """Tell whether the labels have to be the positions; refuse any other text."""
     if isinstance(support, str) and support != "columns":
         raise ValueError(
             f'The only text that support takes is "columns"; got {brief(support)}. For '
@@ -172,46 +172,35 @@ def is_columns(support: Any) -> bool:
     return isinstance(support, str)
 
 
-def column_positions(layout: Layout, name: str) -> Floats:
-    """Return the positions that the labels of the bins spell."""
-    if len(layout.axes) != 2 or not layout.axes[1].labels:
-        raise ValueError(
-            f'support="columns" takes the positions from the labels of the bins, but '
-            f"{name} has no such labels. Pass a data frame or a Series, or give the "
-            "positions as support. In a pipeline, call .set_output(transform='pandas')."
-            " If a file was read with no columns, pass its separator as sep=."
-        )
-    labels = layout.axes[1].labels
-    if not (is_number := np.isfinite(x := positions(labels))).all():
-        k = int(is_number.argmin())
-        raise ValueError(
-            f'support="columns" needs labels that are numbers or intervals, but label '
-            f"{k} of {name} is {brief(labels[k])}. Rename it, with a decimal point and "
-            f"no unit, or drop that column.{misread_file(labels)}"
-        )
-    return x
-
-
 def match_layout(axes: HistogramAxes, support: Any, name: str) -> Layout:
-    """Return the layout of histograms with these axes, without any warning."""
+    """Apply the rule for labels to histograms with these axes."""
     coordinates, point_names = coordinate_names(support), row_names(support)
     if ndim_of(support) == 1 and isinstance(getattr(support, "name", None), str):
         coordinates = (support.name,) if support.name else ()
-    bins = _match_bins(bin_labels(axes), _name_index(support, point_names), name)
-    return Layout(axes, coordinates, point_names, bins)
+    layout = Layout(axes, coordinates, point_names)
+    is_named = isinstance(support, NamedSupport)
+    index = support._index if is_named else NameIndex(point_names)
+    if index.names and len(axes) <= 2:
+        columns = axes[1] if axes else Axis()
+        return layout._replace(bins=bins_by_name(columns, index, support, name))
+    is_open = support is None or is_columns(support)
+    check_headers(bin_labels(axes), name, not (is_open or isinstance(support, Grid)))
+    if is_open:
+        return layout._replace(points=label_points(axes, support is not None, name))
+    if isinstance(support, Grid):
+        for axis in axes[1:]:
+            shape = support.shape if len(axes) == 2 else (len(axis.labels),)
+            check_on_grid(axis, shape, name)
+    elif bin_labels(axes) and not is_named:
+        check_on_points(axes[1], support, name)
+    return layout
 
 
 def read_layout(X: Any, support: Any, name: str = "X") -> Layout:
     """Read the labels of a collection in either form, and match them to its support."""
     if holds_clouds(X):
         return Layout(coordinates=cloud_coordinates(X, name))
-    layout = match_layout(histogram_axes(X, name), support, name)
-    if is_columns(support):
-        check_renamed(bin_labels(layout.axes), name)
-    elif layout.bins is None:
-        bin_names = _name_index(support, layout.point_names).names
-        check_order(layout.axes[1:], support, bin_names, name)
-    return layout
+    return match_layout(histogram_axes(X, name), support, name)
 
 
 def bins_beside(
@@ -223,18 +212,21 @@ def bins_beside(
     """
     axes = histogram_axes(X, names[1])
     check_same_axes(layout.axes, axes, names)
-    if not is_labelled(axes) or axes[1:] == layout.axes[1:]:
+    if not is_labelled(axes):
         return None
-    index = _name_index(support, layout.point_names)
-    bins = _match_bins(bin_labels(axes), index, names[1])
-    if bins is None and not (is_labelled(layout.axes) or is_columns(support)):
-        check_order(axes[1:], support, index.names, names[1])
+    if is_labelled(layout.axes) and len(axes) == len(layout.axes):
+        is_same = layout.bins is None or bin_labels(axes) == bin_labels(layout.axes)
+        if is_same:
+            return None
+    if layout.point_names:  # An estimator keeps these apart from its support.
+        bins = bins_by_name(axes[-1], NameIndex(layout.point_names), support, names[1])
+    else:
+        *_, bins, points = match_layout(axes, support, names[1])
+        if points is not None and (np.diff(points, axis=0) != 1).any():
+            problem = f"are positions, but {names[0]} had none. Label both."
+            raise label_error(axes[1], problem, names[1])
     if bins is None or layout.bins is None:
         return bins
     if not np.array_equal(bins, layout.bins):
-        raise ValueError(
-            f"The labels of the bins differ: {names[0]} has "
-            f"{brief(bin_labels(layout.axes))}, but {names[1]} has "
-            f"{brief(bin_labels(axes))}. {_REINDEX}"
-        )
+        raise refusal(f"The labels of the bins differ. {_REINDEX}", names[1])
     return None

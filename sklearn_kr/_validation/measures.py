@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._common.messages import brief, warn_caller
+from .._common.messages import brief
 from .._common.types import Floats, Ints
 from .._geometry.coordinates.grid import Grid
 from .._geometry.coordinates.metrics import coordinate_space
@@ -20,26 +20,26 @@ from .._measures.numbers import as_points
 from .._measures.packed import Measures, offsets_of
 from .forms import as_one_sample, check_clouds, check_histograms, holds_clouds
 from .labels import (
+    NO_LABELS,
     Layout,
     bins_beside,
     check_same_axes,
     check_same_coordinates,
     cloud_coordinates,
-    column_positions,
     histogram_axes,
-    is_columns,
     is_labelled,
+    lie_apart,
     match_layout,
     read_layout,
 )
 
-# `_rank` is at least this for histograms with labels, even default ones.
-_LABELLED = 2
 
-
-def grid_shape(support: Any) -> tuple[int, ...] | None:
-    """Return the shape that one histogram may have, if the support is a `Grid`."""
-    return support.shape if isinstance(support, Grid) else None
+def grid_shape(support: Any, layout: Layout = NO_LABELS) -> tuple[int, ...] | None:
+    """Return the shape that one histogram may have, by its `Grid` or its own axes."""
+    if isinstance(support, Grid):
+        return support.shape
+    shape = tuple(len(axis.labels) for axis in layout.axes[1:])
+    return shape if len(shape) > 1 else None
 
 
 def _check_length(
@@ -89,25 +89,24 @@ def _resolve_support(
     return space, space.locate(points, "support")
 
 
-def _warn_of_distances(support: Any) -> None:
-    """Say so if coordinates seem to be meant as a matrix of distances."""
-    if looks_like_distances(as_points(support, "support")):
-        warn_caller(
-            "support is square and symmetric with a zero diagonal, but is read as "
-            "coordinates, one row for each bin. If it holds the distances between the "
-            "bins, pass support=DistanceMatrix(D); for costs, also p=1."
-        )
-
-
 def _pack_histograms(
-    X: Any, support: Any, ground_metric: Any, name: str, bins: Ints | None
+    X: Any, layout: Layout, support: Any, ground_metric: Any, name: str
 ) -> tuple[Measures, Space]:
-    rows = check_histograms(X, name, grid_shape(support))
-    space, locations = _resolve_support(support, ground_metric, rows.shape, bins, name)
-    if locations.shape[1] >= max(len(locations), 2) and not isinstance(
-        support, Support
-    ):
-        _warn_of_distances(support)
+    given = support if layout.points is None else layout.points
+    shape = grid_shape(support, NO_LABELS if layout.points is None else layout)
+    rows = check_histograms(X, name, shape)
+    space, locations = _resolve_support(
+        given, ground_metric, rows.shape, layout.bins, name
+    )
+    is_wide = locations.shape[1] >= max(len(locations), 2) and layout.points is None
+    is_bare = is_wide and not isinstance(support, Support)
+    if is_bare and looks_like_distances(as_points(support, "support")):
+        raise ValueError(
+            "support is square and symmetric with a zero diagonal. If it holds the "
+            "distances between the bins: `support = DistanceMatrix(support)`; for "
+            "costs, also pass p=1. If its rows are coordinates: "
+            "`support = np.pad(support, [(0, 0), (0, 1)])`."
+        )
     return Measures.from_histograms(rows, locations), space
 
 
@@ -150,9 +149,7 @@ def pack_measures(
 ) -> tuple[Measures, Space]:
     """Check and pack a collection whose `layout` has been read."""
     if not holds_clouds(X):
-        if is_columns(support):
-            support = column_positions(layout, name)
-        measures, space = _pack_histograms(X, support, ground_metric, name, layout.bins)
+        measures, space = _pack_histograms(X, layout, support, ground_metric, name)
         check_latitude_first(layout.coordinates, space, "support")
         return measures, space
     if support is not None:
@@ -218,7 +215,7 @@ def check_beside(
         check_latitude_first(coordinates, space, name)
         return pack_clouds(X, space, name, other)
     bins = bins_beside(X, layout, support, names)
-    rows = check_histograms(X, name, grid_shape(support))
+    rows = check_histograms(X, name, grid_shape(support, layout), has_new_bins=False)
     if bins is None:
         check_bins(rows.shape[1])
         return Measures.from_histograms(rows, other.locations)
@@ -236,14 +233,16 @@ def _pack_by_name(
 ) -> Measures:
     """Pack histograms beside the `first`, whose columns chose their bins by name."""
     axes = histogram_axes(Y, names[1])
-    chosen, bins = layout.bins, match_layout(axes, support, names[1]).bins
+    chosen = layout.bins
     assert chosen is not None
     rows = check_histograms(Y, names[1], None)
     n_bins = rows.shape[1]
+    is_following = n_bins == len(chosen) and not is_labelled(axes)
+    bins = None if is_following else match_layout(axes, support, names[1]).bins
     if bins is None:
         check_same_axes(layout.axes, axes, names)
         n_all = support.n_bins if isinstance(support, Support) else len(support)
-        if n_bins != n_all and n_bins == len(chosen):
+        if n_bins != n_all and is_following:
             bins = chosen
         elif n_bins == n_all == len(chosen) and (chosen != np.arange(n_all)).any():
             raise ValueError(
@@ -282,16 +281,18 @@ def check_two_collections(
 ) -> tuple[Measures, Measures, Space]:
     """Check two collections, of the same form or not, and pack them in one space.
 
-    Histograms that name their bins keep their own, so the two may have different ones.
+    Histograms with names or positions keep their own bins, which may differ.
     """
-    if (rank := _rank(Y, names[1])) > _rank(X, names[0]):
+    if _rank(Y, names[1]) > _rank(X, names[0]):
         second, first, space = check_two_collections(
             Y, X, support, ground_metric, (names[1], names[0])
         )
         return first, second, space
     layout = read_layout(X, support, names[0])
     first, space = pack_measures(X, layout, support, ground_metric, names[0])
-    if is_columns(support) and rank >= _LABELLED:
+    if layout.points is not None and lie_apart(
+        layout.axes, histogram_axes(Y, names[1]), support, names
+    ):
         second = check_measures(Y, support, ground_metric, names[1])[0]
         return first, _sharing_bins(second, first), space
     if layout.bins is not None and not holds_clouds(Y):
@@ -302,8 +303,9 @@ def check_two_collections(
         if n_bins != len(first.locations):
             raise ValueError(
                 f"{names[0]} has {len(first.locations)} bins, but {names[1]} has "
-                f"{n_bins}. Histograms share one support; for measures on different "
-                "points, pass Measure(points, masses)."
+                f"{n_bins}. Histograms share one support. For measures on different "
+                "points, pass Measure(points, masses), or Measure(values) for raw "
+                "observations."
             )
 
     second = check_beside(Y, names, first, layout, space, support, check_bins)
@@ -336,7 +338,7 @@ def check_reference(
     reference: Any, layout: Layout, samples: Measures, space: Space, support: Any
 ) -> Measures:
     """Check one measure in the form of the `samples`, which have this `layout`."""
-    one = as_one_sample(reference, "reference", grid_shape(support))
+    one = as_one_sample(reference, "reference", grid_shape(support, layout))
     return _check_like(one, "reference", samples, layout, space, support)
 
 

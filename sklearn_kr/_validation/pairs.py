@@ -83,7 +83,7 @@ def _histograms(mu: Any, nu: Any, support: Any, ground_metric: Any) -> _Packed |
     elif type(support) is np.ndarray and support.shape[:1] == (n_bins,):
         size = support.size
         if size >= n_bins**2:
-            return None  # It may be a matrix of distances, which gets a warning.
+            return None  # It may be a matrix of distances, which is refused.
     else:
         return None
     bins = None

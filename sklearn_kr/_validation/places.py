@@ -19,11 +19,10 @@ from .._measures.numbers import as_points
 from .._measures.packed import Measures
 from .forms import as_one_sample, cloud_list
 from .labels import (
+    HistogramAxes,
     Layout,
     bin_labels,
-    column_positions,
     histogram_axes,
-    is_columns,
     is_labelled,
     match_layout,
 )
@@ -62,8 +61,8 @@ def bin_places(layout: Layout, support: Any, n_bins: int) -> Places:
     if isinstance(support, NamedSupport):
         return Places(None, (), labels or support._names, None, True)
     grid = support if isinstance(support, Grid) else None
-    if is_columns(support):
-        points = column_positions(layout, "X")[:, None]
+    if layout.points is not None:
+        points = layout.points
     elif grid is not None:
         points = grid.points
     else:
@@ -74,17 +73,16 @@ def bin_places(layout: Layout, support: Any, n_bins: int) -> Places:
     return Places(points, names, labels or layout.point_names, grid, True)
 
 
-def _layout_of(sample: Any, support: Any, name: str) -> Layout:
-    """Do as `read_layout` for one histogram that has been checked, without warnings."""
-    axes = histogram_axes(as_one_sample(sample, name, grid_shape(support)), name)
-    return match_layout(axes, support, name)
+def _axes_of(sample: Any, support: Any, name: str) -> HistogramAxes:
+    return histogram_axes(as_one_sample(sample, name, grid_shape(support)), name)
 
 
 def places_of(sample: Any, packed: Measures, support: Any, name: str) -> Places:
     """Return the places of one measure that has been checked and `packed`."""
     if isinstance(sample, Measure):
         return cloud_places(sample)
-    return bin_places(_layout_of(sample, support, name), support, len(packed.locations))
+    layout = match_layout(_axes_of(sample, support, name), support, name)
+    return bin_places(layout, support, len(packed.locations))
 
 
 def places_of_pair(
@@ -92,11 +90,10 @@ def places_of_pair(
 ) -> tuple[Places, Places]:
     """Return the places of two measures. A histogram may borrow the other's labels."""
     if X.shares_sites_with(Y):
-        layouts = [_layout_of(mu, support, "mu"), _layout_of(nu, support, "nu")]
-        if not all(is_labelled(own.axes) for own in layouts):
-            layout = max(
-                layouts, key=lambda own: (is_labelled(own.axes), len(own.axes))
-            )
+        both = _axes_of(mu, support, "mu"), _axes_of(nu, support, "nu")
+        if not all(map(is_labelled, both)):
+            axes = max(both, key=lambda own: (is_labelled(own), len(own)))
+            layout = match_layout(axes, support, "mu")
             return (bin_places(layout, support, len(X.locations)),) * 2
     return places_of(mu, X, support, "mu"), places_of(nu, Y, support, "nu")
 

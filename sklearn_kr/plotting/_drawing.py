@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
 from .._common.types import Floats, Ints
-from .._measures.labels import positions
+from .._measures.labels import Axis
+from .._measures.positions import read_positions
 from ._samples import SPREAD, Group, Sample, heaviest
 
 BLUE, ORANGE, VERMILION, GREEN = "#0072B2", "#E69F00", "#D55E00", "#009E73"
@@ -60,7 +61,8 @@ def label_axes(ax: Axes, sample: Sample) -> None:
     ax.set(xlabel=names[0], ylabel="mass")
     if sample.are_bins and len(x) >= _FEWEST_FOR_CURVE and (np.diff(x) < 0).all():
         ax.xaxis.set_inverted(True)  # as NMR spectra are
-    if sample.labels and not np.isfinite(positions(sample.labels)).all():
+    found = read_positions(Axis(sample.labels))
+    if sample.labels and not (found and found.form == "#" and not found.doubt):
         shown = np.argsort(x)[:: math.ceil(len(x) / _MOST_TICKS)]
         ticks = [_short(sample.labels[k]) for k in shown]
         ax.set_xticks(x[shown], ticks, rotation=30, ha="right")

@@ -12,12 +12,10 @@ from sklearn.base import clone
 
 import sklearn_kr as kr
 
-pytestmark = pytest.mark.filterwarnings("ignore:No label of")
-
 RNG = np.random.default_rng(0)
 X = RNG.uniform(0.5, 2, (8, 6)) * (RNG.random((8, 6)) < 0.7)
 X[5] = 0
-TREE = kr.Tree.from_newick("((a:1,b:1):1,(c:1,(d:0.5,e:1):1):0.5,f:2);")
+TREE = kr.Tree.from_newick("((a:1,b:1):1,(c:1,(d:0.5,e:1):1):0.5,f:2);", list("abcdef"))
 GROUNDS = {
     "line": {},
     "circle": {"ground_metric": kr.Axes(period=6, scale=0.5)},

@@ -61,6 +61,16 @@ begin trees; tree a=((2:1,3:1):2,1:3); end;
 """
 TEXTS = {"newick": NEWICK, "beast": BEAST, "mrbayes": MRBAYES, "paup": PAUP}
 TEXTS["numbered"] = NUMBERED
+TEXTS["earlier table"] = NUMBERED.replace(
+    "begin trees;", "begin trees; translate 1 cat, 2 crème; end;\nbegin trees;"
+)
+NO_LABELS = """#NEXUS
+begin data; dimensions ntax=2 nchar=2; format %s; matrix
+AC
+GT
+; end;
+begin trees; tree a=(1:1,2:1); end;
+"""
 
 
 def check(tree):
@@ -89,6 +99,11 @@ def test_files_of_any_encoding_and_line_end(given, line_end, tmp_path):
         ("#NEXUS begin trees; tree (a:1,b:1);", "no '='"),
         (BEAST[:-40], "cut short|no closing"),
         ("((a,b),c);", "no lengths at all"),
+        ("((a:1,b:1),(c:1,d:1));", "2 of the 2 inner branches have no length"),
+        ("(((a:1,b:1):-5,c:1):1,out:100);", "-5 is too negative"),
+        (b"(\x81\x8d:1,b:1);", "not in UTF-8"),
+        (NO_LABELS % "nolabels", "tips are numbers"),
+        (NO_LABELS % "labels=no", "tips are numbers"),
         ("(a:0,5,b:1,5);", "decimal point"),
         ('<?xml version="1.0"?><phyloxml></phyloxml>', "XML"),
         (r"C:\my trees\otus (2).nwk", "no such file"),
@@ -98,6 +113,18 @@ def test_files_of_any_encoding_and_line_end(given, line_end, tmp_path):
 def test_what_is_not_one_tree_is_explained(given, message):
     with pytest.raises(ValueError, match=message):
         Tree.from_newick(given)
+
+
+@pytest.mark.parametrize("encoding", ["cp1251", "koi8-r", "euc-jp"])
+def test_names_in_another_encoding_are_refused_until_it_is_named(encoding, tmp_path):
+    names = ["\u043a\u0438\u0442", "\u043f\u0435\u0441"]
+    X, path = pd.DataFrame(np.eye(2), columns=names), tmp_path / "tree"
+    path.write_text("({}:1,{}:2);".format(*names), encoding)
+    with pytest.raises(ValueError, match=r"name no bin|encoding"):
+        pairwise_kr_distances(X, C=9, p=1, support=Tree.from_newick(path))
+    with open(path, encoding=encoding) as text:
+        tree = Tree.from_newick(text)
+    assert pairwise_kr_distances(X, C=9, p=1, support=tree)[0, 1] == 3
 
 
 def test_a_compressed_file_is_read_as_advised():
@@ -110,7 +137,7 @@ def test_a_compressed_file_is_read_as_advised():
     [
         ("((a:1,b:2):-0.00001,c:4);", r"1 negative \(down to -1e-05\)"),
         ("(((a:1,b:2):-1.7e-13):-0.01,c:4);", "2 negative"),
-        ("((a:1,b:2)k__Archaea,c:4);", "1 missing"),
+        ("((a:1,b:2)k__Archaea,(c:3):1);", "1 missing"),
         ("(((a:1,b:2)):-1e-5,c:4);", "1 negative.* and 1 missing"),
     ],
 )
@@ -200,5 +227,5 @@ def test_a_damaged_file_gives_a_tree_or_a_short_message(given, where, n_cut, ins
         )
     except ValueError as error:
         outcome = str(error)
-    assert outcome.startswith(("Tree(", "Invalid Newick text at", "The tree is compr"))
+    assert outcome.startswith(("Tree(", "Invalid Newick text at", "The tree is "))
     assert len(outcome) < 450

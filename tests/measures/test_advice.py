@@ -174,8 +174,10 @@ def test_tables_that_need_one_more_step():
     assert "X.collect()" in refusal(pairwise_kr_distances, query, **FAR)
     assert pairwise_kr_distances(query.collect(), **FAR)[0, 1] == 1
     table = pa.table(pd.DataFrame(np.eye(3), [7, 3, 9], list("abc")))
-    assert "X.to_pandas()" in refusal(pairwise_kr_distances, table, **FAR)
-    for ready in (table.to_pandas(), table.select(list("abc"))):
+    assert "X.drop('__index_level_0__')" in refusal(pairwise_kr_distances, table, **FAR)
+    named = pa.table(table.to_pandas().rename_axis("day"))
+    assert "X.to_pandas()" in refusal(pairwise_kr_distances, named, **FAR)
+    for ready in (table.to_pandas(), table.drop("__index_level_0__")):
         assert pairwise_kr_distances(ready, **FAR)[0, 1] == 1
 
 

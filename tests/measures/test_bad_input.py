@@ -40,7 +40,7 @@ CASES = {
     "pandas NA": (pd.DataFrame({"a": pd.array([1, None])}), {}, "missing.*column 'a'"),
     "polars null": (pl.DataFrame({"a": [1, None]}), {}, "missing.*column 'a'"),
     "text": (pd.DataFrame({"a": [1], "id": ["x"]}), {}, "row 0, column 'id'.*drop"),
-    "polars text": (pl.DataFrame({"id": ["x"], "a": [1]}), {}, "row 0, column 'id'"),
+    "polars text": (pl.DataFrame({"k": ["x"], "a": [1]}), {}, "row 0, column 'k'"),
     "digits as text": ([["1", "2"]], {}, "text"),
     "complex": (GOOD + 1j, {}, "Complex"),
     "ragged": ([[1, 2], [1]], {}, "different lengths.*Measure"),
@@ -90,7 +90,7 @@ def test_the_message_names_cause_and_fix(case, entry_point):
     ("mu", "nu", "message"),
     [
         ([1, 2], [1, 2, 3], "mu has 2 bins, but nu has 3"),
-        (np.ones((4, 2)), np.ones((4, 2)), r"image or a point cloud.*Grid.*Measure"),
+        (np.ones((4, 2)), np.ones((4, 2)), r"image.*Grid.*points.*Measure"),
         ([Measure([0])], Measure([0]), "one measure.*pairwise_kr_distances"),
         (Measure([0]), Measure([[0, 0]]), "mixed dimensions"),
         (1.0, 2.0, "one histogram"),

@@ -1,6 +1,6 @@
 """Labels are matched or refused, between arguments, calls, and data and support.
 
-Which readings get a warning is tested in `test_label_warnings.py`.
+Labels as positions are tested in `test_positions.py`, and advice in `test_lines.py`.
 """
 
 import datetime
@@ -28,8 +28,6 @@ from sklearn_kr import (
     kr_distance,
     pairwise_kr_distances,
 )
-
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn_kr.LabelWarning")
 
 FAR = {"C": 100, "p": 1}
 NEWICK = "((cat:1,lynx:1):2,dog:3);"
@@ -148,7 +146,7 @@ def test_estimators_give_the_results_of_a_support_in_the_columns_order(model, ki
 
 
 @each(ESTIMATORS[:-2])
-@pytest.mark.parametrize("kind", ["tree", "matrix", "points"])
+@pytest.mark.parametrize("kind", ["tree of arrays", "matrix", "points"])
 def test_after_a_fit_without_labels_a_frame_is_matched_to_the_support(model, kind):
     model = clone(model).set_params(support=NAMED[kind]).fit(COUNTS, CLASSES)
     new = frame(COUNTS * [1, 0, 1], TIPS)
@@ -193,22 +191,19 @@ def test_a_column_without_a_bin_is_named(support):
         pairwise_kr_distances(X, support=support, **FAR)
     with pytest.raises(ValueError, match="'wolf' of X"):
         kr.KRKMeans(2, support=support).fit(X)
-    with pytest.raises(ValueError, match=r"no label of X, such as 'u'.*transpose"):
+    with pytest.raises(ValueError, match=r"'u', 'v', ... of X name no bin.*transpose"):
         pairwise_kr_distances(frame([[1, 2]], ["u", "v"]), support=support, **FAR)
 
 
-@pytest.mark.parametrize("kind", ["tree", "matrix", "positions"])
-@pytest.mark.parametrize("labels", [None, ["u", "v", "w"], [400, 410, 420]])
-def test_labels_that_name_no_bin_are_taken_in_order(kind, labels):
-    found = pairwise_kr_distances(frame(np.eye(3), labels), support=NAMED[kind], **FAR)
+@pytest.mark.parametrize("kind", ["tree of arrays", "matrix", "positions"])
+def test_default_labels_are_taken_in_order(kind):
+    found = pairwise_kr_distances(frame(np.eye(3), None), support=NAMED[kind], **FAR)
     assert_allclose(found[0], [0, 2, 6])
 
 
 @pytest.mark.parametrize(
     ("text", "labels", "expected"),
     [
-        ("((1:1,2:1):2,3:3);", None, 2),
-        ("((2:1,0:1):2,1:3);", None, 2),
         ("((1:1,2:1):2,3:3);", [1, 3, 2], 6),
         ("((1:1,2:1):2,3:3);", [1.0, 3.0, 2.0], 6),
         ("((01:1,1:1):2,001:3);", ["01", "001", "1"], 6),
@@ -230,13 +225,16 @@ def test_a_name_of_two_bins_is_refused():
 
 
 def test_an_unlabelled_partner_follows_the_only_order_that_fits():
-    options = {"support": NAMED["tree"], **FAR}
+    options = {"support": NAMED["tree of arrays"], **FAR}
     dog = pd.Series({"dog": 1, "cat": 0})
     assert kr_distance(dog, [0, 1], **options) == 6
     assert kr_distance([0, 0, 1], dog, **options) == 0
     assert kr_distance(pd.Series([0, 0, 1], TIPS), [1, 0, 0], **options) == 6
     with pytest.raises(ValueError, match="nu is labelled in another order"):
         kr_distance([1, 0, 0], pd.Series([0, 1, 0], COLUMNS), **options)
+    assert kr_distance(dog, [0, 1], support=NAMED["tree"], **FAR) == 6
+    with pytest.raises(ValueError, match="those of mu have none"):
+        kr_distance([0, 0, 1], dog, support=NAMED["tree"], **FAR)
 
 
 def test_a_matrix_whose_rows_and_columns_disagree_is_refused():
@@ -246,19 +244,17 @@ def test_a_matrix_whose_rows_and_columns_disagree_is_refused():
 
 @pytest.mark.parametrize("options", [{}, {"bins": 3}, {"normalize": True}])
 @pytest.mark.parametrize("first", [1, 0])
-def test_counts_of_different_values_are_refused(options, first):
+def test_a_list_of_counts_of_different_values_is_refused(options, first):
     one, other = (
         (pd.Series([0, 0, 0, 1, 1, last]) + first).value_counts(**options)
         for last in (2, 8)
     )
     message = r"labels of the bins differ: label \d is .*Measure\(s.index, s\)"
     with pytest.raises(ValueError, match=message):
-        kr_distance(one, other, **FAR)
-    with pytest.raises(ValueError, match=message):
         pairwise_kr_distances([one, other], **FAR)
     if not options:
         clouds = Measure(one.index, one), Measure(other.index, other)
-        assert kr_distance(*clouds, **FAR) == 6
+        assert kr_distance(*clouds, **FAR) == kr_distance(one, other, **FAR) == 6
 
 
 DAYS = pd.date_range("2024-01-01", periods=4)
@@ -284,15 +280,16 @@ LABELS = {
 @pytest.mark.parametrize("change", [slice(1, 4), slice(2, None, -1)])
 def test_labels_of_every_type_must_agree(labels, change):
     X, Y = frame(labels=labels[:3]), frame(labels=labels[change])
+    on_line = {"support": [[0, 0], [1, 0], [2, 0]], **FAR}
     with pytest.raises(ValueError, match=r"label 0 is .* in X, but .* in Y"):
-        pairwise_kr_distances(X, Y, **FAR)
+        pairwise_kr_distances(X, Y, **on_line)
     with pytest.raises(ValueError, match=r"label 0 is .* in mu, but .* in nu"):
-        kr_distance(X.iloc[0], Y.iloc[0], **FAR)
+        kr_distance(X.iloc[0], Y.iloc[0], **on_line)
     with pytest.raises(ValueError, match=r"in X, but .* in init"):
-        kr.KRKMeans(2, init=Y[:2], **FAR).fit(X)
+        kr.KRKMeans(2, init=Y[:2], **on_line).fit(X)
     with pytest.raises(ValueError, match=r"in X, but .* in reference"):
-        kr.KREmbedding(Y.iloc[0], **FAR).fit(X)
-    stored = pickle.dumps(kr.KRDistance(**FAR).fit(X))
+        kr.KREmbedding(Y.iloc[0], **on_line).fit(X)
+    stored = pickle.dumps(kr.KRDistance(**on_line).fit(X))
     assert b"pandas" not in stored
     model = pickle.loads(stored)
     with pytest.raises(ValueError, match=r"labels of the bins|feature names should"):
@@ -345,28 +342,21 @@ def test_every_kind_of_table_is_compared_with_every_other(table):
 )
 def test_labels_that_say_nothing_or_the_same_are_accepted(one, other):
     X, Y = frame(labels=one), frame(labels=other)
-    assert pairwise_kr_distances(X, Y, **FAR)[0, 1] == 2
-    assert pairwise_kr_distances(Y, X, **FAR)[0, 1] == 2
-
-
-def test_row_numbers_left_from_a_long_table_say_nothing():
-    long = pd.DataFrame({"sample": np.repeat([0, 1, 2], 3), "n": COUNTS[:3].ravel()})
-    rows = [part["n"] for _, part in long.groupby("sample")]
-    assert kr_distance(rows[1], rows[2], **FAR) == 5
-    assert pairwise_kr_distances(rows, **FAR)[1, 2] == 5
+    assert pairwise_kr_distances(X, Y, support=Grid(3), **FAR)[0, 1] == 2
+    assert pairwise_kr_distances(Y, X, support=Grid(3), **FAR)[0, 1] == 2
 
 
 def test_row_numbers_of_a_support_are_no_names():
     places = pd.Series([0, 0.5, 1, 2, 4.5])[2:]
     X = frame(np.eye(3), places)
     assert pairwise_kr_distances(X, support=places, **FAR)[0].tolist() == [0, 1, 3.5]
-    with pytest.raises(ValueError, match="same bins in different orders"):
+    with pytest.raises(ValueError, match="in different orders"):
         pairwise_kr_distances(frame(labels=[4, 3, 2]), support=places, **FAR)
 
 
 def test_labels_that_are_the_positions_in_another_order_are_refused():
     counts = pd.Series([9, 9, 1, 9, 3, 1]).value_counts()
-    with pytest.raises(ValueError, match=r"label 0 is 9 in mu, but 1\.0 in support"):
+    with pytest.raises(ValueError, match="and the support are in different orders"):
         kr_distance(counts, [0, 0, 6], support=[1, 3, 9], **FAR)
     assert kr_distance(counts, [6, 0, 0], support=counts.index, **FAR) == 22
 
@@ -484,26 +474,13 @@ def test_a_column_of_measures_in_a_column_transformer():
         kr.KRDistance().fit(table)
 
 
-def test_distances_given_as_coordinates_get_a_warning():
-    D = [[0, 3, 9], [3, 0, 7], [9, 7, 0]]
-    with pytest.warns(UserWarning, match="DistanceMatrix") as caught:
-        assert kr_distance([1, 0, 0], [0, 1, 0], support=D, **FAR) == 22**0.5
-    assert [warning.filename for warning in caught] == [__file__]
-    with pytest.warns(UserWarning, match="DistanceMatrix"):
-        model = kr.KRDistance(support=D).fit(COUNTS)
-    with warnings.catch_warnings(action="error"):
-        model.transform(COUNTS)
-        for points in (np.eye(3), np.triu(D), np.zeros((3, 3)), DistanceMatrix(D)):
-            pairwise_kr_distances(COUNTS, support=points, **FAR)
+def test_square_tables_that_are_no_distances_are_coordinates():
+    for points, expected in ((np.eye(3), 2**0.5), (np.zeros((3, 3)), 0)):
+        assert kr_distance([1, 0, 0], [0, 1, 0], support=points, **FAR) == expected
 
 
-@pytest.mark.parametrize(
-    ("header", "is_doubted"),
-    [("4,5,5,6", True), ("4,5,5.5,6", False), ("5,5.1,5.2,5.3", False)],
-)
-def test_a_repeated_header_is_not_taken_for_a_position(header, is_doubted):
-    table = pd.read_csv(io.StringIO(f"{header}\n1,2,3,4\n4,3,2,1"))
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        kr.pairwise_kr_distances(table, C=1, support="columns")
-    assert ["repeated header" in str(w.message) for w in caught] == [True] * is_doubted
+@pytest.mark.parametrize("header", ["4,5,5.5,6", "5,5.1,5.2,5.3", "4.9,5,5.1,9"])
+def test_a_header_that_fits_its_axis_is_no_renamed_repeat(header):
+    table = pd.read_csv(io.StringIO(f"{header}\n1,0,0,0\n0,0,0,1"))
+    first, *_, last = map(float, header.split(","))
+    assert_allclose(pairwise_kr_distances(table, **FAR)[0, 1], last - first)

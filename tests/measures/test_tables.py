@@ -1,4 +1,4 @@
-"""One data set gives the clean result, a warning or a refusal in every container."""
+"""One data set gives the clean result or a refusal in every container."""
 
 import datetime
 import io
@@ -17,7 +17,7 @@ from sklearn import config_context
 from sklearn.pipeline import make_pipeline
 
 import sklearn_kr as kr
-from sklearn_kr import Grid, LabelWarning, Measure
+from sklearn_kr import Grid, Measure
 
 FAR = {"C": 100, "p": 1}
 
@@ -43,6 +43,18 @@ CONTAINERS = {
     "dask": lambda t: dd.from_pandas(t, npartitions=2),
     "xarray": lambda t: xr.DataArray(t),
     "rows": lambda t: [row for _, row in t.iterrows()],
+    "totals": lambda t: t.assign(Total=t.sum(axis=1)),
+    "margins": lambda t: pd.concat([t, t.sum().to_frame("All").T]),
+    "numbered samples": lambda t: t.assign(sample_id=range(len(t))),
+    "parquet for polars": lambda t: pl.read_parquet(
+        t.rename(columns=str).set_axis([7, 3, 9, 4]).to_parquet()
+    ),
+    "csv with a title": lambda t: pd.read_csv(
+        io.StringIO("Run 1\n" + t.to_csv(index=False))
+    ),
+    "csv with trailing commas": lambda t: saved(
+        t, pd, index=False, lineterminator="\n"
+    ).assign(**{"Unnamed: 6": np.nan}),
     "csv": lambda t: saved(t, pd, index=False),
     "csv with rows": lambda t: saved(t, pd),
     "csv with named rows": lambda t: saved(t.rename_axis("id"), pd),
@@ -56,9 +68,20 @@ CONTAINERS = {
     "csv with decimal commas": lambda t: saved(t / 1, pd, index=False, decimal=","),
 }
 READ_CLEANLY = {*CONTAINERS} - {"text"} - {n for n in CONTAINERS if "csv " in n}
+READ_CLEANLY -= {"totals", "margins", "numbered samples", "parquet for polars"}
 READ_CLEANLY |= {"csv of Windows"}
 
-SPELLINGS = [float, str, "{:.3f}".format, " {} ".format, "{:e}".format]
+SPELLINGS = [
+    float,
+    str,
+    "{:.3f}".format,
+    " {} ".format,
+    "{:e}".format,
+    "mz_{:g}".format,
+    "{:g} nm".format,
+    lambda x: f"{x - 0.125}-{x + 0.125}",
+    lambda x: pd.Interval(x - 0.125, x + 0.125),
+]
 
 
 def routes(support):
@@ -83,13 +106,12 @@ def outcome(route, make, table, expected):
             found = np.asarray(route(X))
         except (ValueError, TypeError) as error:
             return "refused" if "X" in str(error) else pytest.fail(str(error))
-    if any(warning.category is LabelWarning for warning in caught):
-        return "warned"
+    assert not [own for own in caught if own.category is UserWarning]
     assert_allclose(found, expected, 1e-6, 1e-12)
     return "clean"
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(len(SPELLINGS)))
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_no_table_is_misread_in_silence(container, seed):
     rng = np.random.default_rng([seed, len(container)])
@@ -112,7 +134,7 @@ def test_no_table_is_misread_in_silence(container, seed):
     for table, support in ((numbered, "columns"), (named, tree), (numbered, None)):
         found = {outcome(route, make, table, expected) for route in routes(support)}
         if container in READ_CLEANLY:
-            assert found == {"warned" if support is None else "clean"}
+            assert found == {"clean"}
 
 
 @pytest.mark.parametrize("Frame", [pl.DataFrame, pa.table, pd.DataFrame])

@@ -10,6 +10,7 @@ from pathlib import Path
 import joblib
 import numpy as np
 import pandas as pd
+import xarray as xr
 from sklearn import config_context
 from sklearn.base import BaseEstimator, clone
 
@@ -32,6 +33,7 @@ HISTOGRAMS = np.array(
 FRAME = pd.DataFrame(HISTOGRAMS, columns=list("abcd"))
 DATED = FRAME.set_axis(pd.date_range("2024-01-01", periods=4), axis=1)
 SPECTRA = FRAME.set_axis(["0.5", "2", "1", "4"], axis=1)
+IMAGES = xr.DataArray(np.eye(4).reshape(4, 2, 2), {"y": [1, 9]}, ("sample", "y", "x"))
 CLOUDS = [
     kr.Measure([[5 * label + k / 8, 0], [5 * label, 1 + k / 4]], [1, 2])
     for k, label in enumerate(LABELS)
@@ -122,6 +124,8 @@ def build_labels():
         "tree": tree,
         "matrix": kr.DistanceMatrix(towns),
         "on columns": clone(model).set_params(support="columns").fit(SPECTRA),
+        "on positions": clone(model).fit(SPECTRA),
+        "on images": clone(model).fit(IMAGES),
         "cloud": cloud,
         "on tree": clone(model).set_params(support=tree).fit(FRAME),
         "on places": clone(model).set_params(support=places).fit(np.eye(4)),
@@ -155,14 +159,17 @@ def write(stem, stored):
         joblib.dump(stored, file, compress=3)
 
 
+#: What follows the format in the name of each file, and what builds its objects.
+BUILDERS = {
+    "": build,
+    "_transformers": build_transformers,
+    "_axes": build_axes,
+    "_labels": build_labels,
+    "_later": build_later,
+}
+
 if __name__ == "__main__":
-    for suffix, make in (
-        ("", build),
-        ("_transformers", build_transformers),
-        ("_axes", build_axes),
-        ("_labels", build_labels),
-        ("_later", build_later),
-    ):
+    for suffix, make in BUILDERS.items():
         stem = FOLDER / f"format_{FORMAT_VERSION}{suffix}"
         if not stem.with_suffix(".pickle").exists():
             write(stem, make())

@@ -1,6 +1,7 @@
 """What any release has stored opens whole in this one."""
 
 import copy
+import functools
 import pickle
 import subprocess
 import sys
@@ -12,14 +13,17 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 
-from sklearn_kr import LabelWarning, Measure, kr_distance, pairwise_kr_distances
+from sklearn_kr import Measure, kr_distance, pairwise_kr_distances
 from sklearn_kr._estimators.base import FORMAT_VERSION
 from tests.stored.objects import (
+    BUILDERS,
     DATA,
     DATED,
     FOLDER,
     FRAME,
+    IMAGES,
     LABELS,
+    SPECTRA,
     VALUES,
     build,
     build_axes,
@@ -31,11 +35,8 @@ from tests.stored.objects import (
     write,
 )
 
-FILES = [
-    FOLDER / f"format_{version}.{kind}"
-    for version in range(1, FORMAT_VERSION + 1)
-    for kind in ("pickle", "joblib")
-]
+KINDS = "pickle", "joblib"
+FILES = [(version, kind) for version in range(1, FORMAT_VERSION + 1) for kind in KINDS]
 
 
 def load(path):
@@ -44,6 +45,21 @@ def load(path):
         if path.suffix == ".joblib"
         else pickle.loads(path.read_bytes())
     )
+
+
+@functools.cache
+def _unreleased(suffix):
+    return pickle.dumps(BUILDERS[suffix]())
+
+
+def stored_in(version, kind, suffix=""):
+    """Open a file. A format that is not released has none yet, and is stored now."""
+    path = FOLDER / f"format_{version}{suffix}.{kind}"
+    if version == FORMAT_VERSION and not path.exists():
+        changes = (FOLDER.parents[1] / "CHANGELOG.md").read_text("utf-8")
+        assert "## Unreleased" in changes, "run python -m tests.stored.objects"
+        return pickle.loads(_unreleased(suffix))
+    return load(path)
 
 
 def check_requests(model):
@@ -75,16 +91,16 @@ def check(stored):
     assert_allclose(results["path"].masses, [1, 1])
 
 
-@pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
-def test_every_released_format_opens(path):
-    check(load(path))
+@pytest.mark.parametrize(("version", "kind"), FILES)
+def test_every_released_format_opens(version, kind):
+    check(stored_in(version, kind))
 
 
 @pytest.mark.parametrize("kind", ["pickle", "joblib"])
 @pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
 def test_the_transformers_of_every_released_format_open(version, kind):
     stored, fresh = (
-        load(FOLDER / f"format_{version}_transformers.{kind}"),
+        stored_in(version, kind, "_transformers"),
         build_transformers(),
     )
     for (model, form, expected), new in zip(
@@ -98,7 +114,7 @@ def test_the_transformers_of_every_released_format_open(version, kind):
 @pytest.mark.parametrize("kind", ["pickle", "joblib"])
 @pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
 def test_the_axes_of_every_released_format_open(version, kind):
-    stored = load(FOLDER / f"format_{version}_axes.{kind}")
+    stored = stored_in(version, kind, "_axes")
     assert stored["axes"] == build_axes()["axes"]
     for model, expected in stored["fitted"]:
         found = outputs(model, DATA["histograms"])
@@ -113,7 +129,7 @@ def test_the_axes_of_every_released_format_open(version, kind):
 @pytest.mark.parametrize("kind", ["pickle", "joblib"])
 @pytest.mark.parametrize("version", range(2, FORMAT_VERSION + 1))
 def test_the_labels_of_every_released_format_open(version, kind):
-    stored = load(FOLDER / f"format_{version}_labels.{kind}")
+    stored = stored_in(version, kind, "_labels")
     far, a, b = {"C": 100, "p": 1}, pd.Series({"a": 1}), pd.Series({"b": 1})
     assert kr_distance(a, b, support=stored["tree"], **far) == 9
     assert kr_distance(a, b, support=stored["matrix"], **far) == 1
@@ -129,8 +145,14 @@ def test_the_labels_of_every_released_format_open(version, kind):
         assert stored["on columns"].transform(np.eye(4)).tolist() == (
             build_labels()["on columns"].transform(np.eye(4)).tolist()
         )
-        with pytest.warns(LabelWarning, match="names a bin"):
+        with pytest.raises(ValueError, match="those of mu have none"):
             kr_distance(*np.eye(5)[:2], support=stored["tree"], **far)
+    if version > 3:
+        assert_allclose(
+            stored["on positions"].transform(SPECTRA),
+            stored["on columns"].transform(SPECTRA),
+        )
+        assert stored["on images"].transform(IMAGES)[0].tolist() == [0, 1, 8, 65**0.5]
     swapped = Measure(pd.DataFrame({"y": [1], "x": [0]}))
     with pytest.raises(ValueError, match="coordinates differ"):
         kr_distance(stored["cloud"], swapped, **far)
@@ -163,7 +185,7 @@ def test_requests_that_format_1_stored_in_a_private_class_open():
 
 
 def test_fitted_state_has_not_changed_without_a_new_format():
-    pairs = zip(build()["fitted"], load(FILES[-1])["fitted"], strict=True)
+    pairs = zip(build()["fitted"], stored_in(*FILES[-1])["fitted"], strict=True)
     for (fresh, _, _), (stored, _, _) in pairs:
         assert vars(fresh).keys() == vars(stored).keys()
 
@@ -181,9 +203,9 @@ def test_what_is_stored_now_opens_in_a_new_process(tmp_path):
     )
 
 
-@pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)
-def test_later_methods_work_or_ask_for_a_new_fit(path):
-    stored, is_old = load(path), path.stem in ("format_1", "format_2")
+@pytest.mark.parametrize(("version", "kind"), FILES)
+def test_later_methods_work_or_ask_for_a_new_fit(version, kind):
+    stored, is_old = stored_in(version, kind), version < 3
     for model, form, _ in stored["fitted"]:
         X = DATA[form]
         if hasattr(model, "explain"):
@@ -208,6 +230,6 @@ def test_later_methods_work_or_ask_for_a_new_fit(path):
 @pytest.mark.parametrize("kind", ["pickle", "joblib"])
 @pytest.mark.parametrize("version", range(3, FORMAT_VERSION + 1))
 def test_unmixing_indexes_and_choices_open(version, kind):
-    for model, form, expected in load(FOLDER / f"format_{version}_later.{kind}"):
+    for model, form, expected in stored_in(version, kind, "_later"):
         for method, found in outputs(model, DATA[form]).items():
             assert_allclose(found, expected[method], 1e-3, 1e-3, err_msg=repr(model))

@@ -11,8 +11,8 @@ from .newick import NewickTree
 from .text import syntax_error
 
 # Neighbour joining and least squares make short branches a little negative. Beyond this
-# share of the longest branch, the tree is taken to be damaged.
-_NEGATIVE_SHARE = 0.1
+# share of the median branch, which no long outgroup sways, the tree counts as damaged.
+_NEGATIVE_SHARE = 0.5
 
 
 def check_lengths(values: Any, parent: Ints) -> Floats:
@@ -39,17 +39,27 @@ def lengths_in_text(tree: NewickTree, text: str) -> Floats:
     lengths = np.array([0.0, *tree.branch_length[1:]])
     if (k := _damaged_branch(lengths)) is not None:
         problem = (
-            f"the branch length {lengths[k]:g} is too negative to ignore beside the "
-            f"longest, {np.nanmax(lengths):g}. Correct it or set it to 0."
+            f"the branch length {lengths[k]:g} is too negative to ignore. Correct it, "
+            r"or set all such to 0: `text = re.sub(r':\s*-[-+.\deE]+', ':0', text)`."
         )
         raise syntax_error(text, tree.negative[k], problem)
+    n_missing, n_inner = np.isnan(lengths).sum(), len(set(tree.parent[1:])) - 1
+    if 2 * n_missing > max(n_inner, 0):
+        problem = (
+            f"{n_missing} of the {n_inner} inner branches have no length. Export the "
+            "tree with them. If they are 0, say so: "
+            r"`text = re.sub(r'(\)[^:,()]*)(?=[,)])', r'\1:0', text)`."
+        )
+        raise syntax_error(text, 0, problem)
     return _mended(lengths)
 
 
 def _damaged_branch(lengths: Floats) -> int | None:
     """Return the most negative branch, unless it can be read as 0."""
     k = int(np.nanargmin(lengths))
-    return k if -lengths[k] > _NEGATIVE_SHARE * np.nanmax(lengths) else None
+    positive = lengths[lengths > 0]
+    median = np.median(positive) if lengths[k] < 0 and len(positive) else 0.0
+    return k if -lengths[k] > _NEGATIVE_SHARE * median else None
 
 
 def _mended(lengths: Floats) -> Floats:

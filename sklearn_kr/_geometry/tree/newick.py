@@ -130,6 +130,7 @@ def read_newick(text: str) -> NewickTree:
         raise syntax_error(text, first[2], problem)
     if first[0] == "word" and not _TREE_MARK.search(text):
         problem = "this is not a tree. If it is a file name, there is no such file."
+        problem += " If it is garbled, open its file with the right encoding=."
         raise syntax_error(text, 0, problem)
     tree, end = parse_newick(text)
     kind, _, position = next(tokens(text, end, NEWICK_TOKEN))

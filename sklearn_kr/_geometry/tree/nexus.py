@@ -56,6 +56,13 @@ def _option(arguments: list[Token], key: str) -> str | None:
     return None
 
 
+def _has_row_labels(formats: list[Token]) -> bool:
+    """Tell whether a matrix in this format begins each row with its taxon."""
+    words = {token.value.lower() for token in formats}
+    is_off = (_option(formats, "labels") or "").lower() == "no"
+    return not (is_off or words & {"nolabels", "transpose"})
+
+
 def _matrix_taxa(text: str, cells: list[Token], dimensions: list[Token]) -> list[str]:
     """Return the taxa that begin the rows of a matrix, or none if they are unclear."""
     n_taxa, n_characters = _option(dimensions, "ntax"), _option(dimensions, "nchar")
@@ -106,8 +113,10 @@ def _name_nodes(tree: NewickTree, taxa: list[str], table: dict[str, str]) -> Non
 
 def read_nexus(text: str) -> NewickTree:
     """Parse the only tree, and give its nodes the names that their labels stand for."""
-    tree, block, title, link, table = None, "", "", None, {}
+    tree, block, title, link = None, "", "", None
+    table: dict[str, str] = {}
     dimensions: list[Token] = []
+    has_labels = True
     listed: list[tuple[str, list[str]]] = []  # the title and the taxa of each block
     in_matrices: list[tuple[str, list[str]]] = []
     start = text.index("#") + len("#nexus")
@@ -116,6 +125,9 @@ def read_nexus(text: str) -> NewickTree:
         start = last.position + 1
         if name == "begin" and arguments:
             block, title, dimensions = arguments[0].value.lower(), "", []
+            has_labels = True
+            if tree is None:  # Both hold only within their own block.
+                link, table = None, {}
         elif block == "trees" and name in _TREE_COMMANDS:
             if last.kind != "=":
                 raise syntax_error(text, last.position, "this tree has no '='.")
@@ -129,10 +141,13 @@ def read_nexus(text: str) -> NewickTree:
             title = _key(arguments[0].value)
         elif name == "dimensions":
             dimensions = arguments
+        elif name == "format":
+            has_labels = _has_row_labels(arguments)
         elif name == "taxlabels":
             listed.append((title, [token.value for token in arguments]))
         elif name == "matrix" and block in _MATRIX_BLOCKS and not listed:
-            in_matrices.append((title, _matrix_taxa(text, arguments, dimensions)))
+            taxa = _matrix_taxa(text, arguments, dimensions) if has_labels else []
+            in_matrices.append((title, taxa))
         elif (block, name) == ("trees", "link"):
             link = _option(arguments, "taxa")
         elif (block, name) == ("trees", "translate"):

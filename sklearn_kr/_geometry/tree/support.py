@@ -114,7 +114,7 @@ class Tree(NamedSupport):
         The parent of each node, and -1 for the root. Nodes may come in any order.
     branch_length : array-like of shape (n_nodes,)
         The length of the branch from each node to its parent. The root's is ignored. A
-        negative one within a tenth of the longest is read as 0, with a warning.
+        negative one within half of the median is read as 0, with a warning.
     nodes : array-like of shape (n_bins,), default=None
         The node of each bin; by default the leaves, in the order of their numbers.
         Bins may lie on inner nodes, and several on one node. The index of a Series
@@ -222,8 +222,7 @@ class Tree(NamedSupport):
             The label of each bin's node, such as the columns of a count table. A name
             means a tip if there is one, and otherwise an inner node, but never a
             support value. Spaces and underscores match each other. By default the bins
-            are the tips, as they are written, and data that names none of them gets a
-            :class:`LabelWarning`.
+            are the tips, and the data has to name them.
 
         Returns
         -------
@@ -233,8 +232,8 @@ class Tree(NamedSupport):
         Warns
         -----
         UserWarning
-            If inner branches have no length, or some have a small negative one, as from
-            neighbour joining. They are read as 0.
+            If a few inner branches have no length, or some have a small negative one,
+            as from neighbour joining. They are read as 0.
 
         Examples
         --------

@@ -1,6 +1,5 @@
 """The text of a tree file, in whichever encoding it was saved, and its tokens."""
 
-import codecs
 import os
 import re
 from collections.abc import Iterator
@@ -15,11 +14,18 @@ LARGEST_FILE = 2**32
 # Longer text is never the name of a file.
 _LONGEST_PATH = 4096
 
-# The marks of UTF-32 come first, since one of them starts like one of UTF-16.
-_BYTE_ORDER_MARKS = (
-    ("utf-32", (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)),
-    ("utf-16", (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)),
-)
+# Among all encodings, Windows-1252 would be taken for its relatives.
+_ENCODINGS = [
+    "utf_8",
+    "utf_16",
+    "utf_16_le",
+    "utf_16_be",
+    "utf_32",
+    "utf_32_le",
+    "utf_32_be",
+    "cp1252",
+]
+
 _ARCHIVE_MARKS = (b"\x1f\x8b", b"PK\x03\x04", b"\xfd7zXZ", b"BZh91AY")
 
 _BRACKET = re.compile(r"[\[\]]")
@@ -59,15 +65,15 @@ def _decode(data: bytes) -> str:
         raise ValueError(
             "The tree is compressed. Unpack it first; for gzip, pass gzip.open(file)."
         )
-    for encoding, marks in _BYTE_ORDER_MARKS:
-        if data.startswith(marks):
-            return data.decode(encoding, errors="replace")
-    if b"\0" in data[:2]:
-        return data.decode("utf-16-le" if data[0] else "utf-16-be", errors="replace")
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")  # as older programs save it
+    from charset_normalizer import from_bytes
+
+    found = from_bytes(data, cp_isolation=_ENCODINGS).best()
+    if found is None:
+        raise ValueError(
+            "The tree is not in UTF-8, UTF-16, UTF-32 or Windows-1252. Name its "
+            "encoding: `text = open(path, encoding=encoding)`."
+        )
+    return str(found)
 
 
 def _read_file(path: Path) -> bytes:

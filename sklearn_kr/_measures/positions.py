@@ -1,0 +1,192 @@
+"""The one place where labels become positions."""
+
+import re
+from collections import Counter
+from contextlib import suppress
+from datetime import datetime
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .._common.messages import brief
+from .._common.types import Floats
+from .labels import Axis
+
+# Printed positions are evenly spaced if none is off by more than this share of a step.
+_UNEVEN = 0.3
+
+# What files leave around a header: spaces, and a byte order mark in UTF-8 or Latin-1.
+_PADDING = " \t\r\xa0\ufeff\xef\xbb\xbf"
+_THOUSANDS = re.compile(r"(?m)^(\d{1,3})[ '\xa0\u202f](?=\d{3}\b)")
+_BRACKETS = re.compile(r"[(\[]([^,\n]+), ?([^,\n]+)[)\]]")
+
+# After a letter or digit, a sign or a dot only separates, as in "bin-1" and "5-9".
+_NUMBER = re.compile(
+    r"(?i)(?=[-+.0-9i])((?:(?<![^\W_])[-+])?(?:[0-9]++(?:,[0-9]++)*+(?:\.[0-9]++)?"
+    r"|(?<![^\W_])(?:\.[0-9]++|inf(?:inity)?(?![a-z])))(?:e[-+]?[0-9]++)?)"
+)
+_RANGE = re.compile(
+    r"#([^#]*?)[ _]*(?:[-_\u2013\u2014]|to|\.\.)[ _$\xa3\u20ac]*#(?=\1)"
+)
+_BELOW = re.compile(r"(?i)[<\u2264]=?|(?<![a-z])(under|below|less|up.to|le)(?![a-z])")
+_ABOVE = re.compile(r"(?i)[>\u2265]=?|\+|(?<![a-z])(over|above|more|older|plus)\b")
+_FILLER = re.compile(r"(?i)(?<![a-z])(and|or|than)(?![a-z])|[ _]|\.$")
+
+_MONTH = (
+    "(?<![a-z])(?:(?:jan|febr?)(?:uary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?"
+    "|aug(?:ust)?|(?:sept?|nov|dec)(?:ember)?|oct(?:ober)?)"
+)
+_QUARTER = re.compile(r"^(\d{4})\W?Q([1-4])$")
+_DAY = re.compile(
+    r"(?i)(?<![\d.])(\d{4}|\d\d?(?=.\d\d?.\d\d))([-/.])\d\d?\2\d{1,4}(?![\d.])"
+    r"|^\d{4}[-/]\d\d$|^(19|20)\d\d[01]\d[0-3]\d$"
+    rf"|(\d\d?\W)?{_MONTH}\W+\d+(, \d+)?"
+)
+_DAY_FORMATS = "%Y %m %d", "%d %m %Y", "%m %d %Y", "%m %d %y", "%Y %m", "%Y%m%d"
+_DAY_FORMATS_BY_NAME = "%d %b %Y", "%b %Y", "%B %Y", "%b %y"
+_CLOCK = re.compile(r"(?<!\d)(\d\d?):(\d\d)(?::([\d.]*\d))?(?!\d)")
+
+#: The `form` of dates, times and durations, which have no unit of their own.
+TIMES = "<times>"
+
+_DATES = (
+    "are times. Choose a unit: `t = pd.to_datetime(list(map(str, {X}.{axis}))); "
+    "support = (t - t.min()) / pd.Timedelta('1D')`, with dayfirst=True if need be."
+)
+_DURATIONS = "are durations. Choose a unit: `support = {X}.{axis}.total_seconds()`."
+_COMMAS = (
+    "have commas. For decimal ones: `{X} = {X}.rename({axis}=lambda s: s.replace(',', "
+    "'.'))`. For thousands, replace them by ''."
+)
+_CUMULATIVE = (
+    "look like the upper edges of cumulative buckets. Make them intervals: `{X} = "
+    "{X}.rename({axis}=%s).sort_index(axis='{axis}'); {X} = ({X} - {X}.shift(axis="
+    "'{axis}', fill_value=0)).set_axis(pd.IntervalIndex.from_breaks([0, *{X}.{axis}]), "
+    "axis='{axis}')`."
+)
+_UNCLEAR = "do not give each bin one position in one unit. Pass those as support."
+
+
+class Positions(NamedTuple):
+    """What the labels along an axis say of where the bins lie."""
+
+    values: Floats  # with a column for each number that varies; NaN if unknown
+    form: str = "#"  # the labels, with "#" for those numbers
+    doubt: str = ""  # why the values cannot serve as they are, as a part of a `refusal`
+
+
+def is_even(values: Floats, shape: tuple[int, ...] = ()) -> bool:
+    """Tell whether positions fill a regular grid, to within how they were printed."""
+    if not np.isfinite(values).all():
+        return False
+    shape = shape or (len(values),)
+    offsets = (values - values[0]).reshape(*shape, -1)
+    corners = offsets[tuple(np.diag(np.subtract(shape, 1)))]
+    steps = corners / np.maximum(np.subtract(shape, 1), 1)[:, None]
+    errors = np.abs(offsets - np.moveaxis(np.indices(shape), 0, -1) @ steps)
+    return bool(errors.max() <= _UNEVEN * np.abs(steps[steps != 0]).min(initial=np.inf))
+
+
+def _times(texts: list[str]) -> Positions:
+    """Read dates and times of day, in a format that spaces them evenly if one does."""
+    days = [re.sub(r"\W+", " ", m[0]) if (m := _DAY.search(t)) else "" for t in texts]
+    clocks = [m.groups(0) if (m := _CLOCK.search(t)) else (0, 0, 0) for t in texts]
+    in_day = np.array(clocks, dtype=float) @ [[3600], [60], [1]]
+    for form in ("", *_DAY_FORMATS, *_DAY_FORMATS_BY_NAME):
+        with suppress(ValueError):
+            dates = [[datetime.strptime(day, form).toordinal()] for day in days]
+            if is_even(seconds := 86400 * np.array(dates) + in_day):
+                return Positions(seconds, TIMES, _DATES)
+    return Positions(in_day * np.nan, TIMES, _DATES)
+
+
+def _band(shape: str) -> tuple[str, int]:
+    """Return the text around a number or range, and -1 for "under" or 1 for "over"."""
+    form, n_below = _BELOW.subn("", _RANGE.sub("#", shape))
+    form, n_above = _ABOVE.subn("", form)
+    return _FILLER.sub("", form), n_above - n_below
+
+
+def _centres(low: Floats, high: Floats) -> Floats:
+    """Return the centres of intervals. An open one is as wide as its neighbour."""
+    order, widths, centres = np.lexsort((high, low)), high - low, low / 2 + high / 2
+    if len(order) > 1 and np.isinf(low[order[0]]):
+        centres[order[0]] = high[order[0]] - widths[order[1]] / 2
+    if len(order) > 1 and np.isinf(high[order[-1]]):
+        centres[order[-1]] = low[order[-1]] + widths[order[-2]] / 2
+    return centres[:, None]
+
+
+def _read_text(axis: Axis, texts: list[str]) -> Positions | None:
+    """Read labels that are numbers, ranges or intervals, with the same text around."""
+    text = "\n".join(texts).replace("\u2212", "-").replace("#", "\u2116")
+    pieces = _NUMBER.split(_BRACKETS.sub(r"\1 to \2", _THOUSANDS.sub(r"\1", text)))
+    shapes = "#".join(pieces[::2]).split("\n")
+    numbers = np.array([x.replace(",", ".", 1).replace(",", "") for x in pieces[1::2]])
+    if len(set(shapes)) == 1 < len(shapes) < len(numbers):  # Constants are only text.
+        table = numbers.reshape(len(shapes), -1)
+        varies = (table != table[0]).any(axis=0)
+        marks = tuple(np.where(varies, "#", table[0]))
+        shapes = [shapes[0].replace("%", "%%").replace("#", "%s") % marks] * len(shapes)
+        numbers = table[:, varies].ravel()
+    bands = {shape: _band(shape) for shape in set(shapes)}
+    forms = [bands[shape][0] for shape in shapes]
+    [(form, n_usual)] = Counter(forms).most_common(1)
+    unknown = np.full((len(texts), 1), np.nan)
+    if n_usual < len(forms):
+        if all(re.fullmatch(r"#\D{0,4}", own) and own[1:].islower() for own in forms):
+            return Positions(unknown, form, _UNCLEAR)  # as "500 us" and "1 ms"
+        odd = next(x for x, own in zip(axis.labels, forms, strict=True) if own != form)
+        doubt = f"are positions, but for {brief(odd)}. Rename it, or drop it: "
+        doubt += f"`{{X}} = {{X}}.drop({{axis}}=[{brief(odd)}])`."
+        is_most = 2 * n_usual > len(forms) and (n_usual > 2 or form[:1] == "#")
+        is_most &= form.count("#") == 1
+        return Positions(unknown, form, doubt) if is_most else None
+    if "#" not in form:
+        return None
+    values = np.fromiter(map(float, numbers.tolist()), float)
+    counts = np.array([shape.count("#") for shape in shapes])
+    ends = values[counts.cumsum() - counts], values[counts.cumsum() - 1]
+    low, high = np.minimum(*ends), np.maximum(*ends)
+    are_apart = (np.sort(low)[1:] >= np.sort(high)[:-1]).all() or "#_#" not in shapes[0]
+    if form.count("#") > 1 or not (are_apart and (low < high)[counts > 1].all()):
+        table = values.reshape(len(texts), -1) if np.ptp(counts) == 0 else unknown
+        return Positions(table, shapes[0] if np.ptp(counts) == 0 else form, _UNCLEAR)
+    sides = np.array([bands[shape][1] for shape in shapes])
+    if (sides > 0).sum() > 1 and form[0].isalpha():
+        return None  # as the cell types "CD4+" and "CD8+"
+    if (low == np.inf).any() or (sides < 0).sum() > 1:
+        around = "".join(sorted(set("".join(bands)) - {"#"}))
+        edge = f"lambda s: float(s.strip({around!r}))" if around else "float"
+        return Positions(unknown, form, _CUMULATIVE % edge)
+    low[sides < 0], high[sides > 0] = -np.inf, np.inf
+    with np.errstate(invalid="ignore"):
+        centres = _centres(low, high)
+    if "," in "".join(pieces[1::2]):
+        return Positions(centres, form, _COMMAS)
+    is_clear = np.isfinite(centres).all() and len(np.unique(centres)) == len(set(texts))
+    return Positions(centres, form, "" if is_clear else _UNCLEAR)
+
+
+@lru_cache(maxsize=8)  # Loops pass the same labels again and again.
+def read_positions(axis: Axis) -> Positions | None:
+    """Return the positions that labels spell, or None if they are plain names."""
+    kinds = set(map(type, axis.labels))
+    if kinds == {tuple}:
+        levels = [read_positions(Axis(own)) for own in zip(*axis.labels, strict=False)]
+        known = [x.values for x in levels if x and x.form == "#" and not x.doubt]
+        return Positions(np.hstack(known)) if len(known) == len(levels) > 0 else None
+    if kinds == {float} and np.isfinite(values := np.array(axis.labels)).all():
+        return Positions(values[:, None])
+    texts = [str(label).replace("\n", " ").strip(_PADDING) for label in axis.labels]
+    if not texts:
+        return None
+    if all(map(_QUARTER.match, texts)):
+        texts = [f"{text[:4]}-{3 * int(text[-1]):02}" for text in texts]
+    if all(_DAY.search(text) or _CLOCK.search(text) for text in texts):
+        return _times(texts)
+    found = _read_text(axis, texts)
+    if found and axis.hint == "durations":
+        return Positions(found.values, TIMES, _DURATIONS)
+    return found
