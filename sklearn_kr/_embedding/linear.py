@@ -10,6 +10,7 @@ booked to the nearest atom of the reference.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from .._common.types import Floats, Ints
 from .._measures.packed import Measures, group_sums, offsets_of, slices_by_load
 from .._transport.engine import Transport
 from .._transport.pricing.search import nearest_locations
+from .._transport.solver import Plan
 from .._transport.units import rounding_of_totals
 
 # Samples are taken in blocks of about this many atoms and features.
@@ -36,7 +38,7 @@ class Embedding:
     transport: Transport
     reference: Measures
 
-    @property
+    @cached_property
     def _origins(self) -> Floats:
         return self.reference.atoms(0)[0]
 
@@ -59,29 +61,50 @@ class Embedding:
         """The length of a vector."""
         return self._origins.size + len(self._origins) + len(self._birthplaces)
 
-    def _block_vectors(self, samples: Measures) -> Floats:
-        space, origins = self.transport.space, self._origins
-        n, m, n_places = len(samples), len(origins), len(self._birthplaces)
-        plan = self.transport.plan(self.reference, samples, 0, np.arange(n))
-        ends, masses = samples.locations[samples.sites[plan.targets]], plan.masses
-        offsets = space.shifts_from(origins[plan.sources % max(m, 1)], ends)
-        moments = group_sums(plan.sources, masses[:, None] * offsets, n * m)
-        matched = group_sums(plan.sources, masses, n * m)
+    def _shifts(self, samples: Measures, plan: Plan) -> Floats:
+        """Return each sample's mean displacements, times the roots of matched mass."""
+        origins = self._origins
+        n_slots = len(samples) * len(origins)
+        starts = origins[plan.sources % max(len(origins), 1)]
+        ends = samples.locations[samples.sites[plan.targets]]
+        offsets = self.transport.space.shifts_from(starts, ends)
+        moments = group_sums(plan.sources, plan.masses[:, None] * offsets, n_slots)
+        matched = group_sums(plan.sources, plan.masses, n_slots)
         moments /= np.sqrt(np.where(matched > 0, matched, 1.0))[:, None]
+        return moments.reshape(len(samples), origins.size)
 
-        new, places = plan.created, samples.sites.copy()
-        if not samples.shared:
-            points = samples.locations[places[new > 0]]
-            places[new > 0] = nearest_locations(space, points, origins, 1)[0][:, 0]
-        slots = samples.owners * n_places + places
-        born = group_sums(slots[new > 0], new[new > 0], n * n_places)
-        unmatched = np.hstack([plan.destroyed.reshape(n, m), born.reshape(n, n_places)])
+    def _booked_places(self, samples: Measures, atoms: Ints) -> Ints:
+        """Return which of the `_birthplaces` takes the mass created at these atoms."""
+        sites = samples.sites[atoms]
+        if samples.shared:
+            return sites
+        points = samples.locations[sites]
+        nearest, _ = nearest_locations(self.transport.space, points, self._origins, 1)
+        return nearest[:, 0]
+
+    def _write_vectors(self, samples: Measures, out: Floats) -> None:
+        """Write a row for each sample. `out` is contiguous, and holds zeros."""
+        n = len(samples)
+        m = len(self._origins)
+        n_shifts = self._origins.size
+        plan = self.transport.plan(self.reference, samples, 0, np.arange(n))
+        out[:, :n_shifts] = self._shifts(samples, plan)
+
         # Drop unmatched mass that is only the rounding of equal totals. The square root
         # and a large C would magnify it.
-        rounding = rounding_of_totals(self.reference.totals + samples.totals)
-        unmatched[unmatched.sum(axis=1) <= rounding] = 0.0
-        roots = self._root_penalty * np.sqrt(unmatched)
-        return np.hstack([moments.reshape(n, origins.size), roots])
+        owners = samples.owners
+        destroyed = plan.destroyed.reshape(n, m)
+        unmatched = destroyed.sum(axis=1) + group_sums(owners, plan.created, n)
+        counts = unmatched > rounding_of_totals(self.reference.totals + samples.totals)
+        roots = self._root_penalty * np.sqrt(destroyed[counts])
+        out[counts, n_shifts : n_shifts + m] = roots
+
+        atoms = np.flatnonzero((plan.created > 0) & counts[owners])
+        columns = n_shifts + m + self._booked_places(samples, atoms)
+        slots = owners[atoms] * out.shape[1] + columns
+        flat = out.ravel()
+        np.add.at(flat, slots, plan.created[atoms])
+        flat[slots] = self._root_penalty * np.sqrt(flat[slots])
 
     def vectors(self, samples: Measures) -> Floats:
         """Return one row for each sample."""
@@ -91,11 +114,12 @@ class Embedding:
             f"An embedding of {n:,} samples with {width:,} features",
             "Transform blocks of samples, or use a reference with fewer atoms.",
         )
-        result = np.empty((n, width))
+        result = np.zeros((n, width))
         with progress_bar("KR embedding", n, "sample") as bar:
             for part in slices_by_load(samples.sizes + width, _BLOCK_SIZE):
                 rows = np.arange(part.start, part.stop)
-                result[part] = self._block_vectors(samples.take(rows))
+                block = samples if len(rows) == n else samples.take(rows)
+                self._write_vectors(block, result[part])
                 bar.update(len(rows))
         return result
 

@@ -1,5 +1,6 @@
 """Samples as vectors, for Euclidean methods, as a transformer."""
 
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,12 +11,13 @@ from .._common.arguments import check_choice
 from .._common.public import public
 from .._common.types import Floats
 from .._embedding.linear import Embedding
-from .._embedding.reference import mean_measure, rough_barycenter
+from .._embedding.reference import matching_mean, mean_measure, rough_barycenter
 from .._measures.numbers import as_floats, check_finite
 from .._measures.packed import Measures
 from .._transport.engine import Transport
 from .._validation.measures import check_reference
 from .base import atomic
+from .derived import derived
 from .keeping import MassKeepingEstimator
 from .partitioned import by_partition
 from .storage import import_centers
@@ -39,9 +41,10 @@ class KREmbedding(OneToOneFeatureMixin, TransformerMixin, MassKeepingEstimator):
     ----------
     reference : {"mean", "barycenter"}, array-like or Measure, default="mean"
         The mean of the training samples, their barycenter to a gap of 1%, or one
-        sample in the form of `X`. The mean of point clouds is merged into about as
-        many points as one of them has. With a barycenter, `C="auto"` is doubled until
-        that keeps its mass.
+        sample in the form of `X`. The mean of point clouds, or of histograms that each
+        fill under a tenth of the bins in use, is merged into about as many atoms as a
+        sample has. `C="auto"` is doubled while the mean or the barycenter would match
+        much more of the samples' mass.
     C : float, "auto" or "scale", default="auto"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "auto" is
@@ -116,6 +119,9 @@ class KREmbedding(OneToOneFeatureMixin, TransformerMixin, MassKeepingEstimator):
         self.verbose = verbose
 
     def _named_reference(self, transport: Transport, samples: Measures) -> Measures:
+        if self.reference == "mean" and self.C == "auto":
+            reference, self.C_ = matching_mean(transport, samples)
+            return reference
         if self.reference == "mean":
             return mean_measure(transport, samples)
         labels = np.zeros(len(samples), dtype=np.int64)
@@ -191,9 +197,9 @@ class KREmbedding(OneToOneFeatureMixin, TransformerMixin, MassKeepingEstimator):
         return self.fit(X).transform(X)
 
     def _embedding(self) -> Embedding:
-        check_is_fitted(self)
         none, transport = self._no_input()
-        (reference,) = import_centers([self.reference_], none, transport.space)
+        read = partial(import_centers, [self.reference_], none, transport.space)
+        (reference,) = derived(self, "reference", read, self.reference_, none)
         return Embedding(transport, reference)
 
     @by_partition
@@ -231,6 +237,7 @@ class KREmbedding(OneToOneFeatureMixin, TransformerMixin, MassKeepingEstimator):
         ndarray of shape (n_samples, n_bins), or list of Measure
             Samples in the form of the training data.
         """
+        check_is_fitted(self)
         embedding, vectors = self._embedding(), as_floats(X, "X")
         if vectors.shape[1:] != (embedding.n_features,) or len(vectors) == 0:
             raise ValueError(
@@ -254,6 +261,7 @@ class KREmbedding(OneToOneFeatureMixin, TransformerMixin, MassKeepingEstimator):
             What each feature holds, and where: at a bin, or for point clouds at a
             numbered atom of `reference_`. The number after "shift" is the axis.
         """
+        check_is_fitted(self)
         reference = self._embedding().reference
         if reference.shared:
             places = super().get_feature_names_out(input_features)

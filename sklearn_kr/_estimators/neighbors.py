@@ -232,6 +232,7 @@ class KRNeighborsTransformer(ToTrainingSamples):
 
     def _own_operands(self) -> Operands:
         """Return the operands of a search among the training samples themselves."""
+        check_is_fitted(self)
         none, transport = self._no_input()
         training = self._training(none)
         return transport, training, training
@@ -357,11 +358,10 @@ default=None
             The positions of the neighbours in the training data. If too few are
             `allowed`, a missing neighbour has the index -1 and an infinite distance.
         """
-        check_is_fitted(self)
+        operands = self._own_operands() if X is None else self._operands(X)
         wanted = self.n_neighbors if n_neighbors is None else n_neighbors
         wanted = check_count(wanted, "n_neighbors")
         k = self._count(wanted, X is None)
-        operands = self._own_operands() if X is None else self._operands(X)
         if allowed is not None:
             shape = len(operands[1]), self.n_samples_fit_
             mask = check_allowed(allowed, shape, with_self=X is not None)
@@ -392,7 +392,6 @@ default=None
             The share of the `n_neighbors` nearest, or of all within `radius` if that
             is set, from 0 to 1. It is 1 for the exact search.
         """
-        check_is_fitted(self)
         transport, queries, training = (
             self._own_operands() if X is None else self._operands(X)
         )

@@ -31,7 +31,7 @@ class Partition(NamedTuple):
     radius: float  # the p-mean of the distances to the centres, each capped at C
 
 
-def _first_maxima(labels: Ints, values: Floats, n_cells: int) -> Ints:
+def first_maxima(labels: Ints, values: Floats, n_cells: int) -> Ints:
     """Return the first location with the largest value in each cell, or -1 if empty."""
     largest = np.full(n_cells, -np.inf)
     np.maximum.at(largest, labels, values)
@@ -49,7 +49,7 @@ class _Splitter:
     ) -> None:
         self.space, self.x, self.masses, self.p = space, x, masses / masses.sum(), p
         self.labels = space.categories(x)
-        self.centers = x[_first_maxima(self.labels, masses, self.labels.max() + 1)]
+        self.centers = x[first_maxima(self.labels, masses, self.labels.max() + 1)]
         #: The distance from each location to its centre.
         self.gaps = space.paired_distances(x, self.centers[self.labels])
         self.cap = min(C, 2 * float(self.gaps.max())) or 1.0
@@ -85,7 +85,7 @@ class _Splitter:
         costs, n = self.costs(self.gaps), len(self.centers)
         distortions = np.bincount(self.labels, costs, n)
         worst = np.flatnonzero(distortions > _SPLIT_SHARE * distortions.mean())
-        dearest = _first_maxima(self.labels, costs, n)[worst]
+        dearest = first_maxima(self.labels, costs, n)[worst]
         self.centers = np.concatenate([self.centers, self.x[dearest]])
         twins = np.append(np.full(n, -1), worst)
         twins[worst] = n + np.arange(len(worst))

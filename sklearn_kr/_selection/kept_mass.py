@@ -125,6 +125,13 @@ def _rough_shares(problem: Problem) -> Iterator[tuple[Transport, float]]:
 def roughly_enough(problem: Problem, least: float) -> Transport:
     """Double C until a rough centre keeps the `least` share, and while it gains."""
     shares = _rough_shares(problem)
+    return while_it_gains(shares, least)
+
+
+def while_it_gains(
+    shares: Iterator[tuple[Transport, float]], least: float = 0.0
+) -> Transport:
+    """Go through doublings until their share is the `least`, and gains no more."""
     transport, share = next(shares)
     while share < _NEARLY_FULL and (larger := next(shares, None)):
         if share >= least and larger[1] - share < _GAIN:

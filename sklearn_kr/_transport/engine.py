@@ -84,6 +84,15 @@ def _only(measures: Measures, indices: Ints) -> Any:
     return part_of(measures, Measures.take, indices)
 
 
+def distinct(indices: Ints, n: int) -> tuple[Ints, Ints]:
+    """Return the distinct `indices` of `n` measures, ascending, and each one's rank."""
+    if n == 1:
+        return _FIRST, indices
+    if (indices[1:] > indices[:-1]).all():
+        return indices, np.arange(len(indices))
+    return np.unique(indices, return_inverse=True)
+
+
 def _on_fields(
     function: Callable[..., Any], given: tuple[Any, ...], *pairs: Any
 ) -> Any:
@@ -227,21 +236,22 @@ class Transport:
         *extra: Any,
     ) -> Iterator[Any]:
         """Yield the result of `function` on each block of the pairs."""
-        rows, cols = (
-            a.astype(np.int64).ravel() for a in np.broadcast_arrays(rows, cols)
-        )
+        rows, cols = np.broadcast_arrays(rows, cols)
+        rows = rows.astype(np.int64).ravel()
+        cols = cols.astype(np.int64).ravel()
         if len(rows) == 0:
             return
         check_paired_totals(self.C, X.totals[rows], Y.totals[cols])
         solver = self.solver(X, Y, function is block_plan)
         work = pair_work(solver, X.sizes[rows], Y.sizes[cols])
-        parts = slices_by_load(work, _task_work(work.sum(), len(work)))
+        total = float(work.sum())
+        capacity = _task_work(total, len(work))
+        is_lone = total <= capacity
+        parts = [slice(0, len(work))] if is_lone else slices_by_load(work, capacity)
 
         def task(part: slice) -> tuple[Any, ...]:
-            (first, i), (second, j) = (
-                (_FIRST, own) if len(side) == 1 else np.unique(own, return_inverse=True)
-                for side, own in ((X, rows[part]), (Y, cols[part]))
-            )
+            first, i = distinct(rows[part], len(X))
+            second, j = distinct(cols[part], len(Y))
             given = solver, self.C, *extra
             own = guess and guess.take(np.r_[part])
             return function, given, _only(X, first), _only(Y, second), i, j, own

@@ -14,6 +14,7 @@ from sklearn_kr import (
     kr_barycenter,
     kr_distance,
     pairwise_kr_distances,
+    select_C,
 )
 from tests.checks import lp_cost
 from tests.samples import bumps, clouds
@@ -86,6 +87,43 @@ def test_the_inverse_keeps_the_total_and_accepts_any_vector(make, reference):
     assert_allclose(*totals)
     zero = model.inverse_transform(0 * vectors[:1])[0]
     assert kr_distance(zero, model.reference_, C=9) == 0
+
+
+def sparse_events(n=60):
+    """Return 12 events a day around two spots, of which the first moves each day."""
+    rng = np.random.default_rng(0)
+    spots = np.tile([[15.0, 15.0], [45.0, 40.0]], (n, 6, 1))
+    spots[:, ::2, 0] += np.linspace(-5, 5, n)[:, None]
+    places = np.rint(spots + rng.normal(0, 3, spots.shape)).clip(0, 59).astype(int)
+    return np.array([np.bincount(day, minlength=3600) for day in places @ [60, 1]])
+
+
+@pytest.mark.parametrize("C", [0.5, 20, np.inf])
+def test_the_mean_of_sparse_histograms_is_merged_where_it_lies(C):
+    X, grid = sparse_events(), Grid((60, 60))
+    reference = KREmbedding(C=C, support=grid).fit(X).reference_
+    assert 11 <= np.count_nonzero(reference) <= 24
+    assert X[:, reference > 0].any(axis=0).all()
+    assert_allclose(reference.sum(), 12)
+    ground = {"C": np.inf, "support": grid}
+    nearest_sample = min(kr_distance(X.mean(axis=0), x, **ground) for x in X)
+    assert kr_distance(X.mean(axis=0), reference, **ground) < nearest_sample
+
+
+def test_a_merged_mean_keeps_the_shifts():
+    vectors = KREmbedding(C=20, support=Grid((60, 60))).fit_transform(sparse_events())
+    assert abs(np.corrcoef(PCA(1).fit_transform(vectors)[:, 0], range(60))[0, 1]) > 0.8
+
+
+def test_an_automatic_C_grows_while_the_mean_matches_much_more():
+    X, grid = sparse_events(), Grid((60, 60))
+    embedding = KREmbedding(support=grid).fit(X)
+    assert embedding.C_ > select_C(X, support=grid).C
+    given = KREmbedding(C=embedding.C_, support=grid)
+    assert_array_equal(embedding.transform(X), given.fit_transform(X))
+    # No C brings samples nearer that share their one bin.
+    alike = np.outer(range(1, 9), [0, 1, 0, 0])
+    assert KREmbedding().fit(alike).C_ == select_C(alike).C
 
 
 def test_the_named_references():
