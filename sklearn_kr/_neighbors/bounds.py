@@ -81,6 +81,7 @@ class LowerBounds:
         self.pivots: Pivots | None = None
         self.efforts: list[int] = []  # the values of `n_iter` for `dual`
         self.has_large_pairs = self.is_relaxed = False
+        self.pair_work = 1.0  # microseconds for an exact solve
         if len(X.sites) == 0 or len(Y.sites) == 0:
             return
         space, C, p = transport.space, transport.C, transport.p
@@ -90,7 +91,8 @@ class LowerBounds:
         self.has_large_pairs = is_large and isinstance(
             solver, BatchSimplex | ImageSimplex
         )
-        budget = share * mean_work(solver, X, Y)
+        self.pair_work = mean_work(solver, X, Y)
+        budget = share * self.pair_work
         has_poor_cells = has_many_axes(X.locations) or not (is_large or X.shared)
         if has_poor_cells and can_relax(space, X, Y):
             self.is_relaxed = True

@@ -1,14 +1,17 @@
 """Two collections as histograms on the cells of one graph, for `duals.py`."""
 
 from collections.abc import Callable
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from .._common.types import Floats, Ints
+from .._geometry.space import Space
 from .._measures.packed import Measures, number_rows
 from .._transport.engine import Transport
-from .cover import Cover, make_cover
+from .._transport.pricing.search import scan_nearest
+from .cover import Cover, least_distances, make_cover
 from .duals import CellGraph, CellMasses, make_graph
 
 # The reach is cut so that a cell has about this many arcs at most.
@@ -19,6 +22,10 @@ _FILING_WORK = 0.02
 
 # Cells for later queries cover all bins, which pays only if this share of them is used.
 _LEAST_OCCUPIED = 0.75
+
+# Kept cells are made at these calls, each time with the budget of all calls so far. So
+# a lone query pays for few cells, and a stream of queries gets fine ones.
+_MAKING_CALLS = (1, 8, 64)
 
 
 class OnCells(NamedTuple):
@@ -41,7 +48,7 @@ def _distinct_locations(measures: Measures) -> tuple[Floats, Ints]:
         numbers = np.zeros(len(measures.locations), dtype=np.int64)
         numbers[occupied] = np.arange(len(occupied))
         return measures.locations[occupied], numbers[measures.sites]
-    return number_rows(measures.locations)
+    return number_rows(measures.locations.take(measures.sites, axis=0))
 
 
 def _choose_reach(distances: Floats, C: float) -> float:
@@ -64,17 +71,26 @@ def _filed(measures: Measures, cells: Ints, n_cells: int) -> Measures:
     return measures.on_bins(cells, np.zeros((n_cells, 0)))
 
 
-def _on_cover(
-    transport: Transport, cover: Cover | None, X: Measures, Y: Measures, atoms: Ints
-) -> OnCells | None:
-    """File both collections. `atoms` has the location of each atom of X, then of Y."""
-    if cover is None or not (reach := _choose_reach(cover.distances, transport.C)):
+class _Library(NamedTuple):
+    """A cover, the reach of its graphs, and the samples `Y` on its cells."""
+
+    cover: Cover
+    reach: float
+    Y: CellMasses
+
+
+def _library(
+    cover: Cover | None, C: float, Y: Measures, atoms: Ints
+) -> _Library | None:
+    """File `Y`, given the covered location of each of its atoms."""
+    if cover is None or not (reach := _choose_reach(cover.distances, C)):
         return None
-    graph = make_graph(cover.distances, reach, transport.p)
-    n_cells = len(cover.distances)
-    of_x, of_y = np.split(cover.labels[atoms], [len(X.sites)])
-    second = CellMasses.of(_filed(Y, of_y, n_cells))
-    return OnCells(graph, reach, _filed(X, of_x, n_cells), second)
+    filed = _filed(Y, cover.labels[atoms], len(cover.centers))
+    return _Library(cover, reach, CellMasses.of(filed))
+
+
+def _can_file(X: Measures, Y: Measures, budget: float) -> bool:
+    return budget >= _FILING_WORK * (len(X.sites) + len(Y.sites))
 
 
 def on_cells(
@@ -85,36 +101,67 @@ def on_cells(
     find_cover: Callable[..., Cover | None] = make_cover,
 ) -> OnCells | None:
     """Put both on cells that are as fine as `budget` microseconds allow, if at all."""
-    if budget < _FILING_WORK * (len(X.sites) + len(Y.sites)):
+    if not _can_file(X, Y, budget):
         return None
     locations, atoms = _distinct_locations(Measures.concatenate([X, Y]))
-    cover = find_cover(transport.space, locations, transport.C, budget)
-    return _on_cover(transport, cover, X, Y, atoms)
+    of_x, of_y = np.split(atoms, [len(X.sites)])
+    found = find_cover(transport.space, locations, transport.C, budget)
+    if (library := _library(found, transport.C, Y, of_y)) is None:
+        return None
+    cover, reach, filed = library
+    graph = make_graph(cover.distances, reach, transport.p)
+    queries = _filed(X, cover.labels[of_x], len(cover.centers))
+    return OnCells(graph, reach, queries, filed)
 
 
 class KeptCells:
     """Does as `on_cells` for one library `Y`, and keeps its cells for later queries.
 
-    It keeps those of histograms, whose bins hold every query. Cells only decide what is
-    solved, never the result, so it does not matter which thread has made them.
+    A query's atoms join their nearest cells, which grow as far as they must. Cells only
+    decide what is solved, never the result, so any thread may have made them.
     """
 
-    def __init__(self, Y: Measures) -> None:
+    def __init__(
+        self, Y: Measures, find_cover: Callable[..., Cover | None] = make_cover
+    ) -> None:
         n_bins = len(Y.locations)
-        self.keeps = Y.shared and len(Y.occupied_sites()) >= _LEAST_OCCUPIED * n_bins
-        self.kept: tuple[Ints, OnCells] | None = None
+        is_full = Y.shared and len(Y.occupied_sites()) >= _LEAST_OCCUPIED * n_bins
+        self.covers_all_bins = is_full
+        self.find_cover = find_cover
+        self.calls = count(1)
+        self.kept: _Library | None = None
+
+    def _keep(self, transport: Transport, Y: Measures, budget: float) -> None:
+        """Make the library's cells, unless each location is its own cell already."""
+        if self.kept is not None and not self.kept.cover.gaps.any():
+            return
+        is_full = self.covers_all_bins
+        locations, atoms = (Y.locations, Y.sites) if is_full else _distinct_locations(Y)
+        cover = self.find_cover(transport.space, locations, transport.C, budget)
+        self.kept = _library(cover, transport.C, Y, atoms) or self.kept
+
+    def _place(self, space: Space, cover: Cover, X: Measures) -> tuple[Ints, Floats]:
+        """Return the cell of each atom, and the distance to its centre."""
+        if self.covers_all_bins:
+            return cover.labels[X.sites], cover.gaps[X.sites]
+        return scan_nearest(space, X.locations.take(X.sites, axis=0), cover.centers)
 
     def __call__(
         self, transport: Transport, X: Measures, Y: Measures, budget: float
     ) -> OnCells | None:
         """Put the queries `X` on the library's cells."""
-        if not self.keeps:
+        if not (self.covers_all_bins or transport.space.is_metric):
             return on_cells(transport, X, Y, budget)
+        n_calls = next(self.calls)
+        if n_calls in _MAKING_CALLS and _can_file(X, Y, n_calls * budget):
+            self._keep(transport, Y, n_calls * budget)
         if self.kept is None:
-            cover = make_cover(transport.space, Y.locations, transport.C, budget)
-            cells = _on_cover(transport, cover, X, Y, np.append(X.sites, Y.sites))
-            if cover is not None and cells is not None:
-                self.kept = cover.labels, cells
-            return cells
-        labels, cells = self.kept
-        return cells._replace(X=_filed(X, labels[X.sites], len(cells.X.locations)))
+            return None
+        cover, reach, filed = self.kept
+        cells, gaps = self._place(transport.space, cover, X)
+        radii = np.zeros(len(cover.centers))
+        np.maximum.at(radii, cells, gaps)
+        own = np.unique(cells)
+        distances = least_distances(cover.nearest[own], radii[own])
+        graph = make_graph(distances, reach, transport.p, own)
+        return OnCells(graph, reach, _filed(X, cells, len(radii)), filed)

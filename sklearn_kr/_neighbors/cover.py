@@ -19,22 +19,30 @@ from .._numerics.tolerances import ROUGH_NOISE
 # Up to this many locations, each is its own cell and nothing is lost.
 _MOST_LOCATIONS = 2048
 
-# With more locations, there are at most `_MOST_CELLS` cells. If the time allows fewer
-# than `_LEAST_CELLS`, they are of no use.
-_LEAST_CELLS, _MOST_CELLS = 16, 1024
+# With more locations, there are at most this many cells.
+_MOST_CELLS = 1024
+
+# If the time allows fewer cells than this, they are of no use.
+_LEAST_CELLS = 16
 
 # Cells need be no smaller than this share of the distance that mass moves.
 _RADIUS_PER_REACH = 1 / 6
 
-# Rough microseconds for one distance, and for one call that computes some.
-_DISTANCE_WORK, _CALL_WORK = 0.015, 20.0
+# Rough microseconds for one distance.
+_DISTANCE_WORK = 0.015
+
+# And for one call that computes some.
+_CALL_WORK = 20.0
 
 
 class Cover(NamedTuple):
-    """The cell of each location, and the least distance between each two cells."""
+    """Cells around some of the locations, which are their centres."""
 
-    labels: Ints
-    distances: Floats
+    labels: Ints  # the cell of each location
+    gaps: Floats  # from each location to its centre
+    centers: Floats
+    nearest: Floats  # from each centre to the nearest location of each cell
+    distances: Floats  # the least between each two cells
 
 
 def _farthest_first(
@@ -54,19 +62,26 @@ def _farthest_first(
     return centers, labels, gaps
 
 
+def least_distances(nearest: Floats, radii: Floats) -> Floats:
+    """Bound the distances from balls of these `radii`, given those of their centres."""
+    least = (1 - ROUGH_NOISE) * nearest
+    least -= (1 + ROUGH_NOISE) * radii[:, None]
+    return np.maximum(least, 0, out=least)
+
+
 def balls(space: Space, x: Floats, C: float, most: int) -> Cover:
     """Group locations into balls. Only the triangle inequality makes this a bound."""
-    centers, labels, gaps = _farthest_first(space, x, C, most)
+    chosen, labels, gaps = _farthest_first(space, x, C, most)
     used, labels = np.unique(labels, return_inverse=True)
+    centers = x[np.take(chosen, used)]
     order = np.argsort(labels, kind="stable")
     starts = np.searchsorted(labels[order], np.arange(len(used)))
     radii = np.maximum.reduceat(gaps[order], starts)
     nearest = np.empty((len(used), len(used)))
-    for rows, block in space.blocks(x[np.take(centers, used)], x[order]):
+    for rows, block in space.blocks(centers, x[order]):
         nearest[rows] = np.minimum.reduceat(block, starts, axis=1)
-    least = (1 - ROUGH_NOISE) * nearest
-    least -= (1 + ROUGH_NOISE) * radii[:, None]
-    return Cover(labels, np.maximum(np.maximum(least, least.T), 0))
+    least = least_distances(nearest, radii)
+    return Cover(labels, gaps, centers, nearest, np.maximum(least, least.T))
 
 
 def make_cover(space: Space, x: Floats, C: float, budget: float) -> Cover | None:
@@ -74,7 +89,8 @@ def make_cover(space: Space, x: Floats, C: float, budget: float) -> Cover | None
     n = len(x)
     if n <= _MOST_LOCATIONS and n * n * _DISTANCE_WORK <= budget:
         distances = np.concatenate([block for _, block in space.blocks(x, x)])
-        return Cover(np.arange(n), np.minimum(distances, distances.T))
+        distances = np.minimum(distances, distances.T)
+        return Cover(np.arange(n), np.zeros(n), x, distances, distances)
     most = int(min(_MOST_CELLS, budget / (2 * n * _DISTANCE_WORK + _CALL_WORK)))
     if space.is_metric and most >= _LEAST_CELLS:
         return balls(space, x, C, most)

@@ -39,7 +39,10 @@ _ONE, _HALF, _TINY = np.float32(1), np.float32(0.5), np.float32(1e-15)
 
 
 class CellGraph(NamedTuple):
-    """The arcs between cells that cost less than the penalty, as a symmetric CSR."""
+    """The arcs between cells that cost less than the penalty, as a CSR matrix.
+
+    Only the rows of the queries' cells are read.
+    """
 
     indptr: Ints
     heads: Ints  # uint32: the cell that each arc leads to
@@ -70,14 +73,18 @@ class _LaneWork(NamedTuple):
     blurred: Any  # the result of `_blur`
 
 
-def make_graph(distances: Floats, reach: float, p: float) -> CellGraph:
-    """Return the graph of a symmetric matrix of distances between cells."""
+def make_graph(
+    distances: Floats, reach: float, p: float, tails: Ints | slice = slice(None)
+) -> CellGraph:
+    """Return the graph of the `distances` from some cells, ascending, to all cells."""
     near = distances < reach
     costs = ((distances[near] / reach) ** p).astype(np.float32)
     epsilons = (_FIRST_EPSILON / 2 ** np.arange(_STAGES + 1)).astype(np.float32)
-    heads = np.nonzero(near)[1].astype(np.uint32)
+    heads = (np.flatnonzero(near) % near.shape[1]).astype(np.uint32)
     weights = np.exp(-costs / epsilons[:, None])
-    return CellGraph(offsets_of(near.sum(axis=1)), heads, costs, weights)
+    counts = np.zeros(near.shape[1], np.int64)
+    counts[tails] = near.sum(axis=1)
+    return CellGraph(offsets_of(counts), heads, costs, weights)
 
 
 def count_passes(n_iter: int) -> int:

@@ -8,7 +8,7 @@ query touches only the library's points within C of its own.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,8 @@ from .._geometry.coordinates.norm import NormSpace
 from .._geometry.space import ArcList, Space, probe_rows
 from .._measures.packed import Measures, offsets_of
 from .._numerics.tolerances import COST_ACCURACY, HUGE, ROUGH_NOISE
+from .._transport.engine import Transport
+from .pruning import TIE
 
 # The places in a leaf of the k-d tree. Vector instructions measure them all at once.
 _LEAF = 64
@@ -227,14 +229,16 @@ class PointIndex:
         return _HALF * self.lightest + _HALF * X.totals
 
 
-def to_distances(floors: Floats, C: float, p: float) -> Floats:
+def to_distances(floors: Floats, transport: Transport) -> Floats:
     """Turn some of `PointIndex.floors` into lower bounds on distances."""
+    roots = np.maximum(floors, 0) ** (1 / transport.p)
     with np.errstate(over="ignore"):
-        distances = C * (1 - COST_ACCURACY) * np.maximum(floors, 0) ** (1 / p)
+        distances = transport.C * (1 - COST_ACCURACY) * roots
     return np.minimum(distances, HUGE)
 
 
-def to_ceilings(distances: Floats, C: float, p: float) -> Floats:
-    """Return the largest of `PointIndex.floors` that pairs so near can have."""
+def to_ceilings(distances: Any, transport: Transport) -> Floats:
+    """Return the largest of `PointIndex.floors` that pairs so near, or tied, have."""
+    per_C = TIE * (1 + COST_ACCURACY) / transport.C
     with np.errstate(over="ignore"):
-        return np.minimum((distances / C * (1 + COST_ACCURACY)) ** p, HUGE)
+        return np.minimum(np.multiply(distances, per_C) ** transport.p, HUGE)

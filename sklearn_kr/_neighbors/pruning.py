@@ -21,6 +21,9 @@ from .duals import LANES
 #: Values within this ratio are equal but for rounding.
 TIE = 1 + NOISE
 
+# The microseconds that a round takes by itself. It lifts at least as much in solves.
+_ROUND_WORK = 800
+
 
 def row_limits(values: Floats, exact: Bools, k: int, ceilings: Any) -> Floats:
     """Return, as a column, the largest value that can still matter in each row."""
@@ -81,7 +84,10 @@ def prune(
 
     tighten(..., np.where(by_x(exact), 0.0, bounds.cheapest()))
     rungs = -exact.astype(np.int8)  # the next rung of each pair, or -1 if it is solved
-    limits, width = row_limits(values, exact, k, ceilings), k
+    limits = row_limits(values, exact, k, ceilings)
+    width = k
+    if not to_centers:
+        width = max(k, int(_ROUND_WORK / (len(X) * bounds.pair_work)))
     while (~exact & (values <= limits)).any():
         for rung, (bound, breadth) in enumerate(ladder):
             if to_centers and rung == len(ladder) - 1 > 0:

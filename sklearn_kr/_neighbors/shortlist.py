@@ -12,10 +12,10 @@ import numpy as np
 from .._common.parallel import part_of, run_tasks
 from .._common.types import Bools, Floats, Ints
 from .._measures.packed import Measures
-from .._transport.engine import Transport
+from .._transport.engine import Transport, distinct
 from .bounds import LowerBounds
 from .points import PointIndex, to_ceilings, to_distances
-from .pruning import TIE, prune
+from .pruning import prune
 from .search import Search
 from .tables import Entries, Found, first_entries, row_blocks
 
@@ -43,7 +43,7 @@ def _pair_size(X: Measures, Y: Measures) -> float:
 
 def _solved(search: Search, rows: Ints, cols: Ints) -> Entries:
     """Solve some pairs. The solver is shown no other samples of the library."""
-    used, own = np.unique(cols, return_inverse=True)
+    used, own = distinct(cols, len(search.Y))
     distances = search.transport.distances(search.X, search.Y.take(used), rows, own)
     return Entries(rows, cols, distances)
 
@@ -73,51 +73,55 @@ def _pruned(search: Search, known: Entries, listed: Entries) -> Entries:
     return Entries(rows, used[cols], values[rows, cols])
 
 
-def _drop_strangers(floors: Floats, savings: Floats, totals: Floats, k: int) -> None:
+def _drop_strangers(search: Search, row: int, floors: Floats, savings: Floats) -> None:
     """Rule out all but `k` of the samples with which one query can exchange no mass.
 
     Their distances grow with their totals, so the lightest are the nearest.
     """
-    strangers = np.flatnonzero((savings == 0) & np.isfinite(floors))
-    floors[strangers[np.argsort(totals[strangers], stable=True)[k:]]] = np.inf
+    strangers = np.flatnonzero((savings[row] == 0) & np.isfinite(floors[row]))
+    totals = search.X.totals[row] + search.Y.totals[strangers]
+    floors[row, strangers[np.argsort(totals, stable=True)[search.k :]]] = np.inf
 
 
-def _listed(floors: Floats, ceilings: Floats) -> Entries:
-    """Return the entries under the ceiling of their row."""
-    rows, cols = np.divmod(np.flatnonzero(floors <= ceilings[:, None]), floors.shape[1])
-    return Entries(rows, cols, floors[rows, cols])
+def _likeliest(search: Search, floors: Floats, savings: Floats, width: int) -> Entries:
+    """Solve the `width` pairs of each query that have the least floors."""
+    rows = np.arange(len(floors))[:, None]
+    cols = floors.argpartition(width - 1)[:, :width]
+    for row in (savings[rows, cols] == 0).any(axis=1).nonzero()[0]:
+        _drop_strangers(search, row, floors, savings)
+        cols[row] = floors[row].argpartition(width - 1)[:width]
+    cols.sort()
+    is_near = floors[rows, cols] <= to_ceilings(search.radius, search.transport)
+    return _solved(search, is_near.nonzero()[0], cols[is_near])
 
 
 def _by_index(search: Search, index: PointIndex, allowed: Bools | None) -> Entries:
-    """Solve each query's most promising pairs, then those that may still beat them."""
+    """Solve each query's most promising pairs, then those that may still beat them.
+
+    The entries are ranked.
+    """
     transport, X, Y, k, radius = search
-    C = transport.C
-    p = transport.p
-    savings = index.savings(X, C, p)
+    savings = index.savings(X, transport.C, transport.p)
     floors = index.floors(X, savings)
     if allowed is not None:
         floors[~allowed] = np.inf
-    stranger_floors = index.least_floors(X)
-
-    def shortlist(ceilings: Floats) -> Entries:
-        for row in np.flatnonzero(ceilings >= stranger_floors):
-            _drop_strangers(floors[row], savings[row], X.totals[row] + Y.totals, k)
-        return _listed(floors, ceilings)
-
     limits = np.full(len(X), radius)
     known = Entries.none()
     width = k + int(_SPARE_ATOMS / _pair_size(X, Y))
     if width < len(Y):
-        likeliest = np.partition(floors, width - 1)[:, width - 1]
-        first = shortlist(np.minimum(likeliest, to_ceilings(limits, C, p)))
-        first = first.ranked().firsts(width)
-        known = _solved(search, first.rows, first.cols)
+        known = _likeliest(search, floors, savings, width).ranked()
         floors[known.rows, known.cols] = np.inf
-        last = known.ranked().firsts(k, k - 1)
+        last = known.firsts(k, k - 1)
         limits[last.rows] = np.minimum(last.values, radius)
-    with np.errstate(over="ignore"):
-        rest = shortlist(to_ceilings(TIE * limits, C, p))
-    return _pruned(search, known, rest._replace(values=to_distances(rest.values, C, p)))
+    ceilings = to_ceilings(limits, transport)
+    for row in (ceilings >= index.least_floors(X)).nonzero()[0]:
+        _drop_strangers(search, row, floors, savings)
+    left = np.flatnonzero(floors <= ceilings[:, None])
+    if len(left) == 0:
+        return known
+    rows, cols = np.divmod(left, len(Y))
+    listed = Entries(rows, cols, to_distances(floors[rows, cols], transport))
+    return _pruned(search, known, listed).ranked()
 
 
 def _search_block(
@@ -134,10 +138,10 @@ def _search_block(
     if index is None or (mask is not None and mask.nnz * _pair_size(X, Y) < index_work):
         rows = np.repeat(np.arange(len(X)), np.diff(mask.indptr))
         listed = Entries(rows, mask.indices.astype(np.int64), np.zeros(len(rows)))
-        entries = _pruned(search, Entries.none(), listed)
+        entries = _pruned(search, Entries.none(), listed).ranked()
     else:
         entries = _by_index(search, index, None if mask is None else mask.toarray())
-    return first_entries(entries.ranked(), len(X), *limits)
+    return first_entries(entries, len(X), *limits)
 
 
 def by_shortlist(

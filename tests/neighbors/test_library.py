@@ -20,12 +20,13 @@ from sklearn_kr import (
 )
 from sklearn_kr._estimators import neighbors, to_training
 from sklearn_kr._neighbors import cells
+from sklearn_kr._neighbors.bounds import LowerBounds
 from sklearn_kr._neighbors.points import PointIndex, to_distances
 from sklearn_kr._neighbors.search import find_neighbors
 from sklearn_kr._neighbors.shortlist import by_shortlist
 from sklearn_kr._transport.engine import Transport
 from tests.checks import lp_cost
-from tests.neighbors.problems import PROBLEMS, packed_problem
+from tests.neighbors.problems import COVERS, PROBLEMS, packed_problem
 from tests.neighbors.test_search import assert_matches_matrix, record_solves
 
 
@@ -58,7 +59,7 @@ def test_the_index_finds_the_neighbours_of_the_matrix(name, C, p):
     index = PointIndex(space, Y)
     D = transport.distance_matrix(X, Y)
     floors = index.floors(X, index.savings(X, C, p))
-    assert (to_distances(floors, C, p) <= D).all()
+    assert (to_distances(floors, transport) <= D).all()
     method = partial(by_shortlist, index=index)
     radius = np.sort(D, axis=None)[D.size // 3] * (1 + 1e-9)
     for limits in [(1, np.inf), (4, np.inf), (13, np.inf), (13, radius), (13, 0.0)]:
@@ -180,6 +181,39 @@ def test_threads_share_a_stored_search_and_leave_it_as_it_was(library):
     assert b"_neighbors.points" not in pickle.dumps(search)
 
 
+@pytest.mark.parametrize("cover", COVERS)
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_kept_cells_bound_queries_from_anywhere(name, cover):
+    X, space = packed_problem(name)
+    transport = Transport(space, 3.0, 2.0)
+    for Y in (X.take([4]), X.take(range(5, 14))):
+        kept = cells.KeptCells(Y, cover)
+        for queries in map(X.take, ([3], [0, 1, 2], range(14))):
+            D = transport.distance_matrix(queries, Y)
+            bounds = LowerBounds(transport, queries, Y, 1e9, kept)
+            pairs = np.divmod(np.arange(D.size), len(Y))
+            for effort in bounds.efforts:
+                assert (bounds.dual(*pairs, effort) <= D.ravel()).all()
+        assert bounds.efforts or not space.is_metric
+
+
+def test_a_stream_of_queries_gets_cells_that_prune(monkeypatch):
+    rng = np.random.default_rng(0)
+    spots = 10 * rng.random((20, 4, 2))
+    X = [
+        Measure(spots[i % 20].repeat(10, 0) + rng.normal(0, 0.4, (40, 2)))
+        for i in range(1010)
+    ]
+    expected = nearest_in(pairwise_kr_distances(X[:10], X[10:], C=2), 3)
+    search = KRNeighborsTransformer(3, C=2).fit(X[10:])
+    found = [search.kneighbors([own]) for own in X[:9]]
+    counts = record_solves(monkeypatch)
+    monkeypatch.delattr(cells, "_library")
+    found.append(search.kneighbors(X[9:10]))
+    assert_same_neighbors(np.hstack(found), expected)
+    assert 0 < sum(counts) < 200
+
+
 @pytest.mark.parametrize("kind", ["peaks", "digits"])
 def test_later_queries_rebuild_nothing(monkeypatch, kind):
     X, options = peak_lists(200), {"C": 1}
@@ -190,7 +224,7 @@ def test_later_queries_rebuild_nothing(monkeypatch, kind):
     search.kneighbors(X[:1])
     monkeypatch.delattr(to_training, "restore_measures")
     monkeypatch.delattr(neighbors, "are_sparse")
-    monkeypatch.delattr(cells, "make_graph")
+    monkeypatch.delattr(cells, "_library")
     assert_allclose(search.kneighbors(X[1:2])[0], expected, rtol=1e-12)
 
 

@@ -61,6 +61,16 @@ def c_transform(
     return f
 
 
+def scan_nearest(space: Space, x: Floats, y: Floats) -> tuple[Ints, Floats]:
+    """Return the nearest of `y` to each of `x`, and its distance, without any index."""
+    nearest = np.empty(len(x), np.int64)
+    distances = np.empty(len(x))
+    for rows, block in space.blocks(x, y):
+        nearest[rows] = block.argmin(axis=1)
+        distances[rows] = block.min(axis=1)
+    return nearest, distances
+
+
 def nearest_locations(
     space: Space, x: Floats, y: Floats, k: int
 ) -> tuple[Ints, Floats]:
@@ -69,8 +79,7 @@ def nearest_locations(
     if len(x) == 0:
         return np.zeros((0, k), np.int64), np.zeros((0, k))
     if k == 1 and not skips_most_arcs(space, x):
-        parts = [(b.argmin(axis=1), b.min(axis=1)) for _, b in space.blocks(x, y)]
-        nearest, distances = map(np.concatenate, zip(*parts, strict=True))
+        nearest, distances = scan_nearest(space, x, y)
         return nearest[:, None], distances[:, None]
     order = space.spatial_order(y)
     query = Query(x, y[order], np.zeros(len(y)), np.full(len(x), np.inf), k)
