@@ -180,7 +180,7 @@ def read_positions(axis: Axis) -> Positions | None:
     if kinds == {float} and np.isfinite(values := np.array(axis.labels)).all():
         return Positions(values[:, None])
     texts = [str(label).replace("\n", " ").strip(_PADDING) for label in axis.labels]
-    if not texts:
+    if not re.search(r"[0-9]", "".join(texts)):
         return None
     if all(map(_QUARTER.match, texts)):
         texts = [f"{text[:4]}-{3 * int(text[-1]):02}" for text in texts]

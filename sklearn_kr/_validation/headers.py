@@ -17,20 +17,26 @@ SPECTRAL = r"(?i:wave.?(?:length|number).*|ppm|nm|m/?z|(?:raman|chemical).shift.
 
 DROP = "drop it: `{X} = {X}.drop({axis}=LABEL)`, or in polars `{X} = {X}.drop(LABEL)`."
 
+# As "sample", "sample_id" and "SampleID", but not "lipid", nor "level_0" among levels.
+_OF_SAMPLES = (
+    r"(?i:id|index|level_0(?!\nlevel_1\nlevel_2)|row.?names?|label|class|target"
+    r"|(?:sample|subject|patient)(?:.?name|.?no|id)?)|.*+(?<=[\W_][iI][dD]|[a-z]I[dD])"
+)
+
 # Headers that are no bins, with the cause and the fix. The first match counts.
 _NO_BINS = {
     r"Unnamed: [1-9]\w*|_duplicated_\d+": "stands for a blank header. If a title comes "
     f"first, read the file with skiprows=. If its lines end in a comma, {DROP}",
     r"Unnamed: 0\w*|__index_level_\d+__|\.\.\.1|\ufeff?": "looks like saved row "
     f"labels. Read the file with index_col=0, or {DROP}",
-    r"(?i:id|index|level_0(?!\nlevel_1\nlevel_2)|row.?names?|label|class|target"
-    r"|(?:sample|subject|patient)(?:.?name|.?no|id)?|.*[\W_]id)|.*[a-z]I[dD]": "names "
-    f"or describes the samples. If it is a bin, rename it. If not, {DROP}",
+    _OF_SAMPLES: "names or describes the samples. If it is a bin, rename it. If not, "
+    + DROP,
     SPECTRAL: "names the axis of spectra that lie in columns. Transpose them: "
     "`{X} = {X}.set_index(LABEL).T`.",
-    r"[-+\d ]+[;\t][-+\d ]+|\A.*[;\t].*\Z": "looks like several headers. Read the file "
-    "with sep= and decimal=.",
+    r"[-+\d ]++[;\t][-+\d ]+|\A.*[;\t].*\Z": "looks like several headers. Read the "
+    "file with sep= and decimal=.",
 }
+_ANY_NO_BIN = re.compile(f"(?m)^(?:{'|'.join(_NO_BINS)})$")
 _TOTAL = re.compile(r"(?i)\W*(\w+[ _])?(totals?|sum|all|overall)([\W_].*)?")
 
 # Totals that were printed, or added before rounding, may be off by this share.
@@ -41,12 +47,13 @@ _PRINTED = 0.01
 def check_headers(labels: Labels, name: str, has_words: bool = False) -> None:
     """Refuse a header that names no bin. If the bins are words, "index" is just one."""
     text = "\n".join(label for label in labels if type(label) is str)
-    for pattern, advice in _NO_BINS.items() if text else ():
+    for pattern, advice in _NO_BINS.items() if _ANY_NO_BIN.search(text) else ():
         for match in re.finditer(f"(?m)^(?:{pattern})$", text):
             if (label := match[0]) in labels and not (has_words and label.isalpha()):
                 advice = advice.replace("LABEL", brief(label))
                 raise refusal(f"The label {brief(label)} of {{X}} {advice}", name)
-    _check_repeats(labels, name)
+    if ".1" in text:
+        _check_repeats(labels, name)
 
 
 def _check_repeats(labels: Labels, name: str) -> None:
@@ -82,6 +89,8 @@ def check_frame(X: Any, name: str) -> None:
         )
     last = X.iat[0, -1]
     if isinstance(last, float) and np.isnan(last) and X.iloc[:, -1].isna().all():
+        if re.search(r"[;\t]", str(X.columns[-1])):
+            check_headers((str(X.columns[-1]),), name)
         raise ValueError(
             f"{name} contains only NaN or missing values in its last column, "
             f"{brief(X.columns[-1])}. If the lines of its file end in a comma, read "

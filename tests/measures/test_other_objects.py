@@ -110,6 +110,7 @@ def test_anndata_on_sparse_dask_blocks_is_read():
         ("k,1,2,\na,1,0,\nb,0,1,\n", "end in a comma"),
         ("Run 1,,\nk,1,2\na,1,0\n", "title"),
         ("k;1;2\na;1;0\n", "sep="),
+        ("k;1,5;2,5;3\na;1,5;0;1\n", "sep= and decimal="),
     ],
 )
 def test_a_misread_file_is_refused_with_its_cause(text, cause, tmp_path):

@@ -233,6 +233,22 @@ def test_columns_that_are_no_positions_are_refused(X, support, message):
         first_to_second(X, support)
 
 
+@pytest.mark.parametrize("place", range(3))
+@pytest.mark.parametrize(
+    "label", ["id", "index", "sample_id", "PatientID", "Unnamed: 0", "target", ""]
+)
+def test_a_column_that_is_no_bin_is_refused_by_its_name(label, place):
+    labels = ["a", "b"]
+    labels.insert(place, label)
+    for support in (None, Grid(3), Tree.from_newick("(a:1,b:1,c:1);")):
+        with pytest.raises(ValueError, match=f"{label!r} of X .* drop it"):
+            first_to_second(frame(labels), support)
+
+
+def test_a_bin_that_is_only_named_like_a_total_is_a_bin():
+    assert first_to_second(frame(["all", "b", "sum"])) == 1
+
+
 def test_keys_in_different_forms_of_unicode_are_one():
     table = pd.DataFrame({"k": ["caf\u00e9", "cafe\u0301", "bar"], "x": range(3)})
     assert kr.measures_from_frame(table, by="k", coords="x")[1] == ["caf\u00e9", "bar"]
