@@ -24,7 +24,8 @@ _WITHOUT_UNITS = {
 def refuse_units(value: Any, name: str) -> None:
     """Refuse a value that has physical units, which numpy would drop."""
     for mark, code in _WITHOUT_UNITS.items():
-        if hasattr(type(value), mark) and getattr(value, "unit", True) is not None:
+        is_bare_column = mark == "quantity" and getattr(value, "unit", None) is None
+        if hasattr(type(value), mark) and not is_bare_column:
             raise ValueError(
                 f"{name} has units, which would be lost. Choose one unit for C and all "
                 f"positions, and one for all masses, and pass `{code.format(name)}`."

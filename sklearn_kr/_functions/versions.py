@@ -8,6 +8,7 @@ from .._common.kernel_cache import cache_folders
 
 _PACKAGES = (
     "numpy scipy scikit-learn joblib numba llvmlite POT highspy narwhals tqdm "
+    "filelock lazy-loader charset-normalizer "
     "pandas polars pyarrow matplotlib dask distributed"
 )
 
@@ -26,8 +27,8 @@ def show_versions() -> None:
     --------
     >>> from sklearn_kr import show_versions
     >>> show_versions()
-      sklearn-kr: ...
-    kernel cache: ...
+            sklearn-kr: ...
+          kernel cache: ...
     """
     read, written = cache_folders()
     fixed = [f"{own} (read-only)" for own in read if own != written and own.is_dir()]
@@ -39,5 +40,6 @@ def show_versions() -> None:
         **{package: _installed(package) for package in _PACKAGES.split()},
         "kernel cache": ", ".join([str(written or "no writable folder"), *fixed]),
     }
+    width = max(map(len, facts))
     for name, fact in facts.items():
-        print(f"{name:>12}: {fact}")
+        print(f"{name:>{width}}: {fact}")

@@ -1,6 +1,8 @@
 """Recognising point clouds that were passed in another form, to give the right call."""
 
 import re
+from collections.abc import Sized
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,8 +16,10 @@ _MASSES = re.compile(r"mass_*|count|proportion")
 
 def cloud_advice(sample: Any, name: str) -> str:
     """Give the line for each reading of `name` as a cloud, or as many like `sample`."""
-    rows: Any = sample if np.iterable(sample) else ()
-    lengths = [len(list(row)) if np.iterable(row) else 0 for row in list(rows)]
+    if not (is_one_sample(name) or name in ("X", "Y", "init")):
+        return ""
+    rows = islice(sample, 3) if np.iterable(sample) else ()
+    lengths = [len(row) if isinstance(row, Sized) else 0 for row in rows]
     if not any(lengths):
         calls = {"raw observations": "Measure(@)"}
     elif len(lengths) == 2 and lengths[1] == lengths[0] + 1:

@@ -14,6 +14,9 @@ from .._common.messages import brief
 # Stricter than `float`, which also takes "nan", "1_0" and digits of other scripts.
 NUMBER = re.compile(r"[+-]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?")
 
+#: The headers that the row labels of a table get when it is saved and read again.
+SAVED_ROWS = r"Unnamed: 0\w*|__index_level_\d+__|\.\.\.1|\ufeff?"
+
 # Fractional labels are the same if float32 can round one to the other.
 _LABEL_ROUNDING = float(np.finfo(np.float32).eps)
 

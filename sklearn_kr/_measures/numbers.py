@@ -199,8 +199,7 @@ def as_table(values: Any, name: str) -> Any:
             raise
         advice = cloud_advice(cells if is_one_sample(name) else cells[0], name)
         raise ValueError(
-            f"{name} has rows of different lengths, so they are not histograms on the "
-            f"same bins. {advice}"
+            f"{name} has rows of different lengths. {advice or 'Give all one length.'}"
         ) from error
     if array.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: pass real numbers as {name}.")
@@ -243,11 +242,10 @@ def check_masses(
         fix += f" with {clip}"
     else:
         fix = f"Undo any centring or standardising, or clip it with {clip}"
-    if name in ("X", "Y", "mu", "nu") and not is_sparse:
-        fix += ". " + cloud_advice([0], name).removesuffix(".")
+    advice = "" if is_sparse else cloud_advice([0], name)
     raise ValueError(
         f"Negative values in data passed as {name}: masses must be non-negative, but "
-        f"the one at {where} is {value:g}. {fix}."
+        f"the one at {where} is {value:g}. {fix}. {advice}".rstrip()
     )
 
 

@@ -149,8 +149,12 @@ def _read_text(axis: Axis, texts: list[str]) -> Positions | None:
     counts = np.array([shape.count("#") for shape in shapes])
     ends = values[counts.cumsum() - counts], values[counts.cumsum() - 1]
     low, high = np.minimum(*ends), np.maximum(*ends)
-    are_apart = (np.sort(low)[1:] >= np.sort(high)[:-1]).all() or "#_#" not in shapes[0]
-    if form.count("#") > 1 or not (are_apart and (low < high)[counts > 1].all()):
+    # An underscore makes ranges only of several that lie apart, unlike "s1_400".
+    are_apart = len(low) > 1 and (np.sort(low)[1:] >= np.sort(high)[:-1]).all()
+    are_ranges = (low < high)[counts > 1].all() and (
+        are_apart or "#_#" not in shapes[0]
+    )
+    if form.count("#") > 1 or not are_ranges:
         table = values.reshape(len(texts), -1) if np.ptp(counts) == 0 else unknown
         return Positions(table, shapes[0] if np.ptp(counts) == 0 else form, _UNCLEAR)
     sides = np.array([bands[shape][1] for shape in shapes])

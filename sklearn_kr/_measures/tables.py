@@ -5,6 +5,7 @@ of histograms or by narwhals. So no library of tables is imported until the user
 passed one of its objects.
 """
 
+import re
 import sys
 from collections.abc import Sequence
 from functools import lru_cache
@@ -17,7 +18,7 @@ from scipy import sparse
 from .._common.arguments import refuse_units
 from .._common.dask.partitions import gather, is_partitioned
 from .._common.messages import brief
-from .labels import Axis, Labels, clash, labelled_axis
+from .labels import SAVED_ROWS, Axis, Labels, clash, labelled_axis
 
 
 class Reader:
@@ -347,6 +348,12 @@ def column_names(table: Any) -> list[Any] | None:
 def coordinate_names(points: Any) -> Labels:
     """Return the names of the columns of a table of points, if they say anything."""
     axis = axis_of(points, 1)
+    for label in axis.labels[:1] + axis.labels[-1:]:
+        if type(label) is str and re.fullmatch(SAVED_ROWS, label):
+            raise ValueError(
+                f"The column {label!r} looks like saved row labels, and no "
+                "coordinate. Read the file with index_col=0, or drop that column."
+            )
     return () if axis.is_default else axis.labels
 
 

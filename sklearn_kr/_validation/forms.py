@@ -137,7 +137,7 @@ def _flatten_stack(X: Any, name: str, grid_shape: tuple[int, ...] | None) -> Any
         raise ValueError(
             f"{name} has shape {shape}, which could be a stack of images or a stack of "
             f"point clouds. For images: `support = Grid({shape[1:]})`. "
-            + cloud_advice(X[0], name)
+            + cloud_advice(np.broadcast_to(0, shape[1:]), name)
         )
     if shape[1:] != grid_shape:
         raise ValueError(
@@ -256,7 +256,8 @@ def as_one_sample(sample: Any, name: str, grid_shape: tuple[int, ...] | None) ->
         )
     raise ValueError(
         f"{name} has shape {shape}. For many histograms, use pairwise_kr_distances. "
-        f"For an image: `support = Grid({shape})`. {cloud_advice(masses, name)}"
+        f"For an image: `support = Grid({shape})`. "
+        + cloud_advice(np.broadcast_to(0, shape), name)
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._common.messages import brief
 from .._common.types import Floats
-from .._measures.labels import Axis, Labels, refusal
+from .._measures.labels import SAVED_ROWS, Axis, Labels, refusal
 from .._measures.positions import is_even, read_positions
 
 #: What spectra call the axis along which they run.
@@ -27,8 +27,8 @@ _OF_SAMPLES = (
 _NO_BINS = {
     r"Unnamed: [1-9]\w*|_duplicated_\d+": "stands for a blank header. If a title comes "
     f"first, read the file with skiprows=. If its lines end in a comma, {DROP}",
-    r"Unnamed: 0\w*|__index_level_\d+__|\.\.\.1|\ufeff?": "looks like saved row "
-    f"labels. Read the file with index_col=0, or {DROP}",
+    SAVED_ROWS: "looks like saved row labels. Read the file with index_col=0, or "
+    + DROP,
     _OF_SAMPLES: "names or describes the samples. If it is a bin, rename it. If not, "
     + DROP,
     SPECTRAL: "names the axis of spectra that lie in columns. Transpose them: "

@@ -102,8 +102,10 @@ def lie_apart(
 ) -> bool:
     """Tell whether the labels of two collections are different positions of a kind."""
     pairs = [own[:2] for own in _clashes(one, other, names)]
-    if any(len({x and x.form for x in map(read_positions, own)}) > 1 for own in pairs):
-        return False
+    for pair in pairs:
+        kinds = {x and (x.form, x.values.shape[1]) for x in map(read_positions, pair)}
+        if len(kinds) > 1:
+            return False
     if support is None and any("numbered" in (a.hint, b.hint) for a, b in pairs):
         raise ValueError(
             "The labels of {0} and {1} differ, but may only number the bins. If they "

@@ -39,7 +39,7 @@ CASES = {
     "masked rows": (list(np.ma.masked_equal(GOOD, 2)), {}, r"masked.*filled"),
     "pandas NA": (pd.DataFrame({"a": pd.array([1, None])}), {}, "missing.*column 'a'"),
     "polars null": (pl.DataFrame({"a": [1, None]}), {}, "missing.*column 'a'"),
-    "text": (pd.DataFrame({"a": [1], "id": ["x"]}), {}, "row 0, column 'id'.*drop"),
+    "text": (pd.DataFrame({"a": [1], "k": ["x"]}), {}, "row 0, column 'k'.*drop"),
     "polars text": (pl.DataFrame({"k": ["x"], "a": [1]}), {}, "row 0, column 'k'"),
     "digits as text": ([["1", "2"]], {}, "text"),
     "complex": (GOOD + 1j, {}, "Complex"),

@@ -8,6 +8,7 @@ import pandas as pd
 import pint
 import polars as pl
 import pytest
+import quantities as pq
 import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import sparse
@@ -48,6 +49,21 @@ def test_the_categories_of_a_histogram_object_are_names():
     mu, nu = (histogram([bh.axis.StrCategory([k])], [k]) for k in ("dog", "cat"))
     tree = kr.Tree.from_newick("((cat:1,lynx:1):2,dog:3);")
     assert kr.kr_distance(mu, nu, support=tree, **FAR) == 6
+
+
+def test_units_are_refused_whatever_else_the_array_has():
+    # As a spike train of neo, whose `unit` is the neuron that it belongs to.
+    train = type("SpikeTrain", (pq.Quantity,), {"unit": None})([1.0, 2.0], "s")
+    for call in (kr.Measure, lambda x: kr.KRDistance().fit([x, x])):
+        with pytest.raises(ValueError, match="has units"):
+            call(train)
+
+
+def test_saved_row_labels_are_no_coordinate():
+    points = pd.DataFrame({"Unnamed: 0": [0, 1], "x": [3, 5]})
+    for call in (kr.Measure, lambda x: kr.KRDistance(support=x).fit(np.eye(2))):
+        with pytest.raises(ValueError, match="'Unnamed: 0' looks like saved row"):
+            call(points)
 
 
 def test_units_inside_an_xarray_are_refused():

@@ -153,8 +153,13 @@ def test_two_arguments_lie_at_their_own_labels():
     assert kr_distance(xr.DataArray(mu), xr.DataArray(nu), **FAR) == 21
     assert kr.kr_plan(mu, nu, **FAR).table("nu")["position"].tolist() == [7, 8]
     assert kr_distance(nu.add_suffix("nm"), mu.add_suffix("nm"), **FAR) == 21
-    with pytest.raises(ValueError, match="labels of the bins differ"):
-        kr_distance(nu.add_suffix("nm"), mu.add_suffix("um"), **FAR)
+    for unlike in (
+        (nu.add_suffix("nm"), mu.add_suffix("um")),
+        (nu, nu.set_axis(pd.MultiIndex.from_tuples([(0, 1), (2, 3)]))),
+        (pd.Series({"s1_400": 1}), pd.Series({"s1_410": 1})),
+    ):
+        with pytest.raises(ValueError, match="labels of the bins differ"):
+            kr_distance(*unlike, **FAR)
 
 
 def test_positions_after_a_fit_without_any_are_refused():
