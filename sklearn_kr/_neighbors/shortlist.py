@@ -87,7 +87,7 @@ def _likeliest(search: Search, floors: Floats, savings: Floats, width: int) -> E
     """Solve the `width` pairs of each query that have the least floors."""
     rows = np.arange(len(floors))[:, None]
     cols = floors.argpartition(width - 1)[:, :width]
-    for row in (savings[rows, cols] == 0).any(axis=1).nonzero()[0]:
+    for row in (savings[rows, cols] == 0).any(axis=1).nonzero()[0].tolist():
         _drop_strangers(search, row, floors, savings)
         cols[row] = floors[row].argpartition(width - 1)[:width]
     cols.sort()
@@ -114,7 +114,7 @@ def _by_index(search: Search, index: PointIndex, allowed: Bools | None) -> Entri
         last = known.firsts(k, k - 1)
         limits[last.rows] = np.minimum(last.values, radius)
     ceilings = to_ceilings(limits, transport)
-    for row in (ceilings >= index.least_floors(X)).nonzero()[0]:
+    for row in (ceilings >= index.least_floors(X)).nonzero()[0].tolist():
         _drop_strangers(search, row, floors, savings)
     left = np.flatnonzero(floors <= ceilings[:, None])
     if len(left) == 0:
