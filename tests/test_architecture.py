@@ -26,6 +26,7 @@ LAYERS = [
     "_selection",
     "_embedding",
     "_unmixing",
+    "_cohorts",
     "_validation",
     "_functions",
     "_estimators",
@@ -69,7 +70,8 @@ def test_the_public_names():
         Measure Tree centroid_set ghk_barycenter hk_barycenter kr_barycenter
         kr_barycenter_path kr_distance kr_plan measures_from_frame pairwise_kr_distances
         Axes CSelection KREmbedding KRKernel MassScaler KRUnmixing select_C precompile
-        show_versions
+        show_versions MeasureQuantizer compare_groups GroupComparison
+        paired_kr_distances
     """
     assert set(sklearn_kr.__all__) == set(expected.split())
     visible = {name for name in dir(sklearn_kr) if name[0] != "_"}

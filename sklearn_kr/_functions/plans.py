@@ -7,22 +7,29 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._common.arguments import check_choice
+from .._common.arguments import check_choice, check_number
 from .._common.memory import require_memory
 from .._common.public import public
 from .._common.types import Bools, Floats, Ints
+from .._geometry.coordinates.geodesics import path_kind, points_between
 from .._geometry.coordinates.norm import short_offsets
-from .._measures.measure import as_columns, coordinate_columns
-from .._measures.packed import Measures, group_sums, offsets_of
+from .._measures.measure import Measure, as_columns
+from .._measures.packed import Measures, group_sums, number_rows, offsets_of
 from .._transport.engine import Transport
 from .._transport.solver import Plan
 from .._transport.units import scale_by_power
 from .._validation.places import Places, axis_kinds
+from .tables import place_columns
 
 SIDES = ("mu", "nu")
 
 # The bytes that a plan's dense arrays take for each bin or point of one measure.
 _BYTES_PER_ROW = 32
+
+_UNKNOWN_MEASURES = (
+    "This KRPlan does not know its two measures and their space, because it was built "
+    "by hand or stored by an earlier release. Compute it again with kr_plan."
+)
 
 
 class End(NamedTuple):
@@ -43,6 +50,7 @@ class Story(NamedTuple):
     C: float
     p: float
     titles: tuple[str, str] = SIDES
+    paths: str | None = ""  # their `path_kind`; empty if stored in format 3
 
 
 @public
@@ -137,10 +145,7 @@ class KRPlan:
         """
         k = SIDES.index(check_choice(side, "side", SIDES))
         if (story := self._story()) is None or story.lengths is None:
-            raise ValueError(
-                "This KRPlan does not know its two measures, because it was built by "
-                "hand or stored by an earlier release. Compute it again with kr_plan."
-            )
+            raise ValueError(_UNKNOWN_MEASURES)
         moves, masses, places = self.plan.tocoo(), story.masses[k], story.places[k]
         starts, ends = (own.points for own in story.places)
         shifts = story.lengths
@@ -159,15 +164,6 @@ class KRPlan:
         penalties = np.zeros(len(masses))
         if self._is_charged(story, carried.sum()):
             penalties = scale_by_power(unmatched / 2, story.C, story.p)
-        labels = np.fromiter(places.labels, object, len(places.labels))
-        if len(kinds := set(map(type, places.labels))) == 1 and kinds != {tuple}:
-            labels = np.array(places.labels)
-        if places.points is None:
-            where = [("bin", np.arange(len(masses)))]
-        else:
-            is_line = places.points.shape[1] == 1
-            names = places.names or ("position",) * is_line
-            where = coordinate_columns(places.points, names)
         facts = {
             "mass": masses,
             "moved": moved,
@@ -175,8 +171,56 @@ class KRPlan:
             "unmatched": unmatched,
             "cost": penalties + carried / 2,
         }
-        named = [("label", labels)] if places.labels else []
-        return as_columns([*named, *where, *facts.items()], kept=facts)
+        where = place_columns(places, len(masses))
+        return as_columns([*where, *facts.items()], kept=facts)
+
+    def interpolate(self, t: float) -> Measure:
+        """Return the measure a share `t` of the way from `mu` to `nu`.
+
+        Matched mass moves along the ground metric's shortest path. Destroyed mass fades
+        out, and created mass fades in. For `p=1`, or if all mass is matched, the result
+        is `t * distance` from `mu`.
+
+        Parameters
+        ----------
+        t : float
+            The share of the way, from 0 to 1.
+
+        Returns
+        -------
+        Measure
+            A cloud with the names of the coordinates. On a circle, its points may lie
+            outside the usual period.
+
+        Examples
+        --------
+        >>> from sklearn_kr import kr_plan
+        >>> kr_plan([3, 0, 0], [0, 0, 1], C=5).interpolate(0.25).table()
+        {'x0': array([0. , 0.5]), 'mass': array([1.5, 1. ])}
+        """
+        if (t := check_number(t, "t")) > 1:
+            raise ValueError(f"t must be from 0 to 1; got t={t:g}.")
+        if (story := self._story()) is None or story.paths == "":
+            raise ValueError(_UNKNOWN_MEASURES)
+        mu, nu = story.places
+        if mu.points is None or nu.points is None or story.paths is None:
+            raise ValueError(
+                "interpolate needs coordinates with known shortest paths, which a "
+                "Tree, a DistanceMatrix and a callable ground_metric do not have."
+            )
+        # An empty cloud says nothing of the dimension.
+        shape = -1, len(story.periods)
+        starts = mu.points.reshape(shape)
+        ends = nu.points.reshape(shape)
+        moves = self.plan.tocoo()
+        between = points_between(
+            story.paths, starts[moves.row], ends[moves.col], story.periods, t
+        )
+        points = np.concatenate([between, starts, ends])
+        masses = np.r_[moves.data, (1 - t) * self.destroyed, t * self.created]
+        distinct, numbers = number_rows(points[masses > 0])
+        sums = group_sums(numbers, masses[masses > 0], len(distinct))
+        return Measure(distinct, sums)._named(mu.names or nu.names)
 
 
 def _on_all_sites(measure: Measures, values: Floats, elsewhere: float = 0.0) -> Floats:
@@ -240,6 +284,7 @@ def _to_plan(
         transport.C,
         transport.p,
         titles,
+        path_kind(ground[1]),
     )
     places = [own._asdict() for own in story.places]
     vars(result)["_story_"] = story._asdict() | {"places": places}

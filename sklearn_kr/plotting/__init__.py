@@ -1,4 +1,4 @@
-"""Pictures of measures, plans, barycenters, cluster centres, paths and choices of C.
+"""Pictures of measures, plans, centres, paths, choices of C and comparisons.
 
 Dense histograms on a line are drawn as curves, and other measures on a line as stems.
 Histograms on a 2-D `Grid` are images, and other planar measures are discs whose area is
@@ -18,6 +18,7 @@ except ImportError as error:
     ) from error
 
 from ._centers import plot_barycenter, plot_cluster_centers, plot_path
+from ._comparison import plot_comparison
 from ._measures import plot_measure
 from ._plans import plot_plan
 from ._selection import plot_selection
@@ -25,6 +26,7 @@ from ._selection import plot_selection
 __all__ = [
     "plot_barycenter",
     "plot_cluster_centers",
+    "plot_comparison",
     "plot_measure",
     "plot_path",
     "plot_plan",

@@ -37,7 +37,7 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] | None = None) -> Axe
     return plt.subplots(figsize=size, layout="constrained")[1] if ax is None else ax
 
 
-def _short(label: Any) -> str:
+def short_label(label: Any) -> str:
     """Return a label as text that fits beside an axis, and is not read as a formula."""
     text = " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
     if len(text) > _LONGEST_LABEL:
@@ -64,7 +64,7 @@ def label_axes(ax: Axes, sample: Sample) -> None:
     found = read_positions(Axis(sample.labels))
     if sample.labels and not (found and found.form == "#" and not found.doubt):
         shown = np.argsort(x)[:: math.ceil(len(x) / _MOST_TICKS)]
-        ticks = [_short(sample.labels[k]) for k in shown]
+        ticks = [short_label(sample.labels[k]) for k in shown]
         ax.set_xticks(x[shown], ticks, rotation=30, ha="right")
 
 
@@ -106,7 +106,7 @@ def leading_bins(importance: Floats) -> Ints:
 
 def name_rows(ax: Axes, labels: Any, n_all: int) -> None:
     """Name the rows of a bar chart from the top, and say how many are left out."""
-    ax.set_yticks(range(len(labels)), list(map(_short, labels)))
+    ax.set_yticks(range(len(labels)), list(map(short_label, labels)))
     shown = f"{len(labels)} of {n_all:,} bins" if len(labels) < n_all else ""
     ax.set(ylim=(max(len(labels), 1) - 0.4, -0.6), xlabel="mass", ylabel=shown)
 

@@ -1,0 +1,108 @@
+"""Where groups of samples differ: in the mass near each atom, or in its position."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._common.execution import progress_bar
+from .._common.parallel import run_tasks
+from .._common.types import Floats, Ints
+from .._geometry.space import Space
+from .._measures.packed import Measures, group_sums, slices_by_load
+from .._numerics.tolerances import TINY
+from .._transport.engine import Transport
+from .accounts import MASS, MATCHED, MOMENT, keep_accounts, nearest_atoms
+from .features import pool_features
+from .permutations import Design, adjusted_p_values, standard_scores
+
+# Accounts are averaged over the atoms within this share of C.
+_RADIUS = 0.5
+
+# A task has about this many numbers in each of its arrays.
+_TASK_SIZE = 2**19
+
+
+class Differences(NamedTuple):
+    """The arrays have a row for each atom, and perhaps a column for each group."""
+
+    means: Floats  # of the groups, with all mass at its nearest atom
+    masses: Floats
+    offsets: Floats  # with a last axis of coordinates, which may be empty
+    p_mass: Floats
+    p_shift: Floats
+
+
+class _Tested(NamedTuple):
+    """The result for some atoms."""
+
+    masses: Floats
+    offsets: Floats
+    observed: Floats  # the scores of the mass and of the shift, as two columns
+    maxima: Floats  # the largest score of each arrangement
+
+
+def _test_atoms(design: Design, accounts: Floats, radius: float) -> _Tested:
+    """Test accounts that are in units of the reference's mass at each atom."""
+    masses = accounts[..., MASS]
+    matched = accounts[..., MATCHED]
+    moments = accounts[..., MOMENT]
+    # A sample with little matched mass says little of the shift, and one with none says
+    # nothing. So what is tested is the moment beyond that of the pooled shift.
+    pooled = moments.sum(axis=1) / np.maximum(matched.sum(axis=1), TINY)[:, None]
+    residuals = moments - matched[..., None] * pooled[:, None]
+    ones = np.ones(len(masses))
+    scores = np.stack(
+        [
+            standard_scores(design, masses.T[..., None], ones),
+            standard_scores(design, residuals.swapaxes(0, 1), radius * ones),
+        ]
+    )
+    members = np.eye(design.labels.max() + 1)[design.labels[0]]
+    group_masses = masses @ (members / members.sum(axis=0))
+    group_moments = np.einsum("ijk,jl->ilk", moments, members)
+    offsets = group_moments / np.maximum(matched @ members, TINY)[..., None]
+    return _Tested(
+        group_masses,
+        offsets,
+        scores[:, 0].T,
+        scores.max(axis=(0, 2)),
+    )
+
+
+def _group_means(
+    space: Space, reference: Measures, samples: Measures, labels: Ints
+) -> Floats:
+    sizes = np.bincount(labels)
+    slots = (
+        nearest_atoms(space, reference, samples) * len(sizes) + labels[samples.owners]
+    )
+    sums = group_sums(slots, samples.masses, len(reference.masses) * len(sizes))
+    return sums.reshape(-1, len(sizes)) / sizes
+
+
+def find_differences(
+    transport: Transport, reference: Measures, samples: Measures, design: Design
+) -> Differences:
+    """Test the mass and the shift near each atom of the reference."""
+    space, origins = transport.space, reference.atoms(0)[0]
+    accounts = keep_accounts(transport, reference, samples)
+    radius = _RADIUS * min(transport.C, space.diameter(origins) or 1.0)
+    rows = accounts.reshape(len(origins), -1)
+    pooled = pool_features(space, reference, rows, radius) / reference.masses[:, None]
+    accounts = pooled.reshape(accounts.shape)
+    load = sum(design.labels.shape) * accounts.shape[-1]
+    parts = slices_by_load(np.full(len(origins), load), _TASK_SIZE)
+    tasks = ((design, accounts[part], radius) for part in parts)
+    results = []
+    with progress_bar("Permutations", len(origins), "place") as bar:
+        for found in run_tasks(_test_atoms, tasks, shared=[design]):
+            results.append(found)
+            bar.update(len(found.masses))
+    masses, offsets, observed, maxima = zip(*results, strict=True)
+    p_values = adjusted_p_values(np.concatenate(observed), np.max(maxima, axis=0))
+    return Differences(
+        _group_means(space, reference, samples, design.labels[0]),
+        np.concatenate(masses) * reference.masses[:, None],
+        np.concatenate(offsets),
+        *p_values.T,
+    )
