@@ -23,6 +23,7 @@ PAGE = (
     "library",
     "neighbors",
     "mixtures",
+    "cohorts",
     "workers",
     "startup",
 )
@@ -31,6 +32,7 @@ SUITES = (
     "memory",
     "quality",
     "analysis",
+    "groups",
     "descent",
     "nmr_tool",
     "atlas",

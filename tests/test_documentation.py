@@ -23,7 +23,7 @@ IMPORT = re.compile(r"^(?:from|import) (\w+)", re.MULTILINE)
 
 # The modules of the extra `bench`. Any other missing module is a failure.
 PEERS = {"cv2", "elephant", "gensim", "kmedoids", "neo", "pyemd"}
-PEERS |= {"quantities", "skbio", "stonesoup", "umap", "wnet", "gudhi"}
+PEERS |= {"quantities", "skbio", "stonesoup", "umap", "wnet", "gudhi", "anndata"}
 
 # On these pages, each section needs only the code above the first heading.
 IN_SECTIONS = {"coming_from.md", "recipes.md"}

@@ -3,7 +3,15 @@
 An optimal plan from the reference to a sample tells which of the sample's mass belongs
 to which atom, however it has shifted. Mass that the plan creates is booked to the
 nearest atom.
+
+That plan misjudges the shifts: of a peak that is too heavy, it matches the nearer side.
+So the reference is given the sample's own mass in each feature, and a second plan tells
+the shifts.
 """
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,16 +22,21 @@ from .._geometry.space import Space
 from .._measures.packed import Measures, group_sums, slices_by_load
 from .._transport.engine import Transport
 from .._transport.pricing.search import nearest_locations
+from .features import pool_features
 
 # Samples are taken in blocks of about this many atoms, times their coordinates.
 _BLOCK_SIZE = 2**21
 
+# Smoothing holds the accounts so many times.
+_N_COPIES = 3
 
-#: The last axis of the accounts holds the mass that is matched or created, the matched
-#: mass, and then its *moment*: the matched mass times each coordinate of its shift.
-MASS = 0
-MATCHED = 1
-MOMENT = slice(2, None)
+
+class Accounts(NamedTuple):
+    """Each array has a row for each atom, and a column for each sample."""
+
+    masses: Floats  # matched or created
+    matched: Floats  # by the second plan
+    moments: Floats  # matched mass times its shift, with a last axis of coordinates
 
 
 def nearest_atoms(space: Space, reference: Measures, samples: Measures) -> Ints:
@@ -34,42 +47,67 @@ def nearest_atoms(space: Space, reference: Measures, samples: Measures) -> Ints:
     return nearest_locations(space, points, reference.atoms(0)[0], 1)[0][:, 0]
 
 
-def _block_accounts(
-    transport: Transport, reference: Measures, samples: Measures
-) -> Floats:
-    space, origins = transport.space, reference.atoms(0)[0]
-    n, m = len(samples), len(origins)
+def _blocks(
+    reference: Measures, samples: Measures, title: str
+) -> Iterator[tuple[slice, Measures]]:
+    loads = (samples.sizes + len(reference.masses)) * (samples.locations.shape[1] + 1)
+    with progress_bar(title, len(samples), "sample") as bar:
+        for part in slices_by_load(loads, _BLOCK_SIZE):
+            yield part, samples.take(np.arange(part.start, part.stop))
+            bar.update(part.stop - part.start)
+
+
+def _masses(transport: Transport, reference: Measures, samples: Measures) -> Floats:
+    n, m = len(samples), len(reference.masses)
     plan = transport.plan(reference, samples, 0, np.arange(n))
+    slots = samples.owners * m + nearest_atoms(transport.space, reference, samples)
     matched = group_sums(plan.sources, plan.masses, n * m)
-    slots = samples.owners * m + nearest_atoms(space, reference, samples)
-    masses = matched + group_sums(slots, plan.created, n * m)
-    moments = np.zeros((n * m, 0))
-    if space.has_coordinates:
-        ends = samples.locations[samples.sites[plan.targets]]
-        offsets = space.offsets_from(origins[plan.sources % m], ends)
-        moments = group_sums(plan.sources, plan.masses[:, None] * offsets, n * m)
-    accounts = np.column_stack([masses, matched, moments])
-    return accounts.reshape(n, m, -1).swapaxes(0, 1)
+    created = group_sums(slots, plan.created, n * m)
+    return (matched + created).reshape(n, m).T
+
+
+def _moves(
+    transport: Transport, reference: Measures, masses: Floats, samples: Measures
+) -> Floats:
+    """Return the matched mass and then its moments, from atoms with these `masses`."""
+    origins = reference.atoms(0)[0]
+    n, m = len(samples), len(origins)
+    own = Measures.from_histograms(masses.T, origins)
+    sources = replace(
+        own, sites=reference.sites[own.sites], locations=reference.locations
+    )
+    plan = transport.plan(sources, samples, np.arange(n), np.arange(n))
+    atoms = own.sites[plan.sources]
+    ends = samples.locations[samples.sites[plan.targets]]
+    offsets = transport.space.offsets_from(origins[atoms], ends)
+    amounts = plan.masses[:, None] * np.column_stack([np.ones(len(atoms)), offsets])
+    sums = group_sums(atoms * n + own.owners[plan.sources], amounts, m * n)
+    return sums.reshape(m, n, -1)
 
 
 def keep_accounts(
-    transport: Transport, reference: Measures, samples: Measures
-) -> Floats:
-    """Return an account for each atom and sample, from one plan for each sample.
+    transport: Transport, reference: Measures, samples: Measures, radius: float
+) -> Accounts:
+    """Return the accounts, pooled within the radius.
 
     The reference of histograms has all their bins.
     """
+    space = transport.space
     n, m = len(samples), len(reference.masses)
-    d = samples.locations.shape[1] if transport.space.has_coordinates else 0
+    d = samples.locations.shape[1] if space.has_coordinates else 0
     require_memory(
-        3 * 8 * n * m * (d + 2),  # smoothing holds three copies
+        _N_COPIES * 8 * n * m * (d + 2),
         f"A comparison of {n:,} samples at {m:,} places",
         "Merge bins, or use fewer samples.",
     )
-    accounts = np.empty((m, n, d + 2))
-    with progress_bar("Plans", n, "sample") as bar:
-        for part in slices_by_load((samples.sizes + m) * (d + 1), _BLOCK_SIZE):
-            some = samples.take(np.arange(part.start, part.stop))
-            accounts[:, part] = _block_accounts(transport, reference, some)
-            bar.update(len(some))
-    return accounts
+    masses = np.empty((m, n))
+    for part, some in _blocks(reference, samples, "Masses"):
+        masses[:, part] = _masses(transport, reference, some)
+    masses = pool_features(space, reference, masses, radius)
+    moves = np.zeros((m, n, d + 1))
+    if space.has_coordinates:
+        for part, some in _blocks(reference, samples, "Shifts"):
+            moves[:, part] = _moves(transport, reference, masses[:, part], some)
+        moves = pool_features(space, reference, moves.reshape(m, -1), radius)
+        moves = moves.reshape(m, n, -1)
+    return Accounts(masses, moves[..., 0], moves[..., 1:])

@@ -11,8 +11,7 @@ from .._geometry.space import Space
 from .._measures.packed import Measures, group_sums, slices_by_load
 from .._numerics.tolerances import TINY
 from .._transport.engine import Transport
-from .accounts import MASS, MATCHED, MOMENT, keep_accounts, nearest_atoms
-from .features import pool_features
+from .accounts import Accounts, keep_accounts, nearest_atoms
 from .permutations import Design, adjusted_p_values, standard_scores
 
 # Accounts are averaged over the atoms within this share of C.
@@ -41,20 +40,19 @@ class _Tested(NamedTuple):
     maxima: Floats  # the largest score of each arrangement
 
 
-def _test_atoms(design: Design, accounts: Floats, radius: float) -> _Tested:
-    """Test accounts that are in units of the reference's mass at each atom."""
-    masses = accounts[..., MASS]
-    matched = accounts[..., MATCHED]
-    moments = accounts[..., MOMENT]
+def _test_atoms(
+    design: Design, accounts: Accounts, scales: Floats, radius: float
+) -> _Tested:
+    """Test some atoms, at which the reference has the masses `scales`."""
+    masses, matched, moments = accounts
     # A sample with little matched mass says little of the shift, and one with none says
     # nothing. So what is tested is the moment beyond that of the pooled shift.
     pooled = moments.sum(axis=1) / np.maximum(matched.sum(axis=1), TINY)[:, None]
     residuals = moments - matched[..., None] * pooled[:, None]
-    ones = np.ones(len(masses))
     scores = np.stack(
         [
-            standard_scores(design, masses.T[..., None], ones),
-            standard_scores(design, residuals.swapaxes(0, 1), radius * ones),
+            standard_scores(design, masses.T[..., None], scales),
+            standard_scores(design, residuals.swapaxes(0, 1), radius * scales),
         ]
     )
     members = np.eye(design.labels.max() + 1)[design.labels[0]]
@@ -85,14 +83,19 @@ def find_differences(
 ) -> Differences:
     """Test the mass and the shift near each atom of the reference."""
     space, origins = transport.space, reference.atoms(0)[0]
-    accounts = keep_accounts(transport, reference, samples)
     radius = _RADIUS * min(transport.C, space.diameter(origins) or 1.0)
-    rows = accounts.reshape(len(origins), -1)
-    pooled = pool_features(space, reference, rows, radius) / reference.masses[:, None]
-    accounts = pooled.reshape(accounts.shape)
-    load = sum(design.labels.shape) * accounts.shape[-1]
+    accounts = keep_accounts(transport, reference, samples, radius)
+    load = sum(design.labels.shape) * (accounts.moments.shape[-1] + 1)
     parts = slices_by_load(np.full(len(origins), load), _TASK_SIZE)
-    tasks = ((design, accounts[part], radius) for part in parts)
+    tasks = (
+        (
+            design,
+            Accounts(*(own[part] for own in accounts)),
+            reference.masses[part],
+            radius,
+        )
+        for part in parts
+    )
     results = []
     with progress_bar("Permutations", len(origins), "place") as bar:
         for found in run_tasks(_test_atoms, tasks, shared=[design]):
@@ -102,7 +105,7 @@ def find_differences(
     p_values = adjusted_p_values(np.concatenate(observed), np.max(maxima, axis=0))
     return Differences(
         _group_means(space, reference, samples, design.labels[0]),
-        np.concatenate(masses) * reference.masses[:, None],
+        np.concatenate(masses),
         np.concatenate(offsets),
         *p_values.T,
     )

@@ -48,8 +48,8 @@ class GroupComparison:
         Each group's mean mass that belongs to each atom, wherever it has moved.
     shifts : ndarray of shape (n_groups, n_atoms, d), or None
         The mean displacement of that mass from the atom, in the units of the
-        coordinates. It is None on a support without coordinates. It understates a move
-        where the mass differs too, and for clouds that were counted on shared points.
+        coordinates. It is None on a support without coordinates. It understates the
+        moves of clouds that were counted on shared points.
     p_mass : ndarray of shape (n_atoms,)
         The p-value of a difference in mass, adjusted over all atoms and both kinds.
     p_shift : ndarray of shape (n_atoms,), or None
@@ -61,7 +61,7 @@ class GroupComparison:
     >>> X = [[1, 0, 0]] * 6 + [[0, 0, 1]] * 6
     >>> found = compare_groups(X, ["early"] * 6 + ["late"] * 6, C=6, random_state=0)
     >>> found.pvalue < 0.01, found.shifts[:, 0, 0].round(1).tolist()
-    (True, [-0.7, 1.3])
+    (True, [0.0, 2.0])
     """
 
     pvalue: float
@@ -171,7 +171,7 @@ def compare_groups(
 ) -> GroupComparison:
     """Test whether groups of samples differ, where, and whether mass changed or moved.
 
-    One plan leads from the mean of all samples to each sample. It tells how much of the
+    Plans lead from the mean of all samples to each sample. They tell how much of the
     sample's mass belongs to each atom of that mean, and how far it has shifted. The
     groups are compared in both, by permuting their labels. The p-values hold over all
     atoms together, so they need no further correction. No choice looks at the groups.
@@ -200,10 +200,10 @@ def compare_groups(
     p : float, default=2
         The exponent of the ground distance, at least 1.
     support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
-        Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates, and "columns"
-        takes them from the labels of a table. If the bins have names, labelled data is
-        matched to them.
+        Where the bins of histograms lie. By default, labels such as 1.2, "400nm" or
+        "5-9" are the positions, and other bins lie at 0, 1, 2, ...; "columns" insists
+        on such labels. An array of shape (n_bins,) or (n_bins, d) gives coordinates.
+        If the bins have names, labelled data is matched to them.
     ground_metric : str, Axes or callable, default="euclidean"
         The distance between coordinates: "euclidean", "cityblock", "chebyshev",
         "cosine", "haversine", an :class:`Axes`, or a callable `(x, y) -> matrix`.

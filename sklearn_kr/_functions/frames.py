@@ -1,16 +1,19 @@
-"""Point clouds from a long table."""
+"""Point clouds from a long table, or from the cells of an AnnData."""
 
 import unicodedata
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from .._common.messages import brief
+from .._common.types import Floats, Ints
 from .._measures.labels import plain_labels, spelling
 from .._measures.measure import Measure
 from .._measures.numbers import as_floats, check_finite, check_masses
 from .._measures.tables import column_names
+from .._validation.cells import read_cells
 from .._validation.headers import find_total
 
 _MISREAD = " If its file was misread, pass sep=, or skiprows= after a title."
@@ -20,50 +23,59 @@ def _listed(names: Any) -> list[Any]:
     return [names] if isinstance(names, str) or not np.iterable(names) else list(names)
 
 
-def _values(column: Any) -> list[Any]:
-    return (
-        column.to_pylist() if hasattr(type(column), "to_pylist") else column.to_list()
-    )
+def _factorize(column: Any) -> tuple[list[Any], Ints]:
+    """Return a column's distinct keys, and each row's number, or -1 if it has none."""
+    if hasattr(type(column), "factorize"):
+        numbers, distinct = column.factorize()
+        return distinct.to_list(), numbers
+    is_arrow = hasattr(type(column), "to_pylist")
+    values = column.to_pylist() if is_arrow else column.to_list()
+    keys = [key for key in dict.fromkeys(values) if key is not None and key == key]
+    known = {key: k for k, key in enumerate(keys)}
+    return keys, np.array([known.get(key, -1) for key in values], dtype=np.int64)
 
 
-def _keys(frame: Any, name: Any) -> list[Any]:
-    """Return the keys in one column, with the same text in the same Unicode form."""
-    column, keys = frame[name], _values(frame[name])
-    if hasattr(column, "isna"):
-        is_missing = column.isna().to_numpy()
-    else:
-        is_missing = np.array([key is None or key != key for key in keys], dtype=bool)
+def _keys(frame: Any, name: Any) -> tuple[list[Any], Ints]:
+    """Do as `_factorize`, with one number for the same text in any Unicode form."""
+    keys, numbers = _factorize(frame[name])
+    is_missing = numbers < 0
     if is_missing.any():
         raise ValueError(
             f"Column {name!r} has missing values, first in row {is_missing.argmax()}"
             ", so some rows belong to no sample. Fill them in or drop those rows."
         )
-    first_forms: dict[Any, Any] = {}
+    first_forms: dict[Any, int] = {}
     alike: dict[str, Any] = {}
-    same = {}
-    for key in dict.fromkeys(keys):
-        is_text = isinstance(key, str)
-        form = unicodedata.normalize("NFC", key) if is_text else key
-        same[key] = first_forms.setdefault(form, key)
+    same = np.arange(len(keys))
+    for k, own in enumerate(keys):
+        is_text = isinstance(own, str)
+        form = unicodedata.normalize("NFC", own) if is_text else own
+        same[k] = first_forms.setdefault(form, k)
+        key = keys[same[k]]
         look = (
             " ".join(form.replace("\ufeff", "").split()) if is_text else spelling(key)
         )
-        if (twin := alike.setdefault(look, same[key])) != same[key]:
+        if (twin := alike.setdefault(look, key)) != key:
             raise ValueError(
                 f"Column {name!r} has the keys {brief(twin)} and {brief(key)}, which "
                 "look alike. If they are two samples, rename one. If they are one: "
                 f"`frame[{name!r}] = [' '.join(str(key).replace('\\ufeff', '').split())"
                 f" for key in frame[{name!r}]]`."
             )
-    return [same[key] for key in keys]
+    return keys, same[numbers]
 
 
-def _group_rows(frame: Any, by: list[Any]) -> dict[tuple[Any, ...], list[int]]:
+def _group_rows(frame: Any, by: list[Any]) -> dict[tuple[Any, ...], Ints]:
     """Map each key to its rows, in order of first appearance."""
-    groups: dict[tuple[Any, ...], list[int]] = {}
-    for row, key in enumerate(zip(*(_keys(frame, name) for name in by), strict=True)):
-        groups.setdefault(key, []).append(row)
-    return groups
+    columns = [_keys(frame, name) for name in by]
+    table = np.array([numbers for _, numbers in columns])
+    order = np.lexsort(table)
+    cuts = np.flatnonzero(np.diff(table[:, order]).any(axis=0)) + 1
+    groups = sorted(np.split(order, cuts), key=itemgetter(0)) if len(order) else []
+    return {
+        tuple(keys[numbers[rows[0]]] for keys, numbers in columns): rows
+        for rows in groups
+    }
 
 
 def _refuse_total(name: Any, keys: list[Any], masses: list[float]) -> None:
@@ -89,12 +101,14 @@ def measures_from_frame(
 
     Parameters
     ----------
-    frame : pandas or polars DataFrame, or Arrow Table
-        The long table.
+    frame : pandas or polars DataFrame, Arrow Table or AnnData
+        The long table. In an AnnData, each cell is a point, and `by` and `mass` name
+        columns of `obs`. It may be dense, sparse or backed.
     by : column name or list of column names
         The columns that say which sample a row belongs to.
     coords : column name or list of column names
-        The columns that hold the coordinates. The measures keep their names.
+        The columns that hold the coordinates. The measures keep their names. For an
+        AnnData, it is a key of `obsm` or some variables.
     mass : column name, default=None
         The column that holds the masses. By default each row has mass 1.
 
@@ -118,16 +132,19 @@ def measures_from_frame(
     """
     if type(frame).__module__.startswith("dask."):
         frame = frame.compute()
+    adata = frame if hasattr(type(frame), "obsm") else None
+    frame = frame if adata is None else adata.obs
     columns = column_names(frame)
     if columns is None:
         raise TypeError(
-            "frame must be a pandas or polars DataFrame, or an Arrow Table; got a "
-            f"{type(frame).__name__}."
+            "frame must be a pandas or polars DataFrame, an Arrow Table or an AnnData; "
+            f"got a {type(frame).__name__}."
         )
     key_names, axes = _listed(by), _listed(coords)
     if not key_names or not axes:
         raise ValueError("by and coords must each name at least one column.")
-    for name in [*key_names, *axes, *([] if mass is None else [mass])]:
+    wanted = key_names + axes * (adata is None) + [mass] * (mass is not None)
+    for name in wanted:
         if columns.count(name) != 1:
             raise ValueError(
                 f"The frame has {columns.count(name) or 'no'} columns named {name!r}. "
@@ -141,11 +158,15 @@ def measures_from_frame(
         check(values, f"frame[{name!r}]")
         return values
 
-    points = np.column_stack([read(name, check_finite) for name in axes])
-    masses = np.ones(len(points)) if mass is None else read(mass, check_masses)
+    points_of: Callable[[Ints], Floats]
+    if adata is None:
+        points = np.column_stack([read(name, check_finite) for name in axes])
+        points_of, names = points.__getitem__, plain_labels(axes)
+    else:
+        points_of, names = read_cells(adata, axes)
+    masses = np.ones(len(frame)) if mass is None else read(mass, check_masses)
     groups = _group_rows(frame, key_names)
-    names = plain_labels(axes)
-    measures = [Measure(points[k], masses[k])._named(names) for k in groups.values()]
+    measures = [Measure(points_of(k), masses[k])._named(names) for k in groups.values()]
     for k, name in enumerate(key_names):
         _refuse_total(name, [key[k] for key in groups], [own.mass for own in measures])
     return measures, [key if len(key) > 1 else key[0] for key in groups]

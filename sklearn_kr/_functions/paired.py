@@ -41,10 +41,10 @@ def paired_kr_distances(
     p : float, default=2
         The exponent of the ground distance, at least 1.
     support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None
-        Where the bins of histograms lie: by default at 0, 1, 2, ... on a line. An
-        array of shape (n_bins,) or (n_bins, d) gives their coordinates, and "columns"
-        takes them from the labels of a table. If the bins have names, labelled data is
-        matched to them.
+        Where the bins of histograms lie. By default, labels such as 1.2, "400nm" or
+        "5-9" are the positions, and other bins lie at 0, 1, 2, ...; "columns" insists
+        on such labels. An array of shape (n_bins,) or (n_bins, d) gives coordinates.
+        If the bins have names, labelled data is matched to them.
     ground_metric : str, Axes or callable, default="euclidean"
         The distance between coordinates: "euclidean", "cityblock", "chebyshev",
         "cosine", "haversine", an :class:`Axes`, or a callable `(x, y) -> matrix`.
