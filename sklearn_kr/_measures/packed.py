@@ -162,7 +162,7 @@ class Measures:
     def atoms(self, index: int) -> tuple[Floats, Floats]:
         """Return the locations and masses of one measure's atoms."""
         own = slice(self.indptr[index], self.indptr[index + 1])
-        return self.locations[self.sites[own]], self.masses[own]
+        return self.locations.take(self.sites[own], axis=0), self.masses[own]
 
     def take(self, indices: Any) -> "Measures":
         """Return the measures at these indices. Clouds keep only their points."""

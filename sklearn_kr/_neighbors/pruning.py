@@ -24,6 +24,9 @@ TIE = 1 + NOISE
 # The microseconds that a round takes by itself. It lifts at least as much in solves.
 _ROUND_WORK = 800
 
+# But the first round, which has no limit to prune by, lifts at most this share.
+_FIRST_SHARE = 1 / 20
+
 
 def row_limits(values: Floats, exact: Bools, k: int, ceilings: Any) -> Floats:
     """Return, as a column, the largest value that can still matter in each row."""
@@ -87,7 +90,8 @@ def prune(
     limits = row_limits(values, exact, k, ceilings)
     width = k
     if not to_centers:
-        width = max(k, int(_ROUND_WORK / (len(X) * bounds.pair_work)))
+        worth_a_round = _ROUND_WORK / (len(X) * bounds.pair_work)
+        width = max(k, int(min(worth_a_round, _FIRST_SHARE * len(Y))))
     while (~exact & (values <= limits)).any():
         for rung, (bound, breadth) in enumerate(ladder):
             if to_centers and rung == len(ladder) - 1 > 0:

@@ -21,8 +21,11 @@ class Places(NamedTuple):
 
 def find_places(x: Floats, y: Floats, most_nodes: float) -> Places | None:
     """Return the grid of two sets of points, unless it has no node or too many."""
-    coordinates = np.concatenate([x.T, y.T], axis=1)
-    axes = [np.unique(own) for own in coordinates]
+    coordinates = np.concatenate([x, y]).T.copy()
+    ordered = np.sort(coordinates)
+    is_new = np.ones(ordered.shape, dtype=bool)
+    is_new[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+    axes = list(map(np.compress, is_new, ordered))
     shape = tuple(map(len, axes))
     if not 0 < math.prod(shape) <= most_nodes:
         return None

@@ -1,5 +1,7 @@
 """Pricing through a matrix product, against all prices and against POT."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import ot
 import pytest
@@ -10,6 +12,7 @@ from sklearn_kr import Measure, kr_distance
 from sklearn_kr._geometry.coordinates.metrics import coordinate_space
 from sklearn_kr._geometry.space import GROUP, join_arcs
 from sklearn_kr._numerics.cost import CostFunction
+from sklearn_kr._transport.pricing import search
 from sklearn_kr._transport.pricing.query import Query
 from sklearn_kr._transport.pricing.screen import search_screened
 
@@ -51,15 +54,18 @@ def test_the_screen_loses_no_group(metric, p, share, offset):
 @pytest.mark.parametrize(
     ("metric", "p"), [("euclidean", 2), ("euclidean", 1), ("cosine", 1)]
 )
-def test_large_clouds_in_many_dimensions_match_pot(metric, p, noise):
+def test_large_clouds_in_many_dimensions_match_pot(monkeypatch, metric, p, noise):
+    screen = Mock(wraps=search_screened)
+    monkeypatch.setattr(search, "search_screened", screen)
     rng = np.random.default_rng(1)
-    x = rng.normal(size=(600, 30))
+    x = rng.normal(size=(730, 30))
     y = rng.permutation(x + noise * rng.normal(size=x.shape))
     if metric == "cosine":
         directions = (z / np.linalg.norm(z, axis=1, keepdims=True) for z in (x, y))
         costs = cdist(*directions, "sqeuclidean") / 2
     else:
         costs = cdist(x, y) ** p
-    expected = ot.emd2(np.ones(600), np.ones(600), costs, numItermax=10**7)
+    expected = ot.emd2(np.ones(730), np.ones(730), costs, numItermax=10**7)
     found = kr_distance(Measure(x), Measure(y), C=np.inf, p=p, ground_metric=metric)
     assert_allclose(found**p, expected, 1e-9)
+    assert screen.called

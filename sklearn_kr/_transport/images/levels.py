@@ -19,7 +19,7 @@ from .network import (
 from .pricing import Best, Costs, Pixels, axis_costs, find_best
 
 # Images with no more pixels than this are not made coarser.
-_COARSEST = 16
+_COARSEST = 64
 
 # The strips that are searched for each pivot. Those of a window are all good ones, so
 # a longer search finds little more.

@@ -26,6 +26,9 @@ from .pivot import optimise
 # With fewer atoms in a pair, the loop for small pairs is quicker.
 _LEAST_ATOMS = 1024
 
+# A lattice with no more nodes than this is not made coarser.
+_COARSEST = 64
+
 # In more dimensions, a lattice with a few places on each axis is already too large.
 _MOST_AXES = 6
 
@@ -57,8 +60,10 @@ def _solve_lattice(lattice: Lattice, supply: Masses, basis: Basis) -> None:
     edges = Edges(n_slots, np.empty(n_edges, np.uint32), np.empty(n_edges, np.int64))
     cells = np.empty(n_nodes, np.int64)
     list_edges(lattice, edges, cells)
-    if n_nodes == 1:
-        basis.arc[0] = n_slots - 1  # It hangs from the root.
+    if n_nodes <= _COARSEST:
+        # Each node is its own cell, and hangs from the root.
+        cells = np.arange(n_nodes)
+        basis.arc[:n_nodes] = (cells + 1) * n_slots - 1
     else:
         steps = np.zeros(lattice.steps.shape, np.int64)
         coarse = Lattice((lattice.shape + 1) // 2, steps, lattice.half_penalty)

@@ -31,8 +31,8 @@ _LISTED_DENSITY = 1 / 16
 # Where each pricing would scan all pairs, listing this many arcs once is quicker.
 _LISTED_IF_SCANNED = 2**22
 
-# The same where a matrix product screens the pairs, which is much quicker than a scan.
-_LISTED_IF_SCREENED = 2**16
+# Beyond this many pairs, screening them by a matrix product in each round is quicker.
+_LEAST_SCREENED = 2**19
 
 # With more axes than this, the products of all rounds take as long as that one listing.
 _MOST_SCREENED_AXES = 128
@@ -55,9 +55,9 @@ def listing_pays(simplex: Simplex) -> bool:
     reaches_all = not is_scanned and cost.reach > space.span(x, y)
     n_arcs = n_pairs if reaches_all else space.estimate_pairs(x, y, cost.reach)
     limit = min(_LISTED_DEGREE * simplex.root, _LISTED_DENSITY * n_pairs)
-    if is_scanned:
-        is_screened = has_products(space) and x.shape[1] <= _MOST_SCREENED_AXES
-        limit = max(limit, _LISTED_IF_SCREENED if is_screened else _LISTED_IF_SCANNED)
+    can_screen = has_products(space) and x.shape[1] <= _MOST_SCREENED_AXES
+    if is_scanned and not (can_screen and n_pairs > _LEAST_SCREENED):
+        limit = max(limit, _LISTED_IF_SCANNED)
     if n_arcs > limit:
         return False
     room = (scratch_limit() - _BYTES_PER_ARC * n_arcs) / _BYTES_PER_STRIP
