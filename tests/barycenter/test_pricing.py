@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 from sklearn_kr import Grid, kr_barycenter
+from sklearn_kr._barycenter.fixed.pricing.plane import Axes, Plane
 from sklearn_kr._barycenter.fixed.pricing.screening import screen
 from sklearn_kr._barycenter.fixed.pricing.transforms import Transforms
 from sklearn_kr._barycenter.fixed.program import Program, pricing_by_transforms
@@ -78,6 +79,57 @@ def test_transforms_lead_to_the_optimum(use, histograms, support, metric, p, D):
     (X, weights), C = histograms, 0.63 * D.max()
     result = kr_barycenter(X, weights, C=C, p=p, support=support, ground_metric=metric)
     assert_brackets(result, lp_optimum(X, weights, D, C, p), 1e-3)
+
+
+def in_plane(program):
+    return Plane(program, Axes.of(program, program.candidates))
+
+
+PLANES = pytest.mark.parametrize(
+    ("grid", "metric", "p"),
+    [
+        (Grid((9, 11), (1, 0.3)), "euclidean", 2),
+        (Grid((11, 9), periodic=[False, True]), "euclidean", 2),
+        (Grid((3, 33)), "cityblock", 1),
+    ],
+)
+
+
+def sparse_images():
+    rng = np.random.default_rng(2)
+    X = rng.random((5, 99)) * (rng.random((5, 99)) < 0.2)
+    X[3] = 0
+    return X, np.array([1, 0.7, 1.2, 0.4, 0.9])
+
+
+@pytest.mark.parametrize("C", [1.1, 3.3, 99])
+@PLANES
+def test_the_plane_agrees_with_a_scan(grid, metric, p, C):
+    rng = np.random.default_rng(0)
+    X, weights = sparse_images()
+    problem = problem_of(X, C, grid, weights, p, metric)
+    program = Program(problem, rng.permutation(problem.measures.locations)[:70])
+    plane, scan = in_plane(program), program.scan
+    g = program.cap * rng.uniform(-1, 1, len(program.masses))
+    for found, scanned in zip(plane.tighten(g), scan.tighten(g), strict=True):
+        assert_allclose(found, scanned, atol=1e-12 * program.cap)
+
+    chosen = np.arange(0, 70, 2)
+    f = program.cap * rng.uniform(-1, 1, (5, len(chosen)))
+    given = slice(0, 5), chosen, f, g, program.cap / 2, 3
+    for found, scanned in zip(
+        plane.nominate(*given), scan.nominate(*given), strict=True
+    ):
+        assert_allclose(np.sort(found.costs), np.sort(scanned.costs), atol=1e-12)
+
+
+@pytest.mark.parametrize("C", [3.3, 99])
+@PLANES
+def test_the_plane_leads_to_the_optimum(use, grid, metric, p, C):
+    use(methods=ITERATIVE, pricing=in_plane)
+    X, weights = sparse_images()
+    result = kr_barycenter(X, weights, C=C, p=p, support=grid, ground_metric=metric)
+    assert_brackets(result, lp_optimum(X, weights, on_torus(grid, metric), C, p), 1e-3)
 
 
 @pytest.mark.parametrize(("C", "p"), [(1.2, 2), (3, 2), (3, 1), (np.inf, 3)])

@@ -26,6 +26,7 @@ from ..normalised import Normalised
 from ..problem import Problem, dot
 from .pricing.base import Pricing
 from .pricing.envelopes import plan_stages
+from .pricing.plane import Axes, Plane
 from .pricing.scan import Scan
 from .pricing.screening import can_screen, screen
 from .pricing.transforms import Transforms
@@ -34,6 +35,9 @@ from .pricing.transforms import Transforms
 # of this many arcs. Calling it for a sample takes as long as that many.
 _ARCS_PER_POINT = 150
 _ARCS_PER_CALL = 100_000
+
+# In the plane, pricing takes as long as a scan of this many arcs for each of its sums.
+_ARCS_PER_SUM = 1
 
 # Exact plans are cheap below this many microseconds for each atom, as on many trees.
 _CHEAP_PLAN = 1.0
@@ -201,6 +205,11 @@ def pricing_by_transforms(program: Program, most_points: float = math.inf) -> Pr
 
 def quickest_pricing(program: Program) -> Pricing:
     """Return the pricing that is expected to take the least time."""
-    arcs_per_sample = program.scan.work / len(program.weights)
+    scan, n_samples = program.scan, len(program.weights)
+    arcs_per_sample = scan.work / n_samples
+    lanes_per_sample = scan.n_arcs * scan.lanes_per_atom / n_samples
+    axes = Axes.of(program, program.candidates)
+    if axes is not None and _ARCS_PER_SUM * axes.work < lanes_per_sample:
+        return Plane(copy(program), axes)
     most_points = (arcs_per_sample - _ARCS_PER_CALL) / _ARCS_PER_POINT
     return pricing_by_transforms(program, most_points)

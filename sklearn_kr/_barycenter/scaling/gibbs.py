@@ -139,6 +139,11 @@ def _lattice_axes(locations: Floats) -> list[Floats] | None:
     return axes if np.array_equal(grid.reshape(locations.shape), locations) else None
 
 
+def distances_along(space: Space, direction: Floats, x: Floats, y: Floats) -> Floats:
+    """Return the distances between two sets of coordinates along one axis."""
+    return space.distances(np.outer(x, direction), np.outer(y, direction))
+
+
 def _costs_by_axis(
     space: Space, sites: Floats, candidates: Floats, cost: Callable[[Floats], Floats]
 ) -> list[Any] | None:
@@ -152,9 +157,7 @@ def _costs_by_axis(
     ):
         n, m = len(targets), len(sources)
         _require_pairs(n * m)
-        distances = space.distances(
-            np.outer(targets, direction), np.outer(sources, direction)
-        )
+        distances = distances_along(space, direction, targets, sources)
         layout = np.tile(np.arange(m), n), np.arange(n + 1) * m
         tables.append(sparse.csr_array((cost(distances).ravel(), *layout), (n, m)))
     return tables

@@ -17,6 +17,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..._common.execution import progress_bar
+from ..._common.kernel import lean_kernel, step
 from ..._common.types import Floats
 from ..._geometry.space import Space
 from ..bracket import Bracket, solve_empty
@@ -55,32 +56,75 @@ class Marginals(Protocol):
         """Return the best `f`, and `reg * log(b)`, given the soft maxima of `g`."""
 
 
+class Sums(Protocol):
+    """The Gibbs kernel, as the soft maxima of `gibbs.py` in its two directions."""
+
+    def to_candidates(self, at_atoms: Floats, reg: float) -> Floats:
+        """Return the soft maximum over each sample's atoms: `(candidates, samples)`."""
+
+    def to_atoms(self, at_candidates: Floats, reg: float) -> Floats:
+        """Return, at each atom, the soft maximum over its sample's column."""
+
+
+@step
+def _level(reached: Floats, weights: Floats, cap: float) -> float:
+    """Return the level at which `min(level - reached, cap)` has a weighted mean of 0.
+
+    That mean is concave and piecewise linear in the level. So each of Newton's steps
+    can only put more samples at the cap, and the loop ends.
+    """
+    level, n_before = -np.inf, -1
+    while True:
+        share = total = 0.0
+        n_free = 0
+        for i in range(len(weights)):
+            is_free = reached[i] > level - cap
+            n_free += is_free
+            share += weights[i] if is_free else 0.0
+            total += weights[i] * (reached[i] if is_free else -cap)
+        if n_free == 0:
+            return -np.inf
+        if n_free == n_before:
+            return level
+        level, n_before = max(level, total / share), n_free
+
+
+@lean_kernel
+def _fill_to_level(
+    reached: Floats, weights: Floats, cap: float, f: Floats, levels: Floats
+) -> None:
+    for y in range(len(reached)):
+        # Mostly no sample is at the cap, and the level is the plain mean.
+        level = levels[y]
+        n_capped = 0
+        for i in range(len(weights)):
+            f[y, i] = level - reached[y, i]
+            n_capped += not f[y, i] <= cap
+        if n_capped:
+            level = levels[y] = _level(reached[y], weights, cap)
+            for i in range(len(weights)):
+                rise = level - reached[y, i]
+                f[y, i] = rise if level > -np.inf and rise < cap else cap
+
+
 @dataclass(frozen=True)
-class _Shortfall:
+class Shortfall:
     """Marginals may fall short of their measures, at a cost of `cap` for unit mass."""
 
     cap: float
 
     def at_atoms(self, reached: Floats, reg: float) -> Floats:
+        """Return the best `g`, given the soft maximum of `f` at each atom."""
         return np.minimum(-reached, self.cap)
 
     def at_candidates(
         self, reached: Floats, weights: Floats, reg: float
     ) -> tuple[Floats, Floats]:
-        # Find the level at which the weighted mean of f is zero. That mean is concave
-        # and piecewise linear in the level. So each of Newton's steps can only put more
-        # samples at the cap, and the loop ends.
-        free = reached > -np.inf
-        finite = np.where(free, reached, 0.0)
-        while True:
-            share = dot(free, weights)
-            total = dot(finite * free, weights) - self.cap * dot(~free, weights)
-            level = total / np.where(share > 0, share, 1.0)
-            still = free & (level[:, None] - finite <= self.cap)
-            if np.array_equal(still, free):
-                f = np.where(free, level[:, None] - finite, self.cap)
-                return f, np.where(share > 0, level, -np.inf)
-            free = still
+        """Return the best `f`, and `reg * log(b)`, given the soft maxima of `g`."""
+        reached = np.ascontiguousarray(reached)
+        f, levels = np.empty(reached.shape), dot(reached, weights)
+        _fill_to_level(reached, weights, self.cap, f, levels)
+        return f, levels
 
 
 class Scaled(NamedTuple):
@@ -103,7 +147,7 @@ def default_reg(
 
 
 def run_scaling(
-    gibbs: Gibbs,
+    gibbs: Sums,
     marginals: Marginals,
     masses: Floats,
     weights: Floats,
@@ -111,16 +155,17 @@ def run_scaling(
     regs: tuple[float, float],
     tol: float,
     max_iter: int,
+    start: Floats | None = None,
 ) -> Scaled:
     """Iterate from the first of `regs` down to the second.
 
     A stage ends when a step changes the marginals by at most a relative `tol`.
-    `atom_weights` has, for each atom, the weight of its sample.
+    `atom_weights` has the weight of each atom's sample, and `start` a first `g`.
     """
     reg, last_reg = max(regs), regs[1]
     log_masses = np.log(masses)
     importance = atom_weights * masses / dot(masses, atom_weights)
-    g = previous = np.zeros(len(masses))
+    g = previous = np.zeros(len(masses)) if start is None else start
     n_iter, streak, converged = 0, 0, False
     with progress_bar("Scaling", None, "iteration") as bar:
         while n_iter < max_iter and not converged:
@@ -166,7 +211,7 @@ def solve_scaling(
     radius = unit * (2 * cap + NEGLIGIBLE * reg) ** (1 / p)
     found = run_scaling(
         Gibbs(measures, candidates, space, lambda d: (d / unit) ** p, radius, p),
-        _Shortfall(cap),
+        Shortfall(cap),
         program.masses,
         program.weights,
         program.atom_weights,

@@ -17,6 +17,7 @@ from ..method import Method, Round
 from ..pricing.scan_kernels import MOST_NOMINEES
 from ..program import Program
 from ..shifts import best_shifts, has_median_total, shifted, with_total
+from ..smooth_start import smooth_start_if_quick
 from ..stopping import Stop
 from ..warm_start import with_resting_flows
 from ..working_set import renew
@@ -175,6 +176,8 @@ def _work(program: Program, iterate: Iterate, stop: Stop) -> float:
 
 def _rounds(program: Program, iterate: Iterate, stop: Stop) -> Iterator[Round]:
     """Renew the working set and run an epoch on it, while iterations are left."""
+    if stop.left and not iterate.g.any():
+        iterate = smooth_start_if_quick(program) or iterate
     proof = program.certify(iterate.g)
     margin = iterate.scale or math.inf
     moving = dot(program.mobile, program.atom_weights)

@@ -76,6 +76,12 @@ class Scan(Pricing):
         #: The time of one scan, in arcs. Lanes without a sample take time too.
         self.work = self.n_arcs * self._width / len(measures) + listing
 
+    @property
+    def lanes_per_atom(self) -> float:
+        """The lanes that an atom takes up; many if samples seldom share a site."""
+        n_atoms = len(self._site_of_atom)
+        return min(N_LANES, self._width * len(self._sites) / n_atoms)
+
     @cached_property
     def _slots(self) -> dict[int, Slots]:
         """The slots of each shard, by its first sample."""

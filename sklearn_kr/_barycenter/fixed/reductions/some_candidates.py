@@ -26,6 +26,9 @@ _MANY_PAIRS = 2**21
 # Those bins must be at most this share of all.
 _FEW_OCCUPIED = 0.25
 
+# In the plane, where pricing is cheap and a centre needs the bins between, this share.
+_FEW_IN_PLANE = 0.08
+
 # In many dimensions all pairs are within reach. There they begin on the heaviest bins:
 # this many for each atom of a sample.
 _BINS_PER_ATOM = 20
@@ -131,8 +134,10 @@ def on_likely_bins(task: Task) -> Steps:
         return None
     if can_screen(task.problem.transport.space, candidates):
         chosen = heaviest_bins(task, _BINS_PER_ATOM * measures.sizes.max())
-    elif len(chosen) > _FEW_OCCUPIED * len(candidates):
-        return None
+    else:
+        share = _FEW_IN_PLANE if candidates.shape[1] == 2 else _FEW_OCCUPIED
+        if len(chosen) > share * len(candidates):
+            return None
     if task.start is not None:
         chosen = np.union1d(chosen, task.start.center.sites)
     return (yield from from_chosen(task, chosen))
