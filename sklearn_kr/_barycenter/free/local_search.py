@@ -341,13 +341,15 @@ class LocalSearch:
             return self.match(self.samples.points[:0], np.zeros(0))
         return exact.match(*start.atoms(0))
 
-    def least_gains(self, matching: Matching) -> tuple[float, float]:
+    def least_gains(self, matching: Matching, work: float) -> tuple[float, float]:
         """Return the gains that count as progress: for F, and for atoms' positions.
 
-        Unmatched mass can make up nearly all of F, wherever the atoms lie.
+        Unmatched mass can make up nearly all of F, wherever the atoms lie. `work`
+        is that of the sweeps so far, as in an `Outcome`.
         """
-        coarse = _PROGRESS * self.tol * matching.cost
-        fine = self.tol * matching.transport_cost
+        haste = 1.0 if self.is_hasty else min(max(work**2, 1.0), _MOST_HASTE)
+        coarse = _PROGRESS * haste * self.tol * matching.cost
+        fine = haste * self.tol * matching.transport_cost
         floor = NOISE * matching.cost
         return max(coarse, floor), max(min(coarse, fine), floor)
 
@@ -370,8 +372,7 @@ class LocalSearch:
             before = matching.cost
             swept = first - before
             work += matching.positions.size * sizes.sum() / _PATIENT_WORK
-            haste = 1.0 if self.is_hasty else np.clip(work**2, 1, _MOST_HASTE)
-            coarse, fine = (haste * own for own in self.least_gains(matching))
+            coarse, fine = self.least_gains(matching, work)
 
             if may_trim and idle_trims < _TRIM_TRIES:
                 matching = self.trim(matching, slopes, coarse)
@@ -412,6 +413,6 @@ class LocalSearch:
         # The two halves of an atom move apart slowly, so smaller gains must count.
         patient = replace(self, tol=self.tol / 5)
         twins = patient.run(*self.match(positions, masses), n_left)
-        if twins.matching.cost < matching.cost - patient.least_gains(matching)[1]:
+        if twins.matching.cost < matching.cost - patient.least_gains(matching, 0.0)[1]:
             matching = twins.matching
         return Outcome(matching, last.n_iter + twins.n_iter, last.converged)

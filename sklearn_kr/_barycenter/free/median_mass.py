@@ -52,13 +52,13 @@ def _changed(
 
 def toward_median(search: LocalSearch, last: Outcome, max_iter: int) -> Outcome:
     """Try the median total mass from where a search ended, and then half the way."""
-    best, n_iter, converged, _ = last
+    best, n_iter, converged, work = last
     if search.is_hasty or len(best.masses) == 0 or n_iter >= max_iter:
         return last
     if (missing := _missing_mass(best)) == 0:
         return last
     slopes = search.match(best.positions, best.masses)[1]
-    least = search.least_gains(best)[1]
+    least = search.least_gains(best, work)[1]
     for amount in (missing, missing / 2):
         if (atoms := _changed(best, slopes, amount)) is None:
             continue
