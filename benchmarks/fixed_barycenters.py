@@ -82,6 +82,16 @@ def whole_image(n):
     return Result(seconds, note=proven_gap(result), ok=fits, aims="2 GiB")
 
 
+def every_digit(n):
+    ours = partial(kr.kr_barycenter, C=np.inf, support=PIXELS, tol=GAP)
+    classes = [kr.MassScaler().fit_transform(mnist(n, digit=k)) for k in range(10)]
+    ours(classes[0][:20])
+    results, seconds = timed(lambda: [ours(X) for X in classes])
+    gap = max(1 - result.lower_bound / result.objective for result in results)
+    note = f"the mean of the ten digits; proven gap at most {gap:.1e}"
+    return Result(seconds / 10, note=note, ok=gap <= GAP, aims="all proven")
+
+
 def multiscale(name, C, paper_minutes, width=128):
     X, grid = paper_clouds(name), kr.Grid((width, width), 1 / (width - 1))
     ours = partial(kr.kr_barycenter, method="multiscale", C=C, barycenter_support=grid)
@@ -116,6 +126,9 @@ def rows():
     for n, target in ((100, 60), (10, 15)):
         yield Row(f"fixed, {n} MNIST threes, C = 4", partial(against_highs, n), target)
     yield Row("fixed, 100 MNIST threes, C = 40", partial(whole_image, 100))
+    yield Row(
+        "fixed, 100 normalised images of a digit, C = inf", partial(every_digit, 100)
+    )
     for name, C, minutes in (("nested", 1.5, 159), ("clustered", 0.2, 26)):
         run = partial(multiscale, name, C, minutes)
         yield Row(f"multiscale to 128 x 128, {name}, C = {C}", run, 100)
