@@ -19,12 +19,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import entr
 
+from ..._common.memory import scratch_limit
 from ..._common.types import Floats, Ints
 from ..._numerics.tolerances import DUAL_ROUNDING, NOISE
 from ..._transport.pricing.search import nearest_locations
 from ..normalised import Normalised
 from ..problem import Problem, dot
 from .pricing.base import Pricing
+from .pricing.by_sample import BYTES_PER_ROW
 from .pricing.envelopes import plan_stages
 from .pricing.plane import Axes, Plane
 from .pricing.scan import Scan
@@ -35,9 +37,6 @@ from .pricing.transforms import Transforms
 # of this many arcs. Calling it for a sample takes as long as that many.
 _ARCS_PER_POINT = 150
 _ARCS_PER_CALL = 100_000
-
-# In the plane, pricing takes as long as a scan of this many arcs for each of its sums.
-_ARCS_PER_SUM = 1
 
 # Exact plans are cheap below this many microseconds for each atom, as on many trees.
 _CHEAP_PLAN = 1.0
@@ -208,8 +207,9 @@ def quickest_pricing(program: Program) -> Pricing:
     scan, n_samples = program.scan, len(program.weights)
     arcs_per_sample = scan.work / n_samples
     lanes_per_sample = scan.n_arcs * scan.lanes_per_atom / n_samples
-    axes = Axes.of(program, program.candidates)
-    if axes is not None and _ARCS_PER_SUM * axes.work < lanes_per_sample:
+    fits = BYTES_PER_ROW * n_samples * len(program.candidates) < scratch_limit()
+    axes = Axes.of(program, program.candidates) if fits else None
+    if axes is not None and axes.work < lanes_per_sample:
         return Plane(copy(program), axes)
     most_points = (arcs_per_sample - _ARCS_PER_CALL) / _ARCS_PER_POINT
     return pricing_by_transforms(program, most_points)

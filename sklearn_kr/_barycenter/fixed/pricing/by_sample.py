@@ -10,8 +10,8 @@ from ...._common.types import Bools, Floats, Ints
 from ...normalised import Normalised
 from .base import Pricing, balance
 
-# For each sample and candidate: a potential, two copies, and whether it is in reach.
-_BYTES_PER_ROW = 25
+#: For each sample and candidate: a potential, two copies, and whether it is in reach.
+BYTES_PER_ROW = 25
 
 
 class BySample(Pricing):
@@ -24,7 +24,7 @@ class BySample(Pricing):
         self.batches = normalised.shards
         n_samples = len(normalised.weights)
         require_memory(
-            _BYTES_PER_ROW * n_samples * n_candidates,
+            BYTES_PER_ROW * n_samples * n_candidates,
             f"A barycenter of {n_samples:,} samples on {n_candidates:,} points",
             "Use fewer samples, or a coarser barycenter_support.",
         )

@@ -41,8 +41,9 @@ def _table(n_rows: int, n_columns: int, value: float) -> Floats:
 
 
 def _padded(costs: Floats) -> Floats:
-    table = _table(*costs.shape, FAR)
-    table[:, : costs.shape[1]] = costs
+    n_rows, n_columns = costs.shape
+    table = _table(n_rows, n_columns, FAR)
+    table[:, :n_columns] = costs
     return table
 
 
