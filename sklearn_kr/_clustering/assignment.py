@@ -20,7 +20,7 @@ from .._neighbors.bounds import LowerBounds
 from .._neighbors.pruning import TIE, prune, row_limits
 from .._neighbors.triangle import third_side, triangle_slack
 from .._numerics.tolerances import HUGE
-from .._transport.engine import Transport, pair_work
+from .._transport.engine import Transport, mean_work, pair_work
 from .center_duals import dual_bounds, duals_pay
 from .centers import ground
 from .progress import Advance
@@ -34,8 +34,8 @@ _BYTES_PER_PAIR = 48
 # A lone assignment holds about this many atoms and pairs at a time.
 _MOST_LOAD = 2**22
 
-# Pairs with at most this many atoms in all are solved sooner than bounds are set up.
-_FEW_ATOMS = 10_000
+# Pairs that take at most this many microseconds are solved before bounds would pay.
+_LITTLE_WORK = 20_000
 
 
 def _least(costs: Floats) -> tuple[Ints, Floats]:
@@ -228,8 +228,8 @@ def nearest_of_packed(
     transport: Transport, samples: Measures, centers: Measures
 ) -> tuple[Ints, Floats]:
     """Do as `nearest_centers`, for centres that are in one collection."""
-    n_atoms = len(samples.masses) * len(centers) + len(centers.masses) * len(samples)
-    if n_atoms <= _FEW_ATOMS:
+    work = mean_work(transport.solver(samples, centers), samples, centers)
+    if len(samples) * len(centers) * work <= _LITTLE_WORK:
         return _least(transport.cost_matrix(samples, centers))
     each = [centers.take([j]) for j in range(len(centers))]
     return nearest_centers(transport, samples, each)

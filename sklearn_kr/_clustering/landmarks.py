@@ -13,6 +13,9 @@ from .._measures.packed import Measures, group_sums
 from .._numerics.euclidean_kmeans import landmark_points
 from .._transport.engine import Transport
 
+# A cluster costs this much to its centre, as a share of its cost to one of its samples.
+_TO_CENTER = 0.5
+
 
 def random_seeds(weights: Floats, n_seeds: int, rng: np.random.RandomState) -> Ints:
     """Draw samples by weight, with repeats only if there are too few."""
@@ -90,7 +93,7 @@ class Landmarks:
         """Tell whether joining any two clusters loses more than splitting one can gain.
 
         The clusters are those of the landmarks that lie farthest apart. The loss is
-        Ward's, and the gain is below the cluster's whole cost to its landmark.
+        Ward's, and the gain is below the cluster's inertia.
         """
         if len(self.rows) < n_clusters:
             return False
@@ -110,4 +113,4 @@ class Landmarks:
         pair_sizes = np.outer(sizes, sizes) / np.add.outer(sizes, sizes)
         losses = pair_sizes * (beyond + beyond.T) / 2
         np.fill_diagonal(losses, np.inf)
-        return bool(losses.min() > np.diag(sums).max())
+        return bool(losses.min() > _TO_CENTER * np.diag(sums).max())

@@ -28,6 +28,7 @@ from .seeding import landmark_labels
 from .stages import (
     JUDGING_SAMPLES,
     Stage,
+    Starts,
     final_samples,
     first_size,
     pool_size,
@@ -147,12 +148,12 @@ class Fit:
     def _leading(self, size: int) -> Draw:
         return highest(self._weights, self._priorities, size)
 
-    def _starts(self, coarse: Measures | None) -> list[Run]:
+    def _starts(self, coarse: Measures | None) -> Starts:
         """Return starts among the first samples. More of them only add to the list."""
         k = self._settings.n_clusters
         first = self._leading(first_size(len(self._samples), k))
         if k == 1:
-            return [Run(Assignment.of_labels(first.rows, 0 * first.rows))]
+            return Starts([Assignment.of_labels(first.rows, 0 * first.rows)], True)
         counted = self._leading(_COUNTED_SAMPLES * k).rows
         fine = self._samples.take(counted)
         n_tries = 1
@@ -165,8 +166,8 @@ class Fit:
             n_starts = self._settings.n_init * n_tries
             seeds = (random_seeds(first.weights, k, self._rng) for _ in range(n_starts))
             starts = ([own.take([row]) for row in rows] for rows in seeds)
-            return [Run(Assignment.of_centers(centers)) for centers in starts]
-        found = landmark_labels(
+            return Starts([Assignment.of_centers(own) for own in starts], False)
+        found, are_clear = landmark_labels(
             self._transport,
             own,
             first.weights,
@@ -178,7 +179,7 @@ class Fit:
             is_subset=len(own) < len(self._samples),
             progress=self._progress,
         )
-        return [Run(Assignment.of_labels(first.rows, labels)) for labels in found]
+        return Starts([Assignment.of_labels(first.rows, own) for own in found], are_clear)
 
     def _assigned(self, run: Run, samples: Measures, rows: Ints) -> Run:
         """Return the run with the nearest of its centres for each of these rows."""
@@ -289,11 +290,12 @@ class Fit:
         k = settings.n_clusters
         pool = self._leading(pool_size(len(self._samples), k, settings.tol))
         coarse = coarsen(self._transport, self._samples, pool, k)
+        starts = self._starts(coarse)
         stages = stages_from_seeds(
-            self._samples, coarse, k, settings.n_init, settings.tol
+            self._samples, coarse, starts, k, settings.n_init, settings.tol
         )
         n_seeded = first_size(len(self._samples), k)
-        return self.through(stages, self._starts(coarse), n_seeded)
+        return self.through(stages, list(map(Run, starts.assignments)), n_seeded)
 
     def _result(self, run: Run, settled: bool, relocated: bool) -> Clustering:
         everyone = np.arange(len(self._samples))

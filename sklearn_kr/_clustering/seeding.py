@@ -51,6 +51,9 @@ _SMALL = 0.25
 # even clusters better.
 _SMALL_PRICE = 0.05
 
+# A further try is worth its rounds if its score is at most this many times the best.
+_PROMISING = 1.05
+
 
 class Candidates(NamedTuple):
     """Some labellings of the samples, and the points on which to judge them."""
@@ -161,18 +164,21 @@ def landmark_labels(
     is_subset: bool,
     generators: Sequence[Generator] = GENERATORS,
     progress: FitProgress = SILENT,
-) -> list[Ints]:
-    """Return the best new labels of each of `n_init * n_tries` turns that has any.
+) -> tuple[list[Ints], bool]:
+    """Return the best new labels of `n_init` turns, and of further ones that promise.
 
-    Each turn begins with more landmarks. The costs to the first may take about `work`
-    microseconds. Clear clusters need only `n_init` turns.
+    Each of the `n_init` has `n_tries` turns in all, or one if the clusters are clear.
+    A turn begins with more landmarks. The costs to the first may take about `work`
+    microseconds. The second result tells whether the clusters are clear.
     """
     n_samples = len(samples)
     n_more = _affordable(n_samples, n_clusters, work / transport.typical_work(samples))
     require_table(n_samples, min(n_more, n_samples))
     landmarks = Landmarks(transport, samples, weights)
     found: dict[bytes, Ints] = {}
-    for turn, generate in enumerate(cycle(generators), start=1):
+    n_begun = 0  # of `n_init`
+    n_left = 0  # of the tries of the latest
+    for generate in cycle(generators):
         advance = progress.step("seeding", min(n_more, n_samples) * n_samples)
         is_clear = _add_landmarks(
             landmarks, n_more, n_clusters, is_subset, rng, advance
@@ -183,8 +189,14 @@ def landmark_labels(
         )
         new = (labels for labels in labellings if _partition(labels) not in found)
         if (best := min(new, key=score, default=None)) is not None:
-            found[_partition(best)] = best
-        if turn >= n_init * (1 if is_clear else n_tries):
+            to_beat = min(map(score, found.values()), default=np.inf)
+            if n_left == 0 or score(best) <= _PROMISING * to_beat:
+                found[_partition(best)] = best
+        if n_left == 0:
+            n_begun += 1
+            n_left = n_tries
+        n_left = 0 if is_clear else n_left - 1
+        if n_begun == n_init and n_left == 0:
             break
         n_more = n_clusters
-    return list(found.values())
+    return list(found.values()), is_clear

@@ -5,11 +5,16 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from .._measures.packed import Measures
+from .assignment import Assignment
 from .centers import Effort
 from .sampling import rounded_size
 
 # Samples for each cluster, among which the first labels are found.
 _FIRST_SAMPLES = 50
+
+# Among so few samples for each cluster, each pulls its own centre so near that rounds
+# seldom change a label.
+_FEW_SAMPLES = 30
 
 #: Samples for each cluster, which are enough to tell which of two runs is better.
 JUDGING_SAMPLES = 200
@@ -17,6 +22,13 @@ JUDGING_SAMPLES = 200
 # The *pool* is assigned before the final samples are drawn. It has this many times as
 # many, so that it holds enough for a cluster of well below the mean size.
 _POOL_FACTOR = 4
+
+
+class Starts(NamedTuple):
+    """Where the runs begin: at labels of the first samples, or at centres."""
+
+    assignments: list[Assignment]
+    are_clear: bool  # whether the clusters lie far apart
 
 
 class Stage(NamedTuple):
@@ -65,17 +77,26 @@ def stages_from_centers(samples: Measures, tol: float) -> Iterator[Stage]:
 
 
 def stages_from_seeds(
-    samples: Measures, coarse: Measures | None, n_clusters: int, n_init: int, tol: float
+    samples: Measures,
+    coarse: Measures | None,
+    starts: Starts,
+    n_clusters: int,
+    n_init: int,
+    tol: float,
 ) -> Iterator[Stage]:
     """Yield the stages for starts that were found among the first samples."""
     n_samples = len(samples)
     n_first = first_size(n_samples, n_clusters)
     brief = Effort(tol, brief=True)
-    if coarse is None and n_first == n_samples:
+    # Brief rounds only choose among starts, and mend their labels.
+    is_lone = len(starts.assignments) == 1 and not starts.assignments[0].centers
+    is_few = n_samples <= _FEW_SAMPLES * n_clusters
+    labels_hold = is_lone and (starts.are_clear or is_few)
+    if n_first == n_samples and (coarse is None or labels_hold):
         yield Stage(samples, n_first, None, Effort(tol), n_runs=None)
     else:
         yield Stage(coarse or samples, n_first, None, brief, n_runs=None)
-    if n_first < n_samples:
+    if n_first < n_samples and not labels_hold:
         n_judging = rounded_size(JUDGING_SAMPLES * n_clusters, n_samples)
         yield Stage(coarse or samples, n_judging, None, brief, n_runs=n_init)
     yield from _final_stages(samples, pool_size(n_samples, n_clusters, tol), tol)

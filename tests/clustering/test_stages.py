@@ -71,7 +71,7 @@ def test_every_centre_is_within_the_tolerance_though_labels_keep_changing():
 def starts(X, generators, n_init=1):
     options = {"n_init": n_init, "n_tries": 1, "work": 0, "is_subset": False}
     rng = np.random.RandomState(0)
-    return landmark_labels(*problem(X), 3, rng, generators=generators, **options)
+    return landmark_labels(*problem(X), 3, rng, generators=generators, **options)[0]
 
 
 @pytest.mark.parametrize("generator", GENERATORS[:3])
