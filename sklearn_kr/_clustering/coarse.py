@@ -36,6 +36,9 @@ _LEAST_ATOMS = 20  # a coarse form with fewer is not tried
 _FEW_ATOMS = 64  # quick to solve: nothing coarser is needed
 _MANY_ATOMS = 256  # a pair takes milliseconds: no further refinement goes beyond it
 
+# Once a pair takes this many microseconds, finer cells cost more than they gain.
+_DEAR_PAIR = 35
+
 # Distortions, as a share of the cost to a centre.
 _SMALL_DISTORTION = 0.25  # changes costs by a few percent
 _MOST_DISTORTION = 1.0  # the clusters can only just be told apart
@@ -94,8 +97,8 @@ def _usable_levels(
 ) -> Iterator[tuple[Ints, Floats]]:
     """Yield the cell of each site, and the cells' centres, for ever finer cells.
 
-    These are the ones that tell the clusters apart, up to the first that is good. A
-    site without mass has the cell -1.
+    These are the ones that tell the clusters apart, up to the first that is good or
+    dear. A site without mass has the cell -1.
     """
     filled = np.random.default_rng(0).permutation(np.flatnonzero(samples.sizes))
     n_anchors = min(n_clusters, _MOST_ANCHORS, len(filled) - 1)
@@ -128,7 +131,8 @@ def _usable_levels(
         is_usable = True
         yield labels, cells.centers
         is_good = cells.radius <= _SMALL_DISTORTION ** (1 / p) * distance
-        if is_good and n_atoms >= _FEW_ATOMS:
+        is_dear = transport.typical_work(coarse) >= _DEAR_PAIR
+        if n_atoms >= _FEW_ATOMS and (is_good or is_dear):
             return
 
 

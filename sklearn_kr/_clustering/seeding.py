@@ -16,6 +16,7 @@ import numpy as np
 from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .._numerics.euclidean_kmeans import cluster_points, held_out_inertia, inertia_of
+from .._numerics.tolerances import ROUGH_NOISE
 from .._transport.engine import Transport
 from .assignment import require_table
 from .landmarks import Landmarks, Points
@@ -36,6 +37,9 @@ _WORST_SERVED = 0.5
 
 # Ordinary k-means is run this many times in a turn.
 _TRIES = 20
+
+# It is run no more once it has found its best clusters this many times.
+_REPEATS = 4
 
 # For many clusters it is run only until it has found this many in all.
 _MOST_CLUSTERS = 400
@@ -72,12 +76,16 @@ def by_kmeans(
     """Run ordinary k-means on the points for this power of the costs."""
     points = landmarks.points(power)
     labellings = []
+    inertias = []
     for attempt in range(min(_TRIES, math.ceil(_MOST_CLUSTERS / n_clusters))):
         least_share = _EVEN / n_clusters if attempt % 4 == 1 else 0.0
-        labels, _ = cluster_points(
+        labels, inertia = cluster_points(
             points.coordinates, points.weights, n_clusters, rng, least_share
         )
         labellings.append(labels)
+        inertias.append(inertia)
+        if np.isclose(inertias, min(inertias), ROUGH_NOISE, 0).sum() >= _REPEATS:
+            break
     return Candidates(labellings, points)
 
 

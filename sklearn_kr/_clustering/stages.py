@@ -87,16 +87,21 @@ def stages_from_seeds(
     """Yield the stages for starts that were found among the first samples."""
     n_samples = len(samples)
     n_first = first_size(n_samples, n_clusters)
-    brief = Effort(tol, brief=True)
     # Brief rounds only choose among starts, and mend their labels.
     is_lone = len(starts.assignments) == 1 and not starts.assignments[0].centers
     is_few = n_samples <= _FEW_SAMPLES * n_clusters
     labels_hold = is_lone and (starts.are_clear or is_few)
+
+    def brief(size: int) -> Effort:
+        # Unless runs are compared, nothing finer than the error of a draw matters.
+        error = n_clusters / size - n_clusters / n_samples
+        return Effort(max(tol, error) if is_lone else tol, brief=True)
+
     if n_first == n_samples and (coarse is None or labels_hold):
         yield Stage(samples, n_first, None, Effort(tol), n_runs=None)
     else:
-        yield Stage(coarse or samples, n_first, None, brief, n_runs=None)
+        yield Stage(coarse or samples, n_first, None, brief(n_first), n_runs=None)
     if n_first < n_samples and not labels_hold:
         n_judging = rounded_size(JUDGING_SAMPLES * n_clusters, n_samples)
-        yield Stage(coarse or samples, n_judging, None, brief, n_runs=n_init)
+        yield Stage(coarse or samples, n_judging, None, brief(n_judging), n_runs=n_init)
     yield from _final_stages(samples, pool_size(n_samples, n_clusters, tol), tol)
