@@ -9,8 +9,9 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from .._common.types import Floats
+from .._common.types import Floats, Ints
 from .._measures.packed import Measures
 from .._numerics.tolerances import COST_ACCURACY, MASS_TOLERANCE
 from .._transport.engine import Transport, mean_work
@@ -29,6 +30,13 @@ _AFFORDABLE_IF_FAINT = 0.25
 _FAINT = 0.75
 
 
+def _on_bins(histograms: Measures, bins: Ints) -> Any:
+    """Return the masses as a sparse matrix, on ascending bins that hold them all."""
+    columns = np.searchsorted(bins, histograms.sites)
+    arrays = histograms.masses, columns, histograms.indptr
+    return sparse.csr_array(arrays, (len(histograms), len(bins)))
+
+
 def duals_pay(
     transport: Transport, samples: Measures, centers: Measures, n_open: int
 ) -> bool:
@@ -39,7 +47,7 @@ def duals_pay(
         return False
     if not (samples.shares_sites_with(centers) and centers.sizes.all()):
         return False
-    common = centers.to_sparse().min(axis=0).sum()
+    common = _on_bins(centers, centers.occupied_sites()).min(axis=0).sum()
     is_faint = common >= _FAINT * centers.totals.mean()
     plans = n_plans * mean_work(transport.solver(centers, centers), centers, centers)
     solves = n_open * mean_work(transport.solver(samples, centers), samples, centers)
@@ -63,7 +71,9 @@ def dual_bounds(transport: Transport, samples: Measures, centers: Measures) -> F
     if math.isinf(length):
         x = centers.locations[centers.occupied_sites()]
         length = transport.space.span(x, x)
-    masses = samples.to_sparse()
+    bins = np.union1d(samples.occupied_sites(), centers.sites)
+    masses = _on_bins(samples, bins)
+    places = np.searchsorted(bins, centers.sites)
     own = [slice(*centers.indptr[j : j + 2]) for j in range(k)]
     bounds = np.zeros((len(samples), k))
     with np.errstate(all="ignore"):
@@ -72,12 +82,12 @@ def dual_bounds(transport: Transport, samples: Measures, centers: Measures) -> F
         error = COST_ACCURACY * np.float64(length) ** transport.p
         error += 2 * MASS_TOLERANCE * largest
         for j in range(k):
-            on_bins = np.empty((len(centers.locations), k - 1))
+            on_bins = np.empty((len(bins), k - 1))
             constants = np.empty(k - 1)
             for column, other in enumerate(np.delete(np.arange(k), j)):
                 # No cost is negative, so this is feasible where `other` has no mass.
                 on_bins[:, column] = -potentials[j, other].max(initial=0.0)
-                on_bins[centers.sites[own[other]], column] = potentials[other, j]
+                on_bins[places[own[other]], column] = potentials[other, j]
                 constants[column] = (
                     potentials[j, other] * centers.masses[own[j]]
                 ).sum()

@@ -179,7 +179,9 @@ class Fit:
             is_subset=len(own) < len(self._samples),
             progress=self._progress,
         )
-        return Starts([Assignment.of_labels(first.rows, own) for own in found], are_clear)
+        return Starts(
+            [Assignment.of_labels(first.rows, own) for own in found], are_clear
+        )
 
     def _assigned(self, run: Run, samples: Measures, rows: Ints) -> Run:
         """Return the run with the nearest of its centres for each of these rows."""

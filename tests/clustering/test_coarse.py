@@ -112,7 +112,7 @@ def test_clear_clusters_are_solved_finely_only_once(monkeypatch):
 
     monkeypatch.setattr(centers, "solve_center", spy)
     KRKMeans(3, C=8, tol=0.01, n_init=2, random_state=0).fit(peaks(12)[0])
-    assert bins.count(120) == 3 < len(bins) <= 12
+    assert bins == [120] * 3
 
 
 def test_clouds_find_their_labels_on_cells(coarse):
@@ -142,7 +142,8 @@ def test_cells_give_up_in_many_dimensions():
 @pytest.mark.parametrize("max_iter", [1, 2, 100])
 def test_coarse_rounds_count_and_leave_room_for_the_last(max_iter):
     X, _ = peaks(12)
-    model = KRKMeans(3, C=8, tol=0.01, max_iter=max_iter, random_state=0).fit(X)
+    model = KRKMeans(3, C=8, tol=0.01, init="random", max_iter=max_iter, random_state=0)
+    model.fit(X)
     assert min(2, max_iter) <= model.n_iter_ <= max_iter
     assert_exact(model, X, np.ones(12), C=8)
 
@@ -154,7 +155,8 @@ def test_repeats_and_empty_samples_keep_their_own_clusters():
 
 
 def test_each_step_shows_that_it_moves(capsys):
-    KRKMeans(3, C=8, tol=0.01, random_state=0, verbose=1).fit(peaks(12)[0])
+    for init in "k-means++", "random":
+        KRKMeans(3, C=8, init=init, random_state=0, verbose=1).fit(peaks(12)[0])
     shown = capsys.readouterr().err
     steps = "seeding 12/144", "=centres 2/3", "assignment 12/12", "final centres 1/3"
     assert all(step in shown for step in (*steps, "KR barycenter", "inertia="))
