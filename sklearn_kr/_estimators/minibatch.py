@@ -54,7 +54,8 @@ class KRMiniBatchKMeans(KRClusterer):
     ----------
     n_clusters : int, "auto" or sequence of int, default=8
         The number of clusters, or the candidates among which the best silhouette
-        chooses; "auto" is 1 to 25. See :func:`~sklearn_kr.metrics.silhouette`.
+        chooses; "auto" is 1 to 25, and gives 1 if the samples show no clusters. See
+        :func:`~sklearn_kr.metrics.silhouette`.
     init : {"k-means++", "random"}, array-like or list of Measure, default="k-means++"
         How a run starts. "k-means++" picks a few samples for each cluster, and finds
         the first clusters from the KR distances to those. "random" draws samples as
@@ -75,9 +76,10 @@ class KRMiniBatchKMeans(KRClusterer):
     C : float, "auto" or "scale", default="auto"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "auto" is
-        :func:`select_C` on the training data, doubled until every centre keeps a
-        quarter of its samples' median mass. "scale" is the larger of a tenth of the
-        data's diameter and twice its median spacing.
+        :func:`select_C` on the training data, doubled while a centre loses much of its
+        mass. Each then keeps at least a quarter of its samples' median, if any `C`
+        allows that. "scale" is the larger of a tenth of the data's diameter and twice
+        its median spacing.
     p : float, default=2
         The exponent of the ground distance, at least 1.
     support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None

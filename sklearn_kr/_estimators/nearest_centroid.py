@@ -52,9 +52,10 @@ class KRNearestCentroid(ClassifierMixin, SeveralCentersEstimator):
     C : float, "auto" or "scale", default="auto"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "auto" is
-        :func:`select_C` on the training data, doubled until the centres keep their
-        mass: a quarter of their samples' median at least. "scale" is the larger of a
-        tenth of the data's diameter and twice its median spacing.
+        :func:`select_C` on the training data, doubled while a centre loses much of its
+        mass. Each then keeps at least a quarter of its samples' median, if any `C`
+        allows that. "scale" is the larger of a tenth of the data's diameter and twice
+        its median spacing.
     p : float, default=2
         The exponent of the ground distance, at least 1.
     support : array-like, "columns", Grid, Tree or DistanceMatrix, default=None

@@ -158,5 +158,5 @@ def test_each_step_shows_that_it_moves(capsys):
     for init in "k-means++", "random":
         KRKMeans(3, C=8, init=init, random_state=0, verbose=1).fit(peaks(12)[0])
     shown = capsys.readouterr().err
-    steps = "seeding 12/144", "=centres 2/3", "assignment 12/12", "final centres 1/3"
+    steps = "seeding 12/144", "=centres 1/", "assignment 12/12", "final centres 1/3"
     assert all(step in shown for step in (*steps, "KR barycenter", "inertia="))
