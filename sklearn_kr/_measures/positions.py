@@ -31,6 +31,7 @@ _RANGE = re.compile(
 )
 _BELOW = re.compile(r"(?i)[<\u2264]=?|(?<![a-z])(under|below|less|up.to|le)(?![a-z])")
 _ABOVE = re.compile(r"(?i)[>\u2265]=?|\+|(?<![a-z])(over|above|more|older|plus)\b")
+_WITH_UNIT = re.compile(r"#(?:[a-z]|[^\W\d]{2,4})")
 _FILLER = re.compile(r"(?i)(?<![a-z])(and|or|than)(?![a-z])|[ _]|\.$")
 
 _MONTH = (
@@ -65,6 +66,10 @@ _CUMULATIVE = (
     "'{axis}', fill_value=0)).set_axis(pd.IntervalIndex.from_breaks([0, *{X}.{axis}]), "
     "axis='{axis}')`."
 )
+_ODD = (
+    "are positions, but for LABEL. Rename it, or drop it: "
+    "`{X} = {X}.drop({axis}=[LABEL])`."
+)
 _UNCLEAR = "do not give each bin one position in one unit. Pass those as support."
 
 
@@ -98,7 +103,7 @@ def _times(texts: list[str]) -> Positions:
             dates = [[datetime.strptime(day, form).toordinal()] for day in days]
             if is_even(seconds := 86400 * np.array(dates) + in_day):
                 return Positions(seconds, TIMES, _DATES)
-    return Positions(in_day * np.nan, TIMES, _DATES)
+    return _unknown(len(texts), TIMES, _DATES)
 
 
 def _band(shape: str) -> tuple[str, int]:
@@ -110,7 +115,9 @@ def _band(shape: str) -> tuple[str, int]:
 
 def _centres(low: Floats, high: Floats) -> Floats:
     """Return the centres of intervals. An open one is as wide as its neighbour."""
-    order, widths, centres = np.lexsort((high, low)), high - low, low / 2 + high / 2
+    order = np.lexsort((high, low))
+    widths = high - low
+    centres = low / 2 + high / 2
     if len(order) > 1 and np.isinf(low[order[0]]):
         centres[order[0]] = high[order[0]] - widths[order[1]] / 2
     if len(order) > 1 and np.isinf(high[order[-1]]):
@@ -118,56 +125,71 @@ def _centres(low: Floats, high: Floats) -> Floats:
     return centres[:, None]
 
 
-def _read_text(axis: Axis, texts: list[str]) -> Positions | None:
-    """Read labels that are numbers, ranges or intervals, with the same text around."""
+def _split(texts: list[str]) -> tuple[list[str], list[str]]:
+    """Return each text with "#" for its numbers, and all those numbers.
+
+    Of several numbers, one that is the same in all texts stays a part of them.
+    """
     text = "\n".join(texts).replace("\u2212", "-").replace("#", "\u2116")
     pieces = _NUMBER.split(_BRACKETS.sub(r"\1 to \2", _THOUSANDS.sub(r"\1", text)))
     shapes = "#".join(pieces[::2]).split("\n")
-    numbers = np.array([x.replace(",", ".", 1).replace(",", "") for x in pieces[1::2]])
-    if len(set(shapes)) == 1 < len(shapes) < len(numbers):  # Constants are only text.
-        table = numbers.reshape(len(shapes), -1)
-        varies = (table != table[0]).any(axis=0)
-        marks = tuple(np.where(varies, "#", table[0]))
-        shapes = [shapes[0].replace("%", "%%").replace("#", "%s") % marks] * len(shapes)
-        numbers = table[:, varies].ravel()
-    bands = {shape: _band(shape) for shape in set(shapes)}
-    forms = [bands[shape][0] for shape in shapes]
+    if not len(set(shapes)) == 1 < len(shapes) < len(pieces) // 2:
+        return shapes, pieces[1::2]
+    table = np.reshape(pieces[1::2], (len(shapes), -1))
+    varies = (table != table[0]).any(axis=0)
+    marks = tuple(np.where(varies, "#", table[0]))
+    shape = shapes[0].replace("%", "%%").replace("#", "%s") % marks
+    return [shape] * len(shapes), table[:, varies].ravel().tolist()
+
+
+def _unknown(n_bins: int, form: str, doubt: str) -> Positions:
+    return Positions(np.full((n_bins, 1), np.nan), form, doubt)
+
+
+def _doubt_of_mixed(axis: Axis, forms: list[str]) -> Positions | None:
+    """Doubt labels of several forms, if they differ in units or most are positions."""
     [(form, n_usual)] = Counter(forms).most_common(1)
-    unknown = np.full((len(texts), 1), np.nan)
-    if n_usual < len(forms):
-        if all(re.fullmatch(r"#\D{0,4}", own) and own[1:].islower() for own in forms):
-            return Positions(unknown, form, _UNCLEAR)  # as "500 us" and "1 ms"
-        odd = next(x for x, own in zip(axis.labels, forms, strict=True) if own != form)
-        doubt = f"are positions, but for {brief(odd)}. Rename it, or drop it: "
-        doubt += f"`{{X}} = {{X}}.drop({{axis}}=[{brief(odd)}])`."
-        is_most = 2 * n_usual > len(forms) and (n_usual > 2 or form[:1] == "#")
-        is_most &= form.count("#") == 1
-        return Positions(unknown, form, doubt) if is_most else None
+    if all(map(_WITH_UNIT.fullmatch, forms)):
+        return _unknown(len(forms), form, _UNCLEAR)
+    is_most = 2 * n_usual > len(forms) and (n_usual > 2 or form.startswith("#"))
+    if not is_most or form.count("#") != 1:
+        return None
+    odd = next(x for x, own in zip(axis.labels, forms, strict=True) if own != form)
+    return _unknown(len(forms), form, _ODD.replace("LABEL", brief(odd)))
+
+
+def _read_text(axis: Axis, texts: list[str]) -> Positions | None:
+    """Read labels that are numbers, ranges or intervals, with the same text around."""
+    shapes, numbers = _split(texts)
+    bands = {shape: _band(shape) for shape in set(shapes)}
+    form = bands[shapes[0]][0]
+    if any(own != form for own, _ in bands.values()):
+        return _doubt_of_mixed(axis, [bands[shape][0] for shape in shapes])
     if "#" not in form:
         return None
-    values = np.fromiter(map(float, numbers.tolist()), float)
+    values = np.array([float(x.replace(",", ".", 1).replace(",", "")) for x in numbers])
     counts = np.array([shape.count("#") for shape in shapes])
     ends = values[counts.cumsum() - counts], values[counts.cumsum() - 1]
     low, high = np.minimum(*ends), np.maximum(*ends)
-    # An underscore makes ranges only of several that lie apart, unlike "s1_400".
+    # Ranges may overlap, but then "s1_400" and "2-2" are rather names.
     are_apart = len(low) > 1 and (np.sort(low)[1:] >= np.sort(high)[:-1]).all()
-    are_ranges = (low < high)[counts > 1].all() and (
-        are_apart or "#_#" not in shapes[0]
-    )
-    if form.count("#") > 1 or not are_ranges:
-        table = values.reshape(len(texts), -1) if np.ptp(counts) == 0 else unknown
-        return Positions(table, shapes[0] if np.ptp(counts) == 0 else form, _UNCLEAR)
+    may_overlap = (low < high)[counts > 1].all() and "#_#" not in shapes[0]
+    if form.count("#") > 1 or not (are_apart or may_overlap):
+        if np.ptp(counts):
+            return _unknown(len(texts), form, _UNCLEAR)
+        return Positions(values.reshape(len(texts), -1), shapes[0], _UNCLEAR)
     sides = np.array([bands[shape][1] for shape in shapes])
     if (sides > 0).sum() > 1 and form[0].isalpha():
         return None  # as the cell types "CD4+" and "CD8+"
     if (low == np.inf).any() or (sides < 0).sum() > 1:
         around = "".join(sorted(set("".join(bands)) - {"#"}))
         edge = f"lambda s: float(s.strip({around!r}))" if around else "float"
-        return Positions(unknown, form, _CUMULATIVE % edge)
-    low[sides < 0], high[sides > 0] = -np.inf, np.inf
+        return _unknown(len(texts), form, _CUMULATIVE % edge)
+    low[sides < 0] = -np.inf
+    high[sides > 0] = np.inf
     with np.errstate(invalid="ignore"):
         centres = _centres(low, high)
-    if "," in "".join(pieces[1::2]):
+    if "," in "".join(numbers):
         return Positions(centres, form, _COMMAS)
     is_clear = np.isfinite(centres).all() and len(np.unique(centres)) == len(set(texts))
     return Positions(centres, form, "" if is_clear else _UNCLEAR)

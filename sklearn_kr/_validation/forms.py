@@ -232,10 +232,9 @@ def as_one_sample(sample: Any, name: str, grid_shape: tuple[int, ...] | None) ->
     masses = sample if sparse.issparse(sample) else as_floats(sample, name)
     shape = masses.shape
     is_row = len(shape) == 2 and shape[0] == 1
-    has_axes = (reader := reader_of(sample)) is not None and reader.is_array
-    is_image = has_axes and not all(
-        axis_of(sample, k).is_default for k in range(len(shape))
-    )
+    reader = reader_of(sample)
+    axes = range(len(shape) if reader and reader.is_array else 0)
+    is_image = not all(axis_of(sample, k).is_default for k in axes)
     if len(shape) == 1 or shape == grid_shape or is_row or is_image:
         if ndim_of(sample):
             return sample if is_row else [sample]

@@ -223,8 +223,9 @@ def bins_beside(
     if layout.point_names:  # An estimator keeps these apart from its support.
         bins = bins_by_name(axes[-1], NameIndex(layout.point_names), support, names[1])
     else:
-        *_, bins, points = match_layout(axes, support, names[1])
-        if points is not None and (np.diff(points, axis=0) != 1).any():
+        own = match_layout(axes, support, names[1])
+        bins = own.bins
+        if own.points is not None and (np.diff(own.points, axis=0) != 1).any():
             problem = f"are positions, but {names[0]} had none. Label both."
             raise label_error(axes[1], problem, names[1])
     if bins is None or layout.bins is None:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import sklearn_kr as kr
@@ -153,8 +154,6 @@ def test_ignored_arguments_get_a_warning():
 
 
 def test_the_advice_for_drawing_many_dimensions_works():
-    from matplotlib.figure import Figure
-
     found = kr.kr_barycenter([Measure(np.eye(5))], C=1)
     with pytest.raises(ValueError, match="5-D") as caught:
         kr.plotting.plot_barycenter(found, ax=Figure().subplots())
