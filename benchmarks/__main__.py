@@ -20,6 +20,7 @@ PAGE = (
     *QUICK,
     "clustering",
     "fits",
+    "one_sample",
     "library",
     "neighbors",
     "mixtures",

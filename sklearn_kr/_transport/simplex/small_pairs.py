@@ -22,9 +22,14 @@ SMALL_PAIR = 2**18
 # times as large.
 _GUIDED_FACTOR = 8
 
-# One table between bins has at most `_TABLE_ARCS` arcs, of `_BYTES_PER_ARC` each.
+# One table between bins has at most this many arcs.
 _TABLE_ARCS = 2**21
+
+# The memory for each of those arcs.
 _BYTES_PER_ARC = 48
+
+# The compiled loop measures this many distances before a table could be set up.
+_FEW_DISTANCES = 2**16
 
 # Distances that are computed ahead of their pairs: few enough to stay in cache.
 _BLOCK_DISTANCES = 2**16
@@ -70,7 +75,9 @@ class BatchSimplex(Solver):
             return
         small = small[np.argsort(cols[small], kind="stable")]
         scans = (n * m + 1)[small]
-        if len(small) > 1 and X.shares_sites_with(Y):
+        ground = self._coordinates(pairs)
+        is_brief = len(small) == 1 or (ground and scans.sum() <= _FEW_DISTANCES)
+        if not is_brief and X.shares_sites_with(Y):
             used = np.zeros(len(X.locations), dtype=bool)
             used[X.sites] = used[Y.sites] = True
             if self._table_of_bins_pays(X.locations, used, scans.sum()):
@@ -79,7 +86,7 @@ class BatchSimplex(Solver):
                 arcs = self.space.pairs_within(x, x, self.cost.reach)
                 yield small, Pairs(X, Y, *pairs.take(small)[2:]), of_bins(arcs)
                 return
-        if ground := self._coordinates(pairs):
+        if ground:
             yield small, pairs.take(small), ground
             return
         for part in slices_by_load(scans, _BLOCK_DISTANCES):
