@@ -27,9 +27,11 @@ from .duals import CellMasses, count_passes, dual_values
 from .relaxed import can_relax, relaxed_excess
 from .triangle import Pivots
 
-# The `breadth` of each `Rung`. The quick dual has `n_iter=0`, and the tight one has
-# `n_iter=2`. The coarse dual has a constant of its own.
-_BREADTHS, _COARSE_BREADTH = {0: 48, 2: 5}, 5
+# The `breadth` of the quick dual and of the tight one, by their `n_iter`.
+_BREADTHS = {0: 48, 2: 5}
+
+# The `breadth` of the coarse dual.
+_COARSE_BREADTH = 5
 
 # Preparing the bounds may take this share of the time of the exact solves, and so may
 # each bound.

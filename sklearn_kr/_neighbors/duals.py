@@ -31,8 +31,8 @@ _STAGES = 2
 # Scaled masses stay within this factor of 1, so that float32 cannot overflow.
 _MASS_RANGE = 1e9
 
-# One call of the kernel visits this many arcs for each lane. That takes half a second
-# in the worst case, where no two pairs have the same query.
+# One call of the kernel visits this many arcs for each lane. Ctrl-C then waits only
+# briefly, even if no two pairs have the same query.
 _ARCS_PER_CALL = 600_000
 
 _ONE, _HALF, _TINY = np.float32(1), np.float32(0.5), np.float32(1e-15)

@@ -24,9 +24,11 @@ from .._numerics.cost import CostFunction
 # In fewer dimensions, cells give tighter bounds.
 _LEAST_AXES = 4
 
-# One matrix product takes about `_BLOCK_ATOMS` atoms on each side. These bounds are not
-# used if a measure has more than `_MOST_ATOMS`.
-_BLOCK_ATOMS, _MOST_ATOMS = 512, 4096
+# One matrix product takes about this many atoms on each side.
+_BLOCK_ATOMS = 512
+
+# With more atoms in a measure, one product would be too large.
+_MOST_ATOMS = 4096
 
 _ONE = np.float32(1).view(np.int32)
 

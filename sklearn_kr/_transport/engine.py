@@ -73,8 +73,9 @@ def pair_work(solver: Solver | ByCategory, n: Ints, m: Ints) -> Floats:
 
 def mean_work(solver: Solver | ByCategory, X: Measures, Y: Measures) -> float:
     """Guess the microseconds for an average pair."""
-    sizes = X.sizes.mean(keepdims=True), Y.sizes.mean(keepdims=True)
-    return float(pair_work(solver, *sizes)[0])
+    n = np.array([len(X.sites) / len(X)])
+    m = np.array([len(Y.sites) / len(Y)])
+    return float(pair_work(solver, n, m)[0])
 
 
 def _only(measures: Measures, indices: Ints) -> Any:
@@ -164,7 +165,8 @@ class Transport:
 
         They are in the user's units, and `sums` is one column with each pair's cost.
         """
-        return join_plans(list(self._run_listed(block_plan, X, Y, rows, cols, guess)))
+        plans = list(self._run_listed(block_plan, X, Y, rows, cols, guess))
+        return plans[0] if len(plans) == 1 else join_plans(plans)
 
     def potentials(self, X: Measures, Y: Measures, cost: CostFunction) -> Floats:
         """Return the optimal `f` of two single measures, in the units of `cost`."""
@@ -194,7 +196,7 @@ class Transport:
     def typical_work(self, X: Measures) -> float:
         """Guess the microseconds for a pair of these measures, counting its arcs.
 
-        `mean_work` knows only the sizes, and is ten times too high where C is small.
+        `mean_work` knows only the sizes, and is far too high where C is small.
         """
         work = mean_work(self.solver(X, X), X, X)
         middle = np.argsort(X.sizes, stable=True)[len(X) // 2 :][:2]

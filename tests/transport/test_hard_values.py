@@ -10,6 +10,8 @@ from scipy.spatial.distance import cdist
 
 from sklearn_kr import DistanceMatrix, Grid, Measure, Tree, kr_distance, kr_plan
 from sklearn_kr._transport.dispatch import FALLBACKS, LIFT
+from sklearn_kr._transport.images.solver import ImageSimplex
+from sklearn_kr._transport.lattice.solver import LatticeFlow
 from sklearn_kr._transport.line.solver import LineSolver
 from sklearn_kr._transport.tree.flow import TreeFlow
 from tests.checks import lp_cost
@@ -20,6 +22,7 @@ WAYS = [
     "plane",
     "plane-clouds",
     "plane-large",
+    "plane-grid",
     "matrix",
     "tree",
     "callable",
@@ -29,12 +32,21 @@ WAYS = [
 ]
 
 
+def grid_solver(space, cost, successor):
+    """On one row of pixels, the Euclidean distance is the city-block one too."""
+    if cost.p == 1:
+        return LatticeFlow(space, cost, successor)
+    is_quadratic = cost.p == 2 and cost.unit == 1
+    return ImageSimplex(space, cost, successor) if is_quadratic else successor
+
+
 # Where the dispatch would choose another solver for inputs as small as these.
 ROUTES = {
     "line": (LineSolver, *FALLBACKS),
     "line-clouds": (LineSolver, *FALLBACKS),
     "line-plan": (LineSolver, *FALLBACKS),
     "plane-large": FALLBACKS[1:],
+    "plane-grid": (grid_solver, *FALLBACKS),
 }
 
 

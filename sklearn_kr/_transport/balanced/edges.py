@@ -30,9 +30,11 @@ _TURN = 16
 # A kernel returns to Python after it has summed this many differences.
 _TERMS_PER_CALL = 2**28
 
-# Two times, in units of the time to sum one difference. The first is for filling one
-# entry of a vector. The second is what a general solver takes for each atom.
-_ENTRY_WORK, _ATOM_WORK = 20, 200
+# The time to fill one entry of a vector, in units of the time to sum one difference.
+_ENTRY_WORK = 20
+
+# What a general solver takes for each atom, in the same unit.
+_ATOM_WORK = 200
 
 
 def _edges(space: Space, x: Floats) -> Subtree:

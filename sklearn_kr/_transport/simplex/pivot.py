@@ -16,7 +16,7 @@ from ..._numerics.exact_mass import value
 from .basis import Basis, link
 from .strips import LANES, Strips, find_entering_arc
 
-#: Strips priced and nodes visited before returning to Python: some 0.1 seconds.
+#: Strips priced and nodes visited before returning to Python, for the sake of Ctrl-C.
 WORK_SLICE = 2**25
 
 # Strips in a block. Larger blocks find better arcs, but take longer to search.
