@@ -146,8 +146,8 @@ def on_real(read):
     found = kr.compare_groups(X, y, random_state=0, **ground)
     single = bin_p_values(bins, y, data.generator())
     note = (
-        f"p = {found.pvalue:.3f} at C = {found.C:.2g}; of {len(found.p_mass):,} places, "
-        f"{np.sum(found.p_mass <= ALPHA):,} differ in mass and "
+        f"p = {found.pvalue:.3f} at C = {found.C:.2g}; of {len(found.p_mass):,} "
+        f"places, {np.sum(found.p_mass <= ALPHA):,} differ in mass and "
         f"{np.sum(found.p_shift <= ALPHA):,} have moved; single bins: "
         f"p = {single.min():.3f}, {np.sum(single <= ALPHA):,} of "
         f"{np.count_nonzero(bins.any(axis=0)):,}"

@@ -22,8 +22,7 @@ PYTHON_BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 IMPORT = re.compile(r"^(?:from|import) (\w+)", re.MULTILINE)
 
 # The modules of the extra `bench`. Any other missing module is a failure.
-PEERS = {"cv2", "elephant", "gensim", "kmedoids", "neo", "pyemd"}
-PEERS |= {"quantities", "skbio", "stonesoup", "umap", "wnet", "gudhi", "anndata"}
+PEERS = {"anndata", "cv2", "neo", "pyemd", "skbio", "umap"}
 
 # On these pages, each section needs only the code above the first heading.
 IN_SECTIONS = {"coming_from.md", "recipes.md"}

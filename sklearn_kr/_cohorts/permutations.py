@@ -89,4 +89,4 @@ def standard_scores(design: Design, values: Floats, scales: Floats) -> Floats:
 def adjusted_p_values(observed: Floats, maxima: Floats) -> Floats:
     """Return the share of the arrangements' `maxima` that reach each score."""
     n_below = np.searchsorted(np.sort(maxima), observed - ROUGH_NOISE)
-    return 1 - n_below / len(maxima)
+    return (len(maxima) - n_below) / len(maxima)
