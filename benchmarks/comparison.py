@@ -1,14 +1,11 @@
 """KR against its rivals on labelled sets: python -m benchmarks.comparison.
 
-Each method chooses among its settings by the labels of the training samples alone, and
-is scored on the others. All may choose raw masses, normalised ones or normalised roots.
+Every method runs at its defaults, on normalised masses and on normalised roots.
 """
 
 import argparse
-import time
 import warnings
-from collections import defaultdict
-from contextlib import contextmanager
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
@@ -16,16 +13,23 @@ from scipy.spatial.distance import pdist, squareform
 from sklearn.cluster import KMeans, SpectralClustering
 from sklearn.linear_model import RidgeClassifierCV
 from sklearn.metrics import adjusted_rand_score
-from sklearn.model_selection import GroupKFold, StratifiedGroupKFold
+from sklearn.model_selection import GroupKFold
 
 import sklearn_kr as kr
 
 from .harness import Skipped
-from .labelled import MASSES, SETS, read
+from .labelled import SETS, read
 
-N_SAMPLES, TOL, N_REPEATS = 200, 0.01, 3
+# Clouds in 72 dimensions cannot be binned, so they have no rival here.
+NAMES = [name for name in SETS if name != "enzymes"]
+
+N_SAMPLES = 200
+N_REPEATS = 3
 CLOUD_BINS = 512  # for smoothing, in each category
 PENALTIES = np.logspace(-4, 2, 7)  # of the ridge, for features of unit variance in all
+
+# A lead counts as a win from this size on.
+LEAD = 0.03
 
 
 def as_arrays(X, ground):
@@ -60,43 +64,52 @@ def rotated(features):
     return vectors * np.sqrt(values.clip(0) / values.mean())
 
 
-class Settings:
-    """What each method may choose from, and the seconds that preparing it took."""
+class Case:
+    """One set with one kind of masses, in the forms that the methods take."""
 
-    def __init__(self, name):
-        self.name = name
-        self.of, self.seconds = defaultdict(list), defaultdict(float)
-        for masses in MASSES:
-            X, self.y, ground, self.groups = read(name, masses, N_SAMPLES)
-            with self.timing("smoothing"):
-                for k, flat in enumerate(smoothings(X, ground)):
-                    self.add_rival(flat, is_plain=k == 0)
-            for C in kr.select_C(X, **ground).Cs:
-                self.add_ours(X, ground | {"C": C})
+    def __init__(self, name, masses):
+        self.X, self.y, self.ground, self.groups = read(name, masses, N_SAMPLES)
+        self.k = len(set(self.y))
+        self.smoothed = [rotated(flat) for flat in smoothings(self.X, self.ground)]
+        self.plain = self.smoothed[:1]
+        self.all_widths = [np.hstack(self.smoothed)]
 
-    @contextmanager
-    def timing(self, method):
-        start = time.process_time()
-        yield
-        self.seconds[method] += time.process_time() - start
+    @cached_property
+    def distances(self):
+        return kr.KRDistance(**self.ground).fit_transform(self.X)
 
-    def add_rival(self, flat, is_plain):
-        vectors = rotated(flat)
-        metrics = "euclidean", "cityblock", "cosine"
-        matrices = [np.nan_to_num(squareform(pdist(flat, m)), nan=1) for m in metrics]
-        self.of["smoothed vectors"].append(vectors)
-        self.of["smoothed matrices"] += matrices
-        self.of["vectors"] += [vectors] * is_plain
-        self.of["matrices"] += matrices[:is_plain]
+    def rand(self, model, X):
+        return adjusted_rand_score(self.y, model.fit_predict(X))
 
-    def add_ours(self, X, ground):
-        self.of["samples"].append((X, ground))
-        with self.timing("KR matrices"):
-            self.of["KR matrices"].append(kr.pairwise_kr_distances(X, **ground))
-        if not isinstance(ground.get("support"), kr.Tree):
-            with self.timing("embedding"):
-                vectors = rotated(kr.KREmbedding(**ground).fit_transform(X))
-            self.of["embeddings"].append(vectors)
+    def k_means(self, choices):
+        return max(self.rand(KMeans(self.k, random_state=0), own) for own in choices)
+
+    def kr_k_means(self):
+        return self.rand(kr.KRKMeans(self.k, random_state=0, **self.ground), self.X)
+
+    def spectral(self):
+        model = SpectralClustering(self.k, affinity="precomputed_nearest_neighbors")
+        model.set_params(n_neighbors=min(10, len(self.y) // self.k + 1), random_state=0)
+        return self.rand(model, self.distances)
+
+    def accuracy(self, classifier, choices):
+        """Score each fold with the choice that does best within its training part."""
+        scores = []
+        for seed in range(N_REPEATS):
+            folds = GroupKFold(5, shuffle=True, random_state=seed)
+            for fold in folds.split(self.y, self.y, self.groups):
+                both = [classifier(own, self.y, self.groups, *fold) for own in choices]
+                scores.append(max(both, key=lambda pair: pair[0])[1])
+        return np.mean(scores)
+
+    def neighbour(self, choices):
+        return self.accuracy(nearest, [squareform(pdist(own)) for own in choices])
+
+    def embedded(self):
+        if isinstance(self.ground.get("support"), kr.Tree):
+            return np.nan
+        vectors = kr.KREmbedding(**self.ground).fit_transform(self.X)
+        return self.accuracy(ridge, [rotated(vectors)])
 
 
 def nearest(D, y, groups, train, test):
@@ -111,171 +124,79 @@ def ridge(vectors, y, groups, train, test):
     return model.best_score_, model.score(vectors[test], y[test])
 
 
-def accuracy(settings, classifier, kind):
-    if not settings.of[kind]:
-        return ""
-    y, groups, scores = settings.y, settings.groups, []
-    for seed in range(N_REPEATS):
-        folds = GroupKFold(5, shuffle=True, random_state=seed).split(y, y, groups)
-        for fold in folds:
-            both = [classifier(own, y, groups, *fold) for own in settings.of[kind]]
-            scores.append(max(both, key=lambda pair: pair[0])[1])
-    return f"{np.mean(scores):z.2f}"
-
-
-def k_means(vectors, rows, k):
-    return KMeans(k, n_init=10, random_state=0).fit_predict(vectors[rows])
-
-
-def kr_k_means(samples, rows, k):
-    X, ground = samples
-    return kr.KRKMeans(k, tol=TOL, random_state=0, **ground).fit_predict(X[rows])
-
-
-def spectral(D, rows, k):
-    model = SpectralClustering(k, affinity="precomputed_nearest_neighbors")
-    model.set_params(n_neighbors=min(10, len(rows) // k + 1), random_state=0)
-    return model.fit_predict(D[np.ix_(rows, rows)])
-
-
-def medoids(D, rows, k):
-    import kmedoids
-
-    return kmedoids.fasterpam(D[np.ix_(rows, rows)], k, init="build", n_cpu=1).labels
-
-
-def rand_index(settings, clusterer, kind):
-    """Cluster each half with the setting that does best on the other half."""
-    y, folds = settings.y, StratifiedGroupKFold(2, shuffle=True, random_state=0)
-    with settings.timing(clusterer.__name__):
-        scores = np.array(
-            [
-                [
-                    adjusted_rand_score(
-                        y[rows], clusterer(own, rows, len(set(y[rows])))
-                    )
-                    for own in settings.of[kind]
-                ]
-                for _, rows in folds.split(y, y, settings.groups)
-            ]
-        )
-    return f"{scores[[0, 1], scores.argmax(axis=1)[::-1]].mean():z.2f}"
-
-
-def seconds(settings, key):
-    return (
-        f"{float(f'{settings.seconds[key]:.2g}'):g}" if key in settings.seconds else ""
-    )
-
-
-def untuned(settings, method):
-    """Return the mean over normalised masses and roots, with no label in any choice."""
-    scores = []
-    for masses in ("normalised", "roots"):
-        X, y, ground, _ = read(settings.name, masses, N_SAMPLES)
-        labels = method(X, ground, len(set(y)))
-        scores.append(adjusted_rand_score(y, labels))
-    return f"{np.mean(scores):z.2f}"
-
-
-def plain_k_means(X, ground, k):
-    return KMeans(k, random_state=0).fit_predict(next(smoothings(X, ground)))
-
-
-def all_widths(X, ground, k):
-    """Join the smoothings at all widths, each with the same variance."""
-    joined = np.hstack([rotated(flat) for flat in smoothings(X, ground)])
-    return KMeans(k, random_state=0).fit_predict(joined)
-
-
-def auto_k_means(X, ground, k):
-    return kr.KRKMeans(k, random_state=0, **ground).fit_predict(X)
-
-
-def auto_spectral(X, ground, k):
-    distances = kr.KRDistance(**ground).fit_transform(X)
-    return spectral(distances, np.arange(len(X)), k)
-
-
-def smoothed_by_labels(settings):
-    """Do as `untuned` for k-means, at the width that the true labels pick."""
-    scores = []
-    for masses in ("normalised", "roots"):
-        X, y, ground, _ = read(settings.name, masses, N_SAMPLES)
-        model = KMeans(len(set(y)), random_state=0)
-        found = (model.fit_predict(flat) for flat in smoothings(X, ground))
-        scores.append(max(adjusted_rand_score(y, labels) for labels in found))
-    return f"{np.mean(scores):z.2f}"
-
-
 TABLES = {
-    "Clustering without labels: adjusted Rand index": {
-        "`KMeans`": (untuned, plain_k_means),
-        "`KMeans`, all widths": (untuned, all_widths),
-        "`KRKMeans`": (untuned, auto_k_means),
-        "spectral, KR": (untuned, auto_spectral),
-        "`KMeans`, width picked by the labels": (smoothed_by_labels,),
+    "Clustering: adjusted Rand index": {
+        "`KMeans`": lambda case: case.k_means(case.plain),
+        "all widths": lambda case: case.k_means(case.all_widths),
+        "best width": lambda case: case.k_means(case.smoothed),
+        "`KRKMeans`": Case.kr_k_means,
+        "spectral, KR": Case.spectral,
     },
-    "Tuned classification: accuracy": {
-        "1-NN": (accuracy, nearest, "matrices"),
-        "1-NN, smoothed": (accuracy, nearest, "smoothed matrices"),
-        "1-NN, KR": (accuracy, nearest, "KR matrices"),
-        "ridge": (accuracy, ridge, "vectors"),
-        "ridge, smoothed": (accuracy, ridge, "smoothed vectors"),
-        "ridge, `KREmbedding`": (accuracy, ridge, "embeddings"),
-    },
-    "Tuned clustering: adjusted Rand index": {
-        "k-means": (rand_index, k_means, "vectors"),
-        "k-means, smoothed": (rand_index, k_means, "smoothed vectors"),
-        "spectral, smoothed": (rand_index, spectral, "smoothed matrices"),
-        "`KRKMeans`": (rand_index, kr_k_means, "samples"),
-        "spectral, KR": (rand_index, spectral, "KR matrices"),
-        "k-medoids, KR": (rand_index, medoids, "KR matrices"),
-    },
-    "Seconds for all settings": {
-        "smoothing": (seconds, "smoothing"),
-        "KR matrices": (seconds, "KR matrices"),
-        "`KREmbedding`": (seconds, "embedding"),
-        "k-means": (seconds, "k_means"),
-        "`KRKMeans`": (seconds, "kr_k_means"),
+    "Classification: accuracy": {
+        "1-NN": lambda case: case.neighbour(case.plain),
+        "1-NN, tuned width": lambda case: case.neighbour(case.smoothed),
+        "1-NN, KR": lambda case: case.accuracy(nearest, [case.distances]),
+        "ridge": lambda case: case.accuracy(ridge, case.plain),
+        "ridge, tuned width": lambda case: case.accuracy(ridge, case.smoothed),
+        "ridge, `KREmbedding`": Case.embedded,
     },
 }
 
+# Each of our methods, with its plain and its smoothed rival.
+CONTESTS = {
+    "`KRKMeans`": ("`KMeans`", "best width"),
+    "1-NN, KR": ("1-NN", "1-NN, tuned width"),
+    "ridge, `KREmbedding`": ("ridge", "ridge, tuned width"),
+}
 
-def cells_of(name):
-    """Return a set's row in each table."""
-    settings = Settings(name)
+
+def scores_of(name):
+    """Return a set's score in each column."""
+    cases = [Case(name, masses) for masses in ("normalised", "roots")]
     return {
-        title: [str(len(settings.y))]
-        + [cell(settings, *given) for cell, *given in columns.values()]
-        for title, columns in TABLES.items()
+        column: np.mean([method(case) for case in cases])
+        for columns in TABLES.values()
+        for column, method in columns.items()
     }
+
+
+def print_row(*cells):
+    print(f"| {' | '.join(cells)} |")
+
+
+def shown(score):
+    return "" if np.isnan(score) else f"{score:z.2f}"
+
+
+def tally(rows, ours, rival):
+    leads = np.array([own[ours] - own[rival] for own in rows.values()])
+    n_wins, n_losses = np.sum(leads >= LEAD), np.sum(leads <= -LEAD)
+    return f"wins {n_wins}, ties {np.sum(np.abs(leads) < LEAD)}, loses {n_losses}"
 
 
 def main():
     parser = argparse.ArgumentParser("python -m benchmarks.comparison")
-    parser.add_argument("names", nargs="*", help=f"any of {', '.join(SETS)}")
-    names = parser.parse_args().names or list(SETS)
-    if unknown := set(names) - set(SETS):
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(NAMES)}")
+    names = parser.parse_args().names or NAMES
+    if unknown := set(names) - set(NAMES):
         parser.error(f"no data set named {unknown.pop()}")
-    # Some settings are poor, and say so; the choice among them then finds that out.
-    warnings.simplefilter("ignore")
+    warnings.filterwarnings("ignore", module="sklearn\\.")
     rows = {}
     for name in names:
         try:
-            rows[name] = cells_of(name)
+            rows[name] = scores_of(name)
         except Skipped as reason:
             print(f"skipped {name}: {reason}")
+    print_row("method", "against plain Euclidean", "against smoothing")
+    print_row("---", "---", "---")
+    for ours, rivals in CONTESTS.items():
+        print_row(ours, *(tally(rows, ours, rival) for rival in rivals))
     for title, columns in TABLES.items():
-        print(f"\n## {title}\n\n| data | samples | {' | '.join(columns)} |")
-        print("| --- " + "| --: " * (len(columns) + 1) + "|")
-        for name, cells in rows.items():
-            print(f"| `{name}` | {' | '.join(cells[title])} |")
-        if title.startswith("Clustering without"):
-            means = np.mean(
-                [list(map(float, own[title][1:])) for own in rows.values()], 0
-            )
-            print(f"| mean | | {' | '.join(f'{mean:z.2f}' for mean in means)} |")
+        print(f"\n## {title}\n")
+        print_row("data", *columns)
+        print_row("---", *["--:"] * len(columns))
+        for name, scores in rows.items():
+            print_row(f"`{name}`", *(shown(scores[column]) for column in columns))
 
 
 if __name__ == "__main__":

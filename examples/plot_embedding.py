@@ -18,7 +18,7 @@ X, digits = X[:600], digits[:600]
 
 # t-SNE asks for three neighbours for each unit of perplexity, and one more.
 perplexity = 10
-neighbors = KRNeighborsTransformer(3 * perplexity + 1, C=2, support=Grid((8, 8)))
+neighbors = KRNeighborsTransformer(3 * perplexity + 1, support=Grid((8, 8)))
 graph = neighbors.fit_transform(X)
 tsne = TSNE(
     perplexity=perplexity,

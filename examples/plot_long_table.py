@@ -37,7 +37,7 @@ cells = pd.concat([draw_slide(f"s{i}", kind) for i, kind in enumerate(kinds)])
 print(cells.head(3).round(1).to_string(index=False))
 
 slides, keys = measures_from_frame(cells, by=["slide", "kind"], coords=["x", "y"])
-kmeans = KRKMeans(3, C=20, random_state=0).fit(slides)
+kmeans = KRKMeans(3, random_state=0).fit(slides)
 
 found = pd.DataFrame(keys, columns=["slide", "kind"]).assign(cluster=kmeans.labels_)
 print(f"\n{len(cells)} cells on {len(slides)} slides")

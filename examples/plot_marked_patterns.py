@@ -29,8 +29,8 @@ def draw_tissue(is_infiltrated):
 kinds = np.arange(30) % 2
 X = [draw_tissue(kind) for kind in kinds]
 marked = Axes(categorical=[False, False, True])
-model = KRKMeans(2, C=0.4, ground_metric=marked, n_init=3, random_state=0).fit(X)
-unmarked = KRKMeans(2, C=0.4, n_init=3, random_state=0)
+model = KRKMeans(2, ground_metric=marked, n_init=3, random_state=0).fit(X)
+unmarked = KRKMeans(2, n_init=3, random_state=0)
 unmarked.fit([Measure(x.points[:, :2]) for x in X])
 for name, fitted in (("with marks", model), ("without marks", unmarked)):
     print(

@@ -26,7 +26,7 @@ def spectra(shift):
 
 
 pure = spectra(0)
-model = KRUnmixing(C=40).fit(pure)
+model = KRUnmixing().fit(pure)
 
 shifts, errors = [0, 1, 2, 4, 6, 8], {"least squares": [], "KRUnmixing": []}
 for shift in shifts:

@@ -159,15 +159,18 @@ def search_C(
 ) -> Evidence:
     """Choose C. `read(rows)` returns the samples in those rows.
 
-    The evidence goes on for at least `n_beyond` doublings past the choice. Where no two
-    samples differ in shape, the choice is that of `C="scale"`.
+    The evidence goes on for at least `n_beyond` doublings past the choice. Where no mass
+    can move, the choice is that of `C="scale"`.
     """
     probes = draw_probes(read, weights)
-    Cs = _doublings(probes.shapes, space) if len(probes.shapes) > 1 else np.zeros(0)
-    if len(Cs) == 0:
+    if len(probes.shapes) < 2:
         C = default_C(probes.shapes, space)
         return Evidence(np.array([C]), np.zeros(1), np.zeros(1), C)
     pairs = _Pairs(probes, space, p)
+    if len(Cs := _doublings(probes.shapes, space)) == 0:
+        C = default_C(probes.shapes, space)
+        shares = [pairs.random_share(C)], [pairs.near_share(C, meets_more=True)]
+        return Evidence(np.array([C]), np.array(shares[0]), np.array(shares[1]), C)
     random = np.zeros(0)
     near = np.zeros(0)
     with progress_bar("Choosing C", None, "value") as bar, inner_bars(False):

@@ -7,7 +7,7 @@ large enough to book an impurity to its nearest compound.
 
 import numpy as np
 
-from .._geometry.space import Space
+from .._geometry.space import Space, probe_rows
 from .._measures.packed import Measures, number_rows
 from .scale import default_C
 
@@ -20,12 +20,18 @@ _LEAST_SPACINGS = 4
 # Smaller clouds are lists of peaks, whose spacing says nothing of the resolution.
 _DENSE_CLOUD = 64
 
+# The width and the spacing are measured on about this many locations.
+_MOST_LOCATIONS = 2**15
+
 
 def axis_C(components: Measures, space: Space) -> float:
     """Return C from all bins of the support, or from the points of clouds."""
-    axis = number_rows(components.locations)[0]
-    width = space.diameter(axis)
+    if len(x := components.locations) == 0:
+        return default_C(components, space)
+    rows = np.r_[probe_rows(len(x), _MOST_LOCATIONS), x.argmin(0), x.argmax(0)]
+    width = space.diameter(number_rows(x[rows])[0])
     C = _SHARE_OF_WIDTH * width
     if components.shared or np.median(components.sizes) >= _DENSE_CLOUD:
-        C = max(C, min(_LEAST_SPACINGS * space.median_spacing(axis), width))
+        spacing = space.median_spacing(number_rows(x[:_MOST_LOCATIONS])[0])
+        C = max(C, min(_LEAST_SPACINGS * spacing, width))
     return C or default_C(components, space)

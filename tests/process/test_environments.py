@@ -34,6 +34,7 @@ expected = [kr.kr_distance(a, b, C=C, support=grid) for C in (4, 200)]
 digits, pixels = rng.random((40, 28, 28)), kr.Grid((28, 28))
 kr.kr_barycenter(digits[:2], C=40, support=pixels, tol=0.1)
 
+from scipy import sparse
 with open("/proc/self/statm") as status:
     limit = int(status.read().split()[0]) * resource.getpagesize() + 300 * 2**20
 resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
@@ -47,6 +48,10 @@ with pytest.raises(MemoryError, match="can get only.*KRNeighborsTransformer"):
     kr.pairwise_kr_distances(np.ones((20_000, 2)), C=1)
 with pytest.raises(MemoryError, match="Merge nearby points"):
     kr.kr_distance(*map(kr.Measure, rng.random((2, 300_000, 2))), C=1)
+with pytest.raises(MemoryError, match="Unmixing with 20,000 components"):
+    kr.KRUnmixing().fit(rng.random((20_000, 10)))
+with pytest.raises(MemoryError, match="Unmixing with 200 components"):
+    kr.KRUnmixing().fit(sparse.eye_array(200, 10**6))
 """
 
 

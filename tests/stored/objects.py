@@ -147,6 +147,19 @@ def build_later():
     return fitted
 
 
+def build_cohorts():
+    """Return what was first stored in format 4."""
+    quantizer = kr.MeasureQuantizer(3, ground_metric=kr.Axes(scale=2), random_state=0)
+    found = kr.compare_groups(FRAME, list("xxxyyy"), C=3, random_state=0)
+    return {
+        "quantizer": quantizer.fit(CLOUDS),
+        "histograms": quantizer.histograms(CLOUDS).tolist(),
+        "comparison": found,
+        "table": {name: column.tolist() for name, column in found.table().items()},
+        "plan": kr.kr_plan([3, 0], [0, 1], C=2),
+    }
+
+
 def plain_transform(model, X):
     rows = np.asarray(model.transform(X))
     return [getattr(row, "masses", row).tolist() for row in rows]
@@ -166,6 +179,7 @@ BUILDERS = {
     "_axes": build_axes,
     "_labels": build_labels,
     "_later": build_later,
+    "_cohorts": build_cohorts,
 }
 
 if __name__ == "__main__":

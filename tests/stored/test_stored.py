@@ -233,3 +233,20 @@ def test_unmixing_indexes_and_choices_open(version, kind):
     for model, form, expected in stored_in(version, kind, "_later"):
         for method, found in outputs(model, DATA[form]).items():
             assert_allclose(found, expected[method], 1e-3, 1e-3, err_msg=repr(model))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("version", range(4, FORMAT_VERSION + 1))
+def test_quantizers_comparisons_and_paths_open(version, kind):
+    stored = stored_in(version, kind, "_cohorts")
+    assert_allclose(
+        stored["quantizer"].histograms(DATA["clouds"]), stored["histograms"]
+    )
+    table = stored["comparison"].table()
+    assert {name: column.tolist() for name, column in table.items()} == stored["table"]
+    assert stored["plan"].interpolate(0.5) == Measure([0, 0.5], [1, 1])
+
+
+def test_a_plan_of_format_3_does_not_guess_its_paths():
+    with pytest.raises(ValueError, match="again with kr_plan"):
+        stored_in(3, "pickle")["results"]["plan"].interpolate(0.5)
