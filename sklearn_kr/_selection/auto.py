@@ -159,8 +159,8 @@ def search_C(
 ) -> Evidence:
     """Choose C. `read(rows)` returns the samples in those rows.
 
-    The evidence goes on for at least `n_beyond` doublings past the choice. Where no mass
-    can move, the choice is that of `C="scale"`.
+    The evidence goes on for at least `n_beyond` doublings past the choice. Where no
+    mass can move, the choice is that of `C="scale"`.
     """
     probes = draw_probes(read, weights)
     if len(probes.shapes) < 2:
