@@ -36,7 +36,8 @@ _LEAST_ATOMS = 20  # a coarse form with fewer is not tried
 _FEW_ATOMS = 64  # quick to solve: nothing coarser is needed
 _MANY_ATOMS = 256  # a pair takes milliseconds: no further refinement goes beyond it
 
-# Once a pair takes this many microseconds, finer cells cost more than they gain.
+# Once a pair takes this many microseconds, finer cells cost more than they gain. That
+# is not so for point clouds, whose centres take far longer than their labels.
 _DEAR_PAIR = 35
 
 # Distortions, as a share of the cost to a centre.
@@ -131,7 +132,7 @@ def _usable_levels(
         is_usable = True
         yield labels, cells.centers
         is_good = cells.radius <= _SMALL_DISTORTION ** (1 / p) * distance
-        is_dear = transport.typical_work(coarse) >= _DEAR_PAIR
+        is_dear = samples.shared and transport.typical_work(coarse) >= _DEAR_PAIR
         if n_atoms >= _FEW_ATOMS and (is_good or is_dear):
             return
 

@@ -57,12 +57,12 @@ class KRKMeans(KRClusterer):
         samples included.
     tol : float, default=1e-3
         How much more each centre may cost its own cluster than the best centre would,
-        as a share of that cost. Each of three losses is kept to about this share: from
-        ending the solve early, from solving on a draw of the cluster, and from the last
-        changes of labels. They are estimated, not proven; for a proof, call
-        :func:`kr_barycenter` on the cluster. For point clouds, the best centre is that
-        of a quick local search. It is usually within 2% of :func:`kr_barycenter`, but
-        can be 5% above it for a few large clouds.
+        as a share of that cost. It limits each of three losses: from ending the solve
+        early, from solving on a draw of the cluster, and from the last changes of
+        labels. So a centre is mostly within `tol`, and at worst about `3 * tol` off.
+        The losses are estimated; for a proof, call :func:`kr_barycenter` on the
+        cluster. Centres of point clouds come from a quick local search, and may be a
+        few percent above that function's.
     C : float, "auto" or "scale", default="auto"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "auto" is
