@@ -44,7 +44,7 @@ _LEAST_COOLING = 0.7
 _LAST_REG = 0.6
 
 # A stage ends when a step changes the marginals by at most this share.
-_TOL = 0.003
+_TOL = 0.005
 
 # A stage takes at most this many steps.
 _STEPS = 60
@@ -54,6 +54,9 @@ _FINE_STEPS = 12
 
 # A candidate with less than this share of the largest mass is left out.
 _LIGHT = 1e-3
+
+# Arcs are listed up to a reduced cost of this many times the smoothing.
+_MARGIN = 5.0
 
 # An arc with less than this share of its atom's mass is left empty.
 _TRICKLE = 0.02
@@ -106,7 +109,7 @@ def _with_flows(program: Program, iterate: Iterate, reg: float) -> Iterate:
     """Put the entropic plans of an iterate's potentials on their heaviest arcs."""
     slack = np.full(len(program.candidates), np.inf)
     slack[iterate.active] = 0.0
-    iterate = renew(program, iterate, slack, np.inf, MOST_NOMINEES)
+    iterate = renew(program, iterate, slack, _MARGIN * reg, MOST_NOMINEES)
     flows, g = iterate.flows, iterate.g
     f = iterate.f[program.owners[flows.atoms], flows.candidates]
     shares = np.exp(np.minimum(f + g[flows.atoms] - flows.costs, 0.0) / reg)

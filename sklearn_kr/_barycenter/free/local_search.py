@@ -60,7 +60,10 @@ _PROGRESS = 0.05
 _ATOMS_PER_POINT = 6
 
 # A hasty search stops at this many, since its plans take longer with each.
-_HASTY_ATOMS_PER_POINT = 4
+_HASTY_ATOMS_PER_POINT = 3
+
+# With at most this many samples it takes one more, since each atom then gains more.
+_FEW_SAMPLES = 10
 
 # Among very many points it stops here, which leaves the objective up to 2% higher.
 _FEWEST_ATOMS_PER_POINT = 2
@@ -149,7 +152,10 @@ class LocalSearch:
             return cls(
                 samples, transport, rng, tol, False, False, _BLOCKS, _ATOMS_PER_POINT
             )
-        per_point = _FEWEST_ATOMS_PER_POINT if are_many else _HASTY_ATOMS_PER_POINT
+        if are_many:
+            per_point = _FEWEST_ATOMS_PER_POINT
+        else:
+            per_point = _HASTY_ATOMS_PER_POINT + (len(measures) <= _FEW_SAMPLES)
         is_large = size > _LARGE_SAMPLE
         work = len(measures) * transport.typical_work(measures)
         n_blocks = int(np.clip(work / _BLOCK_WORK, _FEWEST_BLOCKS, _BLOCKS))
