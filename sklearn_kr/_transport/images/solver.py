@@ -29,18 +29,23 @@ _FEW_STEPS = 4
 # But not on so few pixels, where its set-up counts for more.
 _SMALL_IMAGE = 2**11
 
+# So many consecutive bins show the size of a pixel.
+_PROBED_BINS = 64
+
 
 def may_be_images(space: Space, cost: CostFunction, X: Measures, Y: Measures) -> bool:
     """Tell whether `ImageSimplex` applies, and is worth trying on such measures."""
     is_large = len(X.sites) * len(Y.sites) > SMALL_PAIR * len(X) * len(Y)
     is_quadratic = cost.p == 2 and cost.unit == 1 and is_euclidean(space)
     is_planar = X.shared and X.locations.shape[1] == 2
-    return (
-        is_large
-        and is_quadratic
-        and is_planar
-        and len(X.sites) <= _MOST_PIXELS * len(X)
-    )
+    size = len(X.sites) / len(X)
+    if not (is_large and is_quadratic and is_planar and size <= _MOST_PIXELS):
+        return False
+    if size <= _SMALL_IMAGE:
+        return True
+    bins = X.locations[:_PROBED_BINS]
+    step = space.paired_distances(bins[:-1], bins[1:]).min()
+    return bool(cost.reach >= _FEW_STEPS * step)
 
 
 def _least_cost(axes: Axes, penalty: float) -> float:
@@ -106,14 +111,11 @@ class ImageSimplex(Solver):
         sides = places.nodes[:n], places.nodes[n:]
         if any((own[1:] <= own[:-1]).any() for own in sides):
             return None  # The atoms are not in the order of the rows.
-        n_pixels = math.prod(places.shape)
-        first, second = np.zeros((2, *places.shape), np.complex128)
-        first.ravel()[sides[0]], second.ravel()[sides[1]] = split_both(a, b)
         axes = places.axes[0], places.axes[1]
         penalty = self.cost.penalty
         least = _least_cost(axes, penalty)
-        if n_pixels > _SMALL_IMAGE and penalty < _FEW_STEPS**2 * least:
-            return None
+        first, second = np.zeros((2, *places.shape), np.complex128)
+        first.ravel()[sides[0]], second.ravel()[sides[1]] = split_both(a, b)
         scale = _scale(least, penalty, n + m + 1)
         images, basis = solve_images(
             first, second, axes, scale, round(penalty * scale / 2)
