@@ -20,6 +20,7 @@ _SIMPLEX_ROWS = 2000
 _OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "threads": 1,
+    "presolve": "off",  # It cannot be cancelled, and saves no time on transport.
     "primal_feasibility_tolerance": TOLERANCE,
     "dual_feasibility_tolerance": TOLERANCE,
 }

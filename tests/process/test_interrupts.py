@@ -104,4 +104,6 @@ def test_ctrl_c_stops_highs(n_rows, monkeypatch):
         run_highs(costs, matrix, matrix @ x, 0 * x)
     [solver] = solvers
     assert solver.getModelStatus() == highspy.HighsModelStatus.kInterrupt
+    # A presolve would have ignored the interrupt, for minutes on this matrix.
+    assert solver.getModelPresolveStatus() == highspy.HighsPresolveStatus.kNotPresolved
     assert set(threading.enumerate()) <= before
