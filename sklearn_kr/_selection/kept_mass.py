@@ -2,9 +2,10 @@
 
 A centre keeps only the mass that half of its samples can match, so it may need a larger
 C than a distance does. A whole fit for each doubling would be slow. Rough centres of a
-few samples find out how far to go, and the real ones confirm it.
+few coarse samples find out how far to go, and the real ones confirm it.
 """
 
+import math
 from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
@@ -16,9 +17,11 @@ from .._barycenter.methods import Options, solve_barycenter
 from .._barycenter.problem import Problem, Solution
 from .._barycenter.totals import median_interval
 from .._clustering.centers import Cluster, Effort, solve_centers
-from .._clustering.sampling import fixed_draw
+from .._clustering.coarse import coarsen
+from .._clustering.sampling import Draw, fixed_draw
 from .._common.execution import inner_bars
 from .._common.types import Floats, Ints
+from .._geometry.space import Space
 from .._measures.packed import Measures
 from .._numerics.tolerances import NOISE
 from .._transport.engine import Transport
@@ -46,6 +49,12 @@ _NEARLY_FULL = 0.75
 # Below that share, a doubling is worth a new fit if the centre gains this much. Mass
 # that comes back so quickly was lost to shifts, and not because few samples have it.
 _GAIN = 0.1
+
+# But any mass comes back at a C that spans this share of all pairs of atoms.
+_MOST_PAIRS = 0.75
+
+# The pairs of atoms from which that C is estimated.
+_N_PAIRS = 1000
 
 
 def kept_share(center: Measures, totals: Floats, weights: Floats) -> float:
@@ -110,10 +119,12 @@ def _rough_shares(problem: Problem) -> Iterator[tuple[Transport, float]]:
     That is a share of the most that it could keep.
     """
     drawn = fixed_draw(problem.weights, _ROUGH_SAMPLES)
-    few = problem.measures.take(drawn.rows)
+    fine = problem.measures.take(drawn.rows)
+    rows = np.arange(len(fine))
+    few = coarsen(problem.transport, fine, Draw(rows, drawn.weights), 2) or fine
     rough = Problem.of(few, drawn.weights, problem.transport)
     most = attainable_share(rough)
-    everyone = [Cluster(np.arange(len(few)), rough.weights, seed=0)]
+    everyone = [Cluster(rows, rough.weights, seed=0)]
     effort = Effort(_ROUGH_GAP)
     for trial in chain([rough], _doublings(rough)):
         with inner_bars(False):
@@ -122,19 +133,34 @@ def _rough_shares(problem: Problem) -> Iterator[tuple[Transport, float]]:
         yield trial.transport, kept / most if most else 1.0
 
 
-def roughly_enough(problem: Problem, least: float) -> Transport:
+def _farthest_shift(space: Space, samples: Measures) -> float:
+    """Return the C that spans most pairs of atoms, drawn by their masses."""
+    chances = samples.masses / samples.masses.sum()
+    atoms = np.random.default_rng(0).choice(len(chances), (2, _N_PAIRS), p=chances)
+    distances = space.paired_distances(*samples.locations[samples.sites[atoms]])
+    return float(np.quantile(distances, _MOST_PAIRS, method="lower"))
+
+
+def roughly_enough(
+    problem: Problem, least: float, farthest: float = math.inf
+) -> Transport:
     """Double C until a rough centre keeps the `least` share, and while it gains."""
-    shares = _rough_shares(problem)
-    return while_it_gains(shares, least)
+    return while_it_gains(_rough_shares(problem), least, farthest)
 
 
 def while_it_gains(
-    shares: Iterator[tuple[Transport, float]], least: float = 0.0
+    shares: Iterator[tuple[Transport, float]],
+    least: float = 0.0,
+    farthest: float = math.inf,
 ) -> Transport:
-    """Go through doublings until their share is the `least`, and gains no more."""
+    """Go through doublings until their share is the `least`, and gains no more.
+
+    A gain alone takes C no further than `farthest`.
+    """
     transport, share = next(shares)
     while share < _NEARLY_FULL and (larger := next(shares, None)):
-        if share >= least and larger[1] - share < _GAIN:
+        is_worth = larger[1] - share >= _GAIN and larger[0].C <= farthest
+        if share >= least and not is_worth:
             break
         transport, share = larger
     return transport
@@ -154,18 +180,21 @@ def transport_that_keeps_mass(
     """
     shares = _kept_shares(centers, labels, samples.totals, weights)
     least = min(shares.values())
+    if least >= _NEARLY_FULL:
+        return None
+    farthest = _farthest_shift(transport.space, samples)
     larger = transport
     for j, share in shares.items():
-        if share >= _NEARLY_FULL or (share >= DRAINED and share > least):
+        if share >= DRAINED and share > least:
             continue
         rows = np.flatnonzero(labels == j)
         problem = Problem.of(samples.take(rows), weights[rows], larger)
         if share >= DRAINED:
-            larger = roughly_enough(problem, 0.0)
+            larger = roughly_enough(problem, 0.0, farthest)
         elif attainable_share(problem) >= DRAINED:
             # The real centre has shown that the present C is too small.
             start = next(_doublings(problem), None) if larger is transport else problem
-            larger = roughly_enough(start, _REFILLED) if start else larger
+            larger = roughly_enough(start, _REFILLED, farthest) if start else larger
     return larger if larger.C > transport.C else None
 
 

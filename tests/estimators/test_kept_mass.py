@@ -16,6 +16,7 @@ from sklearn_kr import (
     KRMiniBatchKMeans,
     KRNearestCentroid,
     Measure,
+    Tree,
     kr_barycenter,
     select_C,
 )
@@ -167,3 +168,11 @@ def test_the_centroids_of_appliances_keep_their_mass(load_data):
 def test_a_function_points_to_the_estimator():
     with pytest.raises(ValueError, match="only for KRBarycenter"):
         kr_barycenter(HISTOGRAMS, C="full")
+
+
+@pytest.mark.slow
+def test_a_gain_alone_does_not_raise_C_across_a_whole_phylogeny(load_data):
+    data = load_data("globalpatterns")
+    tree = Tree(data["parent"], data["branch_length"], data["leaf_index"])
+    model = KRKMeans(9, tol=0.05, support=tree, random_state=0).fit(data["X"])
+    assert select_C(data["X"], support=tree).C < model.C_ < 1
