@@ -5,7 +5,7 @@ import importlib.resources as _resources
 
 import lazy_loader as _lazy_loader
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # A module is imported when one of its names is first used, and numba along with it.
 # `as_file` also finds the stub that lists them if the package is in a zip file.
