@@ -21,6 +21,8 @@ from .data import generator
 from .fields import best_times, peer
 from .harness import Result, Row
 
+OMITTED = ("peak MiB",)
+
 N_PATIENTS = 100
 
 

@@ -21,6 +21,8 @@ import sklearn_kr as kr
 from . import data
 from .harness import Result, Row, Skipped
 
+OMITTED = ("peak MiB",)
+
 AGREEMENT, IN_FLOAT32 = 1e-9, 1e-5
 
 # The two sides take turns until each has run for so many seconds, or so many times.

@@ -32,6 +32,7 @@ class Answer(NamedTuple):
 
     centers: Any
     labels: np.ndarray
+    C: float
     cost: float  # of all samples together
     lower_bound: float | None = None
 
@@ -44,12 +45,6 @@ def count(X):
     return len(X) if isinstance(X, list) else X.shape[0]
 
 
-def with_C(make):
-    """Return the workload, with the C that an estimator would choose for it."""
-    X, ground = make()
-    return X, ground | {"C": kr.KRDistance(**ground).fit(X).C_}
-
-
 def costs(X, centers, ground):
     return kr.pairwise_kr_distances(X, centers, **ground) ** ground.get("p", 2)
 
@@ -59,18 +54,19 @@ def kmeans(k, X, ground):
     centers = model.cluster_centers_
     if isinstance(X, list):
         centers = [(center.points, center.masses) for center in centers]
-    return Answer(centers, model.labels_, model.inertia_)
+    return Answer(centers, model.labels_, model.C_, model.inertia_)
 
 
 def barycenter(X, ground):
     found, n = kr.kr_barycenter(X, **ground), count(X)
     totals = n * found.objective, n * found.lower_bound
-    return Answer(found.histogram[None], np.zeros(n, dtype=int), *totals)
+    return Answer(found.histogram[None], np.zeros(n, dtype=int), ground["C"], *totals)
 
 
 def true_cost(make, answer):
     """Return the cost from each sample to its own centre, summed."""
-    X, ground = with_C(make)
+    X, ground = make()
+    ground["C"] = answer.C
     total = 0.0
     for j in np.unique(answer.labels):
         center = answer.centers[j]
@@ -80,9 +76,9 @@ def true_cost(make, answer):
     return total
 
 
-def pointwise_costs(make, labels):
+def pointwise_costs(make, answer):
     """Return the cost with the clusters' pointwise means, or medians, as centres."""
-    X = make().X
+    X, labels = make().X, answer.labels
     if isinstance(X, list):
         return {}
     rows = (X.toarray() if sparse.issparse(X) else X).astype(float)
@@ -92,7 +88,7 @@ def pointwise_costs(make, labels):
             [average(rows[labels == j], axis=0) for j in np.unique(labels)]
         )
         own = np.unique(labels, return_inverse=True)[1]
-        found[name] = true_cost(make, Answer(centers, own, 0.0))
+        found[name] = true_cost(make, Answer(centers, own, answer.C, 0.0))
     return found
 
 
@@ -104,12 +100,12 @@ def judge(ours, rivals):
         yield f"proven gap {gap:.1e}", gap <= GAP
     for name, cost in rivals.items():
         excess = ours.cost / cost - 1
-        yield f"{excess:+.1%} against {name}", excess <= GAP
+        yield f"{name} {excess:+.1%}", excess <= GAP
 
 
 def measure(make, k):
     """Time a k-means fit, or for k = 0 a barycenter."""
-    X, ground = with_C(make)
+    X, ground = make()
     ours = run_within(partial(partial(kmeans, k) if k else barycenter, X, ground))
     assert_allclose(ours.value.cost, true_cost(make, ours.value), AGREEMENT)
     result, rivals = Result(ours.seconds, peak_mib=ours.peak_mib), {}
@@ -119,8 +115,9 @@ def measure(make, k):
             rows = sparse.csr_matrix((rows.data, rows.indices, rows.indptr), rows.shape)
         peer = run_within(partial(KMeans(k, random_state=0).fit, rows))
         centers, result.peer = peer.value.cluster_centers_.clip(0), peer.seconds
+        ground["C"] = ours.value.C
         rivals["`KMeans`"] = costs(X, centers, ground).min(axis=1).sum()
-    remarks = list(judge(ours.value, rivals | pointwise_costs(make, ours.value.labels)))
+    remarks = list(judge(ours.value, rivals | pointwise_costs(make, ours.value)))
     remarks += [(f"warns: {message}", False) for message in ours.warnings]
     result.note, result.aims = "; ".join(text for text, _ in remarks), f"{MOST_MIB} MiB"
     result.ok = all(met for _, met in remarks) and ours.peak_mib <= MOST_MIB

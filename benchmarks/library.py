@@ -17,6 +17,8 @@ from . import data
 from .fields import best_times, peer
 from .harness import Result, Row
 
+OMITTED = ("peak MiB",)
+
 N_QUERIES = 500
 N_SPECTRA = 7500
 

@@ -13,6 +13,8 @@ import sklearn_kr as kr
 from . import data
 from .harness import Result, Row, Skipped, timed
 
+OMITTED = ("peak MiB",)
+
 
 def error(weights, per_unit, truth):
     """Return the error of the shares, given the signal of a unit of each component."""

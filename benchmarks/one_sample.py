@@ -16,6 +16,8 @@ from . import data
 from .fields import best_times
 from .harness import Result, Row
 
+OMITTED = ("peak MiB",)
+
 N_CALLS = 200
 
 # The seconds that a call may take beyond its share of a large one.
