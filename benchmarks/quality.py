@@ -20,6 +20,8 @@ from . import data
 from .harness import OPTIONS, Result, Row, timed
 from .labelled import MASSES, SETS, massbank, read
 
+OMITTED = "ours", "peer", "ratio", "peak MiB"
+
 N_SAMPLES, TOL = 120, 0.01
 
 
@@ -61,8 +63,8 @@ def least_kept(centers, labels, X, ground):
     for j in np.unique(labels):
         median = np.quantile(totals[labels == j], 0.5, method="lower")
         share = getattr(centers[j], "masses", centers[j]).sum() / median
-        at_huge_C = partial(kr.kr_barycenter, X[labels == j], C=1e6, **ground)
-        if share >= 0.25 or at_huge_C().mass >= 0.25 * median:
+        at_huge_C = kr.KRBarycenter(C=1e6, **ground)
+        if share >= 0.25 or at_huge_C.fit(X[labels == j]).mass_ >= 0.25 * median:
             shares.append(share)
     return min(shares)
 
@@ -173,9 +175,8 @@ def choosing_time(make, k):
     model.fit(X[: k + 1])
     fit = timed(partial(model.fit, X))[1] - seconds
     is_met = seconds <= max(fit / 2, 0.3)
-    return Result(
-        seconds, fit, 0, "the k-means fit that follows", is_met, "2x or 0.3 s"
-    )
+    note = f"{seconds:.2f} s, before {fit:.1f} s of k-means"
+    return Result(note=note, ok=is_met, aims="half, or 0.3 s")
 
 
 def spectra_library():
