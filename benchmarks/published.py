@@ -23,9 +23,9 @@ INTRODUCTION = """\
 # Published results
 
 Three studies that used optimal transport, repeated with this package. Our settings are
-the defaults, or are chosen by cross-validation within the training folds, and never by
-the labels that are scored. The best figure of each row is in bold. [Benchmark
-data](benchmark_data.md) says how to get the files. This page is the output of:
+the defaults, or are cross-validated within the training folds. The rules for the
+default `C` were chosen on sets that include the mixtures and the enzymes. The best
+figure of each row is in bold. This page is the output of:
 
 ```sh
 SKLEARN_KR_DATA=<folder> python -m benchmarks.published > docs/published.md
