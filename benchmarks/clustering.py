@@ -50,7 +50,7 @@ def against_one_pass(n=1000, n_probed=100):
     costs, peer = timed(lambda: one_pass(lifts[best], X))
     assert_array_equal(np.argmin(costs, axis=1), model.labels_)
     assert_allclose(np.min(costs, axis=1).sum(), model.inertia_, 1e-9)
-    note = f"{model.n_iter_} rounds, against one assignment pass by POT, {best}"
+    note = f"{model.n_iter_} rounds; {best}"
     return Result(seconds, peer, memory, note)
 
 

@@ -51,7 +51,7 @@ def race(ours, peers, problems, n_probes=1):
     rest, later = solve(best, problems[n_probes:])
     assert_allclose(costs[: len(problems)], probes[best][0] + rest, AGREEMENT)
     peer_seconds = (probes[best][1] + later) / len(problems)
-    return Result(seconds / len(costs), peer_seconds, memory, f"POT, {best}")
+    return Result(seconds / len(costs), peer_seconds, memory, best)
 
 
 DENSE, SPARSE = {"dense lift": "dense_lift"}, {"sparse lift": "sparse_lift"}
@@ -100,7 +100,7 @@ def dotmark_published(width, n_pairs):
     cost(table[0])
     costs, seconds = timed(lambda: [cost(row) for row in table])
     assert [float(f"{c:.3g}") for c in costs] == [float(row["cost"]) for row in table]
-    note = f"{len(table)} published costs met; peer: GridOT on another machine"
+    note = f"{len(table)} published costs met; GridOT"
     return Result(seconds / len(table), GRIDOT[width], note=note, ok=peak_mib() < 1024)
 
 

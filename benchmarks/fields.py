@@ -2,7 +2,8 @@
 
 The two sides take turns, and the best time of each counts. A row fails unless their
 values agree within 1e-9, or within float32's accuracy where the peer uses that.
-[Recipes by field](recipes.md) has the conversions.
+[Recipes by field](recipes.md) has the conversions. For word vectors and other long
+coordinates, `ot.emd2` gets its costs from a matrix product.
 """
 
 import time
@@ -128,7 +129,7 @@ def word_movers(n):
     return X, {"C": np.inf, "p": 1, "support": vectors}, theirs
 
 
-PRODUCT = "`ot.emd2` on a matrix product"
+PRODUCT = "`ot.emd2`"
 
 
 def two_documents():

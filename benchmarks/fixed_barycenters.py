@@ -19,6 +19,8 @@ import sklearn_kr as kr
 from .data import PIXELS, mnist, paper_clouds
 from .harness import OPTIONS, Result, Row, peak_mib, timed
 
+OMITTED = ("peak MiB",)
+
 GAP = 1e-3
 
 # Along the path, an objective may be this much above that of a solve from scratch.
@@ -57,7 +59,7 @@ def proven_gap(result):
     gap = 1 - result.lower_bound / result.objective
     assert result.converged
     assert gap <= GAP
-    return f"F = {result.objective:.6g}, proven gap {gap:.1e}"
+    return f"F = {result.objective:.6g}, gap {gap:.1e}"
 
 
 def against_highs(n):
@@ -97,7 +99,7 @@ def multiscale(name, C, paper_minutes, width=128):
     ours = partial(kr.kr_barycenter, method="multiscale", C=C, barycenter_support=grid)
     ours(X[:3])
     result, seconds = timed(partial(ours, X))
-    note = f"the paper, on another machine; {proven_gap(result)}"
+    note = f"the paper; {proven_gap(result)}"
     return Result(seconds, 60 * paper_minutes, note=note)
 
 
@@ -116,7 +118,7 @@ def path(n_samples=100):
         assert alone.lower_bound <= result.objective * (1 + 1e-9)
         excesses.append(result.objective / alone.objective - 1)
     note = (
-        f"the paper, on another machine; at worst {max(excesses):+.2%} against "
+        f"the paper; at worst {max(excesses):+.2%} against "
         f"{len(excesses)} solves from scratch"
     )
     return Result(seconds, 16 * 3600, memory, note, max(excesses) <= PATH_SLACK)

@@ -14,6 +14,8 @@ import sklearn_kr as kr
 from .data import clouds, paper_clouds
 from .harness import OPTIONS, Result, Row, peak_mib, timed
 
+OMITTED = ("peak MiB",)
+
 CLUSTERS = [(0.5, 0.5), (0.15, 0.15), (0.15, 0.85), (0.85, 0.15), (0.85, 0.85)]
 
 # Of Altschuler and Boix-Adsera's exact barycenter of their ten ellipses.
@@ -51,7 +53,7 @@ def original_mass(measure):
 def against_paper(name, C, finding, paper_minutes):
     result, seconds, memory = solve(paper_clouds(name), C)
     found, summary = finding(result.measure)
-    note = f"the paper, on another machine; F = {result.objective:.5f}; {summary}"
+    note = f"the paper; F = {result.objective:.5f}; {summary}"
     return Result(seconds, 60 * paper_minutes, memory, note, bool(found))
 
 

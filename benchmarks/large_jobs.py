@@ -17,6 +17,8 @@ from .fields import AGREEMENT, peer, weighted_unifrac
 from .harness import OPTIONS, Result, Row
 from .stopwatch import run_within
 
+OMITTED = ("peak MiB",)
+
 
 def race(ours, make_peer, note, n_calls=1):
     """Time `ours()` against the function that `make_peer()` returns."""
@@ -51,7 +53,7 @@ def many_dimensions(n):
         ot, ones = peer("ot"), np.ones(n)
         return lambda: ot.emd2(ones, ones, ot.dist(x, y), numItermax=10**9)
 
-    return race(ours, make_peer, "`ot.emd2` on a matrix product")
+    return race(ours, make_peer, "`ot.emd2`")
 
 
 def edge_flow(pairs):
