@@ -76,5 +76,5 @@ def test_a_poor_clustering_misses_its_targets():
     assert fits.true_cost(SPECTRA, found) == pytest.approx(found.cost)
     poor = found._replace(cost=10 * found.cost)
     for answer, met in ((found, True), (poor, False)):
-        rivals = fits.pointwise_costs(SPECTRA, found.labels)
+        rivals = fits.pointwise_costs(SPECTRA, found)
         assert [ok for _, ok in fits.judge(answer, rivals)] == [met] * 2
