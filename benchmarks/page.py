@@ -11,7 +11,7 @@ PREFACE = """\
 # Benchmarks
 
 This page is the output of one run of the following command, in a clone with the `bench`
-extra installed. It takes about an hour. [Benchmark
+extra installed. It takes about half an hour. [Benchmark
 data](benchmark_data.md) says how to fill the folder; a row without its file is skipped.
 
 ```sh

@@ -141,7 +141,10 @@ class MeasureEstimator(BaseEstimator):
     def _check_features(self, X: Any, n_bins: int, *, reset: bool) -> None:
         """Record or compare the number of bins, and their names if they are text."""
         labels, reader = column_names(X), reader_of(X)
-        if labels is None and not reset and hasattr(self, "feature_names_in_"):
+        expects_names = not reset and hasattr(self, "feature_names_in_")
+        if not (reset or labels or expects_names) and n_bins == self.n_features_in_:
+            return  # scikit-learn's check would take as long as a small solve.
+        if labels is None and expects_names:
             labels = list(bin_labels(histogram_axes(X, "X")))
         table = X if labels else np.empty((0, n_bins))
         if labels and not (reader and reader.is_frame and column_names(X)):

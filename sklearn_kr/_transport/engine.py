@@ -298,8 +298,9 @@ class Transport:
                     )
 
         def task(rows: slice, cols: slice, diagonal: int) -> tuple[Any, ...]:
-            sides = _only(X, np.r_[rows]), _only(Y, np.r_[cols])
-            return solver, self.C, as_costs, *sides, diagonal
+            first = _only(X, np.arange(rows.start, rows.stop))
+            second = _only(Y, np.arange(cols.start, cols.stop))
+            return solver, self.C, as_costs, first, second, diagonal
 
         in_many_tiles = [X] * (m > width) + [Y] * (n > height)
         shared = [self.space, solver, *_constants(X, Y), *in_many_tiles]

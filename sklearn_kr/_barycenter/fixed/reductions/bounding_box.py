@@ -15,6 +15,9 @@ from .some_candidates import on_chosen
 # With fewer candidates than this, finding the box takes longer than pricing them.
 _MANY_CANDIDATES = 2000
 
+# With more axes than this they form no grid, and sorting them would be in vain.
+_MOST_AXES = 6
+
 # The box must hold at most this share of them.
 _SMALL_BOX = 0.5
 
@@ -25,7 +28,7 @@ def within_bounding_box(task: Task) -> Steps:
     space = task.problem.transport.space
     if not isinstance(space, NormSpace) or space.periods is not None:
         return None
-    if len(candidates) < _MANY_CANDIDATES:
+    if len(candidates) < _MANY_CANDIDATES or candidates.shape[1] > _MOST_AXES:
         return None
     if task.start is not None and not task.has_start_on_candidates:
         return None
