@@ -61,8 +61,8 @@ class KRKMeans(KRClusterer):
         early, from solving on a draw of the cluster, and from the last changes of
         labels. So a centre is mostly within `tol`, and at worst about `3 * tol` off.
         The losses are estimated; for a proof, call :func:`kr_barycenter` on the
-        cluster. Centres of point clouds come from a quick local search, and may be a
-        few percent above that function's.
+        cluster. Centres of point clouds come from a quick local search, and are
+        usually within 2% of that function's.
     C : float, "auto" or "scale", default="auto"
         The farthest that mass moves, in the units of the ground distance. `np.inf`
         gives the Wasserstein distance, and needs equal total masses. "auto" is

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap, to_rgba
 
 from .._common.arguments import check_number
 from .._common.types import Bools, Floats
@@ -158,7 +158,7 @@ def _draw_image(ax: Axes, found: _Findings) -> None:
     shape = mean.image.shape
     draw(ax, mean, GREY, None, Scale.of(mean))
     for own, label, color in found.leaders():
-        shades = [(color, 0.15), (color, 1.0)]
+        shades = [to_rgba(color, 0.15), to_rgba(color, 1.0)]
         ax.imshow(
             np.where(own, mean.masses, np.nan).reshape(shape),
             cmap=LinearSegmentedColormap.from_list("leader", shades),

@@ -124,4 +124,5 @@ def test_vectors_are_projected_only_if_that_keeps_their_neighbours():
     rng = np.random.default_rng(0)
     smooth = sparse.csr_array(rng.random((500, 10)) @ rng.random((10, 600)))
     assert faithful_axes(smooth).shape == (600, 64)
-    assert faithful_axes(sparse.random_array((500, 600), density=0.1, rng=rng)) is None
+    noise = sparse.random_array((500, 600), density=0.1, format="csr", rng=rng)
+    assert faithful_axes(noise) is None
