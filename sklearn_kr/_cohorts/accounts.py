@@ -57,10 +57,12 @@ def _blocks(
             bar.update(part.stop - part.start)
 
 
-def _masses(transport: Transport, reference: Measures, samples: Measures) -> Floats:
+def _masses(
+    transport: Transport, reference: Measures, samples: Measures, nearest: Ints
+) -> Floats:
     n, m = len(samples), len(reference.masses)
     plan = transport.plan(reference, samples, 0, np.arange(n))
-    slots = samples.owners * m + nearest_atoms(transport.space, reference, samples)
+    slots = samples.owners * m + nearest
     matched = group_sums(plan.sources, plan.masses, n * m)
     created = group_sums(slots, plan.created, n * m)
     return (matched + created).reshape(n, m).T
@@ -86,11 +88,15 @@ def _moves(
 
 
 def keep_accounts(
-    transport: Transport, reference: Measures, samples: Measures, radius: float
+    transport: Transport,
+    reference: Measures,
+    samples: Measures,
+    nearest: Ints,
+    radius: float,
 ) -> Accounts:
     """Return the accounts, pooled within the radius.
 
-    The reference of histograms has all their bins.
+    `nearest` has the `nearest_atoms`. The reference of histograms has all their bins.
     """
     space = transport.space
     n, m = len(samples), len(reference.masses)
@@ -102,7 +108,8 @@ def keep_accounts(
     )
     masses = np.empty((m, n))
     for part, some in _blocks(reference, samples, "Masses"):
-        masses[:, part] = _masses(transport, reference, some)
+        atoms = slice(samples.indptr[part.start], samples.indptr[part.stop])
+        masses[:, part] = _masses(transport, reference, some, nearest[atoms])
     masses = pool_features(space, reference, masses, radius)
     moves = np.zeros((m, n, d + 1))
     if space.has_coordinates:

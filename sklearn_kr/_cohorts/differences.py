@@ -7,7 +7,6 @@ import numpy as np
 from .._common.execution import progress_bar
 from .._common.parallel import run_tasks
 from .._common.types import Floats, Ints
-from .._geometry.space import Space
 from .._measures.packed import Measures, group_sums, slices_by_load
 from .._numerics.tolerances import TINY
 from .._transport.engine import Transport
@@ -68,12 +67,10 @@ def _test_atoms(
 
 
 def _group_means(
-    space: Space, reference: Measures, samples: Measures, labels: Ints
+    reference: Measures, samples: Measures, nearest: Ints, labels: Ints
 ) -> Floats:
     sizes = np.bincount(labels)
-    slots = (
-        nearest_atoms(space, reference, samples) * len(sizes) + labels[samples.owners]
-    )
+    slots = nearest * len(sizes) + labels[samples.owners]
     sums = group_sums(slots, samples.masses, len(reference.masses) * len(sizes))
     return sums.reshape(-1, len(sizes)) / sizes
 
@@ -84,7 +81,8 @@ def find_differences(
     """Test the mass and the shift near each atom of the reference."""
     space, origins = transport.space, reference.atoms(0)[0]
     radius = _RADIUS * min(transport.C, space.diameter(origins) or 1.0)
-    accounts = keep_accounts(transport, reference, samples, radius)
+    nearest = nearest_atoms(space, reference, samples)
+    accounts = keep_accounts(transport, reference, samples, nearest, radius)
     load = sum(design.labels.shape) * (accounts.moments.shape[-1] + 1)
     parts = slices_by_load(np.full(len(origins), load), _TASK_SIZE)
     tasks = (
@@ -104,7 +102,7 @@ def find_differences(
     masses, offsets, observed, maxima = zip(*results, strict=True)
     p_values = adjusted_p_values(np.concatenate(observed), np.max(maxima, axis=0))
     return Differences(
-        _group_means(space, reference, samples, design.labels[0]),
+        _group_means(reference, samples, nearest, design.labels[0]),
         np.concatenate(masses),
         np.concatenate(offsets),
         *p_values.T,

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._common.types import Floats
+from .._embedding.reference import mean_on_bins
 from .._geometry.space import Space, probe_rows
-from .._measures.packed import Measures, group_sums
+from .._measures.packed import Measures
 from .._selection.auto import auto_C
 from .._transport.engine import Transport
 from .bins import draw_pool, learn_bins
@@ -69,8 +70,7 @@ def pooled_mean(space: Space, samples: Measures, bins: Floats) -> Measures:
     sites = samples.sites
     if not samples.shared:
         sites = NearestBin(space, bins)(samples.locations[sites])
-    sums = group_sums(sites, samples.masses, len(bins))
-    return Measures.from_histograms(sums[None] / len(samples), bins)
+    return mean_on_bins(samples, sites, bins)
 
 
 def _shapes(samples: Measures) -> Measures:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._clustering.centers import Cluster, Effort, solve_center
 from .._common.execution import inner_bars
-from .._common.types import Floats
+from .._common.types import Floats, Ints
 from .._geometry.cells import Partition, finer_cells, first_maxima
 from .._geometry.space import probe_rows
 from .._measures.packed import Measures, group_sums
@@ -33,10 +33,15 @@ def _cells(transport: Transport, x: Floats, masses: Floats, count: float) -> Par
     return cells
 
 
+def mean_on_bins(samples: Measures, sites: Ints, bins: Floats) -> Measures:
+    """Return the mean of the samples, with each atom in the bin that `sites` gives."""
+    sums = group_sums(sites, samples.masses, len(bins))
+    return Measures.from_histograms(sums[None] / len(samples), bins)
+
+
 def _mean_histogram(transport: Transport, samples: Measures, size: float) -> Measures:
     """Return the mean; if it is sparse, with each cell's mass in its middle bin."""
-    sums = group_sums(samples.sites, samples.masses, len(samples.locations))
-    mean = Measures.from_histograms(sums[None] / len(samples), samples.locations)
+    mean = mean_on_bins(samples, samples.sites, samples.locations)
     if len(mean.sites) <= _SPARSE * size:
         return mean
     x, masses = mean.atoms(0)
