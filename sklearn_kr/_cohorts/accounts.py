@@ -18,10 +18,8 @@ import numpy as np
 from .._common.execution import progress_bar
 from .._common.memory import require_memory
 from .._common.types import Floats, Ints
-from .._geometry.space import Space
 from .._measures.packed import Measures, group_sums, slices_by_load
 from .._transport.engine import Transport
-from .._transport.pricing.search import nearest_locations
 from .features import pool_features
 
 # Samples are taken in blocks of about this many atoms, times their coordinates.
@@ -37,14 +35,6 @@ class Accounts(NamedTuple):
     masses: Floats  # matched or created
     matched: Floats  # by the second plan
     moments: Floats  # matched mass times its shift, with a last axis of coordinates
-
-
-def nearest_atoms(space: Space, reference: Measures, samples: Measures) -> Ints:
-    """Return the atom of the reference that is nearest to each atom of the samples."""
-    if samples.shared:
-        return np.searchsorted(reference.sites, samples.sites)
-    points = samples.locations[samples.sites]
-    return nearest_locations(space, points, reference.atoms(0)[0], 1)[0][:, 0]
 
 
 def _blocks(
@@ -96,7 +86,7 @@ def keep_accounts(
 ) -> Accounts:
     """Return the accounts, pooled within the radius.
 
-    `nearest` has the `nearest_atoms`. The reference of histograms has all their bins.
+    `nearest` has the reference's atom for each atom of the samples.
     """
     space = transport.space
     n, m = len(samples), len(reference.masses)

@@ -10,7 +10,7 @@ from .._common.types import Floats, Ints
 from .._measures.packed import Measures, group_sums, slices_by_load
 from .._numerics.tolerances import TINY
 from .._transport.engine import Transport
-from .accounts import Accounts, keep_accounts, nearest_atoms
+from .accounts import Accounts, keep_accounts
 from .permutations import Design, adjusted_p_values, standard_scores
 
 # Accounts are averaged over the atoms within this share of C.
@@ -76,12 +76,18 @@ def _group_means(
 
 
 def find_differences(
-    transport: Transport, reference: Measures, samples: Measures, design: Design
+    transport: Transport,
+    reference: Measures,
+    samples: Measures,
+    nearest: Ints,
+    design: Design,
 ) -> Differences:
-    """Test the mass and the shift near each atom of the reference."""
+    """Test the mass and the shift near each atom of the reference.
+
+    `nearest` has the reference's atom for each atom of the samples.
+    """
     space, origins = transport.space, reference.atoms(0)[0]
     radius = _RADIUS * min(transport.C, space.diameter(origins) or 1.0)
-    nearest = nearest_atoms(space, reference, samples)
     accounts = keep_accounts(transport, reference, samples, nearest, radius)
     load = sum(design.labels.shape) * (accounts.moments.shape[-1] + 1)
     parts = slices_by_load(np.full(len(origins), load), _TASK_SIZE)

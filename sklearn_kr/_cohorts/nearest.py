@@ -12,6 +12,7 @@ from .._common.types import Floats, Ints
 from .._geometry.coordinates.norm import is_euclidean
 from .._geometry.space import Space
 from .._numerics.tolerances import EPS32
+from .._transport.pricing.search import scan_nearest
 
 #: Points are taken in blocks of this many, whose scores stay in cache.
 BLOCK_POINTS = 1024
@@ -27,11 +28,6 @@ def _two_best(scores: Floats, best: Floats, second: Floats, bins: Ints) -> None:
             second[i] = min(second[i], max(score, least))
             bins[i] = max(bins[i], row * np.int32(score < least))
             best[i] = min(score, least)
-
-
-def _by_distances(space: Space, x: Floats, bins: Floats) -> Ints:
-    found = [block.argmin(axis=1) for _, block in space.blocks(x, bins)]
-    return np.concatenate([np.zeros(0, np.int64), *found])
 
 
 class NearestBin:
@@ -63,13 +59,13 @@ class NearestBin:
             is_sure = second - best > 2 * rounding
         doubtful = np.flatnonzero(~is_sure)
         if len(doubtful):
-            bins[doubtful] = _by_distances(self._space, x[doubtful], self._bins)
+            bins[doubtful] = scan_nearest(self._space, x[doubtful], self._bins)[0]
         return bins
 
     def __call__(self, x: Floats) -> Ints:
         """Return the number of the nearest bin of each location."""
         if not is_euclidean(self._space):
-            return _by_distances(self._space, x, self._bins)
+            return scan_nearest(self._space, x, self._bins)[0]
         nearest = np.empty(len(x), np.int64)
         for start in range(0, len(x), BLOCK_POINTS):
             checkpoint()

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._common.types import Floats
+from .._common.types import Floats, Ints
 from .._embedding.reference import mean_on_bins
 from .._geometry.space import Space, probe_rows
 from .._measures.packed import Measures
@@ -65,12 +65,16 @@ def shared_points(
     return bins, None
 
 
-def pooled_mean(space: Space, samples: Measures, bins: Floats) -> Measures:
-    """Return the mean of the samples, with the mass of clouds at their nearest bins."""
+def pooled_mean(space: Space, samples: Measures, bins: Floats) -> tuple[Measures, Ints]:
+    """Return the mean of the samples, with the mass of clouds at their nearest bins.
+
+    The second result has, for each atom of the samples, the atom of the mean it joined.
+    """
     sites = samples.sites
     if not samples.shared:
         sites = NearestBin(space, bins)(samples.locations[sites])
-    return mean_on_bins(samples, sites, bins)
+    mean = mean_on_bins(samples, sites, bins)
+    return mean, np.searchsorted(mean.sites, sites)
 
 
 def _shapes(samples: Measures) -> Measures:

@@ -247,10 +247,11 @@ def compare_groups(
             labels, check_strata(strata, labels, X), n_permutations, rng
         )
         refuse_empty(C, samples.totals, "X")
-        reference = pooled_mean(space, samples, bins)
+        reference, nearest = pooled_mean(space, samples, bins)
         if isinstance(C, str):
             C = comparison_C(reference, samples, space, p)
-        found = find_differences(Transport(space, C, p), reference, samples, design)
+        transport = Transport(space, C, p)
+        found = find_differences(transport, reference, samples, nearest, design)
     details = {
         "places": places._asdict(),
         "n_places": len(bins),
