@@ -32,8 +32,8 @@ class MassKeepingEstimator(KREstimator):
         """Return the cause of a centre's lost mass, with any advice."""
         if self.C == self._rule_that_keeps_mass:
             return (
-                "No larger C would help: the samples' mass lies where it cannot be "
-                "matched, as in different categories."
+                "A larger C is of little use: the samples' mass lies where it cannot "
+                "be matched, as in different categories."
             )
         return (
             f"C={self.C_:g} is too small for their mass to be matched. Use a larger C, "

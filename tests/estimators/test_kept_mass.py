@@ -51,7 +51,7 @@ def test_the_median_is_the_lower_weighted_one():
 def test_mass_that_no_C_can_keep_is_reported():
     X = [Measure([[k, k], [k + 1, k]]) for k in range(3)]
     model = KRBarycenter(C="full", ground_metric=Axes(categorical=[False, True]))
-    with pytest.warns(UserWarning, match="0% .* No larger C would help"):
+    with pytest.warns(UserWarning, match="0% .* A larger C is of little use"):
         model.fit(X)
 
 
@@ -151,7 +151,7 @@ def test_a_given_C_that_drains_a_centroid_is_kept_and_reported():
 def test_auto_stays_if_categories_drain_a_centroid():
     X = [Measure([[k, k], [k + 1, k]]) for k in range(6)]
     ground = {"ground_metric": Axes(categorical=[False, True])}
-    with pytest.warns(ConvergenceWarning, match="No larger C would help"):
+    with pytest.warns(ConvergenceWarning, match="A larger C is of little use"):
         model = KRNearestCentroid(**ground).fit(X, np.arange(6) % 2)
     assert model.C_ == select_C(X, **ground).C
 
