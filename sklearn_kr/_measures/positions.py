@@ -2,8 +2,6 @@
 
 import re
 from collections import Counter
-from contextlib import suppress
-from datetime import datetime
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,6 +10,7 @@ import numpy as np
 from .._common.messages import brief
 from .._common.types import Floats
 from .labels import Axis
+from .times import are_times, readings_in_seconds
 
 # Printed positions are evenly spaced if none is off by more than this share of a step.
 _UNEVEN = 0.3
@@ -33,20 +32,6 @@ _BELOW = re.compile(r"(?i)[<\u2264]=?|(?<![a-z])(under|below|less|up.to|le)(?![a
 _ABOVE = re.compile(r"(?i)[>\u2265]=?|\+|(?<![a-z])(over|above|more|older|plus)\b")
 _WITH_UNIT = re.compile(r"#(?:[a-z]|[^\W\d]{2,4})")
 _FILLER = re.compile(r"(?i)(?<![a-z])(and|or|than)(?![a-z])|[ _]|\.$")
-
-_MONTH = (
-    "(?<![a-z])(?:(?:jan|febr?)(?:uary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?"
-    "|aug(?:ust)?|(?:sept?|nov|dec)(?:ember)?|oct(?:ober)?)"
-)
-_QUARTER = re.compile(r"^(\d{4})\W?Q([1-4])$")
-_DAY = re.compile(
-    r"(?i)(?<![\d.])(\d{4}|\d\d?(?=.\d\d?.\d\d))([-/.])\d\d?\2\d{1,4}(?![\d.])"
-    r"|^\d{4}[-/]\d\d$|^(19|20)\d\d[01]\d[0-3]\d$"
-    rf"|(\d\d?\W)?{_MONTH}\W+\d+(, \d+)?"
-)
-_DAY_FORMATS = "%Y %m %d", "%d %m %Y", "%m %d %Y", "%m %d %y", "%Y %m", "%Y%m%d"
-_DAY_FORMATS_BY_NAME = "%d %b %Y", "%b %Y", "%B %Y", "%b %y"
-_CLOCK = re.compile(r"(?<!\d)(\d\d?):(\d\d)(?::([\d.]*\d))?(?!\d)")
 
 #: The `form` of dates, times and durations, which have no unit of their own.
 TIMES = "<times>"
@@ -95,14 +80,9 @@ def is_even(values: Floats, shape: tuple[int, ...] = ()) -> bool:
 
 def _times(texts: list[str]) -> Positions:
     """Read dates and times of day, in a format that spaces them evenly if one does."""
-    days = [re.sub(r"\W+", " ", m[0]) if (m := _DAY.search(t)) else "" for t in texts]
-    clocks = [m.groups(0) if (m := _CLOCK.search(t)) else (0, 0, 0) for t in texts]
-    in_day = np.array(clocks, dtype=float) @ [[3600], [60], [1]]
-    for form in ("", *_DAY_FORMATS, *_DAY_FORMATS_BY_NAME):
-        with suppress(ValueError):
-            dates = [[datetime.strptime(day, form).toordinal()] for day in days]
-            if is_even(seconds := 86400 * np.array(dates) + in_day):
-                return Positions(seconds, TIMES, _DATES)
+    for seconds in readings_in_seconds(texts):
+        if is_even(seconds):
+            return Positions(seconds, TIMES, _DATES)
     return _unknown(len(texts), TIMES, _DATES)
 
 
@@ -208,9 +188,7 @@ def read_positions(axis: Axis) -> Positions | None:
     texts = [str(label).replace("\n", " ").strip(_PADDING) for label in axis.labels]
     if not re.search(r"[0-9]", "".join(texts)):
         return None
-    if all(map(_QUARTER.match, texts)):
-        texts = [f"{text[:4]}-{3 * int(text[-1]):02}" for text in texts]
-    if all(_DAY.search(text) or _CLOCK.search(text) for text in texts):
+    if are_times(texts):
         return _times(texts)
     found = _read_text(axis, texts)
     if found and axis.hint == "durations":
