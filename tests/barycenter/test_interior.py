@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
 from sklearn_kr import Grid, kr_barycenter
+from sklearn_kr._barycenter.fixed.methods.first_order import FIRST_ORDER
 from sklearn_kr._barycenter.fixed.methods.interior_point import INTERIOR_POINT
 from sklearn_kr._numerics.cholesky import Cholesky
 from tests.barycenter.fixed_checks import assert_brackets, lp_optimum
@@ -144,3 +145,19 @@ def test_edges_carry_a_few_masses_far_above_the_typical_one(kind):
     tree = random_tree(rng, 2 * n, "random", n_bins=n) if kind == "tree" else None
     result = kr_barycenter(X, C=3 if tree else 300, p=1, support=tree)
     assert result.lower_bound >= (1 - 1e-3) * result.objective
+
+
+@pytest.mark.slow
+def test_it_does_not_take_over_early_on_a_large_tree(use):
+    rng, turns = np.random.default_rng(0), []
+    tree = random_tree(rng, 2000, n_bins=2000)
+    X = rng.poisson(rng.lognormal(3, 2, 2000), (12, 2000))
+
+    def rounds(program, iterate, stop):
+        turns.append(stop.n_iter)
+        return iter(())
+
+    use(methods=[FIRST_ORDER, INTERIOR_POINT._replace(rounds=rounds)], reductions=[])
+    with pytest.warns(ConvergenceWarning):
+        kr_barycenter(X, C=10, support=tree, tol=1e-7, max_iter=3000)
+    assert turns == []

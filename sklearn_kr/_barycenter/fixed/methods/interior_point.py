@@ -45,11 +45,11 @@ _MOST_WORK = 5000
 # The multiplications in a step, for each arc and pair of samples: on a tree's edges,
 _PER_PAIR_ON_EDGES = 1.5
 
-# on a tree with other powers,
-_PER_PAIR_ON_TREES = 5.0
+# on a tree with other powers, times the square root of the number of candidates,
+_PER_PAIR_ON_TREES = 0.5
 
-# in the plane, for each candidate along the side of a square of them,
-_PER_PAIR_AND_SIDE = 2.5
+# in the plane, times that root too,
+_PER_PAIR_IN_PLANE = 2.5
 
 # and elsewhere for each candidate.
 _PER_PAIR_AND_CANDIDATE = 0.5
@@ -58,7 +58,7 @@ _PER_PAIR_AND_CANDIDATE = 0.5
 _DENSE_SHARE = 0.25
 
 # These guesses can be too high by this factor.
-_MISJUDGED = 2
+_MISJUDGED = 4
 
 # With more multiplications than this in a step, for each arc, it is slower than the
 # most iterations that the first-order method gets by default.
@@ -263,10 +263,12 @@ def _multiplications(program: Program, n_active: int) -> float:
     has its own. At worst each sample's factor is dense in all candidates.
     """
     transport = program.problem.transport
-    if transport.space.is_tree:
-        per_pair = _PER_PAIR_ON_EDGES if transport.p == 1 else _PER_PAIR_ON_TREES
+    if transport.space.is_tree and transport.p == 1:
+        per_pair = _PER_PAIR_ON_EDGES
+    elif transport.space.is_tree:
+        per_pair = _PER_PAIR_ON_TREES * math.sqrt(n_active)
     elif transport.space.is_normed and program.candidates.shape[1] == 2:
-        per_pair = _PER_PAIR_AND_SIDE * math.sqrt(n_active)
+        per_pair = _PER_PAIR_IN_PLANE * math.sqrt(n_active)
     else:
         per_pair = _PER_PAIR_AND_CANDIDATE * n_active
     return min(per_pair * len(program.weights) ** 2, _DENSE_SHARE * n_active**2)
