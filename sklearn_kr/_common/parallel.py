@@ -148,7 +148,7 @@ def run_tasks(
     """
     n_workers = count_workers(n_jobs)
     if n_workers > 1:
-        # Handing a task over takes 10 ms or more, which a lone task cannot win back.
+        # Handing a task over takes time, which a lone task cannot win back.
         tasks = iter(tasks)
         first = list(islice(tasks, 2))
         tasks, n_workers = chain(first, tasks), n_workers if len(first) > 1 else 1

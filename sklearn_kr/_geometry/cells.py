@@ -15,9 +15,11 @@ from .._common.cancellation import checkpoint
 from .._common.types import Floats, Ints
 from .space import Space
 
-# Splitting ends if `_PATIENCE` sweeps leave the mean distance to the centres above the
-# share `_STALLED` of what it was. That happens in many dimensions.
-_PATIENCE, _STALLED = 4, 0.96
+# Splitting ends after this many sweeps that have stalled, as in many dimensions.
+_PATIENCE = 4
+
+# They have if the mean distance to the centres stays above this share of what it was.
+_STALLED = 0.96
 
 # A cell is split if its distortion is at least this share of the mean.
 _SPLIT_SHARE = 0.75

@@ -34,7 +34,7 @@ def group_sums(groups: Ints, values: Floats, n_groups: int) -> Floats:
 
 def extremes(values: Floats) -> tuple[float, float]:
     """Return the least and the largest of some values, or NaN if one is NaN."""
-    # On short arrays this takes a fifth of the time of `min` and `max`.
+    # On short arrays this is much quicker than `min` and `max`.
     return values.item(values.argmin()), values.item(values.argmax())
 
 

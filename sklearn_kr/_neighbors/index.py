@@ -29,13 +29,20 @@ from .search import Neighbors
 from .smoothing import place_anchors, smoothed_roots
 from .tables import nearest_in
 
-# The trial compares `_TRIAL_QUERIES` queries with `_TRIAL_SAMPLES` samples, and looks
-# at the `_TRIAL_NEIGHBORS` nearest of each query.
-_TRIAL_QUERIES, _TRIAL_SAMPLES, _TRIAL_NEIGHBORS = 20, 300, 5
+# The trial compares this many queries
+_TRIAL_QUERIES = 20
 
-# The trial halves the radius at most `_MOST_HALVINGS` times, and stops after
-# `_PATIENCE` halvings that gain nothing.
-_MOST_HALVINGS, _PATIENCE = 24, 2
+# with this many samples,
+_TRIAL_SAMPLES = 300
+
+# and looks at this many neighbours of each query.
+_TRIAL_NEIGHBORS = 5
+
+# The trial halves the radius at most this many times.
+_MOST_HALVINGS = 24
+
+# It stops after this many halvings that gain nothing.
+_PATIENCE = 2
 
 # The trial tries these weights for the total mass. At a weight of 1, the totals of true
 # neighbours differ by as much as the rest of their vectors do.

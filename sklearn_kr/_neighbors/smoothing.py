@@ -23,9 +23,11 @@ _SPACING = 1 / 3
 # are placed once a location reaches this many on average.
 _MOST_IN_REACH = 48
 
-# Anchors are chosen among at most `_MOST_LOCATIONS` locations. These are taken in
-# growing batches, of which the first has `_FIRST_BATCH`.
-_MOST_LOCATIONS, _FIRST_BATCH = 2**19, 32
+# Anchors are chosen among at most this many locations.
+_MOST_LOCATIONS = 2**19
+
+# Those are taken in growing batches, of which the first has this many.
+_FIRST_BATCH = 32
 
 
 def place_anchors(space: Space, samples: Measures, radius: float) -> Floats:

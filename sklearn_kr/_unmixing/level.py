@@ -24,9 +24,11 @@ from .problem import Plane, Problem
 # The level is this share of the way from the lower bound to the best cost.
 _LEVEL = 0.3
 
-# How many planes are kept, and how many rounds are allowed. Each is given as a fixed
-# number, and a number to add for each component.
-_PLANES, _ROUNDS = (30, 3), (500, 100)
+# The planes that are kept: a fixed number, and a number to add for each component.
+_PLANES = 30, 3
+
+# The rounds that are allowed, in the same form.
+_ROUNDS = 500, 100
 
 # A step this many times as long as the last counts as infinite.
 _LONGEST_STEP = 1e6

@@ -28,10 +28,11 @@ _MANY_COMPONENTS = 12
 # With more arcs than this, a factorisation takes seconds.
 _MOST_ARCS = 500_000
 
-# A chain with at least `_FEWEST_TO_COARSEN` places is first solved with `_COARSENING`
-# times fewer nodes. That closes the gap on the NMR mixtures of the benchmarks, in a
-# fifth of the time.
-_FEWEST_TO_COARSEN, _COARSENING = 8000, 5
+# A chain with this many places is first solved coarsely, which often closes the gap.
+_FEWEST_TO_COARSEN = 8000
+
+# The coarse chain has this many times fewer nodes.
+_COARSENING = 5
 
 # The bytes that the dense arrays take for each pair of a node and a component.
 _BYTES_PER_ENTRY = 32

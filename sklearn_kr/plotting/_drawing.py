@@ -28,8 +28,11 @@ _FEWEST_FOR_CURVE = 8
 # The stems of samples are cut off at this many times the highest of the centres.
 _TALLEST = 1.5
 
-# The most labels of bins along a line, and the most characters in one.
-_MOST_TICKS, _LONGEST_LABEL = 8, 32
+# The most labels of bins along a line.
+_MOST_TICKS = 8
+
+# The most characters in one.
+_LONGEST_LABEL = 32
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:

@@ -30,8 +30,11 @@ from ._samples import Sample, heaviest
 
 _COLORS = {"stayed": GREY, "moved": BLUE, "destroyed": VERMILION, "created": GREEN}
 
-# Moves are merged within this many cells along a line, or along each side of an image.
-_LINE_CELLS, _IMAGE_CELLS = 60, 18
+# Moves are merged within this many cells along a line,
+_LINE_CELLS = 60
+
+# or along each side of an image.
+_IMAGE_CELLS = 18
 
 # A merged move is not drawn if it has less than this share of the heaviest one's mass.
 _FAINTEST = 0.03

@@ -16,9 +16,11 @@ from .._validation.labels import cloud_coordinates, read_layout
 from .._validation.measures import grid_shape, pack_measures
 from .._validation.places import Places, bin_places, cloud_places
 
-# The spread of histograms is drawn between the quantiles `SPREAD`, which are taken over
-# at most `_MOST_MEMBERS` of them.
-_MOST_MEMBERS, SPREAD = 200, (0.1, 0.9)
+#: The spread of histograms is drawn between these quantiles.
+SPREAD = 0.1, 0.9
+
+# They are taken over at most this many histograms.
+_MOST_MEMBERS = 200
 
 
 class Sample(NamedTuple):

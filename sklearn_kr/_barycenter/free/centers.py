@@ -16,8 +16,11 @@ from ..._geometry.coordinates.norm import NormSpace
 from ..._geometry.space import Space
 from ..._measures.packed import group_sums, offsets_of
 
-# The relative error in a group's cost, for proofs and for a local search.
-EXACT, ROUGH = 1e-13, 1e-5
+#: The relative error in a group's cost, for proofs.
+EXACT = 1e-13
+
+#: The same for a local search.
+ROUGH = 1e-5
 
 # The ellipsoid method takes about d**4 operations, so a search uses it only up to here.
 _ROUGH_DIMENSIONS = 8

@@ -65,7 +65,7 @@ _HASTY_ATOMS_PER_POINT = 3
 # With at most this many samples it takes one more, since each atom then gains more.
 _FEW_SAMPLES = 10
 
-# Among very many points it stops here, which leaves the objective up to 2% higher.
+# Among very many points it stops here, at the price of a slightly higher objective.
 _FEWEST_ATOMS_PER_POINT = 2
 
 # A split must gain this share of what counts as progress. It gains about twice as much

@@ -23,10 +23,11 @@ from ..pickles import loads, pickled_result
 from .parcels import Parcel, Shipments
 
 # The most calls in flight for each worker thread. The number is high because an
-# adaptive cluster grows only if it sees several seconds of work for each thread. Once
-# the calls' arguments take `_BYTES_PER_THREAD`, only two calls a thread are kept in
-# flight.
-_CALLS_PER_THREAD, _BYTES_PER_THREAD = 128, 2**25
+# adaptive cluster grows only if it sees several seconds of work for each thread.
+_CALLS_PER_THREAD = 128
+
+# Once the calls' arguments take this much, only two calls a thread are kept in flight.
+_BYTES_PER_THREAD = 2**25
 
 # A wait without an end cannot be interrupted on Windows.
 _POLL_SECONDS = 0.1

@@ -28,8 +28,11 @@ from .totals import Side, judge, surplus, total_of
 # Steps of a staircase between two returns to Python.
 _STEPS_PER_CALL = 2**24
 
-# The search for a rotation ends at this relative gap, or after this many tries.
-_GAP, _MOST_TRIES = SOLVER_ACCURACY / 10, 64
+# The search for a rotation ends at this relative gap,
+_GAP = SOLVER_ACCURACY / 10
+
+# or after this many tries.
+_MOST_TRIES = 64
 
 
 class _End(NamedTuple):

@@ -44,9 +44,14 @@ from .forest import Forest, ForestFlow, ForestSolver
 _PENALTY = 2**60
 _BOUND = _PENALTY // 2
 
-# The simplex is considered if there are at least `_MANY_PAIRS` pairs, on at most
-# `_FEW_BINS` bins. It is quicker if it handles at most `_FEW_ARCS` arcs for each atom.
-_MANY_PAIRS, _FEW_BINS, _FEW_ARCS = 256, 2000, 40
+# The simplex is considered if there are at least this many pairs,
+_MANY_PAIRS = 256
+
+# on at most this many bins.
+_FEW_BINS = 2000
+
+# It is quicker if it handles at most this many arcs for each atom.
+_FEW_ARCS = 40
 
 
 class _Functions(NamedTuple):

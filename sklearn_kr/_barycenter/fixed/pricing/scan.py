@@ -33,9 +33,11 @@ _BLOCK_POTENTIALS = 2**22
 # A stored pair has a site, a candidate and a cost.
 _PAIR_BYTES = 16
 
-# Listing a pair takes as long as scanning this many arcs. A stored list is scanned
-# about that many times.
-_ARCS_PER_LISTING, _SCANS_PER_LIST = 60, 10
+# Listing a pair takes as long as scanning this many arcs.
+_ARCS_PER_LISTING = 60
+
+# A stored list is scanned about this many times.
+_SCANS_PER_LIST = 10
 
 
 class Scan(Pricing):
