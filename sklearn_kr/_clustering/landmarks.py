@@ -44,6 +44,19 @@ def _hide_noise(costs: Floats, rows: Ints) -> None:
     costs[own] = np.minimum(nearest, np.median(nearest)) * (1 - len(rows) / len(costs))
 
 
+def _without_magnified_axes(coordinates: Floats, rows: Ints, weights: Floats) -> Floats:
+    """Shrink each axis on which the samples spread far beyond the landmarks.
+
+    Classical scaling divides by the landmarks' spread. Where they hardly differ, it so
+    magnifies the error in the other samples, until that hides their clusters. Samples
+    that lie among the landmarks have a mean square below the landmarks' sum of squares.
+    """
+    squares = coordinates**2
+    mean_squares = np.average(squares, axis=0, weights=weights)
+    excess = mean_squares / squares[rows].sum(axis=0)
+    return coordinates / np.sqrt(np.maximum(excess, 1))
+
+
 class Landmarks:
     """Some of the samples, and the cost from every sample (row) to each of them."""
 
@@ -87,7 +100,9 @@ class Landmarks:
         costs = (self.costs / (self.costs.max() or 1.0)) ** power
         _hide_noise(costs, self.rows)
         noise = float((self.weights * costs.min(axis=1)).sum() / 2)
-        return Points(landmark_points(costs, self.rows), self.weights, noise)
+        coordinates = landmark_points(costs, self.rows)
+        coordinates = _without_magnified_axes(coordinates, self.rows, self.weights)
+        return Points(coordinates, self.weights, noise)
 
     def show_clear_clusters(self, n_clusters: int) -> bool:
         """Tell whether joining any two clusters loses more than splitting one can gain.

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import load_digits
 from sklearn.metrics import adjusted_rand_score
 
+from benchmarks.atlas_data import cell
 from sklearn_kr import Grid, KRKMeans, kr_barycenter
 from sklearn_kr._clustering.assignment import Assignment, nearest_centers
 from sklearn_kr._clustering.centers import Effort
@@ -101,3 +102,13 @@ def test_only_the_right_number_of_separate_groups_is_clear(n_clusters, are_clear
     for _ in range(12):
         landmarks.add(1, False, rng)
     assert landmarks.show_clear_clusters(n_clusters) == are_clear
+
+
+def test_few_landmarks_find_separate_classes_on_every_seed():
+    X, options = cell("image", "wide", shape=(60, 8, 2))
+    samples, space = check_measures(X, options["support"], "euclidean")
+    given = Transport(space, options["C"], 2), samples, np.ones(60), 6
+    effort = {"n_init": 1, "n_tries": 1, "work": 0, "is_subset": False}
+    for seed in range(50):
+        [labels], _ = landmark_labels(*given, np.random.RandomState(seed), **effort)
+        assert adjusted_rand_score(np.arange(60) % 6, labels) == 1, seed
