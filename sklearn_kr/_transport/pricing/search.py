@@ -67,7 +67,7 @@ def scan_nearest(space: Space, x: Floats, y: Floats) -> tuple[Ints, Floats]:
     distances = np.empty(len(x))
     for rows, block in space.blocks(x, y):
         nearest[rows] = block.argmin(axis=1)
-        distances[rows] = block.min(axis=1)
+        distances[rows] = block[np.arange(len(block)), nearest[rows]]
     return nearest, distances
 
 
