@@ -88,6 +88,7 @@ def test_labels_are_the_positions(labels, positions, support):
         (["Dec-23", "Jan-24", "Feb-24"], None),
         (["2023Q4", "2024Q1", "2024Q2"], None),
         (["9:30", "10:00", "10:30"], Grid(3)),
+        (["9:30:00.5.1", "10:00:00.5.1", "10:30:00.5.1"], Grid(3)),
         (["pixel0", "pixel1", "pixel2"], Grid(3)),
         (["pixel_0_0", "pixel_0_1", "pixel_0_2"], Grid((1, 3))),
         ([0.33, 0.67, 1.0], Grid(3)),
